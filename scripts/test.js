@@ -1,0 +1,38 @@
+// `npm test`: installs what the tests need, builds, and runs vitest with any further arguments.
+import { execFileSync, spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const root = join(import.meta.dirname, '..');
+const isRoot = process.getuid?.() === 0;
+
+/** @returns {string[]} */
+function missingPackages() {
+  const wanted = readFileSync(join(root, 'test/packages.txt'), 'utf8').match(/^[a-z0-9][\w.+-]*/gm) ?? [];
+  const query = spawnSync('dpkg-query', ['-W', '-f', `\${db:Status-Status} \${Package}\\n`], { encoding: 'utf8' });
+  const installed = new Set((query.stdout ?? '').split('\n'));
+  return wanted.filter((name) => !installed.has(`installed ${name}`));
+}
+
+/** @param {string[]} packages */
+function install(packages) {
+  const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
+  execFileSync('apt-get', ['update', '-qq'], { stdio: 'inherit', env });
+  execFileSync('apt-get', ['install', '-qq', '-y', '--no-install-recommends', ...packages], { stdio: 'inherit', env });
+}
+
+let missing = missingPackages();
+if (missing.length > 0 && isRoot) {
+  install(missing);
+  missing = missingPackages();
+}
+if (missing.length > 0) {
+  console.error(`Some tests will be skipped. To run them:\n  sudo apt-get install ${missing.join(' ')}`);
+}
+await import('./build.js');
+const vitest = spawnSync(join(root, 'node_modules/.bin/vitest'), ['run', ...process.argv.slice(2)], {
+  cwd: root,
+  stdio: 'inherit',
+  env: { ...process.env, DUMPTOP_TEST_MISSING: missing.join(' ') },
+});
+process.exitCode = vitest.status ?? 1;

@@ -1,0 +1,52 @@
+import type { ImageHeader } from '../image/format.ts';
+import type { ByteSink, ByteSource } from '../image/streams.ts';
+import type { Target } from '../proc/target.ts';
+
+export type EngineName = ImageHeader['engine'];
+
+/** Follows a copy, and may stop it. Bytes are those of the process's memory, before compression. */
+export interface Observer {
+  readonly signal: AbortSignal;
+  advance(bytes: number): void;
+}
+
+export interface HoldOptions {
+  /** Take also the pages that are still shared with a relative after fork. */
+  readonly includeShared: boolean;
+}
+
+/** A process that is standing still. Disposal, or dumptop's death, lets it go on unless `free` has begun. */
+export interface Hold extends AsyncDisposable {
+  /** The dump's id: 32 hex digits. */
+  readonly id: string;
+  /** An upper bound on the size of the plain image. */
+  readonly maxImageBytes: number;
+  /** Writes the whole plain image. The caller finishes the sink. */
+  writeImage(sink: ByteSink, observer: Observer): Promise<void>;
+  /** Parks the process and frees its memory. Call it only once the image is durable. */
+  free(): Promise<void>;
+}
+
+/** A dumped process on its way back. Disposal, or dumptop's death, leaves it dumped unless `resume` has begun. */
+export interface Revival extends AsyncDisposable {
+  readonly id: string;
+  /**
+   * Verifies the plain image and puts its pages back, while the process stays held.
+   * `admit` sees the header before any page is written, and throws to refuse.
+   */
+  fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void>;
+  resume(): Promise<void>;
+}
+
+/** One way to take a process's memory and give it back. Every method throws a Failure that says why it can't. */
+export interface Engine {
+  readonly name: EngineName;
+  hold(target: Target, options: HoldOptions): Promise<Hold>;
+  revive(target: Target): Promise<Revival>;
+}
+
+/** What the process itself, or the module, says about a dump. It outranks any record in the store. */
+export interface DumpMark {
+  readonly engine: EngineName;
+  readonly id: string;
+}

@@ -1,0 +1,60 @@
+// The constants and plain data of docs/image-format.md.
+import type { Verdict } from '../areas/verdict.ts';
+import { Failure } from '../errors.ts';
+import { PAGE_BYTES } from '../proc/page.ts';
+
+export const FORMAT_VERSION = 1;
+export const MAGIC = 'DUMP';
+export const PREFIX_BYTES = 32;
+export const MAX_PAGES_PER_RECORD = 512;
+export const MAX_RUNS_PER_RECORD = (PAGE_BYTES - PREFIX_BYTES) / 8;
+export const MAX_RECORD_BYTES = PAGE_BYTES * (1 + MAX_PAGES_PER_RECORD);
+export const MAX_AREAS = 2 ** 20;
+export const MAX_NAME_BYTES = 4096;
+export const MAX_ENGINE_BYTES = 64 * 2 ** 20;
+
+export type Tag = 'HEAD' | 'AREA' | 'ENGN' | 'PAGE' | 'END.';
+
+export interface ImageHeader {
+  readonly engine: 'ptrace' | 'module';
+  /** 32 hex digits, as is `bootId`. */
+  readonly id: string;
+  readonly bootId: string;
+  readonly pid: number;
+  readonly uid: number;
+  readonly startTicks: number;
+  readonly createdMs: number;
+  readonly pidNamespace: number;
+  readonly maxPages: number;
+  readonly areaCount: number;
+  readonly name: string;
+  readonly host: string;
+}
+
+export interface ImageArea {
+  readonly start: number;
+  readonly end: number;
+  /** In pages. Devices use offsets that a number can't hold. */
+  readonly pgoff: bigint;
+  /** As in /proc/PID/maps: `rw-p`. */
+  readonly permissions: string;
+  readonly fileBacked: boolean;
+  readonly name: string;
+  readonly verdict: Verdict;
+}
+
+export interface Run {
+  readonly address: number;
+  readonly pages: number;
+}
+
+export interface ImageTotals {
+  readonly pages: number;
+  /** Of the plain image, end record included. */
+  readonly bytes: number;
+  readonly digest: number;
+}
+
+export function damaged(detail: string): Failure {
+  return new Failure('bad-image', `the image is damaged: ${detail}`);
+}

@@ -1,0 +1,67 @@
+import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
+import { errorCode } from '../errors.ts';
+
+let scratch = Buffer.allocUnsafeSlow(16 * 1024);
+
+/** A process that ends before `open` gives ENOENT; one that ends between `open` and `read` gives ESRCH. */
+export function isGone(error: unknown): boolean {
+  return errorCode(error) === 'ENOENT' || errorCode(error) === 'ESRCH';
+}
+
+export function isDenied(error: unknown): boolean {
+  return errorCode(error) === 'EACCES' || errorCode(error) === 'EPERM';
+}
+
+/** The result of `read`, or undefined where its subject is gone or hidden from this user. */
+export function unlessGone<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isGone(error) || isDenied(error)) return undefined;
+    throw error;
+  }
+}
+
+/** Reads a small file of /proc or /sys through one shared buffer. Bytes that are not UTF-8 become U+FFFD. */
+export function readText(path: string): string | undefined {
+  return unlessGone(() => {
+    const fd = openSync(path, 'r');
+    try {
+      let length = 0;
+      for (;;) {
+        const count = readSync(fd, scratch, length, scratch.length - length, null);
+        if (count === 0) return scratch.toString('utf8', 0, length);
+        length += count;
+        if (length === scratch.length) scratch = Buffer.concat([scratch], 2 * length);
+      }
+    } finally {
+      closeSync(fd);
+    }
+  });
+}
+
+export function listNumbers(folder: string): number[] {
+  return (unlessGone(() => readdirSync(folder)) ?? []).map(Number).filter(Number.isInteger);
+}
+
+export function listPids(): number[] {
+  return listNumbers('/proc');
+}
+
+export function listThreads(pid: number): number[] {
+  return listNumbers(`/proc/${pid}/task`);
+}
+
+/** The value of a `Name:   value` line. */
+export function field(text: string, name: string): string | undefined {
+  const label = `${name}:`;
+  const at = text.startsWith(label) ? 0 : text.indexOf(`\n${label}`) + 1;
+  if (!text.startsWith(label, at)) return undefined;
+  const end = text.indexOf('\n', at);
+  return text.slice(at + label.length, end < 0 ? undefined : end).trim();
+}
+
+/** The value of a `Name:   12 kB` line in bytes, or 0 without the line. */
+export function bytesField(text: string, name: string): number {
+  return Number.parseInt(field(text, name) ?? '0', 10) * 1024;
+}

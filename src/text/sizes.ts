@@ -1,0 +1,23 @@
+import { Failure } from '../errors.ts';
+
+const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+
+/** `512 B`, `1.2 GiB`, `340 MiB` */
+export function formatBytes(bytes: number): string {
+  let value = bytes;
+  let unit = 0;
+  for (; Math.abs(value) >= 1023.5 && unit < UNITS.length - 1; unit++) value /= 1024;
+  return `${value.toFixed(unit > 0 && Math.abs(value) < 9.95 ? 1 : 0)} ${UNITS[unit]}`;
+}
+
+/** Reads `2G`, `2g`, `2GB`, `2 GiB`, `1.5G` or, given the whole, `10%`. Every unit is a power of 1,024. */
+export function parseSize(text: string, wholeBytes?: number): number {
+  const [, digits, percent, prefix] = /^(\d+\.?\d*|\.\d+)\s*(?:(%)|([kmgtp])(?:i?b|i)?|b)?$/i.exec(text.trim()) ?? [];
+  const value = Number(digits);
+  if (digits === undefined || (percent && (wholeBytes === undefined || value > 100))) {
+    const examples = wholeBytes === undefined ? '512M or 1.5G' : '512M, 1.5G or 10%';
+    throw new Failure('usage', `expected a size like ${examples}, got ${JSON.stringify(text)}`);
+  }
+  if (percent) return Math.round(((wholeBytes ?? 0) * value) / 100);
+  return Math.round(value * 1024 ** (prefix ? 'kmgtp'.indexOf(prefix.toLowerCase()) + 1 : 0));
+}
