@@ -1,0 +1,37 @@
+#!/busybox sh
+# The guest's first process. Its root is the host's, read-only, under a writable layer that ends with the guest.
+set -e
+/busybox mkdir -p /bin /dev /proc /host /disk /new
+/busybox mount -t proc proc /proc
+/busybox --install -s /bin
+mount -t devtmpfs dev /dev
+for driver in /drivers/*; do insmod "$driver"; done
+until [ -e /dev/vda ] && ls /dev/vport* >/dev/null 2>&1; do sleep 0.05; done
+
+mount -t 9p -o ro,trans=virtio,version=9p2000.L,cache=loose,msize=512000 host /host
+mount -t ext4 -o noinit_itable /dev/vda /disk
+mkdir -p /disk/upper /disk/work /disk/files
+chmod 1777 /disk/files
+mount -t overlay -o lowerdir=/host,upperdir=/disk/upper,workdir=/disk/work root /new
+
+mkdir -p /new/disk
+mount --bind /disk/files /new/disk
+mount -t sysfs sys /new/sys
+mount -t cgroup2 cgroup2 /new/sys/fs/cgroup
+echo '+memory +cpu +pids' >/new/sys/fs/cgroup/cgroup.subtree_control
+mount -t tmpfs -o mode=755 run /new/run
+mkdir /dev/pts /dev/shm
+ln -s /proc/self/fd /dev/fd
+ln -s fd/0 /dev/stdin
+ln -s fd/1 /dev/stdout
+ln -s fd/2 /dev/stderr
+ip link set lo up
+hostname guest
+if [ -e /dev/vdb ]; then mkswap /dev/vdb && swapon /dev/vdb; fi
+
+cp /agent /new/run/agent
+mount --move /proc /new/proc
+mount --move /dev /new/dev
+mount -t devpts -o ptmxmode=666 pts /new/dev/pts
+mount -t tmpfs shm /new/dev/shm
+exec switch_root /new /run/agent "/dev/$(basename /new/dev/vport*)"

@@ -1,0 +1,42 @@
+import { spawn } from 'node:child_process';
+import { truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { buildInitramfs } from './initramfs.ts';
+import type { Kernel } from './kernel.ts';
+
+export interface Hardware {
+  readonly memoryMiB?: number;
+  readonly swapMiB?: number;
+  readonly diskMiB?: number;
+  readonly cpus?: number;
+  /** Further words for the kernel's command line. */
+  readonly bootArguments?: string;
+}
+
+function drive(path: string, mebibytes: number) {
+  writeFileSync(path, '');
+  truncateSync(path, mebibytes * 2 ** 20);
+  return ['-drive', `file=${path},format=raw,if=virtio,cache=unsafe`];
+}
+
+/** The agent's port is QEMU's stdin and stdout. The disks and `console` are made in `folder`. */
+export async function startQemu(kernel: Kernel, folder: string, hardware: Hardware) {
+  const { memoryMiB = 1024, swapMiB = 0, diskMiB = 4096, cpus = 2, bootArguments = '' } = hardware;
+  const disk = drive(join(folder, 'disk'), diskMiB);
+  await execa('/sbin/mke2fs', ['-q', '-t', 'ext4', '-b', '4096', '-m', '0', join(folder, 'disk')]);
+  const options = [
+    ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
+    ['-accel', 'tcg', '-cpu', 'Westmere', '-smp', `${cpus}`, '-m', `${memoryMiB}`],
+    ['-kernel', kernel.image, '-initrd', await buildInitramfs(kernel)],
+    // On a busy host the timer check fails, and the clock would be judged unstable.
+    ['-append', `console=ttyS0 loglevel=5 panic=-1 mitigations=off no_timer_check tsc=reliable ${bootArguments}`],
+    ['-serial', `file:${join(folder, 'console')}`],
+    ['-device', 'virtio-serial', '-chardev', 'stdio,id=agent,signal=off', '-device', 'virtserialport,chardev=agent'],
+    ['-virtfs', 'local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap'],
+    disk,
+    swapMiB > 0 ? drive(join(folder, 'swap'), swapMiB) : [],
+  ];
+  // QEMU dies with this process, however that ends.
+  return spawn('setpriv', ['--pdeathsig', 'KILL', 'qemu-system-x86_64', ...options.flat()]);
+}
