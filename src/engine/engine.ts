@@ -1,3 +1,4 @@
+import type { Plan } from '../areas/plan.ts';
 import type { ImageHeader } from '../image/format.ts';
 import type { ByteSink, ByteSource } from '../image/streams.ts';
 import type { Target } from '../proc/target.ts';
@@ -21,6 +22,8 @@ export interface Hold extends AsyncDisposable {
   readonly id: string;
   /** An upper bound on the size of the plain image. */
   readonly maxImageBytes: number;
+  /** The pages that the image will hold, where the engine has planned them in TypeScript. */
+  readonly plan?: Plan;
   /** Writes the whole plain image. The caller finishes the sink. */
   writeImage(sink: ByteSink, observer: Observer): Promise<void>;
   /** Parks the process and frees its memory. Call it only once the image is durable. */
@@ -30,6 +33,8 @@ export interface Hold extends AsyncDisposable {
 /** A dumped process on its way back. Disposal, or dumptop's death, leaves it dumped unless `resume` has begun. */
 export interface Revival extends AsyncDisposable {
   readonly id: string;
+  /** The memory that the restore will take, where the engine knows it better than the header's upper bound. */
+  readonly memoryBytes?: number;
   /**
    * Verifies the plain image and puts its pages back, while the process stays held.
    * `admit` sees the header before any page is written, and throws to refuse.

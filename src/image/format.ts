@@ -11,7 +11,14 @@ export const MAX_RUNS_PER_RECORD = (PAGE_BYTES - PREFIX_BYTES) / 8;
 export const MAX_RECORD_BYTES = PAGE_BYTES * (1 + MAX_PAGES_PER_RECORD);
 export const MAX_AREAS = 2 ** 20;
 export const MAX_NAME_BYTES = 4096;
+/** 128 TiB, the whole of user space. */
+export const MAX_PAGES = 2 ** 35;
+/** Everything before the first page. */
+export const MAX_TABLE_BYTES = 192 * 2 ** 20;
 export const MAX_ENGINE_BYTES = 64 * 2 ** 20;
+
+/** Offsets in the end record. */
+export const END_AT = { id: 32, pages: 48, bytes: 56, digest: 64 } as const;
 
 export type Tag = 'HEAD' | 'AREA' | 'ENGN' | 'PAGE' | 'END.';
 

@@ -27,3 +27,7 @@ export function findTarget(pid: number): Target {
 export function isAlive({ pid, startTicks }: ProcessId): boolean {
   return readStat(pid)?.startTicks === startTicks && findLiveThread(pid) !== undefined;
 }
+
+export function residentBytes({ pid }: ProcessId): number {
+  return readStatus(findLiveThread(pid) ?? pid)?.rssBytes ?? 0;
+}

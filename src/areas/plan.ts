@@ -1,0 +1,167 @@
+import { HUGE_PAGE_BYTES, PAGE_BYTES, roundDown, roundUp } from '../proc/page.ts';
+import { EXCLUSIVE, FILE, GUARD, type PageTable, PRESENT, SWAPPED, WINDOW_PAGES } from '../proc/pagemap.ts';
+import type { Area } from '../proc/smaps.ts';
+import { type Range, RangeList } from './ranges.ts';
+import { SpanFinder } from './spans.ts';
+import { type JudgeContext, judge, type Verdict } from './verdict.ts';
+
+export interface PlanOptions extends JudgeContext {
+  readonly includeShared: boolean;
+  /** Bytes that must stay in place, in any order. */
+  readonly keep: readonly Range[];
+}
+
+export interface AreaPlan {
+  readonly area: Area;
+  readonly verdict: Verdict;
+  /** To be copied, from memory or from swap. Pages of zeros are among them until they are read. */
+  readonly saveBytes: number;
+  /** Resident before the dump, and after it. */
+  readonly staysBytes: number;
+  /** This area's part of `Plan.save`. */
+  readonly firstRun: number;
+  readonly endRun: number;
+}
+
+export interface Plan {
+  readonly areas: readonly AreaPlan[];
+  readonly save: RangeList;
+  readonly saveBytes: number;
+  /** Everything but what stays. A range may cross areas, and the gaps between them. */
+  readonly free: RangeList;
+}
+
+const PAGES_PER_HUGE_PAGE = HUGE_PAGE_BYTES / PAGE_BYTES;
+
+/** Walks the address space upwards, once. */
+class Planner {
+  readonly save = new RangeList();
+  readonly free = new RangeList();
+  private readonly spans: SpanFinder;
+  private readonly kept: Range[];
+  private keptAt = 0;
+  /** Everything below is settled as freed or staying. */
+  private freeFrom: number;
+  // Counts for the area in hand.
+  private saved = 0;
+  private shared = 0;
+  private released = 0;
+  // The huge page's worth of addresses in hand, and the resident pages saved from it.
+  private block = 0;
+  private blockPages = 0;
+
+  constructor(
+    private readonly table: PageTable,
+    private readonly options: PlanOptions,
+    start: number,
+  ) {
+    this.spans = new SpanFinder(table);
+    this.kept = options.keep.map(([from, to]): Range => [roundDown(from), roundUp(to)]).sort((a, b) => a[0] - b[0]);
+    this.freeFrom = start;
+  }
+
+  plan(area: Area): AreaPlan {
+    let verdict = judge(area, this.options);
+    let staysBytes = 0;
+    const firstRun = this.save.length;
+    [this.saved, this.shared, this.released] = [0, 0, 0];
+    if (verdict.action === 'save') {
+      for (const { range, unseen } of this.spans.find(area)) {
+        if (unseen) this.leave(...range);
+        else this.walk(area, range);
+      }
+      this.closeBlock(area);
+      staysBytes = Math.max(0, area.rssBytes - this.released * PAGE_BYTES);
+      if (this.saved === 0 && this.shared > 0) verdict = { action: 'skip', reason: 'shared-with-relative' };
+    } else if (verdict.action === 'skip') {
+      this.leave(area.start, area.end);
+      staysBytes = area.rssBytes;
+    }
+    return { area, verdict, saveBytes: this.saved * PAGE_BYTES, staysBytes, firstRun, endRun: this.save.length };
+  }
+
+  /** Frees up to `start`, and leaves from there to `end` in place. */
+  leave(start: number, end: number): void {
+    this.free.add(this.freeFrom, start, false);
+    this.freeFrom = Math.max(this.freeFrom, end);
+  }
+
+  private walk(area: Area, [start, end]: Range): void {
+    for (let from = start; from < end; from += WINDOW_PAGES * PAGE_BYTES) {
+      const pages = Math.min(WINDOW_PAGES, (end - from) / PAGE_BYTES);
+      const entries = this.table.read(from, pages);
+      for (let page = 0; page < pages; page++) {
+        const flags = entries[2 * page + 1] as number;
+        if (flags & (PRESENT | SWAPPED)) this.choose(area, from + page * PAGE_BYTES, flags);
+      }
+    }
+  }
+
+  private choose(area: Area, address: number, flags: number): void {
+    if (address >= this.block + HUGE_PAGE_BYTES) {
+      this.closeBlock(area);
+      this.block = roundDown(address, HUGE_PAGE_BYTES);
+    }
+    if (flags & FILE) {
+      if (flags & PRESENT) this.released++;
+    } else if (this.isGuard(area, address, flags)) {
+      // MADV_DONTNEED leaves a guard in place.
+      if (!(flags & GUARD)) this.leave(address, address + PAGE_BYTES);
+    } else if (this.isShared(area, flags)) {
+      this.shared++;
+      this.leave(address, address + PAGE_BYTES);
+    } else if (this.isKept(address)) {
+      this.leave(address, address + PAGE_BYTES);
+    } else {
+      // A run stays inside its area.
+      this.save.add(address, address + PAGE_BYTES, this.saved > 0);
+      this.saved++;
+      // The kernel's one page of zeros is present but not exclusive, and is in no process's resident size.
+      if (flags & PRESENT && (flags & EXCLUSIVE || area.sharedBytes > 0)) {
+        this.released++;
+        this.blockPages++;
+      }
+    }
+  }
+
+  /** Guards look swapped, and have a bit of their own only from Linux 6.15. Pages being migrated look swapped too. */
+  private isGuard(area: Area, address: number, flags: number): boolean {
+    if (!(flags & SWAPPED)) return false;
+    return (flags & GUARD) !== 0 || (area.swapBytes === 0 && !this.table.isReadable(address));
+  }
+
+  private isShared(area: Area, flags: number): boolean {
+    if (this.options.includeShared) return false;
+    // pagemap doesn't say who else has a swapped page, so one shared page keeps all of the area's in swap.
+    if (flags & SWAPPED) return area.swapPssBytes < area.swapBytes;
+    return !(flags & EXCLUSIVE) && area.sharedBytes > 0;
+  }
+
+  private isKept(address: number): boolean {
+    while (this.keptAt < this.kept.length && (this.kept[this.keptAt] as Range)[1] <= address) this.keptAt++;
+    return this.keptAt < this.kept.length && (this.kept[this.keptAt] as Range)[0] <= address;
+  }
+
+  /**
+   * One call that frees a whole block also frees its page table (Linux 6.14 on), and the first page written back
+   * would then bring a whole huge page. Two calls keep the table, so a sparse block comes back sparse.
+   */
+  private closeBlock(area: Area): void {
+    const isWholeInArea = this.block >= area.start && this.block + HUGE_PAGE_BYTES <= area.end;
+    const isSparse = this.blockPages > 0 && this.blockPages < PAGES_PER_HUGE_PAGE;
+    if (area.hugeEligible && isWholeInArea && isSparse && this.freeFrom <= this.block) {
+      this.leave(this.block + PAGE_BYTES, this.block + PAGE_BYTES);
+    }
+    this.blockPages = 0;
+  }
+}
+
+/** Decides what happens to every page. A private page is freed only if it is saved, or a file holds it. */
+export function planDump(areas: readonly Area[], table: PageTable, options: PlanOptions): Plan {
+  const planner = new Planner(table, options, areas[0]?.start ?? 0);
+  const planned = areas.map((area) => planner.plan(area));
+  const end = areas.at(-1)?.end ?? 0;
+  planner.leave(end, end);
+  const saveBytes = planned.reduce((sum, area) => sum + area.saveBytes, 0);
+  return { areas: planned, save: planner.save, saveBytes, free: planner.free };
+}

@@ -1,0 +1,61 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { toFailure } from '../errors.ts';
+
+const PID_MAX = 2 ** 22;
+
+export function parsePid(text: string): number {
+  const pid = /^\s*\d+\s*$/.test(text) ? Number(text) : 0;
+  if (pid < 1 || pid > PID_MAX) throw new InvalidArgumentError(`Expected a PID from 1 to ${PID_MAX}.`);
+  return pid;
+}
+
+/** For `PID...` and `-p PID,PID`. Also takes the quoted output of pgrep or pidof. */
+export function collectPids(text: string, earlier: readonly number[] = []): number[] {
+  return [
+    ...new Set([
+      ...earlier,
+      ...text
+        .trim()
+        .split(/[,\s]+/)
+        .map(parsePid),
+    ]),
+  ];
+}
+
+/** Makes a parser that throws a Failure fit for an option. */
+export function checked<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      const { message } = toFailure(error);
+      throw new InvalidArgumentError(`${message.charAt(0).toUpperCase()}${message.slice(1)}.`);
+    }
+  };
+}
+
+/** An unset shell variable must not turn into "the default". */
+export function nonEmpty(text: string): string {
+  if (text.trim() === '') throw new InvalidArgumentError('It must not be empty.');
+  return text;
+}
+
+export const jsonOption = (): Option => new Option('--json', 'print the result as JSON');
+
+export const compressOption = (): Option =>
+  new Option('--compress <method>', 'auto compresses when that is faster, or the image would not fit otherwise')
+    .choices(['auto', 'none', 'zstd'])
+    .default('auto');
+
+export const engineOption = (): Option =>
+  new Option('--engine <engine>', 'auto uses the kernel module when /proc/dump is there')
+    .choices(['auto', 'module', 'ptrace'])
+    .default('auto');
+
+export const includeSharedOption = (): Option =>
+  new Option('--include-shared', 'take also pages shared with a forked relative; they come back as copies');
+
+export const progressOption = (): Option =>
+  new Option('--progress <style>', 'on standard error; auto shows a bar on a terminal, json writes one object a line')
+    .choices(['auto', 'json', 'none'])
+    .default('auto');

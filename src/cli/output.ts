@@ -1,0 +1,32 @@
+import { EXIT_CODES, toFailure } from '../errors.ts';
+import { printable, toJson } from '../text/printable.ts';
+
+export function print(line: string): void {
+  process.stdout.write(`${line}\n`);
+}
+
+export function printJson(value: unknown): void {
+  print(toJson(value));
+}
+
+export function warn(message: string): void {
+  process.stderr.write(`dumptop: ${printable(message)}.\n`);
+}
+
+/** The cause on one line, then the state of things and the next step. The first failure sets the exit code. */
+export function printFailure(error: unknown, lead = '', state = ''): void {
+  const { kind, message, remedy } = toFailure(error);
+  warn(lead + message);
+  const advice = [state, remedy].filter(Boolean).join(' ');
+  if (advice) process.stderr.write(`${printable(advice)}\n`);
+  process.exitCode ||= EXIT_CODES[kind];
+}
+
+/** Pads columns to their widest cell. Text that may hold wide characters belongs in the last one. */
+export function printTable(rows: ReadonlyArray<readonly string[]>, rightAligned: readonly number[] = []): void {
+  const widths: number[] = [];
+  for (const row of rows) for (const [at, cell] of row.entries()) widths[at] = Math.max(widths[at] ?? 0, cell.length);
+  const pad = (cell: string, at: number): string =>
+    rightAligned.includes(at) ? cell.padStart(widths[at] ?? 0) : cell.padEnd(widths[at] ?? 0);
+  print(rows.map((row) => printable(row.map(pad).join('  ').trimEnd())).join('\n'));
+}

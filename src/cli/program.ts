@@ -1,0 +1,146 @@
+// Every command's definition. A command's work is imported only when it runs, so that dumptop starts quickly.
+import { Command } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { EXIT_CODES, type FailureKind } from '../errors.ts';
+import { printable } from '../text/printable.ts';
+import {
+  collectPids,
+  compressOption,
+  engineOption,
+  includeSharedOption,
+  jsonOption,
+  nonEmpty,
+  progressOption,
+} from './arguments.ts';
+
+export const EXIT_MEANINGS: Readonly<Record<FailureKind, string>> = {
+  failed: 'an I/O error, a failed --pipe command, or anything else',
+  usage: 'bad arguments',
+  'not-found': 'no such process, image or file',
+  refused: 'not safe, or not in the right state',
+  permission: 'not allowed',
+  'no-room': 'not enough disk for the dump, or memory for the restore',
+  'bad-image': 'a damaged, stale or foreign image',
+  cancelled: 'cancelled by a signal',
+};
+
+function exitCodeHelp(): string {
+  const lines = Object.entries(EXIT_MEANINGS).map(
+    ([kind, meaning]) => `  ${String(EXIT_CODES[kind as FailureKind]).padEnd(4)} ${meaning}`,
+  );
+  return ['', 'Exit codes:', '  0    done', ...lines].join('\n');
+}
+
+/** Adds examples to a command's help. */
+export function examples(...lines: string[]): readonly ['after', string] {
+  return ['after', ['', 'Examples:', ...lines.map((line) => `  ${line}`)].join('\n')];
+}
+
+function defineDump(program: Command): void {
+  program
+    .command('dump')
+    .summary("write processes' memory to images, and free it")
+    .description('Write the memory of each process to an image, and free it. The process waits until it is restored.')
+    .argument('<pid...>', 'the processes to dump', collectPids)
+    .option('-o, --output <file>', 'a file, a folder, or - for standard output (default: the store)', nonEmpty)
+    .option('--pipe <command>', 'send the image through a shell command, and free only if that succeeds', nonEmpty)
+    .addOption(compressOption())
+    .option('--tree', 'dump their descendants too, all as one')
+    .option('--together', 'dump them as one: hold all before writing any, and free all or none')
+    .addOption(includeSharedOption())
+    .option('-f, --force', 'allow a tmpfs, an existing file, a pipe with no spare copy, or a process the session needs')
+    .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
+    .addOption(engineOption())
+    .addOption(progressOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      ...examples(
+        'dumptop dump 740',
+        'dumptop dump 740 -o /data/sim.dump --compress zstd',
+        `dumptop dump 740 --pipe 'ssh backup "cat > sim.dump"'`,
+      ),
+    )
+    .action(async (pids, flags) => {
+      await (await import('./commands/dump.ts')).runDump(pids, flags);
+    });
+}
+
+function defineRestore(program: Command): void {
+  program
+    .command('restore')
+    .summary('put their memory back, and let them go on')
+    .description('Put the memory of each dumped process back, and let it go on. zstd and gzip are known by content.')
+    .argument('[pid...]', 'the processes to restore', collectPids)
+    .option('-i, --input <file>', 'the image, or - for standard input (default: where the dump put it)', nonEmpty)
+    .option('--pipe <command>', 'take the image from a shell command', nonEmpty)
+    .option('-a, --all', 'restore every dumped process')
+    .option('--tree', 'restore their dumped descendants too, all as one')
+    .option('--together', 'restore them as one: all are back before any runs')
+    .option('-f, --force', "go ahead although memory is short, or the image is another user's")
+    .addOption(engineOption().hideHelp())
+    .addOption(progressOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      ...examples(
+        'dumptop restore 740',
+        'dumptop restore --all',
+        "dumptop restore 740 --pipe 'ssh backup cat sim.dump'",
+      ),
+    )
+    .action(async (pids, flags) => (await import('./commands/restore.ts')).runRestore(pids ?? [], flags));
+}
+
+function defineImageCommands(program: Command): void {
+  program
+    .command('images')
+    .description('show what is dumped, and where')
+    .option('--prune', 'remove the records, and the images in the store, that no process needs')
+    .addOption(jsonOption())
+    .action(async (flags) => (await import('./commands/images.ts')).runImages(flags));
+  program
+    .command('inspect')
+    .description('verify an image, and show its header and its table of areas')
+    .argument('<file>', 'the image, or - for standard input', nonEmpty)
+    .addOption(jsonOption())
+    .action(async (file, flags) => (await import('./commands/inspect.ts')).runInspect(file, flags));
+}
+
+function defineSetupCommands(program: Command): void {
+  program
+    .command('doctor')
+    .description('check the engine, your rights and the store, and say how to mend each')
+    .addOption(jsonOption())
+    .action(async (flags) => (await import('./commands/doctor.ts')).runDoctor(flags));
+  program
+    .command('run')
+    .description('become a command that its owner can dump under Yama, without root')
+    .usage('-- <command> [argument...]')
+    .argument('<command...>', 'the command and its arguments')
+    .passThroughOptions()
+    .addHelpText(...examples('dumptop run -- python3 simulate.py --days 3'))
+    .action(async (command) => (await import('./commands/run.ts')).runCommand(command));
+}
+
+export function buildProgram(): Command {
+  const program = new Command('dumptop')
+    .description('Give RAM back without killing anything.')
+    .version(manifest.version)
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          text
+            .replace(/^error:/, 'dumptop:')
+            .split('\n')
+            .map(printable)
+            .join('\n'),
+        ),
+    })
+    .addHelpText('afterAll', exitCodeHelp);
+  defineDump(program);
+  defineRestore(program);
+  defineImageCommands(program);
+  defineSetupCommands(program);
+  return program;
+}

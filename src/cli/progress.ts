@@ -1,0 +1,43 @@
+import type { Progress } from '../engine/job.ts';
+import { toJson } from '../text/printable.ts';
+import { describeProgress } from '../text/progress.ts';
+
+export type ProgressStyle = 'auto' | 'json' | 'none';
+
+const INTERVAL_MS = 100;
+const BAR_CELLS = 20;
+const CLEAR_LINE = '\r\x1b[K';
+
+/** Shows progress on standard error: at each new phase, and at most ten times a second between. */
+export class ProgressDisplay {
+  private last?: Progress;
+  private shownAt = 0;
+  private copyStartedAt = 0;
+  private isDrawn = false;
+
+  constructor(private readonly style: ProgressStyle) {}
+
+  show(progress: Progress): void {
+    const now = performance.now();
+    const isNewPhase = progress.phase !== this.last?.phase || progress.pid !== this.last.pid;
+    if (!isNewPhase && now - this.shownAt < INTERVAL_MS) return;
+    if (isNewPhase && progress.doneBytes === 0) this.copyStartedAt = now;
+    [this.last, this.shownAt] = [progress, now];
+    const elapsedMs = Math.round(now - this.copyStartedAt);
+    if (this.style === 'json') process.stderr.write(`${toJson({ event: 'progress', ...progress, elapsedMs })}\n`);
+    else if (this.style === 'auto' && process.stderr.isTTY && process.env.TERM !== 'dumb')
+      this.draw(progress, elapsedMs);
+  }
+
+  clear(): void {
+    if (this.isDrawn) process.stderr.write(CLEAR_LINE);
+    this.isDrawn = false;
+  }
+
+  private draw({ pid, phase, doneBytes, totalBytes }: Progress, elapsedMs: number): void {
+    const bar = '#'.repeat(Math.round((BAR_CELLS * doneBytes) / (totalBytes || 1))).padEnd(BAR_CELLS, '.');
+    const line = `${pid} ${phase} [${bar}] ${describeProgress(doneBytes, totalBytes, elapsedMs)}`;
+    process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+    this.isDrawn = true;
+  }
+}

@@ -1,0 +1,111 @@
+// `--compress auto`, and the estimate of an image's size.
+import { fdatasyncSync, ftruncateSync, writeSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import type { Plan } from '../areas/plan.ts';
+import { MAX_RECORD_BYTES } from '../image/format.ts';
+import { hasZstd, ZstdSink } from '../image/zstd.ts';
+import { PAGE_BYTES } from '../proc/page.ts';
+import { setDirect } from '../store/direct.ts';
+import { alignedBuffer } from '../sys/buffers.ts';
+import { ProcessMemory } from './memory.ts';
+import { dropZeroPages, type PlannedRun } from './pages.ts';
+
+export const COMPRESS_CHOICES = ['auto', 'none', 'zstd'] as const;
+export type CompressChoice = (typeof COMPRESS_CHOICES)[number];
+export type Compression = Exclude<CompressChoice, 'auto'>;
+
+/** Below this, measuring would take longer than compressing could save. */
+export const SMALL_IMAGE_BYTES = 64 * 2 ** 20;
+const SAMPLES = 64;
+const SAMPLE_PAGES = 8;
+const PROBE_WRITES = 8;
+const MAX_COMPRESSING_THREADS = 4;
+/** Copying and checksums take their share of the CPUs too. */
+const COPY_BYTES_PER_MS = 2 * 2 ** 20;
+
+export interface Estimate {
+  readonly plainBytes: number;
+  readonly zstdBytes: number;
+  /** On one core. */
+  readonly zstdBytesPerMs: number;
+}
+
+/** Short runs, spread evenly over the pages to save. */
+function sampleRuns(plan: Plan): PlannedRun[] {
+  const runs: PlannedRun[] = [];
+  const stride = Math.max(SAMPLE_PAGES, Math.floor(plan.saveBytes / PAGE_BYTES / SAMPLES));
+  let passed = 0;
+  for (const [start, end] of plan.save) {
+    const pages = (end - start) / PAGE_BYTES;
+    for (let at = 0; at < pages; ) {
+      const phase = (passed + at) % stride;
+      const count = Math.min(pages - at, (phase < SAMPLE_PAGES ? SAMPLE_PAGES : stride) - phase);
+      if (phase < SAMPLE_PAGES && passed + at < stride * SAMPLES) {
+        runs.push({ address: start + at * PAGE_BYTES, pages: count, areaIndex: 0, keepsZeros: false });
+      }
+      at += count;
+    }
+    passed += pages;
+  }
+  return runs;
+}
+
+export async function estimateImage(tid: number, plan: Plan, maxImageBytes: number): Promise<Estimate> {
+  const runs = sampleRuns(plan);
+  const data = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
+  using memory = new ProcessMemory(tid);
+  await memory.readRuns(runs, data);
+  const bytesOf = (some: ReadonlyArray<{ pages: number }>): number =>
+    some.reduce((sum, run) => sum + run.pages * PAGE_BYTES, 0);
+  const [sampled, kept] = [bytesOf(runs), bytesOf(dropZeroPages(runs, data))];
+  const plainBytes = maxImageBytes - plan.saveBytes * (1 - kept / (sampled || 1));
+  if (!hasZstd() || kept === 0) return { plainBytes, zstdBytes: plainBytes, zstdBytesPerMs: 0 };
+  let compressed = 0;
+  using sink = new ZstdSink({
+    async write(frame) {
+      compressed = frame.length;
+    },
+  });
+  const started = performance.now();
+  await sink.write(data.subarray(0, kept));
+  return {
+    plainBytes,
+    zstdBytes: (plainBytes * compressed) / kept,
+    zstdBytesPerMs: kept / (performance.now() - started),
+  };
+}
+
+/** Times a short durable write to an empty file, and empties it again. */
+export function probeDisk(fd: number): number {
+  const block = alignedBuffer(MAX_RECORD_BYTES - PAGE_BYTES);
+  // Not zeros, which some disks and file systems skip.
+  for (let at = 0; at < block.length; at += 4) block.writeInt32LE((Math.random() * 2 ** 32) | 0, at);
+  setDirect(fd, true);
+  const started = performance.now();
+  try {
+    for (let index = 0; index < PROBE_WRITES; index++) writeSync(fd, block, 0, block.length, index * block.length);
+    fdatasyncSync(fd);
+    return (PROBE_WRITES * block.length) / (performance.now() - started);
+  } catch {
+    // The image's own writes will say what is wrong.
+    return Number.POSITIVE_INFINITY;
+  } finally {
+    ftruncateSync(fd, 0);
+  }
+}
+
+/** Compresses when the image would not fit otherwise, or when that is faster. `diskBytesPerMs` is asked only if it matters. */
+export function chooseCompression(
+  { plainBytes, zstdBytes, zstdBytesPerMs }: Estimate,
+  freeBytes: number,
+  diskBytesPerMs: () => number,
+  cores = Math.min(availableParallelism(), MAX_COMPRESSING_THREADS),
+): Compression {
+  if (zstdBytesPerMs === 0) return 'none';
+  // The estimate comes from a sample, so a near fit is no fit.
+  if (1.1 * plainBytes > freeBytes) return 'zstd';
+  if (zstdBytes > 0.9 * plainBytes) return 'none';
+  const speed = diskBytesPerMs();
+  const cpuMs = (plainBytes / zstdBytesPerMs + plainBytes / COPY_BYTES_PER_MS) / cores;
+  return Math.max(cpuMs, zstdBytes / speed) < plainBytes / speed ? 'zstd' : 'none';
+}

@@ -1,0 +1,183 @@
+import { basename, dirname } from 'node:path';
+import { Failure, toFailure } from '../errors.ts';
+import type { ByteSink } from '../image/streams.ts';
+import { ZstdSink } from '../image/zstd.ts';
+import { readMachine } from '../proc/machine.ts';
+import { findTarget, type Target } from '../proc/target.ts';
+import { FileOutlet } from '../store/file-outlet.ts';
+import type { ImageFile } from '../store/image-file.ts';
+import { type Outlet, tee } from '../store/outlet.ts';
+import type { DumpRecord } from '../store/record.ts';
+import { imageName, Store } from '../store/store.ts';
+import { formatBytes } from '../text/sizes.ts';
+import {
+  type CompressChoice,
+  type Compression,
+  chooseCompression,
+  estimateImage,
+  probeDisk,
+  SMALL_IMAGE_BYTES,
+} from './compression.ts';
+import { type Destination, openDestination, type Placement } from './destination.ts';
+import type { EngineName, Hold, HoldOptions } from './engine.ts';
+import type { JobContext, Meter } from './job.ts';
+import { readMark } from './mark.ts';
+import { liveThreadOf, readPlan } from './survey.ts';
+
+export interface DraftOptions extends Placement, HoldOptions {
+  readonly compress: CompressChoice;
+  readonly label?: string;
+}
+
+export interface Held {
+  readonly target: Target;
+  readonly engine: EngineName;
+  readonly hold: Hold;
+}
+
+/** An image on its way to its place, and its record. Disposal removes both, unless the process has come to need them. */
+export class Draft implements AsyncDisposable {
+  record: DumpRecord;
+  compression: Compression = 'none';
+  /** Set just before the process is parked. */
+  mayBeNeeded = false;
+
+  private constructor(
+    private readonly held: Held,
+    private readonly destination: Destination,
+    private readonly options: DraftOptions,
+    private readonly context: JobContext,
+  ) {
+    const { place, file } = destination;
+    const { pid, startTicks } = findTarget(process.pid);
+    this.record = {
+      ...held.target,
+      ...readMachine(),
+      id: held.hold.id,
+      engine: held.engine,
+      createdMs: Date.now(),
+      place,
+      path: place === 'store' && file ? basename(file.path) : file?.path,
+      command: options.pipe,
+      label: options.label,
+      writer: { pid, startTicks },
+    };
+  }
+
+  static async open(held: Held, options: DraftOptions, context: JobContext): Promise<Draft> {
+    const destination = await openDestination(options, imageName({ ...held.target, id: held.hold.id }));
+    const draft = new Draft(held, destination, options, context);
+    draft.save(draft.record);
+    return draft;
+  }
+
+  get path(): string | undefined {
+    return this.destination.file?.path;
+  }
+
+  /** Returns once the image is durable, and out of the page cache. */
+  async write(meter: Meter): Promise<void> {
+    const { hold } = this.held;
+    this.compression = await this.settleCompression();
+    const { outlet, fileOutlet } = await this.openOutlet();
+    const sizes = { plain: 0, sent: 0 };
+    const counting = (key: keyof typeof sizes, sink: ByteSink): ByteSink => ({
+      write(bytes) {
+        sizes[key] += bytes.length;
+        return sink.write(bytes);
+      },
+    });
+    try {
+      using zstd = this.compression === 'zstd' ? new ZstdSink(counting('sent', outlet)) : undefined;
+      meter.enter('writing', hold.plan?.saveBytes ?? hold.maxImageBytes);
+      await hold.writeImage(counting('plain', zstd ?? counting('sent', outlet)), meter);
+      meter.enter('syncing');
+      await outlet.finish();
+    } finally {
+      await outlet.close();
+    }
+    this.record = { ...this.record, imageBytes: fileOutlet?.bytes ?? sizes.sent, memoryBytes: sizes.plain };
+  }
+
+  complete(freedBytes: number): void {
+    this.save({ ...this.record, writer: undefined, freedBytes });
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    using destination = this.destination;
+    if (!this.record.writer) return;
+    const mark = readMark(this.held.target);
+    if (this.mayBeNeeded && (mark === 'unknown' || mark?.id === this.record.id)) return;
+    try {
+      destination.file?.discard();
+      using store = Store.open();
+      store?.remove(this.record);
+    } catch {
+      // `dumptop images --prune` clears what is left. The first failure is the one to report.
+    }
+  }
+
+  /** A record is a convenience: a full store must not stop a dump to another disk. */
+  private save(record: DumpRecord): void {
+    this.record = record;
+    try {
+      using store = Store.create();
+      store.write(record);
+    } catch (error) {
+      if (record.writer || record.place === 'store') return;
+      this.context.onWarning(
+        `no record of ${record.pid} was kept (${toFailure(error).message}); name its image to restore it`,
+      );
+    }
+  }
+
+  private async settleCompression(): Promise<Compression> {
+    const { file, streamFd } = this.destination;
+    const { compress, pipe, force } = this.options;
+    const { hold, target } = this.held;
+    const chosen = compress === 'auto' ? 'none' : compress;
+    if (!file) return chosen;
+    if (file.room.isInMemory && !force) throw this.inMemory(file);
+    // Whoever reads a stream expects the plain image, unless they asked otherwise.
+    const isAuto = compress === 'auto' && pipe === undefined && streamFd === undefined && !file.isInherited;
+    const fits = hold.maxImageBytes <= file.room.freeBytes;
+    if (pipe !== undefined || (fits && !(isAuto && hold.maxImageBytes >= SMALL_IMAGE_BYTES))) return chosen;
+    const tid = liveThreadOf(target);
+    const estimate = await estimateImage(tid, hold.plan ?? readPlan(tid, this.options), hold.maxImageBytes);
+    const compression = isAuto ? chooseCompression(estimate, file.room.freeBytes, () => probeDisk(file.fd)) : chosen;
+    const neededBytes = compression === 'zstd' ? estimate.zstdBytes : estimate.plainBytes;
+    if (neededBytes > file.room.freeBytes) throw this.noRoom(file, neededBytes);
+    return compression;
+  }
+
+  private async openOutlet(): Promise<{ outlet: Outlet; fileOutlet?: FileOutlet }> {
+    const { file, streamFd } = this.destination;
+    const { signal } = this.context;
+    const fileOutlet = file && new FileOutlet({ ...file, roomBytes: file.room.freeBytes });
+    const ends: Outlet[] = fileOutlet ? [fileOutlet] : [];
+    if (streamFd !== undefined)
+      ends.push(new (await import('../store/stream-outlet.ts')).StreamOutlet(streamFd, signal));
+    const end = ends.length > 1 ? tee(...ends) : ends[0];
+    if (this.options.pipe === undefined) return { outlet: end as Outlet, fileOutlet };
+    const { commandOutlet } = await import('../store/command.ts');
+    return { outlet: commandOutlet(this.options.pipe, this.record.pid, signal, end), fileOutlet };
+  }
+
+  private inMemory(file: ImageFile): Failure {
+    return new Failure(
+      'refused',
+      `${dirname(file.path)} is a tmpfs, so an image there stays in memory and frees nothing`,
+      'Choose another place with --output, or add --force.',
+    );
+  }
+
+  private noRoom(file: ImageFile, neededBytes: number): Failure {
+    return new Failure(
+      'no-room',
+      `${dirname(file.path)} has ${formatBytes(file.room.freeBytes)} free and the image needs ${formatBytes(neededBytes)}`,
+      this.destination.streamFd === undefined
+        ? 'Choose another place with --output.'
+        : 'An image sent down a pipe has a spare copy there. Use --pipe, which needs none.',
+    );
+  }
+}

@@ -1,0 +1,116 @@
+import { Failure } from '../errors.ts';
+import { findLiveThread } from '../proc/stat.ts';
+import { findTarget, residentBytes, type Target } from '../proc/target.ts';
+import { listDescendants } from '../proc/tree.ts';
+import type { DumpRecord } from '../store/record.ts';
+import type { Compression } from './compression.ts';
+import { Draft, type DraftOptions, type Held } from './draft.ts';
+import type { EngineName } from './engine.ts';
+import { Cleanup, type JobContext, Meter, onBehalfOf, ProcessFailure } from './job.ts';
+import { readMark } from './mark.ts';
+import { findRefusal } from './refusals.ts';
+import { chooseEngine, type EngineChoice, loadEngine } from './select.ts';
+
+export interface DumpOptions extends DraftOptions {
+  readonly engine: EngineChoice;
+  /** Take each process's descendants too. */
+  readonly tree: boolean;
+}
+
+export interface DumpReport {
+  readonly pid: number;
+  readonly name: string;
+  readonly id: string;
+  readonly engine: EngineName;
+  readonly place: DumpRecord['place'];
+  readonly path: string | null;
+  readonly compression: Compression;
+  readonly imageBytes: number;
+  readonly rssBeforeBytes: number;
+  readonly rssAfterBytes: number;
+  readonly freedBytes: number;
+  readonly elapsedMs: number;
+}
+
+function isDumped(target: Target): boolean {
+  return typeof readMark(target) === 'object';
+}
+
+async function holdOne(pid: number, options: DumpOptions, context: JobContext): Promise<Held> {
+  const target = await onBehalfOf({ pid }, context.signal, () => findTarget(pid));
+  return onBehalfOf(target, context.signal, async () => {
+    context.signal.throwIfAborted();
+    const refusal = findRefusal(target, options);
+    if (refusal) throw refusal;
+    if (isDumped(target)) throw new Failure('refused', 'it is already dumped');
+    new Meter(context, target).enter('holding');
+    const engine = await loadEngine(chooseEngine(options.engine));
+    return { target, engine: engine.name, hold: await engine.hold(target, options) };
+  });
+}
+
+/** A held parent can start no more children, so the tree is complete once a pass finds none that is new. */
+async function holdAll(
+  pids: readonly number[],
+  options: DumpOptions,
+  context: JobContext,
+  cleanup: Cleanup,
+): Promise<Held[]> {
+  const held: Held[] = [];
+  const seen = new Set<number>();
+  for (
+    let next = pids;
+    next.length > 0;
+    next = options.tree ? listDescendants(pids).filter((pid) => !seen.has(pid)) : []
+  ) {
+    for (const pid of next) {
+      seen.add(pid);
+      try {
+        held.push(await holdOne(pid, options, context));
+        cleanup.use((held.at(-1) as Held).hold);
+      } catch (error) {
+        const hasNothingToDump =
+          findLiveThread(pid) === undefined || (error instanceof ProcessFailure && isDumped(findTarget(pid)));
+        if (pids.includes(pid) || !hasNothingToDump) throw error;
+      }
+    }
+  }
+  return held;
+}
+
+/**
+ * Dumps processes as one: all are held before any is written, and all are written before any is freed.
+ * `onDumped` hears of each as it is freed.
+ */
+export async function dump(
+  pids: readonly number[],
+  options: DumpOptions,
+  context: JobContext,
+  onDumped: (report: DumpReport) => void,
+): Promise<void> {
+  const started = performance.now();
+  const { signal } = context;
+  await using cleanup = new Cleanup();
+  const written: Array<Held & { draft: Draft; meter: Meter; rssBeforeBytes: number }> = [];
+  for (const held of await holdAll(pids, options, context, cleanup)) {
+    await onBehalfOf(held.target, signal, async () => {
+      const [meter, rssBeforeBytes] = [new Meter(context, held.target), residentBytes(held.target)];
+      const draft = cleanup.use(await Draft.open(held, options, context));
+      await draft.write(meter);
+      signal.throwIfAborted();
+      written.push({ ...held, draft, meter, rssBeforeBytes });
+    });
+  }
+  for (const { target, engine, hold, draft, meter, rssBeforeBytes } of written) {
+    meter.enter('freeing');
+    draft.mayBeNeeded = true;
+    await onBehalfOf(target, signal, () => hold.free());
+    const rssAfterBytes = residentBytes(target);
+    const freedBytes = Math.max(0, rssBeforeBytes - rssAfterBytes);
+    draft.complete(freedBytes);
+    const { id, place, imageBytes = 0 } = draft.record;
+    const image = { id, engine, place, path: draft.path ?? null, compression: draft.compression, imageBytes };
+    const elapsedMs = Math.round(performance.now() - started);
+    onDumped({ pid: target.pid, name: target.name, ...image, rssBeforeBytes, rssAfterBytes, freedBytes, elapsedMs });
+  }
+}

@@ -1,0 +1,43 @@
+// Asking a process itself whether it is dumped.
+import { Failure } from '../errors.ts';
+import { isDenied, isGone, listPids } from '../proc/read.ts';
+import { findLiveThread } from '../proc/stat.ts';
+import { readStatus } from '../proc/status.ts';
+import { findTarget, type ProcessId, type Target } from '../proc/target.ts';
+import type { DumpMark } from './engine.ts';
+import { ProcessMemory } from './memory.ts';
+import { findVdso, NoteSlot } from './ptrace/note.ts';
+
+/** All but SIGKILL and SIGSTOP. */
+const PARKED_SIGNAL_MASK = 0xfffffffffffbfeffn;
+
+/** `unknown` where this user may not look. Whoever deletes an image must take that as dumped. */
+export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {
+  const tid = findLiveThread(process.pid);
+  if (tid === undefined) return undefined;
+  try {
+    using memory = new ProcessMemory(tid);
+    const vdso = findVdso(tid);
+    const note = vdso && new NoteSlot(memory, process, vdso).read();
+    return note && { engine: 'ptrace', id: note.id };
+  } catch (error) {
+    if (isGone(error) || (error instanceof Failure && error.kind === 'not-found')) return undefined;
+    if (isDenied(error) || error instanceof Failure) return 'unknown';
+    throw error;
+  }
+}
+
+/** Every dumped process that this user can see, with or without a record. It reads one file a process. */
+export function findMarked(): Array<{ target: Target; mark: DumpMark }> {
+  return listPids().flatMap((pid) => {
+    if (readStatus(findLiveThread(pid) ?? pid)?.blockedSignals !== PARKED_SIGNAL_MASK) return [];
+    try {
+      const target = findTarget(pid);
+      const mark = readMark(target);
+      return typeof mark === 'object' ? [{ target, mark }] : [];
+    } catch (error) {
+      if (error instanceof Failure) return [];
+      throw error;
+    }
+  });
+}

@@ -1,0 +1,68 @@
+import type { Plan } from '../areas/plan.ts';
+import { MAX_PAGES_PER_RECORD, MAX_RUNS_PER_RECORD, type Run } from '../image/format.ts';
+import { PAGE_BYTES } from '../proc/page.ts';
+import { isFileBacked } from '../proc/smaps.ts';
+
+export interface PlannedRun extends Run {
+  /** Its place in `Plan.areas`. */
+  readonly areaIndex: number;
+  /** A page of zeros must be saved where freeing it would uncover a file's page. */
+  readonly keepsZeros: boolean;
+}
+
+/** The pages to save, cut into what one record holds. */
+export function* batchesOf(plan: Plan): Generator<PlannedRun[]> {
+  let batch: PlannedRun[] = [];
+  let room = MAX_PAGES_PER_RECORD;
+  for (const [areaIndex, { area, firstRun, endRun }] of plan.areas.entries()) {
+    const keepsZeros = isFileBacked(area);
+    for (let index = firstRun; index < endRun; index++) {
+      for (let address = plan.save.start(index), end = plan.save.end(index); address < end; ) {
+        const pages = Math.min(room, (end - address) / PAGE_BYTES);
+        batch.push({ address, pages, areaIndex, keepsZeros });
+        address += pages * PAGE_BYTES;
+        room -= pages;
+        // Without its zeros, a run of n pages is at most (n + 1) / 2 runs, and a record must hold them all.
+        if (room === 0 || batch.length + (MAX_PAGES_PER_RECORD - room) > 2 * MAX_RUNS_PER_RECORD - 2) {
+          yield batch;
+          batch = [];
+          room = MAX_PAGES_PER_RECORD;
+        }
+      }
+    }
+  }
+  if (batch.length > 0) yield batch;
+}
+
+const ZEROS = Buffer.alloc(PAGE_BYTES);
+
+export function isZeroPage(data: Buffer, at: number): boolean {
+  return (
+    data[at] === 0 && data[at + PAGE_BYTES - 1] === 0 && ZEROS.compare(data, at, at + PAGE_BYTES, 0, PAGE_BYTES) === 0
+  );
+}
+
+/** Closes up `data` over its pages of zeros, and returns the runs that are left. */
+export function dropZeroPages(batch: readonly PlannedRun[], data: Buffer): Run[] {
+  const runs: Array<{ address: number; pages: number }> = [];
+  let from = 0;
+  let to = 0;
+  for (const { address, pages, keepsZeros } of batch) {
+    let open: (typeof runs)[number] | undefined;
+    for (let page = 0; page < pages; page++, from += PAGE_BYTES) {
+      if (!keepsZeros && isZeroPage(data, from)) {
+        open = undefined;
+        continue;
+      }
+      if (to < from) data.copyWithin(to, from, from + PAGE_BYTES);
+      to += PAGE_BYTES;
+      if (open) {
+        open.pages++;
+      } else {
+        open = { address: address + page * PAGE_BYTES, pages: 1 };
+        runs.push(open);
+      }
+    }
+  }
+  return runs;
+}

@@ -1,0 +1,61 @@
+import { Failure } from '../../errors.ts';
+import { isDenied, listThreads } from '../../proc/read.ts';
+import type { Target } from '../../proc/target.ts';
+import { ProcessMemory } from '../memory.ts';
+import { explainDenial } from '../rights.ts';
+import { findVdso, NoteSlot } from './note.ts';
+import { checkSeccompIsReadable } from './seccomp.ts';
+import { Seizure } from './seizure.ts';
+import { type StoppedThread, stoppedThread } from './threads.ts';
+import { NODE_ARCH } from './x86-64.ts';
+
+/** A stopped process with its memory open. Disposal lets its threads go, wherever they then point. */
+export interface Attachment extends Disposable {
+  readonly tids: readonly number[];
+  /** One of `tids`, through which to look at the process. */
+  readonly tid: number;
+  readonly memory: ProcessMemory;
+  readonly slot: NoteSlot;
+}
+
+export function findCpuRefusal(arch: string = process.arch): Failure | undefined {
+  return arch === NODE_ARCH
+    ? undefined
+    : new Failure('refused', `dumping works only on x86-64, and this CPU is ${arch}`);
+}
+
+export async function attach(target: Target): Promise<Attachment> {
+  const refusal = findCpuRefusal();
+  if (refusal) throw refusal;
+  const seizure = await Seizure.take(target);
+  try {
+    const { tids } = seizure;
+    const [tid = target.pid] = tids;
+    const vdso = findVdso(tid);
+    if (!vdso) throw new Failure('refused', 'it has no vdso to be parked in', 'Use the module.');
+    const memory = new ProcessMemory(tid, 'r+');
+    const dispose = (): void => {
+      seizure[Symbol.dispose]();
+      memory[Symbol.dispose]();
+    };
+    return { tids, tid, memory, slot: new NoteSlot(memory, target, vdso), [Symbol.dispose]: dispose };
+  } catch (error) {
+    seizure[Symbol.dispose]();
+    throw isDenied(error) ? explainDenial(target) : error;
+  }
+}
+
+/** Attaches to a process that is running its own code, whose seccomp filters must be known. */
+export async function attachRunning<T>(
+  target: Target,
+  use: (attachment: Attachment, threads: StoppedThread[]) => T,
+): Promise<T> {
+  for (const tid of listThreads(target.pid)) checkSeccompIsReadable(tid);
+  const attachment = await attach(target);
+  try {
+    return use(attachment, attachment.tids.map(stoppedThread));
+  } catch (error) {
+    attachment[Symbol.dispose]();
+    throw error;
+  }
+}

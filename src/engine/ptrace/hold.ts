@@ -1,0 +1,89 @@
+import { randomBytes } from 'node:crypto';
+import type { Plan } from '../../areas/plan.ts';
+import { Failure } from '../../errors.ts';
+import type { ByteSink } from '../../image/streams.ts';
+import { unlessGone } from '../../proc/read.ts';
+import type { Target } from '../../proc/target.ts';
+import type { Hold, HoldOptions, Observer } from '../engine.ts';
+import { findHazard } from '../hazards.ts';
+import { readPlan } from '../survey.ts';
+import type { Attachment } from './attach.ts';
+import { copyOut, maxImageBytes } from './copy-out.ts';
+import { encodeEngineData } from './engine-data.ts';
+import type { Note } from './note.ts';
+import { checkCanPark, chooseFreer, freeRanges, park, unpark } from './parking.ts';
+import { type HeldThread, holdThread, type StoppedThread } from './threads.ts';
+
+export class PtraceHold implements Hold {
+  readonly id = randomBytes(16).toString('hex');
+  readonly plan: Plan;
+  readonly maxImageBytes: number;
+  private readonly threads: readonly HeldThread[];
+  private readonly freer: number;
+  private readonly engineData: Buffer;
+  private note?: Note;
+
+  /** Makes every check that can refuse the process, before anything is written. */
+  constructor(
+    private readonly target: Target,
+    private readonly attachment: Attachment,
+    stopped: readonly StoppedThread[],
+    options: HoldOptions,
+  ) {
+    const { tid, memory, slot } = attachment;
+    slot.checkRoom();
+    this.threads = stopped.map((thread) => holdThread(thread, memory));
+    if (this.threads.some(({ registers }) => slot.holds(registers.pc))) {
+      throw new Failure('refused', 'it is already dumped');
+    }
+    checkCanPark(this.threads, slot.stub);
+    this.plan = readPlan(
+      tid,
+      options,
+      this.threads.flatMap(({ keep }) => keep),
+    );
+    const hazard = findHazard(
+      target.pid,
+      tid,
+      this.plan.areas.map(({ area }) => area),
+    );
+    if (hazard) throw hazard;
+    this.freer = chooseFreer(this.threads, slot.stub, this.plan.free);
+    this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
+    this.maxImageBytes = maxImageBytes(this.plan, this.engineData);
+    // Shows that this kernel lets us write to protected pages, as a restore must.
+    slot.write({ phase: 'none', id: this.id, tablesDigest: 0, digest: 0, pages: 0 });
+  }
+
+  async writeImage(sink: ByteSink, observer: Observer): Promise<void> {
+    const { id, target, plan, engineData } = this;
+    const written = await copyOut({ id, target, plan, engineData, memory: this.attachment.memory }, sink, observer);
+    this.note = { phase: 'parking', id, ...written };
+  }
+
+  async free(): Promise<void> {
+    const { slot } = this.attachment;
+    if (!this.note) throw new Error('expected a written image before freeing');
+    slot.write(this.note);
+    await this.parkAll();
+    slot.setPhase('freeing');
+    await freeRanges(this.freer, slot.stub, this.plan.free);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.attachment[Symbol.dispose]();
+  }
+
+  private async parkAll(): Promise<void> {
+    const { slot } = this.attachment;
+    try {
+      for (const [ticket, thread] of this.threads.entries()) await park(thread, ticket, slot.stub);
+    } catch (error) {
+      unlessGone(() => {
+        for (const thread of this.threads) unpark(thread.tid, thread);
+        slot.setPhase('none');
+      });
+      throw error;
+    }
+  }
+}

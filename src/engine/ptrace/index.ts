@@ -1,0 +1,22 @@
+import type { Engine } from '../engine.ts';
+import { attach, attachRunning } from './attach.ts';
+import { PtraceHold } from './hold.ts';
+import { PtraceRevival } from './revival.ts';
+
+export const ptraceEngine: Engine = {
+  name: 'ptrace',
+
+  hold(target, options) {
+    return attachRunning(target, (attachment, threads) => new PtraceHold(target, attachment, threads, options));
+  },
+
+  async revive(target) {
+    const attachment = await attach(target);
+    try {
+      return new PtraceRevival(attachment);
+    } catch (error) {
+      attachment[Symbol.dispose]();
+      throw error;
+    }
+  },
+};

@@ -1,0 +1,106 @@
+// The stub and the note beside it, in the last bytes of the process's [vdso]. A later release must still read both.
+import { Failure } from '../../errors.ts';
+import { readText } from '../../proc/read.ts';
+import type { ProcessId } from '../../proc/target.ts';
+import { readU64, writeU64 } from '../../sys/u64.ts';
+import type { ProcessMemory } from '../memory.ts';
+import { STUB, STUB_CODE } from './x86-64.ts';
+
+/**
+ * `parking`: all memory is there, and some threads may be running. `freeing`: every thread is parked, and memory
+ * may be missing. `resuming`: all memory is back, and some threads may be running.
+ */
+const PHASES = ['none', 'parking', 'freeing', 'resuming'] as const;
+export type Phase = (typeof PHASES)[number];
+
+export interface Note {
+  readonly phase: Phase;
+  readonly id: string;
+  /** Of the image up to its pages, and of all of it. */
+  readonly tablesDigest: number;
+  readonly digest: number;
+  readonly pages: number;
+}
+
+const MAGIC = 'dumptop1';
+const AT = { magic: STUB.bytes, phase: 40, pid: 44, startTicks: 48, id: 56, tablesDigest: 72, digest: 76, pages: 80 };
+const NOTE_BYTES = 96;
+
+const ELF_AT = { class: 4, programHeaders: 32, programHeaderCount: 56 } as const;
+const SEGMENT_AT = { offset: 8, fileBytes: 32, next: 56 } as const;
+const ELF_MAGIC = '\x7fELF';
+const ELFCLASS64 = 2;
+
+export function findVdso(tid: number): readonly [start: number, end: number] | undefined {
+  const maps = readText(`/proc/${tid}/maps`) ?? '';
+  const [, start, end] = /^([0-9a-f]+)-([0-9a-f]+) \S+ \S+ 00:00 0 +\[vdso\]$/m.exec(maps) ?? [];
+  return start && end ? [Number.parseInt(start, 16), Number.parseInt(end, 16)] : undefined;
+}
+
+export class NoteSlot {
+  /** The address of the stub. */
+  readonly stub: number;
+
+  constructor(
+    private readonly memory: ProcessMemory,
+    private readonly owner: ProcessId,
+    private readonly vdso: readonly [number, number],
+  ) {
+    this.stub = vdso[1] - NOTE_BYTES;
+  }
+
+  holds(pc: number): boolean {
+    return pc >= this.stub && pc < this.stub + STUB.bytes;
+  }
+
+  /** Refuses unless the slot lies beyond everything that the vdso runs or reads. */
+  checkRoom(): void {
+    const [start, end] = this.vdso;
+    const elf = this.memory.peek(start, Buffer.alloc(end - start));
+    if (elf.toString('latin1', 0, 4) !== ELF_MAGIC || elf[ELF_AT.class] !== ELFCLASS64) {
+      throw new Failure('refused', 'it is not a 64-bit process');
+    }
+    for (let index = 0; index < elf.readUInt16LE(ELF_AT.programHeaderCount); index++) {
+      const at = readU64(elf, ELF_AT.programHeaders) + index * SEGMENT_AT.next;
+      if (start + readU64(elf, at + SEGMENT_AT.offset) + readU64(elf, at + SEGMENT_AT.fileBytes) > this.stub) {
+        throw new Failure('refused', "this kernel's vdso has no room to park a process in", 'Use the module.');
+      }
+    }
+  }
+
+  read(): Note | undefined {
+    const bytes = this.memory.peek(this.stub, Buffer.alloc(NOTE_BYTES));
+    const phase = PHASES[bytes.readUInt32LE(AT.phase)];
+    // A child forked by a thread that was not yet parked has a copy.
+    const isOwn =
+      bytes.readUInt32LE(AT.pid) === this.owner.pid && readU64(bytes, AT.startTicks) === this.owner.startTicks;
+    if (bytes.toString('latin1', AT.magic, AT.phase) !== MAGIC || !phase || phase === 'none') return undefined;
+    if (!isOwn && phase !== 'freeing') return undefined;
+    return {
+      phase,
+      id: bytes.toString('hex', AT.id, AT.tablesDigest),
+      tablesDigest: bytes.readUInt32LE(AT.tablesDigest),
+      digest: bytes.readUInt32LE(AT.digest),
+      pages: readU64(bytes, AT.pages),
+    };
+  }
+
+  /** One write inside one page: it happens whole or not at all. */
+  write(note: Note): void {
+    const bytes = Buffer.alloc(NOTE_BYTES);
+    STUB_CODE.copy(bytes);
+    bytes.write(MAGIC, AT.magic, 'latin1');
+    bytes.writeUInt32LE(PHASES.indexOf(note.phase), AT.phase);
+    bytes.writeUInt32LE(this.owner.pid, AT.pid);
+    writeU64(bytes, this.owner.startTicks, AT.startTicks);
+    bytes.write(note.id, AT.id, 'hex');
+    bytes.writeUInt32LE(note.tablesDigest, AT.tablesDigest);
+    bytes.writeUInt32LE(note.digest, AT.digest);
+    writeU64(bytes, note.pages, AT.pages);
+    this.memory.poke(this.stub, bytes);
+  }
+
+  setPhase(phase: Phase): void {
+    this.memory.poke(this.stub + AT.phase, Buffer.of(PHASES.indexOf(phase)));
+  }
+}

@@ -1,0 +1,102 @@
+import { Failure } from '../../errors.ts';
+import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
+import { ImageReader } from '../../image/reader.ts';
+import type { ByteSource } from '../../image/streams.ts';
+import { isPastEndOfFile } from '../../proc/mapped-file.ts';
+import { PAGE_BYTES } from '../../proc/page.ts';
+import { BufferRing } from '../../sys/buffers.ts';
+import type { Observer, Revival } from '../engine.ts';
+import { UnreachablePage } from '../memory.ts';
+import type { Attachment } from './attach.ts';
+import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
+import type { Note } from './note.ts';
+import { chooseFreer, freeRanges, unpark } from './parking.ts';
+import { getRegisters } from './ptrace.ts';
+import { stoppedThread } from './threads.ts';
+
+const RECORDS_IN_FLIGHT = 4;
+
+export class PtraceRevival implements Revival {
+  readonly id: string;
+  readonly memoryBytes: number;
+  private readonly note: Note;
+  /** Set while pages that this restore wrote should go again if it ends early. */
+  private filling?: EngineData;
+  private parked?: Map<number, ThreadState>;
+
+  constructor(private readonly attachment: Attachment) {
+    const note = attachment.slot.read();
+    if (!note) throw new Failure('refused', 'it is not dumped');
+    this.note = note;
+    this.id = note.id;
+    this.memoryBytes = note.phase === 'freeing' ? note.pages * PAGE_BYTES : 0;
+  }
+
+  async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {
+    const reader = await ImageReader.open(source);
+    admit(reader.header);
+    const { engineData, digest } = await reader.readTables();
+    if (digest !== this.note.tablesDigest) throw damaged('it has been altered');
+    const data = decodeEngineData(engineData);
+    const parked = this.findParked(data);
+    // In any other phase all memory is there, and threads may have run: old pages must not be laid over it.
+    if (this.note.phase === 'freeing') {
+      this.filling = data;
+      await this.copyIn(reader, observer);
+    }
+    this.parked = parked;
+  }
+
+  async resume(): Promise<void> {
+    if (!this.parked) throw new Error('expected a whole image before resuming');
+    this.filling = undefined;
+    this.attachment.slot.setPhase('resuming');
+    for (const [tid, state] of this.parked) unpark(tid, state);
+    // The stub stays: a handler that began in it may yet return there.
+    this.attachment.slot.setPhase('none');
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    using attachment = this.attachment;
+    if (!this.filling) return;
+    try {
+      const { stub } = attachment.slot;
+      const freer = chooseFreer(attachment.tids.map(stoppedThread), stub, this.filling.free);
+      await freeRanges(freer, stub, this.filling.free);
+    } catch {
+      // The pages stay, and the next restore writes over them. The first failure is the one to report.
+    }
+  }
+
+  private findParked({ threads }: EngineData): Map<number, ThreadState> {
+    const parked = new Map<number, ThreadState>();
+    for (const tid of this.attachment.tids) {
+      const { pc, ticket } = getRegisters(tid);
+      const state = this.attachment.slot.holds(pc) ? threads[ticket] : undefined;
+      if (state) parked.set(tid, state);
+      else if (this.note.phase === 'freeing') throw new Failure('refused', `a debugger has moved its thread ${tid}`);
+    }
+    return parked;
+  }
+
+  private async copyIn(reader: ImageReader, observer: Observer): Promise<void> {
+    const { tid, memory } = this.attachment;
+    const poke = (address: number, bytes: Buffer): void => {
+      try {
+        memory.poke(address, bytes);
+      } catch (error) {
+        // Cutting a file short takes its private pages from a running process too.
+        if (!(error instanceof UnreachablePage && isPastEndOfFile(tid, error.address))) throw error;
+      }
+    };
+    await using ring = new BufferRing(RECORDS_IN_FLIGHT, MAX_RECORD_BYTES);
+    for (;;) {
+      const record = await reader.readPages(await ring.take());
+      observer.signal.throwIfAborted();
+      if (!record) break;
+      ring.lend(memory.writeRuns(record.runs, record.data, poke).then(() => observer.advance(record.data.length)));
+    }
+    await ring.drain();
+    if ((await reader.end()).digest !== this.note.digest) throw damaged('it has been altered');
+  }
+}

@@ -1,0 +1,57 @@
+import { Failure } from '../../errors.ts';
+import { isDenied } from '../../proc/read.ts';
+import { CAP_SYS_ADMIN, hasCapability, readStatus } from '../../proc/status.ts';
+import { writeU64 } from '../../sys/u64.ts';
+import { runFilter } from './bpf.ts';
+import { getSeccompFilters } from './ptrace.ts';
+import { AUDIT_ARCH, type Call } from './x86-64.ts';
+
+const MODE_STRICT = 1;
+const DATA_AT = { number: 0, arch: 4, pc: 8, args: 16 } as const;
+const DATA_BYTES = 64;
+/** The upper halves of SECCOMP_RET_ALLOW and SECCOMP_RET_LOG. */
+const HARMLESS_ACTIONS = new Set([0x7fff, 0x7ffc]);
+
+function unreadable(): Failure {
+  return new Failure(
+    'refused',
+    "it has a seccomp filter, which can't be read without CAP_SYS_ADMIN or from under another filter",
+    'Run dumptop as root, outside any container, or use the module.',
+  );
+}
+
+/** Comes before any stop: even waking a sleeper makes a call, restart_syscall, that a filter may kill on. */
+export function checkSeccompIsReadable(tid: number): void {
+  const mode = readStatus(tid)?.seccomp;
+  if (mode === MODE_STRICT) throw new Failure('refused', 'it is in strict seccomp mode, which kills on any other call');
+  if (mode && (!hasCapability(CAP_SYS_ADMIN) || readStatus(process.pid)?.seccomp)) throw unreadable();
+}
+
+/** The seccomp filters of one stopped thread. */
+export class Filters {
+  private readonly programs: Buffer[];
+
+  constructor(tid: number) {
+    checkSeccompIsReadable(tid);
+    try {
+      this.programs = readStatus(tid)?.seccomp ? getSeccompFilters(tid) : [];
+    } catch (error) {
+      throw isDenied(error) ? unreadable() : error;
+    }
+  }
+
+  get isEmpty(): boolean {
+    return this.programs.length === 0;
+  }
+
+  /** `pc` is the address after the instruction that makes the call. */
+  allow(call: Call, pc: number): boolean {
+    if (this.isEmpty) return true;
+    const data = Buffer.alloc(DATA_BYTES);
+    data.writeInt32LE(call.number, DATA_AT.number);
+    data.writeUInt32LE(AUDIT_ARCH, DATA_AT.arch);
+    writeU64(data, pc, DATA_AT.pc);
+    for (const [index, value] of call.args.entries()) writeU64(data, value, DATA_AT.args + 8 * index);
+    return this.programs.every((program) => HARMLESS_ACTIONS.has((runFilter(program, data) ?? 0) >>> 16));
+  }
+}

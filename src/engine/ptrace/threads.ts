@@ -1,0 +1,95 @@
+// Learning what a stopped thread needs in order to be parked.
+import type { Range } from '../../areas/ranges.ts';
+import { errorCode, Failure } from '../../errors.ts';
+import { bind } from '../../sys/libc.ts';
+import { readU64 } from '../../sys/u64.ts';
+import type { ProcessMemory } from '../memory.ts';
+import type { ThreadState } from './engine-data.ts';
+import { getRegisters, getRseq, getSignalMask, hasUserDispatch, setRegisters } from './ptrace.ts';
+import { Filters } from './seccomp.ts';
+import { type Registers, SYSCALL } from './x86-64.ts';
+
+export interface StoppedThread {
+  readonly tid: number;
+  readonly filters: Filters;
+}
+
+export interface HeldThread extends StoppedThread, ThreadState {
+  /** What the kernel reads or writes while the thread is parked. */
+  readonly keep: readonly Range[];
+  readonly mayDispatch: boolean;
+}
+
+const RSEQ_CS_AT = 8;
+const SECTION_AT = { start: 8, length: 16, abort: 24 } as const;
+const SECTION_BYTES = 32;
+const ROBUST_HEAD_BYTES = 24;
+
+const getRobustList = bind('long syscall(long, long, void *, void *)');
+
+export function userDispatchRefusal(): Failure {
+  return new Failure('refused', 'it intercepts its own system calls (syscall user dispatch)', 'Use the module.');
+}
+
+/** A filter that forbids restart_syscall would kill a sleeper on waking, so that one starts its own call again. */
+export function stoppedThread(tid: number): StoppedThread {
+  const filters = new Filters(tid);
+  if (!filters.isEmpty) {
+    const registers = getRegisters(tid);
+    if (registers.restartsThroughKernel && !filters.allow({ number: SYSCALL.restart, args: [] }, registers.pc)) {
+      setRegisters(tid, registers.restarted());
+    }
+  }
+  return { tid, filters };
+}
+
+function findRseq(tid: number): { address: number; bytes: number } {
+  try {
+    return getRseq(tid);
+  } catch (error) {
+    throw errorCode(error) === 'EIO' ? new Failure('refused', 'the ptrace engine needs Linux 5.13 or later') : error;
+  }
+}
+
+/**
+ * Does what the kernel does on any preemption: aborts a restartable sequence, and forgets its descriptor.
+ * The kernel would read that descriptor while the thread is parked, and kill it on finding the page freed.
+ */
+function leaveCriticalSection(tid: number, rseq: number, memory: ProcessMemory): Registers {
+  let registers = getRegisters(tid);
+  const descriptor = rseq && readU64(memory.peek(rseq + RSEQ_CS_AT, Buffer.alloc(8)), 0);
+  if (!descriptor) return registers;
+  const section = memory.peek(descriptor, Buffer.alloc(SECTION_BYTES));
+  const offset = registers.pc - readU64(section, SECTION_AT.start);
+  if (offset >= 0 && offset < readU64(section, SECTION_AT.length)) {
+    registers = registers.jumpedTo(readU64(section, SECTION_AT.abort));
+    setRegisters(tid, registers);
+  }
+  memory.poke(rseq + RSEQ_CS_AT, Buffer.alloc(8));
+  return registers;
+}
+
+/** If the process is killed while dumped, the kernel follows this list to free the locks that it shares. */
+function robustListHead(tid: number): Range[] {
+  const [head, length] = [Buffer.alloc(8), Buffer.alloc(8)];
+  const address = getRobustList()(SYSCALL.getRobustList, tid, head, length) === 0 ? readU64(head, 0) : 0;
+  return address ? [[address, address + ROBUST_HEAD_BYTES]] : [];
+}
+
+export function holdThread(thread: StoppedThread, memory: ProcessMemory): HeldThread {
+  const { tid } = thread;
+  const rseq = findRseq(tid);
+  const registers = leaveCriticalSection(tid, rseq.address, memory);
+  if (!registers.is64Bit) throw new Failure('refused', 'it is not a 64-bit process');
+  const dispatches = hasUserDispatch(tid);
+  if (dispatches) throw userDispatchRefusal();
+  // The kernel writes to the rseq area whenever the thread is scheduled.
+  const keep: Range[] = rseq.address ? [[rseq.address, rseq.address + rseq.bytes]] : [];
+  return {
+    ...thread,
+    registers,
+    signalMask: getSignalMask(tid),
+    keep: [...keep, ...robustListHead(tid)],
+    mayDispatch: dispatches === undefined,
+  };
+}

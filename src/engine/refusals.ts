@@ -1,0 +1,64 @@
+// What no engine dumps, as far as can be told without holding the process.
+import { Failure } from '../errors.ts';
+import { isFrozen } from '../proc/cgroup.ts';
+import { findLiveThread, readStat } from '../proc/stat.ts';
+import { readStatus } from '../proc/status.ts';
+import type { Target } from '../proc/target.ts';
+
+/** By process name, which the kernel cuts to 15 bytes. */
+const SESSION_ROLES: ReadonlyArray<readonly [RegExp, string]> = [
+  [
+    /^(X|Xorg|Xwayland|Xvnc|gnome-shell|mutter|kwin_\w+|sway|weston|Hyprland|labwc|niri|cosmic-comp)$/,
+    'a display server',
+  ],
+  [/^(gdm.*|sddm.*|lightdm|gnome-session.*|ksmserver|login|agetty)$/, 'part of a login session'],
+  [/^(sshd.*|dropbear|mosh-server)$/, 'a remote login server'],
+  [/^(tmux: .*|screen|SCREEN)$/, 'a terminal multiplexer'],
+  [/^dbus-(daemon|broker.*)$/, 'a message bus'],
+  [/^(systemd|systemd-.*|\(sd-pam\)|udevd|polkitd|NetworkManager)$/, 'a system service'],
+  [/^(slurmd|slurmstepd|slurmctld|munged)$/, "part of the cluster's scheduler"],
+  [/^dumptop$/, 'another dumptop'],
+];
+
+/** What a process is, when others can't go on without it. Dumping it takes `--force`. */
+export function sessionRole(name: string): string | undefined {
+  return SESSION_ROLES.find(([pattern]) => pattern.test(name))?.[1];
+}
+
+export function isSelfOrAncestor(pid: number): boolean {
+  for (let at = process.pid; at > 0; at = readStat(at)?.ppid ?? 0) if (at === pid) return true;
+  return false;
+}
+
+/** Why a process can't be traced or held right now, if it can't. */
+export function findObstacle(target: Target, tid = findLiveThread(target.pid)): Failure | undefined {
+  if (tid === undefined) return new Failure('refused', 'it is a zombie: it has ended, and has no memory left');
+  const tracer = readStatus(tid)?.tracerPid;
+  if (tracer) {
+    const name = readStat(tracer)?.name ?? 'unknown';
+    return new Failure('refused', `it is already traced by ${tracer} (${name})`, 'Try again when that has ended.');
+  }
+  return isFrozen(tid) ? new Failure('refused', 'its cgroup is frozen', 'Thaw it first.') : undefined;
+}
+
+export function findRefusal(target: Target, { force }: { readonly force: boolean }): Failure | undefined {
+  if (target.pid === 1) return new Failure('refused', 'it is PID 1, which every other process depends on');
+  if (readStat(target.pid)?.isKernelThread) return new Failure('refused', 'it is a kernel thread');
+  if (target.pid === process.pid) return new Failure('refused', 'it is dumptop itself');
+  if (isSelfOrAncestor(target.pid)) {
+    return new Failure(
+      'refused',
+      'it is an ancestor of dumptop, which runs inside it',
+      'Dump it from another terminal.',
+    );
+  }
+  const role = force ? undefined : sessionRole(target.name);
+  if (role) {
+    return new Failure(
+      'refused',
+      `it is ${role}, and the session may hang without it`,
+      'Add --force to dump it anyway.',
+    );
+  }
+  return findObstacle(target);
+}

@@ -1,0 +1,168 @@
+import { Failure, toFailure } from '../errors.ts';
+import type { ImageHeader } from '../image/format.ts';
+import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
+import { PAGE_BYTES } from '../proc/page.ts';
+import { findTarget, residentBytes, type Target } from '../proc/target.ts';
+import { isTrustedOwner } from '../store/folder.ts';
+import { type Origin, openInlet } from '../store/inlet.ts';
+import { Store } from '../store/store.ts';
+import { type Dump, listDumps } from './dumps.ts';
+import type { EngineName, Revival } from './engine.ts';
+import { checkFit } from './fit.ts';
+import { Cleanup, type JobContext, Meter, onBehalfOf } from './job.ts';
+import { readMark } from './mark.ts';
+import { loadEngine } from './select.ts';
+
+export interface RestoreOptions {
+  /** A file or `-`. */
+  readonly input?: string;
+  readonly pipe?: string;
+  readonly force: boolean;
+}
+
+export interface RestoreReport {
+  readonly pid: number;
+  readonly name: string;
+  readonly id: string;
+  readonly engine: EngineName;
+  readonly path: string | null;
+  readonly restoredBytes: number;
+  readonly rssAfterBytes: number;
+  readonly elapsedMs: number;
+}
+
+interface Claim {
+  readonly target: Target;
+  readonly engine: EngineName;
+  readonly revival: Revival;
+  readonly dump?: Dump;
+  readonly origin: Origin;
+  readonly meter: Meter;
+}
+
+function locateImage(target: Target, dump: Dump | undefined, { input, pipe, force }: RestoreOptions): Origin {
+  const checkOwner = (uid: number): void => {
+    if (isTrustedOwner(uid) || uid === target.uid || force) return;
+    throw new Failure('permission', `the image belongs to another user (uid ${uid})`, 'Add --force if you trust it.');
+  };
+  if (input !== undefined || pipe !== undefined) return { path: input, command: pipe, pid: target.pid, checkOwner };
+  if (dump?.path && !dump.isMissing) return { path: dump.path, checkOwner };
+  const remedy = 'Name the image with --input FILE, or fetch it with --pipe COMMAND.';
+  if (dump?.path) throw new Failure('not-found', `its image is no longer at ${dump.path}`, remedy);
+  if (dump?.command) throw new Failure('not-found', `its image went to \`${dump.command}\``, remedy);
+  throw new Failure('not-found', 'there is no record of where its image went', remedy);
+}
+
+function checkBelongs(header: ImageHeader, { target, revival }: Claim): void {
+  if (header.id === revival.id) return;
+  const isThisBoot = [readMachine().bootId, UNKNOWN_BOOT_ID].includes(header.bootId);
+  const isEarlier = isThisBoot && header.pid === target.pid && header.startTicks === target.startTicks;
+  const whose = isEarlier ? 'an earlier dump of this process' : `another process, ${header.pid} (${header.name})`;
+  throw new Failure('bad-image', `the image is of ${whose}`);
+}
+
+async function claim(
+  pid: number,
+  dumps: readonly Dump[],
+  options: RestoreOptions,
+  context: JobContext,
+): Promise<Claim> {
+  const { signal } = context;
+  const target = await onBehalfOf({ pid }, signal, () => findTarget(pid));
+  return onBehalfOf(target, signal, async () => {
+    const mark = readMark(target);
+    if (!mark) throw new Failure('refused', 'it is not dumped');
+    const engine = await loadEngine(mark === 'unknown' ? 'ptrace' : mark.engine);
+    const revival = await engine.revive(target);
+    try {
+      const dump = dumps.find(({ id }) => id === revival.id);
+      return {
+        target,
+        engine: engine.name,
+        revival,
+        dump,
+        origin: locateImage(target, dump, options),
+        meter: new Meter(context, target),
+      };
+    } catch (error) {
+      await revival[Symbol.asyncDispose]();
+      throw error;
+    }
+  });
+}
+
+function knownBytes({ revival, dump }: Claim): number | undefined {
+  return revival.memoryBytes ?? dump?.memoryBytes;
+}
+
+async function fill(claimed: Claim, { force }: RestoreOptions): Promise<void> {
+  const { target, revival, origin, meter } = claimed;
+  await using inlet = openInlet(origin, meter.signal);
+  await revival.fill(inlet, meter, (header) => {
+    checkBelongs(header, claimed);
+    const bytes = knownBytes(claimed) ?? header.maxPages * PAGE_BYTES;
+    if (!force) checkFit([{ target, bytes }]);
+    meter.enter('reading', bytes);
+  });
+  meter.signal.throwIfAborted();
+}
+
+function forget(dump: Dump | undefined, context: JobContext): void {
+  try {
+    using store = Store.open();
+    if (dump?.record) store?.remove(dump.record);
+  } catch (error) {
+    context.onWarning(`the image of ${dump?.pid} could not be removed: ${toFailure(error).message}`);
+  }
+}
+
+/** Restores processes as one: all are back before any runs. `onRestored` hears of each once it runs. */
+export async function restore(
+  pids: readonly number[],
+  options: RestoreOptions,
+  context: JobContext,
+  onRestored: (report: RestoreReport) => void,
+): Promise<void> {
+  const started = performance.now();
+  const { signal } = context;
+  // A store that can't be used must not stand between a process and an image that the user names.
+  const isNamed = options.input !== undefined || options.pipe !== undefined;
+  const dumps = await listDumps({ scan: false }).catch((error) => (isNamed ? [] : Promise.reject(error)));
+  const resumed: Claim[] = [];
+  try {
+    await using cleanup = new Cleanup();
+    const claims: Claim[] = [];
+    for (const pid of pids) {
+      const claimed = await claim(pid, dumps, options, context);
+      cleanup.use(claimed.revival);
+      claims.push(claimed);
+    }
+    const [first] = claims;
+    if (first && !options.force) {
+      const needs = claims.map((claimed) => ({ target: claimed.target, bytes: knownBytes(claimed) ?? 0 }));
+      await onBehalfOf(first.target, signal, () => checkFit(needs));
+    }
+    for (const claimed of claims) await onBehalfOf(claimed.target, signal, () => fill(claimed, options));
+    for (const claimed of claims) {
+      await onBehalfOf(claimed.target, signal, () => claimed.revival.resume());
+      resumed.push(claimed);
+    }
+  } finally {
+    // Only now that they run: removing a large image takes a while.
+    for (const { target, engine, revival, dump, origin, meter } of resumed) {
+      const sizes = { restoredBytes: meter.doneBytes, rssAfterBytes: residentBytes(target) };
+      meter.enter('resuming');
+      forget(dump, context);
+      const elapsedMs = Math.round(performance.now() - started);
+      onRestored({
+        pid: target.pid,
+        name: target.name,
+        id: revival.id,
+        engine,
+        path: origin.path ?? null,
+        ...sizes,
+        elapsedMs,
+      });
+    }
+  }
+}

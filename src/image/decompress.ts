@@ -1,0 +1,63 @@
+import { Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { errorCode, Failure } from '../errors.ts';
+import { damaged } from './format.ts';
+import type { Chunks } from './streams.ts';
+import { unzstd } from './zstd.ts';
+
+export type Layer = 'zstd' | 'gzip';
+
+/** A zstd image may have been gzipped again; an endless nest is an attack. */
+const MAX_LAYERS = 3;
+const MAGIC_BYTES = 4;
+const ZSTD_MAGIC = 0xfd2fb528;
+const ZSTD_SKIPPABLE_MAGIC = 0x184d2a5;
+const GZIP_MAGIC = 0x8b1f;
+
+function recognise(start: Buffer): Layer | undefined {
+  if (start.length < MAGIC_BYTES) return undefined;
+  const magic = start.readUInt32LE(0);
+  if (magic === ZSTD_MAGIC || magic >>> 4 === ZSTD_SKIPPABLE_MAGIC) return 'zstd';
+  return start.readUInt16LE(0) === GZIP_MAGIC ? 'gzip' : undefined;
+}
+
+async function* gunzip(chunks: Chunks): Chunks {
+  async function* copies(): Chunks {
+    for await (const chunk of chunks) yield Buffer.from(chunk);
+  }
+  const input = Readable.from(copies(), { objectMode: false });
+  const output = createGunzip({ chunkSize: 256 * 1024 });
+  input.on('error', (error) => output.destroy(error)).pipe(output);
+  try {
+    yield* output;
+  } catch (error) {
+    if (errorCode(error) === 'Z_BUF_ERROR') throw new Failure('bad-image', 'the compressed image is cut short');
+    throw errorCode(error)?.startsWith('Z_') ? damaged(`gzip says "${(error as Error).message}"`) : error;
+  } finally {
+    input.destroy();
+  }
+}
+
+/** Takes off zstd and gzip, known by their content. Each layer found is added to `layers`, outermost first. */
+export async function* decompress(chunks: Chunks, layers: Layer[] = []): Chunks {
+  const iterator = chunks[Symbol.asyncIterator]();
+  let start: Buffer = Buffer.alloc(0);
+  while (start.length < MAGIC_BYTES) {
+    const before = Buffer.from(start);
+    const next = await iterator.next();
+    start = next.done ? before : before.length === 0 ? next.value : Buffer.concat([before, next.value]);
+    if (next.done) break;
+  }
+  async function* whole(): Chunks {
+    try {
+      yield start;
+      yield* { [Symbol.asyncIterator]: () => iterator };
+    } finally {
+      await iterator.return?.();
+    }
+  }
+  const layer = recognise(start);
+  if (!layer) return yield* whole();
+  if (layers.push(layer) > MAX_LAYERS) throw damaged(`it is compressed more than ${MAX_LAYERS} times over`);
+  yield* decompress(layer === 'zstd' ? unzstd(whole()) : gunzip(whole()), layers);
+}

@@ -1,0 +1,82 @@
+import { Failure } from '../errors.ts';
+import { PAGE_BYTES } from '../proc/page.ts';
+import { readU64, writeU64 } from '../sys/u64.ts';
+import { damaged, FORMAT_VERSION, type ImageHeader, MAGIC, MAX_AREAS, MAX_PAGES } from './format.ts';
+import { RecordChain } from './record.ts';
+
+const ENGINES = ['ptrace', 'module'] as const;
+const EM_X86_64 = 62;
+const NAME_BYTES = 16;
+const HOST_BYTES = 64;
+const AT = {
+  version: 32,
+  engine: 36,
+  pageSize: 40,
+  cpu: 44,
+  id: 48,
+  bootId: 64,
+  pid: 80,
+  uid: 84,
+  startTicks: 88,
+  createdMs: 96,
+  pidNamespace: 104,
+  maxPages: 112,
+  areaCount: 120,
+  name: 128,
+  host: 144,
+} as const;
+
+export function encodeHeader(header: ImageHeader): Buffer {
+  const page = Buffer.alloc(PAGE_BYTES);
+  page.writeUInt32LE(FORMAT_VERSION, AT.version);
+  page.writeUInt32LE(ENGINES.indexOf(header.engine) + 1, AT.engine);
+  page.writeUInt32LE(PAGE_BYTES, AT.pageSize);
+  page.writeUInt32LE(EM_X86_64, AT.cpu);
+  for (const key of ['id', 'bootId'] as const) page.write(header[key], AT[key], 'hex');
+  for (const key of ['pid', 'uid', 'areaCount'] as const) page.writeUInt32LE(header[key], AT[key]);
+  for (const key of ['startTicks', 'createdMs', 'pidNamespace', 'maxPages'] as const) {
+    writeU64(page, header[key], AT[key]);
+  }
+  page.write(header.name, AT.name, NAME_BYTES);
+  page.write(header.host, AT.host, HOST_BYTES);
+  return page;
+}
+
+export function startsImage(bytes: Buffer): boolean {
+  return bytes.toString('latin1', 0, 8) === `${MAGIC}HEAD`;
+}
+
+/** Verifies the first page of an image, and starts the chain of its records. */
+export function decodeHeader(page: Buffer): { header: ImageHeader; chain: RecordChain } {
+  const text = (at: number, bytes: number): string => page.toString('utf8', at, at + bytes).split('\0')[0] ?? '';
+  const id = page.toString('hex', AT.id, AT.id + 16);
+  const chain = new RecordChain(id);
+  chain.verify(page);
+  const version = page.readUInt32LE(AT.version);
+  if (version !== FORMAT_VERSION) {
+    throw new Failure('bad-image', `the image has format version ${version}`, 'Use the dumptop that wrote it.');
+  }
+  if (page.readUInt32LE(AT.pageSize) !== PAGE_BYTES || page.readUInt32LE(AT.cpu) !== EM_X86_64) {
+    throw new Failure('bad-image', 'the image is from another kind of CPU');
+  }
+  const engine = ENGINES[page.readUInt32LE(AT.engine) - 1];
+  if (!engine) throw damaged('it names no known engine');
+  const header: ImageHeader = {
+    engine,
+    id,
+    bootId: page.toString('hex', AT.bootId, AT.bootId + 16),
+    pid: page.readUInt32LE(AT.pid),
+    uid: page.readUInt32LE(AT.uid),
+    startTicks: readU64(page, AT.startTicks),
+    createdMs: readU64(page, AT.createdMs),
+    pidNamespace: readU64(page, AT.pidNamespace),
+    maxPages: readU64(page, AT.maxPages),
+    areaCount: page.readUInt32LE(AT.areaCount),
+    name: text(AT.name, NAME_BYTES),
+    host: text(AT.host, HOST_BYTES),
+  };
+  if (header.areaCount < 1 || header.areaCount > MAX_AREAS) throw damaged(`it claims ${header.areaCount} areas`);
+  if (header.maxPages > MAX_PAGES) throw damaged(`it claims ${header.maxPages} pages`);
+  if (Number.isNaN(new Date(header.createdMs).getTime())) throw damaged('its time is not a date');
+  return { header, chain };
+}

@@ -1,0 +1,166 @@
+import { Failure } from '../errors.ts';
+import { PAGE_BYTES } from '../proc/page.ts';
+import { readU64 } from '../sys/u64.ts';
+import { decodeArea } from './area-entry.ts';
+import {
+  damaged,
+  END_AT,
+  type ImageArea,
+  type ImageHeader,
+  type ImageTotals,
+  MAX_ENGINE_BYTES,
+  MAX_RECORD_BYTES,
+  MAX_RUNS_PER_RECORD,
+  MAX_TABLE_BYTES,
+  PREFIX_BYTES,
+  type Run,
+} from './format.ts';
+import { decodeHeader, startsImage } from './header.ts';
+import { type RecordChain, recordLength } from './record.ts';
+import type { ByteSource } from './streams.ts';
+
+export interface PageRecord {
+  readonly runs: readonly Run[];
+  readonly data: Buffer;
+}
+
+function truncated(bytes: number): Failure {
+  return new Failure('bad-image', `the image is cut short after ${bytes} bytes`);
+}
+
+/** Reads one image and trusts none of it: `open`, `readTables`, `readPages` until it returns nothing, then `end`. */
+export class ImageReader {
+  /** The first page of the record that comes next. */
+  private readonly ahead = Buffer.alloc(PAGE_BYTES);
+  /** Start and end of each area whose verdict is save. */
+  private readonly saved: number[] = [];
+  private savedAt = 0;
+  private nextAddress = 0;
+  private pages = 0;
+
+  private constructor(
+    private readonly source: ByteSource,
+    private readonly chain: RecordChain,
+    readonly header: ImageHeader,
+  ) {}
+
+  static async open(source: ByteSource): Promise<ImageReader> {
+    const page = Buffer.alloc(PAGE_BYTES);
+    const count = await source.read(page);
+    if (count === 0) throw new Failure('bad-image', 'the image is empty');
+    if (!startsImage(page)) throw new Failure('bad-image', 'this is not a dumptop image');
+    if (count < PAGE_BYTES) throw truncated(count);
+    const { header, chain } = decodeHeader(page);
+    return new ImageReader(source, chain, header);
+  }
+
+  /** Reads all that comes before the pages. */
+  async readTables(onArea?: (area: ImageArea) => void): Promise<{ engineData: Buffer; digest: number }> {
+    const buffer = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
+    await this.fill(this.ahead, 0);
+    let areas = 0;
+    let lastEnd = 0;
+    while (areas < this.header.areaCount) {
+      const { record, count } = await this.readTableRecord('AREA', buffer);
+      areas += count;
+      if (areas > this.header.areaCount) throw damaged('it has more areas than it claims');
+      for (let index = 0, at = PREFIX_BYTES; index < count; index++) {
+        const { area, next } = decodeArea(record, at);
+        if (area.start < lastEnd) throw damaged('its areas are out of order');
+        if (area.verdict.action === 'save') this.saved.push(area.start, area.end);
+        onArea?.(area);
+        lastEnd = area.end;
+        at = next;
+      }
+    }
+    const parts: Buffer[] = [];
+    for (let bytes = 0; this.comesNext('ENGN'); ) {
+      const { record, count } = await this.readTableRecord('ENGN', buffer);
+      bytes += count;
+      if (PREFIX_BYTES + count > record.length || bytes > MAX_ENGINE_BYTES)
+        throw damaged("the engine's data is too long");
+      parts.push(Buffer.from(record.subarray(PREFIX_BYTES, PREFIX_BYTES + count)));
+    }
+    return { engineData: Buffer.concat(parts), digest: this.chain.digest };
+  }
+
+  /** The next verified pages, inside `buffer`, which holds MAX_RECORD_BYTES. */
+  async readPages(buffer: Buffer): Promise<PageRecord | undefined> {
+    if (this.comesNext('END.')) return undefined;
+    const { record, count } = await this.readRecord('PAGE', buffer);
+    if (count > MAX_RUNS_PER_RECORD) throw damaged(`a record claims ${count} runs`);
+    const runs = Array.from({ length: count }, (_, index) => this.decodeRun(record, PREFIX_BYTES + 8 * index));
+    const pages = runs.reduce((sum, run) => sum + run.pages, 0);
+    if ((1 + pages) * PAGE_BYTES !== record.length) throw damaged('the runs of a record do not match its length');
+    this.pages += pages;
+    if (this.pages > this.header.maxPages) throw damaged('it has more pages than it claims');
+    return { runs, data: record.subarray(PAGE_BYTES) };
+  }
+
+  async end(): Promise<ImageTotals> {
+    const { digest, bytes } = this.chain;
+    const record = this.ahead;
+    this.chain.verify(record);
+    const matches =
+      recordLength(record) === PAGE_BYTES &&
+      record.toString('hex', END_AT.id, END_AT.pages) === this.header.id &&
+      readU64(record, END_AT.pages) === this.pages &&
+      readU64(record, END_AT.bytes) === bytes &&
+      record.readUInt32LE(END_AT.digest) === digest;
+    if (!matches) throw damaged('its end record does not match the rest');
+    if ((await this.source.read(Buffer.alloc(1))) > 0) {
+      throw damaged(`other data follows its end, at byte ${this.chain.bytes}`);
+    }
+    return { pages: this.pages, bytes: this.chain.bytes, digest };
+  }
+
+  private comesNext(tag: string): boolean {
+    return this.ahead.toString('latin1', 4, 8) === tag;
+  }
+
+  private async fill(into: Buffer, offset: number): Promise<void> {
+    const count = await this.source.read(into);
+    if (count < into.length) throw truncated(this.chain.bytes + offset + count);
+  }
+
+  private async readRecord(expected: string, buffer: Buffer): Promise<{ record: Buffer; count: number }> {
+    const record = buffer.subarray(0, recordLength(this.ahead));
+    this.ahead.copy(record);
+    await this.fill(record.subarray(PAGE_BYTES), PAGE_BYTES);
+    const { tag, count } = this.chain.verify(record);
+    if (tag !== expected || count === 0) throw damaged(`a ${expected} record is missing or empty`);
+    await this.fill(this.ahead, 0);
+    return { record, count };
+  }
+
+  private readTableRecord(tag: string, buffer: Buffer): Promise<{ record: Buffer; count: number }> {
+    if (this.chain.bytes > MAX_TABLE_BYTES) throw damaged('its tables are too long');
+    return this.readRecord(tag, buffer);
+  }
+
+  private decodeRun(record: Buffer, at: number): Run {
+    const low = record.readUInt32LE(at);
+    const pages = (low % PAGE_BYTES) + 1;
+    const address = record.readUInt32LE(at + 4) * 2 ** 32 + (low - (pages - 1));
+    const end = address + pages * PAGE_BYTES;
+    while ((this.saved[this.savedAt + 1] ?? Number.POSITIVE_INFINITY) <= address) this.savedAt += 2;
+    const [start = Number.POSITIVE_INFINITY, areaEnd = 0] = [this.saved[this.savedAt], this.saved[this.savedAt + 1]];
+    if (address < this.nextAddress) throw damaged('its pages are out of order');
+    if (address < start || end > areaEnd) throw damaged('it has pages outside its saved areas');
+    this.nextAddress = end;
+    return { address, pages };
+  }
+}
+
+/** Reads a whole image for its checks alone. */
+export async function verifyImage(
+  source: ByteSource,
+  onArea?: (area: ImageArea) => void,
+  onPages?: (record: PageRecord) => void,
+): Promise<{ header: ImageHeader; totals: ImageTotals }> {
+  const reader = await ImageReader.open(source);
+  await reader.readTables(onArea);
+  const buffer = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
+  for (let record = await reader.readPages(buffer); record; record = await reader.readPages(buffer)) onPages?.(record);
+  return { header: reader.header, totals: await reader.end() };
+}

@@ -1,0 +1,123 @@
+// The user's `--pipe` command.
+import { isUtf8 } from 'node:buffer';
+import { closeSync, existsSync } from 'node:fs';
+import { Readable } from 'node:stream';
+import { execa, type Options } from 'execa';
+import { Failure } from '../errors.ts';
+import type { Chunks } from '../image/streams.ts';
+import { awaitedLater } from '../sys/buffers.ts';
+import { bindChecked, ioctl } from '../sys/libc.ts';
+import { printable } from '../text/printable.ts';
+import type { Outlet } from './outlet.ts';
+import { StreamOutlet } from './stream-outlet.ts';
+
+const O_CLOEXEC = 0o2000000;
+const FIONREAD = 0x541b;
+const MAX_CHATTER_BYTES = 2048;
+const pipe2 = bindChecked('int pipe2(void *, int)');
+
+interface Running {
+  readonly output: Readable;
+  /** Settles when the command has ended, and rejects unless it succeeded. */
+  readonly ended: Promise<void>;
+  stop(): void;
+}
+
+function start(command: string, pid: number, stdin: Options['stdin']): Running {
+  // With pipefail, a failure in the middle of `gzip | ssh …` counts.
+  const [shell, ...flags] = existsSync('/bin/bash') ? ['/bin/bash', '-o', 'pipefail'] : ['/bin/sh'];
+  const env = { DUMPTOP_PID: String(pid) };
+  const child = execa(shell ?? '', [...flags, '-c', command], {
+    stdin,
+    stderr: 'inherit',
+    buffer: false,
+    reject: false,
+    env,
+  });
+  // Left to itself, execa discards the output that nobody has begun to read.
+  const output = Readable.from(child.stdout, { objectMode: false });
+  child.stdout.on('readable', () => {});
+  const ended = child.then(({ failed, exitCode, signal }) => {
+    if (failed)
+      throw new Failure(
+        'failed',
+        `the command ${signal ? `was killed by ${signal}` : `failed with exit code ${exitCode}`}`,
+      );
+  });
+  const stop = (): void => {
+    child.kill();
+    child.stdout.destroy();
+  };
+  return { output, ended: awaitedLater(ended), stop };
+}
+
+/** Shows what a command says, and refuses when that is the image itself, which would then be nowhere. */
+async function showChatter(output: Chunks): Promise<void> {
+  let said = Buffer.alloc(0);
+  for await (const chunk of output) {
+    said = Buffer.concat([said, chunk]);
+    if (said.length > MAX_CHATTER_BYTES) break;
+  }
+  if (said.length > MAX_CHATTER_BYTES || !isUtf8(said) || said.includes(0)) {
+    throw new Failure(
+      'usage',
+      'the command printed the image instead of storing it',
+      'Add -o FILE, or redirect inside the command.',
+    );
+  }
+  process.stderr.write(said.toString().split('\n').map(printable).join('\n'));
+}
+
+/** Feeds the image to a command, whose output goes to `into`. It is finished only if the command read it all and succeeded. */
+export function commandOutlet(command: string, pid: number, signal: AbortSignal, into?: Outlet): Outlet {
+  const ends = new Int32Array(new ArrayBuffer(8));
+  pipe2(ends, O_CLOEXEC);
+  // The reading end stays open here too, to show afterwards what the command left unread.
+  const [readEnd = -1, writeEnd = -1] = ends;
+  const input = new StreamOutlet(writeEnd, signal);
+  const { output, ended, stop } = start(command, pid, readEnd as Options['stdin']);
+  signal.addEventListener('abort', stop, { once: true });
+  const drained = (async () => {
+    if (!into) return showChatter(output);
+    for await (const chunk of output) await into.write(chunk);
+  })();
+  const done = awaitedLater(Promise.all([drained, ended]));
+  awaitedLater(done.finally(() => input.close()));
+  const unread = new Failure('failed', 'the command ended without reading the whole image');
+  return {
+    async write(bytes) {
+      await input.write(bytes).catch(async () => {
+        await done;
+        throw unread;
+      });
+    },
+    async finish() {
+      await input.finish();
+      await done;
+      ioctl(readEnd, FIONREAD, ends);
+      if (ends[0] !== 0) throw unread;
+      await into?.finish();
+    },
+    async close() {
+      signal.removeEventListener('abort', stop);
+      stop();
+      await input.close();
+      closeSync(readEnd);
+      await Promise.allSettled([drained]);
+      await into?.close();
+    },
+  };
+}
+
+/** A command's output. `input` is a descriptor for its standard input. */
+export async function* commandChunks(command: string, pid: number, signal: AbortSignal, input?: number): Chunks {
+  const { output, ended, stop } = start(command, pid, (input ?? 'inherit') as Options['stdin']);
+  signal.addEventListener('abort', stop, { once: true });
+  try {
+    yield* output;
+    await ended;
+  } finally {
+    signal.removeEventListener('abort', stop);
+    stop();
+  }
+}

@@ -1,0 +1,49 @@
+import { read } from 'node:fs';
+import { promisify } from 'node:util';
+import { errorCode, toFailure } from '../errors.ts';
+import type { Chunks } from '../image/streams.ts';
+import { alignedBuffer, awaitedLater } from '../sys/buffers.ts';
+import { dropCache, setDirect } from './direct.ts';
+
+const CHUNK_BYTES = 2 * 2 ** 20;
+const READS_AHEAD = 2;
+
+const readAsync = promisify(read);
+
+/** Reads a regular file from its start, ahead of its reader and past the page cache. The descriptor stays open. */
+export async function* fileChunks(fd: number, path: string): Chunks {
+  let direct = setDirect(fd, true);
+  const fill = async (buffer: Buffer, position: number): Promise<Buffer> => {
+    for (let filled = 0; ; ) {
+      const wasDirect = direct;
+      try {
+        const { bytesRead } = await readAsync(fd, buffer, filled, buffer.length - filled, position + filled);
+        filled += bytesRead;
+        // A direct read that ends inside a block has met the end of the file.
+        if (bytesRead === 0 || filled === buffer.length || (wasDirect && filled % 512 !== 0))
+          return buffer.subarray(0, filled);
+      } catch (error) {
+        if (errorCode(error) !== 'EINVAL' || !wasDirect || !setDirect(fd, false)) throw toFailure(error, path);
+        direct = false;
+      }
+    }
+  };
+  const pending: Promise<Buffer>[] = [];
+  let position = 0;
+  const request = (buffer: Buffer): void => {
+    pending.push(awaitedLater(fill(buffer, position)));
+    position += CHUNK_BYTES;
+  };
+  try {
+    while (pending.length <= READS_AHEAD) request(alignedBuffer(CHUNK_BYTES));
+    for (;;) {
+      const chunk = await (pending.shift() as Promise<Buffer>);
+      yield chunk;
+      if (chunk.length < CHUNK_BYTES) return;
+      if (!direct) dropCache(fd, position - pending.length * CHUNK_BYTES);
+      request(chunk);
+    }
+  } finally {
+    await Promise.allSettled(pending);
+  }
+}

@@ -1,0 +1,66 @@
+import type { ImageHeader } from '../image/format.ts';
+import type { ProcessId } from '../proc/target.ts';
+
+export const RECORD_VERSION = 1;
+
+/** `store`: a file that dumptop named, and removes. `file`: one that the user named. `pipe`: a command took it. */
+export const PLACES = ['store', 'file', 'pipe'] as const;
+
+/** Which process an image belongs to, and where it is: `ID.json` in the store. */
+export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> {
+  readonly place: (typeof PLACES)[number];
+  /** Absolute; for `store`, just the file's name, so that the store can be moved. */
+  readonly path?: string;
+  /** The `--pipe` command. It is shown, and never run. */
+  readonly command?: string;
+  /** The dumptop that is writing the image. Gone from the record once the dump is complete. */
+  readonly writer?: ProcessId;
+  /** The `--label` of the dump. */
+  readonly label?: string;
+  readonly imageBytes?: number;
+  /** The memory that a restore takes. */
+  readonly memoryBytes?: number;
+  readonly freedBytes?: number;
+}
+
+const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+const isText = (value: unknown): boolean => typeof value === 'string';
+const isId = (value: unknown): boolean => typeof value === 'string' && /^[0-9a-f]{32}$/.test(value);
+const optional = (check: (value: unknown) => boolean) => (value: unknown) => value === undefined || check(value);
+
+const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolean } = {
+  engine: (value) => value === 'ptrace' || value === 'module',
+  id: isId,
+  bootId: isId,
+  pid: isCount,
+  uid: isCount,
+  startTicks: isCount,
+  createdMs: (value) => isCount(value) && !Number.isNaN(new Date(value as number).getTime()),
+  pidNamespace: isCount,
+  name: isText,
+  host: isText,
+  place: (value) => PLACES.some((place) => place === value),
+  path: optional(isText),
+  command: optional(isText),
+  writer: optional((value) => isCount((value as ProcessId | null)?.pid) && isCount((value as ProcessId).startTicks)),
+  label: optional(isText),
+  imageBytes: optional(isCount),
+  memoryBytes: optional(isCount),
+  freedBytes: optional(isCount),
+};
+
+export function encodeRecord(record: DumpRecord): string {
+  return `${JSON.stringify({ version: RECORD_VERSION, ...record }, undefined, 2)}\n`;
+}
+
+/** Undefined for anything but a whole record. An image can always be found or named without its record. */
+export function parseRecord(text: string): DumpRecord | undefined {
+  try {
+    const { version, ...record } = JSON.parse(text.replace(/^\uFEFF/, ''));
+    if (version !== RECORD_VERSION || !Object.entries(CHECKS).every(([key, check]) => check(record[key])))
+      return undefined;
+    return record.place === 'store' && !/^[^/]+\.dump$/.test(record.path) ? undefined : record;
+  } catch {
+    return undefined;
+  }
+}

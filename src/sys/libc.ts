@@ -1,0 +1,58 @@
+import { createRequire } from 'node:module';
+import { getSystemErrorMap } from 'node:util';
+import type * as Koffi from 'koffi';
+
+export type Argument = number | bigint | string | null | ArrayBufferView | ReadonlyArray<string | null>;
+export type CFunction = ((...args: Argument[]) => number) & {
+  async(...args: [...Argument[], (error: Error | null, result: number) => void]): void;
+};
+
+/** Calls `make` at the first use, so a command that needs no native code never loads it. */
+export function lazily<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
+}
+
+export const koffi = lazily(() => createRequire(import.meta.url)('koffi') as typeof Koffi);
+
+// Node's own C library, whichever it is.
+const libc = lazily(() => koffi().load(null));
+
+export function systemError(call: string, errno = koffi().errno()): NodeJS.ErrnoException {
+  const [code, message] = getSystemErrorMap().get(-errno) ?? [`E${errno}`, `error ${errno}`];
+  return Object.assign(new Error(`${code}: ${message}, ${call}`), { code, errno: -errno, syscall: call });
+}
+
+/** A function of the C library, which returns -1 and sets errno as it does in C. */
+export function bind(prototype: string): () => CFunction {
+  return lazily(() => libc().func(prototype) as unknown as CFunction);
+}
+
+/** A function of the C library, which throws where it would return -1. */
+export function bindChecked(prototype: string): (...args: Argument[]) => number {
+  const bound = bind(prototype);
+  const name = /(\w+)\(/.exec(prototype)?.[1] ?? prototype;
+  return (...args) => {
+    const result = bound()(...args);
+    if (result === -1) throw systemError(name);
+    return result;
+  };
+}
+
+/** Runs a call on Node's thread pool. */
+export function callAsync(call: CFunction, ...args: Argument[]): Promise<number> {
+  return new Promise((resolve, reject) => {
+    call.async(...args, (error, result) => (error ? reject(error) : resolve(result)));
+  });
+}
+
+/** Memory outside the JavaScript heap never moves, so its address holds while the buffer is kept. */
+export function addressOf(buffer: ArrayBufferView): number {
+  return Number(koffi().address(buffer));
+}
+
+export const ioctl = bindChecked('int ioctl(int, unsigned long, void *)');
+export const fcntl = bindChecked('int fcntl(int, int, long)');
