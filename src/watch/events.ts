@@ -1,0 +1,39 @@
+// What a watcher has to say. `watch --json` prints these, one a line.
+import type { FailureKind } from '../errors.ts';
+import type { DumpCause, RestoreCause } from './policy/job.ts';
+
+export interface WatchEvent {
+  /** ISO 8601. */
+  readonly time: string;
+  /** `dump`, `restore` and `hold` are decisions; `dumped`, `restored` and `failed` are what came of them. */
+  readonly event:
+    | 'start'
+    | 'dump'
+    | 'dumped'
+    | 'restore'
+    | 'restored'
+    | 'hold'
+    | 'failed'
+    | 'adopted'
+    | 'gone'
+    | 'warning'
+    | 'stop';
+  /** The whole event in words. It holds a process's name, so pass it through `printable`. */
+  readonly message: string;
+  readonly pid?: number;
+  readonly name?: string;
+  readonly cause?: DumpCause | RestoreCause;
+  readonly reason?: string;
+  readonly freedBytes?: number;
+  readonly restoredBytes?: number;
+  readonly elapsedMs?: number;
+  readonly error?: { readonly kind: FailureKind; readonly message: string; readonly remedy: string };
+  readonly dryRun?: true;
+}
+
+export type Log = (event: Omit<WatchEvent, 'time'>) => void;
+
+/** `740 (sendmail)` */
+export function nameOf({ pid, name }: { readonly pid: number; readonly name: string }): string {
+  return `${pid} (${name})`;
+}

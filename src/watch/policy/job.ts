@@ -1,0 +1,147 @@
+// One chosen process, as the policy knows it: the last sample, and what earlier ones add up to. No I/O.
+import type { Target } from '../../proc/target.ts';
+
+export const DUMP_CAUSES = ['memory', 'budget', 'pressure', 'turn', 'stopped', 'idle'] as const;
+export type DumpCause = (typeof DUMP_CAUSES)[number];
+export type RestoreCause = 'room' | 'turn' | 'continued' | 'input' | 'signal' | 'exit';
+
+export interface Sample {
+  readonly rssBytes: number;
+  /** Anonymous memory: what a dump would free. */
+  readonly ownBytes: number;
+  readonly cpuMs: number;
+  readonly isStopped: boolean;
+  /** It has shown a sign of work other than CPU time. */
+  readonly hasWorked: boolean;
+}
+
+/** Something outside that a dumped job must be back for. */
+export interface Call {
+  readonly cause: RestoreCause;
+  readonly reason: string;
+}
+
+// A forecast that is too high costs a dump; one that is too low may cost a process.
+const RISE_MS = 150;
+const FALL_MS = 1500;
+/** An idle server still runs its timers, so it may use this share of a core, in bursts of BURST_MS. */
+const IDLE_CPU_SHARE = 0.01;
+const BURST_MS = 30;
+const BUSY_WITHIN_MS = 2000;
+/** A dump this soon after a restore is a relapse, and doubles the next wait. */
+const RELAPSE_MS = 60_000;
+const FIRST_RETRY_MS = { dumping: 15_000, restoring: 1000 } as const;
+const LAST_RETRY_MS = { dumping: 600_000, restoring: 15_000 } as const;
+
+export class Job {
+  phase: 'running' | 'dumping' | 'dumped' | 'restoring' = 'running';
+  phaseSince: number;
+  /** The names of the pools that it draws on. */
+  pools: readonly string[] = [];
+  rssBytes = 0;
+  /** What a dump would free or, from the dump on, what the restore will take. */
+  ownBytes = 0;
+  /** Bytes a millisecond, as last seen while it was free to run. */
+  growth = 0;
+  stoppedSince?: number;
+  /** Its growth is being held back while another job's image is written. */
+  isHeld = false;
+  cause?: DumpCause;
+  call?: Call;
+  /** It was at work when it was dumped. */
+  wasBusy = false;
+  /** It came back for a turn or a call, so others go before it for a while. */
+  hasTurn = false;
+  relapses = 0;
+  retryAt = Number.NEGATIVE_INFINITY;
+  private failures = 0;
+  private busyAt = Number.NEGATIVE_INFINITY;
+  private restoredAt = Number.NEGATIVE_INFINITY;
+  private cpuCreditMs = BURST_MS;
+  private last?: Sample & { readonly at: number };
+
+  constructor(
+    readonly target: Target,
+    readonly isPreferred: boolean,
+    now: number,
+  ) {
+    this.phaseSince = now;
+  }
+
+  get isStopped(): boolean {
+    return this.stoppedSince !== undefined;
+  }
+
+  idleMs(now: number): number {
+    return now - Math.max(this.busyAt, this.phaseSince);
+  }
+
+  isBusy(now: number): boolean {
+    return !this.isStopped && (this.isHeld || now - this.busyAt < BUSY_WITHIN_MS);
+  }
+
+  see(sample: Sample, now: number): void {
+    const isAway = this.phase === 'dumping' || this.phase === 'dumped';
+    if (isAway && this.isStopped && !sample.isStopped) this.call ??= { cause: 'continued', reason: 'it was continued' };
+    this.stoppedSince = sample.isStopped ? (this.stoppedSince ?? now) : undefined;
+    this.rssBytes = sample.rssBytes;
+    if (this.phase === 'dumping') this.ownBytes = Math.max(this.ownBytes, sample.ownBytes);
+    if (this.phase !== 'running') return;
+    this.ownBytes = sample.ownBytes;
+    if (this.last && now > this.last.at && !this.isHeld) this.compare(sample, this.last, now - this.last.at, now);
+    this.last = { ...sample, at: now };
+  }
+
+  beginDump(cause: DumpCause, now: number): void {
+    this.wasBusy = this.isBusy(now);
+    this.cause = cause;
+    this.enter('dumping', now);
+  }
+
+  endDump(bytes: number, now: number): void {
+    const ranMs = this.phaseSince - this.restoredAt;
+    this.relapses = ranMs < RELAPSE_MS * 2 ** this.relapses ? this.relapses + 1 : 0;
+    this.ownBytes = bytes;
+    this.failures = 0;
+    this.enter('dumped', now);
+  }
+
+  beginRestore(cause: RestoreCause): void {
+    this.hasTurn = cause !== 'room';
+    // Its wait goes on counting, in case the restore fails.
+    this.phase = 'restoring';
+  }
+
+  endRestore(now: number): void {
+    this.restoredAt = now;
+    this.failures = 0;
+    this.retryAt = now;
+    this.enter('running', now);
+  }
+
+  /** Undoes a dump or a restore that failed. Returns how long until it may be tried again. */
+  fail(now: number): number {
+    const attempt = this.phase === 'restoring' ? 'restoring' : 'dumping';
+    const waitMs = Math.min(FIRST_RETRY_MS[attempt] * 2 ** this.failures++, LAST_RETRY_MS[attempt]);
+    this.retryAt = now + waitMs;
+    if (attempt === 'restoring') this.phase = 'dumped';
+    else this.enter('running', now);
+    return waitMs;
+  }
+
+  private enter(phase: Job['phase'], now: number): void {
+    this.phase = phase;
+    this.phaseSince = now;
+    this.last = undefined;
+    if (phase === 'running') this.call = undefined;
+  }
+
+  private compare(sample: Sample, last: Sample, elapsedMs: number, now: number): void {
+    const rate = Math.max(0, sample.rssBytes - last.rssBytes) / elapsedMs;
+    const weight = 1 - Math.exp(-elapsedMs / (rate > this.growth ? RISE_MS : FALL_MS));
+    this.growth = sample.isStopped ? 0 : this.growth + weight * (rate - this.growth);
+    const credit = this.cpuCreditMs + elapsedMs * IDLE_CPU_SHARE - (sample.cpuMs - last.cpuMs);
+    this.cpuCreditMs = Math.max(0, Math.min(BURST_MS, credit));
+    if (credit < 0 || sample.hasWorked) this.busyAt = now;
+  }
+}

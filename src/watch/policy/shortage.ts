@@ -1,0 +1,82 @@
+// Dumping before a pool runs out.
+import { formatBytes } from '../../text/sizes.ts';
+import { type JobView, type Ledger, sum } from './ledger.ts';
+import type { Pace, Pool } from './world.ts';
+
+/** Growth and start-up times both vary. */
+const CAUTION = 1.5;
+/** Few jobs keep up a burst for long, and those that do can be held. */
+export const MAX_FORECAST_SHARE = 0.25;
+/** Growth, as a share of the pool a millisecond, that is too slow to be worth holding: 0.1% a second. */
+const SLOW_GROWTH = 1e-6;
+
+const growthOf = (jobs: readonly JobView[]): number => sum(jobs, (job) => job.growth);
+
+/** How much `jobs` grow before a dump of `victim`, decided at the next look, has freed anything. */
+export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace): number {
+  const untilHeld = growthOf(jobs) * (pace.tickMs + pace.startMs);
+  const whileWriting = growthOf(jobs.filter((job) => job !== victim)) * (victim.ownBytes / pace.writeBytesPerMs);
+  return CAUTION * untilHeld + Math.min(CAUTION * whileWriting, MAX_FORECAST_SHARE * pool.sizeBytes);
+}
+
+function describeUse({ kind, name, sizeBytes, spareBytes, reserveBytes }: Pool): string {
+  return kind === 'budget'
+    ? `the jobs hold ${formatBytes(sizeBytes - spareBytes)} of a budget of ${formatBytes(sizeBytes)}`
+    : `${name} has ${formatBytes(spareBytes + reserveBytes)} available and must keep ${formatBytes(reserveBytes)}`;
+}
+
+function describeShortage(pool: Pool, growth: number): string {
+  const trend = growth > SLOW_GROWTH * pool.sizeBytes ? `; use grows by ${formatBytes(growth * 1000)}/s` : '';
+  return describeUse(pool) + trend;
+}
+
+/** The first choice that leaves a job running in each pool that it is dumped from. */
+function chooseVictim(ledger: Ledger, pool: Pool): JobView | undefined {
+  const active = ledger.active(pool);
+  return ledger.candidates(pool).find((job) => active.some((other) => other !== job) || job.isStopped);
+}
+
+function warnOfNoVictim(ledger: Ledger, pool: Pool, trouble: string): void {
+  const [last, ...others] = ledger.active(pool);
+  const why =
+    last && others.length === 0
+      ? `${last.target.pid} (${last.target.name}) is the last job running`
+      : 'no chosen process can be dumped';
+  ledger.warn(pool.name, `${trouble}, but ${why}`);
+}
+
+export function relieveShortage(ledger: Ledger, pool: Pool): void {
+  while (ledger.mayBegin('dumping')) {
+    const victim = chooseVictim(ledger, pool);
+    const running = ledger.inPhase('running', pool);
+    const spareBytes = ledger.spareBytes(pool) + ledger.leavingBytes(pool);
+    if (spareBytes >= (victim ? leadBytes(running, victim, pool, ledger.world.pace) : 0)) return;
+    if (victim) ledger.dump(victim, pool.kind, describeShortage(pool, growthOf(running)));
+    else {
+      if (ledger.leavingBytes(pool) === 0) warnOfNoVictim(ledger, pool, describeUse(pool));
+      return;
+    }
+  }
+}
+
+/** One job at a time: pressure is measured afresh after each dump. */
+export function relievePressure(ledger: Ledger, pool: Pool): void {
+  const { maxPressure = Number.POSITIVE_INFINITY } = ledger.rules;
+  if (pool.pressure < maxPressure || ledger.inPhase('dumping', pool).length > 0) return;
+  const trouble = `work in ${pool.name} waits for memory ${Math.round(100 * pool.pressure)}% of the time`;
+  const victim = chooseVictim(ledger, pool);
+  if (victim) ledger.dump(victim, 'pressure', trouble);
+  else warnOfNoVictim(ledger, pool, trouble);
+}
+
+/** When the forecast was too low, or the disk is slow: keeps the other jobs still until the images are written. */
+export function holdGrowth(ledger: Ledger, pool: Pool): void {
+  const { tickMs, startMs } = ledger.world.pace;
+  if (ledger.inPhase('dumping', pool).length === 0) return;
+  const growing = ledger.inPhase('running', pool).filter((job) => job.growth > SLOW_GROWTH * pool.sizeBytes);
+  // Enough must be left for these to be let go, and dumped in their turn.
+  const isClose = ledger.spareBytes(pool) < CAUTION * growthOf(growing) * (tickMs + startMs);
+  for (const job of growing) {
+    if (isClose || job.isHeld) ledger.hold(job, `it would outgrow ${pool.name} before the image is written`);
+  }
+}

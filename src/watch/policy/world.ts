@@ -1,0 +1,50 @@
+// What the policy is given, and what it gives back.
+import type { DumpCause, Job, RestoreCause } from './job.ts';
+
+export interface Rules {
+  /** The user has said which processes are jobs, so they are peers that may be made to take turns. */
+  readonly isNarrowed: boolean;
+  readonly minSizeBytes: number;
+  readonly turnMs: number;
+  readonly stoppedForMs?: number;
+  readonly idleForMs?: number;
+  /** The share of time, 0 to 1, that all of a pool's work may wait for memory. */
+  readonly maxPressure?: number;
+}
+
+/** Memory that jobs share: the machine's, a cgroup's, or the budget. */
+export interface Pool {
+  readonly name: string;
+  readonly kind: 'memory' | 'budget';
+  readonly sizeBytes: number;
+  /** How far it is from the line that the watcher keeps; negative beyond it. */
+  readonly spareBytes: number;
+  /** What lies beyond the line before the kernel kills. A budget has no such end. */
+  readonly reserveBytes: number;
+  /** Without this, the pool only keeps restores from taking more than there is. */
+  readonly isGuarded: boolean;
+  readonly pressure: number;
+}
+
+export interface Pace {
+  /** Until the next look. */
+  readonly tickMs: number;
+  /** From the decision to dump until the process stands still. */
+  readonly startMs: number;
+  readonly writeBytesPerMs: number;
+}
+
+export interface World {
+  readonly now: number;
+  readonly jobs: readonly Readonly<Job>[];
+  readonly pools: readonly Pool[];
+  readonly pace: Pace;
+}
+
+export type Decision =
+  | { readonly action: 'dump'; readonly pid: number; readonly cause: DumpCause; readonly reason: string }
+  | { readonly action: 'restore'; readonly pid: number; readonly cause: RestoreCause; readonly reason: string }
+  /** Lasts until the next decisions. */
+  | { readonly action: 'hold'; readonly pid: number; readonly reason: string }
+  /** Something is wrong that the watcher can't mend. `topic` stays the same while it lasts. */
+  | { readonly action: 'warn'; readonly topic: string; readonly reason: string };
