@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { toFailure } from '../errors.ts';
+import { Failure, toFailure } from '../errors.ts';
 
 const PID_MAX = 2 ** 22;
 
@@ -59,3 +59,16 @@ export const progressOption = (): Option =>
   new Option('--progress <style>', 'on standard error; auto shows a bar on a terminal, json writes one object a line')
     .choices(['auto', 'json', 'none'])
     .default('auto');
+
+export const restorePipeOption = (): Option =>
+  new Option('--restore-pipe <command>', 'the shell command that fetches what --pipe stored').argParser(nonEmpty);
+
+/** For commands that restore by themselves. */
+export function checkWayBack(pipe: string | undefined, restorePipe: string | undefined): void {
+  if ((pipe === undefined) === (restorePipe === undefined)) return;
+  throw new Failure(
+    'usage',
+    'expected --pipe and --restore-pipe together',
+    'One stores the image, and one fetches it.',
+  );
+}

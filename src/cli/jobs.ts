@@ -8,8 +8,7 @@ import { isAlive } from '../proc/target.ts';
 import { printable, toJson } from '../text/printable.ts';
 import { printFailure, warn } from './output.ts';
 import { ProgressDisplay, type ProgressStyle } from './progress.ts';
-
-const CANCELLING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+import { onStopRequest } from './stop-request.ts';
 
 export interface JobFlags {
   readonly json?: boolean;
@@ -47,9 +46,7 @@ function stateAfter(verb: Job<unknown>['verb'], pid: number, failure: Failure): 
 export async function runJob<Report extends object>(job: Job<Report>, flags: JobFlags): Promise<Report[]> {
   const display = new ProgressDisplay(flags.progress);
   const cancelling = new AbortController();
-  const cancel = (): void => cancelling.abort();
-  // A second signal of a kind ends dumptop at once, which is safe too.
-  for (const signal of CANCELLING_SIGNALS) process.once(signal, cancel);
+  using _request = onStopRequest(() => cancelling.abort());
   volunteerForOomKiller();
   const context: JobContext = {
     signal: cancelling.signal,
@@ -85,7 +82,6 @@ export async function runJob<Report extends object>(job: Job<Report>, flags: Job
     }
     if (cancelling.signal.aborted) break;
   }
-  for (const signal of CANCELLING_SIGNALS) process.off(signal, cancel);
   if (flags.json) job.reportTo.write(`${toJson([...reports, ...failures])}\n`);
   return reports;
 }

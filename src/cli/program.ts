@@ -11,7 +11,9 @@ import {
   jsonOption,
   nonEmpty,
   progressOption,
+  restorePipeOption,
 } from './arguments.ts';
+import { defineWatch } from './define-watch.ts';
 
 export const EXIT_MEANINGS: Readonly<Record<FailureKind, string>> = {
   failed: 'an I/O error, a failed --pipe command, or anything else',
@@ -49,6 +51,8 @@ function defineDump(program: Command): void {
     .option('--together', 'dump them as one: hold all before writing any, and free all or none')
     .addOption(includeSharedOption())
     .option('-f, --force', 'allow a tmpfs, an existing file, a pipe with no spare copy, or a process the session needs')
+    .option('--wake', 'stay, and restore each when a connection, data or a request to terminate arrives')
+    .addOption(restorePipeOption().implies({ wake: true }))
     .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
     .addOption(engineOption())
     .addOption(progressOption())
@@ -61,7 +65,8 @@ function defineDump(program: Command): void {
       ),
     )
     .action(async (pids, flags) => {
-      await (await import('./commands/dump.ts')).runDump(pids, flags);
+      if (flags.wake) await (await import('./commands/wake.ts')).runDumpAndWake(pids, flags);
+      else await (await import('./commands/dump.ts')).runDump(pids, flags);
     });
 }
 
@@ -140,6 +145,13 @@ export function buildProgram(): Command {
     .addHelpText('afterAll', exitCodeHelp);
   defineDump(program);
   defineRestore(program);
+  defineWatch(program).addHelpText(
+    ...examples(
+      'dumptop watch --budget 12G --match simulate.py',
+      'dumptop watch --stopped-for 30s',
+      'sudo dumptop watch --min-available 2G --avoid postgres',
+    ),
+  );
   defineImageCommands(program);
   defineSetupCommands(program);
   return program;

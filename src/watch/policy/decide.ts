@@ -24,10 +24,8 @@ function dumpResting(ledger: Ledger): void {
 export function decide(world: World, rules: Rules): Decision[] {
   const ledger = new Ledger(world, rules);
   const guarded = world.pools.filter((pool) => pool.isGuarded);
-  for (const pool of guarded) {
-    relieveShortage(ledger, pool);
-    relievePressure(ledger, pool);
-  }
+  for (const pool of guarded) relieveShortage(ledger, pool);
+  for (const pool of world.pools) relievePressure(ledger, pool);
   bringBack(ledger);
   dumpResting(ledger);
   for (const pool of guarded) holdGrowth(ledger, pool);

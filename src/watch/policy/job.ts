@@ -106,6 +106,20 @@ export class Job {
     this.enter('dumped', now);
   }
 
+  /** The dump was cancelled, because the job was called for. */
+  callOff(now: number): void {
+    this.enter('running', now);
+  }
+
+  /** Another watcher dumped it, at `since`. */
+  adopt(cause: DumpCause, bytes: number, since: number): void {
+    this.cause = cause;
+    this.ownBytes = bytes;
+    this.wasBusy = true;
+    if (cause === 'stopped') this.stoppedSince ??= since;
+    this.enter('dumped', since);
+  }
+
   beginRestore(cause: RestoreCause): void {
     this.hasTurn = cause !== 'room';
     // Its wait goes on counting, in case the restore fails.

@@ -23,17 +23,19 @@ interface Claim extends Call {
 
 const waitsForRoom = (job: JobView): boolean => !job.isStopped && job.cause !== 'stopped' && job.cause !== 'idle';
 
+/** The running jobs that it waits for: those of the widest pool that has no room, or else of its narrowest. */
+function findPeers(ledger: Ledger, job: JobView): JobView[] {
+  const pools = ledger.poolsOf(job).sort((a, b) => ledger.active(a).length - ledger.active(b).length);
+  return ledger.active(pools.findLast((pool) => !hasRoomToSpare(ledger, pool, job)) ?? pools[0]);
+}
+
 /** Why a job should be back even if there is no room to spare. */
 function findClaim(ledger: Ledger, job: JobView): Claim | undefined {
   if (job.call && !job.isStopped) return { ...job.call, seniorityMs: SETTLE_MS };
   if (!waitsForRoom(job)) return undefined;
   const { turnMs } = ledger.rules;
   const waitedMs = ledger.ageMs(job);
-  // The pool with the fewest jobs is the one that it was dumped from, or a part of that.
-  const [peers = []] = ledger
-    .poolsOf(job)
-    .map((pool) => ledger.active(pool))
-    .sort((a, b) => a.length - b.length);
+  const peers = findPeers(ledger, job);
   if (peers.length === 0) return { cause: 'turn', reason: 'no other job is running', seniorityMs: 0 };
   const stallMs = Math.min(STALL_MS * 2 ** job.relapses, turnMs);
   const isIdle = (peer: JobView): boolean =>
@@ -53,7 +55,7 @@ function makeRoom(ledger: Ledger, pool: Pool, job: JobView, claim: Claim): 'read
   const rivals = pool.isGuarded && (isCalled || ledger.rules.isNarrowed) ? ledger.candidates(pool) : [];
   const bytesOf = (jobs: readonly JobView[]): number => sum(jobs, (rival) => rival.ownBytes);
   const missingBytes = (): number => lackingBytes - ledger.leavingBytes(pool);
-  if (missingBytes() - bytesOf(rivals) > pool.reserveBytes) return 'never';
+  if (missingBytes() - bytesOf(rivals) > pool.reserveBytes + pool.swapFreeBytes) return 'never';
   const senior = rivals.filter((rival) => rival.isStopped || ledger.ageMs(rival) >= claim.seniorityMs);
   if (senior.length < rivals.length && bytesOf(senior) < missingBytes()) return 'later';
   // Those on their way back can't give way yet.

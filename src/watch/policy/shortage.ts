@@ -30,7 +30,7 @@ function describeShortage(pool: Pool, growth: number): string {
   return describeUse(pool) + trend;
 }
 
-/** The first choice that leaves a job running in each pool that it is dumped from. */
+/** The first choice that leaves another job running in the pool. */
 function chooseVictim(ledger: Ledger, pool: Pool): JobView | undefined {
   const active = ledger.active(pool);
   return ledger.candidates(pool).find((job) => active.some((other) => other !== job) || job.isStopped);

@@ -21,7 +21,8 @@ export interface Pool {
   readonly spareBytes: number;
   /** What lies beyond the line before the kernel kills. A budget has no such end. */
   readonly reserveBytes: number;
-  /** Without this, the pool only keeps restores from taking more than there is. */
+  readonly swapFreeBytes: number;
+  /** It has a line to keep. Otherwise it only keeps restores from taking more than there is. */
   readonly isGuarded: boolean;
   readonly pressure: number;
 }

@@ -1,0 +1,109 @@
+// `dump --wake`: dumps, stays, and restores each process when it is called for.
+import { writeFileSync } from 'node:fs';
+import { listDumps } from '../../engine/dumps.ts';
+import { checkFit } from '../../engine/fit.ts';
+import { Failure, toFailure } from '../../errors.ts';
+import { readText, unlessGone } from '../../proc/read.ts';
+import type { Target } from '../../proc/target.ts';
+import { listDescendants } from '../../proc/tree.ts';
+import { inheritedFd } from '../../store/inlet.ts';
+import { printable } from '../../text/printable.ts';
+import { awaitRing } from '../../watch/doorbell.ts';
+import { nameOf } from '../../watch/events.ts';
+import { Sleeper } from '../../watch/sleeper.ts';
+import { checkWayBack } from '../arguments.ts';
+import { print, warn } from '../output.ts';
+import { onStopRequest } from '../stop-request.ts';
+import { type DumpFlags, runDump } from './dump.ts';
+import { runRestore } from './restore.ts';
+
+/** Input wakes the loop at once. This is for signals, which nothing announces. */
+const LOOK_MS = 200;
+const OOM_SCORE = '/proc/self/oom_score_adj';
+
+export interface WakeFlags extends DumpFlags {
+  readonly restorePipe?: string;
+}
+
+function checkFlags({ output, pipe, restorePipe }: WakeFlags): void {
+  checkWayBack(pipe, restorePipe);
+  if (output !== undefined && inheritedFd(output, 1) !== undefined) {
+    throw new Failure('usage', '--wake needs an image that it can read back', 'Name a file, or use --pipe.');
+  }
+}
+
+/** Starts to listen before the dump, so that a process whose sockets can't be heard is left running. */
+function prepare(pid: number, isAlone: boolean): Sleeper | undefined {
+  const sleeper = Sleeper.of(pid);
+  if (!sleeper) return undefined;
+  const who = nameOf(sleeper.target);
+  try {
+    const unread = sleeper.prepare();
+    if (unread.length > 0) warn(`${who} has unread input on descriptor ${unread.join(', ')}; only new input wakes it`);
+    if (isAlone && sleeper.bell?.size === 0) warn(`${who} has no socket, so only a request to terminate wakes it`);
+    return sleeper;
+  } catch (error) {
+    const { kind, message, remedy } = toFailure(error);
+    throw new Failure(kind, `cannot dump ${who}: ${message}`, `The process is running and untouched. ${remedy}`);
+  }
+}
+
+/** Whether there is the memory to restore them. If not, says so once. */
+async function fits(group: readonly Sleeper[], warned: Set<unknown>): Promise<boolean> {
+  const dumps = await listDumps({ scan: false }).catch(() => []);
+  const bytesOf = ({ pid }: Target): number =>
+    dumps.find((dump) => dump.pid === pid && dump.state === 'dumped')?.memoryBytes ?? 0;
+  try {
+    checkFit(group.map(({ target }) => ({ target, bytes: bytesOf(target) })));
+    return true;
+  } catch (error) {
+    if (!warned.has(group)) warn(`waiting for room: ${toFailure(error).message}`);
+    warned.add(group);
+    return false;
+  }
+}
+
+async function restoreWhenCalled(groups: Sleeper[][], flags: WakeFlags): Promise<void> {
+  const say = (line: string): void => (flags.json ? undefined : print(printable(line)));
+  const warned = new Set<unknown>();
+  let isStopping = false;
+  using _request = onStopRequest(() => {
+    isStopping = true;
+  });
+  say('Waiting for a connection, data or a request to terminate. Ctrl-C restores at once.');
+  for (const waiting = new Set(groups); waiting.size > 0; ) {
+    for (const group of waiting) {
+      const asleep = group.filter((sleeper) => sleeper.isDumped());
+      const called = asleep.find((sleeper) => sleeper.listen());
+      if (asleep.length > 0 && !isStopping && !(called && (await fits(group, warned)))) continue;
+      waiting.delete(group);
+      for (const sleeper of group) sleeper[Symbol.dispose]();
+      if (called) say(`Waking ${nameOf(called.target)}: ${called.listen()?.reason}`);
+      const pids = asleep.map(({ target }) => target.pid);
+      const { json, progress, restorePipe } = flags;
+      if (pids.length > 0) await runRestore(pids, { json, progress, pipe: restorePipe, together: true });
+      else for (const { target } of group) say(`${nameOf(target)} has ended, or was restored by someone else`);
+    }
+    const bells = [...waiting].flat().flatMap((sleeper) => sleeper.bell ?? []);
+    if (waiting.size > 0 && !isStopping) await awaitRing(bells, LOOK_MS);
+  }
+}
+
+export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags): Promise<void> {
+  checkFlags(flags);
+  const sleepers = new Map<number, Sleeper>();
+  for (const pid of flags.tree ? [...pids, ...listDescendants(pids)] : pids) {
+    const sleeper = prepare(pid, !flags.tree && !flags.together);
+    if (sleeper) sleepers.set(pid, sleeper);
+  }
+  const score = readText(OOM_SCORE) ?? '0';
+  const reports = await runDump(pids, flags);
+  // The dump offered itself to the OOM killer, but now the processes depend on this one.
+  unlessGone(() => writeFileSync(OOM_SCORE, score));
+  const dumped = reports.flatMap(
+    (report) => (sleepers.get(report.pid) ?? Sleeper.of(report.pid))?.settle(report) ?? [],
+  );
+  for (const sleeper of sleepers.values()) if (!dumped.includes(sleeper)) sleeper[Symbol.dispose]();
+  if (dumped.length === 0) return;
+  await restoreWhenCalled(flags.tree || flags.together ? [dumped] : dumped.map((sleeper) => [sleeper]), flags);
+}

@@ -1,0 +1,57 @@
+import { setFlagsFromString } from 'node:v8';
+import { findCpuRefusal } from '../../engine/ptrace/attach.ts';
+import { findBarrier } from '../../engine/rights.ts';
+import { chooseEngine, loadEngine } from '../../engine/select.ts';
+import { Failure } from '../../errors.ts';
+import { printable } from '../../text/printable.ts';
+import { type Log, nameOf, type WatchEvent } from '../../watch/events.ts';
+import { Journal } from '../../watch/journal.ts';
+import { summarise } from '../../watch/settings.ts';
+import { Watcher } from '../../watch/watcher.ts';
+import { print, printJson } from '../output.ts';
+import { onStopRequest } from '../stop-request.ts';
+import { settingsOf, type WatchFlags } from '../watch-settings.ts';
+
+/** `2031-05-04 17:20:31`, in local time. The systemd journal adds its own. */
+function stamp(time: string): string {
+  if (process.env.JOURNAL_STREAM && !process.stdout.isTTY) return '';
+  const local = new Date(Date.parse(time) - 60_000 * new Date(time).getTimezoneOffset());
+  return `${local.toISOString().slice(0, 19).replace('T', ' ')} `;
+}
+
+/** Better now than at the first shortage. */
+async function checkEngine({ engine, dryRun }: WatchFlags): Promise<void> {
+  if (dryRun) return;
+  const refusal = findCpuRefusal();
+  if (refusal) throw refusal;
+  if (engine === 'module') await loadEngine(chooseEngine(engine));
+}
+
+export async function runWatch(flags: WatchFlags): Promise<void> {
+  // A steady trickle of short-lived objects would otherwise grow the young heap to 32 MiB.
+  setFlagsFromString('--semi-space-growth-factor=1');
+  const settings = settingsOf(flags);
+  await checkEngine(flags);
+  const summary = summarise(settings);
+  using journal = settings.isDryRun ? undefined : new Journal(summary);
+  const log: Log = (facts) => {
+    const event: WatchEvent = { time: new Date().toISOString(), ...facts, ...(flags.dryRun && { dryRun: true }) };
+    journal?.add(event);
+    if (flags.json) printJson(event);
+    else print(stamp(event.time) + printable(event.message));
+  };
+  const watcher = new Watcher(settings, log);
+  using _request = onStopRequest(() => watcher.stop());
+  log({ event: 'start', message: `Watching ${summary}` });
+  const barrier = findBarrier();
+  if (barrier)
+    log({ event: 'warning', reason: barrier.message, message: `Warning: ${barrier.message}. ${barrier.remedy}` });
+  const left = (await watcher.run()).map(({ target }) => target);
+  log({ event: 'stop', message: 'Stopped watching' });
+  if (left.length === 0) return;
+  throw new Failure(
+    'no-room',
+    `could not bring back ${left.map(nameOf).join(', ')}`,
+    `They are still dumped. Start the watcher again, or run \`dumptop restore ${left.map(({ pid }) => pid).join(' ')}\` when there is room.`,
+  );
+}

@@ -1,0 +1,76 @@
+import { type Command, Option } from 'commander';
+import { Failure } from '../errors.ts';
+import { parseDuration } from '../text/durations.ts';
+import { parseSize } from '../text/sizes.ts';
+import {
+  checked,
+  collectPids,
+  compressOption,
+  engineOption,
+  includeSharedOption,
+  nonEmpty,
+  restorePipeOption,
+} from './arguments.ts';
+
+/** A percentage depends on the memory that it is of, so the text is kept. */
+const sizeText = checked((text) => {
+  parseSize(text, 0);
+  return text.trim();
+});
+
+const duration = checked(parseDuration);
+
+const share = checked((text) => {
+  const percent = Number(/^\s*(\d+\.?\d*)\s*%?\s*$/.exec(text)?.[1]);
+  if (!(percent <= 100)) throw new Failure('usage', `expected a percentage like 25%, got ${JSON.stringify(text)}`);
+  return percent / 100;
+});
+
+/** Given twice, it matches either. */
+function pattern(text: string, earlier?: RegExp): RegExp {
+  const { source } = checked((checkedText) => new RegExp(checkedText))(nonEmpty(text));
+  return new RegExp(earlier ? `${earlier.source}|${source}` : source);
+}
+
+export function defineWatch(program: Command): Command {
+  return program
+    .command('watch')
+    .summary('dump before memory runs out, and restore when there is room')
+    .description(
+      'Dump processes before memory runs out, and restore them when there is room again. It kills nothing, ' +
+        'leaves one job running, and restores what it dumped when it is stopped.',
+    )
+    .optionsGroup('When to dump:')
+    .option(
+      '--min-available <size>',
+      'keep this much memory available, as 2G or 10% (default: 10%; 0 is off)',
+      sizeText,
+    )
+    .option('--max-pressure <percent>', 'how much of the time work may wait for memory (default: 25%; 0 is off)', share)
+    .option('--budget <size>', 'keep the total RSS of the chosen processes under this', sizeText)
+    .option('--stopped-for <time>', 'dump what has been stopped this long; restore it when it is continued', duration)
+    .option('--idle-for <time>', 'dump what has been idle this long; restore it on input or a signal', duration)
+    .optionsGroup('Which processes:')
+    .option('-p, --pid <pid,...>', 'only these; the watcher ends when they all have', collectPids)
+    .option('--match <regex>', 'only those whose command line matches', pattern)
+    .option('--avoid <regex>', 'never those whose command line matches', pattern)
+    .option('--prefer <regex>', 'dump these first', pattern)
+    .option('-u, --user <user>', "only this user's, by name or number", nonEmpty)
+    .option('--min-size <size>', 'leave alone those that hold less (default: 8M)', sizeText)
+    .option('--turn <time>', 'how long a job waits before others give way to it (default: 10m)', duration)
+    .optionsGroup('Where images go:')
+    .option('-o, --output <folder>', 'a folder (default: the store)', nonEmpty)
+    .addOption(
+      new Option('--pipe <command>', 'through a shell command that uses $DUMPTOP_PID')
+        .argParser(nonEmpty)
+        .conflicts('output'),
+    )
+    .addOption(restorePipeOption())
+    .addOption(compressOption())
+    .addOption(includeSharedOption())
+    .addOption(engineOption())
+    .optionsGroup('Options:')
+    .option('-n, --dry-run', 'say what it would do, and touch nothing')
+    .option('--json', 'log one JSON object a line')
+    .action(async (flags) => (await import('./commands/watch.ts')).runWatch(flags));
+}

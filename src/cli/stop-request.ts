@@ -1,0 +1,11 @@
+const STOPPING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** Until disposal, the first of each signal calls `stop`. A second of a kind ends dumptop at once, which is safe too. */
+export function onStopRequest(stop: () => void): Disposable {
+  for (const signal of STOPPING_SIGNALS) process.once(signal, stop);
+  return {
+    [Symbol.dispose]() {
+      for (const signal of STOPPING_SIGNALS) process.off(signal, stop);
+    },
+  };
+}

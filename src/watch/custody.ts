@@ -1,0 +1,78 @@
+// One job's time away, from the decision to dump it until it runs again or ends.
+import type { DumpReport } from '../engine/dump.ts';
+import type { RestoreReport } from '../engine/restore.ts';
+import { Failure } from '../errors.ts';
+import type { DumpRecord } from '../store/record.ts';
+import { Alarm } from './alarm.ts';
+import { DumpCheck } from './dump-check.ts';
+import { dumpArguments, Errand, restoreArguments } from './errand.ts';
+import { discardImage, findWatchedRecord, labelOf } from './ownership.ts';
+import type { DumpCause, Job } from './policy/job.ts';
+import type { Storage } from './settings.ts';
+
+export interface Dumped {
+  readonly freedBytes: number;
+  /** What it will hold again once it is back at work. */
+  readonly ownBytes: number;
+  readonly elapsedMs?: number;
+  readonly startMs?: number;
+}
+
+export class Custody implements Disposable {
+  readonly alarm: Alarm;
+  private errand?: Errand<unknown>;
+  /** For when the store had no room for a record. */
+  private report?: DumpReport;
+  private readonly check: DumpCheck;
+
+  constructor(
+    private readonly job: Job,
+    private readonly cause: DumpCause,
+    private readonly storage: Storage,
+    private record?: DumpRecord,
+  ) {
+    this.alarm = new Alarm(job.target.pid, cause === 'idle' ? 'everything' : 'termination');
+    this.check = new DumpCheck(job.target);
+  }
+
+  async dump(): Promise<Dumped> {
+    const { pid } = this.job.target;
+    this.alarm.ignoreUnread();
+    if (this.alarm.bell?.size === 0) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
+    const errand = new Errand<DumpReport>(dumpArguments(pid, labelOf(this.cause), this.storage));
+    this.errand = errand;
+    const outcome = await errand.outcome;
+    this.record = findWatchedRecord(this.job.target);
+    if (!(outcome instanceof Failure)) this.report = outcome;
+    // A child that was killed while freeing has left the process dumped all the same.
+    else if (!this.record) throw outcome;
+    const freedBytes = this.report?.freedBytes ?? this.job.ownBytes;
+    const ownBytes = Math.max(freedBytes, this.record?.memoryBytes ?? 0);
+    return { freedBytes, ownBytes, elapsedMs: this.report?.elapsedMs, startMs: errand.startMs };
+  }
+
+  async restore(): Promise<RestoreReport> {
+    const isPiped = (this.record ?? this.report)?.place === 'pipe';
+    const input = this.record ? undefined : (this.report?.path ?? undefined);
+    const pipe = isPiped ? this.storage.restorePipe : undefined;
+    const errand = new Errand<RestoreReport>(restoreArguments(this.job.target.pid, { input, pipe }));
+    this.errand = errand;
+    const outcome = await errand.outcome;
+    if (outcome instanceof Failure) throw outcome;
+    return outcome;
+  }
+
+  cancel(): void {
+    this.errand?.cancel();
+  }
+
+  isStillDumped(): boolean {
+    return this.check.holds((this.record ?? this.report)?.id, this.job.rssBytes);
+  }
+
+  /** Removes the image, unless the process still needs it. */
+  [Symbol.dispose](): void {
+    this.alarm[Symbol.dispose]();
+    if (this.record) discardImage(this.record);
+  }
+}

@@ -1,0 +1,39 @@
+// `--dry-run`: touches nothing, and goes on as if each decision had taken effect, so that the later ones make sense.
+import type { Hands } from './hands.ts';
+import type { DumpCause, Job, RestoreCause } from './policy/job.ts';
+import { sum } from './policy/ledger.ts';
+import type { Pool } from './policy/world.ts';
+
+export class DryRun implements Hands {
+  readonly bells = [];
+
+  async dump(job: Job, cause: DumpCause): Promise<void> {
+    job.beginDump(cause, performance.now());
+    job.endDump(job.ownBytes, performance.now());
+  }
+
+  async restore(job: Job, cause: RestoreCause): Promise<void> {
+    job.beginRestore(cause);
+    job.endRestore(performance.now());
+  }
+
+  adjust(pools: readonly Pool[], jobs: readonly Job[]): Pool[] {
+    return pools.map((pool) => {
+      const dumped = jobs.filter((job) => job.phase === 'dumped' && job.pools.includes(pool.name));
+      return { ...pool, spareBytes: pool.spareBytes + sum(dumped, (job) => job.rssBytes) };
+    });
+  }
+
+  async holdOnly(): Promise<Job[]> {
+    return [];
+  }
+
+  adopt(): boolean {
+    return false;
+  }
+
+  // It has nothing to look after.
+  listen(): void {}
+  forget(): void {}
+  cancelDumps(): void {}
+}

@@ -1,0 +1,56 @@
+// Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
+import { rmSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { stateOf } from '../engine/dumps.ts';
+import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
+import { Folder } from '../store/folder.ts';
+import type { DumpRecord } from '../store/record.ts';
+import { imageName, Store } from '../store/store.ts';
+import { DUMP_CAUSES, type DumpCause } from './policy/job.ts';
+
+export interface WatchedDump {
+  readonly record: DumpRecord;
+  readonly cause: DumpCause;
+  readonly owner: ProcessId;
+}
+
+export function labelOf(cause: DumpCause): string {
+  return `watch ${cause} ${process.pid}:${findTarget(process.pid).startTicks}`;
+}
+
+function parseLabel(record: DumpRecord): WatchedDump[] {
+  const [, word, pid, startTicks] = /^watch (\w+) (\d+):(\d+)$/.exec(record.label ?? '') ?? [];
+  const cause = DUMP_CAUSES.find((one) => one === word);
+  return cause ? [{ record, cause, owner: { pid: Number(pid), startTicks: Number(startTicks) } }] : [];
+}
+
+/** Those of this watcher, and of watchers that have ended. */
+export function listWatchedDumps(): WatchedDump[] {
+  using store = Store.open();
+  return (store?.records() ?? [])
+    .flatMap(parseLabel)
+    .filter(({ owner }) => owner.pid === process.pid || !isAlive(owner));
+}
+
+/** The record of the dump that a process is waiting in, if the store has one and can be read. */
+export function findWatchedRecord({ pid }: ProcessId): DumpRecord | undefined {
+  try {
+    return listWatchedDumps().find(({ record }) => record.pid === pid && stateOf(record) === 'dumped')?.record;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Removes an image that no process needs any more, with its record. `restore` leaves those outside the store. */
+export function discardImage(record: DumpRecord): void {
+  if (!['orphaned', 'stale'].includes(stateOf(record))) return;
+  try {
+    using store = Store.open();
+    store?.remove(record);
+    if (record.place !== 'file' || !record.path || basename(record.path) !== imageName(record)) return;
+    using folder = new Folder(dirname(record.path));
+    rmSync(folder.at(imageName(record)), { force: true });
+  } catch {
+    // It only takes up room. The jobs matter more.
+  }
+}

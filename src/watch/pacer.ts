@@ -1,0 +1,43 @@
+// How often to look, and how long a dump takes on this machine.
+import { sum } from './policy/ledger.ts';
+import type { Pace, Rules, World } from './policy/world.ts';
+
+const MIB = 2 ** 20;
+const TICK_MS = { growing: 40, close: 125, listening: 250, calm: 1000 } as const;
+/** About as fast as a process can fill fresh memory. */
+const FASTEST_GROWTH = 2 * MIB;
+const NOTABLE_GROWTH = MIB / 1000;
+/** Until the first dump shows better: 200 MiB/s. */
+const ASSUMED_WRITE_BYTES_PER_MS = 0.2 * MIB;
+/** The time of a smaller dump is mostly not that of writing. */
+const TELLING_BYTES = 32 * MIB;
+
+export class Pacer {
+  pace: Pace;
+
+  /** `startMs` is how long the watcher itself took to start; a dump takes about as long. */
+  constructor(startMs: number) {
+    this.pace = { tickMs: TICK_MS.close, startMs, writeBytesPerMs: ASSUMED_WRITE_BYTES_PER_MS };
+  }
+
+  learn(startMs: number | undefined, bytes: number, elapsedMs: number | undefined): void {
+    const pace = { ...this.pace };
+    if (startMs !== undefined) pace.startMs = Math.max(startMs, (startMs + pace.startMs) / 2);
+    if (elapsedMs && bytes >= TELLING_BYTES) pace.writeBytesPerMs = (bytes / elapsedMs + pace.writeBytesPerMs) / 2;
+    this.pace = pace;
+  }
+
+  /** Sets the time until the next look: no longer than the nearest line could take to reach. */
+  plan({ jobs, pools }: Pick<World, 'jobs' | 'pools'>, { stoppedForMs, idleForMs }: Rules): void {
+    const running = jobs.filter(({ phase }) => phase === 'running');
+    const isMoving =
+      sum(running, (job) => job.growth) > NOTABLE_GROWTH ||
+      jobs.some(({ phase }) => phase === 'dumping' || phase === 'restoring');
+    const bounds = [
+      running.length < jobs.length ? TICK_MS.listening : TICK_MS.calm,
+      ...[stoppedForMs, idleForMs].flatMap((ms) => (ms === undefined ? [] : ms / 2)),
+      ...pools.filter((pool) => pool.isGuarded).map((pool) => pool.spareBytes / FASTEST_GROWTH),
+    ];
+    this.pace = { ...this.pace, tickMs: Math.max(isMoving ? TICK_MS.growing : TICK_MS.close, Math.min(...bounds)) };
+  }
+}

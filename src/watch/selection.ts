@@ -1,0 +1,46 @@
+// Which processes a watcher may touch.
+import { isSelfOrAncestor, sessionRole } from '../engine/refusals.ts';
+import { readText } from '../proc/read.ts';
+import { findLiveThread, readStat, type Stat } from '../proc/stat.ts';
+import { CAP_SYS_PTRACE, hasCapability, readStatus } from '../proc/status.ts';
+import type { Target } from '../proc/target.ts';
+import { lazily } from '../sys/libc.ts';
+import type { Selection } from './settings.ts';
+
+const OOM_SCORE_ADJ_MIN = -1000;
+const mayTraceAll = lazily(() => hasCapability(CAP_SYS_PTRACE));
+
+/** A dump, a restore, or a `--pipe` command of this watcher's. */
+function isOwnDescendant({ ppid }: Stat): boolean {
+  for (let at = ppid; at > 0; at = readStat(at)?.ppid ?? 0) if (at === process.pid) return true;
+  return false;
+}
+
+/** Why a watcher never chooses this process, if it doesn't. */
+export function findProtection(stat: Stat, uid: number): string | undefined {
+  if (stat.pid === 1) return 'PID 1';
+  if (stat.isKernelThread) return 'a kernel thread';
+  if (uid !== process.geteuid?.() && !mayTraceAll()) return "another user's";
+  if (isSelfOrAncestor(stat.pid) || isOwnDescendant(stat)) return 'needed by the watcher itself';
+  if (Number(readText(`/proc/${stat.pid}/oom_score_adj`)) === OOM_SCORE_ADJ_MIN) return 'exempt from the OOM killer';
+  return sessionRole(stat.name);
+}
+
+function readCommandLine(tid: number): string {
+  return (readText(`/proc/${tid}/cmdline`) ?? '').replaceAll('\0', ' ').trimEnd();
+}
+
+/** Undefined for a process that is not chosen. The cheap tests come first, as most processes fail one. */
+export function choose(stat: Stat, selection: Selection): { target: Target; isPreferred: boolean } | undefined {
+  const { pid, startTicks, name } = stat;
+  const { processes, match, avoid, prefer } = selection;
+  if (stat.isKernelThread) return undefined;
+  if (processes && !processes.some((one) => one.pid === pid && one.startTicks === startTicks)) return undefined;
+  const tid = stat.state === 'Z' ? findLiveThread(pid) : pid;
+  if (tid === undefined) return undefined;
+  const command = match || avoid || prefer ? readCommandLine(tid) || name : '';
+  if ((match && !match.test(command)) || avoid?.test(command)) return undefined;
+  const uid = readStatus(tid)?.uid;
+  if (uid === undefined || uid !== (selection.uid ?? uid) || findProtection(stat, uid)) return undefined;
+  return { target: { pid, startTicks, name, uid }, isPreferred: prefer?.test(command) ?? false };
+}

@@ -1,0 +1,59 @@
+// What has been asked of a process that can't answer. A dumped process blocks every signal, so they all stay pending.
+import { constants } from 'node:os';
+import { field, readText } from '../proc/read.ts';
+import { findLiveThread } from '../proc/stat.ts';
+import { parseStatus, type Status } from '../proc/status.ts';
+
+const bit = (name: NodeJS.Signals): bigint => 1n << BigInt(constants.signals[name] - 1);
+const maskOf = (...names: NodeJS.Signals[]): bigint => names.reduce((mask, name) => mask | bit(name), 0n);
+
+export const TERMINATING = maskOf('SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT');
+const EVERY_SIGNAL = 2n ** 64n - 1n;
+/** Those that a waiting process may be waiting for, such as SIGCHLD or SIGALRM. */
+export const MEANINGFUL = EVERY_SIGNAL & ~maskOf('SIGCONT', 'SIGSTOP', 'SIGWINCH', 'SIGURG');
+const BLOCKABLE = EVERY_SIGNAL & ~maskOf('SIGKILL', 'SIGSTOP');
+
+export function isParked({ blockedSignals }: Pick<Status, 'blockedSignals'>): boolean {
+  return blockedSignals === BLOCKABLE;
+}
+
+/**
+ * Whether job control has a process stopped; undefined where there is no telling, so that nothing has changed.
+ * The state says so, unless a tracer or the module holds the process. Then a SIGCONT shows as pending.
+ */
+export function isStopped(
+  state: string,
+  status: Pick<Status, 'blockedSignals' | 'pendingSignals'>,
+): boolean | undefined {
+  if (state === 'T') return true;
+  if (state === 'S' || (state !== 't' && !isParked(status))) return false;
+  if (status.pendingSignals & bit('SIGCONT')) return false;
+  return status.pendingSignals & bit('SIGSTOP') ? true : undefined;
+}
+
+/** Notices the signals that reach a process from now on. */
+export class SignalWatch {
+  private readonly wanted: bigint;
+
+  constructor(
+    private readonly pid: number,
+    wanted: bigint,
+  ) {
+    const text = this.readStatusText();
+    const status = parseStatus(text);
+    // What a running process has put off, it will put off again.
+    const deferred = isParked(status) ? 0n : status.pendingSignals & status.blockedSignals;
+    this.wanted = wanted & ~deferred & ~BigInt(`0x${field(text, 'SigIgn') ?? 0}`);
+  }
+
+  /** The name of one that is pending. */
+  find(): string | undefined {
+    const pending = parseStatus(this.readStatusText()).pendingSignals & this.wanted;
+    if (pending === 0n) return undefined;
+    return (Object.keys(constants.signals) as NodeJS.Signals[]).find((name) => pending & bit(name)) ?? 'a signal';
+  }
+
+  private readStatusText(): string {
+    return readText(`/proc/${findLiveThread(this.pid) ?? this.pid}/status`) ?? '';
+  }
+}

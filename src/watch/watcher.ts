@@ -1,0 +1,164 @@
+// The loop: look, ask the policy, act, sleep.
+import { toFailure } from '../errors.ts';
+import { isAlive } from '../proc/target.ts';
+import { Census } from './census.ts';
+import { awaitRing } from './doorbell.ts';
+import { DryRun } from './dry-run.ts';
+import { type Log, nameOf } from './events.ts';
+import type { Hands } from './hands.ts';
+import { Keeper } from './keeper.ts';
+import { Pacer } from './pacer.ts';
+import { decide } from './policy/decide.ts';
+import type { Job } from './policy/job.ts';
+import { sum } from './policy/ledger.ts';
+import type { Decision, Pool, World } from './policy/world.ts';
+import { Pools } from './pools.ts';
+import type { Settings } from './settings.ts';
+
+const ADOPT_MS = 5000;
+const REPEAT_WARNING_MS = 600_000;
+/** The share of the machine that may go to processes that aren't being followed, before all are looked at. */
+const UNSEEN_SHARE = 0.01;
+/** A restore at the end may cross the watcher's line, but leaves this share of a pool free. */
+const PARTING_SHARE = 0.02;
+
+export class Watcher {
+  private readonly pacer = new Pacer(performance.now());
+  private readonly hands: Hands;
+  private readonly census: Census;
+  private readonly pools: Pools;
+  private readonly errands = new Set<Promise<void>>();
+  private readonly warnedAt = new Map<string, number>();
+  private adoptedAt = Number.NEGATIVE_INFINITY;
+  private accountedBytes = 0;
+  private isStopping = false;
+  private wake = (): void => {};
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly log: Log,
+  ) {
+    this.hands = settings.isDryRun ? new DryRun() : new Keeper(settings.storage, this.pacer, log);
+    this.census = new Census(settings, (job) => this.hands.forget(job));
+    this.pools = new Pools(settings);
+  }
+
+  /** Until `stop`, or until the named processes have all ended. Returns the jobs that it had to leave dumped. */
+  async run(): Promise<Job[]> {
+    while (!this.isStopping) {
+      try {
+        await this.act(decide(this.look(), this.settings.rules));
+      } catch (error) {
+        // Jobs may be waiting for this watcher, so it outlasts whatever it can.
+        const { message } = toFailure(error);
+        this.warn(message, `the watcher is in trouble, and goes on: ${message}`);
+        await this.hands.holdOnly([]);
+      }
+      if (this.census.jobs.length === 0 && this.settings.selection.processes?.some(isAlive) === false) break;
+      await this.sleep();
+    }
+    return this.finish();
+  }
+
+  stop(): void {
+    this.isStopping = true;
+    this.wake();
+  }
+
+  private look(): World {
+    const now = performance.now();
+    this.census.update(now);
+    if (now - this.adoptedAt >= ADOPT_MS) {
+      this.adoptedAt = now;
+      if (this.hands.adopt((pid) => this.census.find(pid))) this.census.hurry();
+    }
+    this.hands.listen();
+    const { jobs } = this.census;
+    const pools = this.hands.adjust(this.pools.read(jobs, now), jobs);
+    this.noticeUnseenGrowth(pools, jobs);
+    this.pacer.plan({ jobs, pools }, this.settings.rules);
+    return { now, jobs, pools, pace: this.pacer.pace };
+  }
+
+  /** What is spare and what the known jobs hold add up to less, when a small process has started to grow. */
+  private noticeUnseenGrowth(pools: readonly Pool[], jobs: readonly Job[]): void {
+    const machine = pools.findLast(({ kind }) => kind === 'memory');
+    const bytes = (machine?.spareBytes ?? 0) + sum(jobs, (job) => job.rssBytes);
+    const hasGrown = this.accountedBytes - bytes > UNSEEN_SHARE * (pools[0]?.sizeBytes ?? 0);
+    if (hasGrown) this.census.hurry();
+    if (hasGrown || bytes > this.accountedBytes) this.accountedBytes = bytes;
+  }
+
+  private async act(decisions: readonly Decision[]): Promise<void> {
+    const holds = new Map<Job, string>();
+    for (const decision of decisions) {
+      const job = decision.action === 'warn' ? undefined : this.census.find(decision.pid);
+      if (decision.action === 'warn') this.warn(decision.topic, decision.reason);
+      else if (job && decision.action === 'hold') holds.set(job, decision.reason);
+      else if (job && decision.action !== 'hold') this.track(this.begin(job, decision));
+    }
+    for (const job of await this.hands.holdOnly([...holds.keys()])) {
+      const { pid, name } = job.target;
+      const reason = holds.get(job);
+      this.log({ event: 'hold', pid, name, reason, message: `Holding ${nameOf(job.target)} for now: ${reason}` });
+    }
+  }
+
+  private async begin(job: Job, decision: Extract<Decision, { action: 'dump' | 'restore' }>): Promise<void> {
+    const { action, cause, reason } = decision;
+    const verb = this.settings.isDryRun ? `Would ${action}` : { dump: 'Dumping', restore: 'Restoring' }[action];
+    const { pid, name } = job.target;
+    this.log({ event: action, pid, name, cause, reason, message: `${verb} ${nameOf(job.target)}: ${reason}` });
+    await (decision.action === 'dump' ? this.hands.dump(job, decision.cause) : this.hands.restore(job, decision.cause));
+  }
+
+  private track(work: Promise<void>): void {
+    const errand = work.finally(() => {
+      this.errands.delete(errand);
+      this.pools.forgetPressure();
+      this.wake();
+    });
+    this.errands.add(errand);
+  }
+
+  private warn(topic: string, reason: string): void {
+    const now = performance.now();
+    for (const [old, at] of this.warnedAt) if (now - at > REPEAT_WARNING_MS) this.warnedAt.delete(old);
+    if (this.warnedAt.has(topic)) return;
+    this.warnedAt.set(topic, now);
+    this.log({ event: 'warning', reason, message: `Warning: ${reason}` });
+  }
+
+  private async sleep(): Promise<void> {
+    if (this.isStopping) return;
+    const { tickMs } = this.pacer.pace;
+    const { bells } = this.hands;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      this.wake = resolve;
+      timer = setTimeout(resolve, tickMs);
+      if (bells.length > 0) awaitRing(bells, tickMs).then(resolve, () => {});
+    });
+    clearTimeout(timer);
+  }
+
+  private async finish(): Promise<Job[]> {
+    await this.hands.holdOnly([]);
+    this.hands.cancelDumps();
+    await Promise.all(this.errands);
+    const dumped = (): Job[] => this.census.jobs.filter(({ phase }) => phase === 'dumped');
+    if (this.settings.isDryRun) return [];
+    for (const job of dumped().sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
+      const fits = this.pools
+        .read(this.census.jobs, performance.now())
+        .filter(({ kind, name }) => kind === 'memory' && job.pools.includes(name))
+        .every(
+          (pool) =>
+            pool.spareBytes + pool.reserveBytes + pool.swapFreeBytes - job.ownBytes >= PARTING_SHARE * pool.sizeBytes,
+        );
+      const { pid } = job.target;
+      if (fits) await this.begin(job, { action: 'restore', pid, cause: 'exit', reason: 'the watcher is stopping' });
+    }
+    return dumped().filter((job) => isAlive(job.target));
+  }
+}
