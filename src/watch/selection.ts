@@ -1,5 +1,6 @@
 // Which processes a watcher may touch.
 import { isSelfOrAncestor, sessionRole } from '../engine/refusals.ts';
+import { readCommandLine } from '../proc/cmdline.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread, readStat, type Stat } from '../proc/stat.ts';
 import { CAP_SYS_PTRACE, hasCapability, readStatus } from '../proc/status.ts';
@@ -24,10 +25,6 @@ export function findProtection(stat: Stat, uid: number): string | undefined {
   if (isSelfOrAncestor(stat.pid) || isOwnDescendant(stat)) return 'needed by the watcher itself';
   if (Number(readText(`/proc/${stat.pid}/oom_score_adj`)) === OOM_SCORE_ADJ_MIN) return 'exempt from the OOM killer';
   return sessionRole(stat.name);
-}
-
-function readCommandLine(tid: number): string {
-  return (readText(`/proc/${tid}/cmdline`) ?? '').replaceAll('\0', ' ').trimEnd();
 }
 
 /** Undefined for a process that is not chosen. The cheap tests come first, as most processes fail one. */

@@ -1,0 +1,27 @@
+// Figures short enough for a table.
+import { formatBytes } from './sizes.ts';
+
+/** `0`, `512K`, `1.2G` */
+export function shortBytes(bytes: number): string {
+  return bytes === 0 ? '0' : formatBytes(bytes).replace(/ (\w)(iB)?/, '$1');
+}
+
+/** `0.0`, `12.5`, `340` */
+export function shortPercent(percent: number): string {
+  return percent.toFixed(percent < 99.95 ? 1 : 0);
+}
+
+/** `1 process`, `3 processes` */
+export function count(amount: number, one: string, many = `${one}s`): string {
+  return `${amount} ${amount === 1 ? one : many}`;
+}
+
+export function countProcesses(amount: number): string {
+  return count(amount, 'process', 'processes');
+}
+
+export function sum<Item>(items: Iterable<Item>, figure: (item: Item) => number): number {
+  let total = 0;
+  for (const item of items) total += figure(item);
+  return total;
+}
