@@ -23,6 +23,31 @@ function isFresh() {
   return inputs.every((file) => statSync(join(root, file)).mtimeMs < built);
 }
 
+/** Parts of Ink that are too slow for a full screen, or never free their caches, and their stand-ins in src/tui/ink. */
+const INK_STAND_INS = {
+  './output.js': 'output.ts',
+  './measure-text.js': 'measure-text.ts',
+  'widest-line': 'widest-line.ts',
+  './wrap-text.js': 'unchanged.ts',
+  './sanitize-ansi.js': 'unchanged.ts',
+};
+
+/** @type {import('esbuild').Plugin} */
+const leanInk = {
+  name: 'lean-ink',
+  setup(build) {
+    const unused = new Set(Object.keys(INK_STAND_INS));
+    for (const [name, file] of Object.entries(INK_STAND_INS)) {
+      build.onResolve({ filter: new RegExp(`^${name}$`) }, ({ importer }) => {
+        if (!importer.includes('/node_modules/ink/')) return undefined;
+        unused.delete(name);
+        return { path: join(root, 'src/tui/ink', file) };
+      });
+    }
+    build.onEnd(() => ({ errors: [...unused].map((name) => ({ text: `Ink no longer imports ${name}` })) }));
+  },
+};
+
 async function bundle() {
   const { build } = await import('esbuild');
   rmSync(dist, { recursive: true, force: true });
@@ -41,6 +66,7 @@ async function bundle() {
     external: ['koffi', 'react-devtools-core'],
     define: { 'process.env.NODE_ENV': '"production"' },
     banner: { js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);" },
+    plugins: [leanInk],
     logLevel: 'warning',
   });
 }

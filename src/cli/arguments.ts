@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { Failure, toFailure } from '../errors.ts';
+import type { ProcessId } from '../proc/target.ts';
 
 const PID_MAX = 2 ** 22;
 
@@ -51,6 +52,18 @@ export const engineOption = (): Option =>
   new Option('--engine <engine>', 'auto uses the kernel module when /proc/dump is there')
     .choices(['auto', 'module', 'ptrace'])
     .default('auto');
+
+function parseProcessId(text: string): ProcessId {
+  const [, pid, startTicks] = /^(\d+):(\d+)$/.exec(text) ?? [];
+  if (pid === undefined) throw new InvalidArgumentError('Expected PID:START, with field 22 of /proc/PID/stat.');
+  return { pid: parsePid(pid), startTicks: Number(startTicks) };
+}
+
+/** For a caller that chose its processes a while ago. */
+export const expectOption = (): Option =>
+  new Option('--expect <pid:start,...>', 'refuse a PID that belongs to a process with another start time')
+    .argParser((text) => text.split(',').map(parseProcessId))
+    .hideHelp();
 
 export const includeSharedOption = (): Option =>
   new Option('--include-shared', 'take also pages shared with a forked relative; they come back as copies');

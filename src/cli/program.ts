@@ -7,12 +7,14 @@ import {
   collectPids,
   compressOption,
   engineOption,
+  expectOption,
   includeSharedOption,
   jsonOption,
   nonEmpty,
   progressOption,
   restorePipeOption,
 } from './arguments.ts';
+import { defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
 
 export const EXIT_MEANINGS: Readonly<Record<FailureKind, string>> = {
@@ -54,6 +56,7 @@ function defineDump(program: Command): void {
     .option('--wake', 'stay, and restore each when a connection, data or a request to terminate arrives')
     .addOption(restorePipeOption().implies({ wake: true }))
     .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
+    .addOption(expectOption())
     .addOption(engineOption())
     .addOption(progressOption())
     .addOption(jsonOption())
@@ -143,6 +146,7 @@ export function buildProgram(): Command {
         ),
     })
     .addHelpText('afterAll', exitCodeHelp);
+  defineViewingCommands(program);
   defineDump(program);
   defineRestore(program);
   defineWatch(program).addHelpText(
@@ -154,5 +158,7 @@ export function buildProgram(): Command {
   );
   defineImageCommands(program);
   defineSetupCommands(program);
+  // Last, so that the commands don't inherit its settings.
+  defineScreen(program);
   return program;
 }

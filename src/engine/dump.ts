@@ -1,6 +1,6 @@
 import { Failure } from '../errors.ts';
 import { findLiveThread } from '../proc/stat.ts';
-import { findTarget, residentBytes, type Target } from '../proc/target.ts';
+import { findTarget, type ProcessId, residentBytes, type Target } from '../proc/target.ts';
 import { listDescendants } from '../proc/tree.ts';
 import type { DumpRecord } from '../store/record.ts';
 import type { Compression } from './compression.ts';
@@ -15,6 +15,8 @@ export interface DumpOptions extends DraftOptions {
   readonly engine: EngineChoice;
   /** Take each process's descendants too. */
   readonly tree: boolean;
+  /** The processes that the caller meant, in case a PID has been used again since. */
+  readonly expect?: readonly ProcessId[];
 }
 
 export interface DumpReport {
@@ -40,6 +42,9 @@ async function holdOne(pid: number, options: DumpOptions, context: JobContext): 
   const target = await onBehalfOf({ pid }, context.signal, () => findTarget(pid));
   return onBehalfOf(target, context.signal, async () => {
     context.signal.throwIfAborted();
+    if (options.expect?.some((meant) => meant.pid === pid && meant.startTicks !== target.startTicks)) {
+      throw new Failure('not-found', 'the process that was chosen has ended, and this one has its PID now');
+    }
     const refusal = findRefusal(target, options);
     if (refusal) throw refusal;
     if (isDumped(target)) throw new Failure('refused', 'it is already dumped');

@@ -1,0 +1,76 @@
+// The machine's history, for the header's small graphs and the history view's tall ones.
+import { shortBytes } from '../src/text/figures.ts';
+import { graph } from '../src/tui/look/charts.ts';
+import type { Spans, Tone } from '../src/tui/look/spans.ts';
+import type { Machine } from '../src/tui/sample/machine.ts';
+
+export interface Series {
+  readonly label: string;
+  readonly title: string;
+  readonly tone: Tone;
+  /** Empty where the machine has no such thing. */
+  readonly values: readonly number[];
+  readonly top: number;
+  format(value: number): string;
+}
+
+/** Pressure is drawn against at least this, so that a trace of it doesn't fill the graph. */
+const LEAST_PRESSURE_TOP = 10;
+const [LABEL_CELLS, FIGURE_CELLS] = [6, 7];
+
+export function seriesOf({ history, room }: Machine, width: number): Series[] {
+  const shown = history.slice(-Math.max(1, width));
+  const available = shown.map(({ availableBytes }) => availableBytes);
+  const swap = room.swapTotalBytes > 0 ? shown.map(({ swapBytes }) => swapBytes) : [];
+  const pressure = shown.flatMap(({ pressurePercent }) => pressurePercent ?? []);
+  return [
+    {
+      label: 'Avail',
+      title: 'Available memory',
+      tone: 'good',
+      values: available,
+      top: room.totalBytes,
+      format: shortBytes,
+    },
+    {
+      label: 'Swap',
+      title: 'Swap in use',
+      tone: 'caution',
+      values: swap,
+      top: room.swapTotalBytes,
+      format: shortBytes,
+    },
+    {
+      ...{ label: 'PSI', title: 'Pressure (time spent waiting for memory)', tone: 'dumped', values: pressure },
+      top: Math.max(LEAST_PRESSURE_TOP, ...pressure),
+      format: (percent) => `${percent.toFixed(1)}%`,
+    },
+  ];
+}
+
+export function latestOf({ values, format }: Series): string {
+  const latest = values.at(-1);
+  return latest === undefined ? 'none' : format(latest);
+}
+
+/** `d` under each moment with a dump, `r` with a restore, and `*` with both. */
+export function marksOf({ history }: Machine, width: number): string {
+  const marks = history
+    .slice(-Math.max(1, width))
+    .map(({ dumps, restores }) => (dumps && restores ? '*' : dumps ? 'd' : restores ? 'r' : ' '));
+  return marks.join('').padStart(width);
+}
+
+export function stripLines(machine: Machine, width: number): Spans[] {
+  const cells = width - LABEL_CELLS - FIGURE_CELLS;
+  const strips = seriesOf(machine, cells).map((series): Spans => {
+    const drawn = graph(series.values, series.values.length, 1, series.top)[0] ?? '';
+    return [
+      [series.label.padEnd(LABEL_CELLS), 'accent'],
+      ['·'.repeat(cells - drawn.length), 'dim'],
+      [drawn, series.tone],
+      [latestOf(series).padStart(FIGURE_CELLS), 'strong'],
+    ];
+  });
+  return [...strips, [' '.repeat(LABEL_CELLS), [marksOf(machine, cells), 'strong']]];
+}

@@ -1,0 +1,65 @@
+// The definitions of the screen, and of the commands that only show something.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { parseDuration } from '../text/durations.ts';
+import { checked, collectPids, engineOption, includeSharedOption, jsonOption, parsePid } from './arguments.ts';
+import { examples } from './program.ts';
+
+const [MIN_DELAY_MS, DEFAULT_DELAY_MS, MAX_DELAY_MS] = [1, 1500, 86_400_000];
+
+function parseDelay(text: string): number {
+  const ms = checked(parseDuration)(text);
+  if (ms < MIN_DELAY_MS || ms > MAX_DELAY_MS) throw new InvalidArgumentError('Expected from 0.001 to 86400 seconds.');
+  return ms;
+}
+
+const pidOption = (): Option => new Option('-p, --pid <pids>', 'show only these: PID,PID').argParser(collectPids);
+
+/** With an action of its own, the program would take a mistyped command for a stray argument. */
+function rejectUnknownCommand(program: Command): void {
+  if (program.args.length > 0) (program as Command & { unknownCommand(): never }).unknownCommand();
+}
+
+/** A flag of the screen's must not look as if it had narrowed or restrained a command. */
+function rejectScreenFlags(program: Command, command: Command): void {
+  const given = program.options.find((option) => program.getOptionValueSource(option.attributeName()) === 'cli');
+  if (given) program.error(`error: ${given.long} before '${command.name()}' is for the screen, not for a command`);
+}
+
+export function defineScreen(program: Command): void {
+  program
+    .addOption(pidOption())
+    .addOption(
+      new Option('-d, --delay <seconds>', 'between refreshes').argParser(parseDelay).default(DEFAULT_DELAY_MS, '1.5'),
+    )
+    .option('--readonly', 'turn off the keys that dump, restore or signal')
+    .option('--no-mouse', 'leave the mouse to the terminal')
+    .addOption(engineOption())
+    .helpCommand(true)
+    .allowExcessArguments()
+    .hook('preSubcommand', rejectScreenFlags)
+    .addHelpText('after', '\nWith no command, dumptop opens the screen. Press ? there for its keys.')
+    .action(async ({ delay, ...flags }) => {
+      rejectUnknownCommand(program);
+      await (await import('./commands/screen.ts')).runScreen({ ...flags, delayMs: delay });
+    });
+}
+
+export function defineViewingCommands(program: Command): void {
+  program
+    .command('list')
+    .description('list the processes, the largest first')
+    .addOption(pidOption())
+    .addOption(jsonOption())
+    .addHelpText(...examples('dumptop list | head', "dumptop list --json | jq '.[] | select(.dumped).pid'"))
+    .action(async (flags) => (await import('./commands/list.ts')).runList(flags));
+  program
+    .command('maps')
+    .description("show what a dump would do with each area of a process's memory")
+    .argument('<pid>', 'the process to look into', parsePid)
+    .option('--summary', 'print only the totals')
+    .option('--quick', 'read no pages, and so count pages of zeros as written')
+    .addOption(includeSharedOption())
+    .addOption(jsonOption())
+    .addHelpText(...examples('dumptop maps 740', 'dumptop maps 740 --summary --json'))
+    .action(async (pid, flags) => (await import('./commands/maps.ts')).runMaps(pid, flags));
+}

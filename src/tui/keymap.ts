@@ -1,0 +1,114 @@
+// Every key, in one place: the views, the key bar, the help and the man page all read this.
+
+export interface Binding<Action extends string = string> {
+  readonly action: Action;
+  /** The first is the one that the key bar shows. */
+  readonly keys: readonly string[];
+  readonly help: string;
+  /** Its name in the key bar, if it has a place there. */
+  readonly label?: string;
+  /** `--readonly` turns it off. */
+  readonly changes?: boolean;
+}
+
+function bind<Action extends string>(
+  action: Action,
+  keys: string,
+  help: string,
+  more?: Pick<Binding, 'label' | 'changes'>,
+): Binding<Action> {
+  return { action, keys: keys.split(' ').map((key) => (key === 'space' ? ' ' : key)), help, ...more };
+}
+
+export type ActionsOf<Keys extends readonly Binding[]> = Record<Keys[number]['action'], () => void>;
+
+export const MOVE_KEYS = [
+  bind('up', 'up ctrl-p', 'move up'),
+  bind('down', 'down ctrl-n', 'move down'),
+  bind('pageUp', 'pageup', 'a page up'),
+  bind('pageDown', 'pagedown', 'a page down'),
+  bind('first', 'home', 'the first row'),
+  bind('last', 'end', 'the last row'),
+];
+
+export const GLOBAL_KEYS = [
+  bind('nextView', 'tab', 'the next view', { label: 'View' }),
+  bind('previousView', 'shift-tab', 'the view before'),
+  bind('images', 'i', 'the dumped processes'),
+  bind('history', 'g', 'graphs of memory, swap and pressure'),
+  bind('watchers', 'w', 'what the guard has done'),
+  bind('guard', 'W', 'switch the guard on or off', { changes: true }),
+  bind('back', 'escape', 'cancel a dump or a restore; else go back'),
+  bind('pause', 'Z', 'pause the figures, or go on'),
+  bind('redraw', 'ctrl-l', 'refresh and draw again'),
+  bind('suspend', 'ctrl-z', 'go to the background'),
+  bind('help', '? h f1', 'this help', { label: 'Help' }),
+  bind('quit', 'q f10 ctrl-c', 'quit; dumped processes stay dumped', { label: 'Quit' }),
+];
+
+export const PROCESS_KEYS = [
+  bind('dump', 'd', 'dump the tagged processes, or the selected one', { label: 'Dump', changes: true }),
+  bind('restore', 'r', 'restore them', { label: 'Restore', changes: true }),
+  bind('dumpTree', 'D', 'dump them with their descendants', { changes: true }),
+  bind('restoreTree', 'R', 'restore them with their descendants', { changes: true }),
+  bind('maps', 'enter', "the process's memory, area by area", { label: 'Maps' }),
+  bind('search', '/', 'search by command or PID', { label: 'Search' }),
+  bind('searchNext', 'f3 n', 'the next match'),
+  bind('filter', 'f4 \\', 'show only what matches', { label: 'Filter' }),
+  bind('user', 'u', "show only one user's"),
+  bind('tree', 'f5 t', 'tree or list', { label: 'Tree' }),
+  bind('fold', '+ - =', 'fold or unfold a branch'),
+  bind('sort', 'f6 > < .', 'sort by a column', { label: 'Sort' }),
+  bind('invert', 'I', 'invert the order'),
+  bind('sortByMemory', 'M', 'sort by memory'),
+  bind('sortByCpu', 'P', 'sort by CPU'),
+  bind('sortByPid', 'N', 'sort by PID'),
+  bind('sortByGrowth', 'G', 'sort by growth'),
+  bind('sortByIdle', 'T', 'sort by idle time'),
+  bind('tag', 'space', 'tag or untag', { label: 'Tag' }),
+  bind('tagTree', 'c', 'tag with descendants'),
+  bind('untag', 'U', 'untag all'),
+  bind('signal', 'f9 k', 'send a signal', { label: 'Signal', changes: true }),
+  bind('kernelThreads', 'K', 'show or hide kernel threads'),
+  bind('paths', 'p', "show or hide programs' paths"),
+  bind('scrollLeft', 'left', 'scroll the commands back'),
+  bind('scrollRight', 'right', 'scroll the commands on'),
+];
+
+export const MAPS_KEYS = [
+  bind('leave', 'escape backspace', 'back to the processes', { label: 'Back' }),
+  bind('fold', 'enter space + -', 'open or close a group', { label: 'Open' }),
+  bind('open', 'right', 'open a group'),
+  bind('close', 'left', 'close a group'),
+  bind('foldAll', '* t', 'open or close all', { label: 'All' }),
+  bind('dump', 'd', 'dump the process', { label: 'Dump', changes: true }),
+  bind('restore', 'r', 'restore it', { label: 'Restore', changes: true }),
+  bind('search', '/ f3 f4 \\', 'show only the areas that match', { label: 'Search' }),
+  bind('sort', 'f6 > < .', 'sort by a column', { label: 'Sort' }),
+  bind('invert', 'I', 'invert the order'),
+  bind('reload', 'f5', 'read the areas again'),
+];
+
+export const IMAGE_KEYS = [
+  bind('restore', 'r enter', 'restore the process', { label: 'Restore', changes: true }),
+  bind('restoreAll', 'R', 'restore all', { label: 'Restore all', changes: true }),
+  bind('restoreFrom', 'f', 'restore from a file that you name', { label: 'From file', changes: true }),
+  bind('verify', 'v', "verify the image's checksums", { label: 'Verify' }),
+  bind('prune', 'x', 'remove the images that no process needs', { label: 'Prune', changes: true }),
+];
+
+export const GUARD_KEYS = [bind('guard', 'W', '', { label: 'On/off', changes: true })];
+
+export const KEY_SECTIONS: ReadonlyArray<readonly [title: string, bindings: readonly Binding[]]> = [
+  ['Processes', PROCESS_KEYS],
+  ['Everywhere', [...GLOBAL_KEYS, ...MOVE_KEYS]],
+  ['Maps', MAPS_KEYS],
+  ['Dumped', IMAGE_KEYS],
+];
+
+const KEY_NAMES: Readonly<Record<string, string>> = { ' ': 'Space', escape: 'Esc', pageup: 'PgUp', pagedown: 'PgDn' };
+
+/** As it is written on the keyboard. */
+export function keyName(key: string): string {
+  return KEY_NAMES[key] ?? (key.length === 1 ? key : key.replace(/\b\w/g, (letter) => letter.toUpperCase()));
+}

@@ -1,0 +1,59 @@
+import { statSync } from 'node:fs';
+import { type Dump, listDumps } from '../../engine/dumps.ts';
+import { toFailure } from '../../errors.ts';
+import { readMachine } from '../../proc/machine.ts';
+import { unlessGone } from '../../proc/read.ts';
+import { storePath } from '../../store/store.ts';
+import type { ProcessTable } from './table.ts';
+
+const LIFE_MS = 15_000;
+
+/** What is dumped: the store's records, joined with the marks that the table has found. */
+export class Ledger {
+  dumps: readonly Dump[] = [];
+  /** Why the store can't be read, if it can't. */
+  problem = '';
+  /** The whole store, whatever `-p` says. */
+  recorded: readonly Dump[] = [];
+  private signature = '';
+  private readAt = Number.NEGATIVE_INFINITY;
+  private readonly here = readMachine();
+
+  constructor(private readonly only?: readonly number[]) {}
+
+  async refresh(table: ProcessTable): Promise<void> {
+    const marked = table.processes.filter((process) => process.mark !== undefined);
+    await this.readRecords(table, marked.map(({ key }) => key).join());
+    const unrecorded = marked.flatMap(({ pid, startTicks, name, uid, mark }): Dump[] => {
+      if (!mark || this.recorded.some(({ id }) => id === mark.id)) return [];
+      const target = { pid, startTicks, name, uid };
+      return [{ ...target, ...mark, ...this.here, state: 'dumped', place: 'unknown', isMissing: false }];
+    });
+    const dumps = [...this.recorded.filter(({ pid }) => this.only?.includes(pid) ?? true), ...unrecorded];
+    for (const { pid } of this.dumps) Object.assign(table.find(pid) ?? {}, { dump: undefined });
+    for (const dump of dumps) {
+      const process = table.find(dump.pid);
+      if (dump.state === 'dumped' && process?.startTicks === dump.startTicks) process.dump = dump;
+    }
+    this.dumps = dumps;
+  }
+
+  /** Checking a record means looking into its process, so that is done only when something has moved. */
+  private async readRecords(table: ProcessTable, marks: string): Promise<void> {
+    const now = performance.now();
+    try {
+      const sizes = this.recorded.map(({ pid, state }) => state === 'dumped' && table.find(pid)?.rssBytes);
+      const signature = [
+        unlessGone(() => statSync(storePath(), { throwIfNoEntry: false }))?.mtimeMs,
+        marks,
+        sizes,
+      ].join();
+      const isWriting = this.recorded.some(({ state }) => state === 'writing');
+      if (signature === this.signature && !isWriting && now - this.readAt < LIFE_MS) return;
+      [this.signature, this.readAt] = [signature, now];
+      [this.recorded, this.problem] = [await listDumps({ scan: false }), ''];
+    } catch (error) {
+      [this.recorded, this.problem] = [[], toFailure(error).message];
+    }
+  }
+}

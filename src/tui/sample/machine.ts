@@ -1,0 +1,60 @@
+import { currentLoad } from 'systeminformation/cpu-current-load';
+import { mem } from 'systeminformation/linux/mem';
+import { type MemoryRoom, readMemoryRoom } from '../../proc/memory.ts';
+import { readWaitingPercent } from '../../proc/pressure.ts';
+import { type DiskRoom, readDiskRoom } from '../../store/room.ts';
+import { storePath } from '../../store/store.ts';
+import { forecast, type Level } from './forecast.ts';
+
+const HISTORY_SAMPLES = 480;
+
+export interface Moment extends Level {
+  readonly swapBytes: number;
+  readonly pressurePercent: number | undefined;
+  /** How many processes were dumped, and restored, since the moment before. */
+  readonly dumps: number;
+  readonly restores: number;
+}
+
+/** The memory of the machine, or of the container, now and lately. */
+export class Machine {
+  room: MemoryRoom = readMemoryRoom();
+  /** The part of what is available that holds cached files. Unknown under a cgroup's limit. */
+  cacheBytes = 0;
+  cpuPercent = 0;
+  /** Pages a second to and from swap. */
+  swapTraffic = 0;
+  store: DiskRoom | undefined;
+  runsOutInMs: number | undefined;
+  readonly history: Moment[] = [];
+
+  async refresh(events: Pick<Moment, 'dumps' | 'restores'>): Promise<void> {
+    const [memory, load] = await Promise.all([mem(), currentLoad()]);
+    const room = readMemoryRoom();
+    const isWhole = room.totalBytes === memory.total && !room.cgroup;
+    // systeminformation knows that ZFS gives its cache back, which the kernel's own figure leaves out.
+    this.room = isWhole ? { ...room, availableBytes: memory.available } : room;
+    this.cacheBytes = isWhole ? Math.max(0, memory.available - memory.free) : 0;
+    this.swapTraffic = (memory.swapin_sec ?? 0) + (memory.swapout_sec ?? 0);
+    this.cpuPercent = load.currentLoad || 0;
+    this.store = readStoreRoom();
+    const { availableBytes, swapTotalBytes, swapFreeBytes, cgroup } = this.room;
+    const levels = {
+      availableBytes,
+      swapBytes: swapTotalBytes - swapFreeBytes,
+      pressurePercent: readWaitingPercent(cgroup),
+    };
+    if (this.history.push({ at: performance.now(), ...levels, ...events }) > HISTORY_SAMPLES) this.history.shift();
+    const lastEvent = this.history.findLastIndex(({ dumps, restores }) => dumps + restores > 0);
+    this.runsOutInMs = forecast(this.history.slice(Math.max(0, lastEvent)));
+  }
+}
+
+function readStoreRoom(): DiskRoom | undefined {
+  try {
+    return readDiskRoom(storePath());
+  } catch {
+    // The ledger says what is wrong with the store.
+    return undefined;
+  }
+}

@@ -1,0 +1,58 @@
+// What the screen remembers from one run to the next.
+import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, isAbsolute, join } from 'node:path';
+
+export interface Settings {
+  sortBy: string;
+  isDescending: boolean;
+  isTree: boolean;
+  showsKernelThreads: boolean;
+  showsPaths: boolean;
+  mapsSortBy: string;
+  mapsIsDescending: boolean;
+}
+
+const DEFAULTS: Readonly<Settings> = {
+  sortBy: 'rss',
+  isDescending: true,
+  isTree: false,
+  showsKernelThreads: false,
+  showsPaths: false,
+  mapsSortBy: 'rss',
+  mapsIsDescending: true,
+};
+
+function settingsPath(): string {
+  const config = process.env.XDG_CONFIG_HOME;
+  return join(config && isAbsolute(config) ? config : join(homedir(), '.config'), 'dumptop/screen.json');
+}
+
+/** Whatever is missing or damaged has its default. */
+export function loadSettings(): Settings {
+  try {
+    const saved = JSON.parse(readFileSync(settingsPath(), 'utf8'));
+    const valid = Object.entries(DEFAULTS).filter(([name, value]) => typeof saved[name] === typeof value);
+    return { ...DEFAULTS, ...Object.fromEntries(valid.map(([name]) => [name, saved[name]])) };
+  } catch {
+    return { ...DEFAULTS };
+  }
+}
+
+function ownerOf(path: string): number {
+  return statSync(path, { throwIfNoEntry: false })?.uid ?? ownerOf(dirname(path));
+}
+
+export function saveSettings(settings: Settings): void {
+  try {
+    const path = settingsPath();
+    // Under `sudo -E`, root must leave no files of its own in the caller's home.
+    if (ownerOf(dirname(path)) !== process.geteuid?.()) return;
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    const draft = `${path}.${process.pid}`;
+    writeFileSync(draft, `${JSON.stringify(settings, undefined, 2)}\n`, { flag: 'wx' });
+    renameSync(draft, path);
+  } catch {
+    // A read-only home costs only the memory of a sort order.
+  }
+}

@@ -1,0 +1,110 @@
+import { EventEmitter } from 'node:events';
+import { type Input, InputDecoder } from './input.ts';
+
+const ESCAPE_WAIT_MS = 40;
+const mode = (numbers: readonly number[], isOn: boolean): string =>
+  numbers.map((number) => `\x1b[?${number}${isOn ? 'h' : 'l'}`).join('');
+const [ALTERNATE_SCREEN, CURSOR, AUTOWRAP, BRACKETED_PASTE] = [1049, 25, 7, 2004];
+const MOUSE = [1000, 1006];
+
+export interface Size {
+  readonly width: number;
+  readonly height: number;
+}
+
+export interface TerminalEvents {
+  onInput(inputs: readonly Input[]): void;
+  /** After a resize, or a return from the background. */
+  onDamage(): void;
+  onHangUp(): void;
+}
+
+/**
+ * The alternate screen. Ink takes it for its standard output and writes whole frames to it, of which only the lines
+ * that changed go on to the terminal. Left to itself, Ink would clear the screen and the scrollback for each one.
+ */
+export class Terminal extends EventEmitter {
+  private shown: string[] = [];
+  private isOpen = false;
+  private readonly decoder = new InputDecoder();
+  private escapeTimer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly hasMouse: boolean) {
+    super();
+  }
+
+  /** A serial console reports no size. */
+  get size(): Size {
+    return { width: process.stdout.columns || 80, height: process.stdout.rows || 24 };
+  }
+
+  /** For Ink. */
+  get columns(): number {
+    return this.size.width;
+  }
+
+  listen(events: TerminalEvents): void {
+    const repaint = (): void => {
+      this.shown = [];
+      events.onDamage();
+    };
+    process.stdin.setEncoding('utf8').on('data', (text: string) => {
+      clearTimeout(this.escapeTimer);
+      events.onInput(this.decoder.push(text));
+      if (this.decoder.isWaiting)
+        this.escapeTimer = setTimeout(() => events.onInput(this.decoder.flush()), ESCAPE_WAIT_MS);
+    });
+    process.stdin.on('end', events.onHangUp).on('error', events.onHangUp);
+    process.stdout.on('resize', repaint);
+    process.on('SIGCONT', () => {
+      this.close();
+      this.open();
+      repaint();
+    });
+    process.on('exit', () => this.close());
+  }
+
+  open(): void {
+    if (this.isOpen) return;
+    [this.isOpen, this.shown] = [true, []];
+    process.stdin.setRawMode(true);
+    process.stdout.write(mode([ALTERNATE_SCREEN, ...this.inputModes], true) + mode([CURSOR, AUTOWRAP], false));
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    process.stdout.write(mode([CURSOR, AUTOWRAP], true) + mode([...this.inputModes, ALTERNATE_SCREEN], false));
+    if (!process.stdin.destroyed) process.stdin.setRawMode(false);
+  }
+
+  /** Ctrl-Z, which raw mode keeps the terminal from turning into a signal. */
+  suspend(): void {
+    this.close();
+    process.kill(0, 'SIGTSTP');
+    this.open();
+  }
+
+  /** Makes the next frame go out whole. */
+  forget(): void {
+    this.shown = [];
+  }
+
+  write(frame: string, done?: () => void): boolean {
+    done?.();
+    if (!this.isOpen || frame === '') return true;
+    const lines = frame.split('\n');
+    let changes = '';
+    for (let y = 0; y < this.size.height; y++) {
+      // Erasing first: after a full line the cursor is still on its last cell.
+      if (lines[y] !== this.shown[y]) changes += `\x1b[${y + 1}H\x1b[K${lines[y] ?? ''}`;
+    }
+    this.shown = lines;
+    if (changes) process.stdout.write(`\x1b[?2026h${changes}\x1b[?2026l`);
+    return true;
+  }
+
+  private get inputModes(): number[] {
+    return [BRACKETED_PASTE, ...(this.hasMouse ? MOUSE : [])];
+  }
+}

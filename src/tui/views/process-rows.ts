@@ -1,0 +1,122 @@
+// Which processes are shown, and in what order.
+import { compare } from '../look/columns.ts';
+import type { Process } from '../sample/process.ts';
+
+/** The figures that add up over a branch of the tree. */
+export type Figures = Pick<Process, 'rssBytes' | 'freeableBytes' | 'swapBytes' | 'cpuPercent' | 'growthBytesPerSecond'>;
+
+export interface ProcessRow {
+  readonly key: string;
+  readonly process: Process;
+  /** The process's own or, for a folded branch, those of the whole branch. */
+  readonly figures: Figures;
+  /** In a tree: the lines before the command, and the resident size of the process with its descendants. */
+  readonly branch: string;
+  readonly totalBytes: number;
+}
+
+export type SortValue = (row: ProcessRow) => number | string;
+
+export interface Arrangement {
+  readonly sortValue: SortValue;
+  readonly isDescending: boolean;
+}
+
+function sorted<Item extends { row: ProcessRow }>(items: Item[], { sortValue, isDescending }: Arrangement): Item[] {
+  const sign = isDescending ? -1 : 1;
+  return items
+    .map((item) => ({
+      item,
+      value: sortValue(item.row),
+      isDumped: item.row.process.isDumped,
+      pid: item.row.process.pid,
+    }))
+    .sort((a, b) => Number(b.isDumped) - Number(a.isDumped) || sign * compare(a.value, b.value) || a.pid - b.pid)
+    .map(({ item }) => item);
+}
+
+function rowOf(process: Process, figures: Figures = process): ProcessRow {
+  return { key: process.key, process, figures, branch: '', totalBytes: figures.rssBytes };
+}
+
+/** Dumped processes come first: they have no size left to keep them in sight. */
+export function listRows(processes: readonly Process[], arrangement: Arrangement): ProcessRow[] {
+  return sorted(
+    processes.map((process) => ({ row: rowOf(process) })),
+    arrangement,
+  ).map(({ row }) => row);
+}
+
+interface Node {
+  /** With the figures of the whole branch, so that a small parent of large children sorts as large. */
+  row: ProcessRow;
+  readonly children: Node[];
+}
+
+function addBranch({ figures: a, process }: ProcessRow, { figures: b }: ProcessRow): ProcessRow {
+  return rowOf(process, {
+    rssBytes: a.rssBytes + b.rssBytes,
+    freeableBytes: a.freeableBytes + b.freeableBytes,
+    swapBytes: a.swapBytes + b.swapBytes,
+    cpuPercent: a.cpuPercent + b.cpuPercent,
+    growthBytesPerSecond: a.growthBytesPerSecond + b.growthBytesPerSecond,
+  });
+}
+
+/** A process whose parent is not shown is a root. There is no recursion: a chain of forks can be thousands deep. */
+function growForest(processes: readonly Process[]): Node[] {
+  const nodes = new Map(
+    processes.map((process): [number, Node] => [process.pid, { row: rowOf(process), children: [] }]),
+  );
+  const roots: Node[] = [];
+  for (const node of nodes.values()) (nodes.get(node.row.process.ppid)?.children ?? roots).push(node);
+  const parentsFirst = [...roots];
+  for (const node of parentsFirst) for (const child of node.children) parentsFirst.push(child);
+  for (const node of parentsFirst.reverse())
+    node.row = node.children.reduce((row, child) => addBranch(row, child.row), node.row);
+  return roots;
+}
+
+const MAX_INDENT = 60;
+
+export function treeRows(
+  processes: readonly Process[],
+  arrangement: Arrangement,
+  folded: ReadonlySet<string>,
+): ProcessRow[] {
+  const rows: ProcessRow[] = [];
+  const pending = sorted(growForest(processes), arrangement)
+    .map((node) => ({ node, stem: '', indent: '' }))
+    .reverse();
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const {
+      node: { row, children },
+      stem,
+      indent,
+    } = next;
+    const isFolded = children.length > 0 && folded.has(row.key);
+    rows.push({ ...row, figures: isFolded ? row.figures : row.process, branch: isFolded ? `${stem}▸ ` : stem });
+    for (const [index, node] of (isFolded ? [] : sorted(children, arrangement).reverse()).entries()) {
+      const [own, below] = index === 0 ? ['└─ ', '   '] : ['├─ ', '│  '];
+      pending.push({ node, stem: indent + own, indent: (indent + below).slice(-MAX_INDENT) });
+    }
+  }
+  return rows;
+}
+
+/** These processes and their descendants. */
+export function withDescendants(roots: readonly Process[], all: readonly Process[]): Process[] {
+  const children = new Map<number, Process[]>();
+  for (const process of all) if (!children.get(process.ppid)?.push(process)) children.set(process.ppid, [process]);
+  const family = new Set(roots);
+  for (const { pid } of family) for (const child of children.get(pid) ?? []) family.add(child);
+  return [...family];
+}
+
+/** Any of the parts between `|`, in the command or the name whatever the case, or as the start of the PID. */
+export function matcher(text: string): (process: Process) => boolean {
+  const parts = text.toLowerCase().split('|').filter(Boolean);
+  return ({ pid, name, command }) =>
+    parts.length === 0 ||
+    parts.some((part) => String(pid).startsWith(part) || `${name}\n${command}`.toLowerCase().includes(part));
+}

@@ -1,0 +1,57 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+import { expect, onTestFinished } from 'vitest';
+import { Tmux, type TmuxOptions } from '../../screenshots/tmux.ts';
+import { DUMPTOP, sandbox } from './dumptop.ts';
+
+type Box = ReturnType<typeof sandbox>;
+
+export interface ScreenOptions extends Partial<TmuxOptions> {
+  box?: Box;
+  args?: string[];
+  /** Runs before node, such as `unshare`. */
+  prefix?: string[];
+}
+
+/** A terminal that runs a command, for the length of one test. */
+export function openTerminal(command: string[], { box = sandbox(), env, ...size }: ScreenOptions = {}) {
+  const all = { ...box.env, XDG_CONFIG_HOME: join(box.folder, 'config'), ...env };
+  const tmux = new Tmux(command, { width: 120, height: 36, ...size, env: all, cwd: box.folder });
+  onTestFinished(() => tmux.close());
+  const shows = (wanted: string | RegExp) => expect.poll(() => tmux.text(), { interval: 50 }).toMatch(wanted);
+  const hides = (unwanted: string | RegExp) => expect.poll(() => tmux.text(), { interval: 50 }).not.toMatch(unwanted);
+  const rows = () => [...tmux.text().matchAll(/^([> ])([* ]) *(\d+) .*$/gm)];
+  /** Clicks on the first place that shows this text. */
+  const click = (text: string) => {
+    const lines = tmux.text().split('\n');
+    const y = lines.findIndex((line) => line.includes(text));
+    expect(y, `${text} is on the screen`).not.toBe(-1);
+    const at = `${(lines[y]?.indexOf(text) ?? 0) + 1};${y + 1}`;
+    tmux.type(`\x1b[<0;${at}M\x1b[<0;${at}m`);
+  };
+  return Object.assign(tmux, {
+    box,
+    shows,
+    hides,
+    click,
+    pids: () => rows().map(([, , , pid]) => Number(pid)),
+    selected: () => Number(rows().find(([, mark]) => mark === '>')?.[3]),
+    row: (pid: number) => rows().find((row) => Number(row[3]) === pid)?.[0] ?? '',
+  });
+}
+
+export function screenCommand(pids: number[], args: string[] = []) {
+  return [process.execPath, DUMPTOP, '-p', pids.join(','), '-d', '0.3', ...args];
+}
+
+/** The screen, narrowed to these processes so that no stray key can hit another. */
+export async function openScreen(pids: number[], options: ScreenOptions = {}) {
+  const screen = openTerminal([...(options.prefix ?? []), ...screenCommand(pids, options.args)], options);
+  await screen.shows('Quit');
+  return screen;
+}
+
+export function childrenOf(pid: number) {
+  const listed = execFileSync('sh', ['-c', `cat /proc/${pid}/task/*/children`], { encoding: 'utf8' });
+  return listed.split(' ').filter(Boolean).map(Number);
+}
