@@ -102,5 +102,6 @@ export async function pruneDumps(): Promise<Dump[]> {
   const unneeded = (await listDumps({ scan: false })).filter(({ state }) => state === 'orphaned' || state === 'stale');
   using store = Store.open();
   for (const { record } of unneeded) if (record) store?.remove(record);
+  store?.sweep();
   return unneeded;
 }

@@ -1,7 +1,8 @@
 import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
 import { errorCode } from '../errors.ts';
 
-let scratch = Buffer.allocUnsafeSlow(16 * 1024);
+// /proc/sys allocates as much as is asked for, so reads stay small however long the file.
+const scratch = Buffer.allocUnsafeSlow(16 * 1024);
 
 /** A process that ends before `open` gives ENOENT; one that ends between `open` and `read` gives ESRCH. */
 export function isGone(error: unknown): boolean {
@@ -27,13 +28,16 @@ export function readText(path: string): string | undefined {
   return unlessGone(() => {
     const fd = openSync(path, 'r');
     try {
+      const full: Buffer[] = [];
       let length = 0;
       for (;;) {
         const count = readSync(fd, scratch, length, scratch.length - length, null);
-        if (count === 0) return scratch.toString('utf8', 0, length);
-        length += count;
-        if (length === scratch.length) scratch = Buffer.concat([scratch], 2 * length);
+        if (count === 0) break;
+        length = (length + count) % scratch.length;
+        if (length === 0) full.push(Buffer.from(scratch));
       }
+      if (full.length === 0) return scratch.toString('utf8', 0, length);
+      return Buffer.concat([...full, scratch.subarray(0, length)]).toString();
     } finally {
       closeSync(fd);
     }

@@ -32,6 +32,8 @@ function start(command: string, pid: number, stdin: Options['stdin']): Running {
     stderr: 'inherit',
     buffer: false,
     reject: false,
+    // execa's own clean-up would end dumptop at the signal that should only cancel.
+    cleanup: false,
     env,
   });
   // Left to itself, execa discards the output that nobody has begun to read.

@@ -1,4 +1,4 @@
-import { fdatasync, fstatSync, fsync, ftruncateSync, write } from 'node:fs';
+import { fdatasync, fstatSync, ftruncateSync, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { errorCode, Failure, toFailure } from '../errors.ts';
 import { roundUp } from '../proc/page.ts';
@@ -53,7 +53,7 @@ export class FileOutlet implements Outlet {
     await Promise.all([this.stages.drain(), ...this.writes]);
     try {
       if (this.position > this.bytes) ftruncateSync(fd, this.bytes);
-      await promisify(fsync)(fd);
+      await promisify(fdatasync)(fd);
     } catch (error) {
       throw toFailure(error, path);
     }

@@ -1,6 +1,7 @@
 import {
   closeSync,
   constants,
+  existsSync,
   fstatSync,
   readdirSync,
   readFileSync,
@@ -105,8 +106,23 @@ export class Store implements Disposable {
     for (const name of [...image, `${id}.new`, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
   }
 
+  /** Removes the drafts and empty images of dumps that were killed. One that is under way notices the loss. */
+  sweep(): void {
+    for (const name of this.names()) {
+      const fd = /(^[0-9a-f]{32}\.new|-[0-9a-f]{32}\.dump)$/.test(name) ? this.openOwn(name) : undefined;
+      if (fd === undefined) continue;
+      if (name.endsWith('.new') || (fstatSync(fd).size === 0 && !this.hasRecord(name)))
+        rmSync(this.folder.at(name), { force: true });
+      closeSync(fd);
+    }
+  }
+
   pathOf({ place, path }: DumpRecord): string | undefined {
     return place === 'store' && path ? join(this.folder.path, path) : path;
+  }
+
+  private hasRecord(image: string): boolean {
+    return existsSync(this.folder.at(image.replace(/^.*-(\w+)\.dump$/, '$1.json')));
   }
 
   [Symbol.dispose](): void {

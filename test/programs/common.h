@@ -17,7 +17,11 @@
 
 static inline void say(const char *line)
 {
-	dprintf(1, "%s\n", line);
+	char text[256];
+
+	/* One plain write, which even strict seccomp allows. */
+	if (write(1, text, snprintf(text, sizeof(text), "%s\n", line)) < 0)
+		_exit(1);
 }
 
 static inline void fail(const char *what)
@@ -28,13 +32,16 @@ static inline void fail(const char *what)
 
 #define MUST(condition) ((condition) ? (void)0 : fail(#condition))
 
-/* Incompressible, and different at every address and in every generation. */
+/* Clear some of these bits to make the pattern compressible. */
+static uint64_t pattern_bits = -1;
+
+/* Different at every address and in every generation. */
 static inline uint64_t pattern(const void *at, uint64_t generation)
 {
 	uint64_t value = ((uintptr_t)at + generation) * 0x9e3779b97f4a7c15;
 
 	value = (value ^ value >> 31) * 0xbf58476d1ce4e5b9;
-	return value ^ value >> 29;
+	return (value ^ value >> 29) & pattern_bits;
 }
 
 static inline void fill(void *start, size_t bytes, uint64_t generation)

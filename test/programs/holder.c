@@ -1,5 +1,5 @@
 /*
- * holder MIB: checks its data at each line, then rewrites it, so that pages of an older image would show.
+ * holder [compressible] MIB: checks its data at each line, then rewrites it, so that pages of an older image would show.
  * A second thread must be running for it to answer, and neither may find a signal blocked.
  */
 #include "common.h"
@@ -27,8 +27,11 @@ static void *echo(void *unused)
 int main(int argc, char **argv)
 {
 	size_t bytes = atol(argv[argc - 1]) * MIB;
-	char *data = filled(bytes);
+	char *data;
 
+	if (argc > 2)
+		pattern_bits = 0xf;
+	data = filled(bytes);
 	MUST(!pipe(request) && !pipe(reply));
 	spawn(echo, NULL);
 	say("ready");

@@ -56,8 +56,8 @@ export function state(pid: number) {
 }
 
 /** A process holding `mib` of checkable data. `ask()` answers `whole` while all of it is right. */
-export async function startHolder(mib = 8, options: SpawnOptions = {}) {
-  const holder = start(compile('holder'), [String(mib)], options);
+export async function startHolder(mib = 8, options: SpawnOptions = {}, ...kind: ['compressible'] | []) {
+  const holder = start(compile('holder'), [...kind, String(mib)], options);
   const greeting = await holder.nextLine();
   if (greeting !== 'ready') throw new Error(`expected ready, got ${greeting}`);
   return holder;

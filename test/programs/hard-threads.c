@@ -1,0 +1,236 @@
+/* What a process can do with its threads and signals. */
+#include "cases.h"
+#include <linux/futex.h>
+#include <poll.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <sys/epoll.h>
+#include <sys/rseq.h>
+#include <sys/sem.h>
+#include <sys/socket.h>
+#include <sys/time.h>
+#include <time.h>
+
+static atomic_long progress;
+
+static void check_progress(void)
+{
+	for (long before = progress; progress == before;)
+		usleep(1000);
+}
+
+#define THREADS 2000
+static pthread_barrier_t barrier;
+static void *keep_stack(void *unused)
+{
+	uint64_t mine[64];
+
+	fill(mine, sizeof(mine), 0);
+	for (;;) {
+		pthread_barrier_wait(&barrier);
+		MUST(intact(mine, sizeof(mine), 0));
+		pthread_barrier_wait(&barrier);
+	}
+	return unused;
+}
+static void meet(void) { pthread_barrier_wait(&barrier); pthread_barrier_wait(&barrier); }
+static void many_threads(void)
+{
+	pthread_barrier_init(&barrier, NULL, THREADS + 1);
+	for (int i = 0; i < THREADS; i++)
+		spawn(keep_stack, NULL);
+	meet();
+}
+
+static void main_ended(void) { spawn(serve, NULL); pthread_exit(NULL); }
+
+static void *brief(void *value) { return (char *)value + 1; }
+static void *churn_loop(void *unused)
+{
+	for (void *result;; progress++)
+		MUST(!pthread_join(spawn(brief, ballast), &result) && result == ballast + 1);
+	return unused;
+}
+static void churn(void) { spawn(churn_loop, NULL); spawn(churn_loop, NULL); }
+
+/* glibc answers sched_getcpu from the rseq area, which the kernel wrote while the thread was parked. */
+static void check_cpu(void)
+{
+	unsigned int cpu;
+
+	MUST(!syscall(SYS_getcpu, &cpu, NULL, NULL) && sched_getcpu() == (int)cpu);
+}
+static void *report_cpu(void *unused)
+{
+	for (;;) {
+		pthread_barrier_wait(&barrier);
+		check_cpu();
+		pthread_barrier_wait(&barrier);
+	}
+	return unused;
+}
+static void affinity(void) { pthread_barrier_init(&barrier, NULL, 2); spawn(report_cpu, NULL); }
+static void check_affinity(void) { check_cpu(); meet(); }
+
+/* Spins inside a restartable sequence. Only an abort ends it, and its descriptor lies in a page that gets freed. */
+static void *spin_in_section(void *unused)
+{
+	struct rseq *area = (struct rseq *)((char *)__builtin_thread_pointer() + __rseq_offset);
+
+	for (;; progress++)
+		asm volatile(".pushsection .data.rel.ro, \"aw\"\n.balign 32\n"
+			     "3: .long 0, 0\n.quad 1f, 2f - 1f, 4f\n.popsection\n"
+			     "lea 3b(%%rip), %%rax\nmov %%rax, %0\n"
+			     "1: pause\njmp 1b\n2:\n.long 0x53053053\n4:\n"
+			     : "=m"(area->rseq_cs) : : "rax", "memory");
+	return unused;
+}
+static void critical_section(void) { require(__rseq_size > 0); spawn(spin_in_section, NULL); }
+
+/* Keeps known values in the registers that the stub uses, in the flags and in SSE state. */
+static void *hold_registers(void *unused)
+{
+	for (;; progress++) {
+		register long r8 asm("r8") = 8, r9 asm("r9") = 9, r10 asm("r10") = 10, r11 asm("r11") = 11, r12 asm("r12") = 12;
+		long a = 1, d = 3, si = 4, di = 5, rounds = 1000000;
+		double x = 0.125;
+		char carry;
+
+		asm volatile("stc\n1: dec %%rcx\njnz 1b\nsetc %0"
+			     : "=m"(carry), "+a"(a), "+c"(rounds), "+d"(d), "+S"(si), "+D"(di), "+r"(r8), "+r"(r9), "+r"(r10),
+			       "+r"(r11), "+r"(r12), "+x"(x));
+		MUST(carry && a == 1 && d == 3 && si == 4 && di == 5 && r8 == 8 && r9 == 9 && r10 == 10 && r11 == 11 &&
+		     r12 == 12 && x == 0.125);
+	}
+	return unused;
+}
+static void registers(void) { spawn(hold_registers, NULL); }
+
+static void on(int signal, void (*handler)(int))
+{
+	struct sigaction action = { .sa_handler = handler, .sa_flags = SA_RESTART | SA_ONSTACK };
+
+	MUST(!sigaction(signal, &action, NULL));
+}
+static void count(int signal) { MUST(signal && intact(ballast, PAGE, 0)); progress++; }
+static void counts_signals(void)
+{
+	stack_t stack = { .ss_sp = reserve(MIB), .ss_size = MIB };
+
+	MUST(!sigaltstack(&stack, NULL));
+	on(SIGUSR1, count);
+}
+static void check_one_signal(void) { MUST(atomic_exchange(&progress, 0) == 1); }
+
+static void timer(void)
+{
+	struct itimerval every = { { 0, 2000 }, { 0, 2000 } };
+
+	on(SIGALRM, count);
+	MUST(!setitimer(ITIMER_REAL, &every, NULL));
+}
+
+/* Real-time signals queue, so each one sent must be handled exactly once. */
+static atomic_long handled;
+static void tally(int signal) { handled += !!signal; }
+static void *storm_loop(void *unused)
+{
+	for (;; progress++)
+		MUST(!raise(SIGRTMIN) && handled == progress + 1);
+	return unused;
+}
+static void storm(void) { on(SIGRTMIN, tally); spawn(storm_loop, NULL); }
+
+/* One thread in each call that blocks. None retries, and none should ever return. */
+static int ends[2], sockets[2], semaphore, word;
+static void *block(void *which)
+{
+	struct timespec hour = { 3600, 0 };
+	struct epoll_event event;
+	struct sembuf take = { 0, -1, 0 };
+	sigset_t set;
+	char c;
+
+	sigemptyset(&set);
+	sigaddset(&set, SIGUSR2);
+	progress++;
+	switch ((intptr_t)which) {
+	case 0: epoll_wait(epoll_create1(0), &event, 1, -1); fail("epoll_wait returned"); break;
+	case 1: epoll_pwait(epoll_create1(0), &event, 1, 3600000, &set); fail("epoll_pwait returned"); break;
+	case 2: syscall(SYS_rt_sigtimedwait, &set, NULL, &hour, 8); fail("sigtimedwait returned"); break;
+	case 3: nanosleep(&hour, NULL); fail("nanosleep returned"); break;
+	case 4: MUST(read(ends[0], &c, 1) == 2); break;
+	case 5: syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 0, NULL); fail("futex returned"); break;
+	case 6: syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 0, &hour); fail("timed futex returned"); break;
+	case 7: semop(semaphore, &take, 1); fail("semop returned"); break;
+	case 8: recv(sockets[0], &c, 1, 0); fail("recv with a timeout returned"); break;
+	case 9: ppoll(NULL, 0, &hour, &set); fail("ppoll returned"); break;
+	case 10: poll(NULL, 0, 3600000); fail("poll returned"); break;
+	case 11: sigsuspend(&set); fail("sigsuspend returned"); break;
+	default: pause(); fail("pause returned");
+	}
+	return NULL;
+}
+static void blocked_calls(void)
+{
+	struct timeval hour = { 3600, 0 };
+
+	/* A namespace of its own takes the semaphore away when the process is killed. */
+	if (unshare(CLONE_NEWIPC))
+		MUST(!unshare(CLONE_NEWUSER | CLONE_NEWIPC));
+	MUST(!pipe(ends) && !socketpair(AF_UNIX, SOCK_STREAM, 0, sockets) && (semaphore = semget(IPC_PRIVATE, 1, 0666)) >= 0);
+	MUST(!setsockopt(sockets[0], SOL_SOCKET, SO_RCVTIMEO, &hour, sizeof(hour)));
+	for (intptr_t which = 0; which < 13; which++)
+		spawn(block, (void *)which);
+	while (progress < 13)
+		usleep(1000);
+}
+static void give_threads_time(void) { usleep(200000); }
+
+/*
+ * The test keeps the process dumped until the sleep's deadline has passed. A sleep that began again would then take
+ * its whole length once more.
+ */
+#define SLEEP_SECONDS 6
+static pthread_t sleeper;
+static void *sleep_once(void *unused)
+{
+	struct timespec length = { SLEEP_SECONDS, 0 };
+
+	progress++;
+	MUST(!nanosleep(&length, NULL));
+	return unused;
+}
+static void deadline(void)
+{
+	sleeper = spawn(sleep_once, NULL);
+	while (!progress)
+		usleep(1000);
+}
+static void check_deadline(void)
+{
+	struct timespec limit;
+
+	clock_gettime(CLOCK_REALTIME, &limit);
+	limit.tv_sec += SLEEP_SECONDS / 2;
+	MUST(!pthread_timedjoin_np(sleeper, NULL, &limit));
+}
+
+static void nothing(void) {}
+
+static const struct hard_case cases[] = {
+	{ "plain", nothing, NULL },
+	{ "many-threads", many_threads, meet },
+	{ "main-ended", main_ended, NULL },
+	{ "churn", churn, check_progress },
+	{ "affinity", affinity, check_affinity },
+	{ "critical-section", critical_section, check_progress },
+	{ "registers", registers, check_progress },
+	{ "counts-signals", counts_signals, check_one_signal },
+	{ "timer", timer, check_progress },
+	{ "storm", storm, check_progress },
+	{ "blocked-calls", blocked_calls, give_threads_time },
+	{ "deadline", deadline, check_deadline },
+};
+
+RUN_CASES(cases)

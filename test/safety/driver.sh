@@ -1,0 +1,63 @@
+# Shell functions for running a test program through dumps, on this machine or in a guest. Facts are printed as
+# `name=value` lines. The caller defines `dump PID FILE` and `restore PID FILE`.
+
+fact() { echo "$1=${2//$'\n'/ }"; }
+
+# begin PROGRAM [ARGUMENT...]: starts it as $pid, to be killed with its children when the script ends.
+begin() {
+  coproc program { exec setsid "$@"; }
+  pid=$program_PID
+  exec {from}<&"${program[0]}" {to}>&"${program[1]}"
+  trap 'kill -KILL -- -$pid 2>/dev/null || true' EXIT
+  read -r -t 90 -u "$from" greeting || true
+  fact greeting "$greeting"
+  [[ $greeting == ready ]] || exit 0
+}
+
+ask() {
+  local answer
+  (echo >&"$to") || true
+  read -r -t 90 -u "$from" answer || true
+  fact answer "${answer:-none}"
+}
+
+# In KiB. Goes through the threads, because an ended main thread shows no memory.
+resident() {
+  local status name value
+  for status in /proc/"$1"/task/*/status; do
+    while read -r name value _; do
+      if [[ $name == "${2:-VmRSS}:" ]]; then echo "$value"; return; fi
+    done < "$status"
+  done 2>/dev/null
+}
+
+await_state() {
+  local try stat
+  for ((try = 0; try < 400; try++)); do
+    read -r stat < /proc/"$pid"/stat
+    [[ ${stat##*) } == $1* ]] && return
+    sleep 0.05
+  done
+  echo "expected state $1, got: $stat" >&2
+  return 1
+}
+
+# After a fault: one restore at most, then the program must answer.
+recover() {
+  local code=0
+  dumptop restore $pid > /dev/null 2> restore.log || code=$?
+  if ((code == 0)); then fact recovery restored
+  elif grep -q 'it is not dumped' restore.log; then fact recovery running
+  else fact recovery "$(< restore.log)"; fi
+  ask
+}
+
+# tampered CALL:HOW ARGUMENT...: runs dumptop while strace tampers with one system call. Fails if that call never came.
+tampered() {
+  local injection=$1
+  shift
+  code=0
+  { strace -f -o strace.log -e trace="${injection%%:*}" -e inject="$injection" "${dumptop_argv[@]}" "$@" || code=$?; } \
+    > /dev/null 2> dumptop.log
+  grep -q -E 'INJECTED|si_code=SI_KERNEL|killed by SIG' strace.log
+}
