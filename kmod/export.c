@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Makes the image of a held process. */
+#include "dump.h"
+
+#include <linux/uaccess.h>
+
+/* Room for the longest entry, and for making its name. */
+#define AREA_RESERVE (sizeof(struct dump_area) + DUMP_MAX_NAME + PATH_MAX)
+
+/* Exact once the image has been read; until then an upper bound. */
+u64 dump_image_bytes(struct dump_hold *hold)
+{
+	unsigned long pages = hold->plan.saved_pages;
+	/* Each record has a prefix and padding, and a file may be deleted, which lengthens its name. */
+	unsigned long table = hold->plan.table_bytes + hold->plan.area_count * ALIGN(sizeof(" (deleted)"), 8);
+	unsigned long table_pages = table / PAGE_SIZE + 2 * DIV_ROUND_UP(table, DUMP_MAX_RECORD - 4 * PAGE_SIZE);
+
+	if (hold->end.bytes)
+		return hold->end.bytes + PAGE_SIZE;
+	return (2 + table_pages + pages + DIV_ROUND_UP(pages, DUMP_MAX_RUNS)) * PAGE_SIZE;
+}
+
+/* Pads the record and fills in its prefix. */
+static void seal(struct dump_stream *stream, const char *tag, size_t length)
+{
+	struct dump_prefix *prefix = &stream->record->prefix;
+
+	stream->offset = 0;
+	stream->length = PAGE_ALIGN(length);
+	memset((u8 *)stream->record + length, 0, stream->length - length);
+	memcpy(prefix->magic, DUMP_MAGIC, sizeof(prefix->magic));
+	memcpy(prefix->tag, tag, sizeof(prefix->tag));
+	memcpy(prefix->id, stream->totals.id, sizeof(prefix->id));
+	prefix->length = stream->length;
+	prefix->sequence = stream->sequence;
+	prefix->crc = dump_record_crc(stream->record);
+	if (!stream->ended)
+		dump_stream_count(stream);
+}
+
+/* Names are looked up now, so that a dumped process doesn't keep a copy of them. Called under the mmap lock. */
+static size_t list_areas(struct dump_hold *hold, struct dump_stream *stream)
+{
+	char *bytes = (char *)stream->record, *scratch = bytes + DUMP_MAX_RECORD - PATH_MAX;
+	size_t length = sizeof(struct dump_prefix);
+
+	while (stream->listed_areas < hold->plan.area_count && length + AREA_RESERVE <= DUMP_MAX_RECORD) {
+		struct dump_area *area = (struct dump_area *)(bytes + length);
+		struct vm_area_struct *vma;
+
+		*area = hold->plan.areas[stream->listed_areas++];
+		vma = vma_lookup(hold->mm, area->start);
+		length += sizeof(*area);
+		area->name_length = vma ? dump_area_name(vma, bytes + length, scratch) : 0;
+		for (length += area->name_length; length % 8; length++)
+			bytes[length] = 0;
+		stream->record->prefix.count++;
+	}
+	return length;
+}
+
+static int make_areas(struct dump_hold *hold, struct dump_stream *stream)
+{
+	size_t length;
+
+	if (!mmget_not_zero(hold->mm))
+		return -ESRCH;
+	mmap_read_lock(hold->mm);
+	length = list_areas(hold, stream);
+	mmap_read_unlock(hold->mm);
+	mmput(hold->mm);
+	seal(stream, "AREA", length);
+	return 0;
+}
+
+/* Adds the page at the stream's address to a record that has @filled, and returns how many it has then. */
+static unsigned int add_page(struct dump_stream *stream, struct dump_area *area, struct page *page, unsigned int filled)
+{
+	struct dump_record *record = stream->record;
+	u32 runs = record->prefix.count;
+	u64 last = runs ? record->runs[runs - 1] : 0;
+
+	if (!(area->flags & DUMP_AREA_FILE) && !memchr_inv(page_address(page), 0, PAGE_SIZE))
+		return filled;
+	/* The checksum is taken of a copy, which no debugger can change before it has been read. */
+	copy_page(record->pages + filled * PAGE_SIZE, page_address(page));
+	if (runs && stream->address != area->start &&
+	    stream->address == (last & PAGE_MASK) + (offset_in_page(last) + 1) * PAGE_SIZE)
+		record->runs[runs - 1]++;
+	else
+		record->runs[record->prefix.count++] = stream->address;
+	return filled + 1;
+}
+
+/* Returns the number of pages put in the record: 0 when there are no more. */
+static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
+{
+	struct dump_plan *plan = &hold->plan;
+	u32 *runs = &stream->record->prefix.count;
+	unsigned int filled = 0;
+
+	while (stream->area < plan->area_count && filled < DUMP_MAX_PAGES && *runs < DUMP_MAX_RUNS) {
+		struct dump_area *area = &plan->areas[stream->area];
+		long count = 0, i;
+
+		stream->address = max_t(unsigned long, stream->address, area->start);
+		if (area->action == DUMP_SAVE)
+			count = dump_plan_next(plan, DUMP_SAVED, &stream->address, area->end);
+		if (!count) {
+			stream->area++;
+			continue;
+		}
+		count = min3(count, (long)DUMP_MAX_PAGES - filled, (long)DUMP_MAX_RUNS - *runs);
+		if (dump_plan_swapped(plan, stream->address) && dump_make_room(hold->mm, count))
+			return dump_fail(hold->pid, -ENOMEM, "there is no memory to read its swapped pages into");
+		count = dump_pages_get(hold->mm, stream->address, count, false, stream->pages);
+		if (count < 0)
+			return dump_fail(hold->pid, count, "a page could not be read");
+		for (i = 0; i < count; i++, stream->address += PAGE_SIZE) {
+			filled = add_page(stream, area, stream->pages[i], filled);
+			put_page(stream->pages[i]);
+		}
+		cond_resched();
+	}
+	return filled;
+}
+
+static int make_end(struct dump_hold *hold, struct dump_stream *stream)
+{
+	/* Only one image can restore it, and the first may be the one that was kept. */
+	if (hold->end.bytes && memcmp(&hold->end, &stream->totals, sizeof(hold->end)))
+		return dump_fail(hold->pid, -ESTALE, "its memory has changed since it was first read: resume it");
+	stream->ended = true;
+	stream->record->end = stream->totals;
+	seal(stream, "END.", PAGE_SIZE);
+	return 0;
+}
+
+static int make_record(struct dump_hold *hold, struct dump_stream *stream)
+{
+	long pages;
+
+	memset(stream->record, 0, PAGE_SIZE);
+	if (!stream->sequence) {
+		stream->record->head = hold->head;
+		seal(stream, "HEAD", PAGE_SIZE);
+		return 0;
+	}
+	if (stream->listed_areas < hold->plan.area_count)
+		return make_areas(hold, stream);
+	pages = collect_pages(hold, stream);
+	if (pages <= 0)
+		return pages ?: make_end(hold, stream);
+	seal(stream, "PAGE", (1 + pages) * PAGE_SIZE);
+	return 0;
+}
+
+/* Returns 0 once the whole image has been read. */
+ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to, size_t size)
+{
+	size_t done = 0;
+
+	while (done < size && !(stream->ended && stream->offset == stream->length)) {
+		int err = stream->offset == stream->length ? make_record(hold, stream) : 0;
+		size_t part = min(size - done, stream->length - stream->offset);
+
+		if (err)
+			return err;
+		if (copy_to_user(to + done, (u8 *)stream->record + stream->offset, part))
+			return -EFAULT;
+		stream->offset += part;
+		done += part;
+	}
+	if (stream->ended && stream->offset == stream->length)
+		hold->end = stream->totals;
+	return done;
+}

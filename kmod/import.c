@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Puts an image back. Nothing in it is trusted: its table of areas is only checksummed, and its pages go only where
+ * the plan freed some.
+ */
+#include "dump.h"
+
+#include <linux/uaccess.h>
+
+static int damaged(struct dump_hold *hold, const char *why)
+{
+	return dump_fail(hold->pid, -EBADMSG, why);
+}
+
+static bool has_tag(const struct dump_record *record, const char *tag)
+{
+	return !memcmp(record->prefix.tag, tag, sizeof(record->prefix.tag));
+}
+
+static int check_prefix(struct dump_hold *hold, struct dump_stream *stream)
+{
+	struct dump_prefix *prefix = &stream->record->prefix;
+
+	if (memcmp(prefix->magic, DUMP_MAGIC, sizeof(prefix->magic)) || prefix->sequence != stream->sequence)
+		return damaged(hold, "the image is damaged: a record is missing or out of place");
+	if (!prefix->length || !PAGE_ALIGNED(prefix->length) || prefix->length > DUMP_MAX_RECORD ||
+	    stream->totals.bytes + prefix->length > dump_image_bytes(hold))
+		return damaged(hold, "the image is damaged: a record has an impossible length");
+	stream->length = prefix->length;
+	return 0;
+}
+
+static bool was_freed(struct dump_plan *plan, struct dump_stream *stream, unsigned long start, unsigned long pages)
+{
+	unsigned long end = start + pages * PAGE_SIZE;
+	struct dump_area *area;
+
+	if (start < stream->address || end < start)
+		return false;
+	while (stream->area < plan->area_count && plan->areas[stream->area].end <= start)
+		stream->area++;
+	if (stream->area == plan->area_count)
+		return false;
+	area = &plan->areas[stream->area];
+	if (area->action != DUMP_SAVE || start < area->start || end > area->end)
+		return false;
+
+	for (stream->address = start; stream->address < end; stream->address += pages * PAGE_SIZE) {
+		start = stream->address;
+		pages = dump_plan_next(plan, DUMP_SAVED, &start, end);
+		if (!pages || start != stream->address)
+			return false;
+	}
+	return true;
+}
+
+static int take_pages(struct dump_hold *hold, struct dump_stream *stream)
+{
+	struct dump_record *record = stream->record;
+	unsigned long total = stream->length / PAGE_SIZE - 1, done = 0;
+	u32 i;
+
+	if (!record->prefix.count || record->prefix.count > DUMP_MAX_RUNS)
+		return damaged(hold, "the image is damaged: a record has an impossible number of runs");
+	if (dump_make_room(hold->mm, total))
+		return dump_fail(hold->pid, -ENOMEM, "there is no memory to restore it into");
+
+	for (i = 0; i < record->prefix.count; i++) {
+		unsigned long start = record->runs[i] & PAGE_MASK, pages = offset_in_page(record->runs[i]) + 1;
+		int err;
+
+		if (pages > total - done || !was_freed(&hold->plan, stream, start, pages))
+			return damaged(hold, "the image is damaged: it has pages that were not freed");
+		err = dump_pages_fill(hold->mm, start, pages, record->pages + done * PAGE_SIZE, stream->pages);
+		if (err)
+			return dump_fail(hold->pid, err, "a page could not be written");
+		done += pages;
+	}
+	return done == total ? 0 : damaged(hold, "the image is damaged: a record has pages without an address");
+}
+
+static int take_head(struct dump_hold *hold, struct dump_record *record)
+{
+	if (!has_tag(record, "HEAD"))
+		return damaged(hold, "the image is damaged: it has no header");
+	if (memcmp(record->head.id, hold->head.id, DUMP_ID_BYTES))
+		return dump_fail(hold->pid, -ESTALE, "the image is of another dump");
+	if (!dump_could_fit(hold->end.pages))
+		return dump_fail(hold->pid, -ENOMEM, "there is no memory to restore it into");
+	return 0;
+}
+
+static int take_end(struct dump_hold *hold, struct dump_stream *stream)
+{
+	if (memcmp(&stream->totals, &hold->end, sizeof(hold->end)) ||
+	    memcmp(&stream->record->end, &hold->end, sizeof(hold->end)))
+		return damaged(hold, "the image is damaged: it is not the one that was read");
+	stream->ended = true;
+	return 0;
+}
+
+static int take_record(struct dump_hold *hold, struct dump_stream *stream)
+{
+	struct dump_record *record = stream->record;
+	int err = 0;
+
+	if (record->prefix.crc != dump_record_crc(record))
+		return damaged(hold, "the image is damaged: a checksum is wrong");
+	if (!stream->sequence)
+		err = take_head(hold, record);
+	else if (memcmp(record->prefix.id, hold->head.id, sizeof(record->prefix.id)))
+		err = damaged(hold, "the image is damaged: a record is of another dump");
+	else if (has_tag(record, "END."))
+		return take_end(hold, stream);
+	else if (has_tag(record, "PAGE"))
+		err = take_pages(hold, stream);
+	else if (!has_tag(record, "AREA"))
+		err = damaged(hold, "the image is damaged: a record is of an unknown kind");
+	dump_stream_count(stream);
+	stream->offset = stream->length = 0;
+	return err;
+}
+
+/* Takes no byte past the end record, and sets stream->ended when all is back. */
+ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const char __user *from, size_t size)
+{
+	size_t done = 0;
+
+	while (done < size && !stream->ended) {
+		size_t wanted = stream->length ?: sizeof(struct dump_prefix);
+		size_t part = min(size - done, wanted - stream->offset);
+		int err;
+
+		if (copy_from_user((u8 *)stream->record + stream->offset, from + done, part))
+			return -EFAULT;
+		stream->offset += part;
+		done += part;
+		if (stream->offset < wanted)
+			break;
+		err = stream->length ? take_record(hold, stream) : check_prefix(hold, stream);
+		if (err)
+			return err;
+		cond_resched();
+	}
+	return done;
+}

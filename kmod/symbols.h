@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Functions that the kernel doesn't export. Their types come from its own headers. */
+#ifndef DUMP_SYMBOLS_H
+#define DUMP_SYMBOLS_H
+
+#include <linux/cgroup.h>
+#include <linux/pagewalk.h>
+#include <linux/ptrace.h>
+#include <linux/sched/mm.h>
+#include <linux/static_call.h>
+#include <linux/swap.h>
+#include <linux/task_work.h>
+
+#include "compat.h"
+
+#define DUMP_SYMBOLS(X)		\
+	X(cgroup_enter_frozen)	\
+	X(cgroup_leave_frozen)	\
+	X(do_madvise)		\
+	X(lru_add_drain_all)	\
+	X(mm_access)		\
+	X(ptrace_may_access)	\
+	X(swp_swapcount)	\
+	X(task_work_add)	\
+	X(wake_up_state)	\
+	X(walk_page_range)	\
+	DUMP_COMPAT_SYMBOLS(X)
+
+/* A direct call: with IBT, an indirect call to a function that isn't exported faults. */
+#define dump_call(name) static_call(dump_call_##name)
+
+#define DUMP_DECLARE(name) DECLARE_STATIC_CALL(dump_call_##name, name);
+DUMP_SYMBOLS(DUMP_DECLARE)
+
+int dump_find_symbols(void);
+
+#endif

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What one thread does while its process is held: the paper's fake run queue. */
+#include "dump.h"
+
+#include <linux/futex.h>
+#include <linux/sched/task_stack.h>
+#include <linux/uaccess.h>
+#include <asm/syscall.h>
+
+/* Only SIGKILL ends the wait. It adds no load, and lets the machine suspend. */
+#define PARKED (TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE)
+
+static void all_signals(sigset_t *set)
+{
+	siginitsetinv(set, sigmask(SIGKILL) | sigmask(SIGSTOP));
+}
+
+/*
+ * A thread in a job-control stop runs no task work, so wake it without telling its parent. With its signals blocked it
+ * gets as far as dump_thread_wait() and no further.
+ */
+void dump_thread_nudge(struct dump_thread *thread)
+{
+	struct task_struct *task = thread->task;
+	struct sighand_struct *sighand;
+
+	if (READ_ONCE(thread->arrived) || !task_is_stopped(task))
+		return;
+	/* As lock_task_sighand() does: RCU keeps the memory a sighand_struct, though maybe another task's. */
+	rcu_read_lock();
+	sighand = rcu_dereference(task->sighand);
+	if (sighand) {
+		spin_lock_irq(&sighand->siglock);
+		if (sighand == rcu_access_pointer(task->sighand) && task_is_stopped(task) && !task->ptrace &&
+		    !READ_ONCE(thread->arrived)) {
+			if (!thread->nudged) {
+				thread->nudged = true;
+				thread->ax = task_pt_regs(task)->ax;
+				thread->ip = task_pt_regs(task)->ip;
+				thread->restore_sigmask = task->restore_sigmask;
+				thread->blocked = task->blocked;
+				all_signals(&task->blocked);
+			}
+			task->jobctl &= ~JOBCTL_STOPPED;
+			dump_call(wake_up_state)(task, __TASK_STOPPED);
+		}
+		spin_unlock_irq(&sighand->siglock);
+	}
+	rcu_read_unlock();
+}
+
+/*
+ * On its way here the kernel set the thread's system call up to restart. Take that back, so that a handler for SIGCONT
+ * still interrupts the call, and stop again unless SIGCONT has come meanwhile.
+ */
+static void undo_nudge(struct dump_thread *thread)
+{
+	struct signal_struct *signal = current->signal;
+	spinlock_t *siglock = &rcu_dereference_protected(current->sighand, true)->siglock;
+
+	current_pt_regs()->ax = thread->ax;
+	current_pt_regs()->ip = thread->ip;
+	if (thread->restore_sigmask)
+		set_restore_sigmask();
+	set_thread_flag(TIF_NOTIFY_SIGNAL);
+
+	spin_lock_irq(siglock);
+	if (((signal->flags & SIGNAL_STOP_STOPPED) || signal->group_stop_count) && !fatal_signal_pending(current))
+		current->jobctl |= JOBCTL_STOP_PENDING;
+	recalc_sigpending();
+	spin_unlock_irq(siglock);
+}
+
+/*
+ * epoll_wait() and its like fail with EINTR when they are merely woken. This way they restart, unless a handler runs.
+ * close() must not: its descriptor is gone either way.
+ */
+static void hide_interruption(void)
+{
+	struct pt_regs *regs = current_pt_regs();
+	int call = syscall_get_nr(current, regs);
+
+	if (call < 0 || call == __NR_close || syscall_get_error(current, regs) != -EINTR)
+		return;
+	regs->ax = -ERESTARTNOHAND;
+	/* The restart is made by the signal code, which this thread may have passed already. */
+	set_thread_flag(TIF_NOTIFY_SIGNAL);
+}
+
+/* If it is killed while dumped, the kernel reads this list to hand its mutexes on to other processes. */
+static unsigned long robust_list_in_use(void)
+{
+	struct robust_list_head __user *address = current->robust_list;
+	struct robust_list_head head;
+
+	if (!address || copy_from_user(&head, address, sizeof(head)))
+		return 0;
+	return (unsigned long)head.list.next != (unsigned long)address || head.list_op_pending ?
+		(unsigned long)address : 0;
+}
+
+static bool io_in_flight(void)
+{
+#ifdef CONFIG_IO_URING
+	struct io_uring_task *io = current->io_uring;
+
+	/* The counter is raised in batches, ahead of the requests. */
+	if (io)
+		return percpu_counter_sum(&io->inflight) != io->cached_refs;
+#endif
+	return false;
+}
+
+static void arrive(struct dump_thread *thread)
+{
+	WRITE_ONCE(thread->arrived, true);
+	if (atomic_dec_and_test(&thread->hold->awaited))
+		wake_up(&thread->hold->arrival);
+}
+
+static void stand_still(struct dump_thread *thread)
+{
+	struct dump_hold *hold = thread->hold;
+	sigset_t all;
+
+	/* Blocked signals wait for the restore, even those that would kill. */
+	all_signals(&all);
+	sigprocmask(SIG_SETMASK, &all, thread->nudged ? NULL : &thread->blocked);
+	thread->robust_list = robust_list_in_use();
+	thread->io_in_flight = io_in_flight();
+	arrive(thread);
+
+	/* Like a stopped thread, it doesn't hold up the freezing of its cgroup. */
+	dump_call(cgroup_enter_frozen)();
+	if (wait_event_state(hold->release, READ_ONCE(hold->state) == DUMP_RELEASED, PARKED))
+		WRITE_ONCE(hold->gone, true);
+	dump_call(cgroup_leave_frozen)(fatal_signal_pending(current));
+
+	if (thread->nudged)
+		undo_nudge(thread);
+	hide_interruption();
+	sigprocmask(SIG_SETMASK, &thread->blocked, NULL);
+}
+
+/* Task work: it runs before the thread can return to user mode, or as the thread ends. */
+void dump_thread_wait(struct callback_head *work)
+{
+	struct dump_thread *thread = container_of(work, struct dump_thread, work);
+	struct dump_hold *hold = thread->hold;
+
+	if (current->flags & PF_EXITING) {
+		arrive(thread);
+	} else if (current->in_execve) {
+		WRITE_ONCE(hold->gone, true);
+		arrive(thread);
+	} else {
+		/* After an exec it waits too, until the holder has noticed. */
+		if (current->mm != hold->mm)
+			WRITE_ONCE(hold->gone, true);
+		stand_still(thread);
+	}
+	dump_hold_put(hold);
+}
