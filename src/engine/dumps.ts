@@ -10,6 +10,7 @@ import { peekHeader } from '../store/inlet.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
 import { findMarked, readMark } from './mark.ts';
+import { findHold } from './module/status.ts';
 
 /**
  * `dumped`: its process waits for it. `writing`: the dump is under way. `orphaned`: its process is gone.
@@ -37,7 +38,7 @@ export function stateOf(dump: Origin, here: Machine = readMachine()): DumpState 
   if (!isThisBoot) return dump.host === here.host ? 'orphaned' : 'foreign';
   if (dump.pidNamespace !== here.pidNamespace) return 'foreign';
   // Before the mark: a writer that ends between the two looks has then left its mark.
-  const isWriting = dump.writer ? isAlive(dump.writer) : isTraced(dump.pid);
+  const isWriting = dump.writer ? isAlive(dump.writer) : isHeld(dump.pid);
   const mark = readMark(dump);
   if (typeof mark === 'object' && mark.id === dump.id) return 'dumped';
   if (!isAlive(dump)) return isHidden(dump.pid) ? 'dumped' : 'orphaned';
@@ -45,8 +46,8 @@ export function stateOf(dump: Origin, here: Machine = readMachine()): DumpState 
   return isWriting ? 'writing' : 'stale';
 }
 
-function isTraced(pid: number): boolean {
-  return Boolean(readStatus(findLiveThread(pid) ?? pid)?.tracerPid);
+function isHeld(pid: number): boolean {
+  return Boolean(readStatus(findLiveThread(pid) ?? pid)?.tracerPid || findHold(pid));
 }
 
 /** With hidepid, a process can exist although /proc doesn't show it. */

@@ -1,20 +1,24 @@
-// Asking a process itself whether it is dumped.
+// Asking the module, and a process itself, whether it is dumped.
 import { Failure } from '../errors.ts';
 import { isDenied, isGone, listPids } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
-import { findTarget, type ProcessId, type Target } from '../proc/target.ts';
+import { findTarget, isAlive, type ProcessId, type Target } from '../proc/target.ts';
 import type { DumpMark } from './engine.ts';
 import { ProcessMemory } from './memory.ts';
+import { findHold } from './module/status.ts';
 import { findVdso, NoteSlot } from './ptrace/note.ts';
 
-/** All but SIGKILL and SIGSTOP. */
+/** All but SIGKILL and SIGSTOP, under either engine. */
 const PARKED_SIGNAL_MASK = 0xfffffffffffbfeffn;
 
 /** `unknown` where this user may not look. Whoever deletes an image must take that as dumped. */
 export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {
   const tid = findLiveThread(process.pid);
   if (tid === undefined) return undefined;
+  const hold = findHold(process.pid);
+  // A restore that is called off frees the pages again, so a restored process needs its image until it runs.
+  if (hold && hold.state !== 'held') return isAlive(process) ? { engine: 'module', id: hold.id } : undefined;
   try {
     using memory = new ProcessMemory(tid);
     const vdso = findVdso(tid);

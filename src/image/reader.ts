@@ -24,7 +24,7 @@ export interface PageRecord {
   readonly data: Buffer;
 }
 
-function truncated(bytes: number): Failure {
+export function truncated(bytes: number): Failure {
   return new Failure('bad-image', `the image is cut short after ${bytes} bytes`);
 }
 

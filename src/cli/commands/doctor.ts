@@ -1,5 +1,7 @@
-import { accessSync, constants } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { release } from 'node:os';
+import { resolve } from 'node:path';
+import { MOUNT_COMMAND, moduleState } from '../../engine/module/status.ts';
 import { findCpuRefusal } from '../../engine/ptrace/attach.ts';
 import { findBarrier } from '../../engine/rights.ts';
 import { chooseEngine } from '../../engine/select.ts';
@@ -31,6 +33,21 @@ function checkEngine(): Finding {
   return { status: 'ok', detail: `${engine}, on Linux ${release()}` };
 }
 
+function checkModule(): Finding {
+  const state = moduleState();
+  if (state === 'ready') return { status: 'ok', detail: 'loaded, and mounted on /proc/dump' };
+  if (state === 'unmounted') return { status: 'warn', detail: '/proc/dump is not mounted', remedy: MOUNT_COMMAND };
+  if (!existsSync('/proc/modules')) return { status: 'ok', detail: 'optional, and this kernel loads no modules' };
+  // This code runs from dist/, which lies beside kmod/.
+  const source = resolve(import.meta.dirname, '../kmod').replaceAll("'", "'\\''");
+  const steps = [
+    `sudo apt install dkms linux-headers-${release()}`,
+    `sudo dkms install '${source}'`,
+    'sudo modprobe dump',
+  ];
+  return { status: 'ok', detail: 'optional, and not loaded. On Linux 6.1 to 6.12:', remedy: steps.join('\n') };
+}
+
 function checkRights(): Finding {
   const barrier = findBarrier();
   if (barrier) return { status: 'warn', detail: barrier.message, remedy: barrier.remedy };
@@ -59,6 +76,7 @@ function checkZstd(): Finding {
 /** Each check, and the remedy for its throwing. */
 const CHECKS: ReadonlyArray<readonly [string, () => Finding, string?]> = [
   ['engine', checkEngine, 'Install dumptop again, with its optional dependencies.'],
+  ['module', checkModule],
   ['rights', checkRights],
   ['store', checkStore, 'Set DUMPTOP_DIR to a folder that you can write to.'],
   ['zstd', checkZstd],

@@ -1,0 +1,16 @@
+import type { Engine } from '../engine.ts';
+import { DumpFile } from './dump-file.ts';
+import { ModuleHold } from './hold.ts';
+import { ModuleRevival } from './revival.ts';
+
+export const moduleEngine: Engine = {
+  name: 'module',
+
+  hold(target, { includeShared }) {
+    return DumpFile.hold(target, includeShared ? 'hold include-shared' : 'hold', (file) => new ModuleHold(file));
+  },
+
+  revive(target) {
+    return DumpFile.hold(target, 'hold', (file) => new ModuleRevival(file));
+  },
+};

@@ -1,0 +1,65 @@
+import { Failure } from '../../errors.ts';
+import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
+import { ImageReader, truncated } from '../../image/reader.ts';
+import type { ByteSource } from '../../image/streams.ts';
+import { PAGE_BYTES } from '../../proc/page.ts';
+import { BufferRing } from '../../sys/buffers.ts';
+import type { Observer, Revival } from '../engine.ts';
+import type { DumpFile } from './dump-file.ts';
+
+/** One is read while the module takes the other. */
+const PIECES_IN_FLIGHT = 2;
+
+export class ModuleRevival implements Revival {
+  readonly id: string;
+  readonly memoryBytes: number;
+  private readonly imageBytes: number;
+  /** All pages are back, and should go again if this restore ends early. */
+  private isFilled = false;
+
+  constructor(private readonly file: DumpFile) {
+    const { state, id, imageBytes, memoryBytes } = file.status();
+    if (state !== 'dumped') throw new Failure('refused', 'it is not dumped');
+    this.id = id;
+    this.imageBytes = imageBytes;
+    this.memoryBytes = memoryBytes;
+  }
+
+  /** The module does the verifying. It gets no byte past the image's length, which it would take for a command. */
+  async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {
+    const head = Buffer.alloc(PAGE_BYTES);
+    const count = await source.read(head);
+    admit((await ImageReader.open({ read: async (into) => head.copy(into, 0, 0, count) })).header);
+    await this.file.write(head);
+    await this.copyIn(source, observer);
+    this.isFilled = this.file.status().state === 'restored';
+    if (!this.isFilled) throw damaged('it has no end record');
+    // Reading on to the end also tells whether a command that gave the image succeeded.
+    if ((await source.read(head)) > 0) throw damaged(`other data follows its end, at byte ${this.imageBytes}`);
+  }
+
+  resume(): Promise<void> {
+    this.isFilled = false;
+    return this.file.tell('resume');
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await using file = this.file;
+    // If this fails it has ended, or closing lets it run, whole. The first failure is the one to report.
+    if (this.isFilled) await file.tell('free').catch(() => {});
+  }
+
+  private async copyIn(source: ByteSource, observer: Observer): Promise<void> {
+    await using ring = new BufferRing(PIECES_IN_FLIGHT, MAX_RECORD_BYTES);
+    let turn = Promise.resolve();
+    for (let at = PAGE_BYTES; at < this.imageBytes; at += MAX_RECORD_BYTES) {
+      const piece = (await ring.take()).subarray(0, this.imageBytes - at);
+      const count = await source.read(piece);
+      observer.signal.throwIfAborted();
+      if (count < piece.length) throw truncated(at + count);
+      turn = turn.then(() => this.file.write(piece)).then(() => observer.advance(count));
+      ring.lend(turn);
+    }
+    await ring.drain();
+  }
+}
