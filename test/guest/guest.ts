@@ -11,9 +11,9 @@
 // own paths; changes to them stay in the guest. `dumptop` is this checkout's build. cgroup2 is at /sys/fs/cgroup. The
 // only network is loopback. The CPU is emulated, so node takes seconds to start: do bulk work in shell or C.
 import type { ChildProcess } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { cached } from './cache.ts';
 import { Channel, type Reply, TIMED_OUT } from './channel.ts';
@@ -77,7 +77,9 @@ export class Guest {
   /** Compiles a C file on the host, and puts it on the guest's PATH under its own name without `.c`. */
   async compile(source: string, ...flags: string[]) {
     const name = basename(source, '.c');
-    const folder = await cached(`program-${name}${flags.join('').replace(/\W/g, '')}`, [source], (draft) =>
+    const headers = readdirSync(dirname(source)).filter((file) => file.endsWith('.h'));
+    const inputs = [source, ...headers.map((file) => join(dirname(source), file))];
+    const folder = await cached(`program-${name}${flags.join('').replace(/\W/g, '')}`, inputs, (draft) =>
       execa('gcc', ['-O2', '-pthread', '-o', join(draft, name), source, ...flags]),
     );
     await this.install(name, readFileSync(join(folder, name)));

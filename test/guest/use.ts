@@ -4,7 +4,7 @@ import { lacks } from '../support/needs.ts';
 import { Guest, type GuestOptions } from './guest.ts';
 
 /** The first boot on a machine downloads a kernel and builds the module. */
-const FIRST_BOOT_MS = 900_000;
+export const FIRST_BOOT_MS = 900_000;
 
 export function lacksGuest(...needs: string[]) {
   return lacks('a QEMU guest', 'qemu-system-x86', 'busybox-static', 'e2fsprogs', 'gcc', 'make', 'libelf1', ...needs);

@@ -1,0 +1,82 @@
+// `npm run bench:module`: the figures of docs/module.md, for both engines in one QEMU guest.
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { Guest } from '../test/guest/guest.ts';
+
+const RUNS = 5;
+const MEBIBYTES = 256;
+
+interface Way {
+  readonly name: string;
+  readonly dump: string;
+  readonly restore: string;
+}
+
+const viaDumptop = (engine: string): Way => ({
+  name: engine,
+  dump: `dumptop dump $p --engine ${engine} --compress none -o image`,
+  restore: 'dumptop restore $p -i image',
+});
+const PTRACE = viaDumptop('ptrace');
+const MODULE = viaDumptop('module');
+const CAT: Way = { name: 'cat', dump: 'cat /proc/dump/$p > image', restore: 'cat image > /proc/dump/$p' };
+
+function printRow(...cells: ReadonlyArray<string | number | undefined>): void {
+  console.log(`| ${cells.join(' | ')} |`);
+}
+
+/** The paper's Table 4, with Redis in sendmail's place. */
+async function measureDaemon(guest: Guest, way: Way): Promise<void> {
+  const pid = await guest.sh(`redis-server --port 0 --unixsocket redis --save '' --enable-debug-command local > log &
+    until redis-cli -s redis ping > log 2>&1; do sleep 0.2; done
+    redis-cli -s redis debug populate 100000 key 500 > log; echo $!`);
+  const step = async (when: string, script: string): Promise<void> => {
+    const top = await guest.sh(`p=${pid}; { ${script}; } > log; top -b -n 1 -e k -p $p | tail -1`);
+    const [, , , , , size, shared, state, , percent] = top.trim().split(/\s+/);
+    printRow(way.name, when, size, shared, state, percent);
+  };
+  const digest = 'redis-cli -s redis debug digest';
+  await step('before the dump', `${digest} > digest`);
+  await step('after the dump', way.dump);
+  await step('after the restore', way.restore);
+  await step('after more work', `${digest} | cmp digest; redis-benchmark -s redis -q -n 2000 -t get,set,lpush`);
+  await guest.sh(`kill -9 ${pid}; rm image`);
+}
+
+async function seconds(guest: Guest, script: string): Promise<number> {
+  const started = performance.now();
+  await guest.sh(script, { seconds: 600 });
+  return (performance.now() - started) / 1000;
+}
+
+function summarize(times: readonly number[]): string {
+  const sorted = times.toSorted((a, b) => a - b).map((time) => time.toFixed(1));
+  return `${sorted[Math.floor(sorted.length / 2)]} (${sorted[0]} to ${sorted.at(-1)})`;
+}
+
+async function measureSpeed(guest: Guest): Promise<void> {
+  await guest.compile(join(import.meta.dirname, '../test/module/programs/subject.c'), '-s');
+  const pid = await guest.sh(`mkdir /run/subjects; subject plain ${MEBIBYTES}`);
+  const results = [PTRACE, MODULE, CAT].map((way) => ({ way, dumps: [] as number[], restores: [] as number[] }));
+  for (let run = 0; run < RUNS; run++) {
+    for (const { way, dumps, restores } of results) {
+      dumps.push(await seconds(guest, `p=${pid}; ${way.dump}`));
+      restores.push(await seconds(guest, `p=${pid}; ${way.restore}`));
+      await guest.sh(`rm image; cd /run/subjects; echo > ${pid}.in; head -1 ${pid}.out | grep -x whole`);
+    }
+  }
+  for (const { way, dumps, restores } of results) printRow(way.name, summarize(dumps), summarize(restores));
+}
+
+const guest = new Guest();
+try {
+  await guest.boot({ module: true });
+  console.log(`Linux ${guest.kernel.release}, 1 GiB and 2 emulated CPUs, on ${cpus().length} x ${cpus()[0]?.model}\n`);
+  printRow('engine', 'when', 'size, KiB', 'shared, KiB', 'state', '%MEM');
+  for (const way of [MODULE, PTRACE]) await measureDaemon(guest, way);
+  console.log(`\n${MEBIBYTES} MiB, whole commands, median of ${RUNS} interleaved runs`);
+  printRow('way', 'dump, s', 'restore, s');
+  await measureSpeed(guest);
+} finally {
+  await guest.stop();
+}

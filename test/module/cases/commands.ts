@@ -1,0 +1,54 @@
+import { expect, test } from 'vitest';
+import type { Lab } from '../lab.ts';
+
+export function commands(lab: Lab) {
+  test('hold, a pipeline, free', async () => {
+    const script = `p=$(subject plain 1); say $p hold; state $p
+      cat /proc/dump/$p | gzip -1 > image; state $p; say $p free; state $p
+      zcat image > /proc/dump/$p; state $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['held', 'held', 'dumped', 'free', 'whole']);
+  });
+
+  test('free needs a whole read, and resume needs the memory', async () => {
+    const script = `p=$(subject plain 1); error say $p free; error say $p nonsense
+      say $p hold; head -c 9999 /proc/dump/$p > part; error say $p free; state $p
+      say $p resume; ask $p; dump $p; error say $p resume; state $p`;
+    const [invalid, noData] = ['Invalid argument', 'No data available'];
+    expect(await lab.lines(script)).toEqual([invalid, invalid, noData, 'held', 'whole', noData, 'dumped']);
+  });
+
+  test('a held process reads the same twice, and says how large its image is', async () => {
+    const [bound = 0, exact, size] = await lab.numbers(`p=$(subject assorted); say $p hold
+      cut -d' ' -f4 /proc/dumps; cat /proc/dump/$p > image; cmp image /proc/dump/$p
+      cut -d' ' -f4 /proc/dumps; stat -c %s image`);
+    expect(exact).toBe(size);
+    expect(bound).toBeGreaterThanOrEqual(size);
+  });
+
+  test('a second read that would differ fails, and the first image still restores', async () => {
+    const script = `p=$(subject plain 1); say $p hold; dump $p
+      heap=$(awk -F- '/heap/ { print $1 }' /proc/$p/maps)
+      echo x | dd of=/proc/$p/mem bs=1 seek=$((0x$heap + 100)) status=none conv=notrunc
+      error cat /proc/dump/$p; say $p free; restore $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['Stale file handle', 'whole']);
+  });
+
+  test('a hold made on a descriptor that is open both ways ends with it', async () => {
+    const script = `p=$(subject plain 1); exec 3<> /proc/dump/$p; echo hold >&3; cat <&3 > image; state $p
+      error say $p free; exec 3<&-; ask $p`;
+    expect(await lab.lines(script)).toEqual(['held', 'Device or resource busy', 'whole']);
+  });
+
+  test('after hold, a restored process waits for resume, or can be freed again', async () => {
+    const script = `p=$(subject plain 1); dump $p
+      say $p hold; restore $p; state $p; say $p free; state $p; [ $(rss $p) -le 8 ]
+      exec 3<> /proc/dump/$p; echo hold >&3; cat $p.dump >&3; state $p; exec 3<&-; ask $p`;
+    expect(await lab.lines(script)).toEqual(['restored', 'dumped', 'restored', 'whole']);
+  });
+
+  test('resume takes a process from a stalled reader, who then frees nothing', async () => {
+    const script = `p=$(subject plain 1); exec 3< /proc/dump/$p; head -c 4096 <&3 > image; state $p
+      say $p resume; ask $p; error cat <&3; state $p`;
+    expect(await lab.lines(script)).toEqual(['held', 'whole', 'Stale file handle', 'free']);
+  });
+}

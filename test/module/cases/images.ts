@@ -1,0 +1,43 @@
+import { expect, test } from 'vitest';
+import type { Lab } from '../lab.ts';
+
+export function images(lab: Lab) {
+  test.each([
+    ['short', 'head -c -1 $p.dump > bad', 'No data available', 'the image ends too soon'],
+    ['empty', ': > bad', 'No data available', 'the image ends too soon'],
+    ['damaged', 'cp $p.dump bad; echo flaw | dd of=bad bs=1 seek=3000000 conv=notrunc', 'Bad message', 'checksum'],
+    ['stale', 'cp $p.dump bad; restore $p; dump $p', 'Stale file handle', 'of another dump'],
+    ['foreign', 'cat /proc/dump/$(subject plain) > bad', 'Stale file handle', 'of another dump'],
+    ['compressed', 'zstd < $p.dump > bad', 'Invalid argument', 'an uncompressed image'],
+  ])('an image that is %s fails, fills nothing, and the right one still works', async (_, spoil, expected, why) => {
+    const [error, log, ...rest] = await lab.lines(`p=$(subject plain); dump $p; ${spoil}
+      offer() { cat bad > /proc/dump/$p; }; error offer; last_log $p; [ $(rss $p) -le 8 ]
+      state $p; restore $p; ask $p`);
+    expect(error).toBe(expected);
+    expect(log).toContain(why);
+    expect(rest).toEqual(['dumped', 'whole']);
+  });
+
+  test('a process that runs takes no image', async () => {
+    const script = `p=$(subject plain); dump $p; restore $p; error restore $p; last_log $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['Stale file handle', 'it is not dumped', 'whole']);
+  });
+
+  test('an image with right checksums fills only pages that were freed', async () => {
+    const lines = await lab.lines(`p=$(subject assorted); dump $p
+      start() { echo 0x$(grep -m1 "$1" /proc/$p/maps | cut -d- -f1); }
+      argv=$(cut -d' ' -f48 /proc/$p/stat)
+      for at in $argv $(start 'r-xp.*libc') $(start 'rw-s.*/disk/shared') $(start vdso) 0 0xffffffff81000000; do
+        echo $(mutate $p $p.dump forge $at) $(last_log $p)
+      done
+      restore $p; is whole ask $p`);
+    expect(lines).toEqual(Array(6).fill('EBADMSG the image is damaged: it has pages that were not freed'));
+  });
+
+  test('none of 240 seeded mutations is accepted', async () => {
+    const lines = await lab.lines(`p=$(subject sparse 5); dump $p; mutate $p $p.dump 740 240
+      [ $(rss $p) -le 8 ]; restore $p; is whole ask $p`);
+    expect(lines).toHaveLength(240);
+    expect(lines.filter((line) => !/ (EBADMSG|ENODATA|ESTALE|EINVAL)$/.test(line))).toEqual([]);
+  });
+}

@@ -1,0 +1,57 @@
+import { expect, test } from 'vitest';
+import type { Lab } from '../lab.ts';
+
+export function memory(lab: Lab) {
+  test.each([
+    ['protections', 8],
+    ['assorted', 160],
+    ['areas', 8],
+    ['reservation', 8],
+    ['sparse 32', 8],
+    ['pinned', 96],
+  ])('%s: at most %i KiB stay, and all comes back in no more memory', async (kind, staysKiB) => {
+    const [before = 0, dumped, after] = await lab.numbers(`p=$(subject ${kind})
+      field Anonymous /proc/$p/smaps_rollup; dump $p; rss $p; restore $p
+      field Anonymous /proc/$p/smaps_rollup; is whole ask $p`);
+    expect(dumped).toBeLessThanOrEqual(staysKiB);
+    // It may have been caught before its first wait, and then touches a few pages more.
+    expect(after).toBeLessThanOrEqual(before + 16);
+  });
+
+  test('huge pages come back huge', async () => {
+    const [before, dumped, after] = await lab.numbers(`p=$(subject huge 16)
+      huge() { field AnonHugePages /proc/$p/smaps_rollup; }; huge; dump $p; huge; restore $p; huge; is whole ask $p`);
+    expect(before).toBeGreaterThanOrEqual(14 * 1024);
+    expect([dumped, after]).toEqual([0, before]);
+  });
+
+  test('swapped pages are saved, and their swap is freed', async () => {
+    const [before, dumped] = await lab.numbers(`p=$(subject swapped 8)
+      field VmSwap /proc/$p/status; dump $p; field VmSwap /proc/$p/status; restore $p; is whole ask $p`);
+    expect(before).toBeGreaterThan(4096);
+    expect(dumped).toBe(0);
+  });
+
+  test('pages shared with a relative stay, unless they are asked for', async () => {
+    const [image, stays, fullImage, fullStays] = await lab.numbers(`p=$(subject forked 8)
+      dump $p; stat -c %s $p.dump; rss $p; restore $p; is whole ask $p
+      say $p 'hold include-shared'; dump $p; say $p free; stat -c %s $p.dump; rss $p; restore $p; is whole ask $p`);
+    expect(image).toBeLessThan(1.2 * 2 ** 20);
+    expect(stays).toBeGreaterThan(8 * 1024);
+    expect(fullImage).toBeGreaterThan(9 * 2 ** 20);
+    expect(fullStays).toBeLessThanOrEqual(8);
+  });
+
+  test('a mapped file that is cut short meanwhile does not block the restore', async () => {
+    const script = 'p=$(subject truncatable); dump $p; truncate -s 4096 truncatable; restore $p; ask $p';
+    expect(await lab.lines(script)).toEqual(['whole']);
+  });
+
+  test.each([
+    ['busy_ring', 'Operation now in progress', 'it has io_uring requests in flight'],
+    ['cloned', 'Too many users', 'it shares its address space with another process'],
+  ])('%s is refused', async (kind, error, log) => {
+    const script = `p=$(subject ${kind}); error dump $p; last_log $p; ask $p`;
+    expect(await lab.lines(script)).toEqual([error, log, 'whole']);
+  });
+}

@@ -1,0 +1,92 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import type { Lab } from '../lab.ts';
+
+export function threads(lab: Lab) {
+  test.each([
+    ['waiters', 3],
+    ['threads', 1],
+    ['headless', 2],
+    ['filtered', 2],
+    ['churn 1', 100],
+  ])('%s: whole after %i cycles', async (kind, cycles) => {
+    const script = `p=$(subject ${kind}); dump $p; state $p; restore $p; cycle $p ${cycles - 1}; ask $p`;
+    expect(await lab.lines(script)).toEqual(['dumped', 'whole']);
+  });
+
+  test('SIGCONT, SIGSTOP and a move to another CPU leave it dumped', async () => {
+    const script = `p=$(subject waiters); dump $p; kill -CONT $p; kill -STOP $p; kill -CONT $p; taskset -apc 1 $p > log
+      state $p; [ $(rss $p) -le 8 ]; restore $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['dumped', 'whole']);
+  });
+
+  test('SIGTERM waits for the restore', async () => {
+    const script = `p=$(subject waiters); dump $p; kill $p; sleep 0.3; state $p; restore $p; eventually gone $p`;
+    expect(await lab.lines(script)).toEqual(['dumped']);
+  });
+
+  test('a sleep keeps its deadline', async () => {
+    const [seconds] = await lab.numbers(`sleep 4 & p=$!; eventually grep -q nanosleep /proc/$p/wchan
+      dump $p; sleep 4; restore $p; start=$EPOCHREALTIME; wait $p; echo $(( \${EPOCHREALTIME/.} - \${start/.} ))e-6`);
+    expect(seconds).toBeLessThan(2.5);
+  });
+
+  test('a stopped process dumps, and is stopped again afterwards', async () => {
+    const script = `p=$(subject headless); t=$(ls /proc/$p/task | grep -vx $p); kill -STOP $p; eventually is T letter $t
+      dump $p; state $p; restore $p; eventually is T letter $t; cycle $p 5; eventually is T letter $t
+      kill -CONT $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['dumped', 'whole']);
+  });
+
+  test('SIGCONT to a stopped, dumped process takes effect at the restore, handler and all', async () => {
+    const script = `p=$(subject handler); eventually is S letter $p; kill -STOP $p; eventually is T letter $p
+      dump $p; kill -CONT $p; sleep 0.3; state $p; [ $(rss $p) -le 8 ]; restore $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['dumped', 'interrupted']);
+  });
+
+  test('a signal that waits for a stopped process goes on waiting', async () => {
+    const script = `p=$(subject plain); kill -STOP $p; eventually is T letter $p; kill $p
+      dump $p; restore $p; eventually is T letter $p; kill -CONT $p; eventually gone $p; echo ended`;
+    expect(await lab.lines(script)).toEqual(['ended']);
+  });
+
+  test('its cgroup can be frozen while it is dumped, and then stays frozen', async () => {
+    const script = `p=$(subject plain); c=/sys/fs/cgroup/ice; mkdir $c; echo $p > $c/cgroup.procs; dump $p
+      echo 1 > $c/cgroup.freeze; eventually grep -q 'frozen 1' $c/cgroup.events; restore $p
+      state $p; grep frozen $c/cgroup.events; echo 0 > $c/cgroup.freeze; ask $p`;
+    expect(await lab.lines(script)).toEqual(['free', 'frozen 1', 'whole']);
+  });
+
+  test('a thread in uninterruptible sleep is refused, and the others go on', async () => {
+    const script = `p=$(subject vforked); children() { cat /proc/$p/task/*/children; }; eventually eval '[ "$(children)" ]'
+      error dump $p; ask $p; kill $(children); dump $p; restore $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['Connection timed out', 'whole', 'whole']);
+  });
+
+  test('killed while dumped, it still hands on a robust mutex', async () => {
+    const script = 'p=$(subject robust); dump $p; kill -9 $p; eventually gone $p; od -An -N4 -tx4 mutex';
+    const ownerDied = ' 40000000';
+    expect(await lab.lines(script)).toEqual([ownerDied]);
+  });
+
+  test('PID 1, a kernel thread, a traced process, a zombie and the caller itself are refused', async () => {
+    const script = `error dump 1; last_log 1; error dump 2; last_log 2
+      p=$(subject plain); strace -qo /dev/null -p $p & eventually is $! field TracerPid /proc/$p/status
+      error dump $p; last_log $p
+      error bash -c 'echo hold > /proc/dump/$$'
+      sh -c 'sleep 1000 & echo $! > child; exec sleep 1000' & parent=$!; eventually is sleep cat /proc/$parent/comm
+      z=$(<child); kill $z; eventually is Z letter $z; error dump $z; kill $parent`;
+    const denied = 'Operation not permitted';
+    expect(await lab.lines(script)).toEqual([
+      ...[denied, 'it is PID 1', denied, 'it is a kernel thread', denied, 'it is being traced'],
+      ...['Resource deadlock avoided', 'No such process'],
+    ]);
+  });
+
+  test('a 32-bit process is refused', async () => {
+    await lab.compile(join(import.meta.dirname, '../programs/pause32.c'), '-m32', '-nostdlib', '-static');
+    const script = `pause32 & p=$!; eventually is pause32 cat /proc/$p/comm; eventually is S letter $p
+      error dump $p; kill $p`;
+    expect(await lab.lines(script)).toEqual(['Exec format error']);
+  });
+}

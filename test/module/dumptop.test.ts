@@ -1,0 +1,80 @@
+// dumptop itself on top of the module.
+import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { KERNELS } from '../guest/kernel.ts';
+import { FIRST_BOOT_MS, lacksGuest } from '../guest/use.ts';
+import { Lab } from './lab.ts';
+
+describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the module on Linux %s', (kernel) => {
+  const lab = new Lab();
+  beforeAll(() => lab.boot({ kernel }), FIRST_BOOT_MS);
+  afterAll(() => lab.stop());
+  afterEach(() => lab.tidy());
+
+  const start = (kind: string) => lab.sh(`subject ${kind}`);
+  const json = async (words: string) => JSON.parse(await lab.sh(`dumptop ${words} --json`));
+  const ask = (pid: string) => lab.lines(`state ${pid}; ask ${pid}`);
+  const RUNNING = ['free', 'whole'];
+
+  test.each(['assorted', 'forked'])('both engines give the same table for a subject that is %s', async (kind) => {
+    const pid = await start(kind);
+    await lab.lines(`is whole ask ${pid}; dump ${pid}; restore ${pid}`);
+    await lab.sh(`dumptop dump ${pid} --engine ptrace --compress none -o ptrace.dump`);
+    const byModule = await json(`inspect ${pid}.dump`);
+    const byPtrace = await json('inspect ptrace.dump');
+    const identity = ({ pid, name, uid, host, bootId, startTicks }: typeof byModule) =>
+      [pid, name, uid, host, bootId, startTicks].join();
+    const table = ({ areas }: typeof byModule) => areas.map((area: object) => ({ ...area, savedBytes: 0 }));
+    expect([byModule.engine, byPtrace.engine]).toEqual(['module', 'ptrace']);
+    expect(identity(byModule)).toBe(identity(byPtrace));
+    expect(table(byModule)).toEqual(table(byPtrace));
+    // Only the ptrace engine leaves a thread's rseq page in place.
+    expect(Math.abs(byModule.savedBytes - byPtrace.savedBytes)).toBeLessThanOrEqual(2 * 4096);
+    const reasons = new Set(byModule.areas.map((area: { reason: string }) => area.reason));
+    const expected = kind === 'forked' ? ['shared-with-relative'] : ['device', 'hugetlb', 'locked', 'shared-memory'];
+    expect([...reasons]).toEqual(expect.arrayContaining(['kernel', ...expected]));
+  });
+
+  test('dump and restore use the module by themselves', async () => {
+    const pid = await start('waiters 8');
+    const [dumped] = await json(`dump ${pid} --compress zstd`);
+    expect(dumped).toMatchObject({ engine: 'module', compression: 'zstd' });
+    expect(await lab.lines(`state ${pid}; [ $(rss ${pid}) -le 8 ]`)).toEqual(['dumped']);
+    expect(await json(`restore ${pid}`)).toMatchObject([{ engine: 'module', id: dumped.id }]);
+    expect(await ask(pid)).toEqual(RUNNING);
+  });
+
+  // The rest tests TypeScript, which is the same on both kernels.
+  if (kernel !== KERNELS.at(-1)) return;
+
+  test('a process dumped by cat shows as dumped, and only its whole image restores it', async () => {
+    const pid = await start('plain');
+    await lab.lines(`dump ${pid}; head -c -1 ${pid}.dump > short; cat ${pid}.dump - <<< resume > long
+      cp ${pid}.dump damaged; echo flaw | dd of=damaged bs=1 seek=3000000 conv=notrunc`);
+    expect(await json('images')).toContainEqual(
+      expect.objectContaining({ pid: Number(pid), engine: 'module', state: 'dumped' }),
+    );
+    for (const [file, why] of Object.entries({ short: 'cut short', long: 'follows its end', damaged: 'damaged' })) {
+      const { exitCode, stderr } = await lab.run(`dumptop restore ${pid} -i ${file}`);
+      expect([exitCode, stderr]).toEqual([7, expect.stringContaining(why)]);
+      expect(await lab.lines(`state ${pid}; [ $(rss ${pid}) -le 8 ]`)).toEqual(['dumped']);
+    }
+    await lab.sh(`dumptop restore ${pid} -i ${pid}.dump`);
+    expect(await ask(pid)).toEqual(RUNNING);
+  });
+
+  test('killed half way, dumptop leaves it running; and cat restores what dumptop dumped', async () => {
+    const pid = await start('plain 16');
+    await lab.lines(`dumptop dump ${pid} --compress none --pipe 'echo $$ > pipe; exec sleep 1000' &
+      eventually test -s pipe; is held state ${pid}; kill -9 $! $(<pipe); wait`);
+    expect(await ask(pid)).toEqual(RUNNING);
+    await lab.sh(`dumptop dump ${pid} --compress zstd -o image; zstd -d < image > /proc/dump/${pid}`);
+    expect(await ask(pid)).toEqual(RUNNING);
+  });
+
+  test("the module's refusal becomes a sentence", async () => {
+    const pid = await start('cloned');
+    const { exitCode, stderr } = await lab.run(`dumptop dump ${pid}`);
+    expect([exitCode, stderr]).toEqual([4, expect.stringContaining('shares its address space')]);
+    expect(await ask(pid)).toEqual(RUNNING);
+  });
+});

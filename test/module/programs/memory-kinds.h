@@ -1,0 +1,106 @@
+/* Subjects with awkward memory. */
+
+static char *hidden, *blanked, *untouched;
+
+static int make_file(const char *path, size_t bytes)
+{
+	int fd = open(path, O_RDWR | O_CREAT | O_TRUNC, 0600);
+	char *ones = memset(malloc(bytes), 1, bytes);
+
+	MUST(write(fd, ones, bytes) == bytes);
+	free(ones);
+	return fd;
+}
+
+static void check_protections(void)
+{
+	mprotect(hidden, MIB, PROT_READ);
+	if (memchr(blanked, 1, PAGE) || memchr(untouched, 0, PAGE))
+		complaint = "a file's page has changed";
+}
+
+static void protections(void)
+{
+	mprotect(fill(fresh(MIB), MIB, PAGE), MIB, PROT_READ);
+	mprotect(hidden = fill(fresh(MIB), MIB, PAGE), MIB, PROT_NONE);
+	blanked = map(3 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE, make_file("private", 3 * PAGE));
+	memset(blanked, 0, PAGE);
+	untouched = blanked + PAGE;
+	fill(blanked + 2 * PAGE, PAGE, PAGE);
+	before_check = check_protections;
+}
+
+/* An area for most verdicts. */
+static void assorted(void)
+{
+	const int both = PROT_READ | PROT_WRITE;
+
+	plain();
+	protections();
+	MUST(mlock(fill(fresh(16 * PAGE), 16 * PAGE, PAGE), 16 * PAGE) == 0);
+	fill(map(4 * PAGE, both, MAP_SHARED, -1), 4 * PAGE, PAGE);
+	fill(map(4 * PAGE, both, MAP_SHARED, make_file("shared\né", 4 * PAGE)), 4 * PAGE, PAGE);
+	fill(map(4 * PAGE, both, MAP_SHARED, make_file("/dev/shm/subject", 4 * PAGE)), 4 * PAGE, PAGE);
+	fill(map(4 * PAGE, both, MAP_PRIVATE, open("/dev/zero", O_RDWR)), 4 * PAGE, PAGE);
+	fill(map(2 * MIB, both, MAP_PRIVATE | MAP_HUGETLB, -1), 2 * MIB, MIB);
+	map(PAGE, PROT_READ, MAP_SHARED, open("/dev/vda", O_RDONLY));
+	/* mseal, where the kernel has it. */
+	syscall(462, fill(map(PAGE, both | PROT_EXEC, MAP_PRIVATE, -1), PAGE, PAGE), PAGE, 0);
+}
+
+static void areas(void)
+{
+	char *start = fresh(60000 * PAGE);
+
+	madvise(start, 60000 * PAGE, MADV_NOHUGEPAGE);
+	fill(start, 60000 * PAGE, 7 * PAGE);
+	for (int i = 0; i < 60000; i += 2)
+		MUST(mprotect(start + i * PAGE, PAGE, PROT_READ) == 0);
+}
+
+static void reservation(void)
+{
+	fill(fresh(16UL << 40), 16UL << 40, 6UL << 40);
+}
+
+/* Small pages in an area where a fault would now bring a huge one. */
+static void sparse(void)
+{
+	char *start = fresh(size);
+
+	madvise(start, size, MADV_NOHUGEPAGE);
+	fill(start, size, 2 * PAGE);
+	madvise(start, size, MADV_HUGEPAGE);
+}
+
+static void huge(void)
+{
+	char *start = fresh(size);
+
+	madvise(start, size, MADV_HUGEPAGE);
+	fill(start, size, PAGE);
+}
+
+static void swapped(void)
+{
+	plain();
+	MUST(madvise(regions[0].start, size, MADV_PAGEOUT) == 0);
+}
+
+/* The subject is the child; the parent keeps the same pages until then. */
+static void forked(void)
+{
+	plain();
+	if (fork()) {
+		close(ready_pipe[1]);
+		syscall(SYS_wait4, -1, NULL, 0, NULL);
+		_exit(0);
+	}
+	fill(map(MIB, PROT_READ | PROT_WRITE | PROT_EXEC, MAP_PRIVATE, -1), MIB, PAGE);
+}
+
+static void truncatable(void)
+{
+	memset(map(4 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE, make_file("truncatable", 4 * PAGE)), 2, 4 * PAGE);
+	plain();
+}
