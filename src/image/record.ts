@@ -1,5 +1,5 @@
-import { crc32 } from 'node:zlib';
 import { PAGE_BYTES } from '../proc/page.ts';
+import { crc32 } from './crc.ts';
 import { damaged, MAGIC, MAX_RECORD_BYTES, type Tag } from './format.ts';
 
 const AT = { tag: 4, length: 8, crc: 12, sequence: 16, count: 20, id: 24 } as const;

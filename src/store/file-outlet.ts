@@ -1,7 +1,7 @@
 import { fdatasync, fstatSync, ftruncateSync, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { errorCode, Failure, toFailure } from '../errors.ts';
-import { roundUp } from '../proc/page.ts';
+import { PAGE_BYTES, roundUp } from '../proc/page.ts';
 import { awaitedLater, BufferRing, isAligned } from '../sys/buffers.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { dropCache, setDirect } from './direct.ts';
@@ -48,8 +48,7 @@ export class FileOutlet implements Outlet {
   async finish(): Promise<void> {
     const { fd, path } = this.file;
     await this.turn;
-    const rest = this.bytes - this.position;
-    if (this.stage) await this.start(this.stage.fill(0, rest, roundUp(rest)).subarray(0, roundUp(rest)));
+    this.flushStage();
     await Promise.all([this.stages.drain(), ...this.writes]);
     try {
       if (this.position > this.bytes) ftruncateSync(fd, this.bytes);
@@ -76,6 +75,7 @@ export class FileOutlet implements Outlet {
         `${this.file.path} outgrew the ${formatBytes(this.file.roomBytes)} that its disk had free`,
       );
     }
+    if (this.stage && this.bytes % PAGE_BYTES === 0 && isAligned(bytes)) this.flushStage();
     if (!this.stage && (!this.direct || isAligned(bytes))) {
       this.bytes += bytes.length;
       const written = this.start(bytes);
@@ -88,10 +88,17 @@ export class FileOutlet implements Outlet {
       at += count;
       this.bytes += count;
       if (this.bytes - this.position < STAGE_BYTES) break;
-      this.stages.lend(this.start(this.stage));
-      this.stage = undefined;
+      this.flushStage();
     }
     return {};
+  }
+
+  /** Pads to a whole page, which only the end of the file needs. */
+  private flushStage(): void {
+    if (!this.stage) return;
+    const length = this.bytes - this.position;
+    this.stages.lend(this.start(this.stage.fill(0, length, roundUp(length)).subarray(0, roundUp(length))));
+    this.stage = undefined;
   }
 
   private start(bytes: Buffer): Promise<void> {

@@ -15,6 +15,7 @@ import { isAbsolute, join, resolve } from 'node:path';
 import { errorCode, Failure } from '../errors.ts';
 import { Folder, isTrustedOwner } from './folder.ts';
 import { type DumpRecord, encodeRecord, parseRecord } from './record.ts';
+import { removeQuickly } from './remove.ts';
 
 const MAX_RECORD_BYTES = 1024 * 1024;
 const WRITABLE_BY_OTHERS = 0o022;
@@ -102,8 +103,8 @@ export class Store implements Disposable {
 
   /** Removes a record, and its image if that is the store's. */
   remove({ id, place, path }: DumpRecord): void {
-    const image = place === 'store' && path ? [path] : [];
-    for (const name of [...image, `${id}.new`, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
+    if (place === 'store' && path) removeQuickly(this.folder.at(path));
+    for (const name of [`${id}.new`, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
   }
 
   /** Removes the drafts and empty images of dumps that were killed. One that is under way notices the loss. */

@@ -1,12 +1,20 @@
-import { addressOf } from './libc.ts';
+import { addressOf, bind } from './libc.ts';
 
 const ALIGNMENT = 4096;
+const HUGE_PAGE_BYTES = 2 * 2 ** 20;
+const MADV_HUGEPAGE = 14;
+const madvise = bind('int madvise(long, size_t, int)');
 
-/** Memory that direct I/O accepts. */
+/**
+ * Memory that direct I/O accepts; `bytes` is a multiple of 4,096. It ends on a huge page where the kernel has them:
+ * one 2 MiB segment goes to a virtual disk several times faster than 512 scattered ones.
+ */
 export function alignedBuffer(bytes: number): Buffer {
-  const raw = Buffer.allocUnsafeSlow(bytes + ALIGNMENT);
-  const skip = (ALIGNMENT - (addressOf(raw) % ALIGNMENT)) % ALIGNMENT;
-  return raw.subarray(skip, skip + bytes);
+  const raw = Buffer.allocUnsafeSlow(bytes + HUGE_PAGE_BYTES);
+  const address = addressOf(raw);
+  const end = raw.length - ((address + raw.length) % HUGE_PAGE_BYTES);
+  madvise()(address + end - bytes, bytes, MADV_HUGEPAGE);
+  return raw.subarray(end - bytes, end);
 }
 
 export function isAligned(buffer: Buffer): boolean {

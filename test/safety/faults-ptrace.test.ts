@@ -68,10 +68,10 @@ describe.skipIf(lacks('faults', 'gcc', 'strace', 'root'))('faults, with ptrace',
   });
 
   test('a target killed during its dump or its restore is reported, and reaped', async () => {
-    const { run, json } = sandbox();
+    const { run, json, store } = sandbox();
     const first = await startHolder(32);
     const dumping = await run(['dump', first.pid, '--pipe', 'kill -KILL $DUMPTOP_PID; cat > image']);
-    expect([dumping.exitCode, await first.exited, await json('images')]).toEqual([3, 'SIGKILL', []]);
+    expect([dumping.exitCode, await first.exited, readdirSync(store)]).toEqual([3, 'SIGKILL', []]);
 
     const second = await startHolder(32);
     await json('dump', second.pid, '-o', 'second');
@@ -95,7 +95,7 @@ describe.skipIf(lacks('faults', 'gcc', 'strace', 'root'))('faults, with ptrace',
   }, 900_000);
 
   test('of several dumptops on one process, exactly one dumps and exactly one restores', async () => {
-    const { run, json } = sandbox();
+    const { run, store } = sandbox();
     const holder = await startHolder(32);
     for (const command of ['dump', 'restore', 'dump', 'restore']) {
       const results = await Promise.all([1, 2, 3].map(() => run([command, holder.pid])));
@@ -103,7 +103,7 @@ describe.skipIf(lacks('faults', 'gcc', 'strace', 'root'))('faults, with ptrace',
         0, 4, 4,
       ]);
     }
-    expect([await holder.ask(), await json('images')]).toEqual(['whole', []]);
+    expect([await holder.ask(), readdirSync(store)]).toEqual(['whole', []]);
   });
 
   test.each([

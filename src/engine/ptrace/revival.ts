@@ -11,8 +11,9 @@ import type { Attachment } from './attach.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
 import type { Note } from './note.ts';
 import { chooseFreer, freeRanges, unpark } from './parking.ts';
-import { getRegisters } from './ptrace.ts';
+import { getRegisters, setRegisters } from './ptrace.ts';
 import { stoppedThread } from './threads.ts';
+import { STUB } from './x86-64.ts';
 
 const RECORDS_IN_FLIGHT = 4;
 
@@ -69,9 +70,13 @@ export class PtraceRevival implements Revival {
   }
 
   private findParked({ threads }: EngineData): Map<number, ThreadState> {
+    const { stub } = this.attachment.slot;
     const parked = new Map<number, ThreadState>();
     for (const tid of this.attachment.tids) {
-      const { pc, ticket } = getRegisters(tid);
+      const registers = getRegisters(tid);
+      const { pc, ticket } = registers;
+      // A stopped thread may still have a killed dump's madvise to make, which must not follow the pages' return.
+      if (pc === stub + STUB.call) setRegisters(tid, registers.parked(stub, ticket));
       const state = this.attachment.slot.holds(pc) ? threads[ticket] : undefined;
       if (state) parked.set(tid, state);
       else if (this.note.phase === 'freeing') throw new Failure('refused', `a debugger has moved its thread ${tid}`);

@@ -1,0 +1,68 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, fdatasyncSync, openSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { dropCache } from '../src/store/direct.ts';
+import { readDiskRoom } from '../src/store/room.ts';
+import { type Trial, time } from './measure.ts';
+
+const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
+const MIB = 2 ** 20;
+
+/** Gives `NAME dump`, `NAME restore`, `NAME image` and `NAME memory`. The image goes to the store. */
+export function dumptop(name: string, folder: string, pid: number, compress = 'none'): Trial {
+  const store = join(folder, 'store');
+  const peak = join(folder, 'peak');
+  const run = (...args: Array<string | number>): [ms: number, mib: number] => {
+    process.env.DUMPTOP_DIR = store;
+    const ms = time('time', '-f', '%M', '-o', peak, process.execPath, DUMPTOP, ...args);
+    return [ms, Number(readFileSync(peak, 'utf8')) / 1024];
+  };
+  return async () => {
+    const [dump, dumpMiB] = run('dump', pid, '--compress', compress, '--engine', 'ptrace');
+    const image = readdirSync(store).reduce((sum, file) => sum + statSync(join(store, file)).size, 0) / MIB;
+    const { freeBytes } = readDiskRoom(store);
+    const [restore, restoreMiB] = run('restore', pid);
+    // The image's blocks are freed just after the command ends. The next contender must not pay for that.
+    for (let tries = 0; tries < 200 && readDiskRoom(store).freeBytes < freeBytes + 0.95 * image * MIB; tries++)
+      await sleep(50);
+    const figures = { dump, restore, image, memory: Math.max(dumpMiB, restoreMiB) };
+    return Object.fromEntries(Object.entries(figures).map(([figure, value]) => [`${name} ${figure}`, value]));
+  };
+}
+
+/** The disk's own speed, with random data that is in memory already. */
+export function dd(folder: string, source: string): Trial {
+  const file = join(folder, 'dd');
+  return async () => {
+    const write = time('dd', `if=${source}`, `of=${file}`, 'bs=2M', 'oflag=direct', 'conv=fsync');
+    const read = time('dd', `if=${file}`, 'of=/dev/null', `bs=${statSync(file).size}`, 'count=1', 'iflag=direct');
+    rmSync(file);
+    return { 'dd write': write, 'dd read': read };
+  };
+}
+
+/** memcr stays running between its dump and its restore, and leaves its image in the cache; this syncs and drops it. */
+export function memcr(folder: string, pid: number, ...flags: string[]): Trial {
+  return async () => {
+    const started = performance.now();
+    const child = spawn('stdbuf', ['-oL', 'memcr', '-p', String(pid), '-d', folder, ...flags], { stdio: 'pipe' });
+    const exited = once(child, 'exit');
+    await new Promise<void>((resolve, reject) => {
+      child.stdout.on('data', (text) => String(text).includes('press enter') && resolve());
+      exited.then(() => reject(new Error('memcr ended before it had dumped')));
+    });
+    const path = join(folder, `pages-${pid}.img`);
+    const fd = openSync(path, 'r');
+    fdatasyncSync(fd);
+    dropCache(fd);
+    closeSync(fd);
+    const dumped = performance.now();
+    const image = statSync(path).size / MIB;
+    child.stdin.end('\n');
+    const [code] = await exited;
+    if (code !== 0) throw new Error(`memcr failed with exit code ${code}`);
+    return { 'memcr dump': dumped - started, 'memcr restore': performance.now() - dumped, 'memcr image': image };
+  };
+}

@@ -1,0 +1,31 @@
+// `npm run bench [-- PART…]`. docs/performance.md gives the method.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { cpus, release, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { formatBytes } from '../src/text/sizes.ts';
+import { disk, heaps, large, shapes, small } from './engine.ts';
+import { printHeading } from './measure.ts';
+
+const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = { disk, heaps, small, large, shapes };
+
+// Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const unknown = chosen.find((name) => !PARTS[name]);
+if (unknown) {
+  console.error(`expected parts among ${Object.keys(PARTS).join(', ')}, got ${unknown}`);
+  process.exit(2);
+}
+console.log(
+  `${cpus().length} x ${cpus()[0]?.model}, ${formatBytes(totalmem())}, Linux ${release()}, Node ${process.version}\n`,
+);
+printHeading();
+for (const name of chosen) {
+  const folder = mkdtempSync(join(process.env.DUMPTOP_BENCH_DIR ?? '/var/tmp', 'dumptop-bench-'));
+  try {
+    await PARTS[name]?.(folder);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}

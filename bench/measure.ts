@@ -1,0 +1,73 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+
+/** One contender: each call makes one run, and returns its figures by name. */
+export type Trial = () => Promise<Record<string, number>>;
+
+export type Samples = Map<string, number[]>;
+
+export const RUNS = Number(process.env.DUMPTOP_BENCH_RUNS ?? 5);
+
+/** Takes turns, so that a change in the machine's mood falls on all alike. The first round only warms up. */
+export async function interleave(trials: readonly Trial[], runs = RUNS): Promise<Samples> {
+  const samples: Samples = new Map();
+  for (let round = 0; round <= runs; round++) {
+    for (const trial of trials) {
+      // Nobody pays for the journal and the discards of the run before.
+      execFileSync('sync');
+      const figures = Object.entries(await trial());
+      for (const [name, value] of round > 0 ? figures : []) samples.set(name, [...(samples.get(name) ?? []), value]);
+    }
+  }
+  return samples;
+}
+
+/** The milliseconds that a whole command takes. */
+export function time(file: string, ...args: Array<string | number>): number {
+  const started = performance.now();
+  const { status, stderr } = spawnSync(file, args.map(String), {
+    encoding: 'utf8',
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  if (status !== 0) throw new Error(`${file} ${args.join(' ')} failed: ${stderr}`);
+  return performance.now() - started;
+}
+
+export function isOnPath(program: string): boolean {
+  const found = spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
+  if (!found) console.log(`| ${program} is not on PATH, so its rows are left out | | | | |`);
+  return found;
+}
+
+function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return ((sorted[(sorted.length - 1) >> 1] ?? 0) + (sorted[sorted.length >> 1] ?? 0)) / 2;
+}
+
+function spread(values: readonly number[], unit: string): string {
+  const digits = unit === 'x' ? 2 : 0;
+  const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)].map((value) =>
+    value.toFixed(digits),
+  );
+  return `${middle}${unit} (${low}–${high})`;
+}
+
+export function printHeading(): void {
+  console.log('| work | dumptop | against | ratio | target |\n| --- | --- | --- | --- | --- |');
+}
+
+export interface Comparison {
+  readonly work: string;
+  readonly ours: string;
+  readonly theirs: string;
+  readonly atMost: number;
+  readonly unit?: string;
+}
+
+/** Prints one row. Each ratio is between two runs of the same round. */
+export function compare(samples: Samples, { work, ours, theirs, atMost, unit = ' ms' }: Comparison): void {
+  const [mine = [], others = []] = [samples.get(ours), samples.get(theirs)];
+  if (mine.length === 0 || others.length === 0) return;
+  const ratios = mine.map((value, round) => value / (others[round] ?? Number.NaN));
+  const target = `${Number(atMost.toFixed(2))}x: ${median(ratios) <= atMost ? 'met' : 'missed'}`;
+  console.log(`| ${work} | ${spread(mine, unit)} | ${spread(others, unit)} | ${spread(ratios, 'x')} | ${target} |`);
+}

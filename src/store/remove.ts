@@ -1,0 +1,31 @@
+import { closeSync, constants, openSync, rmSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+const LARGE_BYTES = 64 * 2 ** 20;
+
+/** Has a shell keep the file open until dumptop has let go of it. */
+function handOver(path: string): () => void {
+  const { spawn } = createRequire(import.meta.url)('node:child_process') as typeof import('node:child_process');
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+  try {
+    const child = spawn('/bin/sh', ['-c', 'read -r _'], { stdio: ['pipe', 'ignore', 'ignore', fd], cwd: '/' });
+    child.on('error', () => {}).unref();
+    return () => child.stdin?.destroy();
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/**
+ * Removes a file at once. Whoever closes it last waits while its blocks are freed and discarded, which can take as
+ * long as reading it did, so a large one is left to a shell that ends straight after.
+ */
+export function removeQuickly(path: string): void {
+  const isLarge = (statSync(path, { throwIfNoEntry: false })?.size ?? 0) >= LARGE_BYTES;
+  const release = isLarge ? handOver(path) : undefined;
+  try {
+    rmSync(path, { force: true });
+  } finally {
+    release?.();
+  }
+}
