@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { writeFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
 import { EXIT_CODES, errorCode } from '../errors.ts';
@@ -19,10 +18,9 @@ try {
   // The name is only a courtesy.
 }
 
-try {
-  if (process.platform !== 'linux') throw new Error('it runs only on Linux');
-  await buildProgram().parseAsync();
-} catch (error) {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.usage;
-  else printFailure(error);
-}
+buildProgram()
+  .parseAsync()
+  .catch((error) => {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.usage;
+    else printFailure(error);
+  });

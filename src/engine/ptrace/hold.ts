@@ -1,9 +1,9 @@
-import { randomBytes } from 'node:crypto';
 import type { Plan } from '../../areas/plan.ts';
 import { Failure } from '../../errors.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
+import { randomId } from '../../sys/random.ts';
 import type { Hold, HoldOptions, Observer } from '../engine.ts';
 import { findHazard } from '../hazards.ts';
 import { readPlan } from '../survey.ts';
@@ -15,7 +15,7 @@ import { checkCanPark, chooseFreer, freeRanges, park, unpark } from './parking.t
 import { type HeldThread, holdThread, type StoppedThread } from './threads.ts';
 
 export class PtraceHold implements Hold {
-  readonly id = randomBytes(16).toString('hex');
+  readonly id = randomId();
   readonly plan: Plan;
   readonly maxImageBytes: number;
   private readonly threads: readonly HeldThread[];

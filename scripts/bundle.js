@@ -1,0 +1,99 @@
+// The three parts of dist/: the launcher, the commands and the screen.
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { Script } from 'node:vm';
+import { build } from 'esbuild';
+
+const root = join(import.meta.dirname, '..');
+const dist = join(root, 'dist');
+
+/** Parts of Ink that are too slow for a full screen, or never free their caches, and their stand-ins in src/tui/ink. */
+const INK_STAND_INS = {
+  './output.js': 'output.ts',
+  './measure-text.js': 'measure-text.ts',
+  'widest-line': 'widest-line.ts',
+  './wrap-text.js': 'unchanged.ts',
+  './sanitize-ansi.js': 'unchanged.ts',
+};
+
+/** @type {import('esbuild').Plugin} */
+const leanInk = {
+  name: 'lean-ink',
+  setup(build) {
+    const unused = new Set(Object.keys(INK_STAND_INS));
+    for (const [name, file] of Object.entries(INK_STAND_INS)) {
+      build.onResolve({ filter: new RegExp(`^${name}$`) }, ({ importer }) => {
+        if (!importer.includes('/node_modules/ink/')) return undefined;
+        unused.delete(name);
+        return { path: join(root, 'src/tui/ink', file) };
+      });
+    }
+    build.onEnd(() => ({ errors: [...unused].map((name) => ({ text: `Ink no longer imports ${name}` })) }));
+  },
+};
+
+// commander loads child_process, and with it half of Node, for a feature that dumptop doesn't use.
+/** @type {import('esbuild').Plugin} */
+const leanCommander = {
+  name: 'lean-commander',
+  setup(build) {
+    build.onResolve({ filter: /^node:child_process$/ }, ({ importer, path }) =>
+      importer.includes('/node_modules/commander/') ? { path, namespace: 'unused' } : undefined,
+    );
+    build.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: '' }));
+  },
+};
+
+/** @satisfies {import('esbuild').BuildOptions} */
+const COMMON = {
+  absWorkingDir: root,
+  outdir: dist,
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  minify: true,
+  legalComments: 'linked',
+  define: { 'process.env.NODE_ENV': '"production"' },
+  logLevel: 'warning',
+};
+
+async function bundleScreen() {
+  await build({
+    ...COMMON,
+    entryPoints: { screen: 'src/cli/main.ts' },
+    format: 'esm',
+    splitting: true,
+    outExtension: { '.js': '.mjs' },
+    external: ['koffi', 'react-devtools-core'],
+    banner: { js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);" },
+    plugins: [leanInk, leanCommander],
+  });
+}
+
+async function bundleCommands() {
+  await build({
+    ...COMMON,
+    entryPoints: { commands: 'src/cli/main.ts' },
+    format: 'cjs',
+    external: ['koffi', '*/tui/main.tsx'],
+    // createRequire takes a path as well as a URL.
+    define: { ...COMMON.define, 'import.meta.url': '__filename', 'import.meta.dirname': '__dirname' },
+    banner: { js: '(function(require,__dirname,__filename){"use strict";' },
+    footer: { js: '})' },
+    plugins: [leanCommander],
+  });
+  // Compiles every function now, instead of each at its first call.
+  setFlagsFromString('--no-lazy');
+  const script = new Script(readFileSync(join(dist, 'commands.js'), 'latin1'));
+  setFlagsFromString('--lazy');
+  writeFileSync(join(dist, 'commands.cache'), script.createCachedData());
+}
+
+export async function bundle() {
+  rmSync(dist, { recursive: true, force: true });
+  await Promise.all([bundleScreen(), bundleCommands()]);
+  writeFileSync(join(dist, 'package.json'), '{ "type": "commonjs" }\n');
+  // Last, because its time says that the build is whole.
+  await build({ ...COMMON, entryPoints: { dumptop: 'src/cli/launcher.ts' }, format: 'cjs' });
+}
