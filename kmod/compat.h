@@ -20,6 +20,13 @@
 #error "dump needs Linux 6.1 or later"
 #endif
 
+/* The start of a structure that all these kernels keep to kernel/seccomp.c. It speaks for earlier filters too. */
+struct seccomp_filter_start {
+	refcount_t refs, users;
+	bool log, wait_killable_recv;
+	unsigned long always_allowed[];
+};
+
 #if DUMP_BEFORE(6, 2)
 #define DUMP_COMPAT_SYMBOLS(X) X(folio_mapcount)
 #define dump_folio_mapcount dump_call(folio_mapcount)

@@ -153,6 +153,9 @@ void dump_forget_threads(struct dump_hold *hold);
 void dump_thread_wait(struct callback_head *work);
 void dump_thread_nudge(struct dump_thread *thread);
 
+/* restart.c */
+void dump_hide_interruption(void);
+
 /* refuse.c */
 int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns);
 int dump_refuse_io(struct dump_hold *hold);

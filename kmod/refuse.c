@@ -2,6 +2,8 @@
 /* Processes that can't be dumped safely. */
 #include "dump.h"
 
+#include <linux/mmu_notifier.h>
+
 /* Called under RCU. */
 static int refuse_thread(struct dump_hold *hold, struct task_struct *task)
 {
@@ -25,6 +27,9 @@ int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns)
 		return dump_fail(hold->pid, -EPERM, "it is PID 1");
 	if (hold->pid == task_tgid(current))
 		return dump_fail(hold->pid, -EDEADLK, "a process cannot hold itself");
+	/* A GPU, an RDMA card or a hypervisor that follows its page tables needs no pins, and doesn't stop with it. */
+	if (mm_has_notifiers(hold->mm))
+		return dump_fail(hold->pid, -EUSERS, "it shares its address space with a device or a virtual machine");
 
 	rcu_read_lock();
 	for_each_process_thread(process, task) {

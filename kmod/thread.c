@@ -5,7 +5,6 @@
 #include <linux/futex.h>
 #include <linux/sched/task_stack.h>
 #include <linux/uaccess.h>
-#include <asm/syscall.h>
 
 /* Only SIGKILL ends the wait. It adds no load, and lets the machine suspend. */
 #define PARKED (TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE)
@@ -71,22 +70,6 @@ static void undo_nudge(struct dump_thread *thread)
 	spin_unlock_irq(siglock);
 }
 
-/*
- * epoll_wait() and its like fail with EINTR when they are merely woken. This way they restart, unless a handler runs.
- * close() must not: its descriptor is gone either way.
- */
-static void hide_interruption(void)
-{
-	struct pt_regs *regs = current_pt_regs();
-	int call = syscall_get_nr(current, regs);
-
-	if (call < 0 || call == __NR_close || syscall_get_error(current, regs) != -EINTR)
-		return;
-	regs->ax = -ERESTARTNOHAND;
-	/* The restart is made by the signal code, which this thread may have passed already. */
-	set_thread_flag(TIF_NOTIFY_SIGNAL);
-}
-
 /* If it is killed while dumped, the kernel reads this list to hand its mutexes on to other processes. */
 static unsigned long robust_list_in_use(void)
 {
@@ -138,7 +121,7 @@ static void stand_still(struct dump_thread *thread)
 
 	if (thread->nudged)
 		undo_nudge(thread);
-	hide_interruption();
+	dump_hide_interruption();
 	sigprocmask(SIG_SETMASK, &thread->blocked, NULL);
 }
 

@@ -15,7 +15,7 @@ const MEANINGS = new Map<number, readonly [FailureKind, string, string?]>([
   [errno.EPERM, ['refused', 'one of its threads is being traced']],
   [errno.EBUSY, ['refused', 'another program is holding it', '/proc/dumps lists what the module holds.']],
   [errno.ENOEXEC, ['refused', 'it is a 32-bit process']],
-  [EUSERS, ['refused', 'it shares its address space with another process']],
+  [EUSERS, ['refused', 'it shares its address space with another process, a device or a virtual machine']],
   [errno.EINPROGRESS, ['refused', 'its io_uring has requests in flight, or a polling thread']],
   [errno.E2BIG, ['refused', 'it has more areas than an image can list']],
   [errno.ETIMEDOUT, ['refused', 'one of its threads is in uninterruptible sleep', 'Try again later.']],

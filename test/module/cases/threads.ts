@@ -2,12 +2,15 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import type { Lab } from '../lab.ts';
 
+const CLOCK_NANOSLEEP = '230';
+const RESTART_SYSCALL = '219';
+
 export function threads(lab: Lab) {
   test.each([
     ['waiters', 3],
     ['threads', 1],
     ['headless', 2],
-    ['filtered', 2],
+    ['filtered', 3],
     ['churn 1', 100],
   ])('%s: whole after %i cycles', async (kind, cycles) => {
     const script = `p=$(subject ${kind}); dump $p; state $p; restore $p; cycle $p ${cycles - 1}; ask $p`;
@@ -25,10 +28,14 @@ export function threads(lab: Lab) {
     expect(await lab.lines(script)).toEqual(['dumped']);
   });
 
-  test('a sleep keeps its deadline', async () => {
-    const [seconds] = await lab.numbers(`sleep 4 & p=$!; eventually grep -q nanosleep /proc/$p/wchan
-      dump $p; sleep 4; restore $p; start=$EPOCHREALTIME; wait $p; echo $(( \${EPOCHREALTIME/.} - \${start/.} ))e-6`);
-    expect(seconds).toBeLessThan(2.5);
+  test('a sleep keeps its deadline, also under a seccomp filter', async () => {
+    // A sleep that began anew would be in clock_nanosleep.
+    const script = `sleep 1000 & plain=$!; eventually is sleep cat /proc/$plain/comm
+      call() { local number rest; read -r number rest < /proc/$1/syscall; echo $number; }
+      for p in $plain $(subject sleeper 1000); do
+        eventually is ${CLOCK_NANOSLEEP} call $p; dump $p; restore $p; eventually is S letter $p; call $p; kill $p
+      done`;
+    expect(await lab.lines(script)).toEqual([RESTART_SYSCALL, RESTART_SYSCALL]);
   });
 
   test('a stopped process dumps, and is stopped again afterwards', async () => {

@@ -127,7 +127,7 @@ static const struct {
 	KIND(plain), KIND(protections), KIND(assorted), KIND(areas), KIND(reservation), KIND(sparse), KIND(huge),
 	KIND(swapped), KIND(forked), KIND(truncatable), KIND(threads), KIND(churn), KIND(headless), KIND(waiters),
 	KIND(handler), KIND(vforked), KIND(cloned), KIND(filtered), KIND(robust), KIND(secret), KIND(pinned),
-	KIND(busy_ring),
+	KIND(busy_ring), KIND(sleeper),
 };
 
 int main(int argc, char **argv)
