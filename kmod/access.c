@@ -34,18 +34,18 @@ struct mm_struct *dump_access(struct pid *pid)
 		if (task->flags & PF_KTHREAD)
 			mm = ERR_PTR(dump_fail(pid, -EPERM, "it is a kernel thread"));
 		else
-			mm = dump_call(mm_access)(task, PTRACE_MODE_ATTACH_FSCREDS) ?: ERR_PTR(-ESRCH);
+			mm = dump_call(mm_access)(task, PTRACE_MODE_ATTACH_FSCREDS);
 		exiting = task->flags & PF_EXITING;
 		put_task_struct(task);
-		if (!IS_ERR(mm) || !exiting)
-			return mm;
+		if (!IS_ERR_OR_NULL(mm) || !exiting)
+			return mm ?: ERR_PTR(-ESRCH);
 		cond_resched();
 	}
 }
 
 /*
- * Made again at every use, so a descriptor is worth no more than the rights of both its opener and its user, and
- * nothing after an exec.
+ * Made again at every use, so a descriptor is worth no more than the rights of both its opener and
+ * its user, and nothing after an exec.
  */
 int dump_check_access(struct dump_session *session)
 {
@@ -56,7 +56,9 @@ int dump_check_access(struct dump_session *session)
 		return PTR_ERR(mm);
 	same = mm == session->mm;
 	mmput(mm);
-	return same ? 0 : dump_fail(session->pid, -ESTALE, "it has called exec since this file was opened");
+	return same ? 0 :
+		      dump_fail(session->pid, -ESTALE,
+				"it has called exec since this file was opened");
 }
 
 bool dump_may_see(struct pid *pid)
@@ -66,7 +68,8 @@ bool dump_may_see(struct pid *pid)
 
 	if (!task)
 		return false;
-	allowed = dump_call(ptrace_may_access)(task, PTRACE_MODE_READ_FSCREDS | PTRACE_MODE_NOAUDIT);
+	allowed =
+		dump_call(ptrace_may_access)(task, PTRACE_MODE_READ_FSCREDS | PTRACE_MODE_NOAUDIT);
 	put_task_struct(task);
 	return allowed;
 }

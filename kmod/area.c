@@ -52,7 +52,10 @@ static const char *raw_name(struct vm_area_struct *vma, char *scratch)
 	return "";
 }
 
-/* Writes the name as /proc/PID/maps does, in at most DUMP_MAX_NAME bytes and with no NUL. @scratch has PATH_MAX. */
+/*
+ * Writes the name as /proc/PID/maps does, in at most DUMP_MAX_NAME bytes and with no NUL. @scratch
+ * has PATH_MAX.
+ */
 size_t dump_area_name(struct vm_area_struct *vma, char *name, char *scratch)
 {
 	const char *raw = raw_name(vma, scratch);
@@ -76,7 +79,8 @@ static bool is_device(struct vm_area_struct *vma, const char *name)
 	/* A private mapping of /dev/zero is anonymous memory. */
 	if ((S_ISCHR(mode) || S_ISBLK(mode)) && !vma_is_anonymous(vma))
 		return true;
-	return str_has_prefix(name, "/dev/") && !str_has_prefix(name, "/dev/zero") && !str_has_prefix(name, "/dev/shm/");
+	return str_has_prefix(name, "/dev/") && !str_has_prefix(name, "/dev/zero") &&
+	       !str_has_prefix(name, "/dev/shm/");
 }
 
 static bool is_in_memory(struct file *file)
@@ -114,7 +118,8 @@ void dump_area_describe(struct dump_area *area, struct vm_area_struct *vma, char
 	area->end = vma->vm_end;
 	area->pgoff = vma->vm_file ? vma->vm_pgoff : 0;
 	area->protection = vma->vm_flags & (VM_READ | VM_WRITE | VM_EXEC);
-	area->flags = (vma->vm_flags & VM_MAYSHARE ? DUMP_AREA_SHARED : 0) | (vma->vm_file ? DUMP_AREA_FILE : 0);
+	area->flags = (vma->vm_flags & VM_MAYSHARE ? DUMP_AREA_SHARED : 0) |
+		      (vma->vm_file ? DUMP_AREA_FILE : 0);
 	area->name_length = dump_area_name(vma, name, scratch);
 	name[area->name_length] = '\0';
 	area->reason = skip_reason(vma, name);

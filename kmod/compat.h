@@ -20,7 +20,10 @@
 #error "dump needs Linux 6.1 or later"
 #endif
 
-/* The start of a structure that all these kernels keep to kernel/seccomp.c. It speaks for earlier filters too. */
+/*
+ * The start of a structure that all these kernels keep to kernel/seccomp.c. It speaks for earlier
+ * filters too.
+ */
 struct seccomp_filter_start {
 	refcount_t refs, users;
 	bool log, wait_killable_recv;

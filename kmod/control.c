@@ -20,8 +20,8 @@ int dump_lock(struct dump_session *session)
 }
 
 /*
- * Makes the session the owner of the process's hold, and locks that. With @may_hold a running process is held first;
- * without, it gives -ENOENT. After a failure the caller detaches.
+ * Makes the session the owner of the process's hold, and locks that. With @may_hold a running
+ * process is held first; without, it gives -ENOENT. After a failure the caller detaches.
  */
 int dump_attach(struct dump_session *session, bool may_hold, bool include_shared)
 {
@@ -39,7 +39,8 @@ int dump_attach(struct dump_session *session, bool may_hold, bool include_shared
 		err = dump_fail(hold->pid, -EBUSY, "it is being dumped or restored by another");
 	else if (hold->state == DUMP_STOPPING)
 		/* It may have gained privileges before it stood still. */
-		err = dump_hold_begin(hold, session->ns, include_shared) ?: dump_check_access(session);
+		err = dump_hold_begin(hold, session->ns, include_shared) ?:
+		      dump_check_access(session);
 	if (err)
 		mutex_unlock(&hold->lock);
 	else
@@ -47,14 +48,20 @@ int dump_attach(struct dump_session *session, bool may_hold, bool include_shared
 	return err;
 }
 
-/* However a session ends, the process is left dumped with nothing filled, or held as it was asked to be, or running. */
+/*
+ * However a session ends, the process is left dumped with nothing filled, or held as it was asked
+ * to be, or running.
+ */
 void dump_detach(struct dump_session *session)
 {
 	struct dump_hold *hold = session->hold;
 
 	if (!hold)
 		return;
-	/* Only this session makes itself the owner, or stops being it. Others never wait for a stalled owner here. */
+	/*
+	 * Only this session makes itself the owner, or stops being it. Others never wait for a
+	 * stalled owner here.
+	 */
 	if (READ_ONCE(hold->owner) == session) {
 		mutex_lock(&hold->lock);
 		if (session->tied)
@@ -96,12 +103,15 @@ static int free_process(struct dump_session *session)
 	struct dump_hold *hold = session->hold;
 
 	if (err)
-		return err == -ENOENT ? dump_fail(session->pid, -EINVAL, "nothing freed: it is not held") : err;
+		return err == -ENOENT ?
+			       dump_fail(session->pid, -EINVAL, "nothing freed: it is not held") :
+			       err;
 	if (hold->end.bytes) {
 		hold->manual = false;
 		dump_hold_free_memory(hold);
 	} else {
-		err = dump_fail(hold->pid, -ENODATA, "nothing freed: its image has not been read to the end");
+		err = dump_fail(hold->pid, -ENODATA,
+				"nothing freed: its image has not been read to the end");
 	}
 	mutex_unlock(&hold->lock);
 	return err;
@@ -141,7 +151,8 @@ int dump_command(struct dump_session *session, const char *command, bool both_wa
 	else if (sysfs_streq(command, "resume"))
 		err = resume_process(session);
 	else
-		return dump_fail(session->pid, -EINVAL, "expected hold, free, resume or an uncompressed image");
+		return dump_fail(session->pid, -EINVAL,
+				 "expected hold, free, resume or an uncompressed image");
 	if (!session->tied)
 		dump_detach(session);
 	return err;

@@ -14,13 +14,22 @@
 #include "format.h"
 #include "symbols.h"
 
-/* Charged to the caller, and fails rather than wake the OOM killer, whose likeliest victim is the target. */
+/*
+ * Charged to the caller, and fails rather than wake the OOM killer, whose likeliest victim is the
+ * target.
+ */
 #define DUMP_GFP (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
 enum dump_fate {
 	DUMP_SAVED,	/* goes to the image, and is freed */
 	DUMP_KEPT,	/* stays where it is */
 	DUMP_FATES	/* any other page is freed, and comes back by itself */
+};
+
+/* The pages under one page table. */
+struct dump_chunk {
+	DECLARE_BITMAP(fates[DUMP_FATES], PTRS_PER_PTE);
+	bool swapped;
 };
 
 /* What a dump does with each area and page. Decided once, when the process stands still. */
@@ -49,7 +58,9 @@ struct dump_thread {
 
 enum dump_state { DUMP_STOPPING, DUMP_HELD, DUMP_DUMPED, DUMP_RESTORED, DUMP_RELEASED };
 
-/* A process that stands still. Each of its threads has a reference, as has a session that uses it. */
+/*
+ * A process that stands still. Each of its threads has a reference, as has a session that uses it.
+ */
 struct dump_hold {
 	struct kref ref;
 	struct list_head link;
@@ -114,8 +125,11 @@ static inline int dump_fail(struct pid *pid, int err, const char *why)
 	return err;
 }
 
-/* fs.c */
+/* super.c */
 extern struct file_system_type dump_fs_type;
+
+/* dir.c */
+int dump_make_root(struct super_block *sb);
 struct pid_namespace *dump_fs_namespace(struct super_block *sb);
 
 /* access.c */
@@ -165,14 +179,21 @@ size_t dump_area_name(struct vm_area_struct *vma, char *name, char *scratch);
 void dump_area_describe(struct dump_area *area, struct vm_area_struct *vma, char *scratch);
 #define DUMP_AREA_SCRATCH (PATH_MAX + DUMP_MAX_NAME + 1)
 
-/* plan.c */
+/* survey.c */
 int dump_plan_make(struct dump_hold *hold, bool include_shared);
+
+/* plan.c */
+struct dump_chunk *dump_plan_chunk(struct dump_plan *plan, unsigned long address);
+void dump_decide(struct dump_chunk *chunk, unsigned long address, enum dump_fate fate);
+void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long end);
 void dump_plan_destroy(struct dump_plan *plan);
-unsigned long dump_plan_next(struct dump_plan *plan, enum dump_fate fate, unsigned long *start, unsigned long end);
+unsigned long dump_plan_next(struct dump_plan *plan, enum dump_fate fate, unsigned long *start,
+			     unsigned long end);
 bool dump_plan_swapped(struct dump_plan *plan, unsigned long address);
 
 /* pages.c */
-long dump_pages_get(struct mm_struct *mm, unsigned long start, unsigned long count, bool write, struct page **pages);
+long dump_pages_get(struct mm_struct *mm, unsigned long start, unsigned long count, bool write,
+		    struct page **pages);
 int dump_pages_fill(struct mm_struct *mm, unsigned long start, unsigned long count, const u8 *data,
 		    struct page **pages);
 void dump_pages_free(struct dump_hold *hold);
@@ -189,10 +210,12 @@ void dump_stream_count(struct dump_stream *stream);
 
 /* export.c */
 u64 dump_image_bytes(struct dump_hold *hold);
-ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to, size_t size);
+ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to,
+		    size_t size);
 
 /* import.c */
-ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const char __user *from, size_t size);
+ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const char __user *from,
+		    size_t size);
 
 /* durable.c */
 int dump_make_durable(struct dump_hold *hold, struct dump_stream *stream);

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Having been read is not being safe: find the file that the reader put the image in, and sync it. */
+/*
+ * Having been read is not being safe: find the file that the reader put the image in, and sync it.
+ */
 #include "dump.h"
 
 #include <linux/fadvise.h>
@@ -21,7 +23,8 @@ static bool holds_image(struct file *file, struct dump_stream *stream)
 	bool found;
 
 	/* A file without a name vanishes with its writer. */
-	if (!is_written_file(NULL, file, 0) || !inode->i_nlink || i_size_read(inode) != position + PAGE_SIZE)
+	if (!is_written_file(NULL, file, 0) || !inode->i_nlink ||
+	    i_size_read(inode) != position + PAGE_SIZE)
 		return false;
 	readable = dentry_open(&file->f_path, O_RDONLY | O_LARGEFILE, current_cred());
 	if (IS_ERR(readable))
@@ -56,13 +59,15 @@ int dump_make_durable(struct dump_hold *hold, struct dump_stream *stream)
 	if (!file && dump_trust_pipes)
 		return 0;
 	if (!file)
-		return dump_fail(hold->pid, -ECANCELED,
-				 "nothing freed: the reader has no file with the whole image; for a pipe, use hold and free");
+		return dump_fail(
+			hold->pid, -ECANCELED,
+			"nothing freed: no file has the image; for a pipe, use hold and free");
 	err = vfs_fsync(file, 0);
 	if (err)
 		dump_log(hold->pid, "nothing freed: the image could not be synced");
 	else if (file_inode(file)->i_sb->s_magic == TMPFS_MAGIC)
-		dump_log(hold->pid, "the image is on tmpfs, where it takes the memory that is freed");
+		dump_log(hold->pid,
+			 "the image is on tmpfs, where it takes the memory that is freed");
 	else
 		vfs_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
 	fput(file);

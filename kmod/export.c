@@ -11,9 +11,14 @@
 u64 dump_image_bytes(struct dump_hold *hold)
 {
 	unsigned long pages = hold->plan.saved_pages;
-	/* Each record has a prefix and padding, and a file may be deleted, which lengthens its name. */
-	unsigned long table = hold->plan.table_bytes + hold->plan.area_count * ALIGN(sizeof(" (deleted)"), 8);
-	unsigned long table_pages = table / PAGE_SIZE + 2 * DIV_ROUND_UP(table, DUMP_MAX_RECORD - 4 * PAGE_SIZE);
+	/*
+	 * Each record has a prefix and padding, and a file may be deleted, which lengthens its
+	 * name.
+	 */
+	unsigned long table =
+		hold->plan.table_bytes + hold->plan.area_count * ALIGN(sizeof(" (deleted)"), 8);
+	unsigned long table_pages =
+		table / PAGE_SIZE + 2 * DIV_ROUND_UP(table, DUMP_MAX_RECORD - 4 * PAGE_SIZE);
 
 	if (hold->end.bytes)
 		return hold->end.bytes + PAGE_SIZE;
@@ -38,13 +43,17 @@ static void seal(struct dump_stream *stream, const char *tag, size_t length)
 		dump_stream_count(stream);
 }
 
-/* Names are looked up now, so that a dumped process doesn't keep a copy of them. Called under the mmap lock. */
+/*
+ * Names are looked up now, so that a dumped process doesn't keep a copy of them. Called under the
+ * mmap lock.
+ */
 static size_t list_areas(struct dump_hold *hold, struct dump_stream *stream)
 {
 	char *bytes = (char *)stream->record, *scratch = bytes + DUMP_MAX_RECORD - PATH_MAX;
 	size_t length = sizeof(struct dump_prefix);
 
-	while (stream->listed_areas < hold->plan.area_count && length + AREA_RESERVE <= DUMP_MAX_RECORD) {
+	while (stream->listed_areas < hold->plan.area_count &&
+	       length + AREA_RESERVE <= DUMP_MAX_RECORD) {
 		struct dump_area *area = (struct dump_area *)(bytes + length);
 		struct vm_area_struct *vma;
 
@@ -73,8 +82,12 @@ static int make_areas(struct dump_hold *hold, struct dump_stream *stream)
 	return 0;
 }
 
-/* Adds the page at the stream's address to a record that has @filled, and returns how many it has then. */
-static unsigned int add_page(struct dump_stream *stream, struct dump_area *area, struct page *page, unsigned int filled)
+/*
+ * Adds the page at the stream's address to a record that has @filled, and returns how many it has
+ * then.
+ */
+static unsigned int add_page(struct dump_stream *stream, struct dump_area *area, struct page *page,
+			     unsigned int filled)
 {
 	struct dump_record *record = stream->record;
 	u32 runs = record->prefix.count;
@@ -99,7 +112,8 @@ static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 	u32 *runs = &stream->record->prefix.count;
 	unsigned int filled = 0;
 
-	while (stream->area < plan->area_count && filled < DUMP_MAX_PAGES && *runs < DUMP_MAX_RUNS) {
+	while (stream->area < plan->area_count && filled < DUMP_MAX_PAGES &&
+	       *runs < DUMP_MAX_RUNS) {
 		struct dump_area *area = &plan->areas[stream->area];
 		long count = 0, i;
 
@@ -112,7 +126,8 @@ static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 		}
 		count = min3(count, (long)DUMP_MAX_PAGES - filled, (long)DUMP_MAX_RUNS - *runs);
 		if (dump_plan_swapped(plan, stream->address) && dump_make_room(hold->mm, count))
-			return dump_fail(hold->pid, -ENOMEM, "there is no memory to read its swapped pages into");
+			return dump_fail(hold->pid, -ENOMEM,
+					 "there is no memory to read its swapped pages into");
 		count = dump_pages_get(hold->mm, stream->address, count, false, stream->pages);
 		if (count < 0)
 			return dump_fail(hold->pid, count, "a page could not be read");
@@ -129,7 +144,8 @@ static int make_end(struct dump_hold *hold, struct dump_stream *stream)
 {
 	/* Only one image can restore it, and the first may be the one that was kept. */
 	if (hold->end.bytes && memcmp(&hold->end, &stream->totals, sizeof(hold->end)))
-		return dump_fail(hold->pid, -ESTALE, "its memory has changed since it was first read: resume it");
+		return dump_fail(hold->pid, -ESTALE,
+				 "its memory has changed since it was first read: resume it");
 	stream->ended = true;
 	stream->record->end = stream->totals;
 	seal(stream, "END.", PAGE_SIZE);
@@ -156,7 +172,8 @@ static int make_record(struct dump_hold *hold, struct dump_stream *stream)
 }
 
 /* Returns 0 once the whole image has been read. */
-ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to, size_t size)
+ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to,
+		    size_t size)
 {
 	size_t done = 0;
 

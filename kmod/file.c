@@ -117,7 +117,8 @@ static ssize_t dump_read(struct file *file, char __user *to, size_t size, loff_t
 		return -EINTR;
 	result = session->error;
 	if (!result && size && !session->read_all)
-		result = dump_check_access(session) ?: give_up_on_error(session, read_image(session, to, size));
+		result = dump_check_access(session) ?:
+			 give_up_on_error(session, read_image(session, to, size));
 	mutex_unlock(&session->lock);
 	return result;
 }
@@ -134,7 +135,9 @@ static ssize_t write_either(struct file *file, const char __user *from, size_t s
 		return -EBUSY;
 	if (session->stream || command[0] == DUMP_MAGIC[0])
 		return give_up_on_error(session, write_image(session, from, size));
-	return dump_command(session, size > MAX_COMMAND ? "" : command, file->f_mode & FMODE_READ) ?: size;
+	if (size > MAX_COMMAND)
+		command[0] = '\0';
+	return dump_command(session, command, file->f_mode & FMODE_READ) ?: size;
 }
 
 static ssize_t dump_write(struct file *file, const char __user *from, size_t size, loff_t *position)
@@ -161,7 +164,10 @@ static bool is_dumped(struct dump_session *session)
 	return dumped;
 }
 
-/* close() is the only place to tell a writer that its image was short. Another descriptor may still bring the rest. */
+/*
+ * close() is the only place to tell a writer that its image was short. Another descriptor may still
+ * bring the rest.
+ */
 static int dump_flush(struct file *file, fl_owner_t owner)
 {
 	struct dump_session *session = file->private_data;
@@ -171,9 +177,11 @@ static int dump_flush(struct file *file, fl_owner_t owner)
 	if (!mutex_trylock(&session->lock))
 		return 0;
 	if (session->written)
-		cut_short = session->stream && session->stream->incoming && !READ_ONCE(session->hold->gone);
+		cut_short = session->stream && session->stream->incoming &&
+			    !READ_ONCE(session->hold->gone);
 	else
-		cut_short = !(file->f_mode & FMODE_READ) && file_count(file) == 1 && is_dumped(session);
+		cut_short =
+			!(file->f_mode & FMODE_READ) && file_count(file) == 1 && is_dumped(session);
 	mutex_unlock(&session->lock);
 	return cut_short ? dump_fail(session->pid, -ENODATA, "the image ends too soon") : 0;
 }

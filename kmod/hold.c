@@ -33,7 +33,10 @@ static struct dump_hold *new_hold(struct dump_session *session)
 	return hold;
 }
 
-/* The process's hold with a reference, or else NULL or a new one that the session owns and must begin. */
+/*
+ * The process's hold with a reference, or else NULL or a new one that the session owns and must
+ * begin.
+ */
 struct dump_hold *dump_hold_find(struct dump_session *session, bool create)
 {
 	struct dump_hold *hold;
@@ -65,7 +68,8 @@ static int describe(struct dump_hold *hold, struct pid_namespace *ns)
 	memcpy(head->boot_id, dump_boot_id, sizeof(head->boot_id));
 	head->pid = pid_nr_ns(hold->pid, ns);
 	head->uid = from_kuid_munged(current_user_ns(), task_uid(leader));
-	head->start_ticks = timens_add_boottime_ns(leader->start_boottime) / (NSEC_PER_SEC / USER_HZ);
+	head->start_ticks =
+		timens_add_boottime_ns(leader->start_boottime) / (NSEC_PER_SEC / USER_HZ);
 	head->created_ms = ktime_get_real_ns() / NSEC_PER_MSEC;
 	head->pid_namespace = ns->ns.inum;
 	head->max_pages = hold->plan.saved_pages;
@@ -79,9 +83,11 @@ static int describe(struct dump_hold *hold, struct pid_namespace *ns)
 /* Stops the process and plans its dump. After a failure the caller releases it. */
 int dump_hold_begin(struct dump_hold *hold, struct pid_namespace *ns, bool include_shared)
 {
-	/* It is asked twice: first so as not to disturb it in vain, then when the answer can't change. */
-	int err = dump_refuse(hold, ns) ?: dump_park(hold) ?: dump_refuse(hold, ns) ?: dump_refuse_io(hold);
+	/* Asked first so as not to disturb it in vain, and again when the answer can't change. */
+	int err = dump_refuse(hold, ns) ?: dump_park(hold);
 
+	if (!err)
+		err = dump_refuse(hold, ns) ?: dump_refuse_io(hold);
 	if (!err)
 		err = dump_plan_make(hold, include_shared) ?: describe(hold, ns);
 	if (!err)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Puts an image back. Nothing in it is trusted: its table of areas is only checksummed, and its pages go only where
- * the plan freed some.
+ * Puts an image back. Nothing in it is trusted: its table of areas is only checksummed, and its
+ * pages go only where the plan freed some.
  */
 #include "dump.h"
 
@@ -21,7 +21,8 @@ static int check_prefix(struct dump_hold *hold, struct dump_stream *stream)
 {
 	struct dump_prefix *prefix = &stream->record->prefix;
 
-	if (memcmp(prefix->magic, DUMP_MAGIC, sizeof(prefix->magic)) || prefix->sequence != stream->sequence)
+	if (memcmp(prefix->magic, DUMP_MAGIC, sizeof(prefix->magic)) ||
+	    prefix->sequence != stream->sequence)
 		return damaged(hold, "the image is damaged: a record is missing or out of place");
 	if (!prefix->length || !PAGE_ALIGNED(prefix->length) || prefix->length > DUMP_MAX_RECORD ||
 	    stream->totals.bytes + prefix->length > dump_image_bytes(hold))
@@ -30,7 +31,8 @@ static int check_prefix(struct dump_hold *hold, struct dump_stream *stream)
 	return 0;
 }
 
-static bool was_freed(struct dump_plan *plan, struct dump_stream *stream, unsigned long start, unsigned long pages)
+static bool was_freed(struct dump_plan *plan, struct dump_stream *stream, unsigned long start,
+		      unsigned long pages)
 {
 	unsigned long end = start + pages * PAGE_SIZE;
 	struct dump_area *area;
@@ -61,22 +63,28 @@ static int take_pages(struct dump_hold *hold, struct dump_stream *stream)
 	u32 i;
 
 	if (!record->prefix.count || record->prefix.count > DUMP_MAX_RUNS)
-		return damaged(hold, "the image is damaged: a record has an impossible number of runs");
+		return damaged(hold,
+			       "the image is damaged: a record has an impossible number of runs");
 	if (dump_make_room(hold->mm, total))
 		return dump_fail(hold->pid, -ENOMEM, "there is no memory to restore it into");
 
 	for (i = 0; i < record->prefix.count; i++) {
-		unsigned long start = record->runs[i] & PAGE_MASK, pages = offset_in_page(record->runs[i]) + 1;
+		unsigned long start = record->runs[i] & PAGE_MASK,
+			      pages = offset_in_page(record->runs[i]) + 1;
 		int err;
 
 		if (pages > total - done || !was_freed(&hold->plan, stream, start, pages))
-			return damaged(hold, "the image is damaged: it has pages that were not freed");
-		err = dump_pages_fill(hold->mm, start, pages, record->pages + done * PAGE_SIZE, stream->pages);
+			return damaged(hold,
+				       "the image is damaged: it has pages that were not freed");
+		err = dump_pages_fill(hold->mm, start, pages, record->pages + done * PAGE_SIZE,
+				      stream->pages);
 		if (err)
 			return dump_fail(hold->pid, err, "a page could not be written");
 		done += pages;
 	}
-	return done == total ? 0 : damaged(hold, "the image is damaged: a record has pages without an address");
+	return done == total ?
+		       0 :
+		       damaged(hold, "the image is damaged: a record has pages without an address");
 }
 
 static int take_head(struct dump_hold *hold, struct dump_record *record)
@@ -122,7 +130,8 @@ static int take_record(struct dump_hold *hold, struct dump_stream *stream)
 }
 
 /* Takes no byte past the end record, and sets stream->ended when all is back. */
-ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const char __user *from, size_t size)
+ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const char __user *from,
+		    size_t size)
 {
 	size_t done = 0;
 

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /proc/dump: read a process's file to take its memory away, and write that back to let it go on. */
+/*
+ * /proc/dump: read a process's file to take its memory away, and write that back to let it go on.
+ */
 #include "dump.h"
 
 #include <linux/file.h>
@@ -40,7 +42,8 @@ static void __init read_boot_id(void)
 
 	if (IS_ERR(file))
 		return;
-	if (kernel_read(file, text, sizeof(text), &position) == sizeof(text) && !uuid_parse(text, &id))
+	if (kernel_read(file, text, sizeof(text), &position) == sizeof(text) &&
+	    !uuid_parse(text, &id))
 		export_uuid(dump_boot_id, &id);
 	fput(file);
 }
@@ -76,7 +79,10 @@ static void __exit dump_exit(void)
 	unregister_filesystem(&dump_fs_type);
 	remove_proc_entry("dumps", NULL);
 	remove_proc_entry("dump", NULL);
-	/* The thread that dropped the last hold may still be on its way out of this code. It doesn't sleep there. */
+	/*
+	 * The thread that dropped the last hold may still be on its way out of this code. It
+	 * doesn't sleep there.
+	 */
 	synchronize_rcu_tasks();
 }
 

@@ -6,8 +6,11 @@
 #include <linux/mman.h>
 #include <linux/pagemap.h>
 
-/* Returns how many of the pages it got, at least one, or an error. Their protection doesn't matter. */
-long dump_pages_get(struct mm_struct *mm, unsigned long start, unsigned long count, bool write, struct page **pages)
+/*
+ * Returns how many of the pages it got, at least one, or an error. Their protection doesn't matter.
+ */
+long dump_pages_get(struct mm_struct *mm, unsigned long start, unsigned long count, bool write,
+		    struct page **pages)
 {
 	long got;
 
@@ -15,7 +18,8 @@ long dump_pages_get(struct mm_struct *mm, unsigned long start, unsigned long cou
 		return -ESRCH;
 	got = mmap_read_lock_killable(mm);
 	if (!got) {
-		got = get_user_pages_remote(mm, start, count, FOLL_FORCE | (write ? FOLL_WRITE : 0), pages, NULL);
+		got = get_user_pages_remote(mm, start, count, FOLL_FORCE | (write ? FOLL_WRITE : 0),
+					    pages, NULL);
 		mmap_read_unlock(mm);
 	}
 	mmput(mm);
@@ -32,7 +36,8 @@ static bool is_past_end_of_file(struct mm_struct *mm, unsigned long address)
 	mmap_read_lock(mm);
 	vma = vma_lookup(mm, address);
 	past = vma && vma->vm_file && !vma_is_anonymous(vma) &&
-	       linear_page_index(vma, address) >= DIV_ROUND_UP(i_size_read(file_inode(vma->vm_file)), PAGE_SIZE);
+	       linear_page_index(vma, address) >=
+		       DIV_ROUND_UP(i_size_read(file_inode(vma->vm_file)), PAGE_SIZE);
 	mmap_read_unlock(mm);
 	mmput(mm);
 	return past;

@@ -35,7 +35,8 @@ static unsigned int find_newcomers(struct dump_hold *hold, struct task_struct **
 		for_each_thread(leader, task) {
 			struct dump_thread *known = xa_load(&hold->threads, task->pid);
 
-			if ((known && known->task == task) || (task->flags & PF_IO_WORKER) || !READ_ONCE(task->mm))
+			if ((known && known->task == task) || (task->flags & PF_IO_WORKER) ||
+			    !READ_ONCE(task->mm))
 				continue;
 			found[count++] = get_task_struct(task);
 			if (count == BATCH)
@@ -84,17 +85,22 @@ static int await_arrivals(struct dump_hold *hold)
 	while ((awaited = atomic_read_acquire(&hold->awaited))) {
 		xa_for_each(&hold->threads, tid, thread)
 			dump_thread_nudge(thread);
-		if (wait_event_killable_timeout(hold->arrival, !atomic_read(&hold->awaited), POLL) < 0)
+		if (wait_event_killable_timeout(hold->arrival, !atomic_read(&hold->awaited), POLL) <
+		    0)
 			return -EINTR;
 		if (atomic_read(&hold->awaited) != awaited)
 			deadline = jiffies + PATIENCE;
 		else if (time_after(jiffies, deadline))
-			return dump_fail(hold->pid, -ETIMEDOUT, "a thread is frozen or in uninterruptible sleep");
+			return dump_fail(hold->pid, -ETIMEDOUT,
+					 "a thread is frozen or in uninterruptible sleep");
 	}
 	return 0;
 }
 
-/* A thread that never arrives keeps its summons, and later passes straight through the released hold. */
+/*
+ * A thread that never arrives keeps its summons, and later passes straight through the released
+ * hold.
+ */
 int dump_park(struct dump_hold *hold)
 {
 	struct task_struct **found = kcalloc(BATCH, sizeof(*found), DUMP_GFP);

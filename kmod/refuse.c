@@ -27,9 +27,13 @@ int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns)
 		return dump_fail(hold->pid, -EPERM, "it is PID 1");
 	if (hold->pid == task_tgid(current))
 		return dump_fail(hold->pid, -EDEADLK, "a process cannot hold itself");
-	/* A GPU, an RDMA card or a hypervisor that follows its page tables needs no pins, and doesn't stop with it. */
+	/*
+	 * A GPU, an RDMA card or a hypervisor that follows its page tables needs no pins, and
+	 * doesn't stop with it.
+	 */
 	if (mm_has_notifiers(hold->mm))
-		return dump_fail(hold->pid, -EUSERS, "it shares its address space with a device or a virtual machine");
+		return dump_fail(hold->pid, -EUSERS,
+				 "it shares its address space with a device or a virtual machine");
 
 	rcu_read_lock();
 	for_each_process_thread(process, task) {
@@ -38,7 +42,8 @@ int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns)
 		if (task_tgid(task) == hold->pid)
 			err = refuse_thread(hold, task);
 		else
-			err = dump_fail(hold->pid, -EUSERS, "it shares its address space with another process");
+			err = dump_fail(hold->pid, -EUSERS,
+					"it shares its address space with another process");
 		if (err)
 			goto unlock;
 	}
@@ -55,7 +60,8 @@ int dump_refuse_io(struct dump_hold *hold)
 
 	xa_for_each(&hold->threads, tid, thread) {
 		if (thread->io_in_flight)
-			return dump_fail(hold->pid, -EINPROGRESS, "it has io_uring requests in flight");
+			return dump_fail(hold->pid, -EINPROGRESS,
+					 "it has io_uring requests in flight");
 	}
 	return 0;
 }

@@ -23,10 +23,14 @@ void dump_hide_interruption(void)
 	struct pt_regs *regs = current_pt_regs();
 	int call = syscall_get_nr(current, regs);
 	long error = syscall_get_error(current, regs);
-	/* epoll_wait() and its like fail when they are merely woken. close() has lost its descriptor either way. */
+	/*
+	 * epoll_wait() and its like fail when they are merely woken. close() has lost its
+	 * descriptor either way.
+	 */
 	bool would_fail = error == -EINTR && call != __NR_close;
 	/* A sleep goes on through restart_syscall(), which its seccomp filter may kill it for. */
-	bool might_die = error == -ERESTART_RESTARTBLOCK && !filter_always_allows(__NR_restart_syscall);
+	bool might_die =
+		error == -ERESTART_RESTARTBLOCK && !filter_always_allows(__NR_restart_syscall);
 
 	if (call < 0 || !(would_fail || might_die))
 		return;

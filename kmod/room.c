@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A fault that finds no memory wakes the OOM killer, which would pick the target. So ask first, in a way that can fail. */
+/*
+ * A fault that finds no memory wakes the OOM killer, which would pick the target. So ask first, in
+ * a way that can fail.
+ */
 #include "dump.h"
 
 #include <linux/memcontrol.h>
@@ -47,7 +50,9 @@ static int try_to_allocate(struct mem_cgroup *memcg, unsigned long pages)
 int dump_make_room(struct mm_struct *mm, unsigned long pages)
 {
 	struct mem_cgroup *memcg = get_mem_cgroup_from_mm(mm);
-	int err = is_tight(memcg, pages + COMFORT_PAGES) ? try_to_allocate(memcg, pages + SLACK_PAGES) : 0;
+	int err = is_tight(memcg, pages + COMFORT_PAGES) ?
+			  try_to_allocate(memcg, pages + SLACK_PAGES) :
+			  0;
 
 	mem_cgroup_put(memcg);
 	return err;

@@ -30,8 +30,9 @@ static int show(struct seq_file *out, void *unused)
 			continue;
 		if (!number || !dump_may_see(hold->pid))
 			continue;
-		seq_printf(out, "%d %s %16phN %llu %llu %llu\n", number, state_names[state], hold->head.id,
-			   dump_image_bytes(hold), (hold->end.bytes ? hold->end.pages : hold->head.max_pages) * PAGE_SIZE,
+		seq_printf(out, "%d %s %16phN %llu %llu %llu\n", number, state_names[state],
+			   hold->head.id, dump_image_bytes(hold),
+			   (hold->end.bytes ? hold->end.pages : hold->head.max_pages) * PAGE_SIZE,
 			   hold->head.created_ms);
 	}
 	revert_creds(reader);

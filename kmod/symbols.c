@@ -13,7 +13,8 @@ static void *__init find(const char *name)
 	int err = register_kprobe(&probe);
 
 	if (err) {
-		pr_err("cannot load: this kernel's %s() was not found (kprobe error %d)\n", name, err);
+		pr_err("cannot load: this kernel's %s() was not found (kprobe error %d)\n", name,
+		       err);
 		return NULL;
 	}
 	unregister_kprobe(&probe);

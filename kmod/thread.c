@@ -15,8 +15,8 @@ static void all_signals(sigset_t *set)
 }
 
 /*
- * A thread in a job-control stop runs no task work, so wake it without telling its parent. With its signals blocked it
- * gets as far as dump_thread_wait() and no further.
+ * A thread in a job-control stop runs no task work, so wake it without telling its parent. With its
+ * signals blocked it gets as far as dump_thread_wait() and no further.
  */
 void dump_thread_nudge(struct dump_thread *thread)
 {
@@ -25,13 +25,16 @@ void dump_thread_nudge(struct dump_thread *thread)
 
 	if (READ_ONCE(thread->arrived) || !task_is_stopped(task))
 		return;
-	/* As lock_task_sighand() does: RCU keeps the memory a sighand_struct, though maybe another task's. */
+	/*
+	 * As lock_task_sighand() does: RCU keeps the memory a sighand_struct, though maybe another
+	 * task's.
+	 */
 	rcu_read_lock();
 	sighand = rcu_dereference(task->sighand);
 	if (sighand) {
 		spin_lock_irq(&sighand->siglock);
-		if (sighand == rcu_access_pointer(task->sighand) && task_is_stopped(task) && !task->ptrace &&
-		    !READ_ONCE(thread->arrived)) {
+		if (sighand == rcu_access_pointer(task->sighand) && task_is_stopped(task) &&
+		    !task->ptrace && !READ_ONCE(thread->arrived)) {
 			if (!thread->nudged) {
 				thread->nudged = true;
 				thread->ax = task_pt_regs(task)->ax;
@@ -49,8 +52,8 @@ void dump_thread_nudge(struct dump_thread *thread)
 }
 
 /*
- * On its way here the kernel set the thread's system call up to restart. Take that back, so that a handler for SIGCONT
- * still interrupts the call, and stop again unless SIGCONT has come meanwhile.
+ * On its way here the kernel set the thread's system call up to restart. Take that back, so that a
+ * handler for SIGCONT still interrupts the call, and stop again unless SIGCONT has come meanwhile.
  */
 static void undo_nudge(struct dump_thread *thread)
 {
@@ -64,13 +67,17 @@ static void undo_nudge(struct dump_thread *thread)
 	set_thread_flag(TIF_NOTIFY_SIGNAL);
 
 	spin_lock_irq(siglock);
-	if (((signal->flags & SIGNAL_STOP_STOPPED) || signal->group_stop_count) && !fatal_signal_pending(current))
+	if (((signal->flags & SIGNAL_STOP_STOPPED) || signal->group_stop_count) &&
+	    !fatal_signal_pending(current))
 		current->jobctl |= JOBCTL_STOP_PENDING;
 	recalc_sigpending();
 	spin_unlock_irq(siglock);
 }
 
-/* If it is killed while dumped, the kernel reads this list to hand its mutexes on to other processes. */
+/*
+ * If it is killed while dumped, the kernel reads this list to hand its mutexes on to other
+ * processes.
+ */
 static unsigned long robust_list_in_use(void)
 {
 	struct robust_list_head __user *address = current->robust_list;

@@ -1,5 +1,5 @@
 // dumptop itself on top of the module.
-import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { KERNELS } from '../guest/kernel.ts';
 import { FIRST_BOOT_MS, lacksGuest } from '../guest/use.ts';
 import { Lab } from './lab.ts';
@@ -13,6 +13,12 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
   const start = (kind: string) => lab.sh(`subject ${kind}`);
   const json = async (words: string) => JSON.parse(await lab.sh(`dumptop ${words} --json`));
   const ask = (pid: string) => lab.lines(`state ${pid}; ask ${pid}`);
+  const expectDumped = async (pid: string) => {
+    const [state, rssKiB] = await lab.lines(`state ${pid}; rss ${pid}`);
+    expect(state).toBe('dumped');
+    // Its arguments, and the vdso, where dumptop has looked for the ptrace engine's note: two pages each at most.
+    expect(Number(rssKiB)).toBeLessThanOrEqual(16);
+  };
   const RUNNING = ['free', 'whole'];
 
   test.each(['assorted', 'forked'])('both engines give the same table for a subject that is %s', async (kind) => {
@@ -38,7 +44,7 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
     const pid = await start('waiters 8');
     const [dumped] = await json(`dump ${pid} --compress zstd`);
     expect(dumped).toMatchObject({ engine: 'module', compression: 'zstd' });
-    expect(await lab.lines(`state ${pid}; [ $(rss ${pid}) -le 8 ]`)).toEqual(['dumped']);
+    await expectDumped(pid);
     expect(await json(`restore ${pid}`)).toMatchObject([{ engine: 'module', id: dumped.id }]);
     expect(await ask(pid)).toEqual(RUNNING);
   });
@@ -56,7 +62,7 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
     for (const [file, why] of Object.entries({ short: 'cut short', long: 'follows its end', damaged: 'damaged' })) {
       const { exitCode, stderr } = await lab.run(`dumptop restore ${pid} -i ${file}`);
       expect([exitCode, stderr]).toEqual([7, expect.stringContaining(why)]);
-      expect(await lab.lines(`state ${pid}; [ $(rss ${pid}) -le 8 ]`)).toEqual(['dumped']);
+      await expectDumped(pid);
     }
     await lab.sh(`dumptop restore ${pid} -i ${pid}.dump`);
     expect(await ask(pid)).toEqual(RUNNING);
@@ -70,6 +76,25 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
     await lab.sh(`dumptop dump ${pid} --compress zstd -o image; zstd -d < image > /proc/dump/${pid}`);
     expect(await ask(pid)).toEqual(RUNNING);
   });
+
+  test('d and r on the screen go through the module', async () => {
+    const pid = await start('plain 16');
+    const tmux = 'tmux -S /run/screen';
+    const shows = (text: string) =>
+      expect.poll(() => lab.sh(`${tmux} capture-pane -p`), { timeout: 200_000, interval: 1000 }).toContain(text);
+    await lab.sh(`${tmux} new-session -d -x 120 -y 30 dumptop -p ${pid} -d 5`);
+    onTestFinished(async () => void (await lab.run(`${tmux} kill-server`)));
+    await shows('engine module');
+    await shows('subject plain 16');
+    await lab.sh(`${tmux} send-keys d`);
+    await shows('Frees');
+    await lab.sh(`${tmux} send-keys y`);
+    await shows(`Dumped ${pid} (subject)`);
+    await expectDumped(pid);
+    await lab.sh(`${tmux} send-keys r`);
+    await shows(`Restored ${pid} (subject)`);
+    expect(await ask(pid)).toEqual(RUNNING);
+  }, 600_000);
 
   test("the module's refusal becomes a sentence", async () => {
     const pid = await start('cloned');
