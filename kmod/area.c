@@ -87,7 +87,7 @@ static bool is_in_memory(struct file *file)
 {
 	unsigned long magic = file ? file_inode(file)->i_sb->s_magic : TMPFS_MAGIC;
 
-	return magic == TMPFS_MAGIC || magic == RAMFS_MAGIC;
+	return magic == TMPFS_MAGIC || magic == RAMFS_MAGIC || magic == SECRETMEM_MAGIC;
 }
 
 static enum dump_reason skip_reason(struct vm_area_struct *vma, const char *name)

@@ -58,8 +58,9 @@ const SKIPPED_FLAGS: ReadonlyArray<readonly [SkipReason, readonly string[]]> = [
 /** Flags under which a page can be freed and written back with no other effect. */
 const HARMLESS_FLAGS = new Set('rd wr ex sh mr mw me ms gd dw sr rr dc ac nr wf dd sd hg nh mg gu'.split(' '));
 
-/** Files of the kernel's own tmpfs, which no mount table shows. */
-const INTERNAL_SHMEM = /^(\/dev\/zero \(deleted\)$|\/SYSV[0-9a-f]{8} \(deleted\)$|\/memfd:|\[anon_shmem:)/;
+/** Files of the kernel's own file systems in memory, which no mount table shows. */
+const INTERNAL_SHMEM =
+  /^(\/dev\/zero \(deleted\)$|\/SYSV[0-9a-f]{8} \(deleted\)$|\/memfd:|\/secretmem \(deleted\)$|\[anon_shmem:)/;
 
 export interface JudgeContext {
   /** The `major:minor` of each file system that lives in memory. */

@@ -11,7 +11,8 @@ const FRAME_CAPACITY = MAX_RECORD_BYTES + MAX_RECORD_BYTES / 128;
 
 const library = lazily(() => {
   try {
-    const zstd = koffi().load('libzstd.so.1');
+    // Node 22 exports another version of zstd, which the library's calls to itself must not reach.
+    const zstd = koffi().load('libzstd.so.1', { deep: true });
     const bind = (prototype: string): CFunction => zstd.func(prototype) as unknown as CFunction;
     // Sizes are declared signed, which makes the library's errors negative.
     return {

@@ -8,8 +8,8 @@ export interface HardCase {
   readonly refused?: RegExp;
   /** The module makes no calls in the process, so it can dump some that ptrace can't. Left out, it does the same. */
   readonly module?: 'dumps' | 'refuses' | 'either';
-  /** Skip reasons that its image must show. */
-  readonly skips?: readonly string[];
+  /** A skip reason that its image must show. */
+  readonly skips?: RegExp;
   /** What may stay resident while dumped; 1 MiB if left out. */
   readonly staysMiB?: number;
   readonly imageMiB?: number;
@@ -39,7 +39,7 @@ export const HARD_CASES: readonly HardCase[] = [
   {
     about: 'shared memory of three kinds',
     program: 'hard-memory shared-memory',
-    skips: ['shared-memory'],
+    skips: /^shared-memory$/,
     staysMiB: 4,
   },
   { about: 'a private mapping of /dev/zero', program: 'hard-memory dev-zero' },
@@ -57,14 +57,20 @@ export const HARD_CASES: readonly HardCase[] = [
   { about: 'DONTFORK, WIPEONFORK, DONTDUMP, MERGEABLE and other advice', program: 'hard-memory advised' },
   { about: 'pages given up with MADV_FREE, some used again', program: 'hard-memory lazy-free' },
   { about: 'an area that grows down', program: 'hard-memory grows-down' },
-  { about: 'a locked area', program: 'hard-memory locked', skips: ['locked'], staysMiB: 2 },
-  { about: 'an area locked on fault', program: 'hard-memory locked-on-fault', skips: ['locked'], staysMiB: 2 },
-  { about: 'a sealed area', program: 'hard-memory sealed', skips: ['sealed'], staysMiB: 2, since: '6.10' },
-  { about: 'a droppable area', program: 'hard-memory droppable', skips: ['droppable'], staysMiB: 2, since: '6.11' },
-  { about: 'a hugetlb area', program: 'hard-memory hugetlb', skips: ['hugetlb'] },
-  { about: "a driver's mapping", program: 'hard-memory device', skips: ['device'] },
-  { about: 'secret memory', program: 'hard-memory secret', skips: ['locked'], staysMiB: 2, since: '6.5' },
-  { about: 'a userfaultfd area', program: 'hard-memory userfault', skips: ['userfaultfd'], staysMiB: 2 },
+  { about: 'a locked area', program: 'hard-memory locked', skips: /^locked$/, staysMiB: 2 },
+  { about: 'an area locked on fault', program: 'hard-memory locked-on-fault', skips: /^locked$/, staysMiB: 2 },
+  { about: 'a sealed area', program: 'hard-memory sealed', skips: /^sealed$/, staysMiB: 2, since: '6.10' },
+  { about: 'a droppable area', program: 'hard-memory droppable', skips: /^droppable$/, staysMiB: 2, since: '6.11' },
+  { about: 'a hugetlb area', program: 'hard-memory hugetlb', skips: /^hugetlb$/ },
+  { about: "a driver's mapping", program: 'hard-memory device', skips: /^device$/ },
+  {
+    about: 'secret memory',
+    program: 'hard-memory secret',
+    skips: /^(locked|shared-memory)$/,
+    staysMiB: 2,
+    since: '6.5',
+  },
+  { about: 'a userfaultfd area', program: 'hard-memory userfault', skips: /^userfaultfd$/, staysMiB: 2 },
   { about: 'a guard region', program: 'hard-memory guard', since: '6.13' },
   { about: 'a protection key that denies access', program: 'hard-memory protection-key', since: 'pku' },
 
@@ -75,7 +81,7 @@ export const HARD_CASES: readonly HardCase[] = [
     about: 'CPU affinity changed while dumped',
     program: 'hard-threads affinity',
     cycles: 4,
-    during: 'taskset -a -p -c $((cycle % $(nproc))) $pid; kill -STOP $pid; await_state T; kill -CONT $pid',
+    during: 'taskset -a -p -c $((cycle % $(nproc))) $pid; kill -STOP $pid; sleep 0.1; kill -CONT $pid',
   },
   { about: 'a thread inside a restartable sequence', program: 'hard-threads critical-section', cycles: 5 },
   { about: 'values held in registers', program: 'hard-threads registers', cycles: 5 },

@@ -21,14 +21,10 @@ ask() {
   fact answer "${answer:-none}"
 }
 
-# In KiB. Goes through the threads, because an ended main thread shows no memory.
+# In KiB. An ended main thread shows no memory, and then another thread does.
 resident() {
-  local status name value
-  for status in /proc/"$1"/task/*/status; do
-    while read -r name value _; do
-      if [[ $name == "${2:-VmRSS}:" ]]; then echo "$value"; return; fi
-    done < "$status"
-  done 2>/dev/null
+  awk -v name="${2:-VmRSS}:" '$1 == name { print $2; found = 1; exit } END { exit !found }' /proc/"$1"/status ||
+    cat /proc/"$1"/task/*/status | awk -v name="${2:-VmRSS}:" '$1 == name && !seen++ { print $2 }'
 }
 
 await_state() {

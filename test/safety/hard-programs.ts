@@ -49,7 +49,7 @@ async function checkCase(bench: Bench, hard: HardCase) {
   if (!hard.program.endsWith('main-ended')) expect(facts('command')[0]).toContain(hard.program);
   for (const inspection of facts('inspection')) {
     const reasons = JSON.parse(inspection).areas.map(({ reason }) => reason);
-    expect(reasons).toEqual(expect.arrayContaining([...(hard.skips ?? [])]));
+    expect(reasons).toContainEqual(expect.stringMatching(hard.skips as RegExp));
   }
 }
 

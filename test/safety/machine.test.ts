@@ -1,0 +1,115 @@
+// What only a machine of the test's own can show: limits, real shortage, swap, Yama, the freezer, a full disk.
+import { describe, expect, test } from 'vitest';
+import { lacksGuest, useGuest } from '../guest/use.ts';
+import { gather, LIMIT_MS, programPath } from './bench.ts';
+import { HARD_CASES } from './cases.ts';
+import { guestBench } from './guest-bench.ts';
+import { testHardPrograms } from './hard-programs.ts';
+
+const ATTEMPT = 'attempt() { local code=0; "$@" > /dev/null 2> said || code=$?; fact attempt "$code $(< said)"; }';
+const OOM_KILLS = 'fact kills "$(grep oom_kill /proc/vmstat)"';
+
+describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, () => {
+  const guest = useGuest({ kernel: '6.1', memoryMiB: 640, swapMiB: 128, module: true });
+  const holder = () => programPath('holder');
+  const inCgroup = (name: string) =>
+    `group=/sys/fs/cgroup/${name}; mkdir $group; enter=(bash -c 'echo $$ > $0/cgroup.procs; exec "$@"' $group)`;
+
+  describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
+    const run = (script: string) =>
+      gather(
+        guestBench(guest, engine),
+        `${ATTEMPT}\nswapoff -a; swapoff /dev/vdb 2> /dev/null || true\nDUMP="dumptop dump --engine ${engine}"\n${script}`,
+      );
+
+    test('a dump succeeds at the limit of its cgroup, and a restore that would pass it is refused', async () => {
+      const facts = await run(`
+        ${inCgroup(`limit-${engine}`)}
+        begin "\${enter[@]}" ${holder()} 48
+        cat $group/memory.current > $group/memory.max
+        fact headroom $(($(< $group/memory.max) - $(< $group/memory.current)))
+        $DUMP $pid; fact dumped $(resident $pid)
+        echo 32M > $group/memory.max
+        attempt dumptop restore $pid; fact dumped $(resident $pid)
+        echo 52M > $group/memory.max
+        recover; ${OOM_KILLS}`);
+      expect(Number(facts('headroom')[0])).toBeLessThan(512 * 1024);
+      expect(Math.max(...facts('dumped').map(Number))).toBeLessThan(1024);
+      expect(facts('attempt')[0]).toMatch(
+        /^6 .*needs 48 MiB of memory, and the cgroup \S+ has 3\d MiB available.*--force/,
+      );
+      expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
+    });
+
+    test('a dump succeeds with 150 MiB left on the machine, and a restore that would not fit is refused', async () => {
+      const facts = await run(`
+        available() { awk '/MemAvailable/ { print int($2 / 1024) }' /proc/meminfo; }
+        squeeze() { fallocate -l $(($(available) - 150))M $1; fact available $(available); }
+        mkdir hog; mount -t tmpfs -o size=2g hog hog
+        begin ${holder()} 200
+        squeeze hog/first
+        $DUMP $pid; fact dumped $(resident $pid)
+        squeeze hog/second
+        attempt dumptop restore $pid
+        umount hog
+        recover; ${OOM_KILLS}`);
+      expect(Math.max(...facts('available').map(Number))).toBeLessThan(165);
+      expect(Number(facts('dumped')[0])).toBeLessThan(1024);
+      expect(facts('attempt')[0]).toMatch(/^6 .*and the machine has \d+ MiB available/);
+      expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
+    });
+
+    test('swapped pages are saved, and their swap is freed', async () => {
+      const facts = await run(`
+        swapon /dev/vdb; ${inCgroup(`swap-${engine}`)}
+        begin "\${enter[@]}" ${holder()} 32
+        echo 16M > $group/memory.max
+        fact swapped $(resident $pid VmSwap)
+        $DUMP $pid; fact swapped $(resident $pid VmSwap)
+        recover`);
+      const [before = 0, after] = facts('swapped').map(Number);
+      expect(before).toBeGreaterThan(12 * 1024);
+      expect(after).toBeLessThan(64);
+      expect([facts('recovery'), facts('answer')]).toEqual([['restored'], ['whole']]);
+    });
+
+    test('a frozen process and a kernel thread are refused by name, and a disk that fills loses nothing', async () => {
+      const facts = await run(`
+        ${inCgroup(`frozen-${engine}`)}
+        begin "\${enter[@]}" ${holder()} 16
+        echo 1 > $group/cgroup.freeze; attempt $DUMP $pid; echo 0 > $group/cgroup.freeze
+        attempt $DUMP 2
+        mkdir small; mount -t tmpfs -o size=8m small small
+        attempt $DUMP $pid --force --pipe cat -o small/image
+        attempt $DUMP $pid --pipe 'cat > small/image'
+        umount small; ask`);
+      const causes = [/^4 .*its cgroup is frozen/, /^4 .*a kernel thread/, /^6 .*outgrew/, /^1 .*No space left/];
+      expect(facts('attempt')).toEqual(causes.map((cause) => expect.stringMatching(cause)));
+      expect(facts('answer')).toEqual(['whole']);
+    });
+
+    test('under Yama an owner is told what to do, and can dump what `dumptop run` started', async () => {
+      const facts = await run(`
+        echo 1 > /proc/sys/kernel/yama/ptrace_scope
+        chmod a+x ${programPath('holder').replace(/\/[^/]+/g, (_, at, path) => ` ${path.slice(0, at)}/`)}
+        chown -R 1000 .; as=(setpriv --reuid 1000 --regid 1000 --clear-groups)
+        (begin "\${as[@]}" ${holder()} 4; attempt "\${as[@]}" $DUMP $pid; ask)
+        begin "\${as[@]}" dumptop run -- ${holder()} 4
+        "\${as[@]}" $DUMP $pid; fact dumped $(resident $pid)
+        "\${as[@]}" dumptop restore $pid; ask
+        echo 0 > /proc/sys/kernel/yama/ptrace_scope`);
+      expect(facts('attempt')[0]).toMatch(/^5 .*Yama.*dumptop run -- COMMAND/);
+      expect(Number(facts('dumped')[0])).toBeLessThan(1024);
+      expect(facts('answer')).toEqual(['whole', 'whole']);
+    });
+  });
+
+  // Linux 6.1 has neither PAGEMAP_SCAN nor a way to ask about user dispatch, and Debian's has huge pages always on.
+  describe('the ptrace engine, where an older kernel takes other paths', () => {
+    const differing = /reservation|huge$|dispatch|blocked-calls|ring-/;
+    testHardPrograms(
+      guestBench(guest, 'ptrace'),
+      HARD_CASES.filter(({ program }) => differing.test(program)),
+    );
+  });
+});
