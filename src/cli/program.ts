@@ -1,5 +1,5 @@
 // Every command's definition. A command's work is imported only when it runs, so that dumptop starts quickly.
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { EXIT_CODES, type FailureKind } from '../errors.ts';
 import { printable } from '../text/printable.ts';
@@ -57,6 +57,7 @@ function defineDump(program: Command): void {
     .addOption(restorePipeOption().implies({ wake: true }))
     .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
     .addOption(expectOption())
+    .addOption(new Option('--on-cue', 'start, then wait for the end of standard input').hideHelp())
     .addOption(engineOption())
     .addOption(progressOption())
     .addOption(jsonOption())

@@ -1,8 +1,7 @@
 // Keeping an image out of the page cache, where it would take the memory that the dump frees.
 import { constants } from 'node:fs';
-import { bindChecked, fcntl } from '../sys/libc.ts';
+import { bindChecked, F_GETFL, F_SETFL, fcntl } from '../sys/libc.ts';
 
-const [F_GETFL, F_SETFL] = [3, 4];
 const POSIX_FADV_DONTNEED = 4;
 const fadvise = bindChecked('int posix_fadvise(int, long, long, int)');
 

@@ -56,3 +56,4 @@ export function addressOf(buffer: ArrayBufferView): number {
 
 export const ioctl = bindChecked('int ioctl(int, unsigned long, void *)');
 export const fcntl = bindChecked('int fcntl(int, int, long)');
+export const [F_GETFL, F_SETFL] = [3, 4];

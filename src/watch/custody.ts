@@ -35,11 +35,10 @@ export class Custody implements Disposable {
     this.check = new DumpCheck(job.target);
   }
 
-  async dump(): Promise<Dumped> {
-    const { pid } = this.job.target;
+  async dump(handOver: () => Promise<void>): Promise<Dumped> {
     this.alarm.ignoreUnread();
     if (this.alarm.bell?.size === 0) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
-    const errand = new Errand<DumpReport>(dumpArguments(pid, labelOf(this.cause), this.storage));
+    const errand = new Errand<DumpReport>(dumpArguments(this.job.target, labelOf(this.cause), this.storage), handOver);
     this.errand = errand;
     const outcome = await errand.outcome;
     this.record = findWatchedRecord(this.job.target);

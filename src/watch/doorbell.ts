@@ -2,19 +2,20 @@
 //
 // Each of its descriptors is copied, added to an epoll set, and closed again. The set goes on watching the open file
 // without holding it, so a socket still closes when its process ends. It is edge-triggered, so old data rings once.
-import { closeSync, readdirSync, readlinkSync } from 'node:fs';
+import { closeSync, constants, readdirSync, readlinkSync } from 'node:fs';
 import { explainDenial } from '../engine/rights.ts';
 import { errorCode, toFailure } from '../errors.ts';
 import { isDenied, isGone, unlessGone } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { findTarget } from '../proc/target.ts';
-import { bind, bindChecked, callAsync } from '../sys/libc.ts';
+import { bind, bindChecked, callAsync, F_GETFL, fcntl } from '../sys/libc.ts';
 
 // The same on every CPU.
 const SYS_PIDFD_OPEN = 434;
 const SYS_PIDFD_GETFD = 438;
 /** Linux 6.9 and later. */
 const PIDFD_THREAD = 0o200;
+const O_ACCMODE = 3;
 const EPOLL_CLOEXEC = 0o2000000;
 const EPOLL_CTL_ADD = 1;
 const EPOLLIN = 1;
@@ -90,6 +91,7 @@ export class Doorbell implements Disposable {
     let copy: number | undefined;
     try {
       copy = syscall(SYS_PIDFD_GETFD, pidfd, fd, 0);
+      if ((fcntl(copy, F_GETFL, 0) & O_ACCMODE) === constants.O_WRONLY) return false;
       const event = Buffer.alloc(EVENT_BYTES);
       event.writeUInt32LE(EPOLLIN + EPOLLET);
       event.writeInt32LE(fd, 4);

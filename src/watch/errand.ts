@@ -2,6 +2,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { Failure, toFailure } from '../errors.ts';
+import type { ProcessId } from '../proc/target.ts';
+import { READY } from './cue.ts';
 import { ownProgram } from './self.ts';
 import type { Storage } from './settings.ts';
 
@@ -12,11 +14,11 @@ function optional(flag: string, value: string | undefined): string[] {
   return value === undefined ? [] : [`${flag}=${value}`];
 }
 
-export function dumpArguments(pid: number, label: string, storage: Storage): string[] {
+export function dumpArguments({ pid, startTicks }: ProcessId, label: string, storage: Storage): string[] {
   const { output, pipe, compress, engine, includeShared } = storage;
   const place = [...optional('--output', output), ...optional('--pipe', pipe)];
   const manner = [`--compress=${compress}`, `--engine=${engine}`, ...(includeShared ? ['--include-shared'] : [])];
-  return ['dump', `${pid}`, `--label=${label}`, ...place, ...manner];
+  return ['dump', `${pid}`, `--expect=${pid}:${startTicks}`, '--on-cue', `--label=${label}`, ...place, ...manner];
 }
 
 export function restoreArguments(pid: number, { input, pipe }: { input?: string; pipe?: string }): string[] {
@@ -40,7 +42,11 @@ export class Errand<Report> {
   startMs?: number;
   private child?: ChildProcess;
 
-  constructor(args: readonly string[]) {
+  /** A child with `--on-cue` goes ahead once `onReady` has ended. */
+  constructor(
+    args: readonly string[],
+    private readonly onReady?: () => Promise<void>,
+  ) {
     this.outcome = this.run(args).catch(toFailure);
   }
 
@@ -49,12 +55,18 @@ export class Errand<Report> {
     if (!this.child?.killed) this.child?.kill('SIGTERM');
   }
 
+  private async cue(startMs: number): Promise<void> {
+    this.startMs = startMs;
+    await this.onReady?.().catch(() => this.cancel());
+    this.child?.stdin?.on('error', () => {}).end();
+  }
+
   private async run(args: readonly string[]): Promise<Report | Failure> {
     const spawnedAt = performance.now();
     // In a session of its own, so that Ctrl-C reaches only the watcher.
     const child = spawn(process.execPath, [...ownProgram(), ...args, '--json', '--progress=json'], {
       detached: true,
-      stdio: ['ignore', 'pipe', 'pipe'],
+      stdio: ['pipe', 'pipe', 'pipe'],
     });
     this.child = child;
     const closed = new Promise<string | number | null>((resolve, reject) => {
@@ -68,7 +80,7 @@ export class Errand<Report> {
     if (child.stderr) {
       createInterface({ input: child.stderr }).on('line', (line) => {
         silence.refresh();
-        if (line.startsWith('{"event":"progress"')) this.startMs ??= performance.now() - spawnedAt;
+        if (line === READY) void this.cue(performance.now() - spawnedAt);
         else if (line.startsWith('dumptop: ')) complaint = line.replace(/^dumptop: |\.$/g, '');
       });
     }

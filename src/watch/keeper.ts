@@ -30,12 +30,11 @@ export class Keeper implements Hands {
   }
 
   async dump(job: Job, cause: DumpCause): Promise<void> {
-    this.brake.release(job);
     job.beginDump(cause, performance.now());
     try {
       const custody = new Custody(job, cause, this.storage);
       this.kept.set(job, custody);
-      const { ownBytes, startMs, freedBytes, elapsedMs } = await custody.dump();
+      const { ownBytes, startMs, freedBytes, elapsedMs } = await custody.dump(() => this.brake.handOver(job));
       job.endDump(ownBytes, performance.now());
       this.pacer.learn(startMs, freedBytes, elapsedMs);
       this.tell(job, 'dumped', `Dumped ${nameOf(job.target)}: freed ${formatBytes(freedBytes)}`, {
@@ -47,6 +46,7 @@ export class Keeper implements Hands {
       this.release(job);
       this.fail(job, 'dump', error);
     }
+    this.brake.takeBack(job);
   }
 
   async restore(job: Job, cause: RestoreCause): Promise<void> {
@@ -97,8 +97,8 @@ export class Keeper implements Hands {
   }
 
   forget(job: Job): void {
-    if (job.phase === 'dumped') this.tell(job, 'gone', `${nameOf(job.target)} ended while it was dumped`);
     this.release(job);
+    if (job.phase === 'dumped') this.tell(job, 'gone', `${nameOf(job.target)} ended while it was dumped`);
   }
 
   cancelDumps(): void {

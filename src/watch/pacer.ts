@@ -12,10 +12,15 @@ const ASSUMED_WRITE_BYTES_PER_MS = 0.2 * MIB;
 /** The time of a smaller dump is mostly not that of writing. */
 const TELLING_BYTES = 32 * MIB;
 
+/** A dump takes about as long to start as the watcher did, less the wait for files that are cached by now. */
+export function guessStartMs(): number {
+  const { user, system } = process.cpuUsage();
+  return Math.min(performance.now(), (user + system) / 1000);
+}
+
 export class Pacer {
   pace: Pace;
 
-  /** `startMs` is how long the watcher itself took to start; a dump takes about as long. */
   constructor(startMs: number) {
     this.pace = { tickMs: TICK_MS.close, startMs, writeBytesPerMs: ASSUMED_WRITE_BYTES_PER_MS };
   }
@@ -34,6 +39,7 @@ export class Pacer {
       sum(running, (job) => job.growth) > NOTABLE_GROWTH ||
       jobs.some(({ phase }) => phase === 'dumping' || phase === 'restoring');
     const bounds = [
+      jobs.some(({ phase }) => phase === 'dumping') ? TICK_MS.growing : TICK_MS.calm,
       running.length < jobs.length ? TICK_MS.listening : TICK_MS.calm,
       ...[stoppedForMs, idleForMs].flatMap((ms) => (ms === undefined ? [] : ms / 2)),
       ...pools.filter((pool) => pool.isGuarded).map((pool) => pool.spareBytes / FASTEST_GROWTH),

@@ -7,7 +7,7 @@ import { DryRun } from './dry-run.ts';
 import { type Log, nameOf } from './events.ts';
 import type { Hands } from './hands.ts';
 import { Keeper } from './keeper.ts';
-import { Pacer } from './pacer.ts';
+import { guessStartMs, Pacer } from './pacer.ts';
 import { decide } from './policy/decide.ts';
 import type { Job } from './policy/job.ts';
 import { sum } from './policy/ledger.ts';
@@ -23,7 +23,7 @@ const UNSEEN_SHARE = 0.01;
 const PARTING_SHARE = 0.02;
 
 export class Watcher {
-  private readonly pacer = new Pacer(performance.now());
+  private readonly pacer = new Pacer(guessStartMs());
   private readonly hands: Hands;
   private readonly census: Census;
   private readonly pools: Pools;
@@ -94,7 +94,7 @@ export class Watcher {
     for (const decision of decisions) {
       const job = decision.action === 'warn' ? undefined : this.census.find(decision.pid);
       if (decision.action === 'warn') this.warn(decision.topic, decision.reason);
-      else if (job && decision.action === 'hold') holds.set(job, decision.reason);
+      else if (job && decision.action === 'hold') holds.set(job, holds.get(job) ?? decision.reason);
       else if (job && decision.action !== 'hold') this.track(this.begin(job, decision));
     }
     for (const job of await this.hands.holdOnly([...holds.keys()])) {

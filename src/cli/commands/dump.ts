@@ -1,10 +1,12 @@
 import type { CompressChoice } from '../../engine/compression.ts';
 import { isFolder } from '../../engine/destination.ts';
 import { type DumpOptions, type DumpReport, dump } from '../../engine/dump.ts';
-import type { EngineChoice } from '../../engine/select.ts';
+import { chooseEngine, type EngineChoice, loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
 import { inheritedFd } from '../../store/inlet.ts';
+import { koffi } from '../../sys/libc.ts';
 import { formatBytes } from '../../text/sizes.ts';
+import { awaitCue } from '../../watch/cue.ts';
 import { type JobFlags, runJob } from '../jobs.ts';
 
 export interface DumpFlags extends JobFlags {
@@ -17,6 +19,7 @@ export interface DumpFlags extends JobFlags {
   readonly includeShared?: boolean;
   readonly force?: boolean;
   readonly label?: string;
+  readonly onCue?: boolean;
 }
 
 function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree }: DumpFlags): void {
@@ -39,8 +42,13 @@ function describe({ pid, name, freedBytes, imageBytes, path, place }: DumpReport
   return `Dumped ${pid} (${name}): freed ${formatBytes(freedBytes)}; image of ${formatBytes(imageBytes)} ${where}`;
 }
 
-export function runDump(pids: readonly number[], flags: DumpFlags): Promise<DumpReport[]> {
+export async function runDump(pids: readonly number[], flags: DumpFlags): Promise<DumpReport[]> {
   checkEachHasAPlace(pids, flags);
+  if (flags.onCue) {
+    await loadEngine(chooseEngine(flags.engine));
+    koffi();
+    await awaitCue();
+  }
   const { tree = false, includeShared = false, force = false } = flags;
   const options: DumpOptions = { ...flags, tree, includeShared, force };
   const fd = flags.output === undefined ? undefined : inheritedFd(flags.output, 1);

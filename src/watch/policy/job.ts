@@ -85,10 +85,11 @@ export class Job {
     if (isAway && this.isStopped && !sample.isStopped) this.call ??= { cause: 'continued', reason: 'it was continued' };
     this.stoppedSince = sample.isStopped ? (this.stoppedSince ?? now) : undefined;
     this.rssBytes = sample.rssBytes;
-    if (this.phase === 'dumping') this.ownBytes = Math.max(this.ownBytes, sample.ownBytes);
-    if (this.phase !== 'running') return;
-    this.ownBytes = sample.ownBytes;
-    if (this.last && now > this.last.at && !this.isHeld) this.compare(sample, this.last, now - this.last.at, now);
+    if (this.phase !== 'running' && this.phase !== 'dumping') return;
+    // It may grow until its dump has started. That it stands still then says nothing of how it will go on.
+    const isFree = this.phase === 'running' || sample.ownBytes > this.ownBytes;
+    if (isFree) this.ownBytes = sample.ownBytes;
+    if (this.last && now > this.last.at && isFree && !this.isHeld) this.compare(sample, this.last, now - this.last.at, now);
     this.last = { ...sample, at: now };
   }
 

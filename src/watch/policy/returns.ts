@@ -50,9 +50,13 @@ function findClaim(ledger: Ledger, job: JobView): Claim | undefined {
 /** `ready`: it may come back now. `coming`: room is being made. `later`: others must run on first. */
 function makeRoom(ledger: Ledger, pool: Pool, job: JobView, claim: Claim): 'ready' | 'coming' | 'later' | 'never' {
   const lackingBytes = job.ownBytes - ledger.spareBytes(pool);
-  if (lackingBytes <= 0) return 'ready';
   const isCalled = claim.cause !== 'turn';
-  const rivals = pool.isGuarded && (isCalled || ledger.rules.isNarrowed) ? ledger.candidates(pool) : [];
+  // Bystanders don't give way to a hog, nor may it come back so close to the line that they would have to.
+  if (!isCalled && !ledger.rules.isNarrowed && ledger.active(pool).length > 0) {
+    return lackingBytes + MARGIN_SHARE * pool.sizeBytes <= 0 ? 'ready' : 'later';
+  }
+  if (lackingBytes <= 0) return 'ready';
+  const rivals = pool.isGuarded ? ledger.candidates(pool) : [];
   const bytesOf = (jobs: readonly JobView[]): number => sum(jobs, (rival) => rival.ownBytes);
   const missingBytes = (): number => lackingBytes - ledger.leavingBytes(pool);
   if (missingBytes() - bytesOf(rivals) > pool.reserveBytes + pool.swapFreeBytes) return 'never';

@@ -5,6 +5,7 @@ import type { Pace, Pool } from './world.ts';
 
 /** Growth and start-up times both vary. */
 const CAUTION = 1.5;
+const MAX_REACTION_MS = 500;
 /** Few jobs keep up a burst for long, and those that do can be held. */
 export const MAX_FORECAST_SHARE = 0.25;
 /** Growth, as a share of the pool a millisecond, that is too slow to be worth holding: 0.1% a second. */
@@ -12,11 +13,17 @@ const SLOW_GROWTH = 1e-6;
 
 const growthOf = (jobs: readonly JobView[]): number => sum(jobs, (job) => job.growth);
 
+/** How much `jobs` grow before the watcher can have them held. On a busy machine all is slow, as starts are. */
+function reactionBytes(jobs: readonly JobView[], { tickMs, startMs }: Pace): number {
+  return CAUTION * growthOf(jobs) * (tickMs + Math.min(startMs, MAX_REACTION_MS));
+}
+
 /** How much `jobs` grow before a dump of `victim`, decided at the next look, has freed anything. */
 export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace): number {
-  const untilHeld = growthOf(jobs) * (pace.tickMs + pace.startMs);
+  const whileStarting = growthOf(jobs) * Math.max(0, pace.startMs - MAX_REACTION_MS);
   const whileWriting = growthOf(jobs.filter((job) => job !== victim)) * (victim.ownBytes / pace.writeBytesPerMs);
-  return CAUTION * untilHeld + Math.min(CAUTION * whileWriting, MAX_FORECAST_SHARE * pool.sizeBytes);
+  const forecastBytes = Math.min(CAUTION * (whileStarting + whileWriting), MAX_FORECAST_SHARE * pool.sizeBytes);
+  return reactionBytes(jobs, pace) + forecastBytes;
 }
 
 function describeUse({ kind, name, sizeBytes, spareBytes, reserveBytes }: Pool): string {
@@ -69,14 +76,16 @@ export function relievePressure(ledger: Ledger, pool: Pool): void {
   else warnOfNoVictim(ledger, pool, trouble);
 }
 
-/** When the forecast was too low, or the disk is slow: keeps the other jobs still until the images are written. */
+/** When the forecast was too low, or the disk is slow: keeps the growing jobs still until the images are written. */
 export function holdGrowth(ledger: Ledger, pool: Pool): void {
-  const { tickMs, startMs } = ledger.world.pace;
-  if (ledger.inPhase('dumping', pool).length === 0) return;
-  const growing = ledger.inPhase('running', pool).filter((job) => job.growth > SLOW_GROWTH * pool.sizeBytes);
-  // Enough must be left for these to be let go, and dumped in their turn.
-  const isClose = ledger.spareBytes(pool) < CAUTION * growthOf(growing) * (tickMs + startMs);
+  const leaving = ledger.inPhase('dumping', pool);
+  if (leaving.length === 0) return;
+  // Those that are leaving grow too, until their dumps have started.
+  const growing = [...ledger.inPhase('running', pool), ...leaving].filter(
+    (job) => job.growth > SLOW_GROWTH * pool.sizeBytes,
+  );
+  const isClose = ledger.spareBytes(pool) < reactionBytes(growing, ledger.world.pace);
   for (const job of growing) {
-    if (isClose || job.isHeld) ledger.hold(job, `it would outgrow ${pool.name} before the image is written`);
+    if (isClose || job.isHeld) ledger.hold(job, `it would outgrow ${pool.name} before a dump has made room`);
   }
 }
