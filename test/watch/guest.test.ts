@@ -1,0 +1,140 @@
+// What takes a whole machine: running out of memory, cgroup limits, pressure, a full disk, and systemd.
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { lacksGuest, useGuest } from '../guest/use.ts';
+import { ROOT } from '../support/dumptop.ts';
+import { PROGRAMS } from '../support/programs.ts';
+
+const LIMIT = { seconds: 600 };
+
+const PRELUDE = `
+await() { until eval "$1"; do sleep 0.3; done; }
+guard() { dumptop watch --json "$@" > log & guard=$!; await 'grep -qs start log'; }
+dismiss() { kill $guard; wait $guard || true; }
+kills() { awk '$1 == "oom_kill" { print $2 }' /proc/vmstat; }
+hold() { mkfifo in$1; holder $2 <> in$1 > out$1 & await "grep -qs ready out$1"; }
+ask() { echo > in$1; await "grep -qv ready out$1"; tail -1 out$1; }
+cd $(mktemp -d -p /disk)
+`;
+
+/** Three jobs of MIB each, at once. Prints how each ended, the kernel's kills and the seconds taken. */
+const threeJobs = (mib: string, launcher = '') => `
+before=$(kills); SECONDS=0
+for job in 1 2 3; do ${launcher} grower ${mib} 16 1000 > out$job & pids[job]=$!; done
+for job in 1 2 3; do if wait \${pids[job]}; then cat out$job; else echo killed; fi; done
+echo $(($(kills) - before)) $SECONDS`;
+
+const HALF_THE_MEMORY = `$(awk '/MemTotal/ { print int($2 / 2048) }' /proc/meminfo)`;
+
+describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', { timeout: 700_000 }, () => {
+  const guest = useGuest({ memoryMiB: 768, module: true });
+  beforeAll(async () => {
+    for (const name of ['grower', 'holder']) await guest.compile(join(PROGRAMS, `${name}.c`));
+  });
+
+  /** Gives the script's own lines, and the events in its file `log`. */
+  async function run(script: string) {
+    const lines = (await guest.sh(`${PRELUDE}\n${script}\ncat log || true`, LIMIT)).split('\n');
+    const events = lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
+    return { lines: lines.filter((line) => !line.startsWith('{')), events };
+  }
+
+  async function race(title: string, script: string) {
+    const { lines, events } = await run(script);
+    const finished = lines.filter((line) => line === 'whole').length;
+    const [kernelKills, seconds] = lines[3].split(' ').map(Number);
+    const dumps = events.filter(({ event }) => event === 'dumped').length;
+    console.info(`${title}: ${finished} of 3 whole, ${kernelKills} killed by the kernel, ${dumps} dumps, ${seconds} s`);
+    return { finished, kernelKills, events };
+  }
+
+  describe('of three jobs that need 1.5 times its memory', () => {
+    test('left alone, the kernel kills at least one', async () => {
+      const { finished, kernelKills } = await race('alone', threeJobs(HALF_THE_MEMORY));
+      expect(finished).toBeLessThan(3);
+      expect(kernelKills).toBeGreaterThan(0);
+    });
+
+    test('earlyoom kills at least one', async () => {
+      const earlyoom = `earlyoom --prefer grower > said 2>&1 & guard=$!; await 'grep -qs avail said'`;
+      const script = `${earlyoom}\n${threeJobs(HALF_THE_MEMORY)}\ndismiss; grep -q 'to process .*grower' said`;
+      expect((await race('earlyoom', script)).finished).toBeLessThan(3);
+    });
+
+    test('under dumptop watch, all three finish with the right results', async () => {
+      const outcome = await race('dumptop watch', `guard --match ^grower --engine ptrace\n${threeJobs(HALF_THE_MEMORY)}\ndismiss`);
+      expect(outcome).toMatchObject({ finished: 3, kernelKills: 0 });
+    });
+  });
+
+  test("it keeps jobs within their cgroup's limit, from outside it, with the module", async () => {
+    const cgroup = '/sys/fs/cgroup/jobs';
+    const enter = `sh -c 'echo $$ > ${cgroup}/cgroup.procs; exec "$@"' -`;
+    const setup = `mkdir ${cgroup}; echo 300M > ${cgroup}/memory.max; guard --match ^grower`;
+    const outcome = await race('in a cgroup', `${setup}\n${threeJobs('130', enter)}\ndismiss`);
+    expect(outcome).toMatchObject({ finished: 3, kernelKills: 0 });
+    expect(outcome.events).toContainEqual(expect.objectContaining({ event: 'restored' }));
+    expect(outcome.events.find(({ event }) => event === 'dump').reason).toContain(`the cgroup ${cgroup} has`);
+  });
+
+  test('it dumps when a cgroup thrashes its file cache', async () => {
+    const { lines, events } = await run(`
+      head -c 48M /dev/zero | dd of=data bs=1M iflag=fullblock oflag=direct status=none
+      mkdir /sys/fs/cgroup/tight; echo 96M > /sys/fs/cgroup/tight/memory.max
+      guard --match ^holder --min-available 0 --max-pressure 5%
+      ( echo $BASHPID > /sys/fs/cgroup/tight/cgroup.procs
+        hold 1 60; hold 2 10
+        until grep -q dumped log; do cat data > /dev/null; done )
+      dismiss; ask 1; kill $(cat /sys/fs/cgroup/tight/cgroup.procs)`);
+    expect(events.find(({ event }) => event === 'dump')).toMatchObject({ cause: 'pressure' });
+    expect(lines).toEqual(['whole']);
+  });
+
+  test('it follows job control with the module, which hides whether a process is stopped', async () => {
+    const { lines, events } = await run(`
+      hold 1 16; job=$!; guard -p $job --stopped-for 0
+      kill -STOP $job; await 'grep -q dumped log'; sleep 1; awk -v job=$job '$1 == job { print $2 }' /proc/dumps
+      grep -c '"restore"' log || true
+      kill -CONT $job; ask 1; dismiss; kill $job`);
+    expect(lines).toEqual(['dumped', '0', 'whole']);
+    expect(events.find(({ event }) => event === 'restore')).toMatchObject({ cause: 'continued' });
+  });
+
+  test('when the store is full it says so, and kills nothing', async () => {
+    const { lines, events } = await run(`
+      hold 1 40; first=$!; hold 2 30; second=$!
+      fallocate -l $(($(df --output=avail -k . | tail -1) - 20000))K ballast
+      guard -p $first,$second --budget 50M
+      await 'grep -q warning log'
+      rm ballast; dismiss; ask 1; ask 2; kill $first $second`);
+    const failures = events.filter(({ event }) => event === 'failed');
+    expect(failures).toMatchObject([{ error: { kind: 'no-room' } }, { error: { kind: 'no-room' } }]);
+    expect(failures[0].message).toMatch(/free and the image needs .* It is untouched/);
+    expect(lines).toEqual(['whole', 'whole']);
+  });
+
+  test("the systemd unit frees another user's stopped job, and outlives a crash", async () => {
+    const { lines } = await run(`
+      cp ${ROOT}/packaging/dumptop-watch.service /etc/systemd/system/
+      mkdir -p /etc/systemd/system/dumptop-watch.service.d
+      printf '[Unit]\\nDefaultDependencies=no\\n[Service]\\nStandardOutput=append:%s\\n' $PWD/said > /etc/systemd/system/dumptop-watch.service.d/test.conf
+      echo 'DUMPTOP_WATCH_OPTIONS=--stopped-for 1s --match ^holder --engine ptrace' > /etc/default/dumptop-watch
+      # The private /tmp would hide a checkout that is in /tmp.
+      mkdir -p /opt/dumptop/node_modules; cp -r ${ROOT}/dist ${ROOT}/package.json /opt/dumptop; cp -rL ${ROOT}/node_modules/{koffi,@koromix} /opt/dumptop/node_modules
+      cp /usr/local/bin/dumptop launcher; sed -i 's|${ROOT}|/opt/dumptop|' /usr/local/bin/dumptop
+      mkdir /sys/fs/cgroup/box
+      ( echo $BASHPID > /sys/fs/cgroup/box/cgroup.procs
+        exec env container=test unshare --pid --cgroup --mount-proc --kill-child sh -c 'umount /sys/fs/cgroup; mount -t cgroup2 cgroup2 /sys/fs/cgroup; exec /lib/systemd/systemd --unit=dumptop-watch.service --log-target=console' ) > systemd.log 2>&1 &
+      box=$!
+      await 'grep -qs Watching said'
+      inside="nsenter --all --target $(cat /proc/$box/task/$box/children)"
+      mkfifo in1; $inside setpriv --reuid=65534 --regid=65534 --clear-groups holder 32 <> in1 > out1 &
+      await 'grep -qs ready out1'; job=$(cat /proc/$!/task/$!/children); job=\${job% }
+      kill -STOP $job; await 'grep -qE "Dumped|Cannot" said'
+      awk '/VmRSS/ { print $2 < 1024 ? "freed" : $2 }' /proc/$job/status
+      $inside systemctl kill --kill-whom=main --signal=KILL dumptop-watch
+      await 'grep -qE "Picked up|Cannot" said'; kill -CONT $job $!; ask 1
+      kill -KILL $box; cp launcher /usr/local/bin/dumptop; grep Cannot said || true`);
+    expect(lines).toEqual(['freed', 'whole']);
+  });
+});

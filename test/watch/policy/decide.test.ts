@@ -1,0 +1,90 @@
+import { describe, expect, test } from 'vitest';
+import { decide } from '../../../src/watch/policy/decide.ts';
+import { type DumpCause, Job } from '../../../src/watch/policy/job.ts';
+import type { Pool, Rules } from '../../../src/watch/policy/world.ts';
+import { MIB, RULES } from './simulation.ts';
+
+const NOW = 100_000;
+const PACE = { tickMs: 100, startMs: 100, writeBytesPerMs: MIB };
+
+function running(pid: number, mib: number, more: Partial<Job> = {}) {
+  const job = new Job({ pid, startTicks: 0, name: 'job', uid: 0 }, false, 0);
+  return Object.assign(job, { pools: ['machine'], rssBytes: mib * MIB, ownBytes: mib * MIB }, more);
+}
+
+const dumped = (pid: number, mib: number, cause: DumpCause, more: Partial<Job> = {}) =>
+  running(pid, mib, { phase: 'dumped', rssBytes: 0, cause, ...more });
+
+function pool(spareMiB: number, more: Partial<Pool> = {}): Pool {
+  const room = { sizeBytes: 1000 * MIB, spareBytes: spareMiB * MIB, reserveBytes: 100 * MIB, swapFreeBytes: 0 };
+  return { name: 'machine', kind: 'memory', ...room, isGuarded: true, pressure: 0, ...more };
+}
+
+/** Frozen, so that a policy which changed its arguments would throw. */
+function actions(jobs: Job[], pools: Pool[], rules: Partial<Rules> = {}) {
+  const freeze = <T>(items: T[]) => Object.freeze(items.map((item) => Object.freeze(item)));
+  return decide({ now: NOW, jobs: freeze(jobs), pools: freeze(pools), pace: PACE }, { ...RULES, ...rules }).map(
+    (one) => (one.action === 'warn' ? 'warn' : `${one.action} ${one.pid}`),
+  );
+}
+
+const continued = { call: { cause: 'continued', reason: 'it was continued' } } as const;
+
+describe('in a shortage', () => {
+  test('a stopped job goes first, and does not count as the one left running', () => {
+    expect(actions([running(1, 500), running(2, 50, { stoppedSince: 0 })], [pool(-200)])).toEqual(['dump 2']);
+  });
+
+  test('nor does a small wrapper count', () => {
+    expect(actions([running(1, 900), running(2, 2)], [pool(-10)])).toEqual(['warn']);
+  });
+
+  test('no more is dumped than is needed, counting the dumps under way', () => {
+    const jobs = [running(1, 300), running(2, 200), running(3, 100), running(4, 60, { phase: 'dumping' })];
+    expect(actions(jobs, [pool(-50)])).toEqual([]);
+    expect(actions(jobs, [pool(-70)])).toEqual(['dump 1']);
+  });
+
+  test("of a cgroup, only the cgroup's own jobs go", () => {
+    const inside = { pools: ['machine', 'cgroup'] };
+    const jobs = [running(1, 500), running(2, 60, inside), running(3, 40, inside)];
+    expect(actions(jobs, [pool(-5, { name: 'cgroup' }), pool(300)])).toEqual(['dump 2']);
+  });
+
+  test('among all processes, the small ones are not dumped for what they did not take', () => {
+    expect(actions([running(1, 9), running(2, 9)], [pool(-50)], { isNarrowed: false })).toEqual(['warn']);
+  });
+
+  test('a job that is alone in its cgroup waits for the machine like any other', () => {
+    const jobs = [running(1, 700), dumped(2, 400, 'memory', { pools: ['machine', 'cgroup'] })];
+    expect(actions(jobs, [pool(500, { name: 'cgroup' }), pool(200)])).toEqual([]);
+  });
+});
+
+test('under pressure, one job goes at a time, and none comes back', () => {
+  const [pools, rules] = [[pool(400, { pressure: 0.3 })], { maxPressure: 0.25 }];
+  const others = [running(2, 100), running(3, 100), dumped(4, 10, 'pressure')];
+  expect(actions([running(1, 200), ...others], pools, rules)).toEqual(['dump 1']);
+  expect(actions([running(1, 200, { phase: 'dumping' }), ...others], pools, rules)).toEqual([]);
+});
+
+describe('a job that is called for', () => {
+  const unguarded = (spareMiB: number) => pool(spareMiB, { isGuarded: false, reserveBytes: 0 });
+
+  test('has room made for it first', () => {
+    expect(actions([running(1, 600), dumped(2, 600, 'stopped', continued)], [pool(300)])).toEqual(['dump 1']);
+  });
+
+  test('waits, with a warning, where no running job may be dumped', () => {
+    expect(actions([running(1, 600), dumped(2, 600, 'stopped', continued)], [unguarded(400)])).toEqual(['warn']);
+  });
+
+  test('is not restored into the room that another restore is taking', () => {
+    const jobs = [dumped(1, 300, 'stopped', continued), dumped(2, 300, 'stopped', continued)];
+    expect(actions(jobs, [unguarded(400)])).toEqual(['restore 1', 'warn']);
+  });
+});
+
+test('a stopped or idle job stays dumped, however much room there is', () => {
+  expect(actions([dumped(1, 50, 'stopped', { stoppedSince: 0 }), dumped(2, 50, 'idle')], [pool(900)])).toEqual([]);
+});

@@ -1,0 +1,104 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { LIMIT, RULES, type Scenario, type Script, Simulation } from './simulation.ts';
+
+const between = (min: number, max: number) => fc.noBias(fc.integer({ min, max }));
+
+const scenarios = (maxPeakMiB: number) =>
+  fc.record({
+    scripts: fc.array(
+      fc.record({
+        arrivesMs: between(0, 10_000),
+        peakMiB: between(50, maxPeakMiB),
+        mibPerSecond: between(10, 300),
+        workMs: between(0, 20_000),
+      }),
+      { minLength: 2, maxLength: 8 },
+    ),
+    kind: fc.constantFrom('budget' as const, 'memory' as const),
+    startMs: fc.oneof(between(80, 400), between(400, 5000)),
+    jitter: fc.array(
+      between(70, 140).map((percent) => percent / 100),
+      { minLength: 5, maxLength: 5 },
+    ),
+    diskMiBPerSecond: between(30, 1500),
+  });
+
+function forAll(arbitrary: fc.Arbitrary<Scenario>, numRuns: number, check: (run: Simulation, scenario: Scenario) => void) {
+  const property = fc.property(arbitrary, (scenario) => void check(new Simulation(scenario), scenario));
+  fc.assert(property, { seed: 2002, numRuns, endOnFailure: true });
+}
+
+describe('whatever the jobs and the disk', () => {
+  test('the limit holds within 5%, one job is left running, nothing flaps, and every job finishes', () => {
+    let dumps = 0;
+    forAll(scenarios(950), 150, (run, { scripts }) => {
+      expect(run.peakBytes / LIMIT).toBeLessThan(1.05);
+      for (const dump of run.decisions('dump')) if (dump.cause !== 'turn') expect(dump.running).toBeGreaterThan(0);
+      expect(run.longestStandstillMs).toBeLessThan(500);
+      expect(run.decisions('dump').length).toBeLessThanOrEqual(2 * scripts.length);
+      expect(run.isFinished).toBe(true);
+      dumps += run.decisions('dump').length;
+    });
+    expect(dumps).toBeGreaterThan(150);
+  });
+
+  test('jobs that are each larger than the budget finish too', () => {
+    const overBudget = scenarios(2000).map((scenario) => ({ ...scenario, kind: 'budget' as const }));
+    forAll(overBudget, 40, (run) => expect(run.isFinished).toBe(true));
+  });
+
+  test('with a store that fills up, every job still finishes', () => {
+    const small = fc.tuple(scenarios(950), between(0, 600));
+    const budgeted = small.map(([scenario, storeMiB]) => ({ ...scenario, storeMiB, kind: 'budget' as const }));
+    forAll(budgeted, 40, (run) => expect(run.isFinished).toBe(true));
+  });
+});
+
+describe('particular jobs', () => {
+  const machine = { kind: 'budget' as const, startMs: 150, jitter: [1], diskMiBPerSecond: 500 };
+  const job = (peakMiB: number, more: Partial<Script> = {}) => ({
+    ...{ arrivesMs: 0, peakMiB, mibPerSecond: 50, workMs: 5000 },
+    ...more,
+  });
+  const endless = { workMs: Number.POSITIVE_INFINITY };
+
+  test('that fit are left alone', () => {
+    expect(new Simulation({ ...machine, scripts: [job(250), job(250), job(250)] }).log).toEqual([]);
+  });
+
+  test('that grow steadily are dumped early enough that none has to be held', () => {
+    const run = new Simulation({ ...machine, scripts: [job(500), job(500), job(500)] });
+    expect(run.decisions('dump').length).toBeGreaterThan(0);
+    expect(run.decisions('hold')).toEqual([]);
+    expect(run.peakBytes).toBeLessThan(LIMIT);
+  });
+
+  test('that never end take turns, no faster than --turn', () => {
+    const run = new Simulation({ ...machine, scripts: [600, 600, 600].map((mib) => job(mib, endless)) });
+    for (const pid of [0, 1, 2]) expect(run.decisions('restore', pid).length).toBeGreaterThan(0);
+    // At first they are small enough to come back together.
+    const turns = run.decisions('restore').flatMap(({ at }) => (at > 2 * RULES.turnMs ? at : []));
+    expect(turns.length).toBeGreaterThan(2);
+    for (const [index, at] of turns.slice(1).entries()) expect(at - turns[index]).toBeGreaterThan(RULES.turnMs);
+    expect(run.peakBytes / LIMIT).toBeLessThan(1.05);
+  });
+
+  test('that wait for a dumped one give way to it long before its turn', () => {
+    const run = new Simulation({
+      ...machine,
+      scripts: [job(600, { awaits: 1, mibPerSecond: 20 }), job(700, { workMs: 60_000 })],
+    });
+    expect(run.decisions('dump')[0]).toMatchObject({ pid: 1 });
+    expect(run.isFinished).toBe(true);
+    expect(run.now).toBeLessThan(RULES.turnMs / 2);
+  });
+
+  test('among all processes: a leak is paused, and the others are not dumped for its sake', () => {
+    const scripts = [job(300, { ...endless, mibPerSecond: 300 }), job(5000, { arrivesMs: 5000 })];
+    const run = new Simulation({ ...machine, kind: 'memory', scripts }, { ...RULES, isNarrowed: false });
+    expect(run.decisions('dump', 0)).toEqual([]);
+    expect(run.decisions('dump', 1).length).toBeLessThanOrEqual(6);
+    expect(run.peakBytes / LIMIT).toBeLessThan(1.05);
+  });
+});
