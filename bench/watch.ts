@@ -9,6 +9,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { listThreads, readText } from '../src/proc/read.ts';
 import { readStatus } from '../src/proc/status.ts';
 import { formatBytes } from '../src/text/sizes.ts';
+import { median } from './measure.ts';
 
 const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
 const [SLEEPERS, JOBS] = [1000, 20];
@@ -68,7 +69,7 @@ async function timeRequest(command: string): Promise<number> {
   return elapsedMs;
 }
 
-const median = (values: number[]): string => `${Math.round(values.sort((a, b) => a - b)[values.length >> 1] ?? 0)} ms`;
+const typical = (values: number[]): string => `${Math.round(median(values))} ms`;
 
 async function timeWake(waiter: ChildProcess, ready: string): Promise<number> {
   const ended = once(waiter, 'exit');
@@ -95,7 +96,7 @@ async function measureWake(folder: string): Promise<void> {
       const watcher = dumptop(folder, 'watch', '-p', pid, '--idle-for=1s', '--compress=none', '--json');
       idle.push(await timeWake(watcher, '"event":"dumped"'));
     }
-    console.log(`  ${size}: dump --wake ${median(wake)}, watch --idle-for ${median(idle)}`);
+    console.log(`  ${size}: dump --wake ${typical(wake)}, watch --idle-for ${typical(idle)}`);
   }
 }
 

@@ -98,6 +98,8 @@ export class Watcher {
       else if (job && decision.action !== 'hold') this.track(this.begin(job, decision));
     }
     for (const job of await this.hands.holdOnly([...holds.keys()])) {
+      // The decision to dump it has been logged already.
+      if (job.phase !== 'running') continue;
       const { pid, name } = job.target;
       const reason = holds.get(job);
       this.log({ event: 'hold', pid, name, reason, message: `Holding ${nameOf(job.target)} for now: ${reason}` });

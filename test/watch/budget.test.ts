@@ -63,9 +63,9 @@ describe.skipIf(lacks('watch', 'gcc', 'root'))('watch --budget', () => {
     );
     const jobs = [1, 2].map(() => startGrower(120, 20, 300, tag));
     const seen = gauge(jobs.map(({ pid }) => pid));
-    const { pid } = await watcher.until('dumped');
+    const { pid = 0 } = await watcher.until('dump');
+    await expect.poll(() => state(pid)).toBe('t');
     expect(await Promise.all(jobs.map((job) => job.nextLine()))).toEqual(['whole', 'whole']);
-    expect(watcher.all('hold', pid)).toHaveLength(1);
     expect(seen.peakBytes).toBeLessThan(1.05 * 150 * MIB);
   });
 

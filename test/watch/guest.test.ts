@@ -62,7 +62,10 @@ describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', 
     });
 
     test('under dumptop watch, all three finish with the right results', async () => {
-      const outcome = await race('dumptop watch', `guard --match ^grower --engine ptrace\n${threeJobs(HALF_THE_MEMORY)}\ndismiss`);
+      const outcome = await race(
+        'dumptop watch',
+        `guard --match ^grower --engine ptrace\n${threeJobs(HALF_THE_MEMORY)}\ndismiss`,
+      );
       expect(outcome).toMatchObject({ finished: 3, kernelKills: 0 });
     });
   });

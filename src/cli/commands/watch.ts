@@ -6,6 +6,7 @@ import { Failure } from '../../errors.ts';
 import { printable } from '../../text/printable.ts';
 import { type Log, nameOf, type WatchEvent } from '../../watch/events.ts';
 import { Journal } from '../../watch/journal.ts';
+import { stayResident } from '../../watch/resident.ts';
 import { summarise } from '../../watch/settings.ts';
 import { Watcher } from '../../watch/watcher.ts';
 import { print, printJson } from '../output.ts';
@@ -32,6 +33,7 @@ export async function runWatch(flags: WatchFlags): Promise<void> {
   setFlagsFromString('--semi-space-growth-factor=1');
   const settings = settingsOf(flags);
   await checkEngine(flags);
+  if (!settings.isDryRun) stayResident();
   const summary = summarise(settings);
   using journal = settings.isDryRun ? undefined : new Journal(summary);
   const log: Log = (facts) => {

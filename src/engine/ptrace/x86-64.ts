@@ -3,7 +3,7 @@ import { readU64 } from '../../sys/u64.ts';
 
 export const NODE_ARCH = 'x64';
 export const AUDIT_ARCH = 0xc000003e;
-export const SYSCALL = { madvise: 28, futex: 202, restart: 219, getRobustList: 274, kcmp: 312 } as const;
+export const SYSCALL = { madvise: 28, futex: 202, restart: 219, getRobustList: 274, kcmp: 312, mlock2: 325 } as const;
 
 /** Offsets in struct user_regs_struct. */
 const AT = {

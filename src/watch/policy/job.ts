@@ -89,7 +89,8 @@ export class Job {
     // It may grow until its dump has started. That it stands still then says nothing of how it will go on.
     const isFree = this.phase === 'running' || sample.ownBytes > this.ownBytes;
     if (isFree) this.ownBytes = sample.ownBytes;
-    if (this.last && now > this.last.at && isFree && !this.isHeld) this.compare(sample, this.last, now - this.last.at, now);
+    if (this.last && now > this.last.at && isFree && !this.isHeld)
+      this.compare(sample, this.last, now - this.last.at, now);
     this.last = { ...sample, at: now };
   }
 

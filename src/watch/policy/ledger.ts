@@ -4,7 +4,7 @@ import type { Decision, Pool, Rules, World } from './world.ts';
 
 export type JobView = Readonly<Job>;
 
-/** Each is a process of some 60 MiB, at a time when memory is short. */
+/** Each takes memory of its own, at a time when memory is short. */
 const MAX_ERRANDS = 4;
 /** Among all the machine's processes, one this small is not what fills it, and may be someone's terminal. */
 const BYSTANDER_SHARE = 0.01;

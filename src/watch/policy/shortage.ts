@@ -5,6 +5,8 @@ import type { Pace, Pool } from './world.ts';
 
 /** Growth and start-up times both vary. */
 const CAUTION = 1.5;
+/** What a dump takes for itself before it frees anything. */
+const ERRAND_BYTES = 64 * 2 ** 20;
 const MAX_REACTION_MS = 500;
 /** Few jobs keep up a burst for long, and those that do can be held. */
 export const MAX_FORECAST_SHARE = 0.25;
@@ -20,9 +22,9 @@ function reactionBytes(jobs: readonly JobView[], { tickMs, startMs }: Pace): num
 
 /** How much `jobs` grow before a dump of `victim`, decided at the next look, has freed anything. */
 export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace): number {
-  const whileStarting = growthOf(jobs) * Math.max(0, pace.startMs - MAX_REACTION_MS);
-  const whileWriting = growthOf(jobs.filter((job) => job !== victim)) * (victim.ownBytes / pace.writeBytesPerMs);
-  const forecastBytes = Math.min(CAUTION * (whileStarting + whileWriting), MAX_FORECAST_SHARE * pool.sizeBytes);
+  const dumpMs = Math.max(0, pace.startMs - MAX_REACTION_MS) + victim.ownBytes / pace.writeBytesPerMs;
+  const othersBytes = CAUTION * growthOf(jobs.filter((job) => job !== victim)) * dumpMs;
+  const forecastBytes = Math.min(othersBytes, MAX_FORECAST_SHARE * pool.sizeBytes);
   return reactionBytes(jobs, pace) + forecastBytes;
 }
 
@@ -76,15 +78,18 @@ export function relievePressure(ledger: Ledger, pool: Pool): void {
   else warnOfNoVictim(ledger, pool, trouble);
 }
 
-/** When the forecast was too low, or the disk is slow: keeps the growing jobs still until the images are written. */
+/**
+ * Holds a growing job from the decision to dump it, as its dump soon would. When the forecast was too low, or the disk
+ * is slow, it holds the other growing jobs too, until the images are written.
+ */
 export function holdGrowth(ledger: Ledger, pool: Pool): void {
+  const isGrowing = (job: JobView): boolean => job.growth > SLOW_GROWTH * pool.sizeBytes;
   const leaving = ledger.inPhase('dumping', pool);
   if (leaving.length === 0) return;
-  // Those that are leaving grow too, until their dumps have started.
-  const growing = [...ledger.inPhase('running', pool), ...leaving].filter(
-    (job) => job.growth > SLOW_GROWTH * pool.sizeBytes,
-  );
-  const isClose = ledger.spareBytes(pool) < reactionBytes(growing, ledger.world.pace);
+  for (const job of leaving.filter(isGrowing)) ledger.hold(job, 'its dump is starting');
+  const growing = ledger.inPhase('running', pool).filter(isGrowing);
+  const errandBytes = pool.kind === 'memory' ? ERRAND_BYTES * leaving.length : 0;
+  const isClose = ledger.spareBytes(pool) < reactionBytes(growing, ledger.world.pace) + errandBytes;
   for (const job of growing) {
     if (isClose || job.isHeld) ledger.hold(job, `it would outgrow ${pool.name} before a dump has made room`);
   }

@@ -24,7 +24,11 @@ const scenarios = (maxPeakMiB: number) =>
     diskMiBPerSecond: between(30, 1500),
   });
 
-function forAll(arbitrary: fc.Arbitrary<Scenario>, numRuns: number, check: (run: Simulation, scenario: Scenario) => void) {
+function forAll(
+  arbitrary: fc.Arbitrary<Scenario>,
+  numRuns: number,
+  check: (run: Simulation, scenario: Scenario) => void,
+) {
   const property = fc.property(arbitrary, (scenario) => void check(new Simulation(scenario), scenario));
   fc.assert(property, { seed: 2002, numRuns, endOnFailure: true });
 }
@@ -67,10 +71,10 @@ describe('particular jobs', () => {
     expect(new Simulation({ ...machine, scripts: [job(250), job(250), job(250)] }).log).toEqual([]);
   });
 
-  test('that grow steadily are dumped early enough that none has to be held', () => {
+  test('that grow steadily are dumped early enough that no other has to be held', () => {
     const run = new Simulation({ ...machine, scripts: [job(500), job(500), job(500)] });
     expect(run.decisions('dump').length).toBeGreaterThan(0);
-    expect(run.decisions('hold')).toEqual([]);
+    expect(run.decisions('hold').filter(({ reason }) => reason !== 'its dump is starting')).toEqual([]);
     expect(run.peakBytes).toBeLessThan(LIMIT);
   });
 
