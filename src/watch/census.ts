@@ -1,5 +1,6 @@
 // Finding the chosen processes, and keeping their samples fresh, at a cost that hardly grows with the rest.
 import { uptime } from 'node:os';
+import { PAGE_BYTES } from '../proc/page.ts';
 import { listPids, readText } from '../proc/read.ts';
 import { readStat, type Stat } from '../proc/stat.ts';
 import { Job } from './policy/job.ts';
@@ -7,9 +8,12 @@ import { Sampler, TICK_MS } from './sampler.ts';
 import { choose } from './selection.ts';
 import type { Settings } from './settings.ts';
 
-/** A process that is of no interest yet is looked at again after a quarter of its age, and at least this often. */
-const MAX_NEGLECT_MS = 20_000;
-const RELIST_MS = 5000;
+/** A process that is of no interest yet is looked at again after half its age, and at least this often. */
+const MAX_NEGLECT_MS = 60_000;
+const PATIENCE_MS = 100;
+const RELIST_MS = 30_000;
+/** Trying this many PIDs costs about as much as listing them all. */
+const MAX_TRIES = 50;
 
 interface Entry {
   lookAt: number;
@@ -20,7 +24,9 @@ interface Entry {
 
 export class Census {
   private readonly entries = new Map<number, Entry>();
-  private newestPid?: string;
+  private readonly followed = new Set<Job>();
+  private newestPid = 0;
+  private tried: number[] = [];
   private listedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -28,24 +34,39 @@ export class Census {
     private readonly onGone: (job: Job) => void,
   ) {}
 
+  /** The chosen processes that may have a part in a decision. */
   get jobs(): Job[] {
-    return [...this.entries.values()].flatMap(({ chosen }) => chosen?.job ?? []);
+    return [...this.followed];
+  }
+
+  /** Of all the chosen processes, the small ones too. */
+  get rssBytes(): number {
+    let bytes = 0;
+    for (const { chosen } of this.entries.values()) bytes += chosen?.job.rssBytes ?? 0;
+    return bytes;
   }
 
   find(pid: number): Job | undefined {
     return this.entries.get(pid)?.chosen?.job;
   }
 
-  /** For when memory has gone somewhere unseen: the next update looks at every chosen process. */
+  /** For when memory has gone somewhere unseen: the next update looks at every process. */
   hurry(): void {
-    for (const entry of this.entries.values()) if (entry.chosen) entry.lookAt = 0;
+    for (const entry of this.entries.values()) entry.lookAt = 0;
   }
 
-  update(now: number): void {
+  /** Past `patienceMs`, the processes that aren't being followed wait for the next update. The newest go first. */
+  update(now: number, patienceMs = PATIENCE_MS): void {
     for (const pid of this.listNew(now)) if (!this.entries.has(pid)) this.entries.set(pid, { lookAt: 0, chooseAt: 0 });
+    const startedAt = performance.now();
     const bootedAt = now - 1000 * uptime();
-    for (const [pid, entry] of this.entries) {
-      if (entry.lookAt > now) continue;
+    const due: Array<[number, Entry]> = [];
+    this.entries.forEach((entry, pid) => {
+      if (entry.lookAt <= now) due.push([pid, entry]);
+    });
+    for (const [pid, entry] of due.reverse()) {
+      const isFollowed = entry.chosen !== undefined && this.followed.has(entry.chosen.job);
+      if (!isFollowed && performance.now() - startedAt > patienceMs) continue;
       const stat = readStat(pid);
       if (stat) this.look(entry, stat, now, now - bootedAt - stat.startTicks * TICK_MS);
       else {
@@ -55,29 +76,44 @@ export class Census {
     }
   }
 
-  /** The last field of loadavg is the PID given out last. While that stays the same, there is nothing new. */
+  /** The last field of loadavg is the PID given out last, so those that are new lie between two readings. */
   private listNew(now: number): number[] {
     const { processes } = this.settings.selection;
     if (processes) return processes.map(({ pid }) => pid);
-    const newestPid = readText('/proc/loadavg')?.split(' ').at(-1);
-    if (newestPid === this.newestPid && now - this.listedAt < RELIST_MS) return [];
-    [this.newestPid, this.listedAt] = [newestPid, now];
+    const before = this.newestPid;
+    this.newestPid = Number(readText('/proc/loadavg')?.split(' ').at(-1));
+    const count = this.newestPid - before;
+    if (count >= 0 && count <= MAX_TRIES && now - this.listedAt < RELIST_MS) {
+      // A PID is given out before /proc shows its process, so each is tried twice.
+      const last = this.tried;
+      this.tried = Array.from({ length: count }, (_, index) => before + 1 + index);
+      return [...last, ...this.tried];
+    }
+    [this.listedAt, this.tried] = [now, [this.newestPid]];
     return listPids();
   }
 
   private look(entry: Entry, stat: Stat, now: number, ageMs: number): void {
     const { isNarrowed, minSizeBytes } = this.settings.rules;
+    const laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
+    const matters = isNarrowed || stat.state === 'Z' || stat.rssPages * PAGE_BYTES >= minSizeBytes;
     if (entry.chosen && entry.chosen.job.target.startTicks !== stat.startTicks) this.drop(entry);
-    if (!entry.chosen || (entry.chooseAt <= now && entry.chosen.job.phase === 'running')) {
+    if (!entry.chosen || (matters && entry.chooseAt <= now && entry.chosen.job.phase === 'running')) {
       this.reconsider(entry, stat, now);
-      entry.chooseAt = now + Math.min(ageMs / 4, MAX_NEGLECT_MS);
+      entry.chooseAt = laterAt;
     }
+    entry.lookAt = laterAt;
     const sample = entry.chosen?.sampler.take(stat);
-    const job = entry.chosen?.job;
-    if (sample) job?.see(sample, now);
-    else this.drop(entry);
-    const matters = job && (isNarrowed || job.phase !== 'running' || job.rssBytes >= minSizeBytes);
-    entry.lookAt = matters ? now : entry.chooseAt;
+    if (!sample || !entry.chosen) {
+      this.drop(entry);
+      return;
+    }
+    const { job } = entry.chosen;
+    job.see(sample, now);
+    if (matters || job.phase !== 'running') {
+      entry.lookAt = now;
+      this.followed.add(job);
+    } else this.followed.delete(job);
   }
 
   private reconsider(entry: Entry, stat: Stat, now: number): void {
@@ -91,7 +127,9 @@ export class Census {
   }
 
   private drop(entry: Entry): void {
-    if (entry.chosen) this.onGone(entry.chosen.job);
+    if (!entry.chosen) return;
+    this.followed.delete(entry.chosen.job);
+    this.onGone(entry.chosen.job);
     entry.chosen = undefined;
   }
 }

@@ -1,7 +1,7 @@
 // Carries out the policy's decisions, and looks after what it has dumped.
 import { stateOf } from '../engine/dumps.ts';
 import { toFailure } from '../errors.ts';
-import { isAlive } from '../proc/target.ts';
+import { isAlive, residentBytes } from '../proc/target.ts';
 import { formatDuration } from '../text/durations.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { Brake } from './brake.ts';
@@ -73,7 +73,8 @@ export class Keeper implements Hands {
       if (job.phase === 'dumping' && job.call) custody.cancel();
       if (job.phase !== 'dumped') continue;
       if (custody.isStillDumped()) job.call ??= custody.alarm.check();
-      else {
+      // One that is ending has lost its mark along with its memory.
+      else if (residentBytes(job.target) > 0) {
         job.endRestore(performance.now());
         this.release(job);
         this.tell(job, 'restored', `${nameOf(job.target)} was restored by someone else`);

@@ -3,7 +3,7 @@ import { sum } from './policy/ledger.ts';
 import type { Pace, Rules, World } from './policy/world.ts';
 
 const MIB = 2 ** 20;
-const TICK_MS = { growing: 40, close: 125, listening: 250, calm: 1000 } as const;
+const TICK_MS = { growing: 40, close: 200, listening: 250, calm: 1000 } as const;
 /** About as fast as a process can fill fresh memory. */
 const FASTEST_GROWTH = 2 * MIB;
 const NOTABLE_GROWTH = MIB / 1000;

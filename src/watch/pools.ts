@@ -6,8 +6,8 @@ import { MACHINE_PRESSURE, readStalledMs } from '../proc/pressure.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { parseSize } from '../text/sizes.ts';
+import type { Census } from './census.ts';
 import type { Job } from './policy/job.ts';
-import { sum } from './policy/ledger.ts';
 import type { Pool } from './policy/world.ts';
 import type { Settings } from './settings.ts';
 
@@ -35,7 +35,7 @@ export class Pools {
   constructor(private readonly settings: Settings) {}
 
   /** Also tells each job which pools it is in. */
-  read(jobs: readonly Job[], now: number): Pool[] {
+  read({ jobs, rssBytes }: Pick<Census, 'jobs' | 'rssBytes'>, now: number): Pool[] {
     const machine = parseMeminfo(readText('/proc/meminfo') ?? '');
     this.map(jobs, machine, now);
     const pools = [this.memoryPool(MACHINE, machine, MACHINE_PRESSURE, now)];
@@ -47,7 +47,7 @@ export class Pools {
     }
     for (const name of this.gauges.keys()) if (!pools.some((pool) => pool.name === name)) this.gauges.delete(name);
     // The narrowest first: relieving it relieves those around it too.
-    return [...pools, ...this.budgetPool(jobs)].sort((a, b) => a.sizeBytes - b.sizeBytes);
+    return [...pools, ...this.budgetPool(rssBytes)].sort((a, b) => a.sizeBytes - b.sizeBytes);
   }
 
   /** Pressure from before or during a dump says nothing of the need for another. */
@@ -113,10 +113,10 @@ export class Pools {
     return pressure;
   }
 
-  private budgetPool(jobs: readonly Job[]): Pool[] {
+  private budgetPool(rssBytes: number): Pool[] {
     const { budgetBytes } = this.settings.limits;
     if (budgetBytes === undefined) return [];
-    const spareBytes = budgetBytes - sum(jobs, (job) => job.rssBytes);
+    const spareBytes = budgetBytes - rssBytes;
     const bounds = { sizeBytes: budgetBytes, spareBytes, reserveBytes: Number.POSITIVE_INFINITY, swapFreeBytes: 0 };
     return [{ name: BUDGET, kind: 'budget', ...bounds, isGuarded: true, pressure: 0 }];
   }

@@ -23,8 +23,10 @@ export class Sampler {
     if (tid === undefined) return undefined;
     const sample = this.isUnchanged(stat) ? this.last?.sample : this.read(stat, tid);
     if (!sample) return undefined;
+    // On a crowded machine, a job that wants the CPU may get next to none.
+    const isWaitingToRun = stat.state === 'R' && this.last?.stat.state === 'R';
     this.last = { stat, sample };
-    return { ...sample, hasWorked: this.countsWrites && this.hasWritten() };
+    return { ...sample, hasWorked: (this.countsWrites && this.hasWritten()) || isWaitingToRun };
   }
 
   /** Most processes sleep most of the time, and their status costs more to read than all else. */

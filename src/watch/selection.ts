@@ -37,7 +37,9 @@ export function choose(stat: Stat, selection: Selection): { target: Target; isPr
   if (tid === undefined) return undefined;
   const command = match || avoid || prefer ? readCommandLine(tid) || name : '';
   if ((match && !match.test(command)) || avoid?.test(command)) return undefined;
-  const uid = readStatus(tid)?.uid;
+  const { uid, tgid } = readStatus(tid) ?? {};
+  // /proc answers to a thread's id too.
+  if (tgid !== pid) return undefined;
   if (uid === undefined || uid !== (selection.uid ?? uid) || findProtection(stat, uid)) return undefined;
   return { target: { pid, startTicks, name, uid }, isPreferred: prefer?.test(command) ?? false };
 }

@@ -15,10 +15,11 @@ import type { Decision, Pool, World } from './policy/world.ts';
 import { Pools } from './pools.ts';
 import type { Settings } from './settings.ts';
 
-const ADOPT_MS = 5000;
+const ADOPT_MS = 10_000;
 const REPEAT_WARNING_MS = 600_000;
 /** The share of the machine that may go to processes that aren't being followed, before all are looked at. */
 const UNSEEN_SHARE = 0.01;
+const HURRY_MS = 1000;
 /** A restore at the end may cross the watcher's line, but leaves this share of a pool free. */
 const PARTING_SHARE = 0.02;
 
@@ -30,6 +31,7 @@ export class Watcher {
   private readonly errands = new Set<Promise<void>>();
   private readonly warnedAt = new Map<string, number>();
   private adoptedAt = Number.NEGATIVE_INFINITY;
+  private hurriedAt = 0;
   private accountedBytes = 0;
   private isStopping = false;
   private wake = (): void => {};
@@ -41,6 +43,7 @@ export class Watcher {
     this.hands = settings.isDryRun ? new DryRun() : new Keeper(settings.storage, this.pacer, log);
     this.census = new Census(settings, (job) => this.hands.forget(job));
     this.pools = new Pools(settings);
+    this.census.update(performance.now(), Number.POSITIVE_INFINITY);
   }
 
   /** Until `stop`, or until the named processes have all ended. Returns the jobs that it had to leave dumped. */
@@ -70,39 +73,47 @@ export class Watcher {
     this.census.update(now);
     if (now - this.adoptedAt >= ADOPT_MS) {
       this.adoptedAt = now;
-      if (this.hands.adopt((pid) => this.census.find(pid))) this.census.hurry();
+      if (this.hands.adopt((pid) => this.census.find(pid))) {
+        this.census.hurry();
+        this.census.update(now, Number.POSITIVE_INFINITY);
+      }
     }
     this.hands.listen();
     const { jobs } = this.census;
-    const pools = this.hands.adjust(this.pools.read(jobs, now), jobs);
-    this.noticeUnseenGrowth(pools, jobs);
+    const pools = this.hands.adjust(this.pools.read(this.census, now), jobs);
+    this.noticeUnseenGrowth(pools, jobs, now);
     this.pacer.plan({ jobs, pools }, this.settings.rules);
     return { now, jobs, pools, pace: this.pacer.pace };
   }
 
   /** What is spare and what the known jobs hold add up to less, when a small process has started to grow. */
-  private noticeUnseenGrowth(pools: readonly Pool[], jobs: readonly Job[]): void {
+  private noticeUnseenGrowth(pools: readonly Pool[], jobs: readonly Job[], now: number): void {
     const machine = pools.findLast(({ kind }) => kind === 'memory');
     const bytes = (machine?.spareBytes ?? 0) + sum(jobs, (job) => job.rssBytes);
-    const hasGrown = this.accountedBytes - bytes > UNSEEN_SHARE * (pools[0]?.sizeBytes ?? 0);
-    if (hasGrown) this.census.hurry();
+    const yardstick = this.settings.rules.isNarrowed ? machine : pools[0];
+    const isDue = now - this.hurriedAt >= HURRY_MS;
+    const hasGrown = isDue && this.accountedBytes - bytes > UNSEEN_SHARE * (yardstick?.sizeBytes ?? 0);
+    if (hasGrown) {
+      this.census.hurry();
+      this.hurriedAt = now;
+    }
     if (hasGrown || bytes > this.accountedBytes) this.accountedBytes = bytes;
   }
 
   private async act(decisions: readonly Decision[]): Promise<void> {
-    const holds = new Map<Job, string>();
+    // Holds first: starting a child takes a while.
+    const jobs = decisions.flatMap((one) => (one.action === 'hold' && this.census.find(one.pid)) || []);
+    const held = new Set(await this.hands.holdOnly([...new Set(jobs)]));
     for (const decision of decisions) {
       const job = decision.action === 'warn' ? undefined : this.census.find(decision.pid);
       if (decision.action === 'warn') this.warn(decision.topic, decision.reason);
-      else if (job && decision.action === 'hold') holds.set(job, holds.get(job) ?? decision.reason);
       else if (job && decision.action !== 'hold') this.track(this.begin(job, decision));
-    }
-    for (const job of await this.hands.holdOnly([...holds.keys()])) {
-      // The decision to dump it has been logged already.
-      if (job.phase !== 'running') continue;
-      const { pid, name } = job.target;
-      const reason = holds.get(job);
-      this.log({ event: 'hold', pid, name, reason, message: `Holding ${nameOf(job.target)} for now: ${reason}` });
+      // A job that is being dumped has had its line in the log.
+      else if (job?.phase === 'running' && held.delete(job)) {
+        const { pid, name } = job.target;
+        const { reason } = decision;
+        this.log({ event: 'hold', pid, name, reason, message: `Holding ${nameOf(job.target)} for now: ${reason}` });
+      }
     }
   }
 
@@ -152,7 +163,7 @@ export class Watcher {
     if (this.settings.isDryRun) return [];
     for (const job of dumped().sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
       const fits = this.pools
-        .read(this.census.jobs, performance.now())
+        .read(this.census, performance.now())
         .filter(({ kind, name }) => kind === 'memory' && job.pools.includes(name))
         .every(
           (pool) =>

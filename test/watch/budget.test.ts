@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { quote } from '../guest/guest.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss, start, startHolder, state } from '../support/programs.ts';
@@ -221,5 +222,22 @@ describe.skipIf(lacks('watch', 'gcc'))('watch refuses', () => {
     const { run } = sandbox();
     expect((await run(['watch', '-n', '-p', process.pid])).stderr).toContain('needed by the watcher itself');
     expect((await run(['watch', '-n', '-p', 2 ** 22])).exitCode).toBe(3);
+  });
+});
+
+describe.skipIf(lacks('watch', 'gcc', 'root'))('with no process named', () => {
+  test('it finds a hog that starts later, counts its threads once, and pauses it', async () => {
+    // In a PID namespace, all processes are this test's own.
+    const script = `
+      await() { until grep -qs "$1" $2; do sleep 0.1; done; }
+      "$NODE" "$DUMPTOP" watch --budget 64M > log & guard=$!; await Watching log
+      mkfifo in; for mib in 16 56; do ${compile('holder')} $mib <> in > $mib & await ready $mib; done
+      await Dumped log; kill $guard; wait $guard; cut -d ' ' -f 3- log; echo $!`;
+    const { stdout } = await sandbox().shell(`unshare --pid --mount-proc --kill-child bash -c ${quote(script)}`);
+    const lines = stdout.split('\n');
+    expect(lines.filter((line) => /^(Dumped|Restored)/.test(line)).map((line) => line.split(':')[0])).toEqual([
+      `Dumped ${lines.at(-1)} (holder)`,
+      `Restored ${lines.at(-1)} (holder)`,
+    ]);
   });
 });

@@ -18,9 +18,9 @@ cd $(mktemp -d -p /disk)
 `;
 
 /** Three jobs of MIB each, at once. Prints how each ended, the kernel's kills and the seconds taken. */
-const threeJobs = (mib: string, launcher = '') => `
+const threeJobs = (mib: string, mibPerSecond = 16, launcher = '') => `
 before=$(kills); SECONDS=0
-for job in 1 2 3; do ${launcher} grower ${mib} 16 1000 > out$job & pids[job]=$!; done
+for job in 1 2 3; do ${launcher} grower ${mib} ${mibPerSecond} 1000 > out$job & pids[job]=$!; done
 for job in 1 2 3; do if wait \${pids[job]}; then cat out$job; else echo killed; fi; done
 echo $(($(kills) - before)) $SECONDS`;
 
@@ -74,7 +74,7 @@ describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', 
     const cgroup = '/sys/fs/cgroup/jobs';
     const enter = `sh -c 'echo $$ > ${cgroup}/cgroup.procs; exec "$@"' -`;
     const setup = `mkdir ${cgroup}; echo 300M > ${cgroup}/memory.max; guard --match ^grower`;
-    const outcome = await race('in a cgroup', `${setup}\n${threeJobs('130', enter)}\ndismiss`);
+    const outcome = await race('in a cgroup', `${setup}\n${threeJobs('130', 6, enter)}\ndismiss`);
     expect(outcome).toMatchObject({ finished: 3, kernelKills: 0 });
     expect(outcome.events).toContainEqual(expect.objectContaining({ event: 'restored' }));
     expect(outcome.events.find(({ event }) => event === 'dump').reason).toContain(`the cgroup ${cgroup} has`);

@@ -89,7 +89,9 @@ export function holdGrowth(ledger: Ledger, pool: Pool): void {
   for (const job of leaving.filter(isGrowing)) ledger.hold(job, 'its dump is starting');
   const growing = ledger.inPhase('running', pool).filter(isGrowing);
   const errandBytes = pool.kind === 'memory' ? ERRAND_BYTES * leaving.length : 0;
-  const isClose = ledger.spareBytes(pool) < reactionBytes(growing, ledger.world.pace) + errandBytes;
+  // Where a start is slow, so is the watcher's next look. A hold costs little, so it errs early.
+  const { tickMs, startMs } = ledger.world.pace;
+  const isClose = ledger.spareBytes(pool) < CAUTION * growthOf(growing) * (tickMs + startMs) + errandBytes;
   for (const job of growing) {
     if (isClose || job.isHeld) ledger.hold(job, `it would outgrow ${pool.name} before a dump has made room`);
   }
