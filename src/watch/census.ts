@@ -19,6 +19,8 @@ interface Entry {
   lookAt: number;
   /** When to ask again whether it is chosen: exec and setuid change the answer. */
   chooseAt: number;
+  /** What it was running when that was last asked. */
+  program?: string;
   chosen?: { readonly job: Job; readonly sampler: Sampler };
 }
 
@@ -87,6 +89,11 @@ export class Census {
       // A PID is given out before /proc shows its process, so each is tried twice.
       const last = this.tried;
       this.tried = Array.from({ length: count }, (_, index) => before + 1 + index);
+      for (const pid of this.tried) {
+        // Its last owner has ended, though maybe unnoticed.
+        const entry = this.entries.get(pid);
+        if (entry) entry.lookAt = 0;
+      }
       return [...last, ...this.tried];
     }
     [this.listedAt, this.tried] = [now, [this.newestPid]];
@@ -98,7 +105,11 @@ export class Census {
     const laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
     const matters = isNarrowed || stat.state === 'Z' || stat.rssPages * PAGE_BYTES >= minSizeBytes;
     if (entry.chosen && entry.chosen.job.target.startTicks !== stat.startTicks) this.drop(entry);
-    if (!entry.chosen || (matters && entry.chooseAt <= now && entry.chosen.job.phase === 'running')) {
+    // Reading a command line waits for its process's memory lock, so it is not done at every look.
+    const program = `${stat.startTicks} ${stat.argStart} ${stat.name}`;
+    const isOpen = !entry.chosen || (matters && entry.chosen.job.phase === 'running');
+    if (isOpen && (entry.chooseAt <= now || entry.program !== program)) {
+      entry.program = program;
       this.reconsider(entry, stat, now);
       entry.chooseAt = laterAt;
     }
