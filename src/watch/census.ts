@@ -55,6 +55,7 @@ export class Census {
   /** For when memory has gone somewhere unseen: the next update looks at every process. */
   hurry(): void {
     for (const entry of this.entries.values()) entry.lookAt = 0;
+    this.listedAt = Number.NEGATIVE_INFINITY;
   }
 
   /** Past `patienceMs`, the processes that aren't being followed wait for the next update. The newest go first. */

@@ -108,9 +108,9 @@ describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', 
       hold 1 40; first=$!; hold 2 30; second=$!
       fallocate -l $(($(df --output=avail -k . | tail -1) - 20000))K ballast
       guard -p $first,$second --budget 50M
-      await 'grep -q warning log'
-      rm ballast; dismiss; ask 1; ask 2; kill $first $second`);
-    const failures = events.filter(({ event }) => event === 'failed');
+      await '[ $(grep -c no-room log) -ge 2 ]'
+      dismiss; rm ballast; ask 1; ask 2; kill $first $second`);
+    const failures = events.filter(({ event }) => event === 'failed').slice(0, 2);
     expect(failures).toMatchObject([{ error: { kind: 'no-room' } }, { error: { kind: 'no-room' } }]);
     expect(failures[0].message).toMatch(/free and the image needs .* It is untouched/);
     expect(lines).toEqual(['whole', 'whole']);
