@@ -137,7 +137,7 @@ export const HARD_CASES: readonly HardCase[] = [
     about: 'an io_uring registered buffer',
     program: 'hard-guards ring-buffer',
     refused: /pinned|io_uring/,
-    module: 'either',
+    module: 'dumps', staysMiB: 2,
   },
   { about: 'an io_uring read in flight', program: 'hard-guards ring-in-flight', refused: /io_uring/ },
   { about: "an idle io_uring like libuv's", program: 'hard-guards ring-like-libuv', module: 'either' },
