@@ -231,7 +231,8 @@ describe.skipIf(lacks('watch', 'gcc', 'root'))('with no process named', () => {
     const script = `
       await() { until grep -qs "$1" $2; do sleep 0.1; done; }
       "$NODE" "$DUMPTOP" watch --budget 64M > log & guard=$!; await Watching log
-      mkfifo in; for mib in 8 60; do ${compile('holder')} $mib <> in > $mib & await ready $mib; done
+      mkfifo in; ${compile('holder')} 8 <> in > small & await ready small
+      ${compile('holder')} 60 <> in > hog &
       await Dumped log; kill $guard; wait $guard; cut -d ' ' -f 3- log; echo $!`;
     const { stdout } = await sandbox().shell(`unshare --pid --mount-proc --kill-child bash -c ${quote(script)}`);
     const lines = stdout.split('\n');
