@@ -23,7 +23,8 @@ async function barePath(folder: string) {
   const bin = join(folder, 'bare');
   mkdirSync(bin);
   symlinkSync(process.execPath, join(bin, 'node'));
-  for (const name of ['npm', 'git', 'sh']) symlinkSync((await execa('which', [name])).stdout, join(bin, name));
+  for (const name of ['npm', 'git', 'sh', 'sed', 'basename', 'uname'])
+    symlinkSync((await execa('which', [name])).stdout, join(bin, name));
   return bin;
 }
 
