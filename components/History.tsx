@@ -13,8 +13,8 @@ const AXIS_CELLS = 8;
 function chart(series: Series, marks: string, width: number, height: number): Spans[] {
   const title: Spans = [[series.title, 'accent'], ' ', [latestOf(series), 'strong']];
   if (series.values.length === 0) return [title];
-  const rows = graph(series.values, width, height, series.top).map((bars, y): Spans => {
-    const tick = y === 0 ? series.format(series.top) : y === height - 1 ? series.format(0) : '';
+  const rows = graph(series.values, width, height, series.top, series.bottom).map((bars, y): Spans => {
+    const tick = y === 0 ? series.format(series.top) : y === height - 1 ? series.format(series.bottom ?? 0) : '';
     return [
       [`${tick} ${tick ? '┤' : '│'}`.padStart(AXIS_CELLS), 'dim'],
       [bars, series.tone],

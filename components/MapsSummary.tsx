@@ -17,9 +17,9 @@ interface Props {
 }
 
 function totals({ writtenBytes, freedBytes, staysBytes }: Summary, width: number): [bar: Spans, legend: Spans] {
-  const written: Share = { amount: writtenBytes, glyph: '█', tone: 'good' };
-  const dropped: Share = { amount: Math.max(0, freedBytes - writtenBytes), glyph: '▒', tone: 'accent' };
-  const stays: Share = { amount: staysBytes, glyph: '░', tone: 'caution' };
+  const written: Share = { amount: writtenBytes, glyph: '■', tone: 'good' };
+  const dropped: Share = { amount: Math.max(0, freedBytes - writtenBytes), glyph: '▪', tone: 'accent' };
+  const stays: Share = { amount: staysBytes, glyph: '□', tone: 'caution' };
   const key = ({ amount, glyph, tone }: Share, label: string): Spans => [
     [glyph, tone],
     ...fact(` ${label}`, formatBytes(amount)),

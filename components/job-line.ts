@@ -17,8 +17,8 @@ export function jobLine({ request, progress, copyMs, cancelling }: Job, width: n
   const { phase, doneBytes, totalBytes } = progress;
   const cells = Math.max(LEAST_BAR, Math.min(MOST_BAR, width - widthOfSpans(title) - FIGURES_CELLS));
   const shares = [
-    { amount: doneBytes, glyph: '█', tone: 'good' },
-    { amount: totalBytes - doneBytes, glyph: '░', tone: 'dim' },
+    { amount: doneBytes, glyph: '■', tone: 'good' },
+    { amount: totalBytes - doneBytes, glyph: '·', tone: 'dim' },
   ] as const;
   const percent = ` ${Math.floor((100 * doneBytes) / totalBytes)}%`.padStart(5);
   const figures = phase === 'writing' || phase === 'reading' ? describeProgress(doneBytes, totalBytes, copyMs) : phase;

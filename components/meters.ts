@@ -5,14 +5,14 @@ import { bar, type Share } from '../src/tui/look/charts.ts';
 import { fact, joinFitting, type Spans } from '../src/tui/look/spans.ts';
 import type { Monitor } from '../src/tui/sample/monitor.ts';
 
-const FIGURE_CELLS = 12;
+const FIGURE_CELLS = 10;
 
 function meter(label: string, used: number, cache: number, total: number, width: number): Spans {
   const tone = used > 0.9 * total ? 'bad' : used > 0.75 * total ? 'caution' : 'good';
   const shares: Share[] = [
-    { amount: used, glyph: '█', tone },
-    { amount: cache, glyph: '▒', tone: 'accent' },
-    { amount: total - used - cache || Number(total === 0), glyph: '░', tone: 'dim' },
+    { amount: used, glyph: '■', tone },
+    { amount: cache, glyph: '▪', tone: 'accent' },
+    { amount: total - used - cache || Number(total === 0), glyph: '·', tone: 'dim' },
   ];
   const figure = total === 0 ? 'none' : `${shortBytes(used)}/${shortBytes(total)}`;
   return [
@@ -43,7 +43,7 @@ export function meterLines(monitor: Monitor, width: number): Spans[] {
     fact('Available', formatBytes(room.availableBytes)),
     room.cgroup !== undefined && ['cgroup limit'],
     swapTraffic >= 1 && fact('swapping', `${Math.round(swapTraffic)} pages/s`),
-    cacheBytes > 0 && [['▒', 'accent'], ` cache ${formatBytes(cacheBytes)}`],
+    cacheBytes > 0 && [['▪', 'accent'], ` cache ${formatBytes(cacheBytes)}`],
   ];
   return [
     meter('Mem', room.totalBytes - room.availableBytes, cacheBytes, room.totalBytes, width),

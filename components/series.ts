@@ -10,6 +10,7 @@ export interface Series {
   readonly tone: Tone;
   /** Empty where the machine has no such thing. */
   readonly values: readonly number[];
+  readonly bottom?: number;
   readonly top: number;
   format(value: number): string;
 }
@@ -17,6 +18,13 @@ export interface Series {
 /** Pressure is drawn against at least this, so that a trace of it doesn't fill the graph. */
 const LEAST_PRESSURE_TOP = 10;
 const [LABEL_CELLS, FIGURE_CELLS] = [6, 7];
+
+/** The tenths of the whole that the values lie in: against all of it, most changes would be too small to see. */
+function closeUp(values: readonly number[], whole: number): { bottom: number; top: number } {
+  const step = whole / 10;
+  const bottom = Math.max(0, Math.ceil(Math.min(...values) / step - 1.2) * step);
+  return { bottom, top: Math.min(whole, (Math.floor(Math.max(...values) / step) + 1) * step) };
+}
 
 export function seriesOf({ history, room }: Machine, width: number): Series[] {
   const shown = history.slice(-Math.max(1, width));
@@ -29,7 +37,7 @@ export function seriesOf({ history, room }: Machine, width: number): Series[] {
       title: 'Available memory',
       tone: 'good',
       values: available,
-      top: room.totalBytes,
+      ...closeUp(available, room.totalBytes),
       format: shortBytes,
     },
     {
@@ -64,7 +72,7 @@ export function marksOf({ history }: Machine, width: number): string {
 export function stripLines(machine: Machine, width: number): Spans[] {
   const cells = width - LABEL_CELLS - FIGURE_CELLS;
   const strips = seriesOf(machine, cells).map((series): Spans => {
-    const drawn = graph(series.values, series.values.length, 1, series.top)[0] ?? '';
+    const drawn = graph(series.values, series.values.length, 1, series.top, series.bottom)[0] ?? '';
     return [
       [series.label.padEnd(LABEL_CELLS), 'accent'],
       ['·'.repeat(cells - drawn.length), 'dim'],

@@ -1,4 +1,5 @@
 // The three parts of dist/: the launcher, the commands and the screen.
+import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
@@ -90,10 +91,24 @@ async function bundleCommands() {
   writeFileSync(join(dist, 'commands.cache'), script.createCachedData());
 }
 
+/** npm installs the man page. Completions it can't, so those files are for packagers. */
+function writeManuals() {
+  const commands = {
+    'dumptop.1': ['man'],
+    'dumptop.bash': ['completions', 'bash'],
+    _dumptop: ['completions', 'zsh'],
+    'dumptop.fish': ['completions', 'fish'],
+  };
+  for (const [file, args] of Object.entries(commands)) {
+    writeFileSync(join(dist, file), execFileSync(process.execPath, [join(dist, 'screen.mjs'), ...args]));
+  }
+}
+
 export async function bundle() {
   rmSync(dist, { recursive: true, force: true });
   await Promise.all([bundleScreen(), bundleCommands()]);
   writeFileSync(join(dist, 'package.json'), '{ "type": "commonjs" }\n');
+  writeManuals();
   // Last, because its time says that the build is whole.
   await build({ ...COMMON, entryPoints: { dumptop: 'src/cli/launcher.ts' }, format: 'cjs' });
 }

@@ -1,5 +1,5 @@
 // The definitions of the screen, and of the commands that only show something.
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
 import { parseDuration } from '../text/durations.ts';
 import { checked, collectPids, engineOption, includeSharedOption, jsonOption, parsePid } from './arguments.ts';
 import { examples } from './program.ts';
@@ -62,4 +62,24 @@ export function defineViewingCommands(program: Command): void {
     .addOption(jsonOption())
     .addHelpText(...examples('dumptop maps 740', 'dumptop maps 740 --summary --json'))
     .action(async (pid, flags) => (await import('./commands/maps.ts')).runMaps(pid, flags));
+}
+
+export function defineHelpCommands(program: Command): void {
+  program
+    .command('man')
+    .description('print the man page, as roff')
+    .addHelpText(...examples('dumptop man | man -l -'))
+    .action(async () => (await import('./commands/man.ts')).runMan(program));
+  program
+    .command('completions')
+    .description("print a shell's completion script")
+    .addArgument(new Argument('<shell>', 'the shell to complete in').choices(['bash', 'zsh', 'fish']))
+    .addHelpText(
+      ...examples(
+        'source <(dumptop completions bash)',
+        'source <(dumptop completions zsh)',
+        'dumptop completions fish > ~/.config/fish/completions/dumptop.fish',
+      ),
+    )
+    .action(async (shell) => (await import('./commands/completions.ts')).runCompletions(program, shell));
 }

@@ -14,7 +14,7 @@ import {
   progressOption,
   restorePipeOption,
 } from './arguments.ts';
-import { defineScreen, defineViewingCommands } from './define-screen.ts';
+import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
 
 export const EXIT_MEANINGS: Readonly<Record<FailureKind, string>> = {
@@ -159,6 +159,7 @@ export function buildProgram(): Command {
   );
   defineImageCommands(program);
   defineSetupCommands(program);
+  defineHelpCommands(program);
   // Last, so that the commands don't inherit its settings.
   defineScreen(program);
   return program;

@@ -1,9 +1,15 @@
 // Figures short enough for a table.
+import { formatDuration } from './durations.ts';
 import { formatBytes } from './sizes.ts';
 
 /** `0`, `512K`, `1.2G` */
 export function shortBytes(bytes: number): string {
   return bytes === 0 ? '0' : formatBytes(bytes).replace(/ (\w)(iB)?/, '$1');
+}
+
+/** `45s`, `4m`, `3h` */
+export function shortDuration(ms: number): string {
+  return formatDuration(ms).replace(/ (.).*/, '$1');
 }
 
 /** `0.0`, `12.5`, `340` */

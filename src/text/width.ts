@@ -2,7 +2,7 @@
 import { eastAsianWidth } from 'get-east-asian-width';
 
 /** ASCII, and the lines and blocks that the screen is drawn with: one cell each. */
-const NARROW = /^[\x20-\x7e·…\u2190-\u2193\u2500-\u25bf]*$/;
+const NARROW = /^[\x20-\x7e·…\u2190-\u2193\u2500-\u25cf]*$/;
 const ZERO_WIDTH = /[\p{Mn}\p{Me}\u1160-\u11ff]|(?!\xad)\p{Cf}/u;
 
 function cellsOf(character: string): number {

@@ -18,9 +18,9 @@ export function keyButtons(
   press: (key: string) => void,
 ): Button[] {
   const buttons = bindings.flatMap(({ keys: [key = ''], label }): Button[] =>
-    label ? [{ spans: [[keyName(key), 'selected'], ` ${label} `], press: () => press(key) }] : [],
+    label ? [{ spans: [[keyName(key), 'key'], ` ${label}  `], press: () => press(key) }] : [],
   );
-  while (widthOf(buttons) > width + 1 && buttons.length > kept + 1) buttons.splice(-kept - 1, 1);
+  while (widthOf(buttons) > width + 2 && buttons.length > kept + 1) buttons.splice(-kept - 1, 1);
   return buttons;
 }
 

@@ -1,5 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Progress } from '../engine/job.ts';
 import { type ChildEnd, runDumptop } from './child.ts';
+
+const POLL_MS = 20;
 
 export interface JobRequest {
   readonly verb: 'Dumping' | 'Restoring' | 'Verifying' | 'Pruning';
@@ -65,6 +68,12 @@ export class Jobs {
     const job = this.running.findLast(({ cancelling }) => !cancelling.signal.aborted);
     job?.cancelling.abort();
     return job !== undefined;
+  }
+
+  /** Resolves once each has backed out. */
+  async cancelAll(): Promise<void> {
+    for (const { cancelling } of this.running) cancelling.abort();
+    while (this.running.length > 0) await sleep(POLL_MS);
   }
 }
 

@@ -8,7 +8,7 @@ export function headerHeight({ height }: Size): number {
 
 /** The selected process's figures and graphs, under the table. */
 export function detailsHeight(body: Size): number {
-  return body.height >= 26 ? 5 : body.height >= 14 ? 3 : 0;
+  return body.height >= 23 ? 5 : body.height >= 14 ? 3 : 0;
 }
 
 /** The process, the bar and the totals, over the table of areas. */

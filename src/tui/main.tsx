@@ -18,6 +18,13 @@ class Screen implements Host {
   readonly session: Session;
   readonly quitting = new AbortController();
   readonly quit = (): void => this.quitting.abort();
+  /** Why it had to end, if the user didn't ask for that. */
+  failure: unknown;
+  readonly fail = (error: unknown): void => {
+    this.failure ??= error;
+    this.close();
+    this.quit();
+  };
   private readonly terminal: Terminal;
   private readonly theme = detectTheme(process.env);
   private ink: Instance | undefined;
@@ -32,6 +39,7 @@ class Screen implements Host {
   open(): void {
     this.terminal.open();
     this.draw();
+    this.ink?.waitUntilExit().catch(this.fail);
     const [onDamage, onHangUp] = [() => this.redraw(), this.quit];
     this.terminal.listen({ onInput: (inputs) => this.take(inputs), onDamage, onHangUp });
   }
@@ -86,28 +94,31 @@ class Screen implements Host {
   }
 }
 
+async function keepFresh(session: Session, signal: AbortSignal): Promise<void> {
+  const { delayMs } = session.options;
+  let waitMs = Math.min(FIRST_DELAY_MS, delayMs);
+  while (await sleep(waitMs, true, { signal }).catch(() => false)) {
+    const started = performance.now();
+    if (!session.isPaused) await session.refresh();
+    waitMs = Math.max(delayMs / 2, delayMs - (performance.now() - started));
+  }
+}
+
 /** Runs until the user quits. Returns what to tell them then. */
 export async function showScreen(options: ScreenOptions): Promise<string[]> {
   const screen = new Screen(options);
   const { session } = screen;
-  const { signal } = screen.quitting;
-  for (const name of ENDING_SIGNALS) process.once(name, screen.quit);
-  await session.refresh();
-  screen.open();
+  for (const name of ENDING_SIGNALS) process.on(name, screen.quit);
+  process.on('uncaughtException', screen.fail);
   try {
-    for (
-      let waitMs = Math.min(FIRST_DELAY_MS, options.delayMs);
-      await sleep(waitMs, true, { signal }).catch(() => false);
-    ) {
-      const started = performance.now();
-      if (!session.isPaused) await session.refresh();
-      waitMs = Math.max(options.delayMs / 2, options.delayMs - (performance.now() - started));
-    }
-    while (session.jobs.cancel());
-    while (session.jobs.running.length > 0) await sleep(20);
+    await session.refresh();
+    screen.open();
+    await keepFresh(session, screen.quitting.signal);
+    await session.jobs.cancelAll();
     await session.refresh();
   } finally {
     screen.close();
   }
+  if (screen.failure) throw screen.failure;
   return farewell(session.monitor.ledger.dumps);
 }

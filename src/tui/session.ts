@@ -1,3 +1,4 @@
+import { toFailure } from '../errors.ts';
 import type { Prompt } from './dialogs/prompt.ts';
 import { ask } from './dialogs/question.ts';
 import { Jobs } from './jobs.ts';
@@ -120,7 +121,12 @@ export class Session implements Desk, Responder {
 
   /** One at a time, and each from after it was asked for. */
   refresh(): Promise<void> {
-    this.refreshing = this.refreshing.then(() => this.monitor.refresh()).then(() => this.redraw());
+    this.refreshing = this.refreshing
+      .then(() => this.monitor.refresh())
+      .then(
+        () => this.redraw(),
+        (error) => this.say(`Cannot refresh: ${toFailure(error).message}.`, 'bad'),
+      );
     return this.refreshing;
   }
 

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import type { ScreenOptions } from '../../tui/model.ts';
-import { print } from '../output.ts';
+import { print, printFailure } from '../output.ts';
 
 export async function runScreen(options: ScreenOptions): Promise<void> {
   if (!process.stdin.isTTY || !process.stdout.isTTY || process.env.TERM === 'dumb') {
@@ -9,8 +9,8 @@ export async function runScreen(options: ScreenOptions): Promise<void> {
   // V8 would let the young generation grow to 32 MiB, for garbage that never outlives a frame.
   setFlagsFromString('--semi-space-growth-factor=1');
   process.env.PIDUSAGE_SILENT = '1';
-  const farewell = await (await import('../../tui/main.tsx')).showScreen(options);
-  for (const line of farewell) print(line);
+  const { showScreen } = await import('../../tui/main.tsx');
+  await showScreen(options).then((farewell) => farewell.forEach(print), printFailure);
   // A survey or a reading may still be under way, and is of no use now.
   process.exit();
 }

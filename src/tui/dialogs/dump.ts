@@ -70,7 +70,7 @@ class DumpDialog implements Dialog {
     private readonly isTree: boolean,
   ) {
     const others = members.length - targets.length;
-    this.title = `Dump ${nameAll(targets)}${isTree ? ` and ${count(others, 'descendant')}` : ''}?`;
+    this.title = `Dump ${nameAll(targets)}${isTree ? ` and ${count(others, 'descendant')}` : ''}? (y/n)`;
     this.placeAt(undefined);
     if (members.length <= MAX_SURVEYS) void this.surveyAll();
   }

@@ -16,9 +16,11 @@ export function graph(values: readonly number[], width: number, height: number, 
 
 /** Sizes between their own least and greatest, but so that a change of under 5% stays small. */
 export function sparkline(sizes: readonly number[], width: number): string {
-  const shown = sizes.slice(-width);
+  const shown = [...new Array<number>(width).fill(sizes[0] ?? 0), ...sizes].slice(-width);
   const least = Math.min(...shown);
-  return graph(shown, width, 1, Math.max(...shown, least * 1.05), least)[0] ?? '';
+  // With a little headroom, so that it doesn't touch the row above.
+  const span = 1.15 * Math.max(Math.max(...shown) - least, 0.05 * least);
+  return graph(shown, width, 1, least + span, least)[0] ?? '';
 }
 
 /** Every nth value, ending with the last, so that all of them span `width`. */

@@ -5,12 +5,13 @@ import { type Span, type Spans, textOf, toneOf } from './spans.ts';
 export interface Column<Row> {
   readonly id: string;
   readonly title: string;
-  /** For the last column, the least that it needs; it takes whatever is left. */
   readonly width: number;
+  /** One column takes whatever is left, up to this. */
+  readonly maxWidth?: number;
   readonly align?: 'left';
   /** As the terminal narrows, the highest gives way first. 0 never does. */
   readonly rank: number;
-  cell(row: Row): Span;
+  cell(row: Row, width: number): Span;
 }
 
 export interface Placed<Row> {
@@ -35,9 +36,12 @@ export function place<Row>(columns: ReadonlyArray<Column<Row>>, width: number, s
   for (const column of columns.toSorted((a, b) => rankOf(b) - rankOf(a))) {
     if (column.rank > 0 && needs(kept) > width) kept = kept.filter((other) => other !== column);
   }
-  return kept.map((column, index) => {
-    const x = needs(kept.slice(0, index)) + 1;
-    return { column, x, width: index === kept.length - 1 ? Math.max(0, width - x) : column.width };
+  const spare = width - needs(kept);
+  let x = GUTTER;
+  return kept.map((column) => {
+    const own = column.maxWidth ? Math.max(0, Math.min(column.maxWidth, column.width + spare)) : column.width;
+    x += own + 1;
+    return { column, x: x - own - 1, width: own };
   });
 }
 
@@ -52,7 +56,7 @@ export function headingOf<Row>(placed: ReadonlyArray<Placed<Row>>, order?: Order
 
 export function cellsOf<Row>(placed: ReadonlyArray<Placed<Row>>, row: Row): Span[] {
   return placed.map(({ column, width }): Span => {
-    const cell = column.cell(row);
+    const cell = column.cell(row, width);
     return [`${fitTo(printable(textOf(cell)), width, column.align ?? 'right')} `, toneOf(cell)];
   });
 }

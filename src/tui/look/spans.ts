@@ -3,7 +3,7 @@ import { printable } from '../../text/printable.ts';
 import { widthOf, wrap } from '../../text/width.ts';
 
 export type Tone =
-  'plain' | 'dim' | 'strong' | 'good' | 'caution' | 'bad' | 'accent' | 'dumped' | 'heading' | 'selected';
+  'plain' | 'dim' | 'strong' | 'good' | 'caution' | 'bad' | 'accent' | 'dumped' | 'key' | 'heading' | 'selected';
 
 export type Span = string | readonly [text: string, tone: Tone];
 export type Spans = readonly Span[];

@@ -17,13 +17,20 @@ const COLORS: Readonly<Record<Tone, string>> = {
   bad: '1;31',
   accent: '36',
   dumped: '35',
+  key: '1;36',
   heading: '30;42',
   selected: '30;46',
 };
 
-const MONOCHROME: Readonly<Partial<Record<Tone, string>>> = { strong: '1', bad: '1', heading: '4', selected: '7' };
+const MONOCHROME: Readonly<Partial<Record<Tone, string>>> = {
+  strong: '1',
+  key: '1',
+  bad: '1',
+  heading: '4',
+  selected: '7',
+};
 
-const [DRAWN, TYPED] = ['▁▂▃▄▅▆▇█▒░─│├└┤▼▲▸▾·…←→↑↓', '_.,:-=*#=.-||`|v^+--~<>^v'];
+const [DRAWN, TYPED] = ['▁▂▃▄▅▆▇█■▪□─│├└┤▼▲▸▾·…', '_.,:-=*##+o-||`|v^+-.~'];
 
 export function detectTheme(env: NodeJS.ProcessEnv): Theme {
   const locale = env.LC_ALL || env.LC_CTYPE || env.LANG || '';

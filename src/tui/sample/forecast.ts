@@ -1,7 +1,7 @@
 const WINDOW_MS = 60_000;
 const MIN_SPAN_MS = 6000;
 const MIN_SAMPLES = 5;
-const HORIZON_MS = 3_600_000;
+const HORIZON_MS = 1_800_000;
 /** The share of the variance that a straight line must explain. One large allocation explains at most 0.77. */
 const MIN_FIT = 0.85;
 

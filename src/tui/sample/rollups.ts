@@ -1,12 +1,16 @@
 import { readRollup } from '../../proc/rollup.ts';
 import type { Process } from './process.ts';
 
-/** A relative's exit changes what is shared, and nothing in the process's own stat shows it. */
-const LIFE_MS = 60_000;
-const SELECTED_LIFE_MS = 5000;
-/** A process is left alone for this many times as long as its last reading took. */
-const REST_FACTOR = 300;
-const DRIFT = 0.02;
+interface Pace {
+  /** A relative's exit changes what is shared, and nothing in the process's own stat shows it. */
+  readonly lifeMs: number;
+  /** A process is left alone for this many times as long as its last reading took. */
+  readonly restFactor: number;
+}
+
+const IN_SIGHT: Pace = { lifeMs: 60_000, restFactor: 300 };
+const SELECTED: Pace = { lifeMs: 5000, restFactor: 25 };
+const DRIFT = 0.005;
 
 interface Reading {
   readonly at: number;
@@ -23,8 +27,8 @@ export class Rollups {
   async refresh(inSight: readonly Process[], selected?: Process): Promise<boolean> {
     if (this.isBusy) return false;
     const now = performance.now();
-    const due = new Set(selected && this.isDue(selected, now, SELECTED_LIFE_MS) ? [selected] : []);
-    for (const process of inSight) if (this.isDue(process, now, LIFE_MS)) due.add(process);
+    const due = new Set(selected && this.isDue(selected, now, SELECTED) ? [selected] : []);
+    for (const process of inSight) if (this.isDue(process, now, IN_SIGHT)) due.add(process);
     this.isBusy = true;
     for (const process of due) await this.read(process);
     this.isBusy = false;
@@ -37,11 +41,11 @@ export class Rollups {
     this.readings.set(process, { at, rssBytes, tookMs: performance.now() - at });
   }
 
-  private isDue(process: Process, now: number, lifeMs: number): boolean {
+  private isDue(process: Process, now: number, { lifeMs, restFactor }: Pace): boolean {
     const last = this.readings.get(process);
     if (!last) return !process.isKernelThread;
     const drift = Math.abs(process.rssBytes - last.rssBytes) / (Math.min(process.rssBytes, last.rssBytes) || 1);
     if (drift > 1) return true;
-    return now - last.at > REST_FACTOR * last.tookMs && (drift > DRIFT || now - last.at > lifeMs);
+    return now - last.at > restFactor * last.tookMs && (drift > DRIFT || now - last.at > lifeMs);
   }
 }

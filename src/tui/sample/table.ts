@@ -16,6 +16,8 @@ interface Entry {
 /** Every process, or those of `-p`. A refresh reads one file a process, and more only where that has changed. */
 export class ProcessTable {
   processes: Process[] = [];
+  /** Of all that it has ever seen. */
+  highestPid = 0;
   private readonly entries = new Map<number, Entry>();
   private readonly files = new StatFiles();
 
@@ -63,6 +65,7 @@ export class ProcessTable {
     entry.text = text;
     entry.process.update(stat, now, now - entry.seenAt);
     this.entries.set(stat.pid, entry);
+    this.highestPid = Math.max(this.highestPid, stat.pid);
     return entry;
   }
 

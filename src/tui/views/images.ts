@@ -43,7 +43,7 @@ const COLUMNS: ReadonlyArray<Column<Row>> = [
   { id: 'image', title: 'IMAGE', width: 5, rank: 1, cell: ({ imageBytes }) => knownSize(imageBytes) },
   { id: 'age', title: 'AGE', width: 6, rank: 3, cell: age },
   { id: 'engine', title: 'ENGINE', width: 6, rank: 6, align: 'left', cell: ({ engine }) => engine },
-  { id: 'place', title: 'PLACE', width: 20, rank: 5, align: 'left', cell: place },
+  { id: 'place', title: 'PLACE', width: 20, maxWidth: Number.POSITIVE_INFINITY, rank: 5, align: 'left', cell: place },
 ];
 
 export class ImagesView implements View {

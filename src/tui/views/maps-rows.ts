@@ -42,6 +42,9 @@ const VERDICT_TONES = { save: 'good', drop: 'accent', skip: 'caution' } as const
 
 const nameOf = (area: MapsArea): string => area.name || `[${area.kind}]`;
 
+/** A path loses its start, which says least. */
+const shorten = (name: string, width: number): string => (name.length > width ? `…${name.slice(1 - width)}` : name);
+
 function size(id: string, about: string, rank: number, figure: keyof MapsRow['figures']): MapsColumn {
   const title = id.toUpperCase();
   const sortValue = ({ figures }: MapsRow): number => figures[figure];
@@ -50,27 +53,22 @@ function size(id: string, about: string, rank: number, figure: keyof MapsRow['fi
     title,
     about,
     rank,
-    width: Math.max(5, title.length),
+    width: Math.max(6, title.length),
     sortValue,
     cell: (row) => sizeCell(sortValue(row)),
   };
 }
 
 export function mapsColumns(isOpen: (group: string) => boolean): MapsColumn[] {
-  const name = ({ area, label = '', level, group }: MapsRow): Span => {
-    if (area) return `    ${nameOf(area)}`;
+  const name = ({ area, label = '', level, group }: MapsRow, width: number): Span => {
+    if (area) return `    ${shorten(nameOf(area), width - 4)}`;
     return level === 'section' ? [label, 'strong'] : `${isOpen(group) ? '▾' : '▸'} ${label}`;
   };
   return [
     {
-      ...{ id: 'range', title: 'RANGE', about: 'address', width: 25, rank: 4, align: 'left' },
-      sortValue: ({ area }) => (area ? Number.parseInt(area.start, 16) : 0),
-      cell: ({ area }) => (area ? [`${area.start}-${area.end}`, 'dim'] : ''),
-    },
-    {
-      ...{ id: 'perm', title: 'PERM', about: 'permissions', width: 4, rank: 3, align: 'left' },
-      sortValue: ({ area }) => area?.permissions ?? '',
-      cell: ({ area }) => area?.permissions ?? '',
+      ...{ id: 'name', title: 'NAME', about: 'file or purpose', width: 28, maxWidth: 72, rank: 0, align: 'left' },
+      sortValue: ({ area, label = '' }) => (area ? nameOf(area) : label),
+      cell: name,
     },
     size('size', 'address space', 7, 'sizeBytes'),
     size('rss', 'resident memory', 0, 'rssBytes'),
@@ -84,9 +82,14 @@ export function mapsColumns(isOpen: (group: string) => boolean): MapsColumn[] {
       cell: ({ area }) => (area ? [area.verdict, VERDICT_TONES[area.verdict]] : ''),
     },
     {
-      ...{ id: 'name', title: 'NAME', about: 'file or purpose', width: 24, rank: 0, align: 'left' },
-      sortValue: ({ area, label = '' }) => (area ? nameOf(area) : label),
-      cell: name,
+      ...{ id: 'perm', title: 'PERM', about: 'permissions', width: 4, rank: 3, align: 'left' },
+      sortValue: ({ area }) => area?.permissions ?? '',
+      cell: ({ area }) => area?.permissions ?? '',
+    },
+    {
+      ...{ id: 'range', title: 'RANGE', about: 'address', width: 25, rank: 4, align: 'left' },
+      sortValue: ({ area }) => (area ? Number.parseInt(area.start, 16) : 0),
+      cell: ({ area }) => (area ? [`${area.start}-${area.end}`, 'dim'] : ''),
     },
   ];
 }

@@ -19,7 +19,7 @@ const QUICK_FROM_BYTES = 2 * 2 ** 30;
 /** A survey is repeated once the size has drifted by this much, after a rest of so many times its length. */
 const [DRIFT, REST_FACTOR] = [0.01, 10];
 /** A group of up to this many areas starts open. */
-const SMALL_GROUP = 6;
+const SMALL_GROUP = 8;
 
 export class MapsView implements View {
   readonly title = 'Maps';
@@ -170,6 +170,7 @@ export class MapsView implements View {
       [
         this.query !== '' && fact('search', this.query),
         area !== undefined && [[area.verdict, 'strong'], `: ${explain(verdictOf(area))}`],
+        area === undefined && [this.table.selected?.label ?? ''],
         area !== undefined && [`${area.start}-${area.end} ${area.permissions}`],
         area !== undefined && area.name !== '' && [area.name],
       ],

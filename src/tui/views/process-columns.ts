@@ -1,6 +1,6 @@
 import type { Dump } from '../../engine/dumps.ts';
 import { formatDuration } from '../../text/durations.ts';
-import { shortBytes, shortPercent } from '../../text/figures.ts';
+import { shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
 import { sparkline, thin } from '../look/charts.ts';
 import type { Column } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';
@@ -38,19 +38,20 @@ function trendCell({ trend }: Process): Span {
 /** In steps, so that the rows of idle processes stand still. `>` where it has not run since the screen opened. */
 function idleCell({ activeAt, hasRun }: Process, now: number): Span {
   const ms = Math.floor((now - activeAt) / IDLE_STEP_MS) * IDLE_STEP_MS;
-  return ms <= 0 ? '' : [`${hasRun ? '' : '>'}${formatDuration(ms).replace(/ (.).*/, '$1')}`, 'dim'];
+  return ms <= 0 ? '' : [`${hasRun ? '' : '>'}${shortDuration(ms)}`, 'dim'];
 }
 
-/** `[1.0G image, 4 min ago] `, or nothing for a dump with no record. */
-export function describeImage(dump: Dump | undefined): string {
-  if (dump?.createdMs === undefined) return '';
+/** `[1.0G image, 4 min ago] `, or less where that would crowd out the command. Nothing for a dump with no record. */
+export function describeImage(dump: Dump | undefined, width = Number.POSITIVE_INFINITY): string {
+  if (dump?.createdMs === undefined || width < 20) return '';
   const size = dump.isMissing ? 'missing' : dump.imageBytes === undefined ? 'piped' : shortBytes(dump.imageBytes);
-  return `[${size} image, ${formatDuration(Date.now() - dump.createdMs)} ago] `;
+  const ageMs = Date.now() - dump.createdMs;
+  return width < 56 ? `[${size}, ${shortDuration(ageMs)}] ` : `[${size} image, ${formatDuration(ageMs)} ago] `;
 }
 
 function stateOf(desk: Desk, { pid, isDumped, state }: Process): Span {
   const verb = desk.jobs.of(pid)?.request.verb;
-  if (verb) return [verb === 'Dumping' ? 'saving' : 'filling', 'accent'];
+  if (verb) return [verb === 'Dumping' ? 'dumping' : 'restore', 'accent'];
   if (isDumped) return ['dumped', 'dumped'];
   return [state, state === 'R' ? 'good' : 'DZ'.includes(state) ? 'bad' : state === 'T' ? 'strong' : 'dim'];
 }
@@ -63,16 +64,16 @@ function commandOf({ command, name }: Process, showsPaths: boolean): string {
 
 /** `shift` is how far the commands are scrolled to the right. */
 export function processColumns(desk: Desk, shift: number): ProcessColumn[] {
-  const { machine, users, refreshedAt } = desk.monitor;
+  const { table, machine, users, refreshedAt } = desk.monitor;
   const { isTree, showsPaths } = desk.settings;
   const size = (id: string, about: string, rank: number, sortValue: (row: ProcessRow) => number): ProcessColumn => {
-    return { id, title: id.toUpperCase(), about, width: 5, rank, sortValue, cell: (row) => sizeCell(sortValue(row)) };
+    return { id, title: id.toUpperCase(), about, width: 6, rank, sortValue, cell: (row) => sizeCell(sortValue(row)) };
   };
   const growth: SortValue = ({ figures }) => figures.growthBytesPerSecond;
   const memory = ({ figures }: ProcessRow): number => (100 * figures.rssBytes) / machine.room.totalBytes;
   return [
     {
-      ...{ id: 'pid', title: 'PID', about: 'process id', width: 7, rank: 0 },
+      ...{ id: 'pid', title: 'PID', about: 'process id', width: Math.max(3, String(table.highestPid).length), rank: 0 },
       sortValue: ({ process }) => process.pid,
       cell: ({ process }) => String(process.pid),
     },
@@ -116,10 +117,18 @@ export function processColumns(desk: Desk, shift: number): ProcessColumn[] {
       cell: ({ process }) => stateOf(desk, process),
     },
     {
-      ...{ id: 'command', title: 'COMMAND', about: 'command line', width: 20, rank: 0, align: 'left' },
+      ...{
+        id: 'command',
+        title: 'COMMAND',
+        about: 'command line',
+        width: 20,
+        maxWidth: Number.POSITIVE_INFINITY,
+        rank: 0,
+        align: 'left',
+      },
       sortValue: ({ process }) => commandOf(process, showsPaths).toLowerCase(),
-      cell: ({ process, branch }) => [
-        (branch + describeImage(process.dump) + commandOf(process, showsPaths)).slice(shift),
+      cell: ({ process, branch }, width) => [
+        (branch + describeImage(process.dump, width) + commandOf(process, showsPaths)).slice(shift),
         process.isDumped ? 'dumped' : 'plain',
       ],
     },

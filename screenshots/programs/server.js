@@ -1,0 +1,3 @@
+// A service with a leak.
+const sessions = [];
+setInterval(() => sessions.push(Buffer.alloc(2 ** 20, sessions.length)), 120);
