@@ -1,8 +1,9 @@
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { Tmux, type TmuxOptions } from '../../screenshots/tmux.ts';
+import { listDescendants } from '../../src/proc/tree.ts';
 import { DUMPTOP, sandbox } from './dumptop.ts';
+import { compile, start } from './programs.ts';
 
 type Box = ReturnType<typeof sandbox>;
 
@@ -34,6 +35,11 @@ export function openTerminal(command: string[], { box = sandbox(), env, ...size 
     shows,
     hides,
     click,
+    /** An escape with nothing right after it: the next key must not join it into a sequence. */
+    async escape(gone: string | RegExp) {
+      tmux.press('Escape');
+      await hides(gone);
+    },
     pids: () => rows().map(([, , , pid]) => Number(pid)),
     selected: () => Number(rows().find(([, mark]) => mark === '>')?.[3]),
     row: (pid: number) => rows().find((row) => Number(row[3]) === pid)?.[0] ?? '',
@@ -51,7 +57,21 @@ export async function openScreen(pids: number[], options: ScreenOptions = {}) {
   return screen;
 }
 
-export function childrenOf(pid: number) {
-  const listed = execFileSync('sh', ['-c', `cat /proc/${pid}/task/*/children`], { encoding: 'utf8' });
-  return listed.split(' ').filter(Boolean).map(Number);
+/** Starts a program that says `ready`. */
+export async function startReady(file: string, ...args: string[]) {
+  const program = start(file, args);
+  expect(await program.nextLine()).toBe('ready');
+  return program;
+}
+
+/** One case of test/programs/hard-memory.c or hard-threads.c. */
+export const startCase = (program: string, name: string) => startReady(compile(program), name);
+
+export const startNamed = (name: string | Buffer) => startReady(compile('named'), Buffer.from(name).toString('hex'));
+
+/** A shell that is PID 1 of a namespace of its own. `ask` runs a line in it; `prefix` enters it. */
+export async function startNamespace() {
+  const shell = start('unshare', ['--pid', '--fork', '--kill-child', '--mount-proc', 'bash']);
+  expect(await shell.ask('echo $$')).toBe('1');
+  return { ask: shell.ask, prefix: ['nsenter', '--pid', '--mount', `--target=${listDescendants([shell.pid])[0]}`] };
 }

@@ -64,8 +64,9 @@ async function showMaps(
   { json, summary: isBrief, quick, includeShared = false }: MapsFlags,
 ): Promise<void> {
   const target = findTarget(pid);
-  const areas = (await surveyProcess(target, { includeShared, countZeros: !quick })).map(toEntry);
+  // First, because looking for the mark brings in a page of the vdso.
   const dumped = typeof readMark(target) === 'object';
+  const areas = (await surveyProcess(target, { includeShared, countZeros: !quick })).map(toEntry);
   const summary: MapsSummary = { pid, name: target.name, dumped, areaCount: areas.length, ...addUp(areas) };
   if (json && isBrief) return printJson(summary);
   // An area a line, which the screen relies on.

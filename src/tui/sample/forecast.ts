@@ -14,14 +14,14 @@ export interface Level {
 export function forecast(levels: readonly Level[]): number | undefined {
   const last = levels.at(-1);
   const recent = levels.filter(({ at }) => at >= (last?.at ?? 0) - WINDOW_MS);
+  let best: { fit: number; leftMs?: number } = { fit: MIN_FIT };
   // A leak that began lately shows only in the later part.
   for (let part = recent; last && part.length >= MIN_SAMPLES; part = part.slice(Math.ceil(part.length / 2))) {
     if (last.at - (part[0]?.at ?? 0) < MIN_SPAN_MS) break;
     const { slope, fit } = regress(part);
-    const leftMs = last.availableBytes / -slope;
-    if (slope < 0 && fit >= MIN_FIT && isStillFalling(part, slope) && leftMs <= HORIZON_MS) return leftMs;
+    if (slope < 0 && fit > best.fit && isStillFalling(part, slope)) best = { fit, leftMs: last.availableBytes / -slope };
   }
-  return undefined;
+  return best.leftMs !== undefined && best.leftMs <= HORIZON_MS ? best.leftMs : undefined;
 }
 
 function isStillFalling(levels: readonly Level[], slope: number): boolean {

@@ -128,7 +128,7 @@ export class MapsView implements View {
     if (this.closing.signal.aborted) return;
     this.latest = isAlive(this.process) ? result : { areas: [], complaint: 'The process has ended.' };
     this.surveyed = { rssBytes, restUntil: performance.now() + REST_FACTOR * (performance.now() - started) };
-    this.regroup(({ members }) => isFirst && members.length <= SMALL_GROUP);
+    this.regroup(({ members }) => isFirst && (this.query !== '' || members.length <= SMALL_GROUP));
     this.desk.redraw();
     if (isQuick) await this.load();
   }
