@@ -5,8 +5,16 @@ import { join } from 'node:path';
 import { formatBytes } from '../src/text/sizes.ts';
 import { disk, heaps, large, shapes, small } from './engine.ts';
 import { printHeading } from './measure.ts';
+import { screen } from './screen.ts';
 
-const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = { disk, heaps, small, large, shapes };
+const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
+  disk,
+  heaps,
+  small,
+  large,
+  shapes,
+  screen,
+};
 
 // Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.
 delete process.env.NODE_EXTRA_CA_CERTS;

@@ -10,7 +10,7 @@ import { savePicture } from './picture.ts';
 import { Tmux } from './tmux.ts';
 
 const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
-const SIZE = { width: 124, height: 34 };
+const SIZE = { width: 124, height: 30 };
 const env = { PATH: `/usr/bin:${process.env.PATH}` };
 
 /** In namespaces of its own, where no key can reach another process, and all that it starts ends with it. */
@@ -92,10 +92,10 @@ async function tour(
 ): Promise<void> {
   await until(screen, /Quit/);
   await sleep(15_000);
-  await select(screen, java);
+  await select(screen, redis);
   screen.press('Enter');
   await until(screen, /written to the image/);
-  screen.press('Down', 'Down', 'Down', 'Down');
+  screen.press('Down', 'Down');
   await sleep(500);
   await shoot(screen, 'maps', /written to the image/);
   screen.press('Escape');

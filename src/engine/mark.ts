@@ -10,7 +10,7 @@ import { findHold } from './module/status.ts';
 import { findVdso, NoteSlot } from './ptrace/note.ts';
 
 /** All but SIGKILL and SIGSTOP, under either engine. */
-const PARKED_SIGNAL_MASK = 0xfffffffffffbfeffn;
+export const PARKED_SIGNAL_MASK = 0xfffffffffffbfeffn;
 
 /** `unknown` where this user may not look. Whoever deletes an image must take that as dumped. */
 export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {

@@ -2,6 +2,8 @@
 import { createInterface } from 'node:readline';
 import { ownProgram } from '../watch/self.ts';
 
+const LINGER_MS = 1000;
+
 export interface ChildEvents {
   readonly signal: AbortSignal;
   onOutput(line: string): void;
@@ -24,6 +26,8 @@ export async function runDumptop(args: readonly string[], events: ChildEvents): 
     reject: false,
     cancelSignal: events.signal,
     forceKillAfterDelay: false,
+    // Away from the terminal, a command that wants a password fails instead of fighting the screen for the keys.
+    detached: args.some((arg) => arg.startsWith('--pipe=')),
   });
   const said: string[] = [];
   createInterface({ input: child.stdout }).on('line', events.onOutput);
@@ -31,6 +35,8 @@ export async function runDumptop(args: readonly string[], events: ChildEvents): 
     if (line.startsWith('{') && line.endsWith('}')) events.onProgress?.(line);
     else said.push(line.replace(/^dumptop: (.)/, (_, letter: string) => letter.toUpperCase()));
   });
+  // What a --pipe command leaves running may hold standard error open for ever.
+  child.once('exit', () => setTimeout(() => child.stderr.destroy(), LINGER_MS).unref());
   const { exitCode, signal, code } = await child;
   const silent = exitCode === 0 ? '' : `The command ended with ${signal ?? code ?? `code ${exitCode}`}.`;
   return { isOk: exitCode === 0, complaint: said.join(' ') || silent };

@@ -92,7 +92,7 @@ export const MAPS_KEYS = [
 export const IMAGE_KEYS = [
   bind('restore', 'r enter', 'restore the process', { label: 'Restore', changes: true }),
   bind('restoreAll', 'R', 'restore all', { label: 'Restore all', changes: true }),
-  bind('restoreFrom', 'f', 'restore from a file that you name', { label: 'From file', changes: true }),
+  bind('restoreFrom', 'f', 'restore from a file or a command that you name', { label: 'From file', changes: true }),
   bind('verify', 'v', "verify the image's checksums", { label: 'Verify' }),
   bind('prune', 'x', 'remove the images that no process needs', { label: 'Prune', changes: true }),
 ];

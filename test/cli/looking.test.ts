@@ -60,7 +60,7 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop maps'
     expect(totals.freedBytes + totals.staysBytes).toBe(totals.rssBytes);
     expect(await json('maps', pid, '--summary')).toEqual(totals);
     expect((await run(['maps', pid])).stdout).toMatch(
-      /^Dumpable areas[^]*save +\[stack\][^]*Skipped areas[^]*1\.0M +0 +0 +skip .*locked it in memory[^]*Stays +1\.0 MiB$/,
+      /^Dumpable areas[\s\S]*save +\[stack\][\s\S]*Skipped areas[\s\S]*1\.0M +0 +0 +skip .*locked it in memory[\s\S]*Stays +1\.0 MiB$/,
     );
   });
 
@@ -70,7 +70,10 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop maps'
   });
 
   test.each([
-    ...['zero-pages', 'shared-memory', 'shared-file', 'alternate'].map((name) => [name, () => startCase('hard-memory', name)]),
+    ...['zero-pages', 'shared-memory', 'shared-file', 'alternate'].map((name) => [
+      name,
+      () => startCase('hard-memory', name),
+    ]),
     ['Python', () => startReady('python3', '-c', 'd = {n: str(n) for n in range(10**5)}; input("ready\\n")')],
     ['Node', () => startReady(process.execPath, join(PROGRAMS, 'worker.js'))],
   ])('predicts to a fiftieth the dump of %s', async (_, begin) => {

@@ -16,7 +16,7 @@ describe.skipIf(lacks('the man page', 'man-db'))('the man page', () => {
       expect(stdout).toContain(`dumptop ${command.name()} `);
       for (const { flags } of command.options.filter(({ hidden }) => !hidden)) expect(stdout).toContain(flags);
     }
-    expect(stdout).toMatch(/dumptop restore 740 --pipe 'ssh[^]*KEYS[^]*EXIT STATUS[^]*130 +cancelled/);
+    expect(stdout).toMatch(/dumptop restore 740 --pipe 'ssh[\s\S]*KEYS[\s\S]*EXIT STATUS[\s\S]*130 +cancelled/);
   });
 });
 
@@ -27,28 +27,31 @@ const SHELLS = {
   fish: [['fish', '--no-config', '-C', 'set fish_autosuggestion_enabled 0'], 'function dumptop; end; source script'],
 };
 
-describe.skipIf(lacks('completions', 'tmux', 'zsh', 'fish')).each(Object.entries(SHELLS))('in %s', (_, [command, setup]) => {
-  test('Tab completes commands, flags, choices and files', async () => {
-    const box = sandbox();
-    writeFileSync(join(box.folder, 'script'), `${(await box.run(['completions', command[0]])).stdout}\n`);
-    writeFileSync(join(box.folder, 'my image.dump'), '');
-    const shell = openTerminal(command, { box, width: 200 });
-    shell.type(`${setup}; expr 6000 + 6\r`);
-    await shell.shows('6006');
-    for (const [typed, completed] of [
-      ['rest', 'restore'],
-      ['--reado', '--readonly'],
-      ['--engine pt', '--engine ptrace'],
-      ['dump 1 --toge', 'dump 1 --together'],
-      ['dump --compress z', 'dump --compress zstd'],
-      ['dump --compress=n', 'dump --compress=none'],
-      ['restore -i my', 'restore -i my\\ image.dump'],
-      ['inspect my', 'inspect my\\ image.dump'],
-      ['watch --user nobod', 'watch --user nobody'],
-      ['completions f', 'completions fish'],
-    ]) {
-      shell.type(`\x15dumptop ${typed}\t`);
-      await shell.shows(`dumptop ${completed}`);
-    }
-  });
-});
+describe.skipIf(lacks('completions', 'tmux', 'zsh', 'fish')).each(Object.entries(SHELLS))(
+  'in %s',
+  (_, [command, setup]) => {
+    test('Tab completes commands, flags, choices and files', async () => {
+      const box = sandbox();
+      writeFileSync(join(box.folder, 'script'), `${(await box.run(['completions', command[0]])).stdout}\n`);
+      writeFileSync(join(box.folder, 'my image.dump'), '');
+      const shell = openTerminal(command, { box, width: 200 });
+      shell.type(`${setup}; expr 6000 + 6\r`);
+      await shell.shows('6006');
+      for (const [typed, completed] of [
+        ['rest', 'restore'],
+        ['--reado', '--readonly'],
+        ['--engine pt', '--engine ptrace'],
+        ['dump 1 --toge', 'dump 1 --together'],
+        ['dump --compress z', 'dump --compress zstd'],
+        ['dump --compress=n', 'dump --compress=none'],
+        ['restore -i my', 'restore -i my\\ image.dump'],
+        ['inspect my', 'inspect my\\ image.dump'],
+        ['watch --user nobod', 'watch --user nobody'],
+        ['completions f', 'completions fish'],
+      ]) {
+        shell.type(`\x15dumptop ${typed}\t`);
+        await shell.shows(`dumptop ${completed}`);
+      }
+    });
+  },
+);

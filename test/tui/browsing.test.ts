@@ -17,10 +17,12 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     const pids = await startThree();
     const screen = await openScreen(pids.toReversed());
     expect(screen.pids()).toEqual(pids);
-    expect(screen.text()).toMatch(/Mem +[■▪·]+ +[\d.]+[MGT]\/[\d.]+[MGT][^]*Swap [■·]+[^]*store [\d.]+ .iB free/);
+    expect(screen.text()).toMatch(/Mem +[■▪·]+ +[\d.]+[MGT]\/[\d.]+[MGT][\s\S]*Swap [■·]+[\s\S]*store [\d.]+ .iB free/);
     expect(screen.text()).toMatch(/PID USER +RSS▼ FREES +SWAP %MEM %CPU +TREND +GROWTH IDLE STATE +COMMAND/);
     expect(screen.row(pids[0])).toMatch(/^> +\d+ root +2[56]M +2[56]M +0 +[\d.]+ +[\d.]+ .* S +holder 24/);
-    await screen.shows(/RSS 2[56] MiB · PSS 2[45] MiB · private 24 MiB · shared .* · swap 0 B · 2 threads · .* of CPU in/);
+    await screen.shows(
+      /RSS 2[56] MiB · PSS 2[45] MiB · private 24 MiB · shared .* · swap 0 B · 2 threads · .* of CPU in/,
+    );
   });
 
   test('sorts by any column, inverts, and remembers order and view', async () => {
@@ -35,12 +37,15 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     expect(later.text()).toMatch(/TOTAL.*COMMAND▲/);
   });
 
-  test.each(['{"sortBy": "nothing", "isTree": 7}', 'null', '{'])('starts with the damaged settings %s', async (text) => {
-    const [holder, box] = [await startHolder(), sandbox()];
-    mkdirSync(join(box.folder, 'config/dumptop'), { recursive: true });
-    writeFileSync(join(box.folder, 'config/dumptop/screen.json'), text);
-    expect((await openScreen([holder.pid], { box })).text()).toMatch('RSS▼ FREES');
-  });
+  test.each(['{"sortBy": "nothing", "isTree": 7}', 'null', '{'])(
+    'starts with the damaged settings %s',
+    async (text) => {
+      const [holder, box] = [await startHolder(), sandbox()];
+      mkdirSync(join(box.folder, 'config/dumptop'), { recursive: true });
+      writeFileSync(join(box.folder, 'config/dumptop/screen.json'), text);
+      expect((await openScreen([holder.pid], { box })).text()).toMatch('RSS▼ FREES');
+    },
+  );
 
   test('searches, filters, and narrows to a user', async () => {
     const [first, second] = [await startNamed('Alpha'), await startNamed('alphabet')];
@@ -111,7 +116,12 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     await screen.shows('PID▲');
     const page = screen.pids().length;
     expect(screen.pids()).toEqual(pids.slice(0, page));
-    const steps = [['NPage', page], ['End', 59], ['PPage', 59 - page], ['Home', 0]] as const;
+    const steps = [
+      ['NPage', page],
+      ['End', 59],
+      ['PPage', 59 - page],
+      ['Home', 0],
+    ] as const;
     for (const [key, index] of steps) {
       screen.press(key);
       await expect.poll(screen.selected).toBe(pids[index]);
@@ -137,7 +147,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     await screen.shows(`Sent SIGSTOP to ${holder.pid}`);
     await expect.poll(() => screen.row(holder.pid)).toMatch(' T ');
     screen.press('Z', '?');
-    await screen.shows(/PAUSED[^]*dump the tagged processes/);
+    await screen.shows(/PAUSED[\s\S]*dump the tagged processes/);
     process.kill(holder.pid, 'SIGCONT');
     await expect.poll(() => state(holder.pid)).toBe('S');
     // Three refreshes would have come by now.
@@ -163,7 +173,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     const screen = await openScreen([pid]);
     screen.press('Enter');
     await screen.shows(/written to the image 8.\d MiB .* dropped [\d.]+ MiB .* stays 1.0 MiB +freed [\d.]+ MiB/);
-    expect(screen.text()).toMatch(/Dumpable[^]*Anonymous \(\d+ areas?\)[^]*▸ Files[^]*Stacks[^]*Skipped\b[^]*The program locked/);
+    expect(screen.text()).toMatch(
+      /Dumpable[\s\S]*Anonymous \(\d+ areas?\)[\s\S]*▸ Files[\s\S]*Stacks[\s\S]*Skipped\b[\s\S]*The program locked/,
+    );
     expect(screen.text()).toMatch(/\[anonymous\] .*1\.0M skip +rw-p [0-9a-f]+-[0-9a-f]+/);
     screen.click('Files');
     await screen.shows(/libc\.so\.6 .* drop +r-xp/);
@@ -184,7 +196,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     const { pid } = await startCase('hard-memory', 'many-areas');
     const screen = await openScreen([pid]);
     screen.type('\r/');
-    await screen.shows(/Reading the areas[^]*Search: /);
+    await screen.shows(/Reading the areas[\s\S]*Search: /);
     screen.type('anonymous\r');
     await screen.shows(/▾ Anonymous \(600\d\d areas\)/);
     screen.press('End');

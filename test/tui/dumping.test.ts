@@ -1,9 +1,6 @@
-import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { readStatus } from '../../src/proc/status.ts';
 import { listDescendants } from '../../src/proc/tree.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
@@ -117,18 +114,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('dumping from the sc
   test('a restore shows its rate and time left, and a cancelled one leaves the process dumped', async () => {
     const [holder, box] = [await startHolder(64), sandbox()];
     const [{ path }] = await box.json('dump', holder.pid, '--compress', 'none');
-    execFileSync('mkfifo', [join(box.folder, 'slow')]);
     const screen = await openScreen([holder.pid], { box });
-    screen.type('ifslow\r');
-    const pipe = await open(join(box.folder, 'slow'), 'w');
-    onTestFinished(() => pipe.close());
-    const image = readFileSync(path);
-    const progress = /Restoring \d+ \(holder\) ■+·+ +\d+% .* of 6\d MiB, .*B\/s, \d+ \w+ left/;
-    for (let at = 0; at < 48 * MIB && !progress.test(screen.text()); at += 4 * MIB) {
-      await pipe.writeFile(image.subarray(at, at + 4 * MIB));
-      await sleep(150);
-    }
-    await screen.shows(progress);
+    screen.type(`if| (head -c 16M; sleep 1; head -c 16M; tail --pid ${holder.pid} -f /dev/null) < ${path}\r`);
+    await screen.shows(/Restoring \d+ \(holder\) ■+·+ +\d+% .* of 6\d MiB, .*B\/s, \d+ \w+ left/);
     screen.press('Escape');
     await screen.shows(/Cancelled.*still dumped/);
     screen.press('r');
@@ -232,7 +220,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('dumping from the sc
     expect(screen.row(kept.pid)).toMatch(new RegExp(`holder +dumped +[\\d.]+M +8.\\dM +\\d+ s ptrace ${first.path}`));
     expect(screen.row(killed.pid)).toMatch('orphaned');
     screen.press('Down', 'v');
-    await screen.shows(/Cannot inspect [^]*(damaged|checksum)/);
+    await screen.shows(/Cannot inspect [\s\S]*(damaged|checksum)/);
     screen.press('r');
     await screen.shows("can't be restored: its process has ended");
     screen.press('x', 'y');

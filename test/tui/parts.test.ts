@@ -18,7 +18,9 @@ import { ROOT } from '../support/dumptop.ts';
 import { MIB, start } from '../support/programs.ts';
 
 const SEEDED = { seed: 5, numRuns: 300 };
-const anyText = fc.string({ unit: fc.oneof(fc.constantFrom(...'a \x1b\n\x9b日é\u0301\u202e😀▁'), fc.string({ unit: 'binary', maxLength: 1 })) });
+const anyText = fc.string({
+  unit: fc.oneof(fc.constantFrom(...'a \x1b\n\x9b日é\u0301\u202e😀▁'), fc.string({ unit: 'binary', maxLength: 1 })),
+});
 
 describe('text', () => {
   test('is measured in cells', () => {
@@ -38,13 +40,18 @@ describe('text', () => {
 });
 
 describe('input', () => {
-  const BYTES = 'd\x1b[A\x1bOP\x1b[[E\x1b[1;5C\x1b[<0;12;3M\x1b[<0;12;3m\x1b[<65;1;1M\x1b[M dy\x1b[200~d\x1b[Ay\x1b[201~é\x03\r';
+  const BYTES =
+    'd\x1b[A\x1bOP\x1b[[E\x1b[1;5C\x1b[<0;12;3M\x1b[<0;12;3m\x1b[<65;1;1M\x1b[M dy\x1b[200~d\x1b[Ay\x1b[201~é\x03\r';
   const key = (name: string) => ({ type: 'key', key: name });
 
   test('is the same however the bytes are split, and unknown sequences are no keys', () => {
     const expected = [
       ...['d', 'up', 'f1', 'f5'].map(key),
-      ...[{ type: 'click', x: 11, y: 2 }, { type: 'wheel', lines: 3 }, { type: 'paste', text: 'd\x1b[Ay' }],
+      ...[
+        { type: 'click', x: 11, y: 2 },
+        { type: 'wheel', lines: 3 },
+        { type: 'paste', text: 'd\x1b[Ay' },
+      ],
       ...['é', 'ctrl-c', 'enter'].map(key),
     ];
     for (let at = 0; at <= BYTES.length; at++) {
@@ -101,7 +108,13 @@ test('graphs and bars are to scale', () => {
 });
 
 describe('rows', () => {
-  const make = (pid: number, ppid: number, rssBytes: number, isDumped = false) => ({ key: `${pid}`, pid, ppid, rssBytes, isDumped });
+  const make = (pid: number, ppid: number, rssBytes: number, isDumped = false) => ({
+    key: `${pid}`,
+    pid,
+    ppid,
+    rssBytes,
+    isDumped,
+  });
   const bySize = { sortValue: ({ figures }) => figures.rssBytes, isDescending: true };
 
   test('a branch sorts by its total, and dumped processes come first', () => {
@@ -113,7 +126,9 @@ describe('rows', () => {
 
   test('a chain of 20,000 forks is a tree too', () => {
     const chain = Array.from({ length: 20_000 }, (_, at) => make(at + 1, at, 1));
-    expect(treeRows(chain, bySize, new Set()).map(({ totalBytes }) => totalBytes)).toEqual(chain.map(({ ppid }) => 20_000 - ppid));
+    expect(treeRows(chain, bySize, new Set()).map(({ totalBytes }) => totalBytes)).toEqual(
+      chain.map(({ ppid }) => 20_000 - ppid),
+    );
   });
 });
 

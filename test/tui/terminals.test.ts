@@ -28,7 +28,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
   test.each(['q', 'C-c', 'F10', 'SIGTERM', 'SIGINT'])('after %s the terminal is as it was found', async (end) => {
     const [holder, shell] = [await startHolder(), await openShell()];
     const modes = MODES.map((mode) => shell.variable(mode));
-    shell.type(`clear; seq 100; was=$(stty -g); ${screenCommand([holder.pid]).join(' ')}; [ $was = $(stty -g) ] && echo same=$?\r`);
+    shell.type(
+      `clear; seq 100; was=$(stty -g); ${screenCommand([holder.pid]).join(' ')}; [ $was = $(stty -g) ] && echo same=$?\r`,
+    );
     await shell.shows('Quit');
     const history = shell.run('capture-pane', '-p', '-S', '-', '-E', '-1');
     if (end.startsWith('SIG')) process.kill(Number(readFileSync(`/proc/${shell.pid}/task/${shell.pid}/children`)), end);
@@ -36,7 +38,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
     await shell.shows('99\n100\nsame=0\n');
     expect(MODES.map((mode) => shell.variable(mode))).toEqual(modes);
     expect(history).toMatch(/^1\n2\n3\n/m);
-    expect(shell.run('capture-pane', '-p', '-S', '-')).toMatch(Array.from({ length: 100 }, (_, at) => at + 1).join('\n'));
+    expect(shell.run('capture-pane', '-p', '-S', '-')).toMatch(
+      Array.from({ length: 100 }, (_, at) => at + 1).join('\n'),
+    );
   });
 
   test('Ctrl-Z gives the terminal back, and fg takes it again', async () => {
@@ -60,7 +64,14 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
   });
 
   test('awkward names keep their figures and columns, and send no control code', async () => {
-    const names = ['x) R 9 (y', 'two\nlines', `${ESC}[2J${ESC}]0;t\x07\x9b1m`, 'あ日本語のプロセス名', '\u202eevil', 'a日本語のプロセス'.repeat(8)];
+    const names = [
+      'x) R 9 (y',
+      'two\nlines',
+      `${ESC}[2J${ESC}]0;t\x07\x9b1m`,
+      'あ日本語のプロセス名',
+      '\u202eevil',
+      'a日本語のプロセス'.repeat(8),
+    ];
     const programs = await Promise.all([...names, Buffer.from([0x61, 0xff, 0xfe, 0xc3])].map(startNamed));
     const screen = await openScreen(programs.map(({ pid }) => pid));
     const bytes = record(screen);
@@ -69,7 +80,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
     const rows = programs.map(({ pid }) => screen.row(pid));
     for (const row of rows) expect(row).toMatch(/ root +[45]\.\dM .* S {7}\S/);
     expect(new Set(rows.map((row) => row.indexOf(' S  '))).size).toBe(1);
-    expect(rows.join('\n')).toMatch(/x\) R 9 \(y[^]*two\?lines[^]*\?\[2J\?\]0;t\?\?1m[^]*あ日本語のプロセス名[^]*\?evil[^]*…[^]*a\ufffd/);
+    expect(rows.join('\n')).toMatch(
+      /x\) R 9 \(y[\s\S]*two\?lines[\s\S]*\?\[2J\?\]0;t\?\?1m[\s\S]*あ日本語のプロセス名[\s\S]*\?evil[\s\S]*…[\s\S]*a\ufffd/,
+    );
     for (const line of screen.text().split('\n')) expect(widthOf(line)).toBeLessThanOrEqual(120);
     const own = new RegExp(`${ESC}\\[(\\d+H|K|[\\d;]*m|\\?2026[hl])`, 'g');
     await expect.poll(bytes).toMatch('and writes');
@@ -87,9 +100,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
     const screen = await openScreen([holder.pid], { width: 38, height: 10 });
     expect(screen.text()).toMatch(/^dumptop.*\nMem .*\n +PID +RSS▼STATE +COMMAND\n> +\d+ +1\dM S +holder 16\n/);
     screen.press('Enter');
-    await screen.shows(/written 16M freed 1\dM stays [\d.]+K[^]*Dumpable/);
+    await screen.shows(/written 16M freed 1\dM stays [\d.]+K[\s\S]*Dumpable/);
     screen.press('d');
-    await screen.shows(/Dump \d+ \(holder\)\?[^]*Frees 1\d MiB and writes[^]*Image: [^]*y Dump {2}n Cancel/);
+    await screen.shows(/Dump \d+ \(holder\)\?[\s\S]*Frees 1\d MiB and writes[\s\S]*Image: [\s\S]*y Dump {2}n Cancel/);
     screen.press('y');
     await screen.shows('Dumped');
     await screen.escape('[Maps]');
@@ -104,12 +117,18 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
     screen.resize(60, 20);
     await screen.shows(/^ +PID .*COMMAND\n> .*a long .*…\n\n+── \d+ a long command +─+\n.*\n.*\nd Dump.*q Quit\n$/m);
     expect(screen.text()).not.toMatch('GROWTH');
-    for (const [width, height] of [[1, 1], [5, 3], [20, 6], [250, 70]]) {
+    for (const [width, height] of [
+      [1, 1],
+      [5, 3],
+      [20, 6],
+      [250, 70],
+    ]) {
       screen.resize(width, height);
-      for (const key of ['Tab', 'Tab', 'Tab', 'Tab', '?', 'q', 'd', 'n', 'F6', 'q', 'Enter', 'BSpace']) screen.press(key);
+      for (const key of ['Tab', 'Tab', 'Tab', 'Tab', '?', 'q', 'd', 'n', 'F6', 'q', 'Enter', 'BSpace'])
+        screen.press(key);
     }
     screen.resize(120, 36);
-    await screen.shows(/\[Processes\][^]*GROWTH[^]*q Quit\n$/);
+    await screen.shows(/\[Processes\][\s\S]*GROWTH[\s\S]*q Quit\n$/);
     expect(screen.text().split('\n')).toHaveLength(37);
   });
 
@@ -125,7 +144,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
     screen.press('C-l', 'd');
     await expect.poll(bytes).toMatch('and writes');
     expect(/[^\0-\x7f]/.test(bytes())).toBe(isUnicode);
-    expect(screen.text()).toMatch(isUnicode ? /Mem +■[^]*RSS▼[^]*日本語[^]*╭─/ : /Mem +#[^]*RSSv[^]*\?{6}[^]*\+--/);
+    expect(screen.text()).toMatch(
+      isUnicode ? /Mem +■[\s\S]*RSS▼[\s\S]*日本語[\s\S]*╭─/ : /Mem +#[\s\S]*RSSv[\s\S]*\?{6}[\s\S]*\+--/,
+    );
   });
 
   test.each([

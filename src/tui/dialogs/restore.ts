@@ -14,9 +14,10 @@ export function typedPath(text: string): string {
 
 export function askForImage(desk: Desk, target: Target): void {
   desk.prompt = new Prompt(desk, {
-    label: `Image of ${nameAll([target])}`,
+    label: `Image of ${target.pid} (a file, or | and a command)`,
     onAccept(text) {
-      if (text !== '') void restoreAll(desk, [target], [`--input=${typedPath(text)}`]);
+      const flag = text.startsWith('|') ? `--pipe=${text.slice(1)}` : `--input=${typedPath(text)}`;
+      if (text !== '') void restoreAll(desk, [target], [flag]);
     },
   });
 }

@@ -19,7 +19,8 @@ export function forecast(levels: readonly Level[]): number | undefined {
   for (let part = recent; last && part.length >= MIN_SAMPLES; part = part.slice(Math.ceil(part.length / 2))) {
     if (last.at - (part[0]?.at ?? 0) < MIN_SPAN_MS) break;
     const { slope, fit } = regress(part);
-    if (slope < 0 && fit > best.fit && isStillFalling(part, slope)) best = { fit, leftMs: last.availableBytes / -slope };
+    if (slope < 0 && fit > best.fit && isStillFalling(part, slope))
+      best = { fit, leftMs: last.availableBytes / -slope };
   }
   return best.leftMs !== undefined && best.leftMs <= HORIZON_MS ? best.leftMs : undefined;
 }

@@ -1,6 +1,6 @@
 import type { Dump } from '../../engine/dumps.ts';
 import type { DumpMark } from '../../engine/engine.ts';
-import { readMark } from '../../engine/mark.ts';
+import { PARKED_SIGNAL_MASK, readMark } from '../../engine/mark.ts';
 import { readCommandLine } from '../../proc/cmdline.ts';
 import type { Rollup } from '../../proc/rollup.ts';
 import { findLiveThread, isLive, type Stat } from '../../proc/stat.ts';
@@ -11,8 +11,6 @@ import { Trend } from './trend.ts';
 
 const COMMAND_CHARACTERS = 4096;
 const COMMAND_LIFE_MS = 10_000;
-/** A dump frees the program's own code too, which no running process does without. */
-const DUMPED_FILE_BYTES = 256 * 1024;
 
 /** What is known about one process. It is updated in place: most do nothing between two refreshes. */
 export class Process implements Target {
@@ -104,7 +102,7 @@ export class Process implements Target {
     this.rssBytes = status.rssBytes;
     this.swapBytes = status.swapBytes;
     this.fixedBytes = status.shmemBytes + status.lockedBytes;
-    const mayBeDumped = this.isDumped || status.fileBytes <= status.lockedBytes + DUMPED_FILE_BYTES;
+    const mayBeDumped = this.isDumped || status.blockedSignals === PARKED_SIGNAL_MASK;
     const mark = mayBeDumped ? readMark(this) : undefined;
     this.mark = typeof mark === 'object' ? mark : undefined;
   }
