@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { formatBytes } from '../src/text/sizes.ts';
 import { disk, heaps, large, shapes, small } from './engine.ts';
 import { printHeading } from './measure.ts';
-import { screen } from './screen.ts';
+import { crowds, frames, screen } from './screen.ts';
 
 const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   disk,
@@ -14,6 +14,8 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   large,
   shapes,
   screen,
+  crowds,
+  frames,
 };
 
 // Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.

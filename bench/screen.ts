@@ -1,83 +1,13 @@
-// The screen beside htop and btop, each in a tmux of its own, in a PID namespace that holds nothing but a crowd.
-import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+// The screen beside htop and btop, among many processes, and over many frames.
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Tmux } from '../screenshots/tmux.ts';
-import { listThreads, readText } from '../src/proc/read.ts';
-import { readStatus } from '../src/proc/status.ts';
-import { sum } from '../src/text/figures.ts';
 import { compare, interleave, isOnPath, type Samples } from './measure.ts';
+import { type Monitor, REFRESH_MS, startCrowd } from './monitors.ts';
 
-const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
-const [REFRESH_MS, REFRESHES_A_ROUND] = [1500, 10];
+const REFRESHES_A_ROUND = 10;
 const [WARM_FRAMES, FRAMES] = [2000, 20_000];
 const KEYS_A_ROUND = 25;
-
-const COMMANDS = {
-  dumptop: [process.execPath, DUMPTOP, '--readonly'],
-  htop: ['htop', '--readonly', `--delay=${REFRESH_MS / 100}`, '--sort-key=PERCENT_MEM'],
-  btop: ['btop'],
-};
-type Name = keyof typeof COMMANDS;
-
-const childOf = (pid: number): number => Number.parseInt(readText(`/proc/${pid}/task/${pid}/children`) ?? '', 10);
-
-class Monitor extends Tmux {
-  /** Below nsenter. */
-  private get program(): number {
-    return childOf(this.pid);
-  }
-
-  /** Of all its threads, by the scheduler's count of nanoseconds. */
-  get cpuMs(): number {
-    const pid = this.program;
-    return (
-      sum(listThreads(pid), (tid) => Number.parseInt(readText(`/proc/${pid}/task/${tid}/schedstat`) ?? '0', 10)) / 1e6
-    );
-  }
-
-  get rssMiB(): number {
-    return (readStatus(this.program)?.rssBytes ?? Number.NaN) / 2 ** 20;
-  }
-
-  /** The milliseconds until the screen shows a sign, or no longer does. */
-  async until(sign: RegExp, isShown = true): Promise<number> {
-    const started = performance.now();
-    while (sign.test(this.text()) !== isShown) {
-      if (performance.now() - started > 60_000) throw new Error(`expected ${sign} to change, got:\n${this.text()}`);
-      await sleep(1);
-    }
-    return performance.now() - started;
-  }
-}
-
-async function startCrowd(folder: string, count: number) {
-  const flags = ['--pid', '--fork', '--kill-child', '--mount-proc'];
-  const crowd = spawn('unshare', [...flags, join(folder, 'crowd'), String(count)], {
-    stdio: ['ignore', 'pipe', 'inherit'],
-  });
-  const exited = once(crowd, 'exit');
-  if (!String(await Promise.race([once(crowd.stdout, 'data'), exited])).startsWith('ready'))
-    throw new Error('no crowd');
-  const monitors: Monitor[] = [];
-  return {
-    async open(name: Name, ...args: string[]): Promise<Monitor> {
-      const enter = ['nsenter', '--pid', '--mount', `--target=${childOf(crowd.pid ?? 0)}`];
-      const env = { XDG_CONFIG_HOME: folder, DUMPTOP_DIR: join(folder, 'store') };
-      const monitor = new Monitor([...enter, ...COMMANDS[name], ...args], { width: 160, height: 50, env });
-      monitors.push(monitor);
-      await monitor.until(/crowd/);
-      return monitor;
-    },
-    async [Symbol.asyncDispose](): Promise<void> {
-      for (const monitor of monitors) monitor.close();
-      crowd.kill('SIGKILL');
-      await exited;
-    },
-  };
-}
 
 /** All run through the same seconds. */
 function measureCpu(monitors: ReadonlyMap<string, Monitor>): Promise<Samples> {
@@ -108,7 +38,9 @@ async function slowestKey(name: string, monitor: Monitor): Promise<Record<string
   return { [name]: Math.max(...waits) };
 }
 
-async function againstPeers(folder: string, peers: readonly Name[]): Promise<void> {
+export async function screen(folder: string): Promise<void> {
+  if (!isOnPath('tmux')) return;
+  const peers = (['htop', 'btop'] as const).filter(isOnPath);
   await using crowd = await startCrowd(folder, 1000);
   const monitors = new Map<string, Monitor>();
   for (const name of ['dumptop', ...peers] as const) monitors.set(name, await crowd.open(name));
@@ -125,7 +57,8 @@ async function againstPeers(folder: string, peers: readonly Name[]): Promise<voi
   });
 }
 
-async function atScale(folder: string, hasHtop: boolean): Promise<void> {
+export async function crowds(folder: string): Promise<void> {
+  if (!isOnPath('tmux')) return;
   await using small = await startCrowd(folder, 1000);
   await using large = await startCrowd(folder, 10_000);
   const monitors = new Map([
@@ -134,7 +67,7 @@ async function atScale(folder: string, hasHtop: boolean): Promise<void> {
   ]);
   const work = 'CPU a refresh, 10,000 processes against 1,000';
   compare(await measureCpu(monitors), { work, ours: 'large', theirs: 'small', atMost: 10 });
-  if (!hasHtop) return;
+  if (!isOnPath('htop')) return;
   const pair = [
     ['dumptop', monitors.get('large') as Monitor],
     ['htop', await large.open('htop')],
@@ -154,7 +87,8 @@ async function atScale(folder: string, hasHtop: boolean): Promise<void> {
   });
 }
 
-async function overTime(folder: string): Promise<void> {
+export async function frames(folder: string): Promise<void> {
+  if (!isOnPath('tmux')) return;
   await using crowd = await startCrowd(folder, 1000);
   const monitor = await crowd.open('dumptop', '--delay=0.001');
   const tally = join(folder, 'frames');
@@ -179,15 +113,4 @@ async function overTime(folder: string): Promise<void> {
   ]);
   const work = 'peak RSS in frames 16,000 to 20,000, against 2,000 to 6,000';
   compare(samples, { work, ours: 'late', theirs: 'early', atMost: 1.05, unit: ' MiB' });
-}
-
-export async function screen(folder: string): Promise<void> {
-  if (!isOnPath('tmux')) return;
-  execFileSync('gcc', ['-O2', '-o', join(folder, 'crowd'), join(import.meta.dirname, 'crowd.c')]);
-  mkdirSync(join(folder, 'btop'));
-  writeFileSync(join(folder, 'btop/btop.conf'), `update_ms = ${REFRESH_MS}\nproc_sorting = "memory"\n`);
-  const peers = (['htop', 'btop'] as const).filter(isOnPath);
-  await againstPeers(folder, peers);
-  await atScale(folder, peers.includes('htop'));
-  await overTime(folder);
 }

@@ -29,7 +29,8 @@ export function warningOf({ machine, ledger }: Monitor, width: number): Spans | 
 }
 
 export function meterLines(monitor: Monitor, width: number): Spans[] {
-  const { room, cacheBytes, store, swapTraffic } = monitor.machine;
+  const { room, store, swapTraffic } = monitor.machine;
+  const cacheBytes = Math.min(monitor.machine.cacheBytes, room.availableBytes);
   const dumped = monitor.ledger.dumps.filter(({ state }) => state === 'dumped');
   const givenBack = formatBytes(sum(dumped, ({ freedBytes = 0 }) => freedBytes));
   const storeRoom = store && store.totalBytes > 0 ? `${formatBytes(store.freeBytes)} free` : 'unknown';

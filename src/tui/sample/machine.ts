@@ -7,6 +7,7 @@ import { storePath } from '../../store/store.ts';
 import { forecast, type Level } from './forecast.ts';
 
 const HISTORY_SAMPLES = 480;
+const SURVEY_MS = 4000;
 
 export interface Moment extends Level {
   readonly swapBytes: number;
@@ -27,16 +28,11 @@ export class Machine {
   store: DiskRoom | undefined;
   runsOutInMs: number | undefined;
   readonly history: Moment[] = [];
+  private surveyedAt = Number.NEGATIVE_INFINITY;
 
   async refresh(events: Pick<Moment, 'dumps' | 'restores'>): Promise<void> {
-    const [memory, load] = await Promise.all([mem(), currentLoad()]);
-    const room = readMemoryRoom();
-    const isWhole = room.totalBytes === memory.total && !room.cgroup;
-    // systeminformation knows that ZFS gives its cache back, which the kernel's own figure leaves out.
-    this.room = isWhole ? { ...room, availableBytes: memory.available } : room;
-    this.cacheBytes = isWhole ? Math.max(0, memory.available - memory.free) : 0;
-    this.swapTraffic = (memory.swapin_sec ?? 0) + (memory.swapout_sec ?? 0);
-    this.cpuPercent = load.currentLoad || 0;
+    if (performance.now() - this.surveyedAt > SURVEY_MS) await this.survey();
+    this.room = readMemoryRoom();
     this.store = readStoreRoom();
     const { availableBytes, swapTotalBytes, swapFreeBytes, cgroup } = this.room;
     const levels = {
@@ -47,6 +43,15 @@ export class Machine {
     if (this.history.push({ at: performance.now(), ...levels, ...events }) > HISTORY_SAMPLES) this.history.shift();
     const lastEvent = this.history.findLastIndex(({ dumps, restores }) => dumps + restores > 0);
     this.runsOutInMs = forecast(this.history.slice(Math.max(0, lastEvent)));
+  }
+
+  /** The figures that may lag a little. With many CPUs they cost as much as the whole table. */
+  private async survey(): Promise<void> {
+    this.surveyedAt = performance.now();
+    const [memory, load] = await Promise.all([mem(), currentLoad()]);
+    this.cacheBytes = this.room.cgroup ? 0 : Math.max(0, memory.available - memory.free);
+    this.swapTraffic = (memory.swapin_sec ?? 0) + (memory.swapout_sec ?? 0);
+    this.cpuPercent = load.currentLoad || 0;
   }
 }
 

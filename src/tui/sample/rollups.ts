@@ -4,13 +4,16 @@ import type { Process } from './process.ts';
 interface Pace {
   /** A relative's exit changes what is shared, and nothing in the process's own stat shows it. */
   readonly lifeMs: number;
-  /** A process is left alone for this many times as long as its last reading took. */
+  /** A process is left alone for this long, and for this many times as long as its last reading took. */
+  readonly restMs: number;
   readonly restFactor: number;
 }
 
-const IN_SIGHT: Pace = { lifeMs: 60_000, restFactor: 300 };
-const SELECTED: Pace = { lifeMs: 5000, restFactor: 25 };
+const IN_SIGHT: Pace = { lifeMs: 120_000, restMs: 30_000, restFactor: 300 };
+const SELECTED: Pace = { lifeMs: 10_000, restMs: 0, restFactor: 25 };
 const DRIFT = 0.005;
+/** A process that has doubled or halved by this much, as in a dump or a restore, is read again at once. */
+const LEAP_BYTES = 4 * 2 ** 20;
 
 interface Reading {
   readonly at: number;
@@ -23,16 +26,19 @@ export class Rollups {
   private readonly readings = new WeakMap<Process, Reading>();
   private isBusy = false;
 
-  /** Resolves to whether anything was read. */
+  /** Resolves to whether a frame is worth drawing for it: a small correction can wait for the next refresh. */
   async refresh(inSight: readonly Process[], selected?: Process): Promise<boolean> {
     if (this.isBusy) return false;
     const now = performance.now();
     const due = new Set(selected && this.isDue(selected, now, SELECTED) ? [selected] : []);
     for (const process of inSight) if (this.isDue(process, now, IN_SIGHT)) due.add(process);
+    const before = new Map([...due].map((process) => [process, process.rollup?.rssBytes]));
     this.isBusy = true;
     for (const process of due) await this.read(process);
     this.isBusy = false;
-    return due.size > 0;
+    return [...before].some(
+      ([{ rollup }, bytes = Number.NEGATIVE_INFINITY]) => rollup && Math.abs(rollup.rssBytes - bytes) > LEAP_BYTES,
+    );
   }
 
   private async read(process: Process): Promise<void> {
@@ -41,11 +47,12 @@ export class Rollups {
     this.readings.set(process, { at, rssBytes, tookMs: performance.now() - at });
   }
 
-  private isDue(process: Process, now: number, { lifeMs, restFactor }: Pace): boolean {
+  private isDue(process: Process, now: number, { lifeMs, restMs, restFactor }: Pace): boolean {
     const last = this.readings.get(process);
     if (!last) return !process.isKernelThread;
-    const drift = Math.abs(process.rssBytes - last.rssBytes) / (Math.min(process.rssBytes, last.rssBytes) || 1);
-    if (drift > 1) return true;
-    return now - last.at > restFactor * last.tookMs && (drift > DRIFT || now - last.at > lifeMs);
+    const [change, least] = [Math.abs(process.rssBytes - last.rssBytes), Math.min(process.rssBytes, last.rssBytes)];
+    if (change > Math.max(least, LEAP_BYTES)) return true;
+    const isRested = now - last.at > Math.max(restMs, restFactor * last.tookMs);
+    return isRested && (change > DRIFT * least || now - last.at > lifeMs);
   }
 }

@@ -1,0 +1,84 @@
+// Monitors to measure, each in a tmux of its own, in a PID namespace that holds nothing but a crowd.
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Tmux } from '../screenshots/tmux.ts';
+import { listThreads, readText } from '../src/proc/read.ts';
+import { readStatus } from '../src/proc/status.ts';
+import { sum } from '../src/text/figures.ts';
+
+const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
+export const REFRESH_MS = 1500;
+
+const COMMANDS = {
+  dumptop: [process.execPath, DUMPTOP, '--readonly'],
+  htop: ['htop', '--readonly', `--delay=${REFRESH_MS / 100}`, '--sort-key=PERCENT_MEM'],
+  btop: ['btop'],
+};
+type Name = keyof typeof COMMANDS;
+
+const childOf = (pid: number): number => Number.parseInt(readText(`/proc/${pid}/task/${pid}/children`) ?? '', 10);
+
+export class Monitor extends Tmux {
+  /** Below nsenter. */
+  private get program(): number {
+    return childOf(this.pid);
+  }
+
+  /** Of all its threads, by the scheduler's count of nanoseconds. */
+  get cpuMs(): number {
+    const pid = this.program;
+    return (
+      sum(listThreads(pid), (tid) => Number.parseInt(readText(`/proc/${pid}/task/${tid}/schedstat`) ?? '0', 10)) / 1e6
+    );
+  }
+
+  get rssMiB(): number {
+    return (readStatus(this.program)?.rssBytes ?? Number.NaN) / 2 ** 20;
+  }
+
+  /** The milliseconds until the screen shows a sign, or no longer does. */
+  async until(sign: RegExp, isShown = true): Promise<number> {
+    const started = performance.now();
+    while (sign.test(this.text()) !== isShown) {
+      if (performance.now() - started > 60_000) throw new Error(`expected ${sign} to change, got:\n${this.text()}`);
+      await sleep(1);
+    }
+    return performance.now() - started;
+  }
+}
+
+function prepare(folder: string): void {
+  execFileSync('gcc', ['-O2', '-o', join(folder, 'crowd'), join(import.meta.dirname, 'crowd.c')]);
+  mkdirSync(join(folder, 'btop'));
+  writeFileSync(join(folder, 'btop/btop.conf'), `update_ms = ${REFRESH_MS}\nproc_sorting = "memory"\n`);
+}
+
+export async function startCrowd(folder: string, count: number) {
+  if (!existsSync(join(folder, 'crowd'))) prepare(folder);
+  const flags = ['--pid', '--fork', '--kill-child', '--mount-proc'];
+  const crowd = spawn('unshare', [...flags, join(folder, 'crowd'), String(count)], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  const exited = once(crowd, 'exit');
+  if (!String(await Promise.race([once(crowd.stdout, 'data'), exited])).startsWith('ready'))
+    throw new Error('no crowd');
+  const monitors: Monitor[] = [];
+  return {
+    async open(name: Name, ...args: string[]): Promise<Monitor> {
+      const enter = ['nsenter', '--pid', '--mount', `--target=${childOf(crowd.pid ?? 0)}`];
+      const env = { XDG_CONFIG_HOME: folder, DUMPTOP_DIR: join(folder, 'store') };
+      const monitor = new Monitor([...enter, ...COMMANDS[name], ...args], { width: 160, height: 50, env });
+      monitors.push(monitor);
+      await monitor.until(/crowd/);
+      return monitor;
+    },
+    async [Symbol.asyncDispose](): Promise<void> {
+      for (const monitor of monitors) monitor.close();
+      crowd.kill('SIGKILL');
+      await exited;
+    },
+  };
+}
