@@ -1,4 +1,7 @@
-/* crowd COUNT: that many processes. One in twenty wakes twice a second and changes its size, so the table keeps moving. */
+/*
+ * crowd COUNT: that many processes. Fifty of them wake twice a second and change their size, so the table keeps
+ * moving. It is fifty whatever the count: the page faults of 500 can bring a small virtual machine to a halt.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -6,7 +9,8 @@
 #include <unistd.h>
 
 #define PAGE 4096
-#define MOST_PAGES 256
+#define MOST_PAGES 32
+#define FIDGETS 50
 
 static void fidget(unsigned seed)
 {
@@ -30,7 +34,7 @@ int main(int argc, char **argv)
 		}
 		if (pid > 0)
 			continue;
-		if (made % 20 == 0)
+		if (made <= FIDGETS)
 			fidget(made);
 		pause();
 	}
