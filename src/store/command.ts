@@ -5,6 +5,8 @@ import { Readable } from 'node:stream';
 import { execa, type Options } from 'execa';
 import { Failure } from '../errors.ts';
 import type { Chunks } from '../image/streams.ts';
+import { unlessGone } from '../proc/read.ts';
+import { listDescendants } from '../proc/tree.ts';
 import { awaitedLater } from '../sys/buffers.ts';
 import { bindChecked, ioctl } from '../sys/libc.ts';
 import { printable } from '../text/printable.ts';
@@ -47,7 +49,11 @@ function start(command: string, pid: number, stdin: Options['stdin']): Running {
       );
   });
   const stop = (): void => {
+    // The shell passes no signal on, and a process group of its own would keep ssh from prompting on the terminal.
+    const isRunning = child.pid !== undefined && child.exitCode === null && child.signalCode === null;
+    const descendants = isRunning ? listDescendants([child.pid as number]) : [];
     child.kill();
+    for (const descendant of descendants) unlessGone(() => process.kill(descendant));
     child.stdout.destroy();
   };
   return { output, ended: awaitedLater(ended), stop };

@@ -105,7 +105,8 @@ describe.skipIf(lacks('later versions of Node', 'libzstd1', 'root'))('a later No
       expect(rss(worker.pid)).toBeLessThan(MIB);
       await execa(node, [DUMPTOP, 'restore', String(worker.pid)], { env });
       expect(await worker.ask()).toBe('whole');
-      await openTerminal([node, DUMPTOP, '-p', String(worker.pid)]).shows('worker.js');
+      const screen = openTerminal([node, DUMPTOP, '-p', String(worker.pid)]);
+      await expect.poll(() => screen.pids()).toEqual([worker.pid]);
     },
     LIMIT_MS,
   );

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { findLiveThread } from '../../src/proc/stat.ts';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, rss, start, startHolder } from '../support/programs.ts';
@@ -60,10 +61,11 @@ describe.skipIf(lacks('faults', 'gcc', 'strace', 'root'))('faults, with ptrace',
   test('a dump stuck on its command can be cancelled', async () => {
     const { run, folder } = sandbox();
     const holder = await startHolder();
-    const dumping = run(['dump', holder.pid, '--pipe', 'touch began; exec sleep 1000']);
+    const dumping = run(['dump', holder.pid, '--pipe', 'sleep 1000 & echo $! > new; mv new began; wait']);
     await expect.poll(() => readdirSync(folder)).toContain('began');
     dumping.kill('SIGINT');
     expect((await dumping).exitCode).toBe(130);
+    await expect.poll(() => findLiveThread(Number(readFileSync(join(folder, 'began'), 'utf8')))).toBeUndefined();
     expect(await holder.ask()).toBe('whole');
   });
 
