@@ -1,9 +1,12 @@
 // `npm test`: installs what the tests need, builds, and runs vitest with any further arguments.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 const root = join(import.meta.dirname, '..');
+const POLICY = '/usr/sbin/policy-rc.d';
+/** Debian would start these, now and at every boot. The tests run their own, and earlyoom only in a guest. */
+const SERVICES = ['earlyoom', 'munge', 'postgresql', 'redis-server', 'slurmctld', 'slurmd'];
 const isRoot = process.getuid?.() === 0;
 
 /** @returns {string[]} */
@@ -18,7 +21,17 @@ function missingPackages() {
 function install(packages) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   execFileSync('apt-get', ['update', '-qq'], { stdio: 'inherit', env });
-  execFileSync('apt-get', ['install', '-qq', '-y', '--no-install-recommends', ...packages], { stdio: 'inherit', env });
+  const hasPolicy = existsSync(POLICY);
+  if (!hasPolicy) writeFileSync(POLICY, '#!/bin/sh\nexit 101\n', { mode: 0o755 });
+  try {
+    execFileSync('apt-get', ['install', '-qq', '-y', '--no-install-recommends', ...packages], {
+      stdio: 'inherit',
+      env,
+    });
+  } finally {
+    if (!hasPolicy) rmSync(POLICY);
+  }
+  for (const name of packages) if (SERVICES.includes(name)) spawnSync('systemctl', ['disable', name]);
 }
 
 let missing = missingPackages();

@@ -6,6 +6,9 @@ import { expect, onTestFinished } from 'vitest';
 export const ROOT = join(import.meta.dirname, '../..');
 export const DUMPTOP = join(ROOT, 'dist/dumptop.js');
 
+/** Loading extra certificates can triple the time that Node takes to start. */
+const QUICK_START = { NODE_EXTRA_CA_CERTS: undefined };
+
 /** A folder on a real disk (/tmp may be a tmpfs), removed when the test ends. */
 export function scratchFolder() {
   const folder = mkdtempSync('/var/tmp/dumptop-test-');
@@ -24,7 +27,7 @@ export function sandbox() {
       cwd: folder,
       reject: false,
       ...options,
-      env: { ...env, ...options.env },
+      env: { ...env, ...QUICK_START, ...options.env },
     });
   /** Runs with --json, expects success, and returns what it printed. */
   const json = async (...args: Array<string | number>) => {
@@ -37,7 +40,7 @@ export function sandbox() {
     execa('bash', ['-o', 'pipefail', '-c', `dumptop() { "$NODE" "$DUMPTOP" "$@"; }\n${line}`], {
       cwd: folder,
       reject: false,
-      env: { ...env, NODE: process.execPath, DUMPTOP },
+      env: { ...env, ...QUICK_START, NODE: process.execPath, DUMPTOP },
     });
   return { folder, store, env, run, json, shell };
 }
