@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import type * as Koffi from 'koffi';
 
@@ -22,7 +23,9 @@ export const koffi = lazily(() => createRequire(import.meta.url)('koffi') as typ
 const libc = lazily(() => koffi().load(null));
 
 export function systemError(call: string, errno = koffi().errno()): NodeJS.ErrnoException {
-  const [code, message] = getSystemErrorMap().get(-errno) ?? [`E${errno}`, `error ${errno}`];
+  // libuv knows only the errors that it can meet itself, and ECHILD is not among them.
+  const code = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0] ?? `E${errno}`;
+  const message = getSystemErrorMap().get(-errno)?.[1] ?? `system error ${code}`;
   return Object.assign(new Error(`${code}: ${message}, ${call}`), { code, errno: -errno, syscall: call });
 }
 

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { chooseCompression } from '../../src/engine/compression.ts';
 import { findCpuRefusal } from '../../src/engine/ptrace/attach.ts';
 import { runFilter } from '../../src/engine/ptrace/bpf.ts';
+import { peekEvent } from '../../src/engine/ptrace/ptrace.ts';
 import { sessionRole } from '../../src/engine/refusals.ts';
 
 const MB = 1e6;
@@ -96,4 +97,8 @@ test.each([
   ['a load that seccomp has not', [[0x28, 0]], undefined],
 ])('BPF: %s', (_, body, expected) => {
   expect(run(LOAD_ARG, ...body, RETURN_A)).toBe(expected);
+});
+
+test('a thread that is no longer traced counts as gone', () => {
+  expect(peekEvent(4_194_304)).toEqual({ kind: 'gone' });
 });
