@@ -4,8 +4,6 @@ export interface Status {
   readonly tgid: number;
   readonly uid: number;
   readonly tracerPid: number;
-  /** 0 none, 1 strict, 2 filters. */
-  readonly seccomp: number;
   readonly rssBytes: number;
   readonly anonBytes: number;
   readonly fileBytes: number;
@@ -26,7 +24,6 @@ export function parseStatus(text: string): Status {
     tgid: number('Tgid'),
     uid: number('Uid'),
     tracerPid: number('TracerPid'),
-    seccomp: number('Seccomp'),
     rssBytes: bytesField(text, 'VmRSS'),
     anonBytes: bytesField(text, 'RssAnon'),
     fileBytes: bytesField(text, 'RssFile'),
@@ -44,6 +41,11 @@ export function parseStatus(text: string): Status {
 export function readStatus(id: number): Status | undefined {
   const text = readText(`/proc/${id}/status`);
   return text ? parseStatus(text) : undefined;
+}
+
+/** 0 none, 1 strict, 2 filters. It is asked of every thread, so it parses nothing else. */
+export function readSeccompMode(id: number): number {
+  return Number(field(readText(`/proc/${id}/status`) ?? '', 'Seccomp') ?? 0);
 }
 
 export const CAP_SYS_PTRACE = 19n;

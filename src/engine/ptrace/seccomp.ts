@@ -1,6 +1,6 @@
 import { Failure } from '../../errors.ts';
 import { isDenied } from '../../proc/read.ts';
-import { CAP_SYS_ADMIN, hasCapability, readStatus } from '../../proc/status.ts';
+import { CAP_SYS_ADMIN, hasCapability, readSeccompMode } from '../../proc/status.ts';
 import { writeU64 } from '../../sys/u64.ts';
 import { runFilter } from './bpf.ts';
 import { getSeccompFilters } from './ptrace.ts';
@@ -21,10 +21,11 @@ function unreadable(): Failure {
 }
 
 /** Comes before any stop: even waking a sleeper makes a call, restart_syscall, that a filter may kill on. */
-export function checkSeccompIsReadable(tid: number): void {
-  const mode = readStatus(tid)?.seccomp;
+export function checkSeccompIsReadable(tid: number): { hasFilters: boolean } {
+  const mode = readSeccompMode(tid);
   if (mode === MODE_STRICT) throw new Failure('refused', 'it is in strict seccomp mode, which kills on any other call');
-  if (mode && (!hasCapability(CAP_SYS_ADMIN) || readStatus(process.pid)?.seccomp)) throw unreadable();
+  if (mode && (!hasCapability(CAP_SYS_ADMIN) || readSeccompMode(process.pid))) throw unreadable();
+  return { hasFilters: mode !== 0 };
 }
 
 /** The seccomp filters of one stopped thread. */
@@ -32,9 +33,9 @@ export class Filters {
   private readonly programs: Buffer[];
 
   constructor(tid: number) {
-    checkSeccompIsReadable(tid);
+    const { hasFilters } = checkSeccompIsReadable(tid);
     try {
-      this.programs = readStatus(tid)?.seccomp ? getSeccompFilters(tid) : [];
+      this.programs = hasFilters ? getSeccompFilters(tid) : [];
     } catch (error) {
       throw isDenied(error) ? unreadable() : error;
     }
