@@ -27,6 +27,14 @@ resident() {
     cat /proc/"$1"/task/*/status | awk -v name="${2:-VmRSS}:" '$1 == name && !seen++ { print $2 }'
 }
 
+# In KiB, counted page by page: before Linux 6.2, the figures in status lag by up to 64 pages a thread.
+anonymous() {
+  local thread
+  for thread in /proc/"$1" /proc/"$1"/task/*; do
+    awk '$1 == "Anonymous:" { print $2; found = 1 } END { exit !found }' "$thread"/smaps_rollup 2> /dev/null && return
+  done
+}
+
 await_state() {
   local try stat
   for ((try = 0; try < 400; try++)); do

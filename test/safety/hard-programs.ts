@@ -12,7 +12,7 @@ function scriptOf({ program, cycles = 1, before = '', during = '', after = '', s
     begin ${programPath(name)} ${argument}
     for ((cycle = 0; cycle < ${cycles}; cycle++)); do
       ${before}
-      fact before $(resident $pid RssAnon)
+      fact before $(anonymous $pid)
       if ! said=$(dump $pid image 2>&1); then fact refusal "$said"; ask; break; fi
       ${during}
       fact dumped $(resident $pid)
@@ -20,7 +20,7 @@ function scriptOf({ program, cycles = 1, before = '', during = '', after = '', s
       fact command "$(tr '\\0' ' ' < /proc/$pid/cmdline)"
       ${skips ? 'fact inspection "$(dumptop inspect image --json)"' : ''}
       restore $pid image
-      fact after $(resident $pid RssAnon)
+      fact after $(anonymous $pid)
       ${after}
       ask
       rm image
@@ -43,6 +43,7 @@ async function checkCase(bench: Bench, hard: HardCase) {
   const mib = (name: string, unit = 1024) => facts(name).map((value) => Number(value) / unit);
   expect(Math.max(...mib('dumped'))).toBeLessThan(hard.staysMiB ?? 1);
   expect(Math.max(...mib('image', 2 ** 20))).toBeLessThan(hard.imageMiB ?? Number.POSITIVE_INFINITY);
+  expect(Math.min(...mib('before'), ...mib('after'))).toBeGreaterThan(7);
   for (const [cycle, after] of mib('after').entries()) {
     expect(after - (mib('before')[cycle] as number)).toBeLessThan(hard.growsMiB ?? 0.1);
   }
