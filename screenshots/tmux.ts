@@ -1,8 +1,9 @@
 // A real terminal to run the screen in: for the screenshots, the benchmark and the tests.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { removeFolder } from './remove-folder.ts';
 
 export interface TmuxOptions {
   readonly width: number;
@@ -69,6 +70,6 @@ export class Tmux {
 
   close(): void {
     spawnSync('tmux', [...this.server, 'kill-server']);
-    rmSync(this.folder, { recursive: true, force: true });
+    removeFolder(this.folder);
   }
 }

@@ -1,7 +1,8 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa, type Options } from 'execa';
 import { expect, onTestFinished } from 'vitest';
+import { removeFolder } from '../../screenshots/remove-folder.ts';
 
 export const ROOT = join(import.meta.dirname, '../..');
 export const DUMPTOP = join(ROOT, 'dist/dumptop.js');
@@ -12,7 +13,7 @@ const QUICK_START = { NODE_EXTRA_CA_CERTS: undefined };
 /** A folder on a real disk (/tmp may be a tmpfs), removed when the test ends. */
 export function scratchFolder() {
   const folder = mkdtempSync('/var/tmp/dumptop-test-');
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  onTestFinished(() => removeFolder(folder));
   return folder;
 }
 
