@@ -1,13 +1,13 @@
 import { Failure } from '../errors.ts';
 import { findLiveThread } from '../proc/stat.ts';
-import { findTarget, type ProcessId, residentBytes, type Target } from '../proc/target.ts';
+import { findTarget, type ProcessId, residentBytes } from '../proc/target.ts';
 import { listDescendants } from '../proc/tree.ts';
 import type { DumpRecord } from '../store/record.ts';
 import type { Compression } from './compression.ts';
 import { Draft, type DraftOptions, type Held } from './draft.ts';
 import type { EngineName } from './engine.ts';
 import { Cleanup, type JobContext, Meter, onBehalfOf, ProcessFailure } from './job.ts';
-import { readMark } from './mark.ts';
+import { isDumped } from './mark.ts';
 import { findRefusal } from './refusals.ts';
 import { chooseEngine, type EngineChoice, loadEngine } from './select.ts';
 
@@ -32,10 +32,6 @@ export interface DumpReport {
   readonly rssAfterBytes: number;
   readonly freedBytes: number;
   readonly elapsedMs: number;
-}
-
-function isDumped(target: Target): boolean {
-  return typeof readMark(target) === 'object';
 }
 
 async function holdOne(pid: number, options: DumpOptions, context: JobContext): Promise<Held> {

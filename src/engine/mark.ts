@@ -31,6 +31,11 @@ export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {
   }
 }
 
+/** Only where that is certain. */
+export function isDumped(process: ProcessId): boolean {
+  return typeof readMark(process) === 'object';
+}
+
 /** Every dumped process that this user can see, with or without a record. It reads one file a process. */
 export function findMarked(): Array<{ target: Target; mark: DumpMark }> {
   return listPids().flatMap((pid) => {

@@ -1,5 +1,5 @@
 import { listDumps } from '../../engine/dumps.ts';
-import { readMark } from '../../engine/mark.ts';
+import { isDumped } from '../../engine/mark.ts';
 import { type RestoreReport, restore } from '../../engine/restore.ts';
 import { Failure } from '../../errors.ts';
 import { readStat } from '../../proc/stat.ts';
@@ -17,9 +17,9 @@ export interface RestoreFlags extends JobFlags {
   readonly force?: boolean;
 }
 
-function isDumped(pid: number): boolean {
+function isDumpedPid(pid: number): boolean {
   const stat = readStat(pid);
-  return stat !== undefined && typeof readMark(stat) === 'object';
+  return stat !== undefined && isDumped(stat);
 }
 
 async function choosePids(named: readonly number[], { all, tree }: RestoreFlags): Promise<readonly number[]> {
@@ -28,7 +28,7 @@ async function choosePids(named: readonly number[], { all, tree }: RestoreFlags)
     const dumps = await listDumps({ scan: false });
     return [...new Set(dumps.filter(({ state }) => state === 'dumped').map(({ pid }) => pid))];
   }
-  const family = tree ? [...named, ...listDescendants(named)].filter(isDumped) : [];
+  const family = tree ? [...named, ...listDescendants(named)].filter(isDumpedPid) : [];
   return family.length > 0 ? family : named;
 }
 
