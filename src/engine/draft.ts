@@ -1,7 +1,7 @@
 import { basename, dirname } from 'node:path';
 import { Failure, toFailure } from '../errors.ts';
 import type { ByteSink } from '../image/streams.ts';
-import { ZstdSink } from '../image/zstd.ts';
+import { ZstdSink } from '../image/zstd-sink.ts';
 import { readMachine } from '../proc/machine.ts';
 import { findTarget, type Target } from '../proc/target.ts';
 import { FileOutlet } from '../store/file-outlet.ts';

@@ -3,7 +3,7 @@ import { createGunzip } from 'node:zlib';
 import { errorCode, Failure } from '../errors.ts';
 import { damaged } from './format.ts';
 import type { Chunks } from './streams.ts';
-import { unzstd } from './zstd.ts';
+import { unzstd } from './unzstd.ts';
 
 export type Layer = 'zstd' | 'gzip';
 

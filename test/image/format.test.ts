@@ -6,7 +6,7 @@ import { describe, expect, test } from 'vitest';
 import { Failure } from '../../src/errors.ts';
 import { ImageReader } from '../../src/image/reader.ts';
 import { sourceOf } from '../../src/image/streams.ts';
-import { ZstdSink } from '../../src/image/zstd.ts';
+import { ZstdSink } from '../../src/image/zstd-sink.ts';
 import { lacks } from '../support/needs.ts';
 import { collector, contents, decode, encode, pageAt, pieces, SEEDED } from './samples.ts';
 

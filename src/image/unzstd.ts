@@ -1,0 +1,73 @@
+import { Failure } from '../errors.ts';
+import { awaitedLater } from '../sys/buffers.ts';
+import { addressOf, callAsync } from '../sys/libc.ts';
+import { readU64, writeU64 } from '../sys/u64.ts';
+import { damaged, MAX_RECORD_BYTES } from './format.ts';
+import type { Chunks } from './streams.ts';
+import { zstdLibrary } from './zstd.ts';
+
+/** ZSTD_inBuffer and ZSTD_outBuffer: pointer, size and position. */
+class Cursor {
+  readonly struct = Buffer.allocUnsafeSlow(24).fill(0);
+  buffer: Buffer = Buffer.alloc(0);
+
+  point(buffer: Buffer): void {
+    this.buffer = buffer;
+    writeU64(this.struct, addressOf(buffer), 0);
+    writeU64(this.struct, buffer.length, 8);
+    writeU64(this.struct, 0, 16);
+  }
+
+  get position(): number {
+    return readU64(this.struct, 16);
+  }
+
+  get isAtEnd(): boolean {
+    return this.position === this.buffer.length;
+  }
+}
+
+/** Decompresses any zstd stream with a window of up to 128 MiB, one step ahead of its reader. */
+export async function* unzstd(chunks: Chunks): Chunks {
+  const zstd = zstdLibrary();
+  const context = zstd.newDecompressor();
+  const iterator = chunks[Symbol.asyncIterator]();
+  const [input, output] = [new Cursor(), new Cursor()];
+  let inFrame = false;
+
+  const fill = async (buffer: Buffer): Promise<Buffer> => {
+    // With its output full, the library may hold more although it has taken all of the input.
+    let mayHoldMore = inFrame;
+    output.point(buffer);
+    while (!output.isAtEnd) {
+      if (input.isAtEnd && !mayHoldMore) {
+        const next = await iterator.next();
+        if (next.done && inFrame) throw new Failure('bad-image', 'the compressed image is cut short');
+        if (next.done) break;
+        if (next.value.length === 0) continue;
+        input.point(next.value);
+      }
+      const hint = await callAsync(zstd.decompress, context, output.struct, input.struct);
+      if (hint < 0) throw damaged(`zstd says "${zstd.errorName(hint)}"`);
+      inFrame = hint > 0;
+      mayHoldMore = false;
+      // One frame of ours is one record: hand it over whole, and the next is decompressed straight into place.
+      if (!inFrame && output.position > 0) break;
+    }
+    return buffer.subarray(0, output.position);
+  };
+
+  let [front, back] = [Buffer.allocUnsafeSlow(MAX_RECORD_BYTES), Buffer.allocUnsafeSlow(MAX_RECORD_BYTES)];
+  let pending = fill(front);
+  try {
+    for (let chunk = await pending; chunk.length > 0; chunk = await pending) {
+      [front, back] = [back, front];
+      pending = awaitedLater(fill(front));
+      yield chunk;
+    }
+  } finally {
+    // The step ahead may be waiting on a pipe, so it is not awaited.
+    const cleanUp = (): unknown => zstd.freeDecompressor(context) || iterator.return?.();
+    awaitedLater(pending.then(cleanUp, cleanUp));
+  }
+}
