@@ -117,6 +117,8 @@ static void *wait_for_child(void *unused)
 }
 static void uninterruptible(void) { spawn(wait_for_child, NULL); give_threads_time(); }
 
+static void unstoppable_sleeper(void) { kills_on_restart(); uninterruptible(); }
+
 static void traced(void)
 {
 	pid_t parent = getpid();
@@ -158,6 +160,7 @@ static const struct hard_case cases[] = {
 	{ "aio", aio, NULL },
 	{ "clone-vm", clone_vm, NULL },
 	{ "uninterruptible", uninterruptible, NULL },
+	{ "unstoppable-sleeper", unstoppable_sleeper, give_threads_time },
 	{ "traced", traced, NULL },
 	{ "no-vdso", no_vdso, NULL },
 	{ "undumpable", undumpable, NULL },

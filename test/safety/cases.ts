@@ -149,6 +149,11 @@ export const HARD_CASES: readonly HardCase[] = [
     refused: /shares its address space/,
   },
   { about: 'uninterruptible sleep', program: 'hard-guards uninterruptible', refused: /uninterruptible sleep/ },
+  {
+    about: 'a refusal that comes after a sleeper has been woken, under a filter that kills on restart_syscall',
+    program: 'hard-guards unstoppable-sleeper',
+    refused: /uninterruptible sleep/,
+  },
   { about: 'a traced process', program: 'hard-guards traced', refused: /already traced by \d+ \(hard-guards\)/ },
   { about: 'no vdso', program: 'hard-guards no-vdso', refused: /no vdso/, module: 'dumps' },
   { about: 'a 32-bit process', program: 'hard-32-bit', refused: /not a 64-bit process/ },

@@ -1,10 +1,10 @@
 import { Failure } from '../../errors.ts';
-import { isDenied, listThreads } from '../../proc/read.ts';
+import { isDenied } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { ProcessMemory } from '../memory.ts';
 import { explainDenial } from '../rights.ts';
 import { findVdso, NoteSlot } from './note.ts';
-import { checkSeccompIsReadable } from './seccomp.ts';
+import { checkFiltersAreReadable } from './seccomp.ts';
 import { Seizure } from './seizure.ts';
 import { type StoppedThread, stoppedThread } from './threads.ts';
 import { NODE_ARCH } from './x86-64.ts';
@@ -50,7 +50,7 @@ export async function attachRunning<T>(
   target: Target,
   use: (attachment: Attachment, threads: StoppedThread[]) => T,
 ): Promise<T> {
-  for (const tid of listThreads(target.pid)) checkSeccompIsReadable(tid);
+  checkFiltersAreReadable(target.pid);
   const attachment = await attach(target);
   try {
     return use(attachment, attachment.tids.map(stoppedThread));

@@ -7,7 +7,7 @@ import type { ThreadState } from './engine-data.ts';
 import { getRegisters, getSignalCode, peekEvent, runToSyscall, setRegisters, setSignalMask } from './ptrace.ts';
 import { pause } from './seizure.ts';
 import { type HeldThread, type StoppedThread, userDispatchRefusal } from './threads.ts';
-import { type Call, FUTEX_WAIT_PRIVATE, STUB, SYSCALL } from './x86-64.ts';
+import { type Call, FUTEX_WAIT_PRIVATE, type Registers, STUB, SYSCALL } from './x86-64.ts';
 
 const ALL_SIGNALS = 2n ** 64n - 1n;
 const MADV_DONTNEED = 4;
@@ -64,9 +64,8 @@ async function step(tid: number): Promise<void> {
 }
 
 /** Has a parked thread make one call. If dumptop dies meanwhile, the thread finishes it and waits as before. */
-async function inject(tid: number, stub: number, call: Call): Promise<void> {
-  const registers = getRegisters(tid);
-  setRegisters(tid, registers.parked(stub, registers.ticket, call));
+async function inject(tid: number, calling: Registers): Promise<void> {
+  setRegisters(tid, calling);
   await step(tid);
   await step(tid);
 }
@@ -77,7 +76,7 @@ export async function park(thread: HeldThread, ticket: number, stub: number): Pr
   if (thread.mayDispatch) {
     // Only a trial call can tell. SIGSYS stays open, because the kernel resets the handler of a blocked one.
     setSignalMask(thread.tid, ALL_SIGNALS & ~(1n << BigInt(SIGSYS - 1)));
-    await inject(thread.tid, stub, waitCall(stub, 1));
+    await inject(thread.tid, thread.registers.parked(stub, ticket, waitCall(stub, 1)));
   }
   setSignalMask(thread.tid, ALL_SIGNALS);
 }
@@ -90,5 +89,6 @@ export function unpark(tid: number, { registers, signalMask }: ThreadState): voi
 
 /** A range that crosses a gap reports ENOMEM and is freed all the same, so results are not looked at. */
 export async function freeRanges(tid: number, stub: number, ranges: RangeList): Promise<void> {
-  for (const range of ranges) await inject(tid, stub, freeCall(...range));
+  const registers = getRegisters(tid);
+  for (const range of ranges) await inject(tid, registers.parked(stub, registers.ticket, freeCall(...range)));
 }

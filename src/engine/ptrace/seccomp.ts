@@ -1,10 +1,11 @@
 import { Failure } from '../../errors.ts';
-import { isDenied } from '../../proc/read.ts';
+import { isDenied, listThreads } from '../../proc/read.ts';
 import { CAP_SYS_ADMIN, hasCapability, readSeccompMode } from '../../proc/status.ts';
+import { lazily } from '../../sys/libc.ts';
 import { writeU64 } from '../../sys/u64.ts';
 import { runFilter } from './bpf.ts';
 import { getSeccompFilters } from './ptrace.ts';
-import { AUDIT_ARCH, type Call } from './x86-64.ts';
+import { AUDIT_ARCH, type Call, SYSCALL } from './x86-64.ts';
 
 const MODE_STRICT = 1;
 const DATA_AT = { number: 0, arch: 4, pc: 8, args: 16 } as const;
@@ -20,12 +21,28 @@ function unreadable(): Failure {
   );
 }
 
-/** Comes before any stop: even waking a sleeper makes a call, restart_syscall, that a filter may kill on. */
-export function checkSeccompIsReadable(tid: number): { hasFilters: boolean } {
+const canReadFilters = lazily(() => hasCapability(CAP_SYS_ADMIN) && readSeccompMode(process.pid) === 0);
+
+function checkMode(tid: number): { hasFilters: boolean } {
   const mode = readSeccompMode(tid);
   if (mode === MODE_STRICT) throw new Failure('refused', 'it is in strict seccomp mode, which kills on any other call');
-  if (mode && (!hasCapability(CAP_SYS_ADMIN) || readSeccompMode(process.pid))) throw unreadable();
+  if (mode && !canReadFilters()) throw unreadable();
   return { hasFilters: mode !== 0 };
+}
+
+/** Comes before any stop, so that a process that will be refused keeps the deadlines of its sleeps. */
+export function checkFiltersAreReadable(pid: number): void {
+  if (!canReadFilters()) for (const tid of listThreads(pid)) checkMode(tid);
+}
+
+/** Whether a stopped sleeper is sure to outlive restart_syscall, which it makes on waking at `pc`. */
+export function allowsRestart(tid: number, pc: number): boolean {
+  try {
+    return new Filters(tid).allow({ number: SYSCALL.restart, args: [] }, pc);
+  } catch (error) {
+    if (error instanceof Failure) return false;
+    throw error;
+  }
 }
 
 /** The seccomp filters of one stopped thread. */
@@ -33,7 +50,7 @@ export class Filters {
   private readonly programs: Buffer[];
 
   constructor(tid: number) {
-    const { hasFilters } = checkSeccompIsReadable(tid);
+    const { hasFilters } = checkMode(tid);
     try {
       this.programs = hasFilters ? getSeccompFilters(tid) : [];
     } catch (error) {

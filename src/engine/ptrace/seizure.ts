@@ -7,6 +7,7 @@ import { bindChecked } from '../../sys/libc.ts';
 import { findObstacle } from '../refusals.ts';
 import { explainDenial } from '../rights.ts';
 import { deliver, detach, getRegisters, interrupt, peekEvent, seize, setRegisters } from './ptrace.ts';
+import { allowsRestart } from './seccomp.ts';
 
 const alarm = bindChecked('int alarm(int)');
 const yieldCpu = bindChecked('int sched_yield()');
@@ -23,10 +24,15 @@ export async function pause(round: number): Promise<boolean> {
   return round >= SPINS;
 }
 
-/** Makes a call that the stop has broken start again, as if nothing had happened. */
+/**
+ * Makes a call that the stop has broken start again, as if nothing had happened. So does a sleep whose own way to go on
+ * would be fatal: this can't wait, because a refusal lets the thread go too.
+ */
 function hideInterruption(tid: number): void {
   const registers = getRegisters(tid);
-  if (registers.seesInterruption) setRegisters(tid, registers.restarted());
+  if (registers.seesInterruption || (registers.restartsThroughKernel && !allowsRestart(tid, registers.pc))) {
+    setRegisters(tid, registers.restarted());
+  }
 }
 
 /** Every thread of a process, stopped under ptrace. Disposal, or dumptop's death, lets them run. */

@@ -31,16 +31,8 @@ export function userDispatchRefusal(): Failure {
   return new Failure('refused', 'it intercepts its own system calls (syscall user dispatch)', 'Use the module.');
 }
 
-/** A filter that forbids restart_syscall would kill a sleeper on waking, so that one starts its own call again. */
 export function stoppedThread(tid: number): StoppedThread {
-  const filters = new Filters(tid);
-  if (!filters.isEmpty) {
-    const registers = getRegisters(tid);
-    if (registers.restartsThroughKernel && !filters.allow({ number: SYSCALL.restart, args: [] }, registers.pc)) {
-      setRegisters(tid, registers.restarted());
-    }
-  }
-  return { tid, filters };
+  return { tid, filters: new Filters(tid) };
 }
 
 function findRseq(tid: number): { address: number; bytes: number } {

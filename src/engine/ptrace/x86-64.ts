@@ -25,9 +25,9 @@ export const REGISTER_BYTES = 216;
 
 const USER_CS_64 = 0x33;
 const TRAP_FLAG = 0x100;
-const EINTR = -4n;
-const ERESTARTNOHAND = -514n;
-const ERESTART_RESTARTBLOCK = -516n;
+const EINTR = -4;
+const ERESTARTNOHAND = -514;
+const ERESTART_RESTARTBLOCK = -516;
 
 /**
  * Calls that fail with EINTR after any stop (signal(7)), having done nothing: read, write, readv, writev, sendfile,
@@ -84,12 +84,12 @@ export class Registers {
 
   /** Whether the thread's sleep goes on through restart_syscall. */
   get restartsThroughKernel(): boolean {
-    return this.syscall >= 0 && this.bytes.readBigInt64LE(AT.rax) === ERESTART_RESTARTBLOCK;
+    return this.syscall >= 0 && this.result === ERESTART_RESTARTBLOCK;
   }
 
   /** Whether the stop itself has made a call fail. */
   get seesInterruption(): boolean {
-    return this.is64Bit && FAILS_AFTER_STOP.has(this.syscall) && this.bytes.readBigInt64LE(AT.rax) === EINTR;
+    return this.is64Bit && FAILS_AFTER_STOP.has(this.syscall) && this.result === EINTR;
   }
 
   private get syscall(): number {
@@ -98,29 +98,35 @@ export class Registers {
 
   /** Makes the interrupted call start again, unless a signal handler runs first. */
   restarted(): Registers {
-    return this.with([[AT.rax, ERESTARTNOHAND]]);
+    return this.with(AT.rax, ERESTARTNOHAND);
   }
 
   jumpedTo(address: number): Registers {
-    return this.with([[AT.rip, address]]);
+    return this.with(AT.rip, address);
   }
 
   /** In the stub at `stub`: about to make `call` if one is given, and then to wait. */
   parked(stub: number, ticket: number, call?: Call): Registers {
-    return this.with([
-      [AT.rip, stub + (call ? STUB.call : STUB.park)],
-      [AT.r12, ticket],
-      // Not in a system call, so the kernel restarts none.
-      [AT.origRax, -1],
-      [AT.rax, call?.number ?? 0],
-      [AT.eflags, this.bytes.readUInt32LE(AT.eflags) & ~TRAP_FLAG],
-      ...ARGUMENTS.map((at, index) => [at, call?.args[index] ?? 0] as const),
-    ]);
+    const parked = this.with(AT.rip, stub + (call ? STUB.call : STUB.park));
+    parked.set(AT.r12, ticket);
+    // Not in a system call, so the kernel restarts none.
+    parked.set(AT.origRax, -1);
+    parked.set(AT.rax, call?.number ?? 0);
+    parked.set(AT.eflags, this.bytes.readUInt32LE(AT.eflags) & ~TRAP_FLAG);
+    for (let index = 0; index < ARGUMENTS.length; index++)
+      parked.set(ARGUMENTS[index] as number, call?.args[index] ?? 0);
+    return parked;
   }
 
-  private with(changes: ReadonlyArray<readonly [number, number | bigint]>): Registers {
-    const bytes = Buffer.from(this.bytes);
-    for (const [at, value] of changes) bytes.writeBigInt64LE(BigInt(value), at);
-    return new Registers(bytes);
+  private with(at: number, value: number): Registers {
+    const copy = new Registers(Buffer.from(this.bytes));
+    copy.set(at, value);
+    return copy;
+  }
+
+  /** In two halves, because a bigint for each register of thousands of threads is slow. */
+  private set(at: number, value: number): void {
+    this.bytes.writeUInt32LE(value >>> 0, at);
+    this.bytes.writeInt32LE(Math.floor(value / 2 ** 32), at + 4);
   }
 }
