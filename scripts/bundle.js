@@ -46,6 +46,15 @@ const leanCommander = {
   },
 };
 
+// A third of the commands' code, which only --pipe uses.
+/** @type {import('esbuild').Plugin} */
+const execaApart = {
+  name: 'execa-apart',
+  setup(build) {
+    build.onResolve({ filter: /^execa$/ }, () => ({ path: './execa.js', external: true }));
+  },
+};
+
 /** @satisfies {import('esbuild').BuildOptions} */
 const COMMON = {
   absWorkingDir: root,
@@ -82,8 +91,9 @@ async function bundleCommands() {
     define: { ...COMMON.define, 'import.meta.url': '__filename', 'import.meta.dirname': '__dirname' },
     banner: { js: '(function(require,__dirname,__filename){"use strict";' },
     footer: { js: '})' },
-    plugins: [leanCommander],
+    plugins: [leanCommander, execaApart],
   });
+  await build({ ...COMMON, entryPoints: { execa: 'execa' }, format: 'cjs' });
   // Compiles every function now, instead of each at its first call.
   setFlagsFromString('--no-lazy');
   const script = new Script(readFileSync(join(dist, 'commands.js'), 'latin1'));

@@ -8,6 +8,7 @@ import { isAlive } from '../proc/target.ts';
 import { printable, toJson } from '../text/printable.ts';
 import { printFailure, warn } from './output.ts';
 import { ProgressDisplay, type ProgressStyle } from './progress.ts';
+import { type StreamName, writeBriefly } from './stdio.ts';
 import { onStopRequest } from './stop-request.ts';
 
 export interface JobFlags {
@@ -20,7 +21,7 @@ export interface Job<Report> {
   /** Each group is done as one, and fails on its own. */
   readonly groups: ReadonlyArray<readonly number[]>;
   /** Standard error, when standard output carries the image. */
-  readonly reportTo: NodeJS.WriteStream;
+  readonly reportTo: StreamName;
   run(pids: readonly number[], context: JobContext, onDone: (report: Report) => void): Promise<void>;
   describe(report: Report): string;
 }
@@ -63,7 +64,7 @@ export async function runJob<Report extends object>(job: Job<Report>, flags: Job
       await job.run(pids, context, (report) => {
         display.clear();
         reports.push(report);
-        if (!flags.json) job.reportTo.write(`${printable(job.describe(report))}\n`);
+        if (!flags.json) writeBriefly(job.reportTo, `${printable(job.describe(report))}\n`);
       });
     } catch (error) {
       display.clear();
@@ -82,6 +83,6 @@ export async function runJob<Report extends object>(job: Job<Report>, flags: Job
     }
     if (cancelling.signal.aborted) break;
   }
-  if (flags.json) job.reportTo.write(`${toJson([...reports, ...failures])}\n`);
+  if (flags.json) writeBriefly(job.reportTo, `${toJson([...reports, ...failures])}\n`);
   return reports;
 }

@@ -1,15 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
-import { EXIT_CODES, errorCode } from '../errors.ts';
+import { EXIT_CODES } from '../errors.ts';
 import { printFailure } from './output.ts';
 import { buildProgram } from './program.ts';
+import { guardStandardStreams } from './stdio.ts';
 
-// `dumptop list | head` ends quietly, and a closed terminal doesn't end a dump halfway.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on('error', (error) => {
-    if (errorCode(error) !== 'EPIPE' && errorCode(error) !== 'EIO') process.exitCode = EXIT_CODES.failed;
-  });
-}
+guardStandardStreams();
 
 try {
   // Unlike process.title, this leaves the command line as it is.

@@ -1,4 +1,5 @@
 import type { Progress } from '../engine/job.ts';
+import { nowMs } from '../sys/clock.ts';
 import { toJson } from '../text/printable.ts';
 import { describeProgress } from '../text/progress.ts';
 
@@ -8,8 +9,9 @@ const INTERVAL_MS = 100;
 const BAR_CELLS = 20;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** Shows progress on standard error: at each new phase, and at most ten times a second between. */
+/** Shows progress on standard error: at each new phase, and at most ten times a second between. A brief job has no bar. */
 export class ProgressDisplay {
+  private readonly createdAt = nowMs();
   private last?: Progress;
   private shownAt = 0;
   private copyStartedAt = 0;
@@ -18,15 +20,14 @@ export class ProgressDisplay {
   constructor(private readonly style: ProgressStyle) {}
 
   show(progress: Progress): void {
-    const now = performance.now();
+    const now = nowMs();
     const isNewPhase = progress.phase !== this.last?.phase || progress.pid !== this.last.pid;
     if (!isNewPhase && now - this.shownAt < INTERVAL_MS) return;
     if (isNewPhase && progress.doneBytes === 0) this.copyStartedAt = now;
     [this.last, this.shownAt] = [progress, now];
     const elapsedMs = Math.round(now - this.copyStartedAt);
     if (this.style === 'json') process.stderr.write(`${toJson({ event: 'progress', ...progress, elapsedMs })}\n`);
-    else if (this.style === 'auto' && process.stderr.isTTY && process.env.TERM !== 'dumb')
-      this.draw(progress, elapsedMs);
+    else if (this.style === 'auto' && now - this.createdAt >= INTERVAL_MS) this.draw(progress, elapsedMs);
   }
 
   clear(): void {
@@ -35,6 +36,7 @@ export class ProgressDisplay {
   }
 
   private draw({ pid, phase, doneBytes, totalBytes }: Progress, elapsedMs: number): void {
+    if (!process.stderr.isTTY || process.env.TERM === 'dumb') return;
     const bar = '#'.repeat(Math.round((BAR_CELLS * doneBytes) / (totalBytes || 1))).padEnd(BAR_CELLS, '.');
     const line = `${pid} ${phase} [${bar}] ${describeProgress(doneBytes, totalBytes, elapsedMs)}`;
     process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));

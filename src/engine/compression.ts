@@ -1,4 +1,5 @@
 // `--compress auto`, and the estimate of an image's size.
+
 import { fdatasyncSync, ftruncateSync, writeSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type { Plan } from '../areas/plan.ts';
@@ -8,6 +9,7 @@ import { ZstdSink } from '../image/zstd-sink.ts';
 import { PAGE_BYTES } from '../proc/page.ts';
 import { setDirect } from '../store/direct.ts';
 import { alignedBuffer } from '../sys/buffers.ts';
+import { nowMs } from '../sys/clock.ts';
 import { ProcessMemory } from './memory.ts';
 import { dropZeroPages, type PlannedRun } from './pages.ts';
 
@@ -67,12 +69,12 @@ export async function estimateImage(tid: number, plan: Plan, maxImageBytes: numb
       compressed = frame.length;
     },
   });
-  const started = performance.now();
+  const started = nowMs();
   await sink.write(data.subarray(0, kept));
   return {
     plainBytes,
     zstdBytes: (plainBytes * compressed) / kept,
-    zstdBytesPerMs: kept / (performance.now() - started),
+    zstdBytesPerMs: kept / (nowMs() - started),
   };
 }
 
@@ -82,11 +84,11 @@ export function probeDisk(fd: number): number {
   // Not zeros, which some disks and file systems skip.
   for (let at = 0; at < block.length; at += 4) block.writeInt32LE((Math.random() * 2 ** 32) | 0, at);
   setDirect(fd, true);
-  const started = performance.now();
+  const started = nowMs();
   try {
     for (let index = 0; index < PROBE_WRITES; index++) writeSync(fd, block, 0, block.length, index * block.length);
     fdatasyncSync(fd);
-    return (PROBE_WRITES * block.length) / (performance.now() - started);
+    return (PROBE_WRITES * block.length) / (nowMs() - started);
   } catch {
     // The image's own writes will say what is wrong.
     return Number.POSITIVE_INFINITY;

@@ -3,6 +3,7 @@ import { findLiveThread } from '../proc/stat.ts';
 import { findTarget, type ProcessId, residentBytes } from '../proc/target.ts';
 import { listDescendants } from '../proc/tree.ts';
 import type { DumpRecord } from '../store/record.ts';
+import { nowMs } from '../sys/clock.ts';
 import type { Compression } from './compression.ts';
 import { Draft, type DraftOptions, type Held } from './draft.ts';
 import type { EngineName } from './engine.ts';
@@ -89,7 +90,7 @@ export async function dump(
   context: JobContext,
   onDumped: (report: DumpReport) => void,
 ): Promise<void> {
-  const started = performance.now();
+  const started = nowMs();
   const { signal } = context;
   await using cleanup = new Cleanup();
   const written: Array<Held & { draft: Draft; meter: Meter; rssBeforeBytes: number }> = [];
@@ -111,7 +112,7 @@ export async function dump(
     draft.complete(freedBytes);
     const { id, place, imageBytes = 0 } = draft.record;
     const image = { id, engine, place, path: draft.path ?? null, compression: draft.compression, imageBytes };
-    const elapsedMs = Math.round(performance.now() - started);
+    const elapsedMs = Math.round(nowMs() - started);
     onDumped({ pid: target.pid, name: target.name, ...image, rssBeforeBytes, rssAfterBytes, freedBytes, elapsedMs });
   }
 }

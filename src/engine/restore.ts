@@ -6,6 +6,7 @@ import { findTarget, residentBytes, type Target } from '../proc/target.ts';
 import { isTrustedOwner } from '../store/folder.ts';
 import { type Origin, openInlet } from '../store/inlet.ts';
 import { Store } from '../store/store.ts';
+import { nowMs } from '../sys/clock.ts';
 import { type Dump, listDumps } from './dumps.ts';
 import type { EngineName, Revival } from './engine.ts';
 import { checkFit } from './fit.ts';
@@ -123,7 +124,7 @@ export async function restore(
   context: JobContext,
   onRestored: (report: RestoreReport) => void,
 ): Promise<void> {
-  const started = performance.now();
+  const started = nowMs();
   const { signal } = context;
   // A store that can't be used must not stand between a process and an image that the user names.
   const isNamed = options.input !== undefined || options.pipe !== undefined;
@@ -153,7 +154,7 @@ export async function restore(
       const sizes = { restoredBytes: meter.doneBytes, rssAfterBytes: residentBytes(target) };
       meter.enter('resuming');
       forget(dump, context);
-      const elapsedMs = Math.round(performance.now() - started);
+      const elapsedMs = Math.round(nowMs() - started);
       onRestored({
         pid: target.pid,
         name: target.name,

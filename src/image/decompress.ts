@@ -1,6 +1,3 @@
-import { Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
-import { errorCode, Failure } from '../errors.ts';
 import { damaged } from './format.ts';
 import type { Chunks } from './streams.ts';
 import { unzstd } from './unzstd.ts';
@@ -19,23 +16,6 @@ function recognise(start: Buffer): Layer | undefined {
   const magic = start.readUInt32LE(0);
   if (magic === ZSTD_MAGIC || magic >>> 4 === ZSTD_SKIPPABLE_MAGIC) return 'zstd';
   return start.readUInt16LE(0) === GZIP_MAGIC ? 'gzip' : undefined;
-}
-
-async function* gunzip(chunks: Chunks): Chunks {
-  async function* copies(): Chunks {
-    for await (const chunk of chunks) yield Buffer.from(chunk);
-  }
-  const input = Readable.from(copies(), { objectMode: false });
-  const output = createGunzip({ chunkSize: 256 * 1024 });
-  input.on('error', (error) => output.destroy(error)).pipe(output);
-  try {
-    yield* output;
-  } catch (error) {
-    if (errorCode(error) === 'Z_BUF_ERROR') throw new Failure('bad-image', 'the compressed image is cut short');
-    throw errorCode(error)?.startsWith('Z_') ? damaged(`gzip says "${(error as Error).message}"`) : error;
-  } finally {
-    input.destroy();
-  }
 }
 
 /** Takes off zstd and gzip, known by their content. Each layer found is added to `layers`, outermost first. */
@@ -59,5 +39,6 @@ export async function* decompress(chunks: Chunks, layers: Layer[] = []): Chunks 
   const layer = recognise(start);
   if (!layer) return yield* whole();
   if (layers.push(layer) > MAX_LAYERS) throw damaged(`it is compressed more than ${MAX_LAYERS} times over`);
-  yield* decompress(layer === 'zstd' ? unzstd(whole()) : gunzip(whole()), layers);
+  const unwrap = layer === 'zstd' ? unzstd : (await import('./gunzip.ts')).gunzip;
+  yield* decompress(unwrap(whole()), layers);
 }

@@ -2,12 +2,14 @@ import { fdatasync, fstatSync, ftruncateSync, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { errorCode, Failure, toFailure } from '../errors.ts';
 import { PAGE_BYTES, roundUp } from '../proc/page.ts';
-import { awaitedLater, BufferRing, isAligned } from '../sys/buffers.ts';
+import { alignedCopy, awaitedLater, BufferRing, isAligned } from '../sys/buffers.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { dropCache, setDirect } from './direct.ts';
 import type { Outlet } from './outlet.ts';
 
 const STAGE_BYTES = 2 * 2 ** 20;
+/** Whole pages up to this size, as an image starts and ends with, are not worth a stage. */
+const SMALL_BYTES = 64 * 1024;
 /** Without direct I/O, at most this much of the image is in the page cache. */
 const CACHE_BYTES = 32 * 2 ** 20;
 
@@ -74,6 +76,10 @@ export class FileOutlet implements Outlet {
         'no-room',
         `${this.file.path} outgrew the ${formatBytes(this.file.roomBytes)} that its disk had free`,
       );
+    }
+    if (!this.stage && this.direct && bytes.length <= SMALL_BYTES && bytes.length % PAGE_BYTES === 0) {
+      this.bytes += bytes.length;
+      return { written: this.start(alignedCopy(bytes)) };
     }
     if (this.stage && this.bytes % PAGE_BYTES === 0 && isAligned(bytes)) this.flushStage();
     if (!this.stage && (!this.direct || isAligned(bytes))) {

@@ -1,5 +1,4 @@
-import { closeSync, createReadStream, fstatSync } from 'node:fs';
-import { addAbortSignal } from 'node:stream';
+import { closeSync, fstatSync } from 'node:fs';
 import { Failure } from '../errors.ts';
 import { decompress, type Layer } from '../image/decompress.ts';
 import type { ImageHeader } from '../image/format.ts';
@@ -44,13 +43,7 @@ async function* chunksOf({ path, command, pid = 0, checkOwner }: Origin, signal:
     if (command !== undefined) {
       yield* (await import('./command.ts')).commandChunks(command, pid, signal, fd);
     } else if (inherited !== undefined) {
-      if (inherited === 0 && process.stdin.isTTY)
-        throw new Failure('usage', 'standard input is a terminal, not an image');
-      const isPipedInput = inherited === 0 && !fstatSync(0).isFile();
-      const stream = isPipedInput
-        ? process.stdin
-        : createReadStream('', { fd, highWaterMark: 2 ** 20, autoClose: false });
-      yield* addAbortSignal(signal, stream);
+      yield* (await import('./stream-chunks.ts')).streamChunks(inherited, signal);
     } else if (fd !== undefined) {
       yield* fileChunks(fd, path ?? '');
     }

@@ -17,6 +17,12 @@ export function alignedBuffer(bytes: number): Buffer {
   return raw.subarray(end - bytes, end);
 }
 
+export function alignedCopy(bytes: Buffer): Buffer {
+  const raw = Buffer.allocUnsafeSlow(bytes.length + ALIGNMENT);
+  const start = ALIGNMENT - (addressOf(raw) % ALIGNMENT);
+  return raw.subarray(start, start + bytes.copy(raw, start));
+}
+
 export function isAligned(buffer: Buffer): boolean {
   return buffer.length % ALIGNMENT === 0 && addressOf(buffer) % ALIGNMENT === 0;
 }

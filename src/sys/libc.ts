@@ -17,7 +17,18 @@ export function lazily<T>(make: () => T): () => T {
   };
 }
 
-export const koffi = lazily(() => createRequire(import.meta.url)('koffi') as typeof Koffi);
+/** The part of koffi that its addon has by itself. */
+type Addon = Pick<typeof Koffi, 'load' | 'address' | 'errno' | 'version'>;
+
+/** koffi's own search for its addon takes a tenth of a small dump, so the usual place is tried first. */
+export const koffi = lazily((): Addon => {
+  const require = createRequire(import.meta.url);
+  try {
+    return require('@koromix/koffi-linux-x64/linux_x64/koffi.node');
+  } catch {
+    return require('koffi');
+  }
+});
 
 // Node's own C library, whichever it is.
 const libc = lazily(() => koffi().load(null));

@@ -56,7 +56,7 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
     {
       verb: 'dump',
       groups: tree || flags.together ? [pids] : pids.map((pid) => [pid]),
-      reportTo: fd === 1 ? process.stderr : process.stdout,
+      reportTo: fd === 1 ? 'stderr' : 'stdout',
       run: (group, context, onDone) => dump(group, options, context, onDone),
       describe: (report) => describe(report, fd !== undefined),
     },

@@ -41,7 +41,7 @@ export async function runRestore(named: readonly number[], flags: RestoreFlags):
     {
       verb: 'restore',
       groups: flags.tree || flags.together ? [pids] : pids.map((pid) => [pid]),
-      reportTo: process.stdout,
+      reportTo: 'stdout',
       run: (group, context, onDone) => restore(group, { ...flags, force: flags.force ?? false }, context, onDone),
       describe: ({ pid, name, restoredBytes }) =>
         `Restored ${pid} (${name}): ${formatBytes(restoredBytes)} back in memory`,
