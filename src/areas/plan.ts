@@ -90,36 +90,48 @@ class Planner {
     for (let from = start; from < end; from += WINDOW_PAGES * PAGE_BYTES) {
       const pages = Math.min(WINDOW_PAGES, (end - from) / PAGE_BYTES);
       const entries = this.table.read(from, pages);
-      for (let page = 0; page < pages; page++) {
+      for (let page = 0; page < pages; ) {
         const flags = entries[2 * page + 1] as number;
-        if (flags & (PRESENT | SWAPPED)) this.choose(area, from + page * PAGE_BYTES, flags);
+        const address = from + page * PAGE_BYTES;
+        const limit = flags & (PRESENT | SWAPPED) ? Math.min(pages, page + this.reach(address, flags)) : pages;
+        const first = page++;
+        while (page < limit && entries[2 * page + 1] === flags) page++;
+        if (flags & (PRESENT | SWAPPED)) this.choose(area, address, page - first, flags);
       }
     }
   }
 
-  private choose(area: Area, address: number, flags: number): void {
+  /** How many pages from `address` on share its fate, if they share its flags. */
+  private reach(address: number, flags: number): number {
+    if (flags & SWAPPED || this.isKept(address)) return 1;
+    const nextKept = this.kept[this.keptAt]?.[0] ?? Number.POSITIVE_INFINITY;
+    return (Math.min(nextKept, roundDown(address, HUGE_PAGE_BYTES) + HUGE_PAGE_BYTES) - address) / PAGE_BYTES;
+  }
+
+  private choose(area: Area, address: number, pages: number, flags: number): void {
     if (address >= this.block + HUGE_PAGE_BYTES) {
       this.closeBlock(area);
       this.block = roundDown(address, HUGE_PAGE_BYTES);
     }
+    const end = address + pages * PAGE_BYTES;
     if (flags & FILE) {
-      if (flags & PRESENT) this.released++;
+      if (flags & PRESENT) this.released += pages;
     } else if (this.isGuard(area, address, flags)) {
       // MADV_DONTNEED leaves a guard in place.
-      if (!(flags & GUARD)) this.leave(address, address + PAGE_BYTES);
+      if (!(flags & GUARD)) this.leave(address, end);
     } else if (this.isShared(area, flags)) {
-      this.shared++;
-      this.leave(address, address + PAGE_BYTES);
+      this.shared += pages;
+      this.leave(address, end);
     } else if (this.isKept(address)) {
-      this.leave(address, address + PAGE_BYTES);
+      this.leave(address, end);
     } else {
       // A run stays inside its area.
-      this.save.add(address, address + PAGE_BYTES, this.saved > 0);
-      this.saved++;
+      this.save.add(address, end, this.saved > 0);
+      this.saved += pages;
       // The kernel's one page of zeros is present but not exclusive, and is in no process's resident size.
       if (flags & PRESENT && (flags & EXCLUSIVE || area.sharedBytes > 0)) {
-        this.released++;
-        this.blockPages++;
+        this.released += pages;
+        this.blockPages += pages;
       }
     }
   }

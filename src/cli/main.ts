@@ -14,7 +14,7 @@ try {
   // The name is only a courtesy.
 }
 
-buildProgram()
+buildProgram(process.argv[2])
   .parseAsync()
   .catch((error) => {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.usage;

@@ -130,7 +130,8 @@ function defineSetupCommands(program: Command): void {
     .action(async (command) => (await import('./commands/run.ts')).runCommand(command));
 }
 
-export function buildProgram(): Command {
+/** With the name of the command that will run, a dump or a restore is spared the definitions of the others. */
+export function buildProgram(only?: string): Command {
   const program = new Command('dumptop')
     .description('Give RAM back without killing anything.')
     .version(manifest.version)
@@ -147,6 +148,10 @@ export function buildProgram(): Command {
         ),
     })
     .addHelpText('afterAll', exitCodeHelp);
+  if (only === 'dump' || only === 'restore') {
+    (only === 'dump' ? defineDump : defineRestore)(program);
+    return program;
+  }
   defineViewingCommands(program);
   defineDump(program);
   defineRestore(program);

@@ -10,6 +10,7 @@ import type { Outlet } from './outlet.ts';
 const STAGE_BYTES = 2 * 2 ** 20;
 /** Whole pages up to this size, as an image starts and ends with, are not worth a stage. */
 const SMALL_BYTES = 64 * 1024;
+const SMALL_WRITES_AHEAD = 4;
 /** Without direct I/O, at most this much of the image is in the page cache. */
 const CACHE_BYTES = 32 * 2 ** 20;
 
@@ -79,7 +80,8 @@ export class FileOutlet implements Outlet {
     }
     if (!this.stage && this.direct && bytes.length <= SMALL_BYTES && bytes.length % PAGE_BYTES === 0) {
       this.bytes += bytes.length;
-      return { written: this.start(alignedCopy(bytes)) };
+      const written = this.start(alignedCopy(bytes));
+      return this.writes.size > SMALL_WRITES_AHEAD ? { written } : {};
     }
     if (this.stage && this.bytes % PAGE_BYTES === 0 && isAligned(bytes)) this.flushStage();
     if (!this.stage && (!this.direct || isAligned(bytes))) {
