@@ -20,6 +20,15 @@ export class UnreachablePage extends Failure {
   }
 }
 
+function vectorsOf(spans: ReadonlyArray<readonly [address: number, bytes: number]>): Buffer {
+  const vectors = Buffer.allocUnsafeSlow(IOVEC_BYTES * spans.length);
+  for (const [index, [address, bytes]] of spans.entries()) {
+    writeU64(vectors, address, IOVEC_BYTES * index);
+    writeU64(vectors, bytes, IOVEC_BYTES * index + 8);
+  }
+  return vectors;
+}
+
 /** The memory of another process, seen through one of its live threads. */
 export class ProcessMemory implements Disposable {
   private readonly fd: number;
@@ -43,12 +52,12 @@ export class ProcessMemory implements Disposable {
   }
 
   readRuns(runs: readonly Run[], data: Buffer): Promise<void> {
-    return this.copy(readv(), runs, data, (address, part) => this.peek(address, part));
+    return this.copy(readv(), runs, [data], (address, part) => this.peek(address, part));
   }
 
   /** `poke` writes the pages that a plain write can't reach. */
-  writeRuns(runs: readonly Run[], data: Buffer, poke = this.poke.bind(this)): Promise<void> {
-    return this.copy(writev(), runs, data, poke);
+  writeRuns(runs: readonly Run[], parts: readonly Buffer[], poke = this.poke.bind(this)): Promise<void> {
+    return this.copy(writev(), runs, parts, poke);
   }
 
   [Symbol.dispose](): void {
@@ -73,21 +82,17 @@ export class ProcessMemory implements Disposable {
   private async copy(
     call: CFunction,
     runs: readonly Run[],
-    data: Buffer,
+    parts: readonly Buffer[],
     force: (address: number, part: Buffer) => void,
   ): Promise<void> {
-    const vectors = Buffer.allocUnsafeSlow(IOVEC_BYTES * (1 + runs.length));
-    let total = 0;
-    for (const [index, { address, pages }] of runs.entries()) {
-      writeU64(vectors, address, IOVEC_BYTES * (1 + index));
-      writeU64(vectors, pages * PAGE_BYTES, IOVEC_BYTES * (1 + index) + 8);
-      total += pages * PAGE_BYTES;
-    }
-    writeU64(vectors, addressOf(data), 0);
-    writeU64(vectors, total, 8);
-    const done = await callAsync(call, this.tid, vectors, 1, vectors.subarray(IOVEC_BYTES), runs.length, 0);
+    const local = vectorsOf(parts.map((part) => [addressOf(part), part.length]));
+    const remote = vectorsOf(runs.map(({ address, pages }) => [address, pages * PAGE_BYTES]));
+    const done = await callAsync(call, this.tid, local, parts.length, remote, runs.length, 0);
+    if (done === runs.reduce((sum, { pages }) => sum + pages * PAGE_BYTES, 0)) return;
+    // Only a write has several parts.
+    const data = parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
     let at = 0;
-    for (const { address, pages } of done === total ? [] : runs) {
+    for (const { address, pages } of runs) {
       const [from, end] = [Math.max(at, done), at + pages * PAGE_BYTES];
       if (from < end) force(address + from - at, data.subarray(from, end));
       at = end;

@@ -17,11 +17,12 @@ import {
 } from './format.ts';
 import { decodeHeader, startsImage } from './header.ts';
 import { type RecordChain, recordLength } from './record.ts';
-import type { ByteSource } from './streams.ts';
+import type { ByteSource, Loan } from './streams.ts';
 
 export interface PageRecord {
   readonly runs: readonly Run[];
-  readonly data: Buffer;
+  /** The caller's to dispose of. */
+  readonly data: Loan;
 }
 
 export function truncated(bytes: number): Failure {
@@ -57,7 +58,7 @@ export class ImageReader {
   /** Reads all that comes before the pages. */
   async readTables(onArea?: (area: ImageArea) => void): Promise<{ engineData: Buffer; digest: number }> {
     const buffer = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
-    await this.fill(this.ahead, 0);
+    await this.readAhead();
     let areas = 0;
     let lastEnd = 0;
     while (areas < this.header.areaCount) {
@@ -84,17 +85,17 @@ export class ImageReader {
     return { engineData: Buffer.concat(parts), digest: this.chain.digest };
   }
 
-  /** The next verified pages, inside `buffer`, which holds MAX_RECORD_BYTES. */
-  async readPages(buffer: Buffer): Promise<PageRecord | undefined> {
+  /** The next verified pages. Some may lie in `spare`, which holds MAX_RECORD_BYTES. */
+  async readPages(spare: Buffer): Promise<PageRecord | undefined> {
     if (this.comesNext('END.')) return undefined;
-    const { record, count } = await this.readRecord('PAGE', buffer);
+    const { record, data, count } = await this.readRecord('PAGE', spare);
     if (count > MAX_RUNS_PER_RECORD) throw damaged(`a record claims ${count} runs`);
     const runs = Array.from({ length: count }, (_, index) => this.decodeRun(record, PREFIX_BYTES + 8 * index));
     const pages = runs.reduce((sum, run) => sum + run.pages, 0);
-    if ((1 + pages) * PAGE_BYTES !== record.length) throw damaged('the runs of a record do not match its length');
+    if (pages * PAGE_BYTES !== data.length) throw damaged('the runs of a record do not match its length');
     this.pages += pages;
     if (this.pages > this.header.maxPages) throw damaged('it has more pages than it claims');
-    return { runs, data: record.subarray(PAGE_BYTES) };
+    return { runs, data };
   }
 
   async end(): Promise<ImageTotals> {
@@ -118,24 +119,28 @@ export class ImageReader {
     return this.ahead.toString('latin1', 4, 8) === tag;
   }
 
-  private async fill(into: Buffer, offset: number): Promise<void> {
-    const count = await this.source.read(into);
-    if (count < into.length) throw truncated(this.chain.bytes + offset + count);
+  private async readAhead(): Promise<void> {
+    const count = await this.source.read(this.ahead);
+    if (count < PAGE_BYTES) throw truncated(this.chain.bytes + count);
   }
 
-  private async readRecord(expected: string, buffer: Buffer): Promise<{ record: Buffer; count: number }> {
-    const record = buffer.subarray(0, recordLength(this.ahead));
-    this.ahead.copy(record);
-    await this.fill(record.subarray(PAGE_BYTES), PAGE_BYTES);
-    const { tag, count } = this.chain.verify(record);
+  /** `record` is its first page, and `data` the rest. */
+  private async readRecord(expected: string, spare: Buffer): Promise<{ record: Buffer; data: Loan; count: number }> {
+    const length = recordLength(this.ahead);
+    const record = spare.subarray(0, this.ahead.copy(spare));
+    const data = await this.source.borrow(spare.subarray(PAGE_BYTES, length));
+    if (PAGE_BYTES + data.length < length) throw truncated(this.chain.bytes + PAGE_BYTES + data.length);
+    const { tag, count } = this.chain.verify(record, data.parts);
     if (tag !== expected || count === 0) throw damaged(`a ${expected} record is missing or empty`);
-    await this.fill(this.ahead, 0);
-    return { record, count };
+    await this.readAhead();
+    return { record, data, count };
   }
 
-  private readTableRecord(tag: string, buffer: Buffer): Promise<{ record: Buffer; count: number }> {
+  private async readTableRecord(tag: string, spare: Buffer): Promise<{ record: Buffer; count: number }> {
     if (this.chain.bytes > MAX_TABLE_BYTES) throw damaged('its tables are too long');
-    return this.readRecord(tag, buffer);
+    const { record, data, count } = await this.readRecord(tag, spare);
+    using rest = data;
+    return { record: Buffer.concat([record, ...rest.parts]), count };
   }
 
   private decodeRun(record: Buffer, at: number): Run {
@@ -161,6 +166,9 @@ export async function verifyImage(
   const reader = await ImageReader.open(source);
   await reader.readTables(onArea);
   const buffer = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
-  for (let record = await reader.readPages(buffer); record; record = await reader.readPages(buffer)) onPages?.(record);
+  for (let record = await reader.readPages(buffer); record; record = await reader.readPages(buffer)) {
+    using _data = record.data;
+    onPages?.(record);
+  }
   return { header: reader.header, totals: await reader.end() };
 }

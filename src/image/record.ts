@@ -4,8 +4,9 @@ import { damaged, MAGIC, MAX_RECORD_BYTES, type Tag } from './format.ts';
 
 const AT = { tag: 4, length: 8, crc: 12, sequence: 16, count: 20, id: 24 } as const;
 
-function checksum(record: Buffer): number {
-  return crc32(record.subarray(AT.sequence), crc32(record.subarray(0, AT.crc)));
+function checksum(record: Buffer, rest: readonly Buffer[] = []): number {
+  const parts = [record.subarray(0, AT.crc), record.subarray(AT.sequence), ...rest];
+  return parts.reduce((value, part) => crc32(part, value), 0);
 }
 
 export function recordLength(firstPage: Buffer): number {
@@ -40,10 +41,10 @@ export class RecordChain {
     return record;
   }
 
-  /** Checks that this is the next record, and whole. */
-  verify(record: Buffer): { tag: string; count: number } {
+  /** Checks that this is the next record, and whole. It may go on in `rest`. */
+  verify(record: Buffer, rest: readonly Buffer[] = []): { tag: string; count: number } {
     const where = `the record at byte ${this.bytes}`;
-    if (record.readUInt32LE(AT.crc) !== checksum(record)) throw damaged(`${where} fails its checksum`);
+    if (record.readUInt32LE(AT.crc) !== checksum(record, rest)) throw damaged(`${where} fails its checksum`);
     if (!this.idPrefix.equals(record.subarray(AT.id, AT.id + 8))) throw damaged(`${where} is from another dump`);
     if (record.readUInt32LE(AT.sequence) !== this.sequence) throw damaged(`${where} is out of order`);
     this.advance(record);
@@ -52,7 +53,7 @@ export class RecordChain {
 
   private advance(record: Buffer): void {
     this.digest = crc32(record.subarray(AT.crc, AT.sequence), this.digest);
-    this.bytes += record.length;
+    this.bytes += record.readUInt32LE(AT.length);
     this.sequence++;
   }
 }

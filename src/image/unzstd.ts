@@ -1,6 +1,7 @@
 import { Failure } from '../errors.ts';
 import { awaitedLater } from '../sys/buffers.ts';
 import { addressOf, callAsync } from '../sys/libc.ts';
+import { BufferPool, release } from '../sys/pool.ts';
 import { readU64, writeU64 } from '../sys/u64.ts';
 import { damaged, MAX_RECORD_BYTES } from './format.ts';
 import type { Chunks } from './streams.ts';
@@ -57,13 +58,13 @@ export async function* unzstd(chunks: Chunks): Chunks {
     return buffer.subarray(0, output.position);
   };
 
-  let [front, back] = [Buffer.allocUnsafeSlow(MAX_RECORD_BYTES), Buffer.allocUnsafeSlow(MAX_RECORD_BYTES)];
-  let pending = fill(front);
+  const pool = new BufferPool(MAX_RECORD_BYTES);
+  let pending = fill(pool.take());
   try {
     for (let chunk = await pending; chunk.length > 0; chunk = await pending) {
-      [front, back] = [back, front];
-      pending = awaitedLater(fill(front));
+      pending = awaitedLater(fill(pool.take()));
       yield chunk;
+      release(chunk);
     }
   } finally {
     // The step ahead may be waiting on a pipe, so it is not awaited.

@@ -2,7 +2,8 @@ import { read } from 'node:fs';
 import { promisify } from 'node:util';
 import { errorCode, toFailure } from '../errors.ts';
 import type { Chunks } from '../image/streams.ts';
-import { alignedBuffer, awaitedLater } from '../sys/buffers.ts';
+import { awaitedLater } from '../sys/buffers.ts';
+import { BufferPool, release } from '../sys/pool.ts';
 import { dropCache, setDirect } from './direct.ts';
 
 const CHUNK_BYTES = 2 * 2 ** 20;
@@ -28,20 +29,22 @@ export async function* fileChunks(fd: number, path: string): Chunks {
       }
     }
   };
+  const pool = new BufferPool(CHUNK_BYTES);
   const pending: Promise<Buffer>[] = [];
   let position = 0;
-  const request = (buffer: Buffer): void => {
-    pending.push(awaitedLater(fill(buffer, position)));
+  const request = (): void => {
+    pending.push(awaitedLater(fill(pool.take(), position)));
     position += CHUNK_BYTES;
   };
   try {
-    while (pending.length <= READS_AHEAD) request(alignedBuffer(CHUNK_BYTES));
+    while (pending.length <= READS_AHEAD) request();
     for (;;) {
       const chunk = await (pending.shift() as Promise<Buffer>);
       yield chunk;
       if (chunk.length < CHUNK_BYTES) return;
       if (!direct) dropCache(fd, position - pending.length * CHUNK_BYTES);
-      request(chunk);
+      release(chunk);
+      request();
     }
   } finally {
     await Promise.allSettled(pending);

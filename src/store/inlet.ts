@@ -59,6 +59,7 @@ export function openInlet(origin: Origin, signal: AbortSignal = new AbortControl
   return {
     layers,
     read: source.read,
+    borrow: source.borrow,
     async [Symbol.asyncDispose]() {
       closing.abort();
       await source[Symbol.asyncDispose]().then(undefined, () => {});

@@ -5,6 +5,7 @@ import { MAX_RECORD_BYTES } from '../../src/image/format.ts';
 import { verifyImage } from '../../src/image/reader.ts';
 import { sourceOf } from '../../src/image/streams.ts';
 import { ImageWriter } from '../../src/image/writer.ts';
+import { BufferPool, release } from '../../src/sys/pool.ts';
 
 export const SEEDED = { seed: 740, numRuns: 60 };
 const PAGE = 4096;
@@ -78,8 +79,14 @@ export async function encode({ header, areas, engineData, runs }, sink = collect
   return result.bytes();
 }
 
+/** As a file is read: into buffers that are overwritten as soon as nobody has a share in them. */
 export async function* pieces(bytes: Buffer, size = 65_536) {
-  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+  const pool = new BufferPool(65_536 * Math.ceil(size / 65_536));
+  for (let at = 0; at < bytes.length; at += size) {
+    const buffer = pool.take();
+    yield buffer.subarray(0, bytes.copy(buffer, 0, at, Math.min(bytes.length, at + size)));
+    release(buffer);
+  }
 }
 
 export async function decode(bytes: Buffer, pieceSize?: number) {
@@ -89,7 +96,7 @@ export async function decode(bytes: Buffer, pieceSize?: number) {
     (area) => areas.push(area),
     (record) => {
       runs.push(...record.runs);
-      data.push(Buffer.from(record.data));
+      data.push(Buffer.concat(record.data.parts));
     },
   );
   return { header, totals, areas, runs, data: Buffer.concat(data), layers };

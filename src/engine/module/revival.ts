@@ -1,7 +1,7 @@
 import { Failure } from '../../errors.ts';
 import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { ImageReader, truncated } from '../../image/reader.ts';
-import type { ByteSource } from '../../image/streams.ts';
+import { type ByteSource, type Loan, sourceOfBytes } from '../../image/streams.ts';
 import { PAGE_BYTES } from '../../proc/page.ts';
 import { BufferRing } from '../../sys/buffers.ts';
 import type { Observer, Revival } from '../engine.ts';
@@ -29,7 +29,7 @@ export class ModuleRevival implements Revival {
   async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {
     const head = Buffer.alloc(PAGE_BYTES);
     const count = await source.read(head);
-    admit((await ImageReader.open({ read: async (into) => head.copy(into, 0, 0, count) })).header);
+    admit((await ImageReader.open(sourceOfBytes(head.subarray(0, count)))).header);
     await this.file.write(head);
     await this.copyIn(source, observer);
     this.isFilled = this.file.status().state === 'restored';
@@ -50,14 +50,19 @@ export class ModuleRevival implements Revival {
   }
 
   private async copyIn(source: ByteSource, observer: Observer): Promise<void> {
+    const write = async (loan: Loan): Promise<void> => {
+      using piece = loan;
+      for (const part of piece.parts) await this.file.write(part);
+      observer.advance(piece.length);
+    };
     await using ring = new BufferRing(PIECES_IN_FLIGHT, MAX_RECORD_BYTES);
     let turn = Promise.resolve();
     for (let at = PAGE_BYTES; at < this.imageBytes; at += MAX_RECORD_BYTES) {
-      const piece = (await ring.take()).subarray(0, this.imageBytes - at);
-      const count = await source.read(piece);
+      const spare = (await ring.take()).subarray(0, this.imageBytes - at);
+      const piece = await source.borrow(spare);
       observer.signal.throwIfAborted();
-      if (count < piece.length) throw truncated(at + count);
-      turn = turn.then(() => this.file.write(piece)).then(() => observer.advance(count));
+      if (piece.length < spare.length) throw truncated(at + piece.length);
+      turn = turn.then(() => write(piece));
       ring.lend(turn);
     }
     await ring.drain();

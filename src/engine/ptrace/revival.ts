@@ -1,6 +1,6 @@
 import { Failure } from '../../errors.ts';
 import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
-import { ImageReader } from '../../image/reader.ts';
+import { ImageReader, type PageRecord } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
 import { isPastEndOfFile } from '../../proc/mapped-file.ts';
 import { PAGE_BYTES } from '../../proc/page.ts';
@@ -94,12 +94,17 @@ export class PtraceRevival implements Revival {
         if (!(error instanceof UnreachablePage && isPastEndOfFile(tid, error.address))) throw error;
       }
     };
+    const write = async (record: PageRecord): Promise<void> => {
+      using data = record.data;
+      await memory.writeRuns(record.runs, data.parts, poke);
+      observer.advance(data.length);
+    };
     await using ring = new BufferRing(RECORDS_IN_FLIGHT, MAX_RECORD_BYTES);
     for (;;) {
       const record = await reader.readPages(await ring.take());
       observer.signal.throwIfAborted();
       if (!record) break;
-      ring.lend(memory.writeRuns(record.runs, record.data, poke).then(() => observer.advance(record.data.length)));
+      ring.lend(write(record));
     }
     await ring.drain();
     if ((await reader.end()).digest !== this.note.digest) throw damaged('it has been altered');
