@@ -2,8 +2,8 @@
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { Guest } from '../test/guest/guest.ts';
+import { compare, interleave, printHeading, type Trial } from './measure.ts';
 
-const RUNS = 5;
 const MEBIBYTES = 256;
 
 interface Way {
@@ -43,40 +43,43 @@ async function measureDaemon(guest: Guest, way: Way): Promise<void> {
   await guest.sh(`kill -9 ${pid}; rm image`);
 }
 
-async function seconds(guest: Guest, script: string): Promise<number> {
-  const started = performance.now();
-  await guest.sh(script, { seconds: 600 });
-  return (performance.now() - started) / 1000;
-}
-
-function summarize(times: readonly number[]): string {
-  const sorted = times.toSorted((a, b) => a - b).map((time) => time.toFixed(1));
-  return `${sorted[Math.floor(sorted.length / 2)]} (${sorted[0]} to ${sorted.at(-1)})`;
+function trial(guest: Guest, pid: string, way: Way): Trial {
+  const time = async (script: string): Promise<number> => {
+    const started = performance.now();
+    await guest.sh(`p=${pid}; ${script}`, { seconds: 600 });
+    return performance.now() - started;
+  };
+  return async () => {
+    const figures = { [`${way.name} dump`]: await time(way.dump), [`${way.name} restore`]: await time(way.restore) };
+    await guest.sh(`rm image; cd /run/subjects; echo > ${pid}.in; head -1 ${pid}.out | grep -x whole`);
+    return figures;
+  };
 }
 
 async function measureSpeed(guest: Guest): Promise<void> {
   await guest.compile(join(import.meta.dirname, '../test/module/programs/subject.c'), '-s');
   const pid = await guest.sh(`mkdir /run/subjects; subject plain ${MEBIBYTES}`);
-  const results = [PTRACE, MODULE, CAT].map((way) => ({ way, dumps: [] as number[], restores: [] as number[] }));
-  for (let run = 0; run < RUNS; run++) {
-    for (const { way, dumps, restores } of results) {
-      dumps.push(await seconds(guest, `p=${pid}; ${way.dump}`));
-      restores.push(await seconds(guest, `p=${pid}; ${way.restore}`));
-      await guest.sh(`rm image; cd /run/subjects; echo > ${pid}.in; head -1 ${pid}.out | grep -x whole`);
+  const samples = await interleave([PTRACE, MODULE, CAT].map((way) => trial(guest, pid, way)));
+  printHeading();
+  for (const [about, way] of [
+    ['the module', MODULE],
+    ['`cat`', CAT],
+  ] as const) {
+    for (const step of ['dump', 'restore']) {
+      const work = `${step} ${MEBIBYTES} MiB with ${about}, against ptrace`;
+      compare(samples, { work, ours: `${way.name} ${step}`, theirs: `ptrace ${step}`, atMost: 1 });
     }
   }
-  for (const { way, dumps, restores } of results) printRow(way.name, summarize(dumps), summarize(restores));
 }
 
 const guest = new Guest();
 try {
   await guest.boot({ module: true });
   console.log(`Linux ${guest.kernel.release}, 1 GiB and 2 emulated CPUs, on ${cpus().length} x ${cpus()[0]?.model}\n`);
+  await measureSpeed(guest);
+  console.log();
   printRow('engine', 'when', 'size, KiB', 'shared, KiB', 'state', '%MEM');
   for (const way of [MODULE, PTRACE]) await measureDaemon(guest, way);
-  console.log(`\n${MEBIBYTES} MiB, whole commands, median of ${RUNS} interleaved runs`);
-  printRow('way', 'dump, s', 'restore, s');
-  await measureSpeed(guest);
 } finally {
   await guest.stop();
 }
