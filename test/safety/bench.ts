@@ -32,7 +32,7 @@ export function programPath(name: string) {
 
 /** Runs a script after the driver, and returns every value of each fact that it printed. */
 export async function gather(bench: Bench, script: string) {
-  const setup = `set -e\ndumptop_argv=('${process.execPath}' '${DUMPTOP}')`;
+  const setup = `set -e\nengine=${bench.engine}\ndumptop_argv=('${process.execPath}' '${DUMPTOP}')`;
   const { exitCode, stdout, stderr } = await bench.run([setup, DRIVER, bench.commands, script].join('\n'));
   expect(exitCode, `${stdout}\n${stderr}`).toBe(0);
   const facts = [...String(stdout).matchAll(/^(\w+)=(.*)$/gm)];

@@ -1,5 +1,7 @@
 # Shell functions for running a test program through dumps, on this machine or in a guest. Facts are printed as
-# `name=value` lines. The caller defines `dump PID FILE` and `restore PID FILE`.
+# `name=value` lines. The caller defines $engine, $dumptop_argv, `dump PID FILE` and `restore PID FILE`.
+
+patience=90
 
 fact() { echo "$1=${2//$'\n'/ }"; }
 
@@ -9,15 +11,15 @@ begin() {
   pid=$program_PID
   exec {from}<&"${program[0]}" {to}>&"${program[1]}"
   trap 'kill -KILL -- -$pid 2>/dev/null || true' EXIT
-  read -r -t 90 -u "$from" greeting || true
+  read -r -t "$patience" -u "$from" greeting || true
   fact greeting "$greeting"
   [[ $greeting == ready ]] || exit 0
 }
 
 ask() {
   local answer
-  (echo >&"$to") || true
-  read -r -t 90 -u "$from" answer || true
+  (echo "$1" >&"$to") || true
+  read -r -t "$patience" -u "$from" answer || true
   fact answer "${answer:-none}"
 }
 
@@ -46,22 +48,56 @@ await_state() {
   return 1
 }
 
-# After a fault: one restore at most, then the program must answer.
-recover() {
+eventually() {
+  local deadline=$((SECONDS + patience))
+  until "$@"; do
+    ((SECONDS < deadline)) || { echo "never came true: $*" >&2; return 1; }
+    sleep 0.05
+  done
+}
+
+has_ended() { ! grep -qs '^State:.[^Z]' /proc/"$1"/status; }
+
+attempt() {
   local code=0
-  dumptop restore $pid > /dev/null 2> restore.log || code=$?
-  if ((code == 0)); then fact recovery restored
+  "$@" > /dev/null 2> said || code=$?
+  fact attempt "$code $(< said)"
+}
+
+# launch ARGUMENT...: starts dumptop as $victim. `land` waits for it, and sets $code.
+launch() {
+  env --default-signal "${dumptop_argv[@]}" "$@" > /dev/null &
+  victim=$!
+}
+
+land() {
+  code=0
+  { wait "$victim" || code=$?; } 2> /dev/null
+}
+
+# recover [ARGUMENT...]: after a fault, one restore at most, then the program must answer.
+recover() {
+  # Node is slow to start in a guest, so there a process that the module has let go must answer unaided.
+  if [[ $engine == module ]] && ! grep -q "^$pid " /proc/dumps; then fact recovery running
+  elif dumptop restore $pid "$@" > /dev/null 2> restore.log; then fact recovery restored
   elif grep -q 'it is not dumped' restore.log; then fact recovery running
   else fact recovery "$(< restore.log)"; fi
   ask
 }
 
-# tampered CALL:HOW ARGUMENT...: runs dumptop while strace tampers with one system call. Fails if that call never came.
+# tampered CALL[@process]:HOW ARGUMENT...: runs dumptop while strace tampers with one system call. Fails if that call
+# never came.
 tampered() {
-  local injection=$1
+  local injection=${1/@process/} only=() tid
+  if [[ $1 == *@process:* ]]; then
+    only=(-P /proc/dump/"$pid")
+    [[ $engine == module ]] || for tid in $(ls /proc/"$pid"/task); do only+=(-P /proc/"$tid"/mem); done
+  fi
   shift
   code=0
-  { strace -f -o strace.log -e trace="${injection%%:*}" -e inject="$injection" "${dumptop_argv[@]}" "$@" || code=$?; } \
-    > /dev/null 2> dumptop.log
+  {
+    strace -f -o strace.log "${only[@]}" -e trace="${injection%%:*}" -e inject="$injection" "${dumptop_argv[@]}" "$@" ||
+      code=$?
+  } > /dev/null 2> dumptop.log
   grep -q -E 'INJECTED|si_code=SI_KERNEL|killed by SIG' strace.log
 }

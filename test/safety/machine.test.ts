@@ -6,7 +6,6 @@ import { HARD_CASES } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms } from './hard-programs.ts';
 
-const ATTEMPT = 'attempt() { local code=0; "$@" > /dev/null 2> said || code=$?; fact attempt "$code $(< said)"; }';
 const OOM_KILLS = 'fact kills "$(grep oom_kill /proc/vmstat)"';
 
 describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, () => {
@@ -19,7 +18,7 @@ describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, 
     const run = (script: string) =>
       gather(
         guestBench(guest, engine),
-        `${ATTEMPT}\nswapoff -a; swapoff /dev/vdb 2> /dev/null || true\nDUMP="dumptop dump --engine ${engine}"\n${script}`,
+        `swapoff -a; swapoff /dev/vdb 2> /dev/null || true\nDUMP="dumptop dump --engine ${engine}"\n${script}`,
       );
 
     test('a dump succeeds at the limit of its cgroup, and a restore that would pass it is refused', async () => {
@@ -101,6 +100,19 @@ describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, 
       expect(facts('attempt')[0]).toMatch(/^5 .*Yama.*dumptop run -- COMMAND/);
       expect(Number(facts('dumped')[0])).toBeLessThan(1024);
       expect(facts('answer')).toEqual(['whole', 'whole']);
+    });
+
+    test("an ordinary user can neither dump nor restore another's process, even with its image", async () => {
+      const facts = await run(`
+        chown -R 1000 .; as=(setpriv --reuid 1000 --regid 1000 --clear-groups)
+        begin ${holder()} 4
+        attempt "\${as[@]}" $DUMP $pid
+        DUMPTOP_DIR=/disk/roots-${engine} $DUMP $pid -o image; chown 1000 image
+        attempt "\${as[@]}" dumptop restore $pid -i image; fact dumped $(resident $pid)
+        DUMPTOP_DIR=/disk/roots-${engine} recover --force`);
+      expect(facts('attempt')).toEqual(Array(2).fill(expect.stringMatching(/^5 .*belongs to another user.*sudo/)));
+      expect(Number(facts('dumped')[0])).toBeLessThan(1024);
+      expect([facts('recovery'), facts('answer')]).toEqual([['restored'], ['whole']]);
     });
   });
 

@@ -1,0 +1,8 @@
+import { describe } from 'vitest';
+import { lacksGuest, useGuest } from '../guest/use.ts';
+import { guestBench } from '../safety/guest-bench.ts';
+import { testRealPrograms } from './programs.ts';
+
+describe.skipIf(lacksGuest())('real programs, with the module', () => {
+  testRealPrograms(guestBench(useGuest({ memoryMiB: 2048, module: true }), 'module'));
+});

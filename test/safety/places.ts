@@ -1,0 +1,82 @@
+// Disks and commands that fail, or never end.
+import { expect, test } from 'vitest';
+import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
+
+export function testFailingPlaces(bench: Bench) {
+  const untouched = (about: string, line: string, exitCode: number, cause: RegExp) =>
+    test(
+      `${about} leaves the process running`,
+      async () => {
+        const facts = await gather(
+          bench,
+          `begin ${programPath('holder')} 8
+          ${line}
+          fact code $code; fact said "$(< dumptop.log)"
+          ask; fact left "$(ls "$DUMPTOP_DIR")"`,
+        );
+        expect(facts('said')[0]).toMatch(cause);
+        expect(facts('said')[0]).toContain('The process is running and untouched.');
+        expect([facts('code'), facts('answer'), facts('left')]).toEqual([[String(exitCode)], ['whole'], ['']]);
+      },
+      LIMIT_MS,
+    );
+  const piped = (command: string) => `code=0; dumptop dump $pid --pipe '${command}' 2> dumptop.log || code=$?`;
+
+  untouched('an I/O error at the sync', 'tampered fdatasync:error=EIO dump $pid', 1, /i\/o error/);
+  untouched('a disk that turns out full at the sync', 'tampered fdatasync:error=ENOSPC dump $pid', 6, /no space left/);
+  untouched(
+    'a file size limit',
+    'code=0; (ulimit -f 4096; dumptop dump $pid) 2> dumptop.log || code=$?',
+    6,
+    /too large/,
+  );
+  untouched('a command that fails after its last byte', piped('cat > image; exit 3'), 1, /exit code 3/);
+  untouched('a command that fails inside a pipeline', piped('(cat; exit 3) | cat > image'), 1, /exit code 3/);
+  untouched('a command that stops reading early', piped('head -c 100000 > image'), 1, /without reading the whole/);
+  untouched('a command that is killed', piped('head -c 1 > image; kill -KILL $$'), 1, /killed by SIGKILL/);
+  untouched(
+    'a command that leaves only the last byte unread',
+    `dumptop dump $pid -o image --compress none > /dev/null; dumptop restore $pid > /dev/null
+    export short=$(($(stat -c %s image) - 1))
+    ${piped('dd bs=$short count=1 iflag=fullblock status=none of=image')}`,
+    1,
+    /without reading the whole image/,
+  );
+}
+
+export function testStuckPlaces(bench: Bench) {
+  const run = (script: string) => gather(bench, `begin ${programPath('holder')} 64\n${script}`);
+
+  test('a read error during a restore leaves the process dumped, small, and restorable', async () => {
+    const facts = await run(`
+      dumptop dump $pid -o image --compress none
+      code=0
+      strace -f -o strace.log -P "$PWD/image" -e inject=pread64:error=EIO:when=4 "\${dumptop_argv[@]}" restore $pid 2> said || code=$?
+      fact code $code; fact said "$(< said)"; fact dumped $(resident $pid)
+      recover`);
+    expect(facts('said')[0]).toMatch(/i\/o error\. The process is still dumped\./);
+    expect(Number(facts('dumped')[0])).toBeLessThan(1024);
+    expect([facts('code'), facts('recovery'), facts('answer')]).toEqual([['1'], ['restored'], ['whole']]);
+  });
+
+  test('a restore stuck on its command can be cancelled, and gives the memory back', async () => {
+    const facts = await run(`
+      dumptop dump $pid -o image --compress none
+      launch restore $pid --pipe 'head -c 32M image; exec sleep 1000'
+      eventually eval '(($(resident $pid) > 16 * 1024))'
+      kill -INT $victim; land; fact code $code; fact dumped $(resident $pid)
+      recover`);
+    expect(Number(facts('dumped')[0])).toBeLessThan(1024);
+    expect([facts('code'), facts('recovery'), facts('answer')]).toEqual([['130'], ['restored'], ['whole']]);
+  });
+
+  test('a dump stuck on its command can be cancelled, which ends the command', async () => {
+    const facts = await run(`
+      launch dump $pid --pipe 'sleep 1000 & echo $! > began; wait'
+      eventually test -s began
+      kill -INT $victim; land; fact code $code
+      eventually has_ended $(< began)
+      ask`);
+    expect([facts('code'), facts('answer')]).toEqual([['130'], ['whole']]);
+  });
+}

@@ -1,0 +1,50 @@
+// Others who act on the process meanwhile: whoever kills it, its own exec, and another dumptop.
+import { expect, test } from 'vitest';
+import { type Bench, gather, programPath } from './bench.ts';
+
+export function testRivals(bench: Bench, execRounds: number) {
+  test('a target killed during its dump or its restore is reported, and reaped', async () => {
+    const facts = await gather(
+      bench,
+      `reap() { local code=0; { wait $pid || code=$?; } 2> /dev/null; fact ended $code; }
+      begin ${programPath('holder')} 32
+      attempt dumptop dump $pid --pipe 'kill -KILL $DUMPTOP_PID; cat > image'; reap
+      fact left "$(ls "$DUMPTOP_DIR")"
+      begin ${programPath('holder')} 32
+      dumptop dump $pid -o second
+      attempt dumptop restore $pid --pipe 'kill -KILL $DUMPTOP_PID; cat second'; reap`,
+    );
+    expect(facts('attempt')).toEqual(Array(2).fill(expect.stringMatching(/^3 .*(has ended|no such process)/)));
+    expect([facts('ended'), facts('left')]).toEqual([['137', '137'], ['']]);
+  });
+
+  test('a target whose threads keep calling exec is dumped or refused, and never lost', async () => {
+    const facts = await gather(
+      bench,
+      `begin bash -c 'echo ready; exec "$0"' ${programPath('execer')}
+      ask
+      for ((round = 0; round < ${execRounds}; round++)); do
+        if dump $pid image > /dev/null 2> said; then fact dumped $round; restore $pid image > /dev/null; fi
+        rm -f image; ask
+      done`,
+    );
+    expect(facts('answer')).toEqual(Array(1 + execRounds).fill('whole'));
+    expect(facts('dumped').length).toBeGreaterThan(0);
+    console.info(`${bench.engine}: ${facts('dumped').length} of ${execRounds} dumps got in between two execs`);
+  });
+
+  test('of several dumptops on one process, exactly one dumps and exactly one restores', async () => {
+    const facts = await gather(
+      bench,
+      `begin ${programPath('holder')} 32
+      for command in dump restore dump restore; do
+        rivals=()
+        for _ in 1 2 3; do launch $command $pid; rivals+=($victim); done
+        for victim in "\${rivals[@]}"; do land; echo $code; done > codes
+        fact codes "$(sort codes)"
+      done
+      ask; fact left "$(ls "$DUMPTOP_DIR")"`,
+    );
+    expect([facts('codes'), facts('answer'), facts('left')]).toEqual([Array(4).fill('0 4 4'), ['whole'], ['']]);
+  });
+}
