@@ -21,6 +21,9 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
 // Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
+// So that the exit handlers close what is still open.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
+
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !PARTS[name]);
 if (unknown) {

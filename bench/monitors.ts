@@ -59,13 +59,17 @@ function prepare(folder: string): void {
 export async function startCrowd(folder: string, count: number) {
   if (!existsSync(join(folder, 'crowd'))) prepare(folder);
   const flags = ['--pid', '--fork', '--kill-child', '--mount-proc'];
-  const crowd = spawn('unshare', [...flags, join(folder, 'crowd'), String(count)], {
+  const crowd = spawn('setpriv', ['--pdeathsig', 'KILL', 'unshare', ...flags, join(folder, 'crowd'), String(count)], {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   const exited = once(crowd, 'exit');
   if (!String(await Promise.race([once(crowd.stdout, 'data'), exited])).startsWith('ready'))
     throw new Error('no crowd');
   const monitors: Monitor[] = [];
+  const close = (): void => {
+    for (const monitor of monitors.splice(0)) monitor.close();
+  };
+  process.on('exit', close);
   return {
     async open(name: Name, ...args: string[]): Promise<Monitor> {
       const enter = ['nsenter', '--pid', '--mount', `--target=${childOf(crowd.pid ?? 0)}`];
@@ -76,7 +80,7 @@ export async function startCrowd(folder: string, count: number) {
       return monitor;
     },
     async [Symbol.asyncDispose](): Promise<void> {
-      for (const monitor of monitors) monitor.close();
+      close();
       crowd.kill('SIGKILL');
       await exited;
     },

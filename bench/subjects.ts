@@ -13,6 +13,7 @@ export interface Subject extends AsyncDisposable {
 
 function subjectOf(child: ChildProcess): Subject {
   const exited = once(child, 'exit');
+  process.on('exit', () => child.kill('SIGKILL'));
   return {
     pid: child.pid ?? 0,
     async [Symbol.asyncDispose]() {

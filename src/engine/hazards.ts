@@ -16,6 +16,8 @@ const getxattr = bind('long getxattr(const char *, const char *, void *, size_t)
 /** Drivers that pin a process's pages, or write to them, without counting them in VmPin. */
 const DMA_DEVICES =
   /^\/dev\/(nvidia|kfd|dri\/|accel\/|dxg|vfio\/|iommu|infiniband\/|hfi1|vhost-|kvm|video|xen\/|gdrdrv)/;
+/** What some of them hand out, and which works on after the device's own file is closed. */
+const DMA_HANDLES = /^anon_inode:\[?(kvm-|vfio-|iommufd|infiniband)/;
 const IO_URING = 'anon_inode:[io_uring]';
 const LIBUV_RING_MASK = 255;
 
@@ -53,16 +55,27 @@ function isXdpSocket(path: string): boolean {
   return getxattr()(path, 'system.sockprotoname', protocol, protocol.length) > 0 && protocol.indexOf('XDP\0') === 0;
 }
 
+function findDriver(name: string, how: 'open' | 'mapped'): Failure | undefined {
+  const isDriver = DMA_DEVICES.test(name) || DMA_HANDLES.test(name);
+  return isDriver ? pinned(`it has ${name} ${how}, whose driver may use its memory`) : undefined;
+}
+
 function findPinningFile(tid: number, areas: readonly Area[]): Failure | undefined {
   const fds = listNumbers(`/proc/${tid}/fd`);
   const links = fds.map((fd) => unlessGone(() => readlinkSync(`/proc/${tid}/fd/${fd}`)) ?? '');
   for (const [index, link] of links.entries()) {
-    if (DMA_DEVICES.test(link)) return pinned(`it has ${link} open, whose driver may use its memory`);
+    const driver = findDriver(link, 'open');
+    if (driver) return driver;
     if (link.startsWith('socket:') && isXdpSocket(`/proc/${tid}/fd/${fds[index]}`))
       return pinned('it has an XDP socket');
     if (link === IO_URING && !isEpollRing(readText(`/proc/${tid}/fdinfo/${fds[index]}`) ?? '', links, areas)) {
       return pinned('it uses io_uring');
     }
+  }
+  // A mapping keeps its file open, with or without a descriptor.
+  for (const { name } of areas) {
+    const driver = findDriver(name, 'mapped');
+    if (driver) return driver;
   }
   // A ring can be registered with the thread, and its descriptor closed.
   return !links.includes(IO_URING) && areas.some(({ name }) => name === IO_URING)

@@ -11,12 +11,13 @@
 // own paths; changes to them stay in the guest. `dumptop` is this checkout's build. cgroup2 is at /sys/fs/cgroup. The
 // only network is loopback. The CPU is emulated, so node takes seconds to start: do bulk work in shell or C.
 import type { ChildProcess } from 'node:child_process';
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { cached } from './cache.ts';
 import { Channel, type Reply, TIMED_OUT } from './channel.ts';
+import { collectDrivers } from './drivers.ts';
 import { buildModule, findKernel, type Kernel, type Series } from './kernel.ts';
 import { type Hardware, startQemu } from './qemu.ts';
 
@@ -89,6 +90,15 @@ export class Guest {
   async install(name: string, content: Buffer) {
     const path = quote(`/usr/local/bin/${name}`);
     await this.sh(`base64 -d > ${path} <<< ${content.toString('base64')}; chmod 755 ${path}`);
+  }
+
+  /** Loads drivers of the guest's kernel, and those that they need. */
+  async loadDrivers(...names: string[]) {
+    for (const [index, bytes] of (await collectDrivers(this.kernel, names)).entries()) {
+      const path = join(this.folder, `${names.join('-')}-${index}.ko`);
+      writeFileSync(path, bytes);
+      await this.sh(`busybox insmod ${quote(path)}`);
+    }
   }
 
   /** What the kernel has printed: warnings and worse. */

@@ -10,9 +10,14 @@ export interface Hardware {
   readonly swapMiB?: number;
   readonly diskMiB?: number;
   readonly cpus?: number;
+  /** As QEMU's -cpu takes it. */
+  readonly cpuModel?: string;
   /** Further words for the kernel's command line. */
   readonly bootArguments?: string;
 }
+
+/** Emulated CPUs spin while they wait for each other, so guests that share few cores are far faster with one each. */
+const DEFAULT_CPUS = Number(process.env.DUMPTOP_TEST_GUEST_CPUS ?? 2);
 
 function drive(path: string, mebibytes: number) {
   writeFileSync(path, '');
@@ -22,12 +27,19 @@ function drive(path: string, mebibytes: number) {
 
 /** The agent's port is QEMU's stdin and stdout. The disks and `console` are made in `folder`. */
 export async function startQemu(kernel: Kernel, folder: string, hardware: Hardware) {
-  const { memoryMiB = 1024, swapMiB = 0, diskMiB = 4096, cpus = 2, bootArguments = '' } = hardware;
+  const {
+    memoryMiB = 1024,
+    swapMiB = 0,
+    diskMiB = 4096,
+    cpus = DEFAULT_CPUS,
+    cpuModel = 'Westmere',
+    bootArguments = '',
+  } = hardware;
   const disk = drive(join(folder, 'disk'), diskMiB);
   await execa('/sbin/mke2fs', ['-q', '-t', 'ext4', '-b', '4096', '-m', '0', join(folder, 'disk')]);
   const options = [
     ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
-    ['-accel', 'tcg', '-cpu', 'Westmere', '-smp', `${cpus}`, '-m', `${memoryMiB}`],
+    ['-accel', 'tcg', '-cpu', cpuModel, '-smp', `${cpus}`, '-m', `${memoryMiB}`],
     ['-kernel', kernel.image, '-initrd', await buildInitramfs(kernel)],
     // On a busy host the timer check fails, and the clock would be judged unstable.
     ['-append', `console=ttyS0 loglevel=5 panic=-1 mitigations=off no_timer_check tsc=reliable ${bootArguments}`],

@@ -158,3 +158,24 @@ export const HARD_CASES: readonly HardCase[] = [
   { about: 'no vdso', program: 'hard-guards no-vdso', refused: /no vdso/, module: 'dumps' },
   { about: 'a 32-bit process', program: 'hard-32-bit', refused: /not a 64-bit process/ },
 ];
+
+/** These load drivers, so both engines run them in a guest. */
+export const DEVICE_CASES: readonly HardCase[] = [
+  { about: "a GPU's render node", program: 'hard-devices gpu', refused: /renderD128 open/, module: 'dumps' },
+  { about: 'a virtual machine', program: 'hard-devices kvm', refused: /\/dev\/kvm open/ },
+  { about: 'a virtual machine, with /dev/kvm closed', program: 'hard-devices kvm-closed', refused: /kvm-vm open/ },
+  {
+    about: 'a virtual machine, with only a mapping left',
+    program: 'hard-devices kvm-mapped',
+    refused: /kvm-vcpu:0 mapped/,
+  },
+  { about: 'a vhost device', program: 'hard-devices vhost', refused: /vhost-net open|shares its address space/ },
+  {
+    about: "an XDP socket's frames",
+    program: 'hard-devices xdp',
+    refused: /XDP socket/,
+    module: 'dumps',
+    during: '(($(anonymous $pid) >= 1024))',
+    staysMiB: 2,
+  },
+];
