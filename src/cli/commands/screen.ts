@@ -8,6 +8,8 @@ export async function runScreen(options: ScreenOptions): Promise<void> {
   }
   // V8 would let the young generation grow to 32 MiB, for garbage that never outlives a frame.
   setFlagsFromString('--semi-space-growth-factor=1');
+  // And the old one to four times what is alive.
+  setFlagsFromString('--heap-growing-percent=50');
   process.env.PIDUSAGE_SILENT = '1';
   const { showScreen } = await import('../../tui/main.tsx');
   await showScreen(options).then((farewell) => farewell.forEach(print), printFailure);
