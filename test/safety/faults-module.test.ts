@@ -5,5 +5,6 @@ import { testFaults } from './faults.ts';
 import { guestBench } from './guest-bench.ts';
 
 describe.skipIf(lacksGuest('strace'))('faults, with the module', { timeout: LIMIT_MS }, () => {
-  testFaults(guestBench(useGuest({ module: true }), 'module'));
+  // QEMU reuses the code that it has translated only if Node runs at the same addresses again.
+  testFaults(guestBench(useGuest({ module: true, bootArguments: 'norandmaps' }), 'module'));
 });

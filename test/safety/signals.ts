@@ -85,7 +85,7 @@ function testMoments(bench: Bench, first: number, moments: ReadonlyArray<readonl
       // Moments are thousandths of the time from a command's first progress line to its end, measured first.
       const facts = await gather(
         bench,
-        `begin ${programPath('holder')} 24
+        `begin ${programPath('holder')} ${bench.engine === 'module' ? 6 : 24}
         mkfifo progress
         set_off() {
           env --default-signal "\${dumptop_argv[@]}" "$@" $pid --progress json > /dev/null 2> progress &
