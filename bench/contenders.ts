@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, fdatasyncSync, openSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -41,6 +41,13 @@ export function dd(folder: string, source: string): Trial {
     rmSync(file);
     return { 'dd write': write, 'dd read': read };
   };
+}
+
+/** A bare C loop that only reads the file and faults the pages in. */
+export function floor(folder: string, source: string): Trial {
+  const program = join(folder, 'floor');
+  execFileSync('gcc', ['-O2', '-pthread', '-o', program, join(import.meta.dirname, 'floor.c')]);
+  return async () => ({ floor: Number(execFileSync(program, [source], { encoding: 'utf8' })) });
 }
 
 /** memcr stays running between its dump and its restore, and leaves its image in the cache; this syncs and drops it. */

@@ -7,7 +7,9 @@ import { type Monitor, REFRESH_MS, startCrowd } from './monitors.ts';
 
 const REFRESHES_A_ROUND = 10;
 const [WARM_FRAMES, FRAMES] = [2000, 20_000];
-const KEYS_A_ROUND = 25;
+const KEYS_A_ROUND = 24;
+/** What people take for no wait at all. */
+const AT_ONCE_MS = 100;
 
 /** All run through the same seconds. */
 function measureCpu(monitors: ReadonlyMap<string, Monitor>): Promise<Samples> {
@@ -33,9 +35,7 @@ async function slowestKey(name: string, monitor: Monitor): Promise<Record<string
     waits.push(await monitor.until(/Search:/, index % 2 === 0));
     await sleep(80);
   }
-  monitor.press('Enter');
-  await monitor.until(/Search:/, false);
-  return { [name]: Math.max(...waits) };
+  return { [name]: Math.max(...waits), 'at once': AT_ONCE_MS };
 }
 
 export async function screen(folder: string): Promise<void> {
@@ -67,24 +67,15 @@ export async function crowds(folder: string): Promise<void> {
   ]);
   const work = 'CPU a refresh, 10,000 processes against 1,000';
   compare(await measureCpu(monitors), { work, ours: 'large', theirs: 'small', atMost: 10 });
-  if (!isOnPath('htop')) return;
-  const pair = [
-    ['dumptop', monitors.get('large') as Monitor],
-    ['htop', await large.open('htop')],
-  ] as const;
-  const waits = await interleave(
-    pair.map(
-      ([name, monitor]) =>
-        () =>
-          slowestKey(name, monitor),
-    ),
-  );
-  compare(waits, {
-    work: `the slowest of ${KEYS_A_ROUND} keys, 10,000 processes, against htop`,
-    ours: 'dumptop',
-    theirs: 'htop',
-    atMost: 1,
-  });
+  const trials = [() => slowestKey('large', monitors.get('large') as Monitor)];
+  if (isOnPath('htop')) {
+    const htop = await large.open('htop');
+    trials.push(() => slowestKey('htop', htop));
+  }
+  const waits = await interleave(trials);
+  const keys = `the slowest of ${KEYS_A_ROUND} keys, 10,000 processes`;
+  compare(waits, { work: `${keys}, against ${AT_ONCE_MS} ms`, ours: 'large', theirs: 'at once', atMost: 1 });
+  compare(waits, { work: `${keys}, against htop`, ours: 'large', theirs: 'htop', atMost: 1 });
 }
 
 export async function frames(folder: string): Promise<void> {
