@@ -31,7 +31,8 @@ function settingsPath(): string {
 /** Whatever is missing or damaged has its default. */
 export function loadSettings(): Settings {
   try {
-    const saved = JSON.parse(readFileSync(settingsPath(), 'utf8'));
+    // The decoder drops the byte-order mark that some editors add.
+    const saved = JSON.parse(new TextDecoder().decode(readFileSync(settingsPath())));
     const valid = Object.entries(DEFAULTS).filter(([name, value]) => typeof saved[name] === typeof value);
     return { ...DEFAULTS, ...Object.fromEntries(valid.map(([name]) => [name, saved[name]])) };
   } catch {

@@ -166,7 +166,7 @@ describe.skipIf(lacks('compressed images', 'zstd', 'libzstd1'))('compression', (
     );
   });
 
-  test.each(['ptrace'])('a version 1 image from the %s engine still opens', async (engine) => {
+  test.each(['ptrace', 'module'])('a version 1 image from the %s engine still opens', async (engine) => {
     const { header, totals } = await decode(readFileSync(new URL(`released/v1-${engine}.dump`, import.meta.url)));
     expect(header).toMatchObject({ engine, name: 'tiny', host: 'example' });
     expect(totals.pages).toBeGreaterThan(0);
