@@ -2,6 +2,7 @@ import type { Progress } from '../engine/job.ts';
 import { nowMs } from '../sys/clock.ts';
 import { toJson } from '../text/printable.ts';
 import { describeProgress } from '../text/progress.ts';
+import { isTerminal } from './stdio.ts';
 
 export type ProgressStyle = 'auto' | 'json' | 'none';
 
@@ -9,9 +10,8 @@ const INTERVAL_MS = 100;
 const BAR_CELLS = 20;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** Shows progress on standard error: at each new phase, and at most ten times a second between. A brief job has no bar. */
+/** Shows progress on standard error: at each new phase, and at most ten times a second between. */
 export class ProgressDisplay {
-  private readonly createdAt = nowMs();
   private last?: Progress;
   private shownAt = 0;
   private copyStartedAt = 0;
@@ -27,7 +27,8 @@ export class ProgressDisplay {
     [this.last, this.shownAt] = [progress, now];
     const elapsedMs = Math.round(now - this.copyStartedAt);
     if (this.style === 'json') process.stderr.write(`${toJson({ event: 'progress', ...progress, elapsedMs })}\n`);
-    else if (this.style === 'auto' && now - this.createdAt >= INTERVAL_MS) this.draw(progress, elapsedMs);
+    else if (this.style === 'auto' && isTerminal('stderr') && process.env.TERM !== 'dumb')
+      this.draw(progress, elapsedMs);
   }
 
   clear(): void {
@@ -36,7 +37,6 @@ export class ProgressDisplay {
   }
 
   private draw({ pid, phase, doneBytes, totalBytes }: Progress, elapsedMs: number): void {
-    if (!process.stderr.isTTY || process.env.TERM === 'dumb') return;
     const bar = '#'.repeat(Math.round((BAR_CELLS * doneBytes) / (totalBytes || 1))).padEnd(BAR_CELLS, '.');
     const line = `${pid} ${phase} [${bar}] ${describeProgress(doneBytes, totalBytes, elapsedMs)}`;
     process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));

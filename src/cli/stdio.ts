@@ -1,5 +1,5 @@
 // Setting up Node's standard streams takes a tenth of a small dump, so it waits until one is used.
-import { writeSync } from 'node:fs';
+import { fstatSync, writeSync } from 'node:fs';
 import { EXIT_CODES, errorCode } from '../errors.ts';
 
 export type StreamName = 'stdout' | 'stderr';
@@ -22,6 +22,10 @@ export function guardStandardStreams(): void {
     };
     Object.defineProperty(process, name, { get });
   }
+}
+
+export function isTerminal(name: StreamName): boolean {
+  return fstatSync(FDS[name]).isCharacterDevice() && process[name].isTTY;
 }
 
 /** For a few lines. It uses the stream only if that is open already, or the descriptor takes no more for now. */

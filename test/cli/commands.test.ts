@@ -142,6 +142,14 @@ describe.skipIf(lacks('dump and restore', 'gcc', 'python3', 'root'))('dump and r
     expect(await termed.exited).toBe('SIGTERM');
   });
 
+  test('end quietly when nobody reads their report, and fail when it cannot be written', async () => {
+    const { shell } = sandbox();
+    const holder = await startHolder();
+    const { stdout, stderr } = await shell(`dumptop dump ${holder.pid} | true; echo $?
+      dumptop restore ${holder.pid} > /dev/full; echo $?`);
+    expect([stdout, stderr, await holder.ask()]).toEqual(['0\n1', '', 'whole']);
+  });
+
   test('report progress as JSON lines, and as a bar on a terminal', async () => {
     const { run, shell } = sandbox();
     const holder = await startHolder();
