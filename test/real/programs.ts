@@ -87,10 +87,11 @@ async function checkProgram(bench: Bench, { command, first = '', during = '', st
       fact dumped $(resident $target)
       if ((compressed)); then dumptop restore $target; else restore $target image; rm image; fi
       ask $( ((cycle < ${CYCLES - 1})) || echo last)
+      [[ $answer ]] || { fact stuck "$(ps -L -o tid,stat,wchan:24,args -s $pid -p $target; cat /proc/$target/syscall)"; break; }
     done`,
   );
   expect(facts('greeting')).toEqual(['ready']);
-  expect(facts('answer')).toEqual(Array(CYCLES).fill('whole'));
+  expect(facts('answer'), facts('stuck')[0]).toEqual(Array(CYCLES).fill('whole'));
   expect(Math.max(...facts('dumped').map(Number))).toBeLessThan(staysMiB * 1024);
 }
 

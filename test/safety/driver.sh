@@ -16,8 +16,8 @@ begin() {
   [[ $greeting == ready ]] || exit 0
 }
 
+# ask [LINE]: sets $answer.
 ask() {
-  local answer
   (echo "$1" >&"$to") || true
   read -r -t "$patience" -u "$from" answer || true
   fact answer "${answer:-none}"
