@@ -4,6 +4,7 @@ import { cpus, release, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { formatBytes } from '../src/text/sizes.ts';
 import { disk, heaps, large, shapes, small } from './engine.ts';
+import { clearLater } from './leftovers.ts';
 import { printHeading } from './measure.ts';
 import { crowds, frames, screen } from './screen.ts';
 
@@ -21,7 +22,7 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
 // Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
-// So that the exit handlers close what is still open.
+// So that the leftovers are cleared.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
@@ -36,9 +37,7 @@ console.log(
 printHeading();
 for (const name of chosen) {
   const folder = mkdtempSync(join(process.env.DUMPTOP_BENCH_DIR ?? '/var/tmp', 'dumptop-bench-'));
-  try {
-    await PARTS[name]?.(folder);
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
+  const remove = clearLater(() => rmSync(folder, { recursive: true }));
+  await PARTS[name]?.(folder);
+  remove();
 }

@@ -8,6 +8,7 @@ import { Tmux } from '../screenshots/tmux.ts';
 import { listThreads, readText } from '../src/proc/read.ts';
 import { readStatus } from '../src/proc/status.ts';
 import { sum } from '../src/text/figures.ts';
+import { clearLater } from './leftovers.ts';
 
 const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
 export const REFRESH_MS = 1500;
@@ -66,10 +67,9 @@ export async function startCrowd(folder: string, count: number) {
   if (!String(await Promise.race([once(crowd.stdout, 'data'), exited])).startsWith('ready'))
     throw new Error('no crowd');
   const monitors: Monitor[] = [];
-  const close = (): void => {
-    for (const monitor of monitors.splice(0)) monitor.close();
-  };
-  process.on('exit', close);
+  const close = clearLater(() => {
+    for (const monitor of monitors) monitor.close();
+  });
   return {
     async open(name: Name, ...args: string[]): Promise<Monitor> {
       const enter = ['nsenter', '--pid', '--mount', `--target=${childOf(crowd.pid ?? 0)}`];

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { clearLater } from './leftovers.ts';
 
 const PROGRAMS = join(import.meta.dirname, '../test/programs');
 
@@ -13,11 +14,11 @@ export interface Subject extends AsyncDisposable {
 
 function subjectOf(child: ChildProcess): Subject {
   const exited = once(child, 'exit');
-  process.on('exit', () => child.kill('SIGKILL'));
+  const kill = clearLater(() => child.kill('SIGKILL'));
   return {
     pid: child.pid ?? 0,
     async [Symbol.asyncDispose]() {
-      child.kill('SIGKILL');
+      kill();
       await exited;
     },
   };
