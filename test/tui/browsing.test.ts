@@ -47,6 +47,13 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     },
   );
 
+  test('reads settings that an editor saved with a byte-order mark', async () => {
+    const [holder, box] = [await startHolder(), sandbox()];
+    mkdirSync(join(box.folder, 'config/dumptop'), { recursive: true });
+    writeFileSync(join(box.folder, 'config/dumptop/screen.json'), '\ufeff{"sortBy": "pid"}\r\n');
+    expect((await openScreen([holder.pid], { box })).text()).toMatch(/PID[▲▼]/);
+  });
+
   test('searches, filters, and narrows to a user', async () => {
     const [first, second] = [await startNamed('Alpha'), await startNamed('alphabet')];
     const [holder, others] = [await startHolder(), start('sleep', ['1000'], { uid: 65_534 })];
