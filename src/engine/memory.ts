@@ -29,6 +29,35 @@ function vectorsOf(spans: ReadonlyArray<readonly [address: number, bytes: number
   return vectors;
 }
 
+/**
+ * Pairs `parts` with their addresses, from byte `from` on. Runs that touch are joined, because a process may have tens of
+ * thousands of small areas side by side, and each stretch costs a system call.
+ */
+export function* stretchesOf(
+  runs: readonly Run[],
+  parts: readonly Buffer[],
+  from: number,
+): Generator<[address: number, bytes: Buffer]> {
+  const spans: Array<{ address: number; end: number }> = [];
+  for (const { address, pages } of runs) {
+    const last = spans.at(-1);
+    if (last?.end === address) last.end += pages * PAGE_BYTES;
+    else spans.push({ address, end: address + pages * PAGE_BYTES });
+  }
+  let skip = from;
+  let span = spans.shift();
+  for (let rest of parts) {
+    while (span && rest.length > 0) {
+      const length = Math.min(rest.length, span.end - span.address);
+      if (skip < length) yield [span.address + skip, rest.subarray(skip, length)];
+      skip = Math.max(skip - length, 0);
+      rest = rest.subarray(length);
+      span.address += length;
+      if (span.address === span.end) span = spans.shift();
+    }
+  }
+}
+
 /** The memory of another process, seen through one of its live threads. */
 export class ProcessMemory implements Disposable {
   private readonly fd: number;
@@ -89,13 +118,6 @@ export class ProcessMemory implements Disposable {
     const remote = vectorsOf(runs.map(({ address, pages }) => [address, pages * PAGE_BYTES]));
     const done = await callAsync(call, this.tid, local, parts.length, remote, runs.length, 0);
     if (done === runs.reduce((sum, { pages }) => sum + pages * PAGE_BYTES, 0)) return;
-    // Only a write has several parts.
-    const data = parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
-    let at = 0;
-    for (const { address, pages } of runs) {
-      const [from, end] = [Math.max(at, done), at + pages * PAGE_BYTES];
-      if (from < end) force(address + from - at, data.subarray(from, end));
-      at = end;
-    }
+    for (const [address, bytes] of stretchesOf(runs, parts, Math.max(done, 0))) force(address, bytes);
   }
 }

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { readText, unlessGone } from './read.ts';
 
-/** Whether an address maps a part of a file that the file no longer has. In doubt, it doesn't. */
-export function isPastEndOfFile(tid: number, address: number): boolean {
+/** If an address maps a part of a file that the file surely no longer has, the end of its area. */
+export function findEndOfLostPages(tid: number, address: number): number | undefined {
   const lines = (readText(`/proc/${tid}/maps`) ?? '').matchAll(/^(\w+)-(\w+) \S+ (\w+) \S+ (\d+) +(\/.*)$/gm);
   for (const [, start = '', end = '', offset = '', inode = '', path] of lines) {
     const within = address - Number.parseInt(start, 16);
@@ -14,7 +14,8 @@ export function isPastEndOfFile(tid: number, address: number): boolean {
     ]
       .map((candidate) => unlessGone(() => statSync(candidate, { bigint: true })))
       .find((stats) => stats?.ino === BigInt(inode));
-    return file?.isFile() === true && BigInt(`0x${offset}`) + BigInt(within) >= file.size;
+    const isLost = file?.isFile() && BigInt(`0x${offset}`) + BigInt(within) >= file.size;
+    return isLost ? Number.parseInt(end, 16) : undefined;
   }
-  return false;
+  return undefined;
 }

@@ -65,8 +65,16 @@ static void check_private_file(void)
 	MUST(zeros(area, PAGE) && area[PAGE] == 'x' && intact(area + 2 * PAGE, PAGE, 0) && area[MIB - 1] == 'x');
 }
 
-static void truncated_file(void) { open_file_of_x(); fill(area = map(MIB, MAP_PRIVATE, file), MIB, 0); }
-static void check_truncated_file(void) { MUST(intact(area, PAGE, 0)); }
+/* Another area lies right behind the part that the file will lose. */
+static void truncated_file(void)
+{
+	open_file_of_x();
+	area = reserve(2 * MIB);
+	MUST(mmap(area, MIB, RW, MAP_PRIVATE | MAP_FIXED, file, 0) == area);
+	fill(area, MIB, 0);
+	fill(area + MIB, MIB, 0);
+}
+static void check_truncated_file(void) { MUST(intact(area, PAGE, 0) && intact(area + MIB, MIB, 0)); }
 
 static void shared_file(void) { open_file_of_x(); fill(area = map(MIB, MAP_SHARED, file), MIB, 0); }
 

@@ -2,7 +2,7 @@ import { Failure } from '../../errors.ts';
 import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
-import { isPastEndOfFile } from '../../proc/mapped-file.ts';
+import { findEndOfLostPages } from '../../proc/mapped-file.ts';
 import { PAGE_BYTES } from '../../proc/page.ts';
 import { BufferRing } from '../../sys/buffers.ts';
 import type { Observer, Revival } from '../engine.ts';
@@ -91,7 +91,9 @@ export class PtraceRevival implements Revival {
         memory.poke(address, bytes);
       } catch (error) {
         // Cutting a file short takes its private pages from a running process too.
-        if (!(error instanceof UnreachablePage && isPastEndOfFile(tid, error.address))) throw error;
+        const end = error instanceof UnreachablePage ? findEndOfLostPages(tid, error.address) : undefined;
+        if (end === undefined) throw error;
+        if (end < address + bytes.length) poke(end, bytes.subarray(end - address));
       }
     };
     const write = async (record: PageRecord): Promise<void> => {
