@@ -156,11 +156,11 @@ export const HARD_CASES: readonly HardCase[] = [
   },
   { about: 'a traced process', program: 'hard-guards traced', refused: /already traced by \d+ \(hard-guards\)/ },
   { about: 'no vdso', program: 'hard-guards no-vdso', refused: /no vdso/, module: 'dumps' },
-  { about: 'a 32-bit process', program: 'hard-32-bit', refused: /not a 64-bit process/ },
 ];
 
-/** These load drivers, so both engines run them in a guest. */
-export const DEVICE_CASES: readonly HardCase[] = [
+/** Both engines run these in a guest: they load drivers, and not every host's kernel runs 32-bit programs. */
+export const GUEST_CASES: readonly HardCase[] = [
+  { about: 'a 32-bit process', program: 'hard-32-bit', refused: /not a 64-bit process/ },
   { about: "a GPU's render node", program: 'hard-devices gpu', refused: /renderD128 open/, module: 'dumps' },
   { about: 'a virtual machine', program: 'hard-devices kvm', refused: /\/dev\/kvm open/ },
   { about: 'a virtual machine, with /dev/kvm closed', program: 'hard-devices kvm-closed', refused: /kvm-vm open/ },

@@ -2,16 +2,19 @@ import { beforeAll, describe } from 'vitest';
 import { KERNELS } from '../guest/kernel.ts';
 import { lacksGuest, useGuest } from '../guest/use.ts';
 import { SOAK } from './bench.ts';
-import { DEVICE_CASES } from './cases.ts';
+import { GUEST_CASES } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms } from './hard-programs.ts';
 
-describe.skipIf(lacksGuest()).each(SOAK ? KERNELS : KERNELS.slice(-1))('drivers on Linux %s', (kernel) => {
-  // QEMU can emulate AMD's extension for virtual machines, and not Intel's.
-  const guest = useGuest({ kernel, module: true, cpuModel: 'Westmere,vendor=AuthenticAMD,+svm,xlevel=0x8000000a' });
-  beforeAll(() => guest.loadDrivers('vgem', 'kvm-amd', 'vhost_net'), 300_000);
+describe.skipIf(lacksGuest()).each(SOAK ? KERNELS : KERNELS.slice(-1))(
+  'drivers and a 32-bit process on Linux %s',
+  (kernel) => {
+    // QEMU can emulate AMD's extension for virtual machines, and not Intel's.
+    const guest = useGuest({ kernel, module: true, cpuModel: 'Westmere,vendor=AuthenticAMD,+svm,xlevel=0x8000000a' });
+    beforeAll(() => guest.loadDrivers('vgem', 'kvm-amd', 'vhost_net'), 300_000);
 
-  describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
-    testHardPrograms(guestBench(guest, engine), DEVICE_CASES);
-  });
-});
+    describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
+      testHardPrograms(guestBench(guest, engine), GUEST_CASES);
+    });
+  },
+);
