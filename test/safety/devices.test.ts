@@ -10,7 +10,10 @@ describe.skipIf(lacksGuest()).each(SOAK ? KERNELS : KERNELS.slice(-1))(
   'drivers and a 32-bit process on Linux %s',
   (kernel) => {
     // QEMU can emulate AMD's extension for virtual machines, and not Intel's.
-    const guest = useGuest({ kernel, module: true, cpuModel: 'Westmere,vendor=AuthenticAMD,+svm,xlevel=0x8000000a' });
+    const cpuModel = 'Westmere,vendor=AuthenticAMD,+svm,xlevel=0x8000000a';
+    // The kernel patches its scheduler as virtual machines come and go. Under QEMU 7.2 a second CPU can then run the
+    // patch's passing breakpoint after it is gone, and the guest panics with "Oops: int3".
+    const guest = useGuest({ kernel, module: true, cpuModel, cpus: 1 });
     beforeAll(() => guest.loadDrivers('vgem', 'kvm-amd', 'vhost_net'), 300_000);
 
     describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
