@@ -2,6 +2,7 @@ import { copyFileSync, mkdirSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { CACHE, cached } from './cache.ts';
+import { chooseRelease } from './kernel-release.ts';
 
 export const KERNELS = ['6.1', '6.12'] as const;
 export type Series = (typeof KERNELS)[number];
@@ -17,25 +18,23 @@ export interface Kernel {
   readonly headers: string;
 }
 
-const NEWEST: Record<Series, string> = { '6.1': 'linux-headers-amd64', '6.12': 'linux-headers-6.12-amd64' };
-
 async function newestRelease(series: Series) {
   const ask = async () => {
-    const { stdout } = await execa('apt-cache', ['depends', NEWEST[series]], { reject: false });
-    return /linux-headers-(\d+\.\d+\.\S+-amd64)/.exec(stdout)?.[1];
+    const { stdout } = await execa('apt-cache', ['search', '--names-only', '^linux-(image|headers|kbuild)-']);
+    return chooseRelease(series, stdout.match(/^\S+/gm) ?? []);
   };
   // Containers often come without package lists.
   const release = (await ask()) ?? (await execa('apt-get', ['update', '-qq']).then(ask));
-  if (!release?.startsWith(`${series}.`)) throw new Error(`apt offers no Linux ${series}: the guests need Debian 12`);
+  if (!release) throw new Error(`apt offers no Linux ${series} with its headers: the guests need Debian 12`);
   return release;
 }
 
 /** The newest Debian kernel of a series, fetched on first use. */
 export async function findKernel(series: Series): Promise<Kernel> {
-  const release = await newestRelease(series);
+  const { name: release, packages } = await newestRelease(series);
   const root = join(CACHE, `linux-${release}`);
   mkdirSync(CACHE, { recursive: true });
-  await execa(join(import.meta.dirname, 'unpack-kernel.sh'), [release, root]);
+  await execa(join(import.meta.dirname, 'unpack-kernel.sh'), [release, root, ...packages]);
   const headers = join(root, `usr/src/linux-headers-${release}`);
   return { release, root, image: join(root, `boot/vmlinuz-${release}`), headers };
 }

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# unpack-kernel.sh RELEASE FOLDER: unpacks a Debian kernel with its headers. Installing them would change the host.
+# unpack-kernel.sh RELEASE FOLDER PACKAGE...: unpacks a Debian kernel with its headers. Installing them would change the host.
 set -euo pipefail
 release=$1 folder=$2
+shift 2
 
 exec 9>"$folder.lock"
 flock 9
@@ -10,9 +11,7 @@ rm -rf "$folder"
 mkdir -p "$folder/debs"
 cd "$folder/debs"
 
-parts=$(apt-cache depends "linux-headers-$release" | awk '$2 ~ /^linux-(kbuild-|headers-.*-common$)/ { print $2 }')
-# shellcheck disable=SC2086
-apt-get download -qq "linux-image-$release" "linux-headers-$release" $parts
+apt-get download -qq "$@"
 for deb in *.deb; do dpkg -x "$deb" "$folder"; done
 cd "$folder"
 rm -r debs
