@@ -1,8 +1,8 @@
 import { Box } from 'ink';
 import type { ReactElement } from 'react';
+import type { Machine } from '../src/processes/machine.ts';
 import { detailsHeight, mapsSummaryHeight } from '../src/tui/layout.ts';
 import type { Body as Model } from '../src/tui/model.ts';
-import type { Machine } from '../src/tui/sample/machine.ts';
 import type { Size } from '../src/tui/terminal/terminal.ts';
 import { Details } from './Details.tsx';
 import { History } from './History.tsx';

@@ -1,12 +1,12 @@
 import type { ReactElement } from 'react';
+import type { Focus } from '../src/processes/focus.ts';
+import type { Process } from '../src/processes/process.ts';
 import { formatDuration } from '../src/text/durations.ts';
 import { count, shortBytes, shortPercent } from '../src/text/figures.ts';
 import { printable } from '../src/text/printable.ts';
 import { formatBytes } from '../src/text/sizes.ts';
 import { graph } from '../src/tui/look/charts.ts';
 import { fact, joinFitting, type Span, type Spans, type Tone, widthOfSpans } from '../src/tui/look/spans.ts';
-import type { Focus } from '../src/tui/sample/focus.ts';
-import type { Process } from '../src/tui/sample/process.ts';
 import type { Size } from '../src/tui/terminal/terminal.ts';
 import { Lines } from './Line.tsx';
 import { Pane } from './Pane.tsx';

@@ -1,8 +1,8 @@
 import type { ReactElement } from 'react';
+import type { Machine } from '../src/processes/machine.ts';
 import { formatDuration } from '../src/text/durations.ts';
 import { graph } from '../src/tui/look/charts.ts';
 import { joinFitting, type Spans } from '../src/tui/look/spans.ts';
-import type { Machine } from '../src/tui/sample/machine.ts';
 import type { Size } from '../src/tui/terminal/terminal.ts';
 import { Lines } from './Line.tsx';
 import { Pane } from './Pane.tsx';

@@ -1,9 +1,9 @@
 import type { ReactElement } from 'react';
+import type { Process } from '../src/processes/process.ts';
 import { count, shortBytes } from '../src/text/figures.ts';
 import { formatBytes } from '../src/text/sizes.ts';
 import { bar, type Share } from '../src/tui/look/charts.ts';
 import { fact, joinFitting, type Spans } from '../src/tui/look/spans.ts';
-import type { Process } from '../src/tui/sample/process.ts';
 import type { MapsSummary as Summary } from '../src/tui/survey.ts';
 import type { Size } from '../src/tui/terminal/terminal.ts';
 import { Lines } from './Line.tsx';

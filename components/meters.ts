@@ -1,9 +1,9 @@
+import type { Monitor } from '../src/processes/monitor.ts';
 import { formatDuration } from '../src/text/durations.ts';
 import { shortBytes, sum } from '../src/text/figures.ts';
 import { formatBytes } from '../src/text/sizes.ts';
 import { bar, type Share } from '../src/tui/look/charts.ts';
 import { fact, joinFitting, type Spans } from '../src/tui/look/spans.ts';
-import type { Monitor } from '../src/tui/sample/monitor.ts';
 
 const FIGURE_CELLS = 10;
 

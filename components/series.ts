@@ -1,8 +1,9 @@
 // The machine's history, for the header's small graphs and the history view's tall ones.
+
+import type { Machine } from '../src/processes/machine.ts';
 import { shortBytes } from '../src/text/figures.ts';
 import { graph } from '../src/tui/look/charts.ts';
 import type { Spans, Tone } from '../src/tui/look/spans.ts';
-import type { Machine } from '../src/tui/sample/machine.ts';
 
 export interface Series {
   readonly label: string;

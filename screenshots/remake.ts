@@ -5,7 +5,7 @@ import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
-import { listDescendants } from '../src/proc/tree.ts';
+import { listDescendants } from '../src/processes/family.ts';
 import { savePicture } from './picture.ts';
 import { Tmux } from './tmux.ts';
 

@@ -1,8 +1,8 @@
 // What `dump` and `restore` share: cancelling, progress, and reporting on each process.
 import { writeFileSync } from 'node:fs';
-import { type JobContext, ProcessFailure } from '../engine/job.ts';
 import { readMark } from '../engine/mark.ts';
 import { type Failure, toFailure } from '../errors.ts';
+import { type JobContext, ProcessFailure } from '../operations/job.ts';
 import { readStat } from '../proc/stat.ts';
 import { isAlive } from '../proc/target.ts';
 import { printable, toJson } from '../text/printable.ts';

@@ -1,5 +1,6 @@
 // Ways in which something other than the process's own threads can reach its pages.
 import { readlinkSync } from 'node:fs';
+import { SYSCALL } from '../arch/x86-64.ts';
 import { Failure } from '../errors.ts';
 import { field, listNumbers, listPids, readText, unlessGone } from '../proc/read.ts';
 import type { Area } from '../proc/smaps.ts';
@@ -7,7 +8,6 @@ import { readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import { bind } from '../sys/libc.ts';
 import { formatBytes } from '../text/sizes.ts';
-import { SYSCALL } from './ptrace/x86-64.ts';
 
 const KCMP_VM = 1;
 const kcmp = bind('long syscall(long, long, long, long, long, long)');

@@ -6,7 +6,7 @@ import { execa, type Options } from 'execa';
 import { Failure } from '../errors.ts';
 import type { Chunks } from '../image/streams.ts';
 import { unlessGone } from '../proc/read.ts';
-import { listDescendants } from '../proc/tree.ts';
+import { listDescendants } from '../processes/family.ts';
 import { awaitedLater } from '../sys/buffers.ts';
 import { bindChecked, ioctl } from '../sys/libc.ts';
 import { printable } from '../text/printable.ts';

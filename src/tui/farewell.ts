@@ -1,4 +1,4 @@
-import type { Dump } from '../engine/dumps.ts';
+import type { Dump } from '../operations/images.ts';
 import { countProcesses } from '../text/figures.ts';
 import { printable } from '../text/printable.ts';
 import { formatBytes } from '../text/sizes.ts';

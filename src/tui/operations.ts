@@ -1,12 +1,12 @@
 // Dumps and restores as the screen starts them, and what it says when they end.
-import type { DumpReport } from '../engine/dump.ts';
-import type { RestoreReport } from '../engine/restore.ts';
+import type { DumpReport } from '../operations/dump.ts';
+import type { RestoreReport } from '../operations/restore.ts';
 import { isAlive, type Target } from '../proc/target.ts';
+import { keyOf } from '../processes/process.ts';
 import { countProcesses, sum } from '../text/figures.ts';
 import { formatBytes } from '../text/sizes.ts';
 import type { JobEnd, JobRequest } from './jobs.ts';
 import type { Desk } from './model.ts';
-import { keyOf } from './sample/process.ts';
 
 type Named = Pick<Target, 'pid' | 'name'>;
 

@@ -1,11 +1,11 @@
 import { toFailure } from '../errors.ts';
+import { Monitor } from '../processes/monitor.ts';
 import type { Prompt } from './dialogs/prompt.ts';
 import { ask } from './dialogs/question.ts';
 import { Jobs } from './jobs.ts';
 import { type ActionsOf, GLOBAL_KEYS } from './keymap.ts';
 import type { Tone } from './look/spans.ts';
 import type { Desk, Dialog, Responder, ScreenOptions, View } from './model.ts';
-import { Monitor } from './sample/monitor.ts';
 import { loadSettings, type Settings, saveSettings } from './settings.ts';
 import { GuardView, offerGuard } from './views/guard.ts';
 import { HelpView } from './views/help.ts';

@@ -1,7 +1,8 @@
 // One job's time away, from the decision to dump it until it runs again or ends.
-import type { DumpReport } from '../engine/dump.ts';
-import type { RestoreReport } from '../engine/restore.ts';
+
 import { Failure } from '../errors.ts';
+import type { DumpReport } from '../operations/dump.ts';
+import type { RestoreReport } from '../operations/restore.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Alarm } from './alarm.ts';
 import { DumpCheck } from './dump-check.ts';

@@ -1,6 +1,7 @@
 // Carries out the policy's decisions, and looks after what it has dumped.
-import { stateOf } from '../engine/dumps.ts';
+
 import { toFailure } from '../errors.ts';
+import { stateOf } from '../operations/images.ts';
 import { isAlive, residentBytes } from '../proc/target.ts';
 import { formatDuration } from '../text/durations.ts';
 import { formatBytes } from '../text/sizes.ts';

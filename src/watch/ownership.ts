@@ -1,7 +1,7 @@
 // Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
 import { rmSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { stateOf } from '../engine/dumps.ts';
+import { stateOf } from '../operations/images.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
 import { Folder } from '../store/folder.ts';
 import type { DumpRecord } from '../store/record.ts';

@@ -1,5 +1,5 @@
 // When memory is short the kernel evicts code, and a watcher that must read its own from disk comes too late.
-import { SYSCALL } from '../engine/ptrace/x86-64.ts';
+import { SYSCALL } from '../arch/x86-64.ts';
 import { readText } from '../proc/read.ts';
 import { bind } from '../sys/libc.ts';
 

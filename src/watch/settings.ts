@@ -1,5 +1,5 @@
-import type { CompressChoice } from '../engine/compression.ts';
 import type { EngineChoice } from '../engine/select.ts';
+import type { CompressChoice } from '../operations/compression.ts';
 import type { ProcessId } from '../proc/target.ts';
 import { formatDuration } from '../text/durations.ts';
 import { formatBytes } from '../text/sizes.ts';

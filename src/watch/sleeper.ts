@@ -1,6 +1,7 @@
 // A process under `dump --wake`.
-import type { DumpReport } from '../engine/dump.ts';
+
 import { Failure } from '../errors.ts';
+import type { DumpReport } from '../operations/dump.ts';
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
 import { Alarm } from './alarm.ts';
 import type { Doorbell } from './doorbell.ts';

@@ -2,7 +2,7 @@ import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { listThreads } from '../../src/proc/read.ts';
-import { listDescendants } from '../../src/proc/tree.ts';
+import { listDescendants } from '../../src/processes/family.ts';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss, start, startHolder, state } from '../support/programs.ts';

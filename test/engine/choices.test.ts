@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { chooseCompression } from '../../src/engine/compression.ts';
 import { findCpuRefusal } from '../../src/engine/ptrace/attach.ts';
 import { runFilter } from '../../src/engine/ptrace/bpf.ts';
 import { peekEvent } from '../../src/engine/ptrace/ptrace.ts';
 import { sessionRole } from '../../src/engine/refusals.ts';
+import { chooseCompression } from '../../src/operations/compression.ts';
 
 const MB = 1e6;
 

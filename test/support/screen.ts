@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { Tmux, type TmuxOptions } from '../../screenshots/tmux.ts';
-import { listDescendants } from '../../src/proc/tree.ts';
+import { listDescendants } from '../../src/processes/family.ts';
 import { DUMPTOP, sandbox } from './dumptop.ts';
 import { compile, start } from './programs.ts';
 

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { listDescendants } from '../../src/proc/tree.ts';
+import { listDescendants } from '../../src/processes/family.ts';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, start, startHolder, state } from '../support/programs.ts';

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readStatus } from '../../src/proc/status.ts';
-import { listDescendants } from '../../src/proc/tree.ts';
+import { listDescendants } from '../../src/processes/family.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss, start, startHolder, state } from '../support/programs.ts';

@@ -1,8 +1,8 @@
-import type { CompressChoice } from '../../engine/compression.ts';
-import { isFolder } from '../../engine/destination.ts';
-import { type DumpOptions, type DumpReport, dump } from '../../engine/dump.ts';
 import { chooseEngine, type EngineChoice, loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
+import type { CompressChoice } from '../../operations/compression.ts';
+import { isFolder } from '../../operations/destination.ts';
+import { type DumpOptions, type DumpReport, dump } from '../../operations/dump.ts';
 import { inheritedFd } from '../../store/inlet.ts';
 import { koffi } from '../../sys/libc.ts';
 import { formatBytes } from '../../text/sizes.ts';

@@ -1,4 +1,4 @@
-import { type Dump, listDumps, pruneDumps } from '../../engine/dumps.ts';
+import { type Dump, listDumps, pruneDumps } from '../../operations/images.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { print, printJson, printTable } from '../output.ts';

@@ -1,6 +1,6 @@
-import { stateOf } from '../../engine/dumps.ts';
 import { FORMAT_VERSION, type ImageArea } from '../../image/format.ts';
 import { verifyImage } from '../../image/reader.ts';
+import { stateOf } from '../../operations/images.ts';
 import { PAGE_BYTES } from '../../proc/page.ts';
 import { openInlet } from '../../store/inlet.ts';
 import { formatBytes } from '../../text/sizes.ts';

@@ -3,10 +3,10 @@ import { Failure } from '../../errors.ts';
 import { readMemoryRoom } from '../../proc/memory.ts';
 import { readRollup } from '../../proc/rollup.ts';
 import { UserNames } from '../../proc/users.ts';
+import { Ledger } from '../../processes/ledger.ts';
+import type { Process } from '../../processes/process.ts';
+import { ProcessTable } from '../../processes/table.ts';
 import { shortBytes, shortPercent } from '../../text/figures.ts';
-import { Ledger } from '../../tui/sample/ledger.ts';
-import type { Process } from '../../tui/sample/process.ts';
-import { ProcessTable } from '../../tui/sample/table.ts';
 import { describeImage } from '../../tui/views/process-columns.ts';
 import { printJson, printTable, warn } from '../output.ts';
 

@@ -1,7 +1,7 @@
 import { kindOf } from '../../areas/kind.ts';
 import { explain } from '../../areas/verdict.ts';
 import { readMark } from '../../engine/mark.ts';
-import { type AreaSurvey, surveyProcess } from '../../engine/survey.ts';
+import { type AreaSurvey, surveyProcess } from '../../operations/maps.ts';
 import { findTarget } from '../../proc/target.ts';
 import { shortBytes } from '../../text/figures.ts';
 import { toJson } from '../../text/printable.ts';

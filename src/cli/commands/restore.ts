@@ -1,9 +1,9 @@
-import { listDumps } from '../../engine/dumps.ts';
 import { isDumped } from '../../engine/mark.ts';
-import { type RestoreReport, restore } from '../../engine/restore.ts';
 import { Failure } from '../../errors.ts';
+import { listDumps } from '../../operations/images.ts';
+import { type RestoreReport, restore } from '../../operations/restore.ts';
 import { readStat } from '../../proc/stat.ts';
-import { listDescendants } from '../../proc/tree.ts';
+import { listDescendants } from '../../processes/family.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { type JobFlags, runJob } from '../jobs.ts';
 import { print } from '../output.ts';

@@ -1,11 +1,11 @@
 // `dump --wake`: dumps, stays, and restores each process when it is called for.
 import { writeFileSync } from 'node:fs';
-import { listDumps } from '../../engine/dumps.ts';
 import { checkFit } from '../../engine/fit.ts';
 import { Failure, toFailure } from '../../errors.ts';
+import { listDumps } from '../../operations/images.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
-import { listDescendants } from '../../proc/tree.ts';
+import { listDescendants } from '../../processes/family.ts';
 import { inheritedFd } from '../../store/inlet.ts';
 import { printable } from '../../text/printable.ts';
 import { awaitRing } from '../../watch/doorbell.ts';

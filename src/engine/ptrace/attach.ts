@@ -1,3 +1,4 @@
+import { NODE_ARCH } from '../../arch/x86-64.ts';
 import { Failure } from '../../errors.ts';
 import { isDenied } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
@@ -7,7 +8,6 @@ import { findVdso, NoteSlot } from './note.ts';
 import { checkFiltersAreReadable } from './seccomp.ts';
 import { Seizure } from './seizure.ts';
 import { type StoppedThread, stoppedThread } from './threads.ts';
-import { NODE_ARCH } from './x86-64.ts';
 
 /** A stopped process with its memory open. Disposal lets its threads go, wherever they then point. */
 export interface Attachment extends Disposable {

@@ -1,8 +1,9 @@
 // The ptrace engine's ENGN records.
+
+import { REGISTER_BYTES, Registers } from '../../arch/x86-64.ts';
 import { RangeList } from '../../areas/ranges.ts';
 import { damaged } from '../../image/format.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
-import { REGISTER_BYTES, Registers } from './x86-64.ts';
 
 export interface ThreadState {
   readonly registers: Registers;

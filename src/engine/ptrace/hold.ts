@@ -6,7 +6,7 @@ import type { Target } from '../../proc/target.ts';
 import { randomId } from '../../sys/random.ts';
 import type { Hold, HoldOptions, Observer } from '../engine.ts';
 import { findHazard } from '../hazards.ts';
-import { readPlan } from '../survey.ts';
+import { readPlan } from '../plan.ts';
 import type { Attachment } from './attach.ts';
 import { copyOut, maxImageBytes } from './copy-out.ts';
 import { encodeEngineData } from './engine-data.ts';

@@ -1,10 +1,11 @@
 // The stub and the note beside it, in the last bytes of the process's [vdso]. A later release must still read both.
+
+import { STUB, STUB_CODE } from '../../arch/x86-64.ts';
 import { Failure } from '../../errors.ts';
 import { readText } from '../../proc/read.ts';
 import type { ProcessId } from '../../proc/target.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
 import type { ProcessMemory } from '../memory.ts';
-import { STUB, STUB_CODE } from './x86-64.ts';
 
 /**
  * `parking`: all memory is there, and some threads may be running. `freeing`: every thread is parked, and memory

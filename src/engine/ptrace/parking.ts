@@ -1,5 +1,6 @@
 // Moving stopped threads into the stub and out of it, and making calls through it.
 import { constants } from 'node:os';
+import { type Call, FUTEX_WAIT_PRIVATE, type Registers, STUB, SYSCALL } from '../../arch/x86-64.ts';
 import type { RangeList } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
 import { isLive, readStat } from '../../proc/stat.ts';
@@ -7,7 +8,6 @@ import type { ThreadState } from './engine-data.ts';
 import { getRegisters, getSignalCode, peekEvent, runToSyscall, setRegisters, setSignalMask } from './ptrace.ts';
 import { pause } from './seizure.ts';
 import { type HeldThread, type StoppedThread, userDispatchRefusal } from './threads.ts';
-import { type Call, FUTEX_WAIT_PRIVATE, type Registers, STUB, SYSCALL } from './x86-64.ts';
 
 const ALL_SIGNALS = 2n ** 64n - 1n;
 const MADV_DONTNEED = 4;

@@ -1,8 +1,9 @@
 // ptrace(2) and waitid(2). Every call is synchronous, so all come from the one OS thread that traces.
+
+import { REGISTER_BYTES, Registers } from '../../arch/x86-64.ts';
 import { errorCode } from '../../errors.ts';
 import { bindChecked } from '../../sys/libc.ts';
 import { readU64 } from '../../sys/u64.ts';
-import { REGISTER_BYTES, Registers } from './x86-64.ts';
 
 const ptrace = bindChecked('long ptrace(long, long, long, long)');
 const ptraceData = bindChecked('long ptrace(long, long, long, void *)');

@@ -1,3 +1,4 @@
+import { STUB } from '../../arch/x86-64.ts';
 import { Failure } from '../../errors.ts';
 import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
@@ -13,7 +14,6 @@ import type { Note } from './note.ts';
 import { chooseFreer, freeRanges, unpark } from './parking.ts';
 import { getRegisters, setRegisters } from './ptrace.ts';
 import { stoppedThread } from './threads.ts';
-import { STUB } from './x86-64.ts';
 
 const RECORDS_IN_FLIGHT = 4;
 

@@ -1,3 +1,4 @@
+import { AUDIT_ARCH, type Call, SYSCALL } from '../../arch/x86-64.ts';
 import { Failure } from '../../errors.ts';
 import { isDenied, listThreads } from '../../proc/read.ts';
 import { CAP_SYS_ADMIN, hasCapability, readSeccompMode } from '../../proc/status.ts';
@@ -5,7 +6,6 @@ import { lazily } from '../../sys/libc.ts';
 import { writeU64 } from '../../sys/u64.ts';
 import { runFilter } from './bpf.ts';
 import { getSeccompFilters } from './ptrace.ts';
-import { AUDIT_ARCH, type Call, SYSCALL } from './x86-64.ts';
 
 const MODE_STRICT = 1;
 const DATA_AT = { number: 0, arch: 4, pc: 8, args: 16 } as const;

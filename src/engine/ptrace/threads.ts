@@ -1,4 +1,6 @@
 // Learning what a stopped thread needs in order to be parked.
+
+import { type Registers, SYSCALL } from '../../arch/x86-64.ts';
 import type { Range } from '../../areas/ranges.ts';
 import { errorCode, Failure } from '../../errors.ts';
 import { bind } from '../../sys/libc.ts';
@@ -7,7 +9,6 @@ import type { ProcessMemory } from '../memory.ts';
 import type { ThreadState } from './engine-data.ts';
 import { getRegisters, getRseq, getSignalMask, hasUserDispatch, setRegisters } from './ptrace.ts';
 import { Filters } from './seccomp.ts';
-import { type Registers, SYSCALL } from './x86-64.ts';
 
 export interface StoppedThread {
   readonly tid: number;

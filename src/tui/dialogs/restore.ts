@@ -1,10 +1,10 @@
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
-import type { Dump } from '../../engine/dumps.ts';
+import type { Dump } from '../../operations/images.ts';
 import type { Target } from '../../proc/target.ts';
+import type { Process } from '../../processes/process.ts';
 import type { Desk } from '../model.ts';
 import { nameAll, restoreAll } from '../operations.ts';
-import type { Process } from '../sample/process.ts';
 import { Prompt } from './prompt.ts';
 
 /** As a shell would read it. Being absolute, it can't be taken for `-` or a flag. */

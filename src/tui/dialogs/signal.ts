@@ -1,8 +1,8 @@
 import { constants } from 'node:os';
 import { errorCode } from '../../errors.ts';
+import type { Process } from '../../processes/process.ts';
 import type { Desk } from '../model.ts';
 import { areAvailable, nameAll, restoreAll } from '../operations.ts';
-import type { Process } from '../sample/process.ts';
 import { Menu } from './menu.ts';
 import { ask } from './question.ts';
 

@@ -1,4 +1,4 @@
-import type { Dump, DumpState } from '../../engine/dumps.ts';
+import type { Dump, DumpState } from '../../operations/images.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { count, sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';

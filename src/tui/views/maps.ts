@@ -1,5 +1,6 @@
 import { explain } from '../../areas/verdict.ts';
 import { isAlive } from '../../proc/target.ts';
+import type { Process } from '../../processes/process.ts';
 import { offerDump } from '../dialogs/dump.ts';
 import { Prompt } from '../dialogs/prompt.ts';
 import { restoreChosen } from '../dialogs/restore.ts';
@@ -8,7 +9,6 @@ import { mapsSummaryHeight } from '../layout.ts';
 import type { Order } from '../look/columns.ts';
 import { fact, joinFitting, type Spans } from '../look/spans.ts';
 import type { Body, Desk, View } from '../model.ts';
-import type { Process } from '../sample/process.ts';
 import { type Survey, survey, verdictOf } from '../survey.ts';
 import type { Size } from '../terminal/terminal.ts';
 import { type Group, groupAreas, type MapsColumn, type MapsRow, mapsColumns, outline } from './maps-rows.ts';

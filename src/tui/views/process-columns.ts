@@ -1,11 +1,11 @@
-import type { Dump } from '../../engine/dumps.ts';
+import type { Dump } from '../../operations/images.ts';
+import type { Process } from '../../processes/process.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
 import { sparkline, thin } from '../look/charts.ts';
 import type { Column } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';
 import type { Desk } from '../model.ts';
-import type { Process } from '../sample/process.ts';
 import type { ProcessRow, SortValue } from './process-rows.ts';
 
 export interface ProcessColumn extends Column<ProcessRow> {

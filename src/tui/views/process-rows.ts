@@ -1,6 +1,7 @@
 // Which processes are shown, and in what order.
+
+import type { Process } from '../../processes/process.ts';
 import { compare } from '../look/columns.ts';
-import type { Process } from '../sample/process.ts';
 
 /** The figures that add up over a branch of the tree. */
 export type Figures = Pick<Process, 'rssBytes' | 'freeableBytes' | 'swapBytes' | 'cpuPercent' | 'growthBytesPerSecond'>;

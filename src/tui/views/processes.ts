@@ -1,3 +1,5 @@
+import type { Process } from '../../processes/process.ts';
+import { Rollups } from '../../processes/rollups.ts';
 import { countProcesses, sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { offerDump } from '../dialogs/dump.ts';
@@ -10,8 +12,6 @@ import { detailsHeight } from '../layout.ts';
 import { compare, type Order } from '../look/columns.ts';
 import { fact, joinFitting, type Spans } from '../look/spans.ts';
 import type { Body, Desk, View } from '../model.ts';
-import type { Process } from '../sample/process.ts';
-import { Rollups } from '../sample/rollups.ts';
 import type { Settings } from '../settings.ts';
 import type { Size } from '../terminal/terminal.ts';
 import { MapsView } from './maps.ts';

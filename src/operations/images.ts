@@ -1,6 +1,8 @@
 // What is dumped, and where: the store's records, checked against the processes themselves.
 import { closeSync, fstatSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { findMarked, readMark } from '../engine/mark.ts';
+import { findHold } from '../engine/module/status.ts';
 import { type Machine, readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
 import { readText, unlessGone } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
@@ -9,8 +11,6 @@ import { isAlive } from '../proc/target.ts';
 import { peekHeader } from '../store/inlet.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
-import { findMarked, readMark } from './mark.ts';
-import { findHold } from './module/status.ts';
 
 /**
  * `dumped`: its process waits for it. `writing`: the dump is under way. `orphaned`: its process is gone.

@@ -8,7 +8,7 @@ import { createImageFile, type ImageFile, inheritImageFile } from '../store/imag
 import { inheritedFd, peekHeader } from '../store/inlet.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
-import { listDumps, stateOf } from './dumps.ts';
+import { listDumps, stateOf } from './images.ts';
 
 export interface Placement {
   /** A file, a folder or `-`. */

@@ -1,4 +1,4 @@
-import { readRollup } from '../../proc/rollup.ts';
+import { readRollup } from '../proc/rollup.ts';
 import type { Process } from './process.ts';
 
 interface Pace {

@@ -1,5 +1,5 @@
 // Everything in the ptrace engine that depends on the CPU.
-import { readU64 } from '../../sys/u64.ts';
+import { readU64 } from '../sys/u64.ts';
 
 export const NODE_ARCH = 'x64';
 export const AUDIT_ARCH = 0xc000003e;

@@ -1,7 +1,7 @@
-import type { EngineName } from '../../engine/engine.ts';
-import { chooseEngine, type EngineChoice } from '../../engine/select.ts';
-import { UserNames } from '../../proc/users.ts';
-import { listWatchers, type WatcherStatus } from '../../watch/journal.ts';
+import type { EngineName } from '../engine/engine.ts';
+import { chooseEngine, type EngineChoice } from '../engine/select.ts';
+import { UserNames } from '../proc/users.ts';
+import { listWatchers, type WatcherStatus } from '../watch/journal.ts';
 import { Focus } from './focus.ts';
 import { Ledger } from './ledger.ts';
 import { Machine } from './machine.ts';

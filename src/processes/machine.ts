@@ -1,9 +1,9 @@
 import { currentLoad } from 'systeminformation/cpu-current-load';
 import { mem } from 'systeminformation/linux/mem';
-import { type MemoryRoom, readMemoryRoom } from '../../proc/memory.ts';
-import { readWaitingPercent } from '../../proc/pressure.ts';
-import { type DiskRoom, readDiskRoom } from '../../store/room.ts';
-import { storePath } from '../../store/store.ts';
+import { type MemoryRoom, readMemoryRoom } from '../proc/memory.ts';
+import { readWaitingPercent } from '../proc/pressure.ts';
+import { type DiskRoom, readDiskRoom } from '../store/room.ts';
+import { storePath } from '../store/store.ts';
 import { forecast, type Level } from './forecast.ts';
 
 const HISTORY_SAMPLES = 480;

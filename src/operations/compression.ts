@@ -3,6 +3,8 @@
 import { fdatasyncSync, ftruncateSync, writeSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type { Plan } from '../areas/plan.ts';
+import { ProcessMemory } from '../engine/memory.ts';
+import { dropZeroPages, type PlannedRun } from '../engine/pages.ts';
 import { MAX_RECORD_BYTES } from '../image/format.ts';
 import { hasZstd } from '../image/zstd.ts';
 import { ZstdSink } from '../image/zstd-sink.ts';
@@ -10,8 +12,6 @@ import { PAGE_BYTES } from '../proc/page.ts';
 import { setDirect } from '../store/direct.ts';
 import { alignedBuffer } from '../sys/buffers.ts';
 import { nowMs } from '../sys/clock.ts';
-import { ProcessMemory } from './memory.ts';
-import { dropZeroPages, type PlannedRun } from './pages.ts';
 
 export const COMPRESS_CHOICES = ['auto', 'none', 'zstd'] as const;
 export type CompressChoice = (typeof COMPRESS_CHOICES)[number];

@@ -1,16 +1,16 @@
+import type { EngineName } from '../engine/engine.ts';
+import { isDumped } from '../engine/mark.ts';
+import { findRefusal } from '../engine/refusals.ts';
+import { chooseEngine, type EngineChoice, loadEngine } from '../engine/select.ts';
 import { Failure } from '../errors.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { findTarget, type ProcessId, residentBytes } from '../proc/target.ts';
-import { listDescendants } from '../proc/tree.ts';
+import { listDescendants } from '../processes/family.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { nowMs } from '../sys/clock.ts';
 import type { Compression } from './compression.ts';
 import { Draft, type DraftOptions, type Held } from './draft.ts';
-import type { EngineName } from './engine.ts';
 import { Cleanup, type JobContext, Meter, onBehalfOf, ProcessFailure } from './job.ts';
-import { isDumped } from './mark.ts';
-import { findRefusal } from './refusals.ts';
-import { chooseEngine, type EngineChoice, loadEngine } from './select.ts';
 
 export interface DumpOptions extends DraftOptions {
   readonly engine: EngineChoice;

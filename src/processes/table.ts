@@ -1,7 +1,7 @@
 import { setImmediate as yieldToKeys } from 'node:timers/promises';
-import { listPids } from '../../proc/read.ts';
-import { parseStat } from '../../proc/stat.ts';
-import { readStatus } from '../../proc/status.ts';
+import { listPids } from '../proc/read.ts';
+import { parseStat } from '../proc/stat.ts';
+import { readStatus } from '../proc/status.ts';
 import { Process } from './process.ts';
 import { StatFiles } from './stat-files.ts';
 

@@ -1,5 +1,5 @@
-import { listPids } from './read.ts';
-import { readStat } from './stat.ts';
+import { listPids } from '../proc/read.ts';
+import { readStat } from '../proc/stat.ts';
 
 /** The descendants of these processes, parents before their children. */
 export function listDescendants(roots: readonly number[]): number[] {

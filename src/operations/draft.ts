@@ -1,4 +1,7 @@
 import { basename, dirname } from 'node:path';
+import type { EngineName, Hold, HoldOptions } from '../engine/engine.ts';
+import { readMark } from '../engine/mark.ts';
+import { liveThreadOf, readPlan } from '../engine/plan.ts';
 import { Failure, toFailure } from '../errors.ts';
 import type { ByteSink } from '../image/streams.ts';
 import { ZstdSink } from '../image/zstd-sink.ts';
@@ -19,10 +22,7 @@ import {
   SMALL_IMAGE_BYTES,
 } from './compression.ts';
 import { type Destination, openDestination, type Placement } from './destination.ts';
-import type { EngineName, Hold, HoldOptions } from './engine.ts';
 import type { JobContext, Meter } from './job.ts';
-import { readMark } from './mark.ts';
-import { liveThreadOf, readPlan } from './survey.ts';
 
 export interface DraftOptions extends Placement, HoldOptions {
   readonly compress: CompressChoice;

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { isDenied, isGone, readText } from '../../proc/read.ts';
+import { isDenied, isGone, readText } from '../proc/read.ts';
 
 const STAT_BYTES = 2048;
 

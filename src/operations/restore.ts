@@ -1,3 +1,7 @@
+import type { EngineName, Revival } from '../engine/engine.ts';
+import { checkFit } from '../engine/fit.ts';
+import { readMark } from '../engine/mark.ts';
+import { loadEngine } from '../engine/select.ts';
 import { Failure, toFailure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
 import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
@@ -7,12 +11,8 @@ import { isTrustedOwner } from '../store/folder.ts';
 import { type Origin, openInlet } from '../store/inlet.ts';
 import { Store } from '../store/store.ts';
 import { nowMs } from '../sys/clock.ts';
-import { type Dump, listDumps } from './dumps.ts';
-import type { EngineName, Revival } from './engine.ts';
-import { checkFit } from './fit.ts';
+import { type Dump, listDumps } from './images.ts';
 import { Cleanup, type JobContext, Meter, onBehalfOf } from './job.ts';
-import { readMark } from './mark.ts';
-import { loadEngine } from './select.ts';
 
 export interface RestoreOptions {
   /** A file or `-`. */

@@ -1,6 +1,7 @@
 // What dumps and restores share: progress, and failures that name their process.
+
+import type { Observer } from '../engine/engine.ts';
 import { Failure, toFailure } from '../errors.ts';
-import type { Observer } from './engine.ts';
 
 export interface Progress {
   readonly pid: number;
