@@ -30,8 +30,13 @@ export interface Hold extends AsyncDisposable {
   free(): Promise<void>;
 }
 
+export interface FillOptions {
+  /** Go on although memory runs short. */
+  readonly force: boolean;
+}
+
 /** A dumped process on its way back. Disposal, or dumptop's death, leaves it dumped unless `resume` has begun. */
-export interface Revival extends AsyncDisposable {
+export interface PendingRestore extends AsyncDisposable {
   readonly id: string;
   /** The memory that the restore will take, where the engine knows it better than the header's upper bound. */
   readonly memoryBytes?: number;
@@ -47,7 +52,7 @@ export interface Revival extends AsyncDisposable {
 export interface Engine {
   readonly name: EngineName;
   hold(target: Target, options: HoldOptions): Promise<Hold>;
-  revive(target: Target): Promise<Revival>;
+  beginRestore(target: Target, options: FillOptions): Promise<PendingRestore>;
 }
 
 /** What the process itself, or the module, says about a dump. It outranks any record in the store. */

@@ -1,4 +1,4 @@
-import type { EngineName, Revival } from '../engine/engine.ts';
+import type { EngineName, PendingRestore } from '../engine/engine.ts';
 import { checkFit } from '../engine/fit.ts';
 import { readMark } from '../engine/mark.ts';
 import { loadEngine } from '../engine/select.ts';
@@ -35,7 +35,7 @@ export interface RestoreReport {
 interface Claim {
   readonly target: Target;
   readonly engine: EngineName;
-  readonly revival: Revival;
+  readonly pending: PendingRestore;
   readonly dump?: Dump;
   readonly origin: Origin;
   readonly meter: Meter;
@@ -54,8 +54,8 @@ function locateImage(target: Target, dump: Dump | undefined, { input, pipe, forc
   throw new Failure('not-found', 'there is no record of where its image went', remedy);
 }
 
-function checkBelongs(header: ImageHeader, { target, revival }: Claim): void {
-  if (header.id === revival.id) return;
+function checkBelongs(header: ImageHeader, { target, pending }: Claim): void {
+  if (header.id === pending.id) return;
   const isThisBoot = [readMachine().bootId, UNKNOWN_BOOT_ID].includes(header.bootId);
   const isEarlier = isThisBoot && header.pid === target.pid && header.startTicks === target.startTicks;
   const whose = isEarlier ? 'an earlier dump of this process' : `another process, ${header.pid} (${header.name})`;
@@ -74,32 +74,32 @@ async function claim(
     const mark = readMark(target);
     if (!mark) throw new Failure('refused', 'it is not dumped');
     const engine = await loadEngine(mark === 'unknown' ? 'ptrace' : mark.engine);
-    const revival = await engine.revive(target);
+    const pending = await engine.beginRestore(target, options);
     try {
-      const dump = dumps.find(({ id }) => id === revival.id);
+      const dump = dumps.find(({ id }) => id === pending.id);
       return {
         target,
         engine: engine.name,
-        revival,
+        pending,
         dump,
         origin: locateImage(target, dump, options),
         meter: new Meter(context, target),
       };
     } catch (error) {
-      await revival[Symbol.asyncDispose]();
+      await pending[Symbol.asyncDispose]();
       throw error;
     }
   });
 }
 
-function knownBytes({ revival, dump }: Claim): number | undefined {
-  return revival.memoryBytes ?? dump?.memoryBytes;
+function knownBytes({ pending, dump }: Claim): number | undefined {
+  return pending.memoryBytes ?? dump?.memoryBytes;
 }
 
 async function fill(claimed: Claim, { force }: RestoreOptions): Promise<void> {
-  const { target, revival, origin, meter } = claimed;
+  const { target, pending, origin, meter } = claimed;
   await using inlet = openInlet(origin, meter.signal);
-  await revival.fill(inlet, meter, (header) => {
+  await pending.fill(inlet, meter, (header) => {
     checkBelongs(header, claimed);
     const bytes = knownBytes(claimed) ?? header.maxPages * PAGE_BYTES;
     if (!force) checkFit([{ target, bytes }]);
@@ -135,7 +135,7 @@ export async function restore(
     const claims: Claim[] = [];
     for (const pid of pids) {
       const claimed = await claim(pid, dumps, options, context);
-      cleanup.use(claimed.revival);
+      cleanup.use(claimed.pending);
       claims.push(claimed);
     }
     const [first] = claims;
@@ -145,12 +145,12 @@ export async function restore(
     }
     for (const claimed of claims) await onBehalfOf(claimed.target, signal, () => fill(claimed, options));
     for (const claimed of claims) {
-      await onBehalfOf(claimed.target, signal, () => claimed.revival.resume());
+      await onBehalfOf(claimed.target, signal, () => claimed.pending.resume());
       resumed.push(claimed);
     }
   } finally {
     // Only now that they run: removing a large image takes a while.
-    for (const { target, engine, revival, dump, origin, meter } of resumed) {
+    for (const { target, engine, pending, dump, origin, meter } of resumed) {
       const sizes = { restoredBytes: meter.doneBytes, rssAfterBytes: residentBytes(target) };
       meter.enter('resuming');
       forget(dump, context);
@@ -158,7 +158,7 @@ export async function restore(
       onRestored({
         pid: target.pid,
         name: target.name,
-        id: revival.id,
+        id: pending.id,
         engine,
         path: origin.path ?? null,
         ...sizes,

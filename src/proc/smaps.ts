@@ -9,11 +9,14 @@ export interface Area {
   readonly offset: bigint;
   /** `major:minor`, in decimal. It is `0:0` without a file. */
   readonly device: string;
+  readonly inode: string;
   readonly name: string;
   readonly rssBytes: number;
   readonly anonBytes: number;
   /** Resident pages that another mapping has too, anonymous or not. */
   readonly sharedBytes: number;
+  /** Given up with MADV_FREE, so the kernel can take them already. */
+  readonly lazyFreeBytes: number;
   readonly hugeBytes: number;
   readonly swapBytes: number;
   /** Less than `swapBytes` when a relative shares some of the swapped pages. */
@@ -24,14 +27,15 @@ export interface Area {
 }
 
 // 7f2c4e600000-7f2c4e628000 r--p 00000000 fe:00 1837 /usr/lib/libc.so.6
-const HEADING = /^([0-9a-f]+)-([0-9a-f]+) (\S{4}) ([0-9a-f]+) ([0-9a-f]+):([0-9a-f]+) \d+ *([^\n]*)/;
+const HEADING = /^([0-9a-f]+)-([0-9a-f]+) (\S{4}) ([0-9a-f]+) ([0-9a-f]+):([0-9a-f]+) (\d+) *([^\n]*)/;
 const LAST_FIELD = '\nVmFlags:';
 
 const hex = (digits = ''): number => Number.parseInt(digits, 16);
 
 /** Parses one entry, given as Latin-1. Many areas have the same flags, so `flagSets` shares their arrays. */
 function parseArea(entry: string, flagSets: Map<string, string[]>): Area {
-  const [heading, start, end, permissions = '', offset, major, minor, name = ''] = HEADING.exec(entry) ?? [];
+  const [heading, start, end, permissions = '', offset, major, minor, inode = '', name = ''] =
+    HEADING.exec(entry) ?? [];
   if (!heading) throw new Error(`expected an area of smaps, got ${JSON.stringify(entry.slice(0, 80))}`);
   // The fields are asked for in the kernel's order, so each search starts where the last ended.
   let cursor = heading.length;
@@ -50,10 +54,12 @@ function parseArea(entry: string, flagSets: Map<string, string[]>): Area {
     permissions,
     offset: BigInt(`0x${offset}`),
     device: `${hex(major)}:${hex(minor)}`,
+    inode,
     name: name && Buffer.from(name, 'latin1').toString(),
     rssBytes: next('\nRss:') * 1024,
     sharedBytes: (next('\nShared_Clean:') + next('\nShared_Dirty:')) * 1024,
     anonBytes: next('\nAnonymous:') * 1024,
+    lazyFreeBytes: next('\nLazyFree:') * 1024,
     hugeBytes: next('\nAnonHugePages:') * 1024,
     swapBytes: next('\nSwap:') * 1024,
     swapPssBytes: next('\nSwapPss:') * 1024,

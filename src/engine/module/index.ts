@@ -1,7 +1,7 @@
 import type { Engine } from '../engine.ts';
 import { DumpFile } from './dump-file.ts';
 import { ModuleHold } from './hold.ts';
-import { ModuleRevival } from './revival.ts';
+import { ModuleRestore } from './restore.ts';
 
 export const moduleEngine: Engine = {
   name: 'module',
@@ -10,7 +10,7 @@ export const moduleEngine: Engine = {
     return DumpFile.hold(target, includeShared ? 'hold include-shared' : 'hold', (file) => new ModuleHold(file));
   },
 
-  revive(target) {
-    return DumpFile.hold(target, 'hold', (file) => new ModuleRevival(file));
+  beginRestore(target) {
+    return DumpFile.hold(target, 'hold', (file) => new ModuleRestore(file));
   },
 };

@@ -1,7 +1,7 @@
 import type { Engine } from '../engine.ts';
 import { attach, attachRunning } from './attach.ts';
 import { PtraceHold } from './hold.ts';
-import { PtraceRevival } from './revival.ts';
+import { PtraceRestore } from './restore.ts';
 
 export const ptraceEngine: Engine = {
   name: 'ptrace',
@@ -10,10 +10,10 @@ export const ptraceEngine: Engine = {
     return attachRunning(target, (attachment, threads) => new PtraceHold(target, attachment, threads, options));
   },
 
-  async revive(target) {
+  async beginRestore(target) {
     const attachment = await attach(target);
     try {
-      return new PtraceRevival(attachment);
+      return new PtraceRestore(attachment);
     } catch (error) {
       attachment[Symbol.dispose]();
       throw error;

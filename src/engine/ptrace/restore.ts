@@ -6,7 +6,7 @@ import type { ByteSource } from '../../image/streams.ts';
 import { findEndOfLostPages } from '../../proc/mapped-file.ts';
 import { PAGE_BYTES } from '../../proc/page.ts';
 import { BufferRing } from '../../sys/buffers.ts';
-import type { Observer, Revival } from '../engine.ts';
+import type { Observer, PendingRestore } from '../engine.ts';
 import { UnreachablePage } from '../memory.ts';
 import type { Attachment } from './attach.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
@@ -17,7 +17,7 @@ import { stoppedThread } from './threads.ts';
 
 const RECORDS_IN_FLIGHT = 4;
 
-export class PtraceRevival implements Revival {
+export class PtraceRestore implements PendingRestore {
   readonly id: string;
   readonly memoryBytes: number;
   private readonly note: Note;

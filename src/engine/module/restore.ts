@@ -4,13 +4,13 @@ import { ImageReader, truncated } from '../../image/reader.ts';
 import { type ByteSource, type Loan, sourceOfBytes } from '../../image/streams.ts';
 import { PAGE_BYTES } from '../../proc/page.ts';
 import { BufferRing } from '../../sys/buffers.ts';
-import type { Observer, Revival } from '../engine.ts';
+import type { Observer, PendingRestore } from '../engine.ts';
 import type { DumpFile } from './dump-file.ts';
 
 /** One is read while the module takes the other. */
 const PIECES_IN_FLIGHT = 2;
 
-export class ModuleRevival implements Revival {
+export class ModuleRestore implements PendingRestore {
   readonly id: string;
   readonly memoryBytes: number;
   private readonly imageBytes: number;
