@@ -2,7 +2,7 @@ import { closeSync, constants, fstatSync, lstatSync, mkdirSync, openSync, readli
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { errorCode, Failure, toFailure } from '../errors.ts';
 
-const MAX_LINKS = 40;
+export const MAX_LINKS = 40;
 const O_PATH = 0o10000000;
 
 export function isTrustedOwner(uid: number): boolean {

@@ -1,23 +1,14 @@
-import {
-  closeSync,
-  constants,
-  existsSync,
-  fstatSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { closeSync, constants, existsSync, fstatSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join, resolve } from 'node:path';
 import { errorCode, Failure } from '../errors.ts';
 import { Folder, isTrustedOwner } from './folder.ts';
 import { type DumpRecord, encodeRecord, parseRecord } from './record.ts';
 import { removeQuickly } from './remove.ts';
+import { replaceFile } from './replace-file.ts';
 
 const MAX_RECORD_BYTES = 1024 * 1024;
+const RECORD_DRAFT = /^[0-9a-f]{32}(\.json\.\w*)?\.new$/;
 const WRITABLE_BY_OTHERS = 0o022;
 const STICKY = 0o1000;
 
@@ -92,25 +83,20 @@ export class Store implements Disposable {
   }
 
   write(record: DumpRecord): void {
-    const draft = `${record.id}.new`;
-    try {
-      writeFileSync(this.folder.at(draft), encodeRecord(record), { flag: 'wx', mode: 0o600 });
-      renameSync(this.folder.at(draft), this.folder.at(`${record.id}.json`));
-    } finally {
-      rmSync(this.folder.at(draft), { force: true });
-    }
+    replaceFile(this.folder.at(`${record.id}.json`), encodeRecord(record));
   }
 
   /** Removes a record, and its image if that is the store's. */
   remove({ id, place, path }: DumpRecord): void {
     if (place === 'store' && path) removeQuickly(this.folder.at(path));
-    for (const name of [`${id}.new`, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
+    const drafts = this.names().filter((name) => name.startsWith(id) && RECORD_DRAFT.test(name));
+    for (const name of [...drafts, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
   }
 
   /** Removes the drafts and empty images of dumps that were killed. One that is under way notices the loss. */
   sweep(): void {
     for (const name of this.names()) {
-      const fd = /(^[0-9a-f]{32}\.new|-[0-9a-f]{32}\.dump)$/.test(name) ? this.openOwn(name) : undefined;
+      const fd = RECORD_DRAFT.test(name) || /-[0-9a-f]{32}\.dump$/.test(name) ? this.openOwn(name) : undefined;
       if (fd === undefined) continue;
       if (name.endsWith('.new') || (fstatSync(fd).size === 0 && !this.hasRecord(name)))
         rmSync(this.folder.at(name), { force: true });

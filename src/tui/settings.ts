@@ -1,7 +1,8 @@
 // What the screen remembers from one run to the next.
-import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
+import { replaceFile } from '../store/replace-file.ts';
 
 export interface Settings {
   sortBy: string;
@@ -50,9 +51,7 @@ export function saveSettings(settings: Settings): void {
     // Under `sudo -E`, root must leave no files of its own in the caller's home.
     if (ownerOf(dirname(path)) !== process.geteuid?.()) return;
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    const draft = `${path}.${process.pid}`;
-    writeFileSync(draft, `${JSON.stringify(settings, undefined, 2)}\n`, { flag: 'wx' });
-    renameSync(draft, path);
+    replaceFile(path, `${JSON.stringify(settings, undefined, 2)}\n`);
   } catch {
     // A read-only home costs only the memory of a sort order.
   }

@@ -1,7 +1,8 @@
 // `watch-PID.json` in the store: who a watcher is, and what it has done lately.
-import { closeSync, fstatSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, fstatSync, readFileSync, rmSync } from 'node:fs';
 import { readMachine } from '../proc/machine.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
+import { replaceFile } from '../store/replace-file.ts';
 import { Store } from '../store/store.ts';
 import type { WatchEvent } from './events.ts';
 
@@ -77,14 +78,7 @@ export class Journal implements Disposable {
 
   add(event: WatchEvent): void {
     this.entry = { ...this.entry, events: [...this.entry.events, event].slice(-MAX_EVENTS) };
-    this.change((path) => {
-      try {
-        writeFileSync(`${path}.new`, JSON.stringify(this.entry), { flag: 'wx', mode: 0o600 });
-        renameSync(`${path}.new`, path);
-      } finally {
-        rmSync(`${path}.new`, { force: true });
-      }
-    });
+    this.change((path) => replaceFile(path, JSON.stringify(this.entry)));
   }
 
   [Symbol.dispose](): void {
