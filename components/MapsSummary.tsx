@@ -1,10 +1,10 @@
 import type { ReactElement } from 'react';
+import type { MapsSummary as Summary } from '../src/operations/maps-report.ts';
 import type { Process } from '../src/processes/process.ts';
 import { count, shortBytes } from '../src/text/figures.ts';
 import { formatBytes } from '../src/text/sizes.ts';
 import { bar, type Share } from '../src/tui/look/charts.ts';
 import { fact, joinFitting, type Spans } from '../src/tui/look/spans.ts';
-import type { MapsSummary as Summary } from '../src/tui/survey.ts';
 import type { Size } from '../src/tui/terminal/terminal.ts';
 import { Lines } from './Line.tsx';
 import { Pane } from './Pane.tsx';

@@ -1,7 +1,7 @@
 // What a dump would do to a process, found without disturbing it.
+import { kindOf } from '../areas/kind.ts';
 import type { Plan } from '../areas/plan.ts';
-import type { Verdict } from '../areas/verdict.ts';
-import type { HoldOptions } from '../engine/engine.ts';
+import { isDumped } from '../engine/mark.ts';
 import { ProcessMemory } from '../engine/memory.ts';
 import { batchesOf, isZeroPage } from '../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
@@ -9,22 +9,15 @@ import { explainDenial } from '../engine/rights.ts';
 import { MAX_RECORD_BYTES } from '../image/format.ts';
 import { PAGE_BYTES } from '../proc/page.ts';
 import { isDenied } from '../proc/read.ts';
-import type { Area } from '../proc/smaps.ts';
-import type { Target } from '../proc/target.ts';
+import { findTarget, processOf } from '../proc/target.ts';
+import { formatAddress } from '../text/figures.ts';
+import { addUp, type MapsArea, type MapsReport } from './maps-report.ts';
 
-export interface AreaSurvey {
-  readonly area: Area;
-  readonly verdict: Verdict;
-  /** Goes into the image, before compression. */
-  readonly writtenBytes: number;
-  /** Leaves the resident size, written or not. */
-  readonly freedBytes: number;
-  readonly staysBytes: number;
-}
-
-export interface SurveyOptions extends HoldOptions {
-  /** Read the resident pages, so that `writtenBytes` leaves out those of zeros. It takes about 0.2 s a GiB. */
-  readonly countZeros: boolean;
+export interface MapsOptions {
+  /** Count also the pages that are still shared with a relative after fork. */
+  readonly includeShared?: boolean;
+  /** Read no pages, and so count those of zeros as written. Reading takes about 0.2 s a GiB. */
+  readonly quick?: boolean;
 }
 
 /** Bytes of zeros among each area's pages to save. Areas with swapped pages are not read: that would swap them in. */
@@ -50,21 +43,37 @@ async function countZeros(tid: number, plan: Plan): Promise<Float64Array> {
   return zeros;
 }
 
-export async function surveyProcess(target: Target, options: SurveyOptions): Promise<AreaSurvey[]> {
-  const tid = liveThreadOf(target);
-  let plan: Plan;
-  try {
-    plan = readPlan(tid, options);
-  } catch (error) {
-    throw isDenied(error) ? explainDenial(target) : error;
-  }
-  // Under Yama the areas can be seen although the memory can't be read.
-  const zeros = options.countZeros ? await countZeros(tid, plan).catch(() => undefined) : undefined;
+function describeAreas(plan: Plan, zeros: Float64Array | undefined): MapsArea[] {
   return plan.areas.map(({ area, verdict, saveBytes, staysBytes }, index) => ({
-    area,
-    verdict,
+    start: formatAddress(area.start),
+    end: formatAddress(area.end),
+    sizeBytes: area.end - area.start,
+    permissions: area.permissions,
+    name: area.name,
+    kind: kindOf(area, plan.areas[index - 1]?.area),
+    verdict: verdict.action,
+    reason: verdict.action === 'skip' ? verdict.reason : null,
+    rssBytes: area.rssBytes,
+    swapBytes: area.swapBytes,
     writtenBytes: saveBytes - (zeros?.[index] ?? 0),
     freedBytes: area.rssBytes - staysBytes,
     staysBytes,
   }));
+}
+
+/** What `maps --json` prints. A thread's id stands for its process. */
+export async function listAreas(pid: number, { includeShared = false, quick }: MapsOptions = {}): Promise<MapsReport> {
+  const target = findTarget(processOf(pid));
+  // First, because looking for the mark brings in a page of the vdso.
+  const dumped = isDumped(target);
+  const tid = liveThreadOf(target);
+  let plan: Plan;
+  try {
+    plan = readPlan(tid, { includeShared });
+  } catch (error) {
+    throw isDenied(error) ? explainDenial(target) : error;
+  }
+  // Under Yama the areas can be seen although the memory can't be read.
+  const areas = describeAreas(plan, quick ? undefined : await countZeros(tid, plan).catch(() => undefined));
+  return { pid: target.pid, name: target.name, dumped, areaCount: areas.length, ...addUp(areas), areas };
 }

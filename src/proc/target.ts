@@ -13,6 +13,11 @@ export interface Target extends ProcessId {
   readonly uid: number;
 }
 
+/** The PID of the process that a thread belongs to. Any other number comes back as it is. */
+export function processOf(id: number): number {
+  return readStatus(id)?.tgid ?? id;
+}
+
 export function findTarget(pid: number): Target {
   const stat = readStat(pid);
   const status = readStatus(pid);

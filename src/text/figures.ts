@@ -17,6 +17,11 @@ export function shortPercent(percent: number): string {
   return percent.toFixed(percent < 99.95 ? 1 : 0);
 }
 
+/** `00400000`, as in /proc/PID/maps. */
+export function formatAddress(address: number | bigint): string {
+  return address.toString(16).padStart(8, '0');
+}
+
 /** `1 process`, `3 processes` */
 export function count(amount: number, one: string, many = `${one}s`): string {
   return `${amount} ${amount === 1 ? one : many}`;

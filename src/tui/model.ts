@@ -1,5 +1,6 @@
 // What the views and dialogs have in common, and what they hand to the components.
 import type { EngineChoice } from '../engine/select.ts';
+import type { MapsSummary } from '../operations/maps-report.ts';
 import type { Focus } from '../processes/focus.ts';
 import type { Monitor } from '../processes/monitor.ts';
 import type { Process } from '../processes/process.ts';
@@ -8,7 +9,6 @@ import type { Job, Jobs } from './jobs.ts';
 import type { Binding } from './keymap.ts';
 import type { Spans, Tone } from './look/spans.ts';
 import type { Settings } from './settings.ts';
-import type { MapsSummary } from './survey.ts';
 import type { Size } from './terminal/terminal.ts';
 
 export interface ScreenOptions {

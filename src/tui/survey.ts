@@ -1,54 +1,11 @@
-// What `dumptop maps --json` prints, and the screen's way to get it.
-import type { AreaKind } from '../areas/kind.ts';
-import type { SkipReason, Verdict } from '../areas/verdict.ts';
+// The screen's way to get what `dumptop maps --json` prints.
+import type { MapsArea, MapsSummary } from '../operations/maps-report.ts';
 import { runDumptop } from './child.ts';
-
-export interface Outcome {
-  readonly rssBytes: number;
-  readonly swapBytes: number;
-  readonly writtenBytes: number;
-  readonly freedBytes: number;
-  readonly staysBytes: number;
-}
-
-export interface MapsSummary extends Outcome {
-  readonly pid: number;
-  readonly name: string;
-  readonly dumped: boolean;
-  readonly areaCount: number;
-}
-
-export interface MapsArea extends Outcome {
-  readonly start: string;
-  readonly end: string;
-  readonly sizeBytes: number;
-  readonly permissions: string;
-  readonly name: string;
-  readonly kind: AreaKind;
-  readonly verdict: Verdict['action'];
-  readonly reason: SkipReason | null;
-}
 
 export interface Survey {
   readonly summary?: MapsSummary;
   readonly areas: readonly MapsArea[];
   readonly complaint: string;
-}
-
-export function verdictOf({ verdict, reason }: Pick<MapsArea, 'verdict' | 'reason'>): Verdict {
-  return verdict === 'skip' ? { action: verdict, reason: reason ?? 'unknown-flag' } : { action: verdict };
-}
-
-export function addUp(parts: readonly Outcome[]): Outcome {
-  const total = { rssBytes: 0, swapBytes: 0, writtenBytes: 0, freedBytes: 0, staysBytes: 0 };
-  for (const part of parts) {
-    total.rssBytes += part.rssBytes;
-    total.swapBytes += part.swapBytes;
-    total.writtenBytes += part.writtenBytes;
-    total.freedBytes += part.freedBytes;
-    total.staysBytes += part.staysBytes;
-  }
-  return total;
 }
 
 /** The JSON has the totals on its first line and then an area a line, so 60,000 are parsed between keys. */

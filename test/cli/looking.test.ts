@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { listThreads } from '../../src/proc/read.ts';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, PROGRAMS, rss, start, startHolder } from '../support/programs.ts';
@@ -19,6 +20,14 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop list'
     });
     expect(entry(running.pid).freeableBytes).toBeGreaterThan(16 * MIB);
     expect(entry(dumped.pid)).toMatchObject({ dumped: true, imagePath: report.path, imageBytes: report.imageBytes });
+  });
+
+  test("takes a thread's id for its process, and so does maps", async () => {
+    const [{ pid }, { json }] = [await startHolder(), sandbox()];
+    const tid = listThreads(pid).find((id) => id !== pid);
+    expect(await json('list', '-p', `${tid}`)).toMatchObject([{ pid }]);
+    expect(await json('list', '-p', `${tid},${pid}`)).toMatchObject([{ pid }]);
+    expect(await json('maps', `${tid}`, '--summary')).toMatchObject({ pid });
   });
 
   test('measures CPU use', async () => {

@@ -2,12 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '../../errors.ts';
 import { readMemoryRoom } from '../../proc/memory.ts';
 import { readRollup } from '../../proc/rollup.ts';
+import { processOf } from '../../proc/target.ts';
 import { UserNames } from '../../proc/users.ts';
 import { Ledger } from '../../processes/ledger.ts';
 import type { Process } from '../../processes/process.ts';
 import { ProcessTable } from '../../processes/table.ts';
 import { shortBytes, shortPercent } from '../../text/figures.ts';
-import { describeImage } from '../../tui/views/process-columns.ts';
+import { describeImage } from '../../text/images.ts';
 import { printJson, printTable, warn } from '../output.ts';
 
 export interface ListFlags {
@@ -54,7 +55,8 @@ async function sample(only: readonly number[] | undefined): Promise<Process[]> {
   return table.processes.filter(({ isKernelThread }) => only || !isKernelThread);
 }
 
-export async function runList({ pid, json }: ListFlags): Promise<void> {
+export async function runList({ pid: ids, json }: ListFlags): Promise<void> {
+  const pid = ids && [...new Set(ids.map(processOf))];
   const processes = (await sample(pid)).sort((a, b) => b.rssBytes - a.rssBytes || a.pid - b.pid);
   if (pid && processes.length === 0) throw new Failure('not-found', `there is no process ${pid.join(' or ')}`);
   const users = new UserNames();

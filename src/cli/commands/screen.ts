@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { processOf } from '../../proc/target.ts';
 import type { ScreenOptions } from '../../tui/model.ts';
 import { print, printFailure } from '../output.ts';
 
@@ -11,8 +12,9 @@ export async function runScreen(options: ScreenOptions): Promise<void> {
   // And the old one to four times what is alive.
   setFlagsFromString('--heap-growing-percent=50');
   process.env.PIDUSAGE_SILENT = '1';
+  const pid = options.pid && [...new Set(options.pid.map(processOf))];
   const { showScreen } = await import('../../tui/main.tsx');
-  await showScreen(options).then((farewell) => farewell.forEach(print), printFailure);
+  await showScreen({ ...options, pid }).then((farewell) => farewell.forEach(print), printFailure);
   // A survey or a reading may still be under way, and is of no use now.
   process.exit();
 }

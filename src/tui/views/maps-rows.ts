@@ -1,10 +1,10 @@
 // The areas of a process as an outline: dumpable and skipped, each in groups that open out to single areas.
 import type { AreaKind } from '../../areas/kind.ts';
 import { explain } from '../../areas/verdict.ts';
+import { addUp, type MapsArea, type Outcome, verdictOf } from '../../operations/maps-report.ts';
 import { count, sum } from '../../text/figures.ts';
 import { type Column, compare } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';
-import { addUp, type MapsArea, type Outcome, verdictOf } from '../survey.ts';
 import { sizeCell } from './process-columns.ts';
 
 export interface MapsRow {

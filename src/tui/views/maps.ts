@@ -1,4 +1,5 @@
 import { explain } from '../../areas/verdict.ts';
+import { verdictOf } from '../../operations/maps-report.ts';
 import { isAlive } from '../../proc/target.ts';
 import type { Process } from '../../processes/process.ts';
 import { offerDump } from '../dialogs/dump.ts';
@@ -9,7 +10,7 @@ import { mapsSummaryHeight } from '../layout.ts';
 import type { Order } from '../look/columns.ts';
 import { fact, joinFitting, type Spans } from '../look/spans.ts';
 import type { Body, Desk, View } from '../model.ts';
-import { type Survey, survey, verdictOf } from '../survey.ts';
+import { type Survey, survey } from '../survey.ts';
 import type { Size } from '../terminal/terminal.ts';
 import { type Group, groupAreas, type MapsColumn, type MapsRow, mapsColumns, outline } from './maps-rows.ts';
 import { offerSort, orderBy, Table, toggle } from './table.ts';

@@ -1,7 +1,7 @@
-import type { Dump } from '../../operations/images.ts';
 import type { Process } from '../../processes/process.ts';
-import { formatDuration } from '../../text/durations.ts';
 import { shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
+import { describeImage } from '../../text/images.ts';
+import { fitUserNames } from '../../text/user-names.ts';
 import { sparkline, thin } from '../look/charts.ts';
 import type { Column } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';
@@ -41,14 +41,6 @@ function idleCell({ activeAt, hasRun }: Process, now: number): Span {
   return ms <= 0 ? '' : [`${hasRun ? '' : '>'}${shortDuration(ms)}`, 'dim'];
 }
 
-/** `[1.0G image, 4 min ago] `, or less where that would crowd out the command. Nothing for a dump with no record. */
-export function describeImage(dump: Dump | undefined, width = Number.POSITIVE_INFINITY): string {
-  if (dump?.createdMs === undefined || width < 20) return '';
-  const size = dump.isMissing ? 'missing' : dump.imageBytes === undefined ? 'piped' : shortBytes(dump.imageBytes);
-  const ageMs = Date.now() - dump.createdMs;
-  return width < 56 ? `[${size}, ${shortDuration(ageMs)}] ` : `[${size} image, ${formatDuration(ageMs)} ago] `;
-}
-
 function stateOf(desk: Desk, { pid, isDumped, state }: Process): Span {
   const verb = desk.jobs.of(pid)?.request.verb;
   if (verb) return [verb === 'Dumping' ? 'dumping' : 'restore', 'accent'];
@@ -69,6 +61,7 @@ export function processColumns(desk: Desk, shift: number): ProcessColumn[] {
   const size = (id: string, about: string, rank: number, sortValue: (row: ProcessRow) => number): ProcessColumn => {
     return { id, title: id.toUpperCase(), about, width: 6, rank, sortValue, cell: (row) => sizeCell(sortValue(row)) };
   };
+  const owners = fitUserNames(new Map(table.processes.map(({ uid }) => [uid, users.of(uid)])));
   const growth: SortValue = ({ figures }) => figures.growthBytesPerSecond;
   const memory = ({ figures }: ProcessRow): number => (100 * figures.rssBytes) / machine.room.totalBytes;
   return [
@@ -78,9 +71,9 @@ export function processColumns(desk: Desk, shift: number): ProcessColumn[] {
       cell: ({ process }) => String(process.pid),
     },
     {
-      ...{ id: 'user', title: 'USER', about: 'owner', width: 8, rank: 4, align: 'left' },
+      ...{ id: 'user', title: 'USER', about: 'owner', width: owners.width, rank: 4, align: 'left' },
       sortValue: ({ process }) => users.of(process.uid),
-      cell: ({ process }) => [users.of(process.uid), process.uid === 0 ? 'dim' : 'plain'],
+      cell: ({ process }) => [owners.cells.get(process.uid) ?? '', process.uid === 0 ? 'dim' : 'plain'],
     },
     size('rss', 'resident memory', 0, ({ figures }) => figures.rssBytes),
     ...(isTree ? [size('total', 'resident memory, with descendants', 1, ({ totalBytes }) => totalBytes)] : []),

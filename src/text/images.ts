@@ -1,0 +1,23 @@
+import { formatDuration } from './durations.ts';
+import { shortBytes, shortDuration } from './figures.ts';
+
+export interface ImageFacts {
+  readonly createdMs?: number;
+  readonly imageBytes?: number;
+  readonly isMissing?: boolean;
+  readonly isUnreachable?: boolean;
+}
+
+function sizeOf({ isUnreachable, isMissing, imageBytes }: ImageFacts): string {
+  if (isUnreachable) return 'unreachable';
+  if (isMissing) return 'missing';
+  return imageBytes === undefined ? 'piped' : shortBytes(imageBytes);
+}
+
+/** `[1.0G image, 4 min ago] `, or less where that would crowd out the command. Nothing for a dump with no record. */
+export function describeImage(image: ImageFacts | undefined, width = Number.POSITIVE_INFINITY): string {
+  if (image?.createdMs === undefined || width < 20) return '';
+  const size = sizeOf(image);
+  const ageMs = Date.now() - image.createdMs;
+  return width < 56 ? `[${size}, ${shortDuration(ageMs)}] ` : `[${size} image, ${formatDuration(ageMs)} ago] `;
+}
