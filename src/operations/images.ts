@@ -27,7 +27,27 @@ export interface Dump extends Omit<DumpRecord, 'place' | 'createdMs'> {
   readonly createdMs?: number;
   /** The image's file is no longer at `path`. */
   readonly isMissing: boolean;
+  /** The file system that holds the image gives errors, or no answer. */
+  readonly isUnreachable?: boolean;
   readonly record?: DumpRecord;
+}
+
+/** A row of `images --json`. */
+export interface ImageEntry {
+  readonly pid: number;
+  readonly name: string;
+  readonly id: string;
+  readonly state: DumpState;
+  readonly engine: Dump['engine'];
+  readonly place: Dump['place'];
+  readonly path: string | null;
+  readonly missing: boolean;
+  readonly unreachable: boolean;
+  readonly command: string | null;
+  readonly label: string | null;
+  readonly imageBytes: number | null;
+  readonly freedBytes: number | null;
+  readonly createdAt: string | null;
 }
 
 type Origin = Pick<DumpRecord, 'id' | 'pid' | 'startTicks' | 'host' | 'bootId' | 'pidNamespace' | 'writer'>;
@@ -98,11 +118,36 @@ export async function listDumps({ scan }: { readonly scan: boolean }): Promise<D
   return dumps;
 }
 
+function toEntry(dump: Dump): ImageEntry {
+  const { pid, name, id, state, engine, place } = dump;
+  return {
+    pid,
+    name,
+    id,
+    state,
+    engine,
+    place,
+    path: dump.path ?? null,
+    missing: dump.isMissing,
+    unreachable: dump.isUnreachable ?? false,
+    command: dump.command ?? null,
+    label: dump.label ?? null,
+    imageBytes: dump.imageBytes ?? null,
+    freedBytes: dump.freedBytes ?? null,
+    createdAt: dump.createdMs === undefined ? null : new Date(dump.createdMs).toISOString(),
+  };
+}
+
+/** Every image that the store knows, oldest first, and then the processes that are dumped with no record. */
+export async function listImages(): Promise<ImageEntry[]> {
+  return (await listDumps({ scan: true })).map(toEntry);
+}
+
 /** Removes the records, and the store's images, that no process needs. Files that the user named are left. */
-export async function pruneDumps(): Promise<Dump[]> {
+export async function pruneImages(): Promise<ImageEntry[]> {
   const unneeded = (await listDumps({ scan: false })).filter(({ state }) => state === 'orphaned' || state === 'stale');
   using store = Store.open();
   for (const { record } of unneeded) if (record) store?.remove(record);
   store?.sweep();
-  return unneeded;
+  return unneeded.map(toEntry);
 }

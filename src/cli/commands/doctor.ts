@@ -1,99 +1,12 @@
-import { accessSync, constants, existsSync } from 'node:fs';
-import { release } from 'node:os';
-import { resolve } from 'node:path';
-import { MOUNT_COMMAND, moduleState } from '../../engine/module/status.ts';
-import { findCpuRefusal } from '../../engine/ptrace/attach.ts';
-import { findBarrier } from '../../engine/rights.ts';
-import { chooseEngine } from '../../engine/select.ts';
-import { EXIT_CODES, toFailure } from '../../errors.ts';
-import { hasZstd } from '../../image/zstd.ts';
-import { CAP_SYS_PTRACE, hasCapability } from '../../proc/status.ts';
-import { readDiskRoom } from '../../store/room.ts';
-import { Store, storePath } from '../../store/store.ts';
-import { koffi } from '../../sys/libc.ts';
-import { formatBytes } from '../../text/sizes.ts';
+import { EXIT_CODES } from '../../errors.ts';
+import { checkSetup } from '../../operations/doctor.ts';
 import { printJson, printTable } from '../output.ts';
 
-export interface Finding {
-  /** `fail` means that no dump can work; `warn`, that some can't. */
-  readonly status: 'ok' | 'warn' | 'fail';
-  readonly detail: string;
-  readonly remedy?: string;
-}
-
-function checkEngine(): Finding {
-  const refusal = findCpuRefusal();
-  if (refusal) return { status: 'fail', detail: refusal.message };
-  koffi();
-  const engine = chooseEngine('auto');
-  const [major = 0, minor = 0] = release().split('.').map(Number);
-  if (engine === 'ptrace' && major * 100 + minor < 513) {
-    return { status: 'fail', detail: `Linux ${release()} is too old`, remedy: 'Use Linux 5.13 or later.' };
-  }
-  return { status: 'ok', detail: `${engine}, on Linux ${release()}` };
-}
-
-function checkModule(): Finding {
-  const state = moduleState();
-  if (state === 'ready') return { status: 'ok', detail: 'loaded, and mounted on /proc/dump' };
-  if (state === 'unmounted') return { status: 'warn', detail: '/proc/dump is not mounted', remedy: MOUNT_COMMAND };
-  if (!existsSync('/proc/modules')) return { status: 'ok', detail: 'optional, and this kernel loads no modules' };
-  // This code runs from dist/, which lies beside kmod/.
-  const source = resolve(import.meta.dirname, '../kmod').replaceAll("'", "'\\''");
-  const steps = [
-    `sudo apt install dkms linux-headers-${release()}`,
-    `sudo dkms install '${source}'`,
-    'sudo modprobe dump',
-  ];
-  return { status: 'ok', detail: 'optional, and not loaded. On Linux 6.1 to 6.12:', remedy: steps.join('\n') };
-}
-
-function checkRights(): Finding {
-  const barrier = findBarrier();
-  if (barrier) return { status: 'warn', detail: barrier.message, remedy: barrier.remedy };
-  return hasCapability(CAP_SYS_PTRACE)
-    ? { status: 'ok', detail: "you can dump any user's processes" }
-    : { status: 'ok', detail: 'you can dump your own processes' };
-}
-
-function checkStore(): Finding {
-  const remedy = 'Set DUMPTOP_DIR to a folder on a disk with room.';
-  using store = Store.create();
-  const { path } = store.folder;
-  accessSync(path, constants.W_OK);
-  const { freeBytes, isInMemory } = readDiskRoom(path);
-  if (isInMemory) return { status: 'fail', detail: `${path} is a tmpfs, where an image frees nothing`, remedy };
-  const detail = `${path}, with ${formatBytes(freeBytes)} free`;
-  return freeBytes < 2 ** 30 ? { status: 'warn', detail, remedy } : { status: 'ok', detail };
-}
-
-function checkZstd(): Finding {
-  return hasZstd()
-    ? { status: 'ok', detail: 'libzstd is installed' }
-    : { status: 'warn', detail: "images can't be compressed", remedy: "Install your distribution's libzstd1." };
-}
-
-/** Each check, and the remedy for its throwing. */
-const CHECKS: ReadonlyArray<readonly [string, () => Finding, string?]> = [
-  ['engine', checkEngine, 'Install dumptop again, with its optional dependencies.'],
-  ['module', checkModule],
-  ['rights', checkRights],
-  ['store', checkStore, 'Set DUMPTOP_DIR to a folder that you can write to.'],
-  ['zstd', checkZstd],
-];
-
 export function runDoctor({ json }: { json?: boolean }): void {
-  const findings = CHECKS.map(([check, run, fallback]): Finding & { check: string } => {
-    try {
-      return { check, ...run() };
-    } catch (error) {
-      const { message, remedy } = toFailure(error, check === 'store' ? storePath() : undefined);
-      return { check, status: 'fail', detail: message, remedy: remedy || fallback };
-    }
-  });
+  const findings = checkSetup();
   if (findings.some(({ status }) => status === 'fail')) process.exitCode = EXIT_CODES.failed;
   if (json) {
-    printJson(findings.map((finding) => ({ ...finding, remedy: finding.remedy ?? null })));
+    printJson(findings);
     return;
   }
   printTable(
