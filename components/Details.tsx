@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { Focus } from '../src/processes/focus.ts';
+import type { ProcessHistory } from '../src/processes/history.ts';
 import type { Process } from '../src/processes/process.ts';
 import { formatDuration } from '../src/text/durations.ts';
 import { count, shortBytes, shortPercent } from '../src/text/figures.ts';
@@ -12,7 +12,7 @@ import { Lines } from './Line.tsx';
 import { Pane } from './Pane.tsx';
 
 interface Props {
-  readonly focus: Focus;
+  readonly history: ProcessHistory;
   /** Tags and filters, shown in the rule. */
   readonly note: Spans;
   readonly size: Size;
@@ -27,7 +27,7 @@ function rule(title: string, note: Spans, width: number): Spans {
   return rest < 0 && note.length > 0 ? note : [...left, ['─'.repeat(Math.max(0, rest)), 'dim'], ...right];
 }
 
-function facts(process: Process, { ageMs, cpuMs }: Focus, width: number): Spans {
+function facts(process: Process, { ageMs, cpuMs }: ProcessHistory, width: number): Spans {
   const { rollup, dump } = process;
   const size = (label: string, bytes?: number): Spans => fact(label, bytes === undefined ? '-' : formatBytes(bytes));
   const sizes = process.isDumped
@@ -64,7 +64,7 @@ function chart(
   });
 }
 
-function charts(process: Process, { sizes, cpuPercents }: Focus, size: Size): Spans[] {
+function charts(process: Process, { sizes, cpuPercents }: ProcessHistory, size: Size): Spans[] {
   const half = { width: Math.floor(size.width / 2), height: size.height };
   const memory = chart('RSS', shortBytes(process.rssBytes), sizes, Math.max(...sizes) * 1.15, 'good', half);
   const percent = `${shortPercent(cpuPercents.at(-1) ?? 0)}%`;
@@ -73,13 +73,13 @@ function charts(process: Process, { sizes, cpuPercents }: Focus, size: Size): Sp
 }
 
 /** The selected process: how its memory is shared, and its history since it was selected. */
-export function Details({ focus, note, size: { width, height } }: Props): ReactElement {
-  const { process } = focus;
+export function Details({ history, note, size: { width, height } }: Props): ReactElement {
+  const { process } = history;
   const lines = process
     ? [
         rule(`${process.pid} ${process.name}`, note, width),
-        facts(process, focus, width),
-        ...charts(process, focus, { width, height: height - 2 }),
+        facts(process, history, width),
+        ...charts(process, history, { width, height: height - 2 }),
       ]
     : [rule('No process is selected', note, width)];
   return (

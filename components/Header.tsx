@@ -10,18 +10,18 @@ import { stripLines } from './series.ts';
 
 const [GRAPHS_FROM, GAP] = [96, 3];
 
-function titleLine({ tabs, flags, monitor, size, headerHeight }: Frame): Spans {
+function titleLine({ tabs, flags, system, size, headerHeight }: Frame): Spans {
   const left = tabs.flatMap(({ spans }) => spans);
   const room = size.width - widthOfSpans(left) - 1;
-  const processes = monitor.table.processes.reduce((total, { isKernelThread }) => total + Number(!isKernelThread), 0);
+  const processes = system.table.processes.reduce((total, { isKernelThread }) => total + Number(!isKernelThread), 0);
   const facts: Array<Spans | false> = [
     ...flags,
-    headerHeight < 5 && warningOf(monitor, room),
-    monitor.watchers.length > 0 && [['guard on', 'good']],
-    [`engine ${monitor.engine}`],
+    headerHeight < 5 && warningOf(system, room),
+    system.watchers.length > 0 && [['guard on', 'good']],
+    [`engine ${system.engine}`],
     [countProcesses(processes)],
-    monitor.watchers.length === 0 && [['guard off', 'dim']],
-    [`CPU ${Math.round(monitor.machine.cpuPercent)}%`],
+    system.watchers.length === 0 && [['guard off', 'dim']],
+    [`CPU ${Math.round(system.machine.cpuPercent)}%`],
   ];
   const right = joinFitting(facts, room);
   return [...left, ' '.repeat(Math.max(1, room + 1 - widthOfSpans(right))), ...right];
@@ -29,7 +29,7 @@ function titleLine({ tabs, flags, monitor, size, headerHeight }: Frame): Spans {
 
 /** The tabs, then meters of the present on the left, and graphs of the past on the right. */
 export function Header({ frame }: { readonly frame: Frame }): ReactElement {
-  const { monitor, headerHeight, size } = frame;
+  const { system, headerHeight, size } = frame;
   const height = headerHeight - 1;
   const metersWidth = size.width >= GRAPHS_FROM ? Math.floor(size.width * 0.52) : size.width;
   const graphsWidth = size.width - metersWidth - GAP;
@@ -38,11 +38,11 @@ export function Header({ frame }: { readonly frame: Frame }): ReactElement {
       <Line spans={titleLine(frame)} width={size.width} />
       <Box columnGap={GAP}>
         <Pane height={height} width={metersWidth}>
-          <Lines lines={meterLines(monitor, metersWidth)} width={metersWidth} />
+          <Lines lines={meterLines(system, metersWidth)} width={metersWidth} />
         </Pane>
         {graphsWidth > 0 && (
           <Pane height={height} width={graphsWidth}>
-            <Lines lines={stripLines(monitor.machine, graphsWidth)} width={graphsWidth} />
+            <Lines lines={stripLines(system.machine, graphsWidth)} width={graphsWidth} />
           </Pane>
         )}
       </Box>

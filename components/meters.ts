@@ -1,9 +1,9 @@
-import type { Monitor } from '../src/processes/monitor.ts';
 import { formatDuration } from '../src/text/durations.ts';
 import { shortBytes, sum } from '../src/text/figures.ts';
 import { formatBytes } from '../src/text/sizes.ts';
 import { bar, type Share } from '../src/tui/look/charts.ts';
 import { fact, joinFitting, type Spans } from '../src/tui/look/spans.ts';
+import type { SystemState } from '../src/tui/system-state.ts';
 
 const FIGURE_CELLS = 10;
 
@@ -22,25 +22,25 @@ function meter(label: string, used: number, cache: number, total: number, width:
   ];
 }
 
-export function warningOf({ machine, ledger }: Monitor, width: number): Spans | false {
-  if (machine.runsOutInMs === undefined) return ledger.problem !== '' && [[`Store: ${ledger.problem}`, 'bad']];
+export function warningOf({ machine, dumpList }: SystemState, width: number): Spans | false {
+  if (machine.runsOutInMs === undefined) return dumpList.problem !== '' && [[`Store: ${dumpList.problem}`, 'bad']];
   const time = formatDuration(machine.runsOutInMs);
   return [[width < 32 ? `Full in ${time}` : `Memory runs out in about ${time}`, 'bad']];
 }
 
-export function meterLines(monitor: Monitor, width: number): Spans[] {
-  const { room, store, swapTraffic } = monitor.machine;
-  const cacheBytes = Math.min(monitor.machine.cacheBytes, room.availableBytes);
-  const dumped = monitor.ledger.dumps.filter(({ state }) => state === 'dumped');
+export function meterLines(system: SystemState, width: number): Spans[] {
+  const { room, store, swapTraffic } = system.machine;
+  const cacheBytes = Math.min(system.machine.cacheBytes, room.availableBytes);
+  const dumped = system.dumpList.dumps.filter(({ state }) => state === 'dumped');
   const givenBack = formatBytes(sum(dumped, ({ freedBytes = 0 }) => freedBytes));
   const storeRoom = store && store.totalBytes > 0 ? `${formatBytes(store.freeBytes)} free` : 'unknown';
-  const ledger: Array<Spans | false> = [
+  const facts: Array<Spans | false> = [
     fact('Given back', givenBack, dumped.length > 0 ? 'dumped' : 'strong'),
     fact('store', store?.isInMemory ? `${storeRoom} (tmpfs)` : storeRoom),
     dumped.length > 0 && [`${dumped.length} dumped`],
   ];
   const outlook: Array<Spans | false> = [
-    warningOf(monitor, width),
+    warningOf(system, width),
     fact('Available', formatBytes(room.availableBytes)),
     room.cgroup !== undefined && ['cgroup limit'],
     swapTraffic >= 1 && fact('swapping', `${Math.round(swapTraffic)} pages/s`),
@@ -50,6 +50,6 @@ export function meterLines(monitor: Monitor, width: number): Spans[] {
     meter('Mem', room.totalBytes - room.availableBytes, cacheBytes, room.totalBytes, width),
     meter('Swap', room.swapTotalBytes - room.swapFreeBytes, 0, room.swapTotalBytes, width),
     joinFitting(outlook, width),
-    joinFitting(ledger, width),
+    joinFitting(facts, width),
   ];
 }

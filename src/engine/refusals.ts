@@ -1,7 +1,7 @@
 // What no engine dumps, as far as can be told without holding the process.
 import { Failure } from '../errors.ts';
 import { isFrozen } from '../proc/cgroup.ts';
-import { findLiveThread, readStat } from '../proc/stat.ts';
+import { findLiveThread, isInFamilyOf, readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
 
@@ -25,11 +25,6 @@ export function sessionRole(name: string): string | undefined {
   return SESSION_ROLES.find(([pattern]) => pattern.test(name))?.[1];
 }
 
-export function isSelfOrAncestor(pid: number): boolean {
-  for (let at = process.pid; at > 0; at = readStat(at)?.ppid ?? 0) if (at === pid) return true;
-  return false;
-}
-
 /** Why a process can't be traced or held right now, if it can't. */
 export function findObstacle(target: Target, tid = findLiveThread(target.pid)): Failure | undefined {
   if (tid === undefined) return new Failure('refused', 'it is a zombie: it has ended, and has no memory left');
@@ -45,7 +40,7 @@ export function findRefusal(target: Target, { force }: { readonly force: boolean
   if (target.pid === 1) return new Failure('refused', 'it is PID 1, which every other process depends on');
   if (readStat(target.pid)?.isKernelThread) return new Failure('refused', 'it is a kernel thread');
   if (target.pid === process.pid) return new Failure('refused', 'it is dumptop itself');
-  if (isSelfOrAncestor(target.pid)) {
+  if (isInFamilyOf(target.pid, process.pid)) {
     return new Failure(
       'refused',
       'it is an ancestor of dumptop, which runs inside it',

@@ -5,7 +5,7 @@ import { readMemoryRoom } from '../proc/memory.ts';
 import { readRollup } from '../proc/rollup.ts';
 import { processOf } from '../proc/target.ts';
 import { UserNames } from '../proc/users.ts';
-import { Ledger } from '../processes/ledger.ts';
+import { DumpList } from '../processes/dump-list.ts';
 import type { Process } from '../processes/process.ts';
 import { ProcessTable } from '../processes/table.ts';
 
@@ -75,14 +75,14 @@ function toEntry(process: Process, user: string, totalBytes: number): ProcessEnt
 async function sample({ pids, onWarning }: ListOptions): Promise<Process[]> {
   const only = pids && [...new Set(pids.map(processOf))];
   const table = new ProcessTable(only);
-  const ledger = new Ledger(only);
+  const dumpList = new DumpList(only);
   await table.refresh();
   const interval = sleep(SAMPLE_MS);
   for (const process of table.processes) if (process.rssBytes > 0) process.rollup = await readRollup(process.tid);
   await interval;
   await table.refresh();
-  await ledger.refresh(table);
-  if (ledger.problem) onWarning?.(ledger.problem);
+  await dumpList.refresh(table);
+  if (dumpList.problem) onWarning?.(dumpList.problem);
   return table.processes.filter(({ isKernelThread }) => only || !isKernelThread);
 }
 

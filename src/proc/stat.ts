@@ -1,6 +1,8 @@
 import { listThreads, readText } from './read.ts';
 
 const PF_KTHREAD = 0x200000;
+/** USER_HZ is 100 on every CPU that Node runs on. */
+export const TICK_MS = 10;
 
 export interface Stat {
   readonly pid: number;
@@ -66,4 +68,10 @@ export function isLive(stat: Stat | undefined): stat is Stat {
 export function findLiveThread(pid: number): number | undefined {
   if (isLive(readStat(pid))) return pid;
   return listThreads(pid).find((tid) => isLive(readThreadStat(pid, tid)));
+}
+
+/** Whether `pid` is `ancestor` itself, or descends from it. It reads only the processes between them. */
+export function isInFamilyOf(ancestor: number, pid: number): boolean {
+  for (let at = pid; at > 0; at = readStat(at)?.ppid ?? 0) if (at === ancestor) return true;
+  return false;
 }

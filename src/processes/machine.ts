@@ -59,7 +59,7 @@ function readStoreRoom(): DiskRoom | undefined {
   try {
     return readDiskRoom(storePath());
   } catch {
-    // The ledger says what is wrong with the store.
+    // The list of dumps says what is wrong with the store.
     return undefined;
   }
 }

@@ -3,10 +3,9 @@ import { PARKED_SIGNAL_MASK, readMark } from '../engine/mark.ts';
 import type { Dump } from '../operations/images.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
 import type { Rollup } from '../proc/rollup.ts';
-import { findLiveThread, isLive, type Stat } from '../proc/stat.ts';
+import { findLiveThread, isLive, type Stat, TICK_MS } from '../proc/stat.ts';
 import { readStatus, type Status } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
-import { TICK_MS } from '../watch/sampler.ts';
 import { Trend } from './trend.ts';
 
 const COMMAND_CHARACTERS = 4096;

@@ -40,7 +40,7 @@ function keyBar(session: Session, width: number): Button[] {
 }
 
 export function buildFrame(session: Session, size: Size): Frame {
-  const { monitor, options, view } = session;
+  const { system, options, view } = session;
   const status = statusLines(session, size);
   const jobs = session.jobs.running.slice(-MAX_JOB_LINES);
   const below = status.length + jobs.length + 1;
@@ -55,7 +55,7 @@ export function buildFrame(session: Session, size: Size): Frame {
   const bodyHeight = Math.max(0, free - (dialog ? dialog.lines.length + DIALOG_MARGIN.height + 1 : 0));
   const flags = [session.isPaused && 'PAUSED', options.readonly && 'READ-ONLY'];
   return {
-    ...{ size, monitor, dialog, jobs, status, bodyHeight, headerHeight: header },
+    ...{ size, system, dialog, jobs, status, bodyHeight, headerHeight: header },
     tabs: tabButtons(session.views, view, size.width, (other) => session.show(other)),
     flags: flags.flatMap((flag): Spans[] => (flag ? [[[flag, 'bad']]] : [])),
     body: view.body({ width: size.width, height: bodyHeight }),

@@ -120,5 +120,5 @@ export async function showScreen(options: ScreenOptions): Promise<string[]> {
     screen.close();
   }
   if (screen.failure) throw screen.failure;
-  return farewell(session.monitor.ledger.dumps);
+  return farewell(session.system.dumpList.dumps);
 }

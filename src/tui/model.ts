@@ -1,14 +1,14 @@
 // What the views and dialogs have in common, and what they hand to the components.
 import type { EngineChoice } from '../engine/select.ts';
 import type { MapsSummary } from '../operations/maps-report.ts';
-import type { Focus } from '../processes/focus.ts';
-import type { Monitor } from '../processes/monitor.ts';
+import type { ProcessHistory } from '../processes/history.ts';
 import type { Process } from '../processes/process.ts';
 import type { Prompt } from './dialogs/prompt.ts';
 import type { Job, Jobs } from './jobs.ts';
 import type { Binding } from './keymap.ts';
 import type { Spans, Tone } from './look/spans.ts';
 import type { Settings } from './settings.ts';
+import type { SystemState } from './system-state.ts';
 import type { Size } from './terminal/terminal.ts';
 
 export interface ScreenOptions {
@@ -22,7 +22,7 @@ export interface ScreenOptions {
 /** What a view or a dialog may ask of the screen. */
 export interface Desk {
   readonly options: ScreenOptions;
-  readonly monitor: Monitor;
+  readonly system: SystemState;
   readonly jobs: Jobs;
   readonly settings: Readonly<Settings>;
   dialog: Dialog | undefined;
@@ -75,7 +75,7 @@ export interface TableModel {
 }
 
 export type Body =
-  | { readonly kind: 'processes'; readonly table: TableModel; readonly note: Spans; readonly focus: Focus }
+  | { readonly kind: 'processes'; readonly table: TableModel; readonly note: Spans; readonly history: ProcessHistory }
   | {
       readonly kind: 'maps';
       readonly table: TableModel;
@@ -95,7 +95,7 @@ export interface Button {
 
 export interface Frame {
   readonly size: Size;
-  readonly monitor: Monitor;
+  readonly system: SystemState;
   readonly tabs: readonly Button[];
   /** Such as PAUSED. */
   readonly flags: readonly Spans[];

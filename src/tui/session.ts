@@ -1,5 +1,4 @@
 import { toFailure } from '../errors.ts';
-import { Monitor } from '../processes/monitor.ts';
 import type { Prompt } from './dialogs/prompt.ts';
 import { ask } from './dialogs/question.ts';
 import { Jobs } from './jobs.ts';
@@ -7,6 +6,7 @@ import { type ActionsOf, GLOBAL_KEYS } from './keymap.ts';
 import type { Tone } from './look/spans.ts';
 import type { Desk, Dialog, Responder, ScreenOptions, View } from './model.ts';
 import { loadSettings, type Settings, saveSettings } from './settings.ts';
+import { SystemState } from './system-state.ts';
 import { GuardView, offerGuard } from './views/guard.ts';
 import { HelpView } from './views/help.ts';
 import { ImagesView } from './views/images.ts';
@@ -27,7 +27,7 @@ const HISTORY: View = { title: 'History', bindings: [], actions: {}, body: () =>
 /** The state of the screen, and what each key does to it. */
 export class Session implements Desk, Responder {
   readonly bindings = GLOBAL_KEYS;
-  readonly monitor: Monitor;
+  readonly system: SystemState;
   readonly jobs = new Jobs(() => this.redraw());
   readonly views: readonly [processes: View, images: View, history: View, guard: View];
   settings = loadSettings();
@@ -68,7 +68,7 @@ export class Session implements Desk, Responder {
     readonly options: ScreenOptions,
     private readonly host: Host,
   ) {
-    this.monitor = new Monitor(options.pid, options.engine);
+    this.system = new SystemState(options.pid, options.engine);
     this.views = [new ProcessesView(this), new ImagesView(this), HISTORY, new GuardView(this)];
   }
 
@@ -122,7 +122,7 @@ export class Session implements Desk, Responder {
   /** One at a time, and each from after it was asked for. */
   refresh(): Promise<void> {
     this.refreshing = this.refreshing
-      .then(() => this.monitor.refresh())
+      .then(() => this.system.refresh())
       .then(
         () => this.redraw(),
         (error) => this.say(`Cannot refresh: ${toFailure(error).message}.`, 'bad'),

@@ -1,11 +1,13 @@
 // `--dry-run`: touches nothing, and goes on as if each decision had taken effect, so that the later ones make sense.
-import type { Hands } from './hands.ts';
-import type { DumpCause, Job, RestoreCause } from './policy/job.ts';
-import { sum } from './policy/ledger.ts';
+
+import type { DumpCause, RestoreCause } from '../operations/watch-events.ts';
+import type { Executor } from './executor.ts';
+import type { Job } from './policy/job.ts';
+import { sum } from './policy/projection.ts';
 import type { Pool } from './policy/world.ts';
 
-export class DryRun implements Hands {
-  readonly bells = [];
+export class DryRun implements Executor {
+  readonly inputs = [];
 
   async dump(job: Job, cause: DumpCause): Promise<void> {
     job.beginDump(cause, performance.now());

@@ -1,10 +1,10 @@
 // `watch-PID.json` in the store: who a watcher is, and what it has done lately.
 import { closeSync, fstatSync, readFileSync, rmSync } from 'node:fs';
+import type { WatchEvent } from '../operations/watch-events.ts';
 import { readMachine } from '../proc/machine.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
 import { replaceFile } from '../store/replace-file.ts';
 import { Store } from '../store/store.ts';
-import type { WatchEvent } from './events.ts';
 
 const VERSION = 1;
 const MAX_EVENTS = 100;

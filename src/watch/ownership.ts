@@ -2,11 +2,11 @@
 import { rmSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { stateOf } from '../operations/images.ts';
+import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
 import { Folder } from '../store/folder.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { imageName, Store } from '../store/store.ts';
-import { DUMP_CAUSES, type DumpCause } from './policy/job.ts';
 
 export interface WatchedDump {
   readonly record: DumpRecord;

@@ -1,5 +1,5 @@
 // How often to look, and how long a dump takes on this machine.
-import { sum } from './policy/ledger.ts';
+import { sum } from './policy/projection.ts';
 import type { Pace, Rules, World } from './policy/world.ts';
 
 const MIB = 2 ** 20;
@@ -42,7 +42,7 @@ export class Pacer {
       jobs.some(({ phase }) => phase === 'dumping') ? TICK_MS.growing : TICK_MS.calm,
       running.length < jobs.length ? TICK_MS.listening : TICK_MS.calm,
       ...[stoppedForMs, idleForMs].flatMap((ms) => (ms === undefined ? [] : ms / 2)),
-      ...pools.filter((pool) => pool.isGuarded).map((pool) => pool.spareBytes / FASTEST_GROWTH),
+      ...pools.filter((pool) => pool.isEnforced).map((pool) => pool.spareBytes / FASTEST_GROWTH),
     ];
     this.pace = { ...this.pace, tickMs: Math.max(isMoving ? TICK_MS.growing : TICK_MS.close, Math.min(...bounds)) };
   }

@@ -6,10 +6,10 @@ import { MACHINE_PRESSURE, readStalledMs } from '../proc/pressure.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { parseSize } from '../text/sizes.ts';
-import type { Census } from './census.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 import type { Settings } from './settings.ts';
+import type { Tracker } from './tracker.ts';
 
 const MACHINE = 'the machine';
 const BUDGET = 'the budget';
@@ -35,7 +35,7 @@ export class Pools {
   constructor(private readonly settings: Settings) {}
 
   /** Also tells each job which pools it is in. */
-  read({ jobs, rssBytes }: Pick<Census, 'jobs' | 'rssBytes'>, now: number): Pool[] {
+  read({ jobs, rssBytes }: Pick<Tracker, 'jobs' | 'rssBytes'>, now: number): Pool[] {
     const machine = parseMeminfo(readText('/proc/meminfo') ?? '');
     this.map(jobs, machine, now);
     const pools = [this.memoryPool(MACHINE, machine, MACHINE_PRESSURE, now)];
@@ -99,7 +99,7 @@ export class Pools {
       spareBytes: availableBytes - keptBytes,
       reserveBytes: keptBytes,
       swapFreeBytes,
-      isGuarded: keptBytes > 0,
+      isEnforced: keptBytes > 0,
       pressure: isTight ? this.pressureOf(name, pressureFile, now) : 0,
     };
   }
@@ -118,6 +118,6 @@ export class Pools {
     if (budgetBytes === undefined) return [];
     const spareBytes = budgetBytes - rssBytes;
     const bounds = { sizeBytes: budgetBytes, spareBytes, reserveBytes: Number.POSITIVE_INFINITY, swapFreeBytes: 0 };
-    return [{ name: BUDGET, kind: 'budget', ...bounds, isGuarded: true, pressure: 0 }];
+    return [{ name: BUDGET, kind: 'budget', ...bounds, isEnforced: true, pressure: 0 }];
   }
 }

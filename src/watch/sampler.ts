@@ -1,11 +1,8 @@
 import { field, readText } from '../proc/read.ts';
-import { findLiveThread, readThreadStat, type Stat } from '../proc/stat.ts';
+import { findLiveThread, readThreadStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
+import { isStopped } from '../wake/signals.ts';
 import type { Job, Sample } from './policy/job.ts';
-import { isStopped } from './signals.ts';
-
-/** USER_HZ is 100 on every CPU that Node runs on. */
-export const TICK_MS = 10;
 
 /** Takes the samples of one job. */
 export class Sampler {

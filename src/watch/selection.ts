@@ -1,8 +1,8 @@
 // Which processes a watcher may touch.
-import { isSelfOrAncestor, sessionRole } from '../engine/refusals.ts';
+import { sessionRole } from '../engine/refusals.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
 import { readText } from '../proc/read.ts';
-import { findLiveThread, readStat, type Stat } from '../proc/stat.ts';
+import { findLiveThread, isInFamilyOf, type Stat } from '../proc/stat.ts';
 import { CAP_SYS_PTRACE, hasCapability, readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
 import { lazily } from '../sys/libc.ts';
@@ -11,18 +11,13 @@ import type { Selection } from './settings.ts';
 const OOM_SCORE_ADJ_MIN = -1000;
 const mayTraceAll = lazily(() => hasCapability(CAP_SYS_PTRACE));
 
-/** A dump, a restore, or a `--pipe` command of this watcher's. */
-function isOwnDescendant({ ppid }: Stat): boolean {
-  for (let at = ppid; at > 0; at = readStat(at)?.ppid ?? 0) if (at === process.pid) return true;
-  return false;
-}
-
 /** Why a watcher never chooses this process, if it doesn't. */
 export function findProtection(stat: Stat, uid: number): string | undefined {
   if (stat.pid === 1) return 'PID 1';
   if (stat.isKernelThread) return 'a kernel thread';
   if (uid !== process.geteuid?.() && !mayTraceAll()) return "another user's";
-  if (isSelfOrAncestor(stat.pid) || isOwnDescendant(stat)) return 'needed by the watcher itself';
+  // Its descendants are its dumps, restores and `--pipe` commands.
+  if (isInFamilyOf(stat.pid, process.pid) || isInFamilyOf(process.pid, stat.pid)) return 'needed by the watcher itself';
   if (Number(readText(`/proc/${stat.pid}/oom_score_adj`)) === OOM_SCORE_ADJ_MIN) return 'exempt from the OOM killer';
   return sessionRole(stat.name);
 }

@@ -1,19 +1,19 @@
 // The loop: look, ask the policy, act, sleep.
 import { toFailure } from '../errors.ts';
 import { isAlive } from '../proc/target.ts';
-import { Census } from './census.ts';
-import { awaitRing } from './doorbell.ts';
+import { nameOf } from '../text/names.ts';
+import { awaitInput } from '../wake/input.ts';
 import { DryRun } from './dry-run.ts';
-import { type Log, nameOf } from './events.ts';
-import type { Hands } from './hands.ts';
-import { Keeper } from './keeper.ts';
+import type { Executor, Log } from './executor.ts';
+import { LiveExecutor } from './live-executor.ts';
 import { guessStartMs, Pacer } from './pacer.ts';
 import { decide } from './policy/decide.ts';
 import type { Job } from './policy/job.ts';
-import { sum } from './policy/ledger.ts';
+import { sum } from './policy/projection.ts';
 import type { Decision, Pool, World } from './policy/world.ts';
 import { Pools } from './pools.ts';
 import type { Settings } from './settings.ts';
+import { Tracker } from './tracker.ts';
 
 const ADOPT_MS = 10_000;
 const REPEAT_WARNING_MS = 600_000;
@@ -25,10 +25,10 @@ const PARTING_SHARE = 0.02;
 
 export class Watcher {
   private readonly pacer = new Pacer(guessStartMs());
-  private readonly hands: Hands;
-  private readonly census: Census;
+  private readonly executor: Executor;
+  private readonly tracker: Tracker;
   private readonly pools: Pools;
-  private readonly errands = new Set<Promise<void>>();
+  private readonly underWay = new Set<Promise<void>>();
   private readonly warnedAt = new Map<string, number>();
   private adoptedAt = Number.NEGATIVE_INFINITY;
   private hurriedAt = 0;
@@ -40,10 +40,10 @@ export class Watcher {
     private readonly settings: Settings,
     private readonly log: Log,
   ) {
-    this.hands = settings.isDryRun ? new DryRun() : new Keeper(settings.storage, this.pacer, log);
-    this.census = new Census(settings, (job) => this.hands.forget(job));
+    this.executor = settings.isDryRun ? new DryRun() : new LiveExecutor(settings.storage, this.pacer, log);
+    this.tracker = new Tracker(settings, (job) => this.executor.forget(job));
     this.pools = new Pools(settings);
-    this.census.update(performance.now(), Number.POSITIVE_INFINITY);
+    this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   }
 
   /** Until `stop`, or until the named processes have all ended. Returns the jobs that it had to leave dumped. */
@@ -55,9 +55,9 @@ export class Watcher {
         // Jobs may be waiting for this watcher, so it outlasts whatever it can.
         const { message } = toFailure(error);
         this.warn(message, `the watcher is in trouble, and goes on: ${message}`);
-        await this.hands.holdOnly([]);
+        await this.executor.holdOnly([]);
       }
-      if (this.census.jobs.length === 0 && this.settings.selection.processes?.some(isAlive) === false) break;
+      if (this.tracker.jobs.length === 0 && this.settings.selection.processes?.some(isAlive) === false) break;
       await this.sleep();
     }
     return this.finish();
@@ -70,17 +70,17 @@ export class Watcher {
 
   private look(): World {
     const now = performance.now();
-    this.census.update(now);
+    this.tracker.update(now);
     if (now - this.adoptedAt >= ADOPT_MS) {
       this.adoptedAt = now;
-      if (this.hands.adopt((pid) => this.census.find(pid))) {
-        this.census.hurry();
-        this.census.update(now, Number.POSITIVE_INFINITY);
+      if (this.executor.adopt((pid) => this.tracker.find(pid))) {
+        this.tracker.hurry();
+        this.tracker.update(now, Number.POSITIVE_INFINITY);
       }
     }
-    this.hands.listen();
-    const { jobs } = this.census;
-    const pools = this.hands.adjust(this.pools.read(this.census, now), jobs);
+    this.executor.listen();
+    const { jobs } = this.tracker;
+    const pools = this.executor.adjust(this.pools.read(this.tracker, now), jobs);
     this.noticeUnseenGrowth(pools, jobs, now);
     this.pacer.plan({ jobs, pools }, this.settings.rules);
     return { now, jobs, pools, pace: this.pacer.pace };
@@ -94,7 +94,7 @@ export class Watcher {
     const isDue = now - this.hurriedAt >= HURRY_MS;
     const hasGrown = isDue && this.accountedBytes - bytes > UNSEEN_SHARE * (yardstick?.sizeBytes ?? 0);
     if (hasGrown) {
-      this.census.hurry();
+      this.tracker.hurry();
       this.hurriedAt = now;
     }
     if (hasGrown || bytes > this.accountedBytes) this.accountedBytes = bytes;
@@ -102,10 +102,10 @@ export class Watcher {
 
   private async act(decisions: readonly Decision[]): Promise<void> {
     // Holds first: starting a child takes a while.
-    const jobs = decisions.flatMap((one) => (one.action === 'hold' && this.census.find(one.pid)) || []);
-    const held = new Set(await this.hands.holdOnly([...new Set(jobs)]));
+    const jobs = decisions.flatMap((one) => (one.action === 'hold' && this.tracker.find(one.pid)) || []);
+    const held = new Set(await this.executor.holdOnly([...new Set(jobs)]));
     for (const decision of decisions) {
-      const job = decision.action === 'warn' ? undefined : this.census.find(decision.pid);
+      const job = decision.action === 'warn' ? undefined : this.tracker.find(decision.pid);
       if (decision.action === 'warn') this.warn(decision.topic, decision.reason);
       else if (job && decision.action !== 'hold') this.track(this.begin(job, decision));
       // A job that is being dumped has had its line in the log.
@@ -122,16 +122,18 @@ export class Watcher {
     const verb = this.settings.isDryRun ? `Would ${action}` : { dump: 'Dumping', restore: 'Restoring' }[action];
     const { pid, name } = job.target;
     this.log({ event: action, pid, name, cause, reason, message: `${verb} ${nameOf(job.target)}: ${reason}` });
-    await (decision.action === 'dump' ? this.hands.dump(job, decision.cause) : this.hands.restore(job, decision.cause));
+    await (decision.action === 'dump'
+      ? this.executor.dump(job, decision.cause)
+      : this.executor.restore(job, decision.cause));
   }
 
   private track(work: Promise<void>): void {
-    const errand = work.finally(() => {
-      this.errands.delete(errand);
+    const tracked = work.finally(() => {
+      this.underWay.delete(tracked);
       this.pools.forgetPressure();
       this.wake();
     });
-    this.errands.add(errand);
+    this.underWay.add(tracked);
   }
 
   private warn(topic: string, reason: string): void {
@@ -145,25 +147,25 @@ export class Watcher {
   private async sleep(): Promise<void> {
     if (this.isStopping) return;
     const { tickMs } = this.pacer.pace;
-    const { bells } = this.hands;
+    const { inputs } = this.executor;
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => {
       this.wake = resolve;
       timer = setTimeout(resolve, tickMs);
-      if (bells.length > 0) awaitRing(bells, tickMs).then(resolve, () => {});
+      if (inputs.length > 0) awaitInput(inputs, tickMs).then(resolve, () => {});
     });
     clearTimeout(timer);
   }
 
   private async finish(): Promise<Job[]> {
-    await this.hands.holdOnly([]);
-    this.hands.cancelDumps();
-    await Promise.all(this.errands);
-    const dumped = (): Job[] => this.census.jobs.filter(({ phase }) => phase === 'dumped');
+    await this.executor.holdOnly([]);
+    this.executor.cancelDumps();
+    await Promise.all(this.underWay);
+    const dumped = (): Job[] => this.tracker.jobs.filter(({ phase }) => phase === 'dumped');
     if (this.settings.isDryRun) return [];
     for (const job of dumped().sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
       const fits = this.pools
-        .read(this.census, performance.now())
+        .read(this.tracker, performance.now())
         .filter(({ kind, name }) => kind === 'memory' && job.pools.includes(name))
         .every(
           (pool) =>

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { readMark } from '../../src/engine/mark.ts';
+import type { WatchEvent } from '../../src/operations/watch-events.ts';
 import { findTarget } from '../../src/proc/target.ts';
-import type { WatchEvent } from '../../src/watch/events.ts';
 import { DUMPTOP } from '../support/dumptop.ts';
 import { compile, start } from '../support/programs.ts';
 

@@ -7,10 +7,10 @@ import { readText, unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { listDescendants } from '../../processes/family.ts';
 import { inheritedFd } from '../../store/inlet.ts';
+import { nameOf } from '../../text/names.ts';
 import { printable } from '../../text/printable.ts';
-import { awaitRing } from '../../watch/doorbell.ts';
-import { nameOf } from '../../watch/events.ts';
-import { Sleeper } from '../../watch/sleeper.ts';
+import { awaitInput } from '../../wake/input.ts';
+import { WaitingProcess } from '../../wake/waiting-process.ts';
 import { checkWayBack } from '../arguments.ts';
 import { print, warn } from '../output.ts';
 import { onStopRequest } from '../stop-request.ts';
@@ -33,15 +33,15 @@ function checkFlags({ output, pipe, restorePipe }: WakeFlags): void {
 }
 
 /** Starts to listen before the dump, so that a process whose sockets can't be heard is left running. */
-function prepare(pid: number, isAlone: boolean): Sleeper | undefined {
-  const sleeper = Sleeper.of(pid);
-  if (!sleeper) return undefined;
-  const who = nameOf(sleeper.target);
+function prepare(pid: number, isAlone: boolean): WaitingProcess | undefined {
+  const member = WaitingProcess.of(pid);
+  if (!member) return undefined;
+  const who = nameOf(member.target);
   try {
-    const unread = sleeper.prepare();
+    const unread = member.prepare();
     if (unread.length > 0) warn(`${who} has unread input on descriptor ${unread.join(', ')}; only new input wakes it`);
-    if (isAlone && sleeper.bell?.size === 0) warn(`${who} has no socket, so only a request to terminate wakes it`);
-    return sleeper;
+    if (isAlone && member.input?.size === 0) warn(`${who} has no socket, so only a request to terminate wakes it`);
+    return member;
   } catch (error) {
     const { kind, message, remedy } = toFailure(error);
     throw new Failure(kind, `cannot dump ${who}: ${message}`, `The process is running and untouched. ${remedy}`);
@@ -49,7 +49,7 @@ function prepare(pid: number, isAlone: boolean): Sleeper | undefined {
 }
 
 /** Whether there is the memory to restore them. If not, says so once. */
-async function fits(group: readonly Sleeper[], warned: Set<unknown>): Promise<boolean> {
+async function fits(group: readonly WaitingProcess[], warned: Set<unknown>): Promise<boolean> {
   const dumps = await listDumps({ scan: false }).catch(() => []);
   const bytesOf = ({ pid }: Target): number =>
     dumps.find((dump) => dump.pid === pid && dump.state === 'dumped')?.memoryBytes ?? 0;
@@ -63,7 +63,7 @@ async function fits(group: readonly Sleeper[], warned: Set<unknown>): Promise<bo
   }
 }
 
-async function restoreWhenCalled(groups: Sleeper[][], flags: WakeFlags): Promise<void> {
+async function restoreWhenCalled(groups: WaitingProcess[][], flags: WakeFlags): Promise<void> {
   const say = (line: string): void => (flags.json ? undefined : print(printable(line)));
   const warned = new Set<unknown>();
   let isStopping = false;
@@ -73,37 +73,37 @@ async function restoreWhenCalled(groups: Sleeper[][], flags: WakeFlags): Promise
   say('Waiting for a connection, data or a request to terminate. Ctrl-C restores at once.');
   for (const waiting = new Set(groups); waiting.size > 0; ) {
     for (const group of waiting) {
-      const asleep = group.filter((sleeper) => sleeper.isDumped());
-      const called = asleep.find((sleeper) => sleeper.listen());
+      const asleep = group.filter((member) => member.isDumped());
+      const called = asleep.find((member) => member.listen());
       if (asleep.length > 0 && !isStopping && !(called && (await fits(group, warned)))) continue;
       waiting.delete(group);
-      for (const sleeper of group) sleeper[Symbol.dispose]();
+      for (const member of group) member[Symbol.dispose]();
       if (called) say(`Waking ${nameOf(called.target)}: ${called.listen()?.reason}`);
       const pids = asleep.map(({ target }) => target.pid);
       const { json, progress, restorePipe } = flags;
       if (pids.length > 0) await runRestore(pids, { json, progress, pipe: restorePipe, together: true });
       else for (const { target } of group) say(`${nameOf(target)} has ended, or was restored by someone else`);
     }
-    const bells = [...waiting].flat().flatMap((sleeper) => sleeper.bell ?? []);
-    if (waiting.size > 0 && !isStopping) await awaitRing(bells, LOOK_MS);
+    const inputs = [...waiting].flat().flatMap((member) => member.input ?? []);
+    if (waiting.size > 0 && !isStopping) await awaitInput(inputs, LOOK_MS);
   }
 }
 
 export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags): Promise<void> {
   checkFlags(flags);
-  const sleepers = new Map<number, Sleeper>();
+  const members = new Map<number, WaitingProcess>();
   for (const pid of flags.tree ? [...pids, ...listDescendants(pids)] : pids) {
-    const sleeper = prepare(pid, !flags.tree && !flags.together);
-    if (sleeper) sleepers.set(pid, sleeper);
+    const member = prepare(pid, !flags.tree && !flags.together);
+    if (member) members.set(pid, member);
   }
   const score = readText(OOM_SCORE) ?? '0';
   const reports = await runDump(pids, flags);
   // The dump offered itself to the OOM killer, but now the processes depend on this one.
   unlessGone(() => writeFileSync(OOM_SCORE, score));
   const dumped = reports.flatMap(
-    (report) => (sleepers.get(report.pid) ?? Sleeper.of(report.pid))?.settle(report) ?? [],
+    (report) => (members.get(report.pid) ?? WaitingProcess.of(report.pid))?.settle(report) ?? [],
   );
-  for (const sleeper of sleepers.values()) if (!dumped.includes(sleeper)) sleeper[Symbol.dispose]();
+  for (const member of members.values()) if (!dumped.includes(member)) member[Symbol.dispose]();
   if (dumped.length === 0) return;
-  await restoreWhenCalled(flags.tree || flags.together ? [dumped] : dumped.map((sleeper) => [sleeper]), flags);
+  await restoreWhenCalled(flags.tree || flags.together ? [dumped] : dumped.map((member) => [member]), flags);
 }

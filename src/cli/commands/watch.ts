@@ -3,10 +3,12 @@ import { findCpuRefusal } from '../../engine/ptrace/attach.ts';
 import { findBarrier } from '../../engine/rights.ts';
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
+import type { WatchEvent } from '../../operations/watch-events.ts';
+import { nameOf } from '../../text/names.ts';
 import { printable } from '../../text/printable.ts';
-import { type Log, nameOf, type WatchEvent } from '../../watch/events.ts';
+import type { Log } from '../../watch/executor.ts';
 import { Journal } from '../../watch/journal.ts';
-import { stayResident } from '../../watch/resident.ts';
+import { lockMemory } from '../../watch/lock-memory.ts';
 import { summarise } from '../../watch/settings.ts';
 import { Watcher } from '../../watch/watcher.ts';
 import { print, printJson } from '../output.ts';
@@ -33,7 +35,7 @@ export async function runWatch(flags: WatchFlags): Promise<void> {
   setFlagsFromString('--semi-space-growth-factor=1');
   const settings = settingsOf(flags);
   await checkEngine(flags);
-  if (!settings.isDryRun) stayResident();
+  if (!settings.isDryRun) lockMemory();
   const summary = summarise(settings);
   using journal = settings.isDryRun ? undefined : new Journal(summary);
   const log: Log = (facts) => {

@@ -149,7 +149,7 @@ class DumpDialog implements Dialog {
 
 function descendantsOf(desk: Desk, targets: readonly Process[]): Member[] {
   return listDescendants(targets.map(({ pid }) => pid)).flatMap((pid): Member[] => {
-    const [known, stat] = [desk.monitor.table.find(pid), readStat(pid)];
+    const [known, stat] = [desk.system.table.find(pid), readStat(pid)];
     if (!stat || known?.isDumped || findLiveThread(pid) === undefined) return [];
     return [known ?? { pid, name: stat.name, freeableBytes: stat.rssPages * PAGE_BYTES }];
   });

@@ -1,6 +1,8 @@
 import { toFailure } from '../../errors.ts';
+import type { WatchEvent } from '../../operations/watch-events.ts';
 import { countProcesses } from '../../text/figures.ts';
-import { startGuard, stopGuard, type WatchEvent, type WatcherStatus } from '../../watch/guard.ts';
+import { startWatcher, stopWatcher } from '../../watch/background.ts';
+import type { WatcherStatus } from '../../watch/journal.ts';
 import { ask } from '../dialogs/question.ts';
 import { GUARD_KEYS, MOVE_KEYS } from '../keymap.ts';
 import { paragraph, type Spans, type Tone } from '../look/spans.ts';
@@ -45,10 +47,10 @@ async function switchTo(desk: Desk, change: () => Promise<unknown>, doing: strin
 }
 
 function offerStart(desk: Desk): void {
-  const { options, monitor } = desk;
-  const pids = options.pid && monitor.table.processes.map(({ pid }) => pid);
+  const { options, system } = desk;
+  const pids = options.pid && system.table.processes.map(({ pid }) => pid);
   const scope = `It chooses among ${pids ? `the ${countProcesses(pids.length)} of -p` : 'all that you may dump, except those that the session needs'}.`;
-  const start = (): Promise<unknown> => startGuard({ pids, engine: options.engine });
+  const start = (): Promise<unknown> => startWatcher({ pids, engine: options.engine });
   const act = (): Promise<void> => switchTo(desk, start, 'Starting the guard…', 'The guard is on.');
   ask(desk, 'Switch the guard on?', [PURPOSE, scope], [{ key: 'y', label: 'Switch on', act }]);
 }
@@ -56,12 +58,12 @@ function offerStart(desk: Desk): void {
 function offerStop(desk: Desk, watcher: WatcherStatus): void {
   const sentences = [`Watcher ${watcher.pid} restores what it has dumped, and ends.`, watcher.summary];
   const done = `Watcher ${watcher.pid} has ended.`;
-  const act = (): Promise<void> => switchTo(desk, () => stopGuard(watcher), 'Stopping the guard…', done);
+  const act = (): Promise<void> => switchTo(desk, () => stopWatcher(watcher), 'Stopping the guard…', done);
   ask(desk, 'Switch the guard off?', sentences, [{ key: 'y', label: 'Switch off', act }]);
 }
 
 export function offerGuard(desk: Desk): void {
-  const watcher = desk.monitor.watchers.at(-1);
+  const watcher = desk.system.watchers.at(-1);
   if (watcher) offerStop(desk, watcher);
   else offerStart(desk);
 }
@@ -77,7 +79,7 @@ export class GuardView extends Pager implements View {
   }
 
   body({ width, height }: Size): Body {
-    const { watchers } = this.desk.monitor;
+    const { watchers } = this.desk.system;
     const off = [...paragraph('The guard is off. W switches it on.', width, 'strong'), ...paragraph(PURPOSE, width)];
     const lines = watchers.toReversed().flatMap((watcher) => watcherLines(watcher, width));
     return this.page([[['─'.repeat(width), 'dim']], ...(watchers.length > 0 ? lines : off)], height);

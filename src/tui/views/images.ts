@@ -66,7 +66,7 @@ export class ImagesView implements View {
   constructor(private readonly desk: Desk) {}
 
   body(size: Size): Body {
-    const { dumps, problem } = this.desk.monitor.ledger;
+    const { dumps, problem } = this.desk.system.dumpList;
     this.table.setRows(dumps.map((dump) => ({ ...dump, key: dump.id })));
     const empty = problem ? `Cannot read the store: ${problem}.` : 'Nothing is dumped.';
     const table = this.table.model({ ...size, height: size.height - 1 }, { columns: COLUMNS, empty });
@@ -103,7 +103,9 @@ export class ImagesView implements View {
 
   /** Asks about the whole store, for that is what the command prunes, whatever `-p` hides. */
   private offerPrune(): void {
-    const unneeded = this.desk.monitor.ledger.recorded.filter(({ state }) => state === 'orphaned' || state === 'stale');
+    const unneeded = this.desk.system.dumpList.recorded.filter(
+      ({ state }) => state === 'orphaned' || state === 'stale',
+    );
     const bytes = sum(unneeded, (dump) => (dump.place === 'store' ? (dump.imageBytes ?? 0) : 0));
     const prune = async (): Promise<void> => {
       const args = ['images', '--prune', '--json'];

@@ -109,7 +109,7 @@ export class MapsView implements View {
   }
 
   private get hasEnded(): boolean {
-    return this.desk.monitor.table.find(this.process.pid) !== this.process;
+    return this.desk.system.table.find(this.process.pid) !== this.process;
   }
 
   private get isOutdated(): boolean {

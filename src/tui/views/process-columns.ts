@@ -56,7 +56,7 @@ function commandOf({ command, name }: Process, showsPaths: boolean): string {
 
 /** `shift` is how far the commands are scrolled to the right. */
 export function processColumns(desk: Desk, shift: number): ProcessColumn[] {
-  const { table, machine, users, refreshedAt } = desk.monitor;
+  const { table, machine, users, refreshedAt } = desk.system;
   const { isTree, showsPaths } = desk.settings;
   const size = (id: string, about: string, rank: number, sortValue: (row: ProcessRow) => number): ProcessColumn => {
     return { id, title: id.toUpperCase(), about, width: 6, rank, sortValue, cell: (row) => sizeCell(sortValue(row)) };

@@ -1,5 +1,6 @@
 // Which processes are shown, and in what order.
 
+import { Families } from '../../processes/family.ts';
 import type { Process } from '../../processes/process.ts';
 import { compare } from '../look/columns.ts';
 
@@ -64,18 +65,17 @@ function addBranch({ figures: a, process }: ProcessRow, { figures: b }: ProcessR
   });
 }
 
-/** A process whose parent is not shown is a root. There is no recursion: a chain of forks can be thousands deep. */
+/** A process whose parent is not shown is a root. */
 function growForest(processes: readonly Process[]): Node[] {
-  const nodes = new Map(
-    processes.map((process): [number, Node] => [process.pid, { row: rowOf(process), children: [] }]),
-  );
-  const roots: Node[] = [];
-  for (const node of nodes.values()) (nodes.get(node.row.process.ppid)?.children ?? roots).push(node);
-  const parentsFirst = [...roots];
-  for (const node of parentsFirst) for (const child of node.children) parentsFirst.push(child);
-  for (const node of parentsFirst.reverse())
-    node.row = node.children.reduce((row, child) => addBranch(row, child.row), node.row);
-  return roots;
+  const families = new Families(processes);
+  const nodes = new Map<Process, Node>();
+  const nodesOf = (members: readonly Process[]): Node[] => members.flatMap((member) => nodes.get(member) ?? []);
+  const parentsFirst = [...families.roots, ...families.descendantsOf(families.roots.map(({ pid }) => pid))];
+  for (const process of parentsFirst.reverse()) {
+    const children = nodesOf(families.childrenOf(process.pid));
+    nodes.set(process, { row: children.reduce((row, child) => addBranch(row, child.row), rowOf(process)), children });
+  }
+  return nodesOf(families.roots);
 }
 
 const MAX_INDENT = 60;
@@ -103,15 +103,6 @@ export function treeRows(
     }
   }
   return rows;
-}
-
-/** These processes and their descendants. */
-export function withDescendants(roots: readonly Process[], all: readonly Process[]): Process[] {
-  const children = new Map<number, Process[]>();
-  for (const process of all) if (!children.get(process.ppid)?.push(process)) children.set(process.ppid, [process]);
-  const family = new Set(roots);
-  for (const { pid } of family) for (const child of children.get(pid) ?? []) family.add(child);
-  return [...family];
 }
 
 /** Any of the parts between `|`, in the command or the name whatever the case, or as the start of the PID. */

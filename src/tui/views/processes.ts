@@ -1,3 +1,4 @@
+import { withDescendants } from '../../processes/family.ts';
 import type { Process } from '../../processes/process.ts';
 import { Rollups } from '../../processes/rollups.ts';
 import { countProcesses, sum } from '../../text/figures.ts';
@@ -16,7 +17,7 @@ import type { Settings } from '../settings.ts';
 import type { Size } from '../terminal/terminal.ts';
 import { MapsView } from './maps.ts';
 import { type ProcessColumn, processColumns } from './process-columns.ts';
-import { listRows, matcher, type ProcessRow, treeRows, withDescendants } from './process-rows.ts';
+import { listRows, matcher, type ProcessRow, treeRows } from './process-rows.ts';
 import { offerSort, orderBy, Table, toggle } from './table.ts';
 
 const SCROLL_CELLS = 8;
@@ -91,8 +92,8 @@ export class ProcessesView implements View {
   constructor(private readonly desk: Desk) {}
 
   body(size: Size): Body {
-    const { monitor, options } = this.desk;
-    if (this.arrangedFor !== monitor.version) this.arrange();
+    const { system, options } = this.desk;
+    if (this.arrangedFor !== system.version) this.arrange();
     const note = this.note(size.width);
     const height = size.height - (detailsHeight(size) || (note.length > 0 ? 1 : 0));
     const empty =
@@ -100,10 +101,10 @@ export class ProcessesView implements View {
     const isTagged = ({ process }: ProcessRow): boolean => this.tagged.has(process);
     const table = this.table.model({ ...size, height }, { columns: this.columns, order: this.order, empty, isTagged });
     const selected = this.table.selected?.process;
-    monitor.focus.follow(selected);
+    system.history.follow(selected);
     const inSight = this.table.visible.map(({ process }) => process);
     void this.rollups.refresh(inSight, selected).then((isNew) => isNew && this.desk.redraw());
-    return { kind: 'processes', table, note, focus: monitor.focus };
+    return { kind: 'processes', table, note, history: system.history };
   }
 
   /** As in htop, a digit starts a search for a PID. */
@@ -128,7 +129,7 @@ export class ProcessesView implements View {
   }
 
   private get all(): readonly Process[] {
-    return this.desk.monitor.table.processes;
+    return this.desk.system.table.processes;
   }
 
   private get columns(): ProcessColumn[] {
@@ -141,7 +142,7 @@ export class ProcessesView implements View {
   }
 
   private arrange(): void {
-    const { settings, monitor, options } = this.desk;
+    const { settings, system, options } = this.desk;
     const matches = matcher(this.filter);
     const showsKernel = settings.showsKernelThreads || options.pid !== undefined;
     const shown = this.all.filter(
@@ -152,8 +153,8 @@ export class ProcessesView implements View {
     const { sortValue } = this.columns.find(({ id }) => id === by) as ProcessColumn;
     const arrangement = { sortValue, isDescending };
     this.table.setRows(settings.isTree ? treeRows(shown, arrangement, this.folded) : listRows(shown, arrangement));
-    for (const process of this.tagged) if (monitor.table.find(process.pid) !== process) this.tagged.delete(process);
-    this.arrangedFor = monitor.version;
+    for (const process of this.tagged) if (system.table.find(process.pid) !== process) this.tagged.delete(process);
+    this.arrangedFor = system.version;
   }
 
   private change(settings: Partial<Settings>): void {
@@ -193,7 +194,7 @@ export class ProcessesView implements View {
   }
 
   private offerUsers(): void {
-    const { users } = this.desk.monitor;
+    const { users } = this.desk.system;
     const choice = (key: string, uid?: number) => ({
       key,
       isCurrent: uid === this.uid,
@@ -212,7 +213,7 @@ export class ProcessesView implements View {
       [
         this.tagged.size > 0 && [[`${countProcesses(this.tagged.size)} tagged`, 'strong'], `, frees ${frees}`],
         this.filter !== '' && fact('filter', this.filter),
-        this.uid !== undefined && fact('user', this.desk.monitor.users.of(this.uid)),
+        this.uid !== undefined && fact('user', this.desk.system.users.of(this.uid)),
       ],
       width,
     );

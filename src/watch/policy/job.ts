@@ -1,9 +1,7 @@
 // One chosen process, as the policy knows it: the last sample, and what earlier ones add up to. No I/O.
+import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import type { Target } from '../../proc/target.ts';
-
-export const DUMP_CAUSES = ['memory', 'budget', 'pressure', 'turn', 'stopped', 'idle'] as const;
-export type DumpCause = (typeof DUMP_CAUSES)[number];
-export type RestoreCause = 'room' | 'turn' | 'continued' | 'input' | 'signal' | 'exit';
+import type { WakeRequest } from '../../wake/triggers.ts';
 
 export interface Sample {
   readonly rssBytes: number;
@@ -13,12 +11,6 @@ export interface Sample {
   readonly isStopped: boolean;
   /** It has shown a sign of work other than CPU time. */
   readonly hasWorked: boolean;
-}
-
-/** Something outside that a dumped job must be back for. */
-export interface Call {
-  readonly cause: RestoreCause;
-  readonly reason: string;
 }
 
 // A forecast that is too high costs a dump; one that is too low may cost a process.
@@ -47,7 +39,7 @@ export class Job {
   /** Its growth is being held back while another job's image is written. */
   isHeld = false;
   cause?: DumpCause;
-  call?: Call;
+  wakeRequest?: WakeRequest;
   /** It was at work when it was dumped. */
   wasBusy = false;
   /** It came back for a turn or a call, so others go before it for a while. */
@@ -82,7 +74,8 @@ export class Job {
 
   see(sample: Sample, now: number): void {
     const isAway = this.phase === 'dumping' || this.phase === 'dumped';
-    if (isAway && this.isStopped && !sample.isStopped) this.call ??= { cause: 'continued', reason: 'it was continued' };
+    if (isAway && this.isStopped && !sample.isStopped)
+      this.wakeRequest ??= { cause: 'continued', reason: 'it was continued' };
     this.stoppedSince = sample.isStopped ? (this.stoppedSince ?? now) : undefined;
     this.rssBytes = sample.rssBytes;
     if (this.phase !== 'running' && this.phase !== 'dumping') return;
@@ -149,7 +142,7 @@ export class Job {
     this.phase = phase;
     this.phaseSince = now;
     this.last = undefined;
-    if (phase === 'running') this.call = undefined;
+    if (phase === 'running') this.wakeRequest = undefined;
   }
 
   private compare(sample: Sample, last: Sample, elapsedMs: number, now: number): void {

@@ -1,12 +1,12 @@
 // Dumping before a pool runs out.
 import { formatBytes } from '../../text/sizes.ts';
-import { type JobView, type Ledger, sum } from './ledger.ts';
+import { type JobView, type Projection, sum } from './projection.ts';
 import type { Pace, Pool } from './world.ts';
 
 /** Growth and start-up times both vary. */
 const CAUTION = 1.5;
 /** What a dump takes for itself before it frees anything. */
-const ERRAND_BYTES = 64 * 2 ** 20;
+const CHILD_BYTES = 64 * 2 ** 20;
 const MAX_REACTION_MS = 500;
 /** Few jobs keep up a burst for long, and those that do can be held. */
 export const MAX_FORECAST_SHARE = 0.25;
@@ -40,59 +40,59 @@ function describeShortage(pool: Pool, growth: number): string {
 }
 
 /** The first choice that leaves another job running in the pool. */
-function chooseVictim(ledger: Ledger, pool: Pool): JobView | undefined {
-  const active = ledger.active(pool);
-  return ledger.candidates(pool).find((job) => active.some((other) => other !== job) || job.isStopped);
+function chooseVictim(projection: Projection, pool: Pool): JobView | undefined {
+  const active = projection.active(pool);
+  return projection.candidates(pool).find((job) => active.some((other) => other !== job) || job.isStopped);
 }
 
-function warnOfNoVictim(ledger: Ledger, pool: Pool, trouble: string): void {
-  const [last, ...others] = ledger.active(pool);
+function warnOfNoVictim(projection: Projection, pool: Pool, trouble: string): void {
+  const [last, ...others] = projection.active(pool);
   const why =
     last && others.length === 0
       ? `${last.target.pid} (${last.target.name}) is the last job running`
       : 'no chosen process can be dumped';
-  ledger.warn(pool.name, `${trouble}, but ${why}`);
+  projection.warn(pool.name, `${trouble}, but ${why}`);
 }
 
-export function relieveShortage(ledger: Ledger, pool: Pool): void {
-  while (ledger.mayBegin('dumping')) {
-    const victim = chooseVictim(ledger, pool);
-    const running = ledger.inPhase('running', pool);
-    const spareBytes = ledger.spareBytes(pool) + ledger.leavingBytes(pool);
-    if (spareBytes >= (victim ? leadBytes(running, victim, pool, ledger.world.pace) : 0)) return;
-    if (victim) ledger.dump(victim, pool.kind, describeShortage(pool, growthOf(running)));
+export function relieveShortage(projection: Projection, pool: Pool): void {
+  while (projection.mayBegin('dumping')) {
+    const victim = chooseVictim(projection, pool);
+    const running = projection.inPhase('running', pool);
+    const spareBytes = projection.spareBytes(pool) + projection.leavingBytes(pool);
+    if (spareBytes >= (victim ? leadBytes(running, victim, pool, projection.world.pace) : 0)) return;
+    if (victim) projection.dump(victim, pool.kind, describeShortage(pool, growthOf(running)));
     else {
-      if (ledger.leavingBytes(pool) === 0) warnOfNoVictim(ledger, pool, describeUse(pool));
+      if (projection.leavingBytes(pool) === 0) warnOfNoVictim(projection, pool, describeUse(pool));
       return;
     }
   }
 }
 
 /** One job at a time: pressure is measured afresh after each dump. */
-export function relievePressure(ledger: Ledger, pool: Pool): void {
-  const { maxPressure = Number.POSITIVE_INFINITY } = ledger.rules;
-  if (pool.pressure < maxPressure || ledger.inPhase('dumping', pool).length > 0) return;
+export function relievePressure(projection: Projection, pool: Pool): void {
+  const { maxPressure = Number.POSITIVE_INFINITY } = projection.rules;
+  if (pool.pressure < maxPressure || projection.inPhase('dumping', pool).length > 0) return;
   const trouble = `work in ${pool.name} waits for memory ${Math.round(100 * pool.pressure)}% of the time`;
-  const victim = chooseVictim(ledger, pool);
-  if (victim) ledger.dump(victim, 'pressure', trouble);
-  else warnOfNoVictim(ledger, pool, trouble);
+  const victim = chooseVictim(projection, pool);
+  if (victim) projection.dump(victim, 'pressure', trouble);
+  else warnOfNoVictim(projection, pool, trouble);
 }
 
 /**
  * Holds a growing job from the decision to dump it, as its dump soon would. When the forecast was too low, or the disk
  * is slow, it holds the other growing jobs too, until the images are written.
  */
-export function holdGrowth(ledger: Ledger, pool: Pool): void {
+export function holdGrowth(projection: Projection, pool: Pool): void {
   const isGrowing = (job: JobView): boolean => job.growth > SLOW_GROWTH * pool.sizeBytes;
-  const leaving = ledger.inPhase('dumping', pool);
+  const leaving = projection.inPhase('dumping', pool);
   if (leaving.length === 0) return;
-  for (const job of leaving.filter(isGrowing)) ledger.hold(job, 'its dump is starting');
-  const growing = ledger.inPhase('running', pool).filter(isGrowing);
-  const errandBytes = pool.kind === 'memory' ? ERRAND_BYTES * leaving.length : 0;
+  for (const job of leaving.filter(isGrowing)) projection.hold(job, 'its dump is starting');
+  const growing = projection.inPhase('running', pool).filter(isGrowing);
+  const childBytes = pool.kind === 'memory' ? CHILD_BYTES * leaving.length : 0;
   // Where a start is slow, so is the watcher's next look. A hold costs little, so it errs early.
-  const { tickMs, startMs } = ledger.world.pace;
-  const isClose = ledger.spareBytes(pool) < CAUTION * growthOf(growing) * (tickMs + startMs) + errandBytes;
+  const { tickMs, startMs } = projection.world.pace;
+  const isClose = projection.spareBytes(pool) < CAUTION * growthOf(growing) * (tickMs + startMs) + childBytes;
   for (const job of growing) {
-    if (isClose || job.isHeld) ledger.hold(job, `it would outgrow ${pool.name} before a dump has made room`);
+    if (isClose || job.isHeld) projection.hold(job, `it would outgrow ${pool.name} before a dump has made room`);
   }
 }

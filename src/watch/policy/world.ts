@@ -1,5 +1,6 @@
 // What the policy is given, and what it gives back.
-import type { DumpCause, Job, RestoreCause } from './job.ts';
+import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
+import type { Job } from './job.ts';
 
 export interface Rules {
   /** The user has said which processes are jobs, so they are peers that may be made to take turns. */
@@ -23,7 +24,7 @@ export interface Pool {
   readonly reserveBytes: number;
   readonly swapFreeBytes: number;
   /** It has a line to keep. Otherwise it only keeps restores from taking more than there is. */
-  readonly isGuarded: boolean;
+  readonly isEnforced: boolean;
   readonly pressure: number;
 }
 

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import type { DumpCause } from '../../../src/operations/watch-events.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
-import { type DumpCause, Job } from '../../../src/watch/policy/job.ts';
+import { Job } from '../../../src/watch/policy/job.ts';
 import type { Pool, Rules } from '../../../src/watch/policy/world.ts';
 import { MIB, RULES } from './simulation.ts';
 
@@ -17,7 +18,7 @@ const dumped = (pid: number, mib: number, cause: DumpCause, more: Partial<Job> =
 
 function pool(spareMiB: number, more: Partial<Pool> = {}): Pool {
   const room = { sizeBytes: 1000 * MIB, spareBytes: spareMiB * MIB, reserveBytes: 100 * MIB, swapFreeBytes: 0 };
-  return { name: 'machine', kind: 'memory', ...room, isGuarded: true, pressure: 0, ...more };
+  return { name: 'machine', kind: 'memory', ...room, isEnforced: true, pressure: 0, ...more };
 }
 
 /** Frozen, so that a policy which changed its arguments would throw. */
@@ -28,7 +29,7 @@ function actions(jobs: Job[], pools: Pool[], rules: Partial<Rules> = {}) {
   );
 }
 
-const continued = { call: { cause: 'continued', reason: 'it was continued' } } as const;
+const continued = { wakeRequest: { cause: 'continued', reason: 'it was continued' } } as const;
 
 describe('in a shortage', () => {
   test('a stopped job goes first, and does not count as the one left running', () => {
@@ -69,19 +70,19 @@ test('under pressure, one job goes at a time, and none comes back', () => {
 });
 
 describe('a job that is called for', () => {
-  const unguarded = (spareMiB: number) => pool(spareMiB, { isGuarded: false, reserveBytes: 0 });
+  const unenforced = (spareMiB: number) => pool(spareMiB, { isEnforced: false, reserveBytes: 0 });
 
   test('has room made for it first', () => {
     expect(actions([running(1, 600), dumped(2, 600, 'stopped', continued)], [pool(300)])).toEqual(['dump 1']);
   });
 
   test('waits, with a warning, where no running job may be dumped', () => {
-    expect(actions([running(1, 600), dumped(2, 600, 'stopped', continued)], [unguarded(400)])).toEqual(['warn']);
+    expect(actions([running(1, 600), dumped(2, 600, 'stopped', continued)], [unenforced(400)])).toEqual(['warn']);
   });
 
   test('is not restored into the room that another restore is taking', () => {
     const jobs = [dumped(1, 300, 'stopped', continued), dumped(2, 300, 'stopped', continued)];
-    expect(actions(jobs, [unguarded(400)])).toEqual(['restore 1', 'warn']);
+    expect(actions(jobs, [unenforced(400)])).toEqual(['restore 1', 'warn']);
   });
 });
 

@@ -2,7 +2,7 @@
 import { Pacer } from '../../../src/watch/pacer.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
 import { Job } from '../../../src/watch/policy/job.ts';
-import { sum } from '../../../src/watch/policy/ledger.ts';
+import { sum } from '../../../src/watch/policy/projection.ts';
 import type { Decision, Pool, Rules } from '../../../src/watch/policy/world.ts';
 
 export const MIB = 2 ** 20;
@@ -138,7 +138,7 @@ export class Simulation {
     }
     const reserveBytes = kind === 'budget' ? Number.POSITIVE_INFINITY : LIMIT / 10;
     const room = { sizeBytes: LIMIT, spareBytes: LIMIT - usedBytes, reserveBytes, swapFreeBytes: 0 };
-    const pools = [{ name: 'pool', kind, ...room, isGuarded: true, pressure: 0 }];
+    const pools = [{ name: 'pool', kind, ...room, isEnforced: true, pressure: 0 }];
     const jobs = present.map(({ job }) => job);
     this.pacer.plan({ jobs, pools }, this.rules);
     const decisions = decide({ now: this.now, jobs, pools, pace: this.pacer.pace }, this.rules);

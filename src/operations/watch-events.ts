@@ -1,6 +1,9 @@
 // What a watcher has to say. `watch --json` prints these, one a line.
 import type { FailureKind } from '../errors.ts';
-import type { DumpCause, RestoreCause } from './policy/job.ts';
+
+export const DUMP_CAUSES = ['memory', 'budget', 'pressure', 'turn', 'stopped', 'idle'] as const;
+export type DumpCause = (typeof DUMP_CAUSES)[number];
+export type RestoreCause = 'room' | 'turn' | 'continued' | 'input' | 'signal' | 'deadline' | 'exit';
 
 export interface WatchEvent {
   /** ISO 8601. */
@@ -29,11 +32,4 @@ export interface WatchEvent {
   readonly elapsedMs?: number;
   readonly error?: { readonly kind: FailureKind; readonly message: string; readonly remedy: string };
   readonly dryRun?: true;
-}
-
-export type Log = (event: Omit<WatchEvent, 'time'>) => void;
-
-/** `740 (sendmail)` */
-export function nameOf({ pid, name }: { readonly pid: number; readonly name: string }): string {
-  return `${pid} (${name})`;
 }

@@ -1,11 +1,14 @@
-import type { Doorbell } from './doorbell.ts';
-import type { DumpCause, Job, RestoreCause } from './policy/job.ts';
+import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
+import type { InputWatch } from '../wake/input.ts';
+import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 
-/** What carries out the policy's decisions: the Keeper, or a dry run. No promise of theirs rejects. */
-export interface Hands {
+export type Log = (event: Omit<WatchEvent, 'time'>) => void;
+
+/** What carries out the policy's decisions: the LiveExecutor, or a dry run. No promise of theirs rejects. */
+export interface Executor {
   /** A ring of one of these is worth a look at once. */
-  readonly bells: readonly Doorbell[];
+  readonly inputs: readonly InputWatch[];
   dump(job: Job, cause: DumpCause): Promise<void>;
   restore(job: Job, cause: RestoreCause): Promise<void>;
   /** Holds these jobs still, and lets all others go. Returns those that are newly held. */

@@ -2,9 +2,9 @@
 import { uptime } from 'node:os';
 import { PAGE_BYTES } from '../proc/page.ts';
 import { listPids, readText } from '../proc/read.ts';
-import { readStat, type Stat } from '../proc/stat.ts';
+import { readStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import { Job } from './policy/job.ts';
-import { Sampler, TICK_MS } from './sampler.ts';
+import { Sampler } from './sampler.ts';
 import { choose } from './selection.ts';
 import type { Settings } from './settings.ts';
 
@@ -24,7 +24,7 @@ interface Entry {
   chosen?: { readonly job: Job; readonly sampler: Sampler };
 }
 
-export class Census {
+export class Tracker {
   private readonly entries = new Map<number, Entry>();
   private readonly followed = new Set<Job>();
   private newestPid = 0;

@@ -3,26 +3,25 @@
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump.ts';
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
-import { Alarm } from './alarm.ts';
-import type { Doorbell } from './doorbell.ts';
 import { DumpCheck } from './dump-check.ts';
-import type { Call } from './policy/job.ts';
+import type { InputWatch } from './input.ts';
+import { type WakeRequest, WakeTriggers } from './triggers.ts';
 
-export class Sleeper implements Disposable {
-  private readonly alarm: Alarm;
+export class WaitingProcess implements Disposable {
+  private readonly triggers: WakeTriggers;
   private readonly check: DumpCheck;
   private report?: DumpReport;
-  private call?: Call;
+  private wakeRequest?: WakeRequest;
 
   private constructor(readonly target: Target) {
-    this.alarm = new Alarm(target.pid, 'requests');
+    this.triggers = new WakeTriggers(target.pid, 'requests');
     this.check = new DumpCheck(target);
   }
 
   /** Undefined if there is no such process, which is for the dump to say. */
-  static of(pid: number): Sleeper | undefined {
+  static of(pid: number): WaitingProcess | undefined {
     try {
-      return new Sleeper(findTarget(pid));
+      return new WaitingProcess(findTarget(pid));
     } catch (error) {
       if (error instanceof Failure) return undefined;
       throw error;
@@ -30,24 +29,24 @@ export class Sleeper implements Disposable {
   }
 
   /** Nothing to wait on, once it has been called. */
-  get bell(): Doorbell | undefined {
-    return this.call ? undefined : this.alarm.bell;
+  get input(): InputWatch | undefined {
+    return this.wakeRequest ? undefined : this.triggers.input;
   }
 
   /** Before the dump. Returns the descriptors whose unread input will not wake it. */
   prepare(): number[] {
-    return this.alarm.ignoreUnread();
+    return this.triggers.ignoreUnread();
   }
 
   settle(report: DumpReport): this {
     this.report = report;
-    this.call = this.alarm.rewire();
+    this.wakeRequest = this.triggers.listenAgain();
     return this;
   }
 
-  listen(): Call | undefined {
-    this.call ??= this.alarm.check();
-    return this.call;
+  listen(): WakeRequest | undefined {
+    this.wakeRequest ??= this.triggers.check();
+    return this.wakeRequest;
   }
 
   isDumped(): boolean {
@@ -55,6 +54,6 @@ export class Sleeper implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.alarm[Symbol.dispose]();
+    this.triggers[Symbol.dispose]();
   }
 }

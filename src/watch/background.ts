@@ -1,4 +1,4 @@
-// The guard: a watcher that the screen starts, and that outlives it.
+// A watcher that the screen starts, and that outlives it.
 import { spawn } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { EngineChoice } from '../engine/select.ts';
@@ -9,22 +9,14 @@ import { storePath } from '../store/store.ts';
 import { listWatchers, type WatcherStatus } from './journal.ts';
 import { ownProgram } from './self.ts';
 
-export type { WatchEvent } from './events.ts';
-export { listWatchers, type WatcherStatus } from './journal.ts';
-
 const POLL_MS = 50;
 
-export interface GuardOptions {
+export interface BackgroundOptions {
   /** Without these, it chooses among all the processes that this user may dump. */
   readonly pids?: readonly number[];
   readonly engine?: EngineChoice;
   /** Node's arguments for running dumptop; by default, the dumptop that is running. */
   readonly program?: readonly string[];
-}
-
-/** The newest running watcher, whoever started it. It reads the store's listing and one small file a watcher. */
-export function readGuard(): WatcherStatus | undefined {
-  return listWatchers().at(-1);
 }
 
 function failureOf(exitCode: number | null, stderr: string): Failure {
@@ -35,8 +27,12 @@ function failureOf(exitCode: number | null, stderr: string): Failure {
 }
 
 /** Starts `dumptop watch` with its defaults, in a session of its own. Resolves once it is watching. */
-export async function startGuard({ pids, engine, program = ownProgram() }: GuardOptions = {}): Promise<WatcherStatus> {
-  if (pids?.length === 0) throw new Failure('usage', 'there is no process to guard');
+export async function startWatcher({
+  pids,
+  engine,
+  program = ownProgram(),
+}: BackgroundOptions = {}): Promise<WatcherStatus> {
+  if (pids?.length === 0) throw new Failure('usage', 'there is no process to watch');
   const flags = [...(pids ? ['-p', pids.join(',')] : []), ...(engine ? ['--engine', engine] : [])];
   const child = spawn(process.execPath, [...program, 'watch', ...flags], {
     cwd: '/',
@@ -68,7 +64,7 @@ export async function startGuard({ pids, engine, program = ownProgram() }: Guard
 }
 
 /** Asks a watcher to stop. Resolves once it has restored what it dumped, and ended; the wait keeps no program alive. */
-export async function stopGuard(watcher: ProcessId): Promise<void> {
+export async function stopWatcher(watcher: ProcessId): Promise<void> {
   if (isAlive(watcher)) unlessGone(() => process.kill(watcher.pid, 'SIGTERM'));
   while (isAlive(watcher)) await sleep(POLL_MS, undefined, { ref: false });
 }

@@ -3,7 +3,7 @@
 import { attachRunning } from '../engine/ptrace/attach.ts';
 import type { Job } from './policy/job.ts';
 
-export class Brake {
+export class GrowthHolds {
   private readonly holds = new Map<Job, Promise<Disposable | undefined>>();
   /** Those that a dump has taken over, and those that can't be traced, whose dumps will say why. */
   private readonly barred = new WeakSet<Job>();

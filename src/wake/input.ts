@@ -34,13 +34,13 @@ const poll = bind('int poll(void *, unsigned long, int)');
 export const SOCKETS = /^socket:/;
 export const ALL_INPUTS = /^(socket:|pipe:|\/dev\/(pts\/|tty|ptmx))/;
 
-export interface Ring {
+export interface InputEvent {
   readonly fd: number;
   /** Otherwise it has hung up, as has a socket that was never connected. */
   readonly isReadable: boolean;
 }
 
-export class Doorbell implements Disposable {
+export class InputWatch implements Disposable {
   readonly fd = epollCreate(EPOLL_CLOEXEC);
   private readonly known = new Set<string>();
 
@@ -54,7 +54,7 @@ export class Doorbell implements Disposable {
   }
 
   /** Adds the inputs that the process has opened since the last call. Any that has something to read rings. */
-  wire(): void {
+  addNew(): void {
     const tid = findLiveThread(this.pid);
     if (tid === undefined) return;
     let pidfd: number | undefined;
@@ -73,14 +73,14 @@ export class Doorbell implements Disposable {
   }
 
   /** The inputs that something has happened to since the last call, by the process's own numbers. */
-  takeRings(): Ring[] {
+  takeEvents(): InputEvent[] {
     const events = Buffer.allocUnsafe(EVENTS_AT_ONCE * EVENT_BYTES);
     const count = epollWait(this.fd, events, EVENTS_AT_ONCE, 0);
     const rings = Array.from({ length: count }, (_, index) => ({
       fd: events.readInt32LE(index * EVENT_BYTES + 4),
       isReadable: (events.readUInt32LE(index * EVENT_BYTES) & EPOLLIN) !== 0,
     }));
-    return count < EVENTS_AT_ONCE ? rings : [...rings, ...this.takeRings()];
+    return count < EVENTS_AT_ONCE ? rings : [...rings, ...this.takeEvents()];
   }
 
   [Symbol.dispose](): void {
@@ -108,11 +108,11 @@ export class Doorbell implements Disposable {
 }
 
 /** Resolves when one of them rings, or after `timeoutMs`. */
-export async function awaitRing(bells: readonly Doorbell[], timeoutMs: number): Promise<void> {
-  const list = Buffer.allocUnsafeSlow(bells.length * POLLFD_BYTES).fill(0);
-  for (const [index, { fd }] of bells.entries()) {
+export async function awaitInput(inputs: readonly InputWatch[], timeoutMs: number): Promise<void> {
+  const list = Buffer.allocUnsafeSlow(inputs.length * POLLFD_BYTES).fill(0);
+  for (const [index, { fd }] of inputs.entries()) {
     list.writeInt32LE(fd, index * POLLFD_BYTES);
     list.writeInt16LE(EPOLLIN, index * POLLFD_BYTES + 4);
   }
-  await callAsync(poll(), list, bells.length, Math.ceil(timeoutMs));
+  await callAsync(poll(), list, inputs.length, Math.ceil(timeoutMs));
 }

@@ -2,23 +2,24 @@
 
 import { toFailure } from '../errors.ts';
 import { stateOf } from '../operations/images.ts';
+import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
 import { isAlive, residentBytes } from '../proc/target.ts';
 import { formatDuration } from '../text/durations.ts';
+import { nameOf } from '../text/names.ts';
 import { formatBytes } from '../text/sizes.ts';
-import { Brake } from './brake.ts';
-import { Custody } from './custody.ts';
-import type { Doorbell } from './doorbell.ts';
-import { type Log, nameOf, type WatchEvent } from './events.ts';
-import type { Hands } from './hands.ts';
+import type { InputWatch } from '../wake/input.ts';
+import { DumpedJob } from './dumped-job.ts';
+import type { Executor, Log } from './executor.ts';
+import { GrowthHolds } from './hold-growth.ts';
 import { discardImage, listWatchedDumps, type WatchedDump } from './ownership.ts';
 import type { Pacer } from './pacer.ts';
-import type { DumpCause, Job, RestoreCause } from './policy/job.ts';
+import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 import type { Storage } from './settings.ts';
 
-export class Keeper implements Hands {
-  private readonly kept = new Map<Job, Custody>();
-  private readonly brake = new Brake();
+export class LiveExecutor implements Executor {
+  private readonly dumped = new Map<Job, DumpedJob>();
+  private readonly holds = new GrowthHolds();
 
   constructor(
     private readonly storage: Storage,
@@ -26,36 +27,38 @@ export class Keeper implements Hands {
     private readonly log: Log,
   ) {}
 
-  get bells(): Doorbell[] {
-    return [...this.kept].flatMap(([job, { alarm }]) => (job.phase === 'dumped' && !job.call && alarm.bell) || []);
+  get inputs(): InputWatch[] {
+    return [...this.dumped].flatMap(
+      ([job, { triggers }]) => (job.phase === 'dumped' && !job.wakeRequest && triggers.input) || [],
+    );
   }
 
   async dump(job: Job, cause: DumpCause): Promise<void> {
     job.beginDump(cause, performance.now());
     try {
-      const custody = new Custody(job, cause, this.storage);
-      this.kept.set(job, custody);
-      const { ownBytes, startMs, freedBytes, elapsedMs } = await custody.dump(() => this.brake.handOver(job));
+      const dumped = new DumpedJob(job, cause, this.storage);
+      this.dumped.set(job, dumped);
+      const { ownBytes, startMs, freedBytes, elapsedMs } = await dumped.dump(() => this.holds.handOver(job));
       job.endDump(ownBytes, performance.now());
       this.pacer.learn(startMs, freedBytes, elapsedMs);
       this.tell(job, 'dumped', `Dumped ${nameOf(job.target)}: freed ${formatBytes(freedBytes)}`, {
         freedBytes,
         elapsedMs,
       });
-      job.call ??= custody.alarm.rewire();
+      job.wakeRequest ??= dumped.triggers.listenAgain();
     } catch (error) {
       this.release(job);
       this.fail(job, 'dump', error);
     }
-    this.brake.takeBack(job);
+    this.holds.takeBack(job);
   }
 
   async restore(job: Job, cause: RestoreCause): Promise<void> {
-    const custody = this.kept.get(job);
-    if (!custody) return;
+    const dumped = this.dumped.get(job);
+    if (!dumped) return;
     job.beginRestore(cause);
     try {
-      const { restoredBytes, elapsedMs } = await custody.restore();
+      const { restoredBytes, elapsedMs } = await dumped.restore();
       const message = `Restored ${nameOf(job.target)}: ${formatBytes(restoredBytes)} back in memory`;
       job.endRestore(performance.now());
       this.release(job);
@@ -66,14 +69,14 @@ export class Keeper implements Hands {
   }
 
   holdOnly(jobs: readonly Job[]): Promise<Job[]> {
-    return this.brake.holdOnly(jobs);
+    return this.holds.holdOnly(jobs);
   }
 
   listen(): void {
-    for (const [job, custody] of this.kept) {
-      if (job.phase === 'dumping' && job.call) custody.cancel();
+    for (const [job, dumped] of this.dumped) {
+      if (job.phase === 'dumping' && job.wakeRequest) dumped.cancel();
       if (job.phase !== 'dumped') continue;
-      if (custody.isStillDumped()) job.call ??= custody.alarm.check();
+      if (dumped.isStillDumped()) job.wakeRequest ??= dumped.triggers.check();
       // One that is ending has lost its mark along with its memory.
       else if (residentBytes(job.target) > 0) {
         job.endRestore(performance.now());
@@ -84,14 +87,14 @@ export class Keeper implements Hands {
   }
 
   adopt(find: (pid: number) => Job | undefined): boolean {
-    const before = this.kept.size;
+    const before = this.dumped.size;
     for (const dump of listWatchedDumps()) {
       const job = find(dump.record.pid);
-      if (job && this.kept.has(job)) continue;
+      if (job && this.dumped.has(job)) continue;
       if (job && stateOf(dump.record) === 'dumped') this.takeOver(job, dump);
       else discardImage(dump.record);
     }
-    return this.kept.size > before;
+    return this.dumped.size > before;
   }
 
   adjust(pools: readonly Pool[]): readonly Pool[] {
@@ -104,31 +107,31 @@ export class Keeper implements Hands {
   }
 
   cancelDumps(): void {
-    for (const [job, custody] of this.kept) if (job.phase === 'dumping') custody.cancel();
+    for (const [job, dumped] of this.dumped) if (job.phase === 'dumping') dumped.cancel();
   }
 
   private takeOver(job: Job, { record, cause }: WatchedDump): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
     job.adopt(cause, Math.max(record.freedBytes ?? 0, record.memoryBytes ?? 0), performance.now() - ageMs);
-    const custody = new Custody(job, cause, this.storage, record);
-    this.kept.set(job, custody);
+    const dumped = new DumpedJob(job, cause, this.storage, record);
+    this.dumped.set(job, dumped);
     // Whatever is unread may have come while nobody was listening, so it rings.
-    job.call ??= custody.alarm.rewire();
+    job.wakeRequest ??= dumped.triggers.listenAgain();
     const message = `Picked up ${nameOf(job.target)}, which a watcher dumped ${formatDuration(ageMs)} ago`;
     this.tell(job, 'adopted', message, { cause });
   }
 
   private release(job: Job): void {
-    const custody = this.kept.get(job);
-    this.kept.delete(job);
-    custody?.[Symbol.dispose]();
+    const dumped = this.dumped.get(job);
+    this.dumped.delete(job);
+    dumped?.[Symbol.dispose]();
   }
 
   private fail(job: Job, verb: 'dump' | 'restore', error: unknown): void {
     const { kind, message, remedy } = toFailure(error);
     const details = { error: { kind, message, remedy } };
-    if (kind === 'cancelled' && verb === 'dump' && job.call) {
-      const why = job.call.reason;
+    if (kind === 'cancelled' && verb === 'dump' && job.wakeRequest) {
+      const why = job.wakeRequest.reason;
       job.callOff(performance.now());
       this.tell(job, 'failed', `Called off the dump of ${nameOf(job.target)}: ${why}`, details);
       return;

@@ -1,8 +1,14 @@
 // Knowing when a dumped process is needed: input has arrived for it, or a signal.
 import { toFailure } from '../errors.ts';
-import { ALL_INPUTS, Doorbell, SOCKETS } from './doorbell.ts';
-import type { Call } from './policy/job.ts';
+import type { RestoreCause } from '../operations/watch-events.ts';
+import { ALL_INPUTS, InputWatch, SOCKETS } from './input.ts';
 import { MEANINGFUL, SignalWatch, TERMINATING } from './signals.ts';
+
+/** Something that a dumped process must be back for. */
+export interface WakeRequest {
+  readonly cause: RestoreCause;
+  readonly reason: string;
+}
 
 const SENSES = {
   /** Nobody has said that it is a server, so it may be waiting for anything. */
@@ -12,26 +18,26 @@ const SENSES = {
 } as const;
 
 /** Make it before the dump, so that nothing which arrives during the dump is missed. */
-export class Alarm implements Disposable {
-  readonly bell?: Doorbell;
+export class WakeTriggers implements Disposable {
+  readonly input?: InputWatch;
   private readonly signals: SignalWatch;
 
   constructor(pid: number, sense: keyof typeof SENSES) {
     const { inputs, signals } = SENSES[sense];
     this.signals = new SignalWatch(pid, signals);
-    this.bell = inputs && new Doorbell(pid, inputs);
+    this.input = inputs && new InputWatch(pid, inputs);
   }
 
   /** Before the dump: starts to listen, and ignores the input that is there now. Returns the descriptors with some. */
   ignoreUnread(): number[] {
-    this.bell?.wire();
-    return (this.bell?.takeRings() ?? []).filter(({ isReadable }) => isReadable).map(({ fd }) => fd);
+    this.input?.addNew();
+    return (this.input?.takeEvents() ?? []).filter(({ isReadable }) => isReadable).map(({ fd }) => fd);
   }
 
   /** After the dump: it may have opened more sockets before it was held. If they can't be heard, it must come back. */
-  rewire(): Call | undefined {
+  listenAgain(): WakeRequest | undefined {
     try {
-      this.bell?.wire();
+      this.input?.addNew();
       return undefined;
     } catch (error) {
       return { cause: 'input', reason: toFailure(error).message };
@@ -39,14 +45,14 @@ export class Alarm implements Disposable {
   }
 
   /** Reports a piece of input only once. */
-  check(): Call | undefined {
+  check(): WakeRequest | undefined {
     const signal = this.signals.find();
     if (signal) return { cause: 'signal', reason: `it was sent ${signal}` };
-    const [ring] = this.bell?.takeRings() ?? [];
+    const [ring] = this.input?.takeEvents() ?? [];
     return ring && { cause: 'input', reason: `input arrived on its descriptor ${ring.fd}` };
   }
 
   [Symbol.dispose](): void {
-    this.bell?.[Symbol.dispose]();
+    this.input?.[Symbol.dispose]();
   }
 }

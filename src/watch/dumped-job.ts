@@ -3,12 +3,13 @@
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump.ts';
 import type { RestoreReport } from '../operations/restore.ts';
+import type { DumpCause } from '../operations/watch-events.ts';
 import type { DumpRecord } from '../store/record.ts';
-import { Alarm } from './alarm.ts';
-import { DumpCheck } from './dump-check.ts';
+import { DumpCheck } from '../wake/dump-check.ts';
+import { WakeTriggers } from '../wake/triggers.ts';
 import { dumpArguments, Errand, restoreArguments } from './errand.ts';
 import { discardImage, findWatchedRecord, labelOf } from './ownership.ts';
-import type { DumpCause, Job } from './policy/job.ts';
+import type { Job } from './policy/job.ts';
 import type { Storage } from './settings.ts';
 
 export interface Dumped {
@@ -19,8 +20,8 @@ export interface Dumped {
   readonly startMs?: number;
 }
 
-export class Custody implements Disposable {
-  readonly alarm: Alarm;
+export class DumpedJob implements Disposable {
+  readonly triggers: WakeTriggers;
   private errand?: Errand<unknown>;
   /** For when the store had no room for a record. */
   private report?: DumpReport;
@@ -32,13 +33,13 @@ export class Custody implements Disposable {
     private readonly storage: Storage,
     private record?: DumpRecord,
   ) {
-    this.alarm = new Alarm(job.target.pid, cause === 'idle' ? 'everything' : 'termination');
+    this.triggers = new WakeTriggers(job.target.pid, cause === 'idle' ? 'everything' : 'termination');
     this.check = new DumpCheck(job.target);
   }
 
   async dump(handOver: () => Promise<void>): Promise<Dumped> {
-    this.alarm.ignoreUnread();
-    if (this.alarm.bell?.size === 0) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
+    this.triggers.ignoreUnread();
+    if (this.triggers.input?.size === 0) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
     const errand = new Errand<DumpReport>(dumpArguments(this.job.target, labelOf(this.cause), this.storage), handOver);
     this.errand = errand;
     const outcome = await errand.outcome;
@@ -72,7 +73,7 @@ export class Custody implements Disposable {
 
   /** Removes the image, unless the process still needs it. */
   [Symbol.dispose](): void {
-    this.alarm[Symbol.dispose]();
+    this.triggers[Symbol.dispose]();
     if (this.record) discardImage(this.record);
   }
 }

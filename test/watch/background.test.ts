@@ -2,7 +2,8 @@ import { chmodSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { isAlive } from '../../src/proc/target.ts';
-import { readGuard, startGuard, stopGuard } from '../../src/watch/guard.ts';
+import { startWatcher as startInBackground, stopWatcher } from '../../src/watch/background.ts';
+import { listWatchers } from '../../src/watch/journal.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { startHolder } from '../support/programs.ts';
@@ -15,21 +16,24 @@ function useSandbox() {
   return box;
 }
 
-describe.skipIf(lacks('the guard', 'gcc', 'root'))('the guard', () => {
+describe.skipIf(lacks('a watcher in the background', 'gcc', 'root'))('a watcher in the background', () => {
   test('starts, shows itself, and stops', async () => {
     const [box, holder] = [useSandbox(), await startHolder(1)];
-    expect(readGuard()).toBeUndefined();
-    const guard = await startGuard({ pids: [holder.pid], engine: 'ptrace', program: [DUMPTOP] });
-    expect(readGuard()).toMatchObject({ pid: guard.pid, summary: expect.stringContaining('keeping 10% available') });
-    await stopGuard(guard);
-    expect(isAlive(guard)).toBe(false);
+    expect(listWatchers().at(-1)).toBeUndefined();
+    const watcher = await startInBackground({ pids: [holder.pid], engine: 'ptrace', program: [DUMPTOP] });
+    expect(listWatchers().at(-1)).toMatchObject({
+      pid: watcher.pid,
+      summary: expect.stringContaining('keeping 10% available'),
+    });
+    await stopWatcher(watcher);
+    expect(isAlive(watcher)).toBe(false);
     expect(readdirSync(box.store)).toEqual([]);
   });
 
   test('says why it could not start', async () => {
     useSandbox();
     const message = `cannot watch ${2 ** 22}: there is no such process`;
-    await expect(startGuard({ pids: [2 ** 22], program: [DUMPTOP] })).rejects.toMatchObject({
+    await expect(startInBackground({ pids: [2 ** 22], program: [DUMPTOP] })).rejects.toMatchObject({
       kind: 'not-found',
       message,
     });
@@ -39,12 +43,12 @@ describe.skipIf(lacks('the guard', 'gcc', 'root'))('the guard', () => {
     const [box, large, small] = [useSandbox(), await startHolder(24), await startHolder(12)];
     const watcher = await startWatcher(box, '-p', `${large.pid},${small.pid}`, '--budget', '32M');
     await watcher.until('dumped');
-    expect(readGuard()?.events).toEqual(watcher.events);
+    expect(listWatchers().at(-1)?.events).toEqual(watcher.events);
     const file = join(box.store, readdirSync(box.store).find((name) => name.startsWith('watch-')) ?? '');
     chmodSync(file, 0o666);
-    expect(readGuard()).toBeUndefined();
+    expect(listWatchers().at(-1)).toBeUndefined();
     chmodSync(file, 0o600);
     await watcher.stop('SIGKILL');
-    expect(readGuard()).toBeUndefined();
+    expect(listWatchers().at(-1)).toBeUndefined();
   });
 });

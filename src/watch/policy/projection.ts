@@ -1,11 +1,12 @@
 // The world as it will be once the decisions made so far are carried out.
-import type { DumpCause, Job, RestoreCause } from './job.ts';
+import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
+import type { Job } from './job.ts';
 import type { Decision, Pool, Rules, World } from './world.ts';
 
 export type JobView = Readonly<Job>;
 
 /** Each takes memory of its own, at a time when memory is short. */
-const MAX_ERRANDS = 4;
+const MAX_CHILDREN = 4;
 /** Among all the machine's processes, one this small is not what fills it, and may be someone's terminal. */
 const BYSTANDER_SHARE = 0.01;
 
@@ -13,7 +14,7 @@ export function sum<T>(items: readonly T[], measure: (item: T) => number): numbe
   return items.reduce((total, item) => total + measure(item), 0);
 }
 
-export class Ledger {
+export class Projection {
   readonly decisions: Decision[] = [];
   private readonly begun = new Map<JobView, Job['phase']>();
 
@@ -39,7 +40,7 @@ export class Ledger {
   }
 
   mayBegin(phase: 'dumping' | 'restoring'): boolean {
-    return this.inPhase(phase).length < MAX_ERRANDS;
+    return this.inPhase(phase).length < MAX_CHILDREN;
   }
 
   /** Counts the restores under way as done. */

@@ -9,7 +9,7 @@ import type { ProcessTable } from './table.ts';
 const LIFE_MS = 15_000;
 
 /** What is dumped: the store's records, joined with the marks that the table has found. */
-export class Ledger {
+export class DumpList {
   dumps: readonly Dump[] = [];
   /** Why the store can't be read, if it can't. */
   problem = '';

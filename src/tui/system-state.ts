@@ -1,27 +1,27 @@
 import type { EngineName } from '../engine/engine.ts';
 import { chooseEngine, type EngineChoice } from '../engine/select.ts';
 import { UserNames } from '../proc/users.ts';
+import { DumpList } from '../processes/dump-list.ts';
+import { ProcessHistory } from '../processes/history.ts';
+import { Machine } from '../processes/machine.ts';
+import { ProcessTable } from '../processes/table.ts';
 import { listWatchers, type WatcherStatus } from '../watch/journal.ts';
-import { Focus } from './focus.ts';
-import { Ledger } from './ledger.ts';
-import { Machine } from './machine.ts';
-import { ProcessTable } from './table.ts';
 
 function readWatchers(): WatcherStatus[] {
   try {
     return listWatchers();
   } catch {
-    // The ledger says what is wrong with the store.
+    // The list of dumps says what is wrong with the store.
     return [];
   }
 }
 
 /** Everything that the screen shows about the system. */
-export class Monitor {
+export class SystemState {
   readonly table: ProcessTable;
-  readonly ledger: Ledger;
+  readonly dumpList: DumpList;
   readonly machine = new Machine();
-  readonly focus = new Focus();
+  readonly history = new ProcessHistory();
   readonly users = new UserNames();
   engine: EngineName = 'ptrace';
   watchers: readonly WatcherStatus[] = [];
@@ -35,13 +35,13 @@ export class Monitor {
     private readonly engineChoice: EngineChoice,
   ) {
     this.table = new ProcessTable(only);
-    this.ledger = new Ledger(only);
+    this.dumpList = new DumpList(only);
   }
 
   async refresh(): Promise<void> {
     await this.table.refresh();
-    await this.ledger.refresh(this.table);
-    await Promise.all([this.machine.refresh(this.countEvents()), this.focus.refresh()]);
+    await this.dumpList.refresh(this.table);
+    await Promise.all([this.machine.refresh(this.countEvents()), this.history.refresh()]);
     this.engine = chooseEngine(this.engineChoice);
     this.watchers = readWatchers();
     this.refreshedAt = performance.now();
@@ -51,7 +51,7 @@ export class Monitor {
 
   /** Whoever did them: this screen, another dumptop, or `cat`. */
   private countEvents(): { dumps: number; restores: number } {
-    const dumped = this.ledger.dumps.filter(({ state }) => state === 'dumped');
+    const dumped = this.dumpList.dumps.filter(({ state }) => state === 'dumped');
     const now = new Set(dumped.map(({ pid, id }) => `${pid}:${id}`));
     const before = this.dumpedIds ?? now;
     this.dumpedIds = now;

@@ -6,7 +6,7 @@ const SAMPLES = 240;
 const KEEP_MS = 20_000;
 
 /** A longer history of one process: the selected one. */
-export class Focus {
+export class ProcessHistory {
   process: Process | undefined;
   cpuPercents: number[] = [];
   sizes: number[] = [];

@@ -7,7 +7,7 @@ const MLOCK_ONFAULT = 1;
 const syscall = bind('long syscall(long, unsigned long, unsigned long, long)');
 
 /** Loads the native code that a hold needs, and pins each page of code once it is used, as far as this user may. */
-export function stayResident(): void {
+export function lockMemory(): void {
   const call = syscall();
   for (const [, start = '', end = ''] of (readText('/proc/self/maps') ?? '').matchAll(/^(\w+)-(\w+) r-.p .* \/.*$/gm)) {
     const address = Number.parseInt(start, 16);
