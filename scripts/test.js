@@ -1,51 +1,40 @@
-// `npm test`: installs what the tests need, builds, and runs vitest with any further arguments.
-import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+// node scripts/test.js quick|full [--only] [vitest's arguments]: installs what a tier needs, builds, and runs it.
+// `full` includes `quick`, unless --only follows.
+import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
+import { FULL_NEEDS, findInstallCommand, findMissing, install, QUICK_NEEDS } from './packages.js';
 
 const root = join(import.meta.dirname, '..');
-const POLICY = '/usr/sbin/policy-rc.d';
-/** Debian would start these, now and at every boot. The tests run their own, and earlyoom only in a guest. */
-const SERVICES = ['earlyoom', 'munge', 'postgresql', 'redis-server', 'slurmctld', 'slurmd'];
-const isRoot = process.getuid?.() === 0;
+const [tier, ...args] = process.argv.slice(2);
+const isFull = tier === 'full';
 
-/** @returns {string[]} */
-function missingPackages() {
-  const wanted = readFileSync(join(root, 'test/packages.txt'), 'utf8').match(/^[a-z0-9][\w.+-]*/gm) ?? [];
-  const query = spawnSync('dpkg-query', ['-W', '-f', `\${db:Status-Status} \${Package}\\n`], { encoding: 'utf8' });
-  const installed = new Set((query.stdout ?? '').split('\n'));
-  return wanted.filter((name) => !installed.has(`installed ${name}`));
-}
+const DOWNLOADS = `The full tests also download two Debian kernels with their headers, which are unpacked in ~/.cache/dumptop-test
+(1 GB) and booted only under QEMU; and Node 22, Node 24 and dumptop's dependencies from npm, into scratch folders.`;
 
-/** @param {string[]} packages */
-function install(packages) {
-  const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
-  execFileSync('apt-get', ['update', '-qq'], { stdio: 'inherit', env });
-  const hasPolicy = existsSync(POLICY);
-  if (!hasPolicy) writeFileSync(POLICY, '#!/bin/sh\nexit 101\n', { mode: 0o755 });
-  try {
-    execFileSync('apt-get', ['install', '-qq', '-y', '--no-install-recommends', ...packages], {
-      stdio: 'inherit',
-      env,
-    });
-  } finally {
-    if (!hasPolicy) rmSync(POLICY);
+/** @param {readonly string[]} needs */
+function provide(needs) {
+  const command = findInstallCommand(findMissing(needs));
+  if (command && process.getuid?.() === 0) {
+    console.error(`Installing what the tests need:\n  ${command.join(' ')}`);
+    if (isFull && process.stdin.isTTY) {
+      console.error('Press Enter to go on, or Ctrl-C to stop.');
+      if (spawnSync('/bin/sh', ['-c', 'read -r answer'], { stdio: 'inherit' }).status !== 0) process.exit(1);
+    }
+    install(command);
   }
-  for (const name of packages) if (SERVICES.includes(name)) spawnSync('systemctl', ['disable', name]);
+  const missing = findMissing(needs);
+  if (missing.length === 0) return;
+  console.error(`Tests that need these will be skipped: ${missing.join(', ')}`);
+  const remedy = findInstallCommand(missing);
+  if (remedy) console.error(`To run them:\n  sudo ${remedy.join(' ')}`);
 }
 
-let missing = missingPackages();
-if (missing.length > 0 && isRoot) {
-  install(missing);
-  missing = missingPackages();
-}
-if (missing.length > 0) {
-  console.error(`Some tests will be skipped. To run them:\n  sudo apt-get install ${missing.join(' ')}`);
-}
+if (isFull) console.error(DOWNLOADS);
+provide(isFull ? FULL_NEEDS : QUICK_NEEDS);
 await import('./build.js');
-const vitest = spawnSync(join(root, 'node_modules/.bin/vitest'), ['run', ...process.argv.slice(2)], {
+const vitest = spawnSync(join(root, 'node_modules/.bin/vitest'), ['run', ...args.filter((arg) => arg !== '--only')], {
   cwd: root,
   stdio: 'inherit',
-  env: { ...process.env, DUMPTOP_TEST_MISSING: missing.join(' ') },
+  env: { ...process.env, DUMPTOP_TEST_TIER: isFull && !args.includes('--only') ? '' : tier },
 });
 process.exitCode = vitest.status ?? 1;

@@ -51,17 +51,20 @@ test('run becomes its command, with its arguments, streams, signals and exit cod
   expect(await running).toMatchObject({ exitCode: 9, stdout: `${running.pid} in --a b\nSigIgn:\t0000000000000000` });
 });
 
-describe.skipIf(lacks('dump and restore', 'gcc', 'python3', 'root'))('dump and restore', () => {
-  test('refuse PID 1, dumptop itself and its ancestors, even with --force', async () => {
-    // In a PID namespace of the test's own, so that a broken guard could reach nothing else.
-    const { stderr } = await sandbox().shell(`
+describe.skipIf(lacks('dump and restore', 'gcc', 'python3', 'ptrace'))('dump and restore', () => {
+  test.skipIf(lacks('a namespace', 'root'))(
+    'refuse PID 1, dumptop itself and its ancestors, even with --force',
+    async () => {
+      // In a PID namespace of the test's own, so that a broken guard could reach nothing else.
+      const { stderr } = await sandbox().shell(`
       export -f dumptop
       unshare --pid --fork --mount-proc bash -c '
         dumptop dump 1 -f
         bash -c "dumptop dump \\$\\$ -f; true"
         bash -c "exec \\$NODE \\$DUMPTOP dump \\$\\$ -f"; true'`);
-    expect(stderr).toMatch(/it is PID 1.*it is an ancestor of dumptop.*it is dumptop itself/s);
-  });
+      expect(stderr).toMatch(/it is PID 1.*it is an ancestor of dumptop.*it is dumptop itself/s);
+    },
+  );
 
   test('refuse a zombie, a thread, a process dumped already and one that is not', async () => {
     const { run, json } = sandbox();

@@ -2,11 +2,11 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { listThreads } from '../../src/proc/read.ts';
 import { sandbox } from '../support/dumptop.ts';
-import { lacks } from '../support/needs.ts';
+import { lacks, USER, USER_CELL } from '../support/needs.ts';
 import { MIB, PROGRAMS, rss, start, startHolder } from '../support/programs.ts';
 import { startCase, startNamed, startReady } from '../support/screen.ts';
 
-describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop list', () => {
+describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'ptrace'))('dumptop list', () => {
   test('has every process, the largest first, with its figures and its dump', async () => {
     const [running, dumped, { json }] = [await startHolder(16), await startHolder(), sandbox()];
     const [report] = await json('dump', dumped.pid);
@@ -15,7 +15,7 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop list'
     expect(sizes).toEqual(sizes.toSorted((a, b) => b - a));
     const entry = (pid: number) => all.find((one) => one.pid === pid);
     expect(entry(running.pid)).toMatchObject({
-      ...{ name: 'holder', ppid: process.pid, user: 'root', state: 'S', threads: 2, cpuPercent: 0 },
+      ...{ name: 'holder', ppid: process.pid, user: USER, state: 'S', threads: 2, cpuPercent: 0 },
       ...{ rssBytes: rss(running.pid), dumped: false, imagePath: null },
     });
     expect(entry(running.pid).freeableBytes).toBeGreaterThan(16 * MIB);
@@ -38,7 +38,9 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop list'
 
   test('prints no control code, and ends quietly in a pipe', async () => {
     const [{ pid }, { run, json, shell }] = [await startNamed('a\x1b[2J\nb) R (\x9b'), sandbox()];
-    expect((await run(['list', '-p', pid])).stdout).toMatch(/^.*COMMAND\n *\d+ +root .* S +a\?\[2J\?b\) R \(\?$/);
+    expect((await run(['list', '-p', pid])).stdout).toMatch(
+      RegExp(String.raw`^.*COMMAND\n *\d+ +${USER_CELL} .* S +a\?\[2J\?b\) R \(\?$`),
+    );
     expect((await json('list', '-p', pid))[0].name).toBe('a\x1b[2J\nb) R (\x9b');
     expect(await shell('dumptop list | head -0')).toMatchObject({ exitCode: 0, stderr: '' });
   });
@@ -60,7 +62,7 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop list'
   });
 });
 
-describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'root'))('dumptop maps', () => {
+describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'ptrace'))('dumptop maps', () => {
   test('splits the areas into dumpable and skipped, with reasons and totals', async () => {
     const [{ pid }, { run, json }] = [await startCase('hard-memory', 'locked'), sandbox()];
     const { areas, ...totals } = await json('maps', pid);

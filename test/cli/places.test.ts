@@ -15,7 +15,7 @@ test('the store is $DUMPTOP_DIR, else the XDG state folder, else a default', () 
   );
 });
 
-describe.skipIf(lacks('where images go', 'gcc', 'gzip', 'zstd', 'util-linux-extra', 'root'))('where images go', () => {
+describe.skipIf(lacks('places', 'gcc', 'gzip', 'zstd', 'util-linux-extra', 'ptrace'))('where images go', () => {
   test('the store: private, out of the page cache, listed, and cleared by the restore', async () => {
     const { json, store } = sandbox();
     const holder = await startHolder(16);
@@ -101,20 +101,23 @@ describe.skipIf(lacks('where images go', 'gcc', 'gzip', 'zstd', 'util-linux-extr
     expect(existsSync(`/dev/shm/dumptop-test-${holder.pid}`)).toBe(false);
   });
 
-  test('a place without room is refused before it fills, and auto compresses to fit', async () => {
-    const { shell } = sandbox();
-    const [random, text] = [await startHolder(32), await startHolder(32, {}, 'compressible')];
-    const { stdout, stderr } = await shell(`
+  test.skipIf(lacks('mounting', 'root'))(
+    'a place without room is refused before it fills, and auto compresses to fit',
+    async () => {
+      const { shell } = sandbox();
+      const [random, text] = [await startHolder(32), await startHolder(32, {}, 'compressible')];
+      const { stdout, stderr } = await shell(`
       export -f dumptop; mkdir small
       unshare --mount bash -c 'mount -t tmpfs -o size=16m none small
         dumptop dump ${random.pid} -o small -f; echo $?
         dumptop dump ${text.pid} -o small -f --compress none; echo $? $(ls small)
         dumptop dump ${text.pid} -o small -f --json; dumptop restore ${text.pid} > /dev/null'`);
-    expect(String(stderr).match(/small has 16 MiB free and the image needs 32 MiB/g)).toHaveLength(2);
-    const [first, second, report = ''] = String(stdout).split('\n');
-    expect([first, second, JSON.parse(report)[0].compression]).toEqual(['6', '6', 'zstd']);
-    expect([await random.ask(), await text.ask()]).toEqual(['whole', 'whole']);
-  });
+      expect(String(stderr).match(/small has 16 MiB free and the image needs 32 MiB/g)).toHaveLength(2);
+      const [first, second, report = ''] = String(stdout).split('\n');
+      expect([first, second, JSON.parse(report)[0].compression]).toEqual(['6', '6', 'zstd']);
+      expect([await random.ask(), await text.ask()]).toEqual(['whole', 'whole']);
+    },
+  );
 
   test('--force replaces a file, but never the image of a process that is still dumped', async () => {
     const { json, run } = sandbox();

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { listDescendants } from '../../src/processes/family.ts';
 import { sandbox } from '../support/dumptop.ts';
-import { lacks } from '../support/needs.ts';
+import { lacks, USER, USER_CELL } from '../support/needs.ts';
 import { compile, start, startHolder, state } from '../support/programs.ts';
 import { openScreen, startCase, startNamed } from '../support/screen.ts';
 
@@ -12,14 +12,16 @@ async function startThree() {
   return [(await startHolder(24)).pid, (await startHolder(16)).pid, (await startHolder(8)).pid];
 }
 
-describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
+describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('browsing', () => {
   test('shows meters, and a table sorted by memory', async () => {
     const pids = await startThree();
     const screen = await openScreen(pids.toReversed());
     expect(screen.pids()).toEqual(pids);
     expect(screen.text()).toMatch(/Mem +[■▪·]+ +[\d.]+[MGT]\/[\d.]+[MGT][\s\S]*Swap [■·]+[\s\S]*store [\d.]+ .iB free/);
     expect(screen.text()).toMatch(/PID USER +RSS▼ FREES +SWAP %MEM %CPU +TREND +GROWTH IDLE STATE +COMMAND/);
-    expect(screen.row(pids[0])).toMatch(/^> +\d+ root +2[56]M +2[56]M +0 +[\d.]+ +[\d.]+ .* S +holder 24/);
+    expect(screen.row(pids[0])).toMatch(
+      RegExp(String.raw`^> +\d+ ${USER_CELL} +2[56]M +2[56]M +0 +[\d.]+ +[\d.]+ .* S +holder 24`),
+    );
     await screen.shows(
       /RSS 2[56] MiB · PSS 2[45] MiB · private 24 MiB · shared .* · swap 0 B · 2 threads · .* of CPU in/,
     );
@@ -135,7 +137,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('browsing', () => {
     }
     screen.type('\x1b[<65;10;10M');
     await expect.poll(() => screen.pids()[0]).toBe(pids[3]);
-    screen.click(` ${pids[9]} root`);
+    screen.click(` ${pids[9]} ${USER.slice(0, 2)}`);
     await expect.poll(screen.selected).toBe(pids[9]);
     screen.click('Sort');
     await screen.shows('Sort by');

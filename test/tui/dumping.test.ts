@@ -17,7 +17,7 @@ function freezeDumpOf(pid: number) {
   throw new Error('no dump began');
 }
 
-describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('dumping from the screen', () => {
+describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('dumping from the screen', () => {
   test('d and y dump, quitting says so, and r in a later run restores', async () => {
     const holder = await startHolder(32);
     const screen = await openScreen([holder.pid]);
@@ -165,24 +165,27 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('dumping from the sc
     await screen.shows(`Dumped ${server.pid}`);
   });
 
-  test('a PID that is used again between d and y is not hit, by the screen or by its command', async () => {
-    const { ask, prefix } = await startNamespace();
-    const startAs700 = 'echo 699 > /proc/sys/kernel/ns_last_pid; sleep 1000 & echo $!';
-    expect(await ask(startAs700)).toBe('700');
-    const started = await ask(`cut -d' ' -f22 /proc/700/stat`);
-    const screen = await openScreen([1, 700], { prefix });
-    screen.type('1\rd');
-    await screen.shows('Cannot dump 1 (bash): it is PID 1');
-    screen.type('700\rd');
-    await screen.shows(/Frees .* and writes/);
-    expect(await ask(`kill 700; wait; ${startAs700}`)).toBe('700');
-    screen.press('y');
-    await screen.shows('700 (sleep) has ended. Nothing was done.');
-    await screen.shows('No process is selected');
-    const command = `${process.execPath} ${DUMPTOP} dump 700 --expect 700:${started}`;
-    expect(await ask(`DUMPTOP_DIR=${screen.box.store} ${command} 2>&1 | head -1`)).toMatch('has its PID now');
-    expect(readdirSync(screen.box.store)).toEqual([]);
-  });
+  test.skipIf(lacks('a namespace', 'root'))(
+    'a PID that is used again between d and y is not hit, by the screen or by its command',
+    async () => {
+      const { ask, prefix } = await startNamespace();
+      const startAs700 = 'echo 699 > /proc/sys/kernel/ns_last_pid; sleep 1000 & echo $!';
+      expect(await ask(startAs700)).toBe('700');
+      const started = await ask(`cut -d' ' -f22 /proc/700/stat`);
+      const screen = await openScreen([1, 700], { prefix });
+      screen.type('1\rd');
+      await screen.shows('Cannot dump 1 (bash): it is PID 1');
+      screen.type('700\rd');
+      await screen.shows(/Frees .* and writes/);
+      expect(await ask(`kill 700; wait; ${startAs700}`)).toBe('700');
+      screen.press('y');
+      await screen.shows('700 (sleep) has ended. Nothing was done.');
+      await screen.shows('No process is selected');
+      const command = `${process.execPath} ${DUMPTOP} dump 700 --expect 700:${started}`;
+      expect(await ask(`DUMPTOP_DIR=${screen.box.store} ${command} 2>&1 | head -1`)).toMatch('has its PID now');
+      expect(readdirSync(screen.box.store)).toEqual([]);
+    },
+  );
 
   test('a signal to a dumped process says what will happen, and can restore first', async () => {
     const [holder, box] = [await startHolder(), sandbox()];

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { readStatus } from '../../src/proc/status.ts';
 import { widthOf } from '../../src/text/width.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
-import { lacks } from '../support/needs.ts';
+import { lacks, USER_CELL } from '../support/needs.ts';
 import { startHolder, state } from '../support/programs.ts';
 import { openScreen, openTerminal, screenCommand, startCase, startNamed, startNamespace } from '../support/screen.ts';
 
@@ -24,7 +24,7 @@ async function openShell() {
   return shell;
 }
 
-describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
+describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('terminals', () => {
   test.each(['q', 'C-c', 'F10', 'SIGTERM', 'SIGINT'])('after %s the terminal is as it was found', async (end) => {
     const [holder, shell] = [await startHolder(), await openShell()];
     const modes = MODES.map((mode) => shell.variable(mode));
@@ -78,7 +78,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
     screen.press('C-l', ...programs.flatMap(() => ['Down']), 'd');
     await screen.shows('and writes');
     const rows = programs.map(({ pid }) => screen.row(pid));
-    for (const row of rows) expect(row).toMatch(/ root +[45]\.\dM .* S {7}\S/);
+    for (const row of rows) expect(row).toMatch(RegExp(String.raw` ${USER_CELL} +[45]\.\dM .* S {7}\S`));
     expect(new Set(rows.map((row) => row.indexOf(' S  '))).size).toBe(1);
     expect(rows.join('\n')).toMatch(
       /x\) R 9 \(y[\s\S]*two\?lines[\s\S]*\?\[2J\?\]0;t\?\?1m[\s\S]*あ日本語のプロセス名[\s\S]*\?evil[\s\S]*…[\s\S]*a\ufffd/,
@@ -92,7 +92,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
   test('a process whose main thread has ended has its real size', async () => {
     const { pid } = await startCase('hard-threads', 'main-ended');
     await expect.poll(() => state(pid)).toBe('Z');
-    expect((await openScreen([pid])).row(pid)).toMatch(/ root +(9\.\d|1\d)M .* S +hard-threads main-ended/);
+    expect((await openScreen([pid])).row(pid)).toMatch(
+      RegExp(String.raw` ${USER_CELL} +(9\.\d|1\d)M .* S +hard-threads main-ended`),
+    );
   });
 
   test('at 38x10 a process can be read, looked into, dumped and restored', async () => {
@@ -196,14 +198,17 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'root'))('terminals', () => {
     await terminal.shows(new RegExp(`^ *PID .*COMMAND\n *${holder.pid} .*holder 8\nended=0\n`));
   });
 
-  test('the highest PID is whole, and processes that come and go cause no error', async () => {
-    const { ask, prefix } = await startNamespace();
-    const highest = Number(await ask('cat /proc/sys/kernel/pid_max')) - 1;
-    expect(await ask(`echo ${highest - 1} > /proc/sys/kernel/ns_last_pid; sleep 1000 & echo $!`)).toBe(`${highest}`);
-    const screen = openTerminal([...prefix, process.execPath, DUMPTOP, '-d', '0.001']);
-    await expect.poll(() => screen.row(highest)).toMatch('sleep 1000');
-    expect(await ask('for n in {1..600}; do /bin/true; done; echo done')).toBe('done');
-    expect(screen.text()).not.toMatch('Cannot');
-    expect(screen.row(highest)).toMatch('sleep 1000');
-  });
+  test.skipIf(lacks('a namespace', 'root'))(
+    'the highest PID is whole, and processes that come and go cause no error',
+    async () => {
+      const { ask, prefix } = await startNamespace();
+      const highest = Number(await ask('cat /proc/sys/kernel/pid_max')) - 1;
+      expect(await ask(`echo ${highest - 1} > /proc/sys/kernel/ns_last_pid; sleep 1000 & echo $!`)).toBe(`${highest}`);
+      const screen = openTerminal([...prefix, process.execPath, DUMPTOP, '-d', '0.001']);
+      await expect.poll(() => screen.row(highest)).toMatch('sleep 1000');
+      expect(await ask('for n in {1..600}; do /bin/true; done; echo done')).toBe('done');
+      expect(screen.text()).not.toMatch('Cannot');
+      expect(screen.row(highest)).toMatch('sleep 1000');
+    },
+  );
 });

@@ -16,7 +16,7 @@ function useSandbox() {
   return box;
 }
 
-describe.skipIf(lacks('a watcher in the background', 'gcc', 'root'))('a watcher in the background', () => {
+describe.skipIf(lacks('a watcher in the background', 'gcc', 'ptrace'))('a watcher in the background', () => {
   test('starts, shows itself, and stops', async () => {
     const [box, holder] = [useSandbox(), await startHolder(1)];
     expect(listWatchers().at(-1)).toBeUndefined();

@@ -25,7 +25,7 @@ async function twoHolders() {
   return { large, small, flags: ['-p', `${large.pid},${small.pid}`, '--budget', '56M'] };
 }
 
-describe.skipIf(lacks('watch', 'gcc', 'root'))('watch --budget', () => {
+describe.skipIf(lacks('watch', 'gcc', 'ptrace'))('watch --budget', () => {
   test.for([
     ['the store', []],
     [
@@ -101,19 +101,33 @@ describe.skipIf(lacks('watch', 'gcc', 'root'))('watch --budget', () => {
     expect([await large.ask(), await small.ask()]).toEqual(['whole', 'whole']);
   });
 
-  test('--prefer goes first, and --avoid and another --user never go', async () => {
-    const tag = uniqueTag();
-    const sizes = { avoided: 48, foreign: 44, large: 32, preferred: 16 };
-    const asNobody = ['--reuid=65534', '--inh-caps=+dac_override', '--ambient-caps=+dac_override'];
-    const jobs = Object.entries(sizes).map(([word, mib]) =>
-      start('setpriv', [...(word === 'foreign' ? asNobody : []), compile('holder'), tag, word, `${mib}`]),
-    );
-    for (const job of jobs) expect(await job.nextLine()).toBe('ready');
-    const choice = ['--match', tag, '--avoid', 'nothing', '--avoid', 'avoided', '--prefer', 'preferred', '-u', 'root'];
-    const watcher = await startWatcher(sandbox(), ...choice, '--budget', '1M');
-    await watcher.until('warning');
-    expect(watcher.all('dump').map(({ pid }) => pid)).toEqual([jobs[3].pid]);
-  });
+  test.skipIf(lacks('another user', 'root'))(
+    '--prefer goes first, and --avoid and another --user never go',
+    async () => {
+      const tag = uniqueTag();
+      const sizes = { avoided: 48, foreign: 44, large: 32, preferred: 16 };
+      const asNobody = ['--reuid=65534', '--inh-caps=+dac_override', '--ambient-caps=+dac_override'];
+      const jobs = Object.entries(sizes).map(([word, mib]) =>
+        start('setpriv', [...(word === 'foreign' ? asNobody : []), compile('holder'), tag, word, `${mib}`]),
+      );
+      for (const job of jobs) expect(await job.nextLine()).toBe('ready');
+      const choice = [
+        '--match',
+        tag,
+        '--avoid',
+        'nothing',
+        '--avoid',
+        'avoided',
+        '--prefer',
+        'preferred',
+        '-u',
+        'root',
+      ];
+      const watcher = await startWatcher(sandbox(), ...choice, '--budget', '1M');
+      await watcher.until('warning');
+      expect(watcher.all('dump').map(({ pid }) => pid)).toEqual([jobs[3].pid]);
+    },
+  );
 
   test('--dry-run says what it would do, and touches nothing', async () => {
     const { large, flags } = await twoHolders();
