@@ -6,6 +6,7 @@ import { type JobContext, ProcessFailure } from '../operations/job.ts';
 import { readStat } from '../proc/stat.ts';
 import { isAlive } from '../proc/target.ts';
 import { printable, toJson } from '../text/printable.ts';
+import { channel } from './channel.ts';
 import { printFailure, warn } from './output.ts';
 import { ProgressDisplay, type ProgressStyle } from './progress.ts';
 import { type StreamName, writeBriefly } from './stdio.ts';
@@ -64,7 +65,8 @@ export async function runJob<Report extends object>(job: Job<Report>, flags: Job
       await job.run(pids, context, (report) => {
         display.clear();
         reports.push(report);
-        if (!flags.json) writeBriefly(job.reportTo, `${printable(job.describe(report))}\n`);
+        if (channel) channel.send({ type: 'output', value: report });
+        else if (!flags.json) writeBriefly(job.reportTo, `${printable(job.describe(report))}\n`);
       });
     } catch (error) {
       display.clear();
@@ -74,6 +76,7 @@ export async function runJob<Report extends object>(job: Job<Report>, flags: Job
         failure,
         `cannot ${job.verb} ${pid}${name ? ` (${name})` : ''}: `,
         stateAfter(job.verb, pid, failure),
+        { pid, name: name ?? null },
       );
       failures.push({
         pid,
@@ -83,6 +86,6 @@ export async function runJob<Report extends object>(job: Job<Report>, flags: Job
     }
     if (cancelling.signal.aborted) break;
   }
-  if (flags.json) writeBriefly(job.reportTo, `${toJson([...reports, ...failures])}\n`);
+  if (flags.json && !channel) writeBriefly(job.reportTo, `${toJson([...reports, ...failures])}\n`);
   return reports;
 }

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
-import { EXIT_CODES } from '../errors.ts';
+import { EXIT_CODES, Failure } from '../errors.ts';
+import { channel } from './channel.ts';
 import { printFailure } from './output.ts';
 import { buildProgram } from './program.ts';
 import { guardStandardStreams } from './stdio.ts';
@@ -17,6 +18,7 @@ try {
 buildProgram(process.argv[2])
   .parseAsync()
   .catch((error) => {
-    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.usage;
-    else printFailure(error);
+    if (!(error instanceof CommanderError)) printFailure(error);
+    else if (channel) printFailure(new Failure('usage', error.message.replace(/^error: |\.$/g, '')));
+    else process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.usage;
   });

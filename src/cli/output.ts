@@ -1,25 +1,33 @@
+import type { FailureMessage } from '../client/messages.ts';
 import { EXIT_CODES, toFailure } from '../errors.ts';
 import { printable, toJson } from '../text/printable.ts';
+import { channel } from './channel.ts';
 
 export function print(line: string): void {
   process.stdout.write(`${line}\n`);
 }
 
 export function printJson(value: unknown): void {
-  print(toJson(value));
+  if (channel) channel.send({ type: 'output', value });
+  else print(toJson(value));
 }
 
 export function warn(message: string): void {
-  process.stderr.write(`dumptop: ${printable(message)}.\n`);
+  if (channel) channel.send({ type: 'warning', message });
+  else process.stderr.write(`dumptop: ${printable(message)}.\n`);
 }
 
 /** The cause on one line, then the state of things and the next step. The first failure sets the exit code. */
-export function printFailure(error: unknown, lead = '', state = ''): void {
+export function printFailure(error: unknown, lead = '', state = '', subject?: FailureMessage['process']): void {
   const { kind, message, remedy } = toFailure(error);
+  process.exitCode ||= EXIT_CODES[kind];
+  if (channel) {
+    channel.send({ type: 'failure', error: { kind, message, remedy }, lead, state, process: subject });
+    return;
+  }
   warn(lead + message);
   const advice = [state, remedy].filter(Boolean).join(' ');
   if (advice) process.stderr.write(`${printable(advice)}\n`);
-  process.exitCode ||= EXIT_CODES[kind];
 }
 
 /** Pads columns to their widest cell. Text that may hold wide characters belongs in the last one. */

@@ -14,6 +14,7 @@ import {
   progressOption,
   restorePipeOption,
 } from './arguments.ts';
+import { channel } from './channel.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
 
@@ -57,6 +58,7 @@ function defineDump(program: Command): void {
     .addOption(restorePipeOption().implies({ wake: true }))
     .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
     .addOption(expectOption())
+    .addOption(new Option('--await-handover', 'start, then wait until the caller has let go').hideHelp())
     .addOption(new Option('--on-cue', 'start, then wait for the end of standard input').hideHelp())
     .addOption(engineOption())
     .addOption(progressOption())
@@ -139,6 +141,7 @@ export function buildProgram(only?: string): Command {
     .exitOverride()
     .configureOutput({
       outputError: (text, write) =>
+        !channel &&
         write(
           text
             .replace(/^error:/, 'dumptop:')

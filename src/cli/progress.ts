@@ -2,6 +2,7 @@ import type { Progress } from '../operations/job.ts';
 import { nowMs } from '../sys/clock.ts';
 import { toJson } from '../text/printable.ts';
 import { describeProgress } from '../text/progress.ts';
+import { channel } from './channel.ts';
 import { isTerminal } from './stdio.ts';
 
 export type ProgressStyle = 'auto' | 'json' | 'none';
@@ -26,7 +27,8 @@ export class ProgressDisplay {
     if (isNewPhase && progress.doneBytes === 0) this.copyStartedAt = now;
     [this.last, this.shownAt] = [progress, now];
     const elapsedMs = Math.round(now - this.copyStartedAt);
-    if (this.style === 'json') process.stderr.write(`${toJson({ event: 'progress', ...progress, elapsedMs })}\n`);
+    if (channel) channel.send({ type: 'progress', progress });
+    else if (this.style === 'json') process.stderr.write(`${toJson({ event: 'progress', ...progress, elapsedMs })}\n`);
     else if (this.style === 'auto' && isTerminal('stderr') && process.env.TERM !== 'dumb')
       this.draw(progress, elapsedMs);
   }

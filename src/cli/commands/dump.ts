@@ -7,6 +7,7 @@ import { inheritedFd } from '../../store/inlet.ts';
 import { koffi } from '../../sys/libc.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { awaitCue } from '../../watch/cue.ts';
+import { channel } from '../channel.ts';
 import { type JobFlags, runJob } from '../jobs.ts';
 
 export interface DumpFlags extends JobFlags {
@@ -20,6 +21,8 @@ export interface DumpFlags extends JobFlags {
   readonly force?: boolean;
   readonly label?: string;
   readonly onCue?: boolean;
+  readonly awaitHandover?: boolean;
+  readonly wake?: boolean;
 }
 
 function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree }: DumpFlags): void {
@@ -44,15 +47,15 @@ function describe({ pid, name, freedBytes, imageBytes, path, place }: DumpReport
 
 export async function runDump(pids: readonly number[], flags: DumpFlags): Promise<DumpReport[]> {
   checkEachHasAPlace(pids, flags);
-  if (flags.onCue) {
+  if (flags.onCue || flags.awaitHandover) {
     await loadEngine(chooseEngine(flags.engine));
     koffi();
-    await awaitCue();
+    await (channel ? channel.awaitHandover() : awaitCue());
   }
   const { tree = false, includeShared = false, force = false } = flags;
   const options: DumpOptions = { ...flags, tree, includeShared, force };
   const fd = flags.output === undefined ? undefined : inheritedFd(flags.output, 1);
-  return runJob<DumpReport>(
+  const reports = await runJob<DumpReport>(
     {
       verb: 'dump',
       groups: tree || flags.together ? [pids] : pids.map((pid) => [pid]),
@@ -62,4 +65,6 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
     },
     flags,
   );
+  if (flags.wake) channel?.send({ type: 'staying' });
+  return reports;
 }

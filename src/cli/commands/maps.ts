@@ -4,6 +4,7 @@ import { type MapsArea, type MapsSummary, verdictOf } from '../../operations/map
 import { shortBytes } from '../../text/figures.ts';
 import { toJson } from '../../text/printable.ts';
 import { formatBytes } from '../../text/sizes.ts';
+import { channel } from '../channel.ts';
 import { print, printFailure, printJson, printTable } from '../output.ts';
 
 export interface MapsFlags extends MapsOptions {
@@ -38,7 +39,7 @@ function printTotals({ pid, name, dumped, rssBytes, writtenBytes, freedBytes, st
 async function showMaps(pid: number, { json, summary: isBrief, ...options }: MapsFlags): Promise<void> {
   const { areas, ...summary } = await listAreas(pid, options);
   if (json && isBrief) return printJson(summary);
-  // An area a line, which the screen relies on.
+  if (channel) return [summary, ...areas].forEach(printJson);
   if (json) return print(`${toJson(summary).slice(0, -1)},"areas":[\n${areas.map(toJson).join(',\n')}\n]}`);
   if (!isBrief) {
     printSection(

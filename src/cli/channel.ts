@@ -1,0 +1,43 @@
+// The child's end of the channel to a caller in src/client. While it is open, all that dumptop has to say goes there.
+import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+import { CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from '../client/messages.ts';
+
+export class Channel {
+  private readonly socket: Socket;
+  /** Resolves if the caller ends, and wanted the command to stop then. */
+  readonly abandoned: Promise<void>;
+
+  constructor(fd: number, stopsWithCaller: boolean) {
+    // Loaded here, since a command that has no caller should not pay for it.
+    const net: typeof import('node:net') = createRequire(import.meta.url)('node:net');
+    // Its writes never block, so a caller that is stopped or busy can't keep a process held.
+    this.socket = new net.Socket({ fd, readable: true, writable: true });
+    this.socket.on('error', () => {}).unref();
+    this.abandoned = new Promise((resolve) => stopsWithCaller && this.socket.resume().once('close', () => resolve()));
+  }
+
+  send(message: Message): void {
+    if (this.socket.writable) this.socket.write(`${JSON.stringify(message)}\n`);
+  }
+
+  /**
+   * Node takes a while to start, and a job would grow all that while. So a watcher may hold the job, and lets go only
+   * when the dump is ready to take over. The end of the caller lets go too.
+   */
+  async awaitHandover(): Promise<void> {
+    if (this.socket.destroyed) return;
+    this.send({ type: 'ready' });
+    await new Promise((resolve) => this.socket.ref().once('data', resolve).once('close', resolve));
+    this.socket.unref();
+  }
+}
+
+function openChannel(): Channel | undefined {
+  const { [CHANNEL_VARIABLE]: fd, [STOP_WITH_CALLER_VARIABLE]: stopsWithCaller } = process.env;
+  delete process.env[CHANNEL_VARIABLE];
+  delete process.env[STOP_WITH_CALLER_VARIABLE];
+  return fd ? new Channel(Number(fd), Boolean(stopsWithCaller)) : undefined;
+}
+
+export const channel: Channel | undefined = openChannel();

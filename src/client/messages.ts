@@ -1,0 +1,29 @@
+// The channel between a caller and its child dumptop: a socket on a descriptor of its own, with one JSON object a line.
+import type { Progress } from '../operations/job.ts';
+import type { FailureDetails } from '../operations/reports.ts';
+
+/** Names the descriptor. The child removes both variables, so a `--pipe` command never sees them. */
+export const CHANNEL_VARIABLE = 'DUMPTOP_CHANNEL';
+/** Set if the end of the caller is a request to stop. */
+export const STOP_WITH_CALLER_VARIABLE = 'DUMPTOP_STOP_WITH_CALLER';
+
+export interface FailureMessage {
+  readonly type: 'failure';
+  readonly error: FailureDetails;
+  /** What could not be done, as in `cannot dump 740 (sendmail): `. */
+  readonly lead: string;
+  /** How the process was left, in whole sentences. */
+  readonly state: string;
+  readonly process?: { readonly pid: number; readonly name: string | null };
+}
+
+/** What the child sends. The caller sends only a line break, in answer to `ready`. */
+export type Message =
+  | { readonly type: 'output'; readonly value: unknown }
+  | { readonly type: 'progress'; readonly progress: Progress }
+  | { readonly type: 'warning'; readonly message: string }
+  | FailureMessage
+  /** It has started up, and waits for the handover. */
+  | { readonly type: 'ready' }
+  /** Its result is whole, but it stays: `dump --wake`. */
+  | { readonly type: 'staying' };

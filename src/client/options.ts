@@ -1,0 +1,110 @@
+// What a caller can ask of each command. An option is its flag's name in camel case.
+import type { EngineChoice } from '../engine/select.ts';
+import type { CompressChoice } from '../operations/compression.ts';
+import type { Progress } from '../operations/job.ts';
+import type { ProcessId } from '../proc/target.ts';
+
+export interface Listeners {
+  /** Aborting makes the command back out, unless it is past the point of no return. */
+  readonly signal?: AbortSignal;
+  /** At each new phase of a dump or a restore, and at most ten times a second between. */
+  onProgress?(progress: Progress): void;
+  /** Something that went wrong without failing the command. */
+  onWarning?(message: string): void;
+}
+
+export interface Controls extends Listeners {
+  /**
+   * For a dump. The child starts up, and touches the process only once this has resolved; if it rejects, the dump is
+   * cancelled. `startMs` is how long the start took.
+   */
+  onReady?(startMs: number): void | Promise<void>;
+  /** Cancels a child that has said nothing for so long, as behind a hung disk or `--pipe` command. */
+  readonly maxSilenceMs?: number;
+  /** The end of the caller cancels the command. Otherwise the command runs to its end. */
+  readonly stopWithCaller?: boolean;
+  /** Changes to the child's environment. Undefined removes a variable. */
+  readonly env?: Readonly<Record<string, string | undefined>>;
+}
+
+export interface DumpRequest {
+  /** A new file, or a folder. The default is the store. */
+  readonly output?: string;
+  /** A shell command that gets the image. Memory is freed only if it succeeds. */
+  readonly pipe?: string;
+  readonly compress?: CompressChoice;
+  /** Take their descendants too, all as one. */
+  readonly tree?: boolean;
+  /** Hold all before writing any, and free all or none. */
+  readonly together?: boolean;
+  /** Take also the pages shared with a forked relative. They come back as copies. */
+  readonly includeShared?: boolean;
+  /** Allow a tmpfs, an existing file, or a process that the session needs. */
+  readonly force?: boolean;
+  /** Leave a process behind that restores each when it is needed, or when `signal` aborts. */
+  readonly wake?: boolean;
+  /** With `pipe`: the shell command that fetches the image again. It implies `wake`. */
+  readonly restorePipe?: string;
+  /** A note to keep with the dump. */
+  readonly label?: string;
+  /** Refuse a PID that now belongs to a process with another start time (field 22 of /proc/PID/stat). */
+  readonly expect?: readonly ProcessId[];
+  readonly engine?: EngineChoice;
+}
+
+export interface RestoreRequest {
+  /** The image's file. The default is wherever the dump put it. */
+  readonly input?: string;
+  /** A shell command that prints the image. */
+  readonly pipe?: string;
+  /** Every dumped process of this store, in place of PIDs. */
+  readonly all?: boolean;
+  /** Their dumped descendants too, all as one. */
+  readonly tree?: boolean;
+  /** All are back before any runs. */
+  readonly together?: boolean;
+  /** Go ahead although memory is short, or the image is another user's. */
+  readonly force?: boolean;
+  /** Has no effect: a process is restored by the engine that dumped it. */
+  readonly engine?: EngineChoice;
+}
+
+export interface MapsRequest {
+  /** Only the totals: `areas` is empty. */
+  readonly summary?: boolean;
+  /** Read no pages, and so count pages of zeros as written. */
+  readonly quick?: boolean;
+  readonly includeShared?: boolean;
+}
+
+export interface ListRequest {
+  /** Only these. */
+  readonly pids?: readonly number[];
+}
+
+/** Bytes, or text such as `2G` or `10%`. */
+export type Size = number | string;
+/** Seconds, or text such as `30s` or `10m`. */
+export type Duration = number | string;
+/** A regular expression without flags, or its text. */
+export type Pattern = string | RegExp;
+
+export interface WatchRequest
+  extends Pick<DumpRequest, 'output' | 'pipe' | 'restorePipe' | 'compress' | 'includeShared' | 'engine'> {
+  /** Only these. The watcher ends when they all have. */
+  readonly pids?: readonly number[];
+  readonly match?: Pattern | readonly Pattern[];
+  readonly avoid?: Pattern | readonly Pattern[];
+  readonly prefer?: Pattern | readonly Pattern[];
+  readonly user?: string | number | ReadonlyArray<string | number>;
+  readonly minAvailable?: Size;
+  /** A percentage. */
+  readonly maxPressure?: number | string;
+  readonly budget?: Size;
+  readonly minSize?: Size;
+  readonly stoppedFor?: Duration;
+  readonly idleFor?: Duration;
+  readonly turn?: Duration;
+  /** Say what it would do, and touch nothing. */
+  readonly dryRun?: boolean;
+}
