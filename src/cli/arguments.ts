@@ -62,7 +62,7 @@ function parseProcessId(text: string): ProcessId {
 /** For a caller that chose its processes a while ago. */
 export const expectOption = (): Option =>
   new Option('--expect <pid:start,...>', 'refuse a PID that belongs to a process with another start time')
-    .argParser((text) => text.split(',').map(parseProcessId))
+    .argParser((text, earlier: ProcessId[] = []) => [...earlier, ...text.split(',').map(parseProcessId)])
     .hideHelp();
 
 export const includeSharedOption = (): Option =>

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { Failure } from '../errors.ts';
 import { parseDuration } from '../text/durations.ts';
+import { type Pattern, parsePattern } from '../text/patterns.ts';
 import { parseSize } from '../text/sizes.ts';
 import {
   checked,
@@ -12,11 +13,21 @@ import {
   restorePipeOption,
 } from './arguments.ts';
 
+/** With no unit, less than this is not meant as bytes: it is earlyoom's percentage, or some other tool's megabytes. */
+const LEAST_LIMIT_BYTES = 1_000_000;
+const LEAST_PROCESS_BYTES = 4096;
+
 /** A percentage depends on the memory that it is of, so the text is kept. */
-const sizeText = checked((text) => {
-  parseSize(text, 0);
-  return text.trim();
-});
+function sizeText(leastBareBytes: number): (text: string) => string {
+  return checked((typed) => {
+    parseSize(typed, 0);
+    const text = typed.trim();
+    const number = Number(text);
+    if (!(number > 0 && number < leastBareBytes)) return text;
+    const other = number <= 100 ? `${number}% for a share of the memory` : `${number}K for kibibytes`;
+    throw new Failure('usage', `it needs a unit: ${other}, ${number}M for mebibytes, or ${number}B for bytes`);
+  });
+}
 
 const duration = checked(parseDuration);
 
@@ -26,10 +37,12 @@ const share = checked((text) => {
   return percent / 100;
 });
 
-/** Given twice, it matches either. */
-function pattern(text: string, earlier?: RegExp): RegExp {
-  const { source } = checked((checkedText) => new RegExp(checkedText))(nonEmpty(text));
-  return new RegExp(earlier ? `${earlier.source}|${source}` : source);
+function collectPatterns(text: string, earlier: readonly Pattern[] = []): Pattern[] {
+  return [...earlier, checked(parsePattern)(nonEmpty(text))];
+}
+
+function collectUsers(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, ...text.split(',').map((user) => nonEmpty(user).trim())];
 }
 
 export function defineWatch(program: Command): Command {
@@ -44,19 +57,19 @@ export function defineWatch(program: Command): Command {
     .option(
       '--min-available <size>',
       'keep this much memory available, as 2G or 10% (default: 10%; 0 is off)',
-      sizeText,
+      sizeText(LEAST_LIMIT_BYTES),
     )
     .option('--max-pressure <percent>', 'how much of the time work may wait for memory (default: 25%; 0 is off)', share)
-    .option('--budget <size>', 'keep the total RSS of the chosen processes under this', sizeText)
+    .option('--budget <size>', 'keep the total RSS of the chosen processes under this', sizeText(LEAST_LIMIT_BYTES))
     .option('--stopped-for <time>', 'dump what has been stopped this long; restore it when it is continued', duration)
     .option('--idle-for <time>', 'dump what has been idle this long; restore it on input or a signal', duration)
     .optionsGroup('Which processes:')
     .option('-p, --pid <pid,...>', 'only these; the watcher ends when they all have', collectPids)
-    .option('--match <regex>', 'only those whose command line matches', pattern)
-    .option('--avoid <regex>', 'never those whose command line matches', pattern)
-    .option('--prefer <regex>', 'dump these first', pattern)
-    .option('-u, --user <user>', "only this user's, by name or number", nonEmpty)
-    .option('--min-size <size>', 'leave alone those that hold less (default: 8M)', sizeText)
+    .option('--match <regex>', 'only those whose name or command line matches', collectPatterns)
+    .option('--avoid <regex>', 'never those whose name or command line matches', collectPatterns)
+    .option('--prefer <regex>', 'dump these first', collectPatterns)
+    .option('-u, --user <user,...>', "only these users', by name or number", collectUsers)
+    .option('--min-size <size>', 'leave alone those that hold less (default: 8M)', sizeText(LEAST_PROCESS_BYTES))
     .option('--turn <time>', 'how long a job waits before others give way to it (default: 10m)', duration)
     .optionsGroup('Where images go:')
     .option('-o, --output <folder>', 'a folder (default: the store)', nonEmpty)

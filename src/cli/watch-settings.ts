@@ -24,7 +24,7 @@ export interface WatchFlags extends Storage, Pick<Selection, 'match' | 'avoid' |
   readonly stoppedFor?: number;
   readonly idleFor?: number;
   readonly pid?: readonly number[];
-  readonly user?: string;
+  readonly user?: readonly string[];
   readonly minSize?: string;
   readonly turn?: number;
   readonly dryRun?: boolean;
@@ -95,7 +95,7 @@ export function settingsOf(flags: WatchFlags): Settings {
   checkStorage(flags);
   const processes = flags.pid && findProcesses(flags.pid);
   return {
-    selection: { processes, match, avoid, prefer, uid: flags.user === undefined ? undefined : findUid(flags.user) },
+    selection: { processes, match, avoid, prefer, uids: flags.user?.map(findUid) },
     limits: { minAvailable, budgetBytes },
     rules: {
       isNarrowed: Boolean(processes ?? match),

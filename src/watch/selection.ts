@@ -6,6 +6,7 @@ import { findLiveThread, isInFamilyOf, type Stat } from '../proc/stat.ts';
 import { CAP_SYS_PTRACE, hasCapability, readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
 import { lazily } from '../sys/libc.ts';
+import { matchesAny } from '../text/patterns.ts';
 import type { Selection } from './settings.ts';
 
 const OOM_SCORE_ADJ_MIN = -1000;
@@ -25,16 +26,16 @@ export function findProtection(stat: Stat, uid: number): string | undefined {
 /** Undefined for a process that is not chosen. The cheap tests come first, as most processes fail one. */
 export function choose(stat: Stat, selection: Selection): { target: Target; isPreferred: boolean } | undefined {
   const { pid, startTicks, name } = stat;
-  const { processes, match, avoid, prefer } = selection;
+  const { processes, uids, match, avoid, prefer } = selection;
   if (stat.isKernelThread) return undefined;
   if (processes && !processes.some((one) => one.pid === pid && one.startTicks === startTicks)) return undefined;
   const tid = stat.state === 'Z' ? findLiveThread(pid) : pid;
   if (tid === undefined) return undefined;
-  const command = match || avoid || prefer ? readCommandLine(tid) || name : '';
-  if ((match && !match.test(command)) || avoid?.test(command)) return undefined;
+  const texts = match || avoid || prefer ? [name, readCommandLine(tid) || name] : [];
+  if ((match && !matchesAny(match, texts)) || matchesAny(avoid ?? [], texts)) return undefined;
   const { uid, tgid } = readStatus(tid) ?? {};
   // /proc answers to a thread's id too.
   if (tgid !== pid) return undefined;
-  if (uid === undefined || uid !== (selection.uid ?? uid) || findProtection(stat, uid)) return undefined;
-  return { target: { pid, startTicks, name, uid }, isPreferred: prefer?.test(command) ?? false };
+  if (uid === undefined || uids?.includes(uid) === false || findProtection(stat, uid)) return undefined;
+  return { target: { pid, startTicks, name, uid }, isPreferred: matchesAny(prefer ?? [], texts) };
 }

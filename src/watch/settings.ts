@@ -2,16 +2,17 @@ import type { EngineChoice } from '../engine/select.ts';
 import type { CompressChoice } from '../operations/compression.ts';
 import type { ProcessId } from '../proc/target.ts';
 import { formatDuration } from '../text/durations.ts';
+import type { Pattern } from '../text/patterns.ts';
 import { formatBytes } from '../text/sizes.ts';
 import type { Rules } from './policy/world.ts';
 
-/** A process must pass every test that is given. */
+/** A process must pass every test that is given, by matching any one of its entries. */
 export interface Selection {
   readonly processes?: readonly ProcessId[];
-  readonly uid?: number;
-  readonly match?: RegExp;
-  readonly avoid?: RegExp;
-  readonly prefer?: RegExp;
+  readonly uids?: readonly number[];
+  readonly match?: readonly Pattern[];
+  readonly avoid?: readonly Pattern[];
+  readonly prefer?: readonly Pattern[];
 }
 
 export interface Limits {
@@ -39,14 +40,16 @@ export interface Settings {
   readonly isDryRun: boolean;
 }
 
+const spell = (patterns: readonly Pattern[]): string => patterns.map(({ text }) => text).join('|');
+
 /** `processes matching sim: keeping 10% available` */
 export function summarise({ selection, limits, rules }: Settings): string {
-  const { processes, uid, match, avoid } = selection;
+  const { processes, uids, match, avoid } = selection;
   const who = [
     processes ? `PID ${processes.map(({ pid }) => pid).join(', ')}` : 'all processes',
-    uid !== undefined && `of user ${uid}`,
-    match && `matching ${match.source}`,
-    avoid && `except ${avoid.source}`,
+    uids && `of user ${uids.join(' or ')}`,
+    match && `matching ${spell(match)}`,
+    avoid && `except ${spell(avoid)}`,
   ];
   const aims = [
     limits.minAvailable !== undefined && `keeping ${limits.minAvailable} available`,
