@@ -7,13 +7,23 @@ export interface Release {
   readonly packages: readonly string[];
 }
 
-/** The newest release of which apt offers an image (signed or not), the headers and kbuild. */
-export function chooseRelease(series: string, offered: readonly string[]): Release | undefined {
+export interface Apt {
+  /** The names of the kernel packages in its lists. */
+  list(): Promise<readonly string[]>;
+  update(): Promise<unknown>;
+  fetch(release: Release): Promise<unknown>;
+}
+
+/** Beyond these, it is the network that fails. */
+const RELEASES_TO_TRY = 3;
+
+/** The releases of which apt offers an image (signed or not), the headers and kbuild, newest first. */
+export function listReleases(series: string, offered: readonly string[]): Release[] {
   const names = offered
     .flatMap((name) => /^linux-headers-(\d+\.\d+\.\d+(?:-\d+|\+\w+)?)-amd64$/.exec(name)?.[1] ?? [])
     .filter((name) => name.startsWith(`${series}.`))
     .sort((a, b) => b.localeCompare(a, 'en', { numeric: true }));
-  for (const name of names) {
+  return names.flatMap((name) => {
     const choices = [
       [`linux-image-${name}-amd64`, `linux-image-${name}-amd64-unsigned`],
       [`linux-headers-${name}-amd64`],
@@ -21,7 +31,24 @@ export function chooseRelease(series: string, offered: readonly string[]): Relea
       [`linux-kbuild-${name}`, `linux-kbuild-${series}`],
     ];
     const packages = choices.flatMap((either) => either.find((each) => offered.includes(each)) ?? []);
-    if (packages.length === choices.length) return { name: `${name}-amd64`, packages };
-  }
-  return undefined;
+    return packages.length === choices.length ? { name: `${name}-amd64`, packages } : [];
+  });
+}
+
+/** Fetches the newest release that can be had. The lists may be stale or absent, and even fresh ones may name a lost file. */
+export async function fetchNewestRelease(series: string, apt: Apt): Promise<Release> {
+  const failures: string[] = [];
+  const note = (error: Error) => void failures.push(error.message);
+  const tryNewest = async (count: number) => {
+    for (const release of listReleases(series, await apt.list()).slice(0, count)) {
+      if (await apt.fetch(release).then(() => true, note)) return release;
+    }
+    return undefined;
+  };
+  const listed = await tryNewest(1);
+  if (listed) return listed;
+  await apt.update().catch(note);
+  const updated = await tryNewest(RELEASES_TO_TRY);
+  if (updated) return updated;
+  throw new Error([`apt gave no Linux ${series} with its headers. The guests need Debian 12.`, ...failures].join('\n'));
 }

@@ -1,8 +1,8 @@
-import { copyFileSync, mkdirSync, readdirSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { CACHE, cached } from './cache.ts';
-import { chooseRelease } from './kernel-release.ts';
+import { type Apt, fetchNewestRelease } from './kernel-release.ts';
 
 export const KERNELS = ['6.1', '6.12'] as const;
 export type Series = (typeof KERNELS)[number];
@@ -18,23 +18,34 @@ export interface Kernel {
   readonly headers: string;
 }
 
-async function newestRelease(series: Series) {
-  const ask = async () => {
-    const { stdout } = await execa('apt-cache', ['search', '--names-only', '^linux-(image|headers|kbuild)-']);
-    return chooseRelease(series, stdout.match(/^\S+/gm) ?? []);
+const rootOf = (release: string) => join(CACHE, `linux-${release}`);
+
+/** It starts with the machine's lists. An update makes lists of its own, which needs no root and changes nothing. */
+function openApt(): Apt {
+  const state = join(CACHE, 'apt');
+  let env = {};
+  return {
+    async list() {
+      const { stdout } = await execa('apt-cache', ['search', '-n', '^linux-(image|headers|kbuild)-'], { env });
+      return stdout.match(/^\S+/gm) ?? [];
+    },
+    async update() {
+      mkdirSync(join(state, 'lists/partial'), { recursive: true });
+      const settings = join(state, 'apt.conf');
+      writeFileSync(settings, `Dir::State::lists "${state}/lists";\nDir::Cache "${state}";\n`);
+      await execa('flock', [settings, 'apt-get', 'update', '-qq'], { env: { APT_CONFIG: settings } });
+      env = { APT_CONFIG: settings };
+    },
+    fetch: ({ name, packages }) =>
+      execa(join(import.meta.dirname, 'unpack-kernel.sh'), [name, rootOf(name), ...packages], { env }),
   };
-  // Containers often come without package lists.
-  const release = (await ask()) ?? (await execa('apt-get', ['update', '-qq']).then(ask));
-  if (!release) throw new Error(`apt offers no Linux ${series} with its headers: the guests need Debian 12`);
-  return release;
 }
 
 /** The newest Debian kernel of a series, fetched on first use. */
 export async function findKernel(series: Series): Promise<Kernel> {
-  const { name: release, packages } = await newestRelease(series);
-  const root = join(CACHE, `linux-${release}`);
   mkdirSync(CACHE, { recursive: true });
-  await execa(join(import.meta.dirname, 'unpack-kernel.sh'), [release, root, ...packages]);
+  const { name: release } = await fetchNewestRelease(series, openApt());
+  const root = rootOf(release);
   const headers = join(root, `usr/src/linux-headers-${release}`);
   return { release, root, image: join(root, `boot/vmlinuz-${release}`), headers };
 }

@@ -11,7 +11,7 @@ rm -rf "$folder"
 mkdir -p "$folder/debs"
 cd "$folder/debs"
 
-apt-get download -qq "$@"
+apt-get download -qq -o Acquire::Retries=3 "$@"
 for deb in *.deb; do dpkg -x "$deb" "$folder"; done
 cd "$folder"
 rm -r debs
