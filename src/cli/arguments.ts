@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { Failure, toFailure } from '../errors.ts';
 import type { ProcessId } from '../proc/target.ts';
 
@@ -21,6 +21,20 @@ export function collectPids(text: string, earlier: readonly number[] = []): numb
         .map(parsePid),
     ]),
   ];
+}
+
+/** For a command that takes PIDs as arguments: `-p` is how `list`, `watch` and other programs name them. */
+export const pidsOption = (): Option =>
+  new Option('-p, --pid <pids>', 'another way to name the processes: PID,PID').argParser(collectPids);
+
+/** The PIDs among a command's arguments, and those of its `--pid`. */
+export function namedPids(command: Command): number[] {
+  return [...new Set<number>([...(command.processedArgs[0] ?? []), ...(command.opts().pid ?? [])])];
+}
+
+export function requiredPids(command: Command): number[] {
+  const pids = namedPids(command);
+  return pids.length > 0 ? pids : command.error("error: missing required argument 'pid'");
 }
 
 /** Makes a parser that throws a Failure fit for an option. */

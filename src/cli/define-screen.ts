@@ -1,7 +1,15 @@
 // The definitions of the screen, and of the commands that only show something.
 import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
 import { parseDuration } from '../text/durations.ts';
-import { checked, collectPids, engineOption, includeSharedOption, jsonOption, parsePid } from './arguments.ts';
+import {
+  checked,
+  collectPids,
+  engineOption,
+  includeSharedOption,
+  jsonOption,
+  pidsOption,
+  requiredPids,
+} from './arguments.ts';
 import { examples } from './program.ts';
 
 const [MIN_DELAY_MS, DEFAULT_DELAY_MS, MAX_DELAY_MS] = [1, 1500, 86_400_000];
@@ -55,13 +63,17 @@ export function defineViewingCommands(program: Command): void {
   program
     .command('maps')
     .description("show what a dump would do with each area of a process's memory")
-    .argument('<pid>', 'the process to look into', parsePid)
+    .usage('[options] <pid...>')
+    .argument('[pid...]', 'the processes to look into, one after another', collectPids)
+    .addOption(pidsOption())
     .option('--summary', 'print only the totals')
     .option('--quick', 'read no pages, and so count pages of zeros as written')
     .addOption(includeSharedOption())
     .addOption(jsonOption())
     .addHelpText(...examples('dumptop maps 740', 'dumptop maps 740 --summary --json'))
-    .action(async (pid, flags) => (await import('./commands/maps.ts')).runMaps(pid, flags));
+    .action(async (_pids, flags, command) =>
+      (await import('./commands/maps.ts')).runMaps(requiredPids(command), flags),
+    );
 }
 
 export function defineHelpCommands(program: Command): void {

@@ -10,8 +10,11 @@ import {
   expectOption,
   includeSharedOption,
   jsonOption,
+  namedPids,
   nonEmpty,
+  pidsOption,
   progressOption,
+  requiredPids,
   restorePipeOption,
 } from './arguments.ts';
 import { channel } from './channel.ts';
@@ -46,7 +49,9 @@ function defineDump(program: Command): void {
     .command('dump')
     .summary("write processes' memory to images, and free it")
     .description('Write the memory of each process to an image, and free it. The process waits until it is restored.')
-    .argument('<pid...>', 'the processes to dump', collectPids)
+    .usage('[options] <pid...>')
+    .argument('[pid...]', 'the processes to dump', collectPids)
+    .addOption(pidsOption())
     .option('-o, --output <file>', 'a file, a folder, or - for standard output (default: the store)', nonEmpty)
     .option('--pipe <command>', 'send the image through a shell command, and free only if that succeeds', nonEmpty)
     .addOption(compressOption())
@@ -70,7 +75,8 @@ function defineDump(program: Command): void {
         `dumptop dump 740 --pipe 'ssh backup "cat > sim.dump"'`,
       ),
     )
-    .action(async (pids, flags) => {
+    .action(async (_pids, flags, command) => {
+      const pids = requiredPids(command);
       if (flags.wake) await (await import('./commands/wake.ts')).runDumpAndWake(pids, flags);
       else await (await import('./commands/dump.ts')).runDump(pids, flags);
     });
@@ -82,6 +88,7 @@ function defineRestore(program: Command): void {
     .summary('put their memory back, and let them go on')
     .description('Put the memory of each dumped process back, and let it go on. zstd and gzip are known by content.')
     .argument('[pid...]', 'the processes to restore', collectPids)
+    .addOption(pidsOption())
     .option('-i, --input <file>', 'the image, or - for standard input (default: where the dump put it)', nonEmpty)
     .option('--pipe <command>', 'take the image from a shell command', nonEmpty)
     .option('-a, --all', 'restore every dumped process')
@@ -98,7 +105,9 @@ function defineRestore(program: Command): void {
         "dumptop restore 740 --pipe 'ssh backup cat sim.dump'",
       ),
     )
-    .action(async (pids, flags) => (await import('./commands/restore.ts')).runRestore(pids ?? [], flags));
+    .action(async (_pids, flags, command) =>
+      (await import('./commands/restore.ts')).runRestore(namedPids(command), flags),
+    );
 }
 
 function defineImageCommands(program: Command): void {

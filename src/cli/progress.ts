@@ -1,4 +1,4 @@
-import type { Progress } from '../operations/job.ts';
+import type { Progress } from '../operations/progress.ts';
 import { nowMs } from '../sys/clock.ts';
 import { toJson } from '../text/printable.ts';
 import { describeProgress } from '../text/progress.ts';

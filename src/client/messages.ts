@@ -1,6 +1,7 @@
 // The channel between a caller and its child dumptop: a socket on a descriptor of its own, with one JSON object a line.
-import type { Progress } from '../operations/job.ts';
-import type { FailureDetails } from '../operations/reports.ts';
+
+import type { FailureDetails } from '../operations/failures.ts';
+import type { Progress } from '../operations/progress.ts';
 
 /** Names the descriptor. The child removes both variables, so a `--pipe` command never sees them. */
 export const CHANNEL_VARIABLE = 'DUMPTOP_CHANNEL';

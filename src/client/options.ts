@@ -1,7 +1,7 @@
 // What a caller can ask of each command. An option is its flag's name in camel case.
 import type { EngineChoice } from '../engine/select.ts';
 import type { CompressChoice } from '../operations/compression.ts';
-import type { Progress } from '../operations/job.ts';
+import type { Progress } from '../operations/progress.ts';
 import type { ProcessId } from '../proc/target.ts';
 
 export interface Listeners {

@@ -1,6 +1,6 @@
 // How a child's command ended, put together from what it sent.
 import { Failure, toFailure } from '../errors.ts';
-import type { FailedProcess } from '../operations/reports.ts';
+import type { FailedProcess } from '../operations/failures.ts';
 import type { FailureMessage } from './messages.ts';
 
 const MAX_STDERR_CHARACTERS = 8192;

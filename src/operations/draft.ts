@@ -22,7 +22,7 @@ import {
   SMALL_IMAGE_BYTES,
 } from './compression.ts';
 import { type Destination, openDestination, type Placement } from './destination.ts';
-import type { JobContext, Meter } from './job.ts';
+import type { Meter, OperationContext } from './progress.ts';
 
 export interface DraftOptions extends Placement, HoldOptions {
   readonly compress: CompressChoice;
@@ -46,7 +46,7 @@ export class Draft implements AsyncDisposable {
     private readonly held: Held,
     private readonly destination: Destination,
     private readonly options: DraftOptions,
-    private readonly context: JobContext,
+    private readonly context: OperationContext,
   ) {
     const { place, file } = destination;
     const { pid, startTicks } = findTarget(process.pid);
@@ -64,7 +64,7 @@ export class Draft implements AsyncDisposable {
     };
   }
 
-  static async open(held: Held, options: DraftOptions, context: JobContext): Promise<Draft> {
+  static async open(held: Held, options: DraftOptions, context: OperationContext): Promise<Draft> {
     const destination = await openDestination(options, imageName({ ...held.target, id: held.hold.id }));
     const draft = new Draft(held, destination, options, context);
     draft.save(draft.record);

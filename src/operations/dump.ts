@@ -7,19 +7,22 @@ import { findLiveThread } from '../proc/stat.ts';
 import { findTarget, type ProcessId, residentBytes } from '../proc/target.ts';
 import { listDescendants } from '../processes/family.ts';
 import type { DumpRecord } from '../store/record.ts';
+import { Cleanup } from '../sys/cleanup.ts';
 import { nowMs } from '../sys/clock.ts';
 import type { Compression } from './compression.ts';
+import { isFolder } from './destination.ts';
 import { Draft, type DraftOptions, type Held } from './draft.ts';
-import { Cleanup, type JobContext, Meter, onBehalfOf, ProcessFailure } from './job.ts';
+import { onBehalfOf, ProcessFailure } from './failures.ts';
+import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
+import { Meter, type OperationContext } from './progress.ts';
 
-export interface DumpOptions extends DraftOptions {
+export interface DumpOptions extends DraftOptions, Grouping {
   readonly engine: EngineChoice;
-  /** Take each process's descendants too. */
-  readonly tree: boolean;
   /** The processes that the caller meant, in case a PID has been used again since. */
   readonly expect?: readonly ProcessId[];
 }
 
+/** An entry of `dump --json`. */
 export interface DumpReport {
   readonly pid: number;
   readonly name: string;
@@ -35,7 +38,7 @@ export interface DumpReport {
   readonly elapsedMs: number;
 }
 
-async function holdOne(pid: number, options: DumpOptions, context: JobContext): Promise<Held> {
+async function holdOne(pid: number, options: DumpOptions, context: OperationContext): Promise<Held> {
   const target = await onBehalfOf({ pid }, context.signal, () => findTarget(pid));
   return onBehalfOf(target, context.signal, async () => {
     context.signal.throwIfAborted();
@@ -55,7 +58,7 @@ async function holdOne(pid: number, options: DumpOptions, context: JobContext): 
 async function holdAll(
   pids: readonly number[],
   options: DumpOptions,
-  context: JobContext,
+  context: OperationContext,
   cleanup: Cleanup,
 ): Promise<Held[]> {
   const held: Held[] = [];
@@ -84,10 +87,10 @@ async function holdAll(
  * Dumps processes as one: all are held before any is written, and all are written before any is freed.
  * `onDumped` hears of each as it is freed.
  */
-export async function dump(
+async function dumpAsOne(
   pids: readonly number[],
   options: DumpOptions,
-  context: JobContext,
+  context: OperationContext,
   onDumped: (report: DumpReport) => void,
 ): Promise<void> {
   const started = nowMs();
@@ -115,4 +118,28 @@ export async function dump(
     const elapsedMs = Math.round(nowMs() - started);
     onDumped({ pid: target.pid, name: target.name, ...image, rssBeforeBytes, rssAfterBytes, freedBytes, elapsedMs });
   }
+}
+
+function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree }: DumpOptions): void {
+  if (pids.length === 1 && !tree) return;
+  if (output !== undefined && !isFolder(output)) {
+    throw new Failure('usage', 'one file holds the image of one process', 'Give --output a folder.');
+  }
+  if (output === undefined && pipe !== undefined && !pipe.includes('DUMPTOP_PID')) {
+    throw new Failure(
+      'usage',
+      'the command would run once for each process',
+      'Put $DUMPTOP_PID in the name that it writes to.',
+    );
+  }
+}
+
+/** It rejects only for options that make no sense. What goes wrong with a process is among the results. */
+export async function dump(
+  pids: readonly number[],
+  options: DumpOptions,
+  context: GroupContext<DumpReport>,
+): Promise<Results<DumpReport>> {
+  checkEachHasAPlace(pids, options);
+  return runGroups(groupsOf(pids, options), context, (group, onDone) => dumpAsOne(group, options, context, onDone));
 }

@@ -1,26 +1,34 @@
 import type { EngineName, PendingRestore } from '../engine/engine.ts';
 import { checkFit } from '../engine/fit.ts';
-import { readMark } from '../engine/mark.ts';
+import { isDumped, readMark } from '../engine/mark.ts';
 import { loadEngine } from '../engine/select.ts';
 import { Failure, toFailure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
 import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
 import { PAGE_BYTES } from '../proc/page.ts';
+import { readStat } from '../proc/stat.ts';
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
+import { listDescendants } from '../processes/family.ts';
 import { isTrustedOwner } from '../store/folder.ts';
 import { type Origin, openInlet } from '../store/inlet.ts';
 import { Store } from '../store/store.ts';
+import { Cleanup } from '../sys/cleanup.ts';
 import { nowMs } from '../sys/clock.ts';
+import { onBehalfOf } from './failures.ts';
+import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
 import { type Dump, listDumps } from './images.ts';
-import { Cleanup, type JobContext, Meter, onBehalfOf } from './job.ts';
+import { Meter, type OperationContext } from './progress.ts';
 
-export interface RestoreOptions {
+export interface RestoreOptions extends Grouping {
+  /** Every dumped process that the store has a record of, in place of PIDs. */
+  readonly all?: boolean;
   /** A file or `-`. */
   readonly input?: string;
   readonly pipe?: string;
   readonly force: boolean;
 }
 
+/** An entry of `restore --json`. */
 export interface RestoreReport {
   readonly pid: number;
   readonly name: string;
@@ -66,7 +74,7 @@ async function claim(
   pid: number,
   dumps: readonly Dump[],
   options: RestoreOptions,
-  context: JobContext,
+  context: OperationContext,
 ): Promise<Claim> {
   const { signal } = context;
   const target = await onBehalfOf({ pid }, signal, () => findTarget(pid));
@@ -108,7 +116,7 @@ async function fill(claimed: Claim, { force }: RestoreOptions): Promise<void> {
   meter.signal.throwIfAborted();
 }
 
-function forget(dump: Dump | undefined, context: JobContext): void {
+function forget(dump: Dump | undefined, context: OperationContext): void {
   try {
     using store = Store.open();
     if (dump?.record) store?.remove(dump.record);
@@ -118,10 +126,10 @@ function forget(dump: Dump | undefined, context: JobContext): void {
 }
 
 /** Restores processes as one: all are back before any runs. `onRestored` hears of each once it runs. */
-export async function restore(
+async function restoreAsOne(
   pids: readonly number[],
   options: RestoreOptions,
-  context: JobContext,
+  context: OperationContext,
   onRestored: (report: RestoreReport) => void,
 ): Promise<void> {
   const started = nowMs();
@@ -166,4 +174,32 @@ export async function restore(
       });
     }
   }
+}
+
+function isDumpedPid(pid: number): boolean {
+  const stat = readStat(pid);
+  return stat !== undefined && isDumped(stat);
+}
+
+async function choosePids(named: readonly number[], { all, tree }: RestoreOptions): Promise<readonly number[]> {
+  if (Boolean(all) === named.length > 0) throw new Failure('usage', 'expected either PIDs or --all');
+  if (all) {
+    const dumps = await listDumps({ scan: false });
+    return [...new Set(dumps.filter(({ state }) => state === 'dumped').map(({ pid }) => pid))];
+  }
+  const family = tree ? [...named, ...listDescendants(named)].filter(isDumpedPid) : [];
+  return family.length > 0 ? family : named;
+}
+
+/** It rejects only if it can't choose the processes. What goes wrong with one of them is among the results. */
+export async function restore(
+  named: readonly number[],
+  options: RestoreOptions,
+  context: GroupContext<RestoreReport>,
+): Promise<Results<RestoreReport>> {
+  const pids = await choosePids(named, options);
+  if (pids.length > 1 && options.input !== undefined) {
+    throw new Failure('usage', 'one file holds the image of one process');
+  }
+  return runGroups(groupsOf(pids, options), context, (group, onDone) => restoreAsOne(group, options, context, onDone));
 }

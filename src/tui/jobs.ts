@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Progress } from '../operations/job.ts';
+import type { Progress } from '../operations/progress.ts';
 import { type ChildEnd, runDumptop } from './child.ts';
 
 const POLL_MS = 20;

@@ -54,6 +54,9 @@ async function showMaps(pid: number, { json, summary: isBrief, ...options }: Map
   printTotals(summary);
 }
 
-export async function runMaps(pid: number, flags: MapsFlags): Promise<void> {
-  await showMaps(pid, flags).catch((error) => printFailure(error, `cannot look into ${pid}: `));
+export async function runMaps(pids: readonly number[], flags: MapsFlags): Promise<void> {
+  for (const pid of pids) {
+    if (pid !== pids[0] && !flags.json) print('');
+    await showMaps(pid, flags).catch((error) => printFailure(error, `cannot look into ${pid}: `));
+  }
 }

@@ -1,0 +1,62 @@
+// Dumping or restoring several processes: a group is done as one, and fails on its own.
+import { isDumped } from '../engine/mark.ts';
+import { readStat } from '../proc/stat.ts';
+import { isAlive } from '../proc/target.ts';
+import { detailsOf, type FailedProcess, ProcessFailure } from './failures.ts';
+import type { OperationContext } from './progress.ts';
+
+export interface Grouping {
+  /** With their descendants, all as one. */
+  readonly tree?: boolean;
+  readonly together?: boolean;
+}
+
+/** How a process is left after a failure. */
+export type ProcessState = 'running' | 'dumped' | 'ended';
+
+export interface GroupContext<Report> extends OperationContext {
+  /** Hears of each process as soon as it is done. */
+  onReport(report: Report): void;
+  onFailure(failed: FailedProcess, state: ProcessState): void;
+}
+
+/** `--json` prints both in one array. */
+export interface Results<Report> {
+  readonly reports: readonly Report[];
+  readonly failures: readonly FailedProcess[];
+}
+
+/** The same groups for PIDs as for anything that stands for them. */
+export function groupsOf<Member>(members: readonly Member[], { tree, together }: Grouping): Member[][] {
+  return tree || together ? [[...members]] : members.map((member) => [member]);
+}
+
+function readProcessState(pid: number): ProcessState {
+  const stat = readStat(pid);
+  if (!stat || !isAlive(stat)) return 'ended';
+  return isDumped(stat) ? 'dumped' : 'running';
+}
+
+export async function runGroups<Report>(
+  groups: ReadonlyArray<readonly number[]>,
+  context: GroupContext<Report>,
+  run: (pids: readonly number[], onDone: (report: Report) => void) => Promise<void>,
+): Promise<Results<Report>> {
+  const reports: Report[] = [];
+  const failures: FailedProcess[] = [];
+  for (const pids of groups) {
+    try {
+      await run(pids, (report) => {
+        reports.push(report);
+        context.onReport(report);
+      });
+    } catch (error) {
+      const { pid, name } = error instanceof ProcessFailure ? error.subject : { pid: pids[0] ?? 0, name: undefined };
+      const failed = { pid, name: name ?? null, error: detailsOf(error) };
+      failures.push(failed);
+      context.onFailure(failed, readProcessState(pid));
+    }
+    if (context.signal.aborted) break;
+  }
+  return { reports, failures };
+}

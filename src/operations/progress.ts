@@ -1,0 +1,48 @@
+// How a dump or a restore tells of its progress.
+import type { Observer } from '../engine/engine.ts';
+import type { Subject } from './failures.ts';
+
+export interface Progress {
+  readonly pid: number;
+  readonly name: string;
+  readonly phase: 'holding' | 'writing' | 'syncing' | 'freeing' | 'reading' | 'resuming';
+  readonly doneBytes: number;
+  readonly totalBytes: number;
+}
+
+export interface OperationContext {
+  readonly signal: AbortSignal;
+  onProgress(progress: Progress): void;
+  onWarning(message: string): void;
+}
+
+export class Meter implements Observer {
+  readonly signal: AbortSignal;
+  private progress: Progress;
+
+  constructor(
+    private readonly context: OperationContext,
+    { pid, name = '' }: Subject,
+  ) {
+    this.signal = context.signal;
+    this.progress = { pid, name, phase: 'holding', doneBytes: 0, totalBytes: 0 };
+  }
+
+  get doneBytes(): number {
+    return this.progress.doneBytes;
+  }
+
+  enter(phase: Progress['phase'], totalBytes = this.progress.totalBytes): void {
+    const doneBytes = phase === 'writing' || phase === 'reading' ? 0 : totalBytes;
+    this.report({ ...this.progress, phase, doneBytes, totalBytes });
+  }
+
+  advance(bytes: number): void {
+    this.report({ ...this.progress, doneBytes: Math.min(this.progress.totalBytes, this.progress.doneBytes + bytes) });
+  }
+
+  private report(progress: Progress): void {
+    this.progress = progress;
+    this.context.onProgress(progress);
+  }
+}
