@@ -39,9 +39,13 @@ const leanInk = {
 const leanCommander = {
   name: 'lean-commander',
   setup(build) {
-    build.onResolve({ filter: /^node:child_process$/ }, ({ importer, path }) =>
-      importer.includes('/node_modules/commander/') ? { path, namespace: 'unused' } : undefined,
-    );
+    let isBlanked = false;
+    build.onResolve({ filter: /^node:child_process$/ }, ({ importer, path }) => {
+      if (!importer.includes('/node_modules/commander/')) return undefined;
+      isBlanked = true;
+      return { path, namespace: 'unused' };
+    });
+    build.onEnd(() => ({ errors: isBlanked ? [] : [{ text: 'commander no longer imports node:child_process' }] }));
     build.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: '' }));
   },
 };
