@@ -2,11 +2,13 @@ import { writeFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
 import { EXIT_CODES, Failure } from '../errors.ts';
 import { channel } from './channel.ts';
+import { surviveHangUp } from './hang-up.ts';
 import { printFailure } from './output.ts';
 import { buildProgram } from './program.ts';
 import { guardStandardStreams } from './stdio.ts';
 
 guardStandardStreams();
+surviveHangUp();
 
 try {
   // Unlike process.title, this leaves the command line as it is.

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { Tmux, type TmuxOptions } from '../../screenshots/tmux.ts';
+import { readStatus } from '../../src/proc/status.ts';
 import { listDescendants } from '../../src/processes/family.ts';
 import { DUMPTOP, sandbox } from './dumptop.ts';
 import { compile, start } from './programs.ts';
@@ -74,4 +75,13 @@ export async function startNamespace() {
   const shell = start('unshare', ['--pid', '--fork', '--kill-child', '--mount-proc', 'bash']);
   expect(await shell.ask('echo $$')).toBe('1');
   return { ask: shell.ask, prefix: ['nsenter', '--pid', '--mount', `--target=${listDescendants([shell.pid])[0]}`] };
+}
+
+/** Stops the dump as soon as it has taken hold of the process, and returns what lets it go on. */
+export function freezeDumpOf(pid: number) {
+  for (const limit = Date.now() + 60_000; Date.now() < limit; ) {
+    const tracer = readStatus(pid)?.tracerPid;
+    if (tracer && process.kill(tracer, 'SIGSTOP')) return () => process.kill(tracer, 'SIGCONT');
+  }
+  throw new Error('no dump began');
 }

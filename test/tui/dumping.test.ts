@@ -6,16 +6,7 @@ import { listDescendants } from '../../src/processes/family.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss, start, startHolder, state } from '../support/programs.ts';
-import { openScreen, startNamed, startNamespace } from '../support/screen.ts';
-
-/** Stops the dump as soon as it has taken hold of the process, and returns what lets it go on. */
-function freezeDumpOf(pid: number) {
-  for (const limit = Date.now() + 60_000; Date.now() < limit; ) {
-    const tracer = readStatus(pid)?.tracerPid;
-    if (tracer && process.kill(tracer, 'SIGSTOP')) return () => process.kill(tracer, 'SIGCONT');
-  }
-  throw new Error('no dump began');
-}
+import { freezeDumpOf, openScreen, startNamed, startNamespace } from '../support/screen.ts';
 
 describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('dumping from the screen', () => {
   test('d and y dump, quitting says so, and r in a later run restores', async () => {

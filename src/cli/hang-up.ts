@@ -1,0 +1,29 @@
+// As Node ends, it gives each standard stream that was a terminal its first settings back, and aborts if that fails,
+// as it does once the terminal has been closed.
+import { closeSync, fstatSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+/** Of /dev/null and its like. */
+const MEMORY_DEVICES_MAJOR = 1;
+
+function mayBeTerminal(fd: number): boolean {
+  try {
+    const stats = fstatSync(fd);
+    return stats.isCharacterDevice() && stats.rdev >> 8 !== MEMORY_DEVICES_MAJOR;
+  } catch {
+    return false;
+  }
+}
+
+/** Node passes over a descriptor that is closed. A terminal that has hung up no longer answers as one. */
+function closeHungUp(): void {
+  const { isatty } = createRequire(import.meta.url)('node:tty') as typeof import('node:tty');
+  for (const fd of [0, 1, 2]) if (mayBeTerminal(fd) && !isatty(fd)) closeSync(fd);
+}
+
+export function surviveHangUp(): void {
+  if (![0, 1, 2].some(mayBeTerminal)) return;
+  process.on('exit', closeHungUp);
+  // Node's own handlers of these do the same, with no event before. The last listener to go leaves the default.
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, closeHungUp).off(signal, closeHungUp);
+}
