@@ -50,22 +50,27 @@ export async function findKernel(series: Series): Promise<Kernel> {
   return { release, root, image: join(root, `boot/vmlinuz-${release}`), headers };
 }
 
-export function moduleSources() {
-  const names = readdirSync(MODULE_SOURCE).filter((name) => /^(Kbuild|Makefile|\w+\.[ch])$/.test(name));
-  return names.map((name) => join(MODULE_SOURCE, name));
+export function moduleSources(source = MODULE_SOURCE) {
+  const names = readdirSync(source).filter((name) => /^(Kbuild|Makefile|\w+\.[ch])$/.test(name));
+  return names.map((name) => join(source, name));
 }
 
-/** Runs kmod's own Makefile on a copy of the source in `folder`. */
-export function makeModule(kernel: Kernel, folder: string, ...settings: string[]) {
-  for (const source of moduleSources()) copyFileSync(source, join(folder, basename(source)));
+function makeFrom(sources: readonly string[], kernel: Kernel, folder: string, settings: readonly string[]) {
+  for (const source of sources) copyFileSync(source, join(folder, basename(source)));
   // BTF would need pahole and the kernel's own vmlinux.
   return execa('make', ['-j2', '-C', folder, `KDIR=${kernel.headers}`, 'CONFIG_DEBUG_INFO_BTF_MODULES=', ...settings]);
 }
 
+/** Runs kmod's own Makefile on a copy of the source in `folder`. */
+export function makeModule(kernel: Kernel, folder: string, ...settings: string[]) {
+  return makeFrom(moduleSources(), kernel, folder, settings);
+}
+
 /** The path of dump.ko, built for this kernel. */
-export async function buildModule(kernel: Kernel) {
-  const folder = await cached(`module-${kernel.release}`, moduleSources(), (draft) =>
-    makeModule(kernel, draft, 'KCFLAGS=-Werror'),
+export async function buildModule(kernel: Kernel, source = MODULE_SOURCE) {
+  const sources = moduleSources(source);
+  const folder = await cached(`module-${kernel.release}`, sources, (draft) =>
+    makeFrom(sources, kernel, draft, ['KCFLAGS=-Werror']),
   );
   return join(folder, 'dump.ko');
 }

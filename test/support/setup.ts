@@ -16,6 +16,10 @@ function allowTracing() {
 
 export default function setUp() {
   execFileSync(process.execPath, ['scripts/build.js'], { stdio: 'inherit' });
+  // After `su`, PATH may name folders of root's, which turn every "not found" into "permission denied".
+  process.env.PATH = process.env.PATH?.split(':')
+    .filter((folder) => existsSync(`${folder}/.`))
+    .join(':');
   const missing = findMissing(FULL_NEEDS);
   const isRoot = process.getuid?.() === 0;
   const yamaScope = existsSync(YAMA) ? Number(readFileSync(YAMA, 'utf8')) : 0;

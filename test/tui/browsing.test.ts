@@ -56,7 +56,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('browsing', () => 
     expect((await openScreen([holder.pid], { box })).text()).toMatch(/PID[▲▼]/);
   });
 
-  test('searches, filters, and narrows to a user', async () => {
+  test.skipIf(lacks('another user', 'root'))('searches, filters, and narrows to a user', async () => {
     const [first, second] = [await startNamed('Alpha'), await startNamed('alphabet')];
     const [holder, others] = [await startHolder(), start('sleep', ['1000'], { uid: 65_534 })];
     const screen = await openScreen([first.pid, second.pid, holder.pid, others.pid]);
