@@ -1,6 +1,6 @@
 // The three parts of dist/: the launcher, the commands and the screen.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
@@ -118,11 +118,24 @@ function writeManuals() {
   }
 }
 
+/** To the shell, `':' //` is a command that does nothing. To Node it is a string, and the start of a comment. */
+function shellPrologue() {
+  const lines = readFileSync(join(root, 'src/cli/launcher.sh'), 'utf8').split('\n');
+  const commands = lines.filter((line) => line !== '' && !line.startsWith('#'));
+  return ['#!/bin/sh', ...commands.map((command) => `':' //; ${command}`)].join('\n');
+}
+
 export async function bundle() {
   rmSync(dist, { recursive: true, force: true });
   await Promise.all([bundleScreen(), bundleCommands()]);
   writeFileSync(join(dist, 'package.json'), '{ "type": "commonjs" }\n');
   writeManuals();
   // Last, because its time says that the build is whole.
-  await build({ ...COMMON, entryPoints: { dumptop: 'src/cli/launcher.ts' }, format: 'cjs' });
+  await build({
+    ...COMMON,
+    entryPoints: { dumptop: 'src/cli/launcher.ts' },
+    format: 'cjs',
+    banner: { js: shellPrologue() },
+  });
+  chmodSync(join(dist, 'dumptop.js'), 0o755);
 }

@@ -1,12 +1,15 @@
 import { writeFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
 import { EXIT_CODES, Failure } from '../errors.ts';
+import { keepSignalsIgnored } from '../sys/ignored-signals.ts';
 import { channel } from './channel.ts';
 import { surviveHangUp } from './hang-up.ts';
 import { printFailure } from './output.ts';
 import { buildProgram } from './program.ts';
 import { guardStandardStreams } from './stdio.ts';
 
+// The screen needs no addon, and nobody runs it under nohup.
+keepSignalsIgnored({ looksForTraces: /^\w/.test(process.argv[2] ?? '') });
 guardStandardStreams();
 surviveHangUp();
 

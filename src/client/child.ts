@@ -3,6 +3,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { Failure, toFailure } from '../errors.ts';
+import { IGNORED_SIGNALS_VARIABLE, maskForChild } from '../sys/ignored-signals.ts';
 import { CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from './messages.ts';
 import type { Controls } from './options.ts';
 import { type Outcome, Transcript } from './outcome.ts';
@@ -25,7 +26,7 @@ function startProcess({ args, cwd, env, discardsStderr, stopWithCaller }: Launch
   const channel = { [CHANNEL_VARIABLE]: String(CHANNEL_FD), [STOP_WITH_CALLER_VARIABLE]: stopWithCaller ? '1' : '' };
   return spawn(process.execPath, [findProgram(), ...args], {
     cwd,
-    env: { ...process.env, ...env, ...channel },
+    env: { ...process.env, ...env, ...channel, [IGNORED_SIGNALS_VARIABLE]: maskForChild() },
     // Ctrl-C and a hang-up then reach only the caller, and a command that wants a password can't take its keys.
     detached: true,
     stdio: ['ignore', 'ignore', discardsStderr ? 'ignore' : 'pipe', 'pipe'],

@@ -8,6 +8,7 @@ import type { Chunks } from '../image/streams.ts';
 import { unlessGone } from '../proc/read.ts';
 import { listDescendants } from '../processes/family.ts';
 import { awaitedLater } from '../sys/buffers.ts';
+import { listIgnored, wasIgnored } from '../sys/ignored-signals.ts';
 import { bindChecked, ioctl } from '../sys/libc.ts';
 import { printable } from '../text/printable.ts';
 import type { Outlet } from './outlet.ts';
@@ -29,7 +30,10 @@ function start(command: string, pid: number, stdin: Options['stdin']): Running {
   // With pipefail, a failure in the middle of `gzip | ssh …` counts.
   const [shell, ...flags] = existsSync('/bin/bash') ? ['/bin/bash', '-o', 'pipefail'] : ['/bin/sh'];
   const env = { DUMPTOP_PID: String(pid) };
-  const child = execa(shell ?? '', [...flags, '-c', command], {
+  // Node resets a child's signals.
+  const traps = listIgnored().map((name) => `trap '' ${name.replace('SIG', '')}; `);
+  const stopSignal = wasIgnored('SIGTERM') ? 'SIGKILL' : 'SIGTERM';
+  const child = execa(shell ?? '', [...flags, '-c', traps.join('') + command], {
     stdin,
     stderr: 'inherit',
     buffer: false,
@@ -52,8 +56,8 @@ function start(command: string, pid: number, stdin: Options['stdin']): Running {
     // The shell passes no signal on, and a process group of its own would keep ssh from prompting on the terminal.
     const isRunning = child.pid !== undefined && child.exitCode === null && child.signalCode === null;
     const descendants = isRunning ? listDescendants([child.pid as number]) : [];
-    child.kill();
-    for (const descendant of descendants) unlessGone(() => process.kill(descendant));
+    child.kill(stopSignal);
+    for (const descendant of descendants) unlessGone(() => process.kill(descendant, stopSignal));
     child.stdout.destroy();
   };
   return { output, ended: awaitedLater(ended), stop };
