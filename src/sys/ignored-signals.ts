@@ -2,6 +2,7 @@
 // Node resets them all before it runs any code, so they have to be found out and ignored again.
 import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
+import { basename } from 'node:path';
 import { bind } from './libc.ts';
 
 /** A mask in hex, as in /proc/PID/status. The launcher sets it, and so does a dumptop for its child. */
@@ -63,7 +64,10 @@ function wasResetByNode(name: SignalName): boolean {
 function isInterruptIgnoredByShell(): boolean {
   const status = readFileSync(`/proc/${process.ppid}/status`, 'latin1');
   const [, mask = '0'] = /^Name:\t(?:ba|da|z|k|a)?sh\n.*^SigIgn:\t(\w+)/ms.exec(status) ?? [];
-  return (BigInt(`0x${mask}`) & bitOf('SIGINT')) !== 0n;
+  const ignored = BigInt(`0x${mask}`);
+  // With SIGQUIT ignored too, `env --default-signal` may have come between. bash names what it started in `$_`.
+  const isInherited = (ignored & bitOf('SIGQUIT')) === 0n || basename(process.env._ ?? '') === basename(process.argv0);
+  return isInherited && (ignored & bitOf('SIGINT')) !== 0n;
 }
 
 /** For `node dist/dumptop.js`. Node's own handlers leave no trace on SIGINT, SIGTERM and SIGUSR1. */

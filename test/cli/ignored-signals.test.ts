@@ -83,6 +83,8 @@ describe.each(['bin', 'bash as sh', 'node'])('dumptop run through %s', (way) => 
     ['nohup %', HUP],
     ['% & wait', INT | QUIT],
     ["trap '' INT; %; :", INT],
+    [`bash -c "trap '' INT; %; :"`, INT],
+    [`bash -c "trap '' INT QUIT; env --default-signal %; :"`, 0],
     ...(way === 'node' ? [] : [["trap '' TERM PIPE; exec %", TERM | PIPE]]),
   ];
 
