@@ -1,9 +1,44 @@
-// Everything in the ptrace engine that depends on the CPU.
+import { bindChecked } from '../sys/libc.ts';
 import { readU64 } from '../sys/u64.ts';
+import type { Call, Cpu, Registers, Stub, SyscallName } from './cpu.ts';
 
-export const NODE_ARCH = 'x64';
-export const AUDIT_ARCH = 0xc000003e;
-export const SYSCALL = { madvise: 28, futex: 202, restart: 219, getRobustList: 274, kcmp: 312, mlock2: 325 } as const;
+const SYSCALLS: Cpu['syscalls'] = {
+  read: 0,
+  write: 1,
+  readv: 19,
+  writev: 20,
+  select: 23,
+  madvise: 28,
+  sendfile: 40,
+  connect: 42,
+  accept: 43,
+  sendto: 44,
+  recvfrom: 45,
+  sendmsg: 46,
+  recvmsg: 47,
+  semop: 65,
+  rt_sigtimedwait: 128,
+  futex: 202,
+  io_getevents: 208,
+  restart_syscall: 219,
+  semtimedop: 220,
+  epoll_wait: 232,
+  pselect6: 270,
+  ppoll: 271,
+  get_robust_list: 274,
+  splice: 275,
+  epoll_pwait: 281,
+  accept4: 288,
+  recvmmsg: 299,
+  sendmmsg: 307,
+  kcmp: 312,
+  sched_getattr: 315,
+  mlock2: 325,
+  io_uring_enter: 426,
+  io_uring_register: 427,
+  epoll_pwait2: 441,
+};
+const NAMES = new Map(Object.entries(SYSCALLS).map(([name, number]) => [number, name as SyscallName]));
 
 /** Offsets in struct user_regs_struct. */
 const AT = {
@@ -21,48 +56,34 @@ const AT = {
   eflags: 144,
 };
 const ARGUMENTS = [AT.rdi, AT.rsi, AT.rdx, AT.r10, AT.r8, AT.r9];
-export const REGISTER_BYTES = 216;
+const REGISTER_BYTES = 216;
 
 const USER_CS_64 = 0x33;
 const TRAP_FLAG = 0x100;
-const EINTR = -4;
-const ERESTARTNOHAND = -514;
-const ERESTART_RESTARTBLOCK = -516;
+const PTRACE_GETREGS = 12;
+const PTRACE_SETREGS = 13;
 
-/**
- * Calls that fail with EINTR after any stop (signal(7)), having done nothing: read, write, readv, writev, sendfile,
- * connect, accept, sendto, recvfrom, sendmsg, recvmsg, semop, rt_sigtimedwait, io_getevents, semtimedop, epoll_wait,
- * splice, epoll_pwait, accept4, recvmmsg, sendmmsg, io_uring_enter, epoll_pwait2.
- */
-const FAILS_AFTER_STOP = new Set([
-  0, 1, 19, 20, 40, 42, 43, 44, 45, 46, 47, 65, 128, 208, 220, 232, 275, 281, 288, 299, 307, 426, 441,
-]);
+const STUB: Stub = {
+  call: 0,
+  park: 2,
+  futexWord: 28,
+  code: Buffer.from(
+    [
+      '0f05', //           call: syscall
+      'b8ca000000', //     park: mov $SYS_futex, %eax
+      '488d3d0e000000', //       lea word(%rip), %rdi
+      'be80000000', //           mov $FUTEX_WAIT_PRIVATE, %esi
+      '31d2', //                 xor %edx, %edx
+      '4d31d2', //               xor %r10, %r10
+      'ebe6', //                 jmp call
+      '0000',
+      '00000000', //       word: .long 0
+    ].join(''),
+    'hex',
+  ),
+};
 
-export const FUTEX_WAIT_PRIVATE = 128;
-
-/** Offsets in the stub: make the call that the registers describe, then wait for ever. */
-export const STUB = { call: 0, park: 2, futexWord: 28, bytes: 32 } as const;
-export const STUB_CODE = Buffer.from(
-  [
-    '0f05', //           call: syscall
-    'b8ca000000', //     park: mov $SYS_futex, %eax
-    '488d3d0e000000', //       lea word(%rip), %rdi
-    'be80000000', //           mov $FUTEX_WAIT_PRIVATE, %esi
-    '31d2', //                 xor %edx, %edx
-    '4d31d2', //               xor %r10, %r10
-    'ebe6', //                 jmp call
-    '0000',
-    '00000000', //       word: .long 0
-  ].join(''),
-  'hex',
-);
-
-export interface Call {
-  readonly number: number;
-  readonly args: readonly number[];
-}
-
-export class Registers {
+class X86Registers implements Registers {
   constructor(readonly bytes: Buffer) {}
 
   get pc(): number {
@@ -77,49 +98,45 @@ export class Registers {
     return Number(this.bytes.readBigInt64LE(AT.rax));
   }
 
-  /** A parked thread carries its place in the image's list of threads. */
   get ticket(): number {
     return readU64(this.bytes, AT.r12);
   }
 
-  /** Whether the thread's sleep goes on through restart_syscall. */
-  get restartsThroughKernel(): boolean {
-    return this.syscall >= 0 && this.result === ERESTART_RESTARTBLOCK;
+  get isInCall(): boolean {
+    return this.syscall >= 0;
   }
 
-  /** Whether the stop itself has made a call fail. */
-  get seesInterruption(): boolean {
-    return this.is64Bit && FAILS_AFTER_STOP.has(this.syscall) && this.result === EINTR;
+  get call(): Call | undefined {
+    const name = this.is64Bit ? NAMES.get(this.syscall) : undefined;
+    return name && { name, args: ARGUMENTS.map((at) => readU64(this.bytes, at)) };
   }
 
   private get syscall(): number {
     return Number(this.bytes.readBigInt64LE(AT.origRax));
   }
 
-  /** Makes the interrupted call start again, unless a signal handler runs first. */
-  restarted(): Registers {
-    return this.with(AT.rax, ERESTARTNOHAND);
+  withResult(result: number): Registers {
+    return this.with(AT.rax, result);
   }
 
   jumpedTo(address: number): Registers {
     return this.with(AT.rip, address);
   }
 
-  /** In the stub at `stub`: about to make `call` if one is given, and then to wait. */
   parked(stub: number, ticket: number, call?: Call): Registers {
     const parked = this.with(AT.rip, stub + (call ? STUB.call : STUB.park));
     parked.set(AT.r12, ticket);
     // Not in a system call, so the kernel restarts none.
     parked.set(AT.origRax, -1);
-    parked.set(AT.rax, call?.number ?? 0);
+    parked.set(AT.rax, call ? SYSCALLS[call.name] : 0);
     parked.set(AT.eflags, this.bytes.readUInt32LE(AT.eflags) & ~TRAP_FLAG);
     for (let index = 0; index < ARGUMENTS.length; index++)
       parked.set(ARGUMENTS[index] as number, call?.args[index] ?? 0);
     return parked;
   }
 
-  private with(at: number, value: number): Registers {
-    const copy = new Registers(Buffer.from(this.bytes));
+  private with(at: number, value: number): X86Registers {
+    const copy = new X86Registers(Buffer.from(this.bytes));
     copy.set(at, value);
     return copy;
   }
@@ -130,3 +147,20 @@ export class Registers {
     this.bytes.writeInt32LE(Math.floor(value / 2 ** 32), at + 4);
   }
 }
+
+const ptrace = bindChecked('long ptrace(long, long, long, void *)');
+
+export const X86_64: Cpu = {
+  name: 'x86-64',
+  auditArch: 0xc000003e,
+  syscalls: SYSCALLS,
+  stub: STUB,
+  registerBytes: REGISTER_BYTES,
+  decodeRegisters: (bytes) => new X86Registers(bytes),
+  getRegisters(tid) {
+    const bytes = Buffer.allocUnsafe(REGISTER_BYTES);
+    ptrace(PTRACE_GETREGS, tid, 0, bytes);
+    return new X86Registers(bytes);
+  },
+  setRegisters: (tid, registers) => void ptrace(PTRACE_SETREGS, tid, 0, registers.bytes),
+};

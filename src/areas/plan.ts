@@ -1,11 +1,11 @@
 import { HUGE_PAGE_BYTES, PAGE_BYTES, roundDown, roundUp } from '../proc/page.ts';
 import { EXCLUSIVE, FILE, GUARD, type PageTable, PRESENT, SWAPPED, WINDOW_PAGES } from '../proc/pagemap.ts';
-import type { Area } from '../proc/smaps.ts';
+import { type Area, isFileBacked } from '../proc/smaps.ts';
 import { type Range, RangeList } from './ranges.ts';
 import { SpanFinder } from './spans.ts';
-import { type JudgeContext, judge, type Verdict } from './verdict.ts';
+import { findPatchedFiles, type JudgeContext, judge, type Verdict } from './verdict.ts';
 
-export interface PlanOptions extends JudgeContext {
+export interface PlanOptions extends Pick<JudgeContext, 'homeOf'> {
   readonly includeShared: boolean;
   /** Bytes that must stay in place, in any order. */
   readonly keep: readonly Range[];
@@ -33,6 +33,9 @@ export interface Plan {
 
 const PAGES_PER_HUGE_PAGE = HUGE_PAGE_BYTES / PAGE_BYTES;
 
+/** Sees a run of populated pages that have the same flags in pagemap. */
+type Visitor = (address: number, pages: number, flags: number) => void;
+
 /** Walks the address space upwards, once. */
 class Planner {
   readonly save = new RangeList();
@@ -52,7 +55,7 @@ class Planner {
 
   constructor(
     private readonly table: PageTable,
-    private readonly options: PlanOptions,
+    private readonly options: PlanOptions & JudgeContext,
     start: number,
   ) {
     this.spans = new SpanFinder(table);
@@ -66,16 +69,18 @@ class Planner {
     const firstRun = this.save.length;
     [this.saved, this.shared, this.released] = [0, 0, 0];
     if (verdict.action === 'save') {
-      for (const { range, unseen } of this.spans.find(area)) {
-        if (unseen) this.leave(...range);
-        else this.walk(area, range);
-      }
+      this.walkArea(area, (address, pages, flags) => this.choose(area, address, pages, flags));
       this.closeBlock(area);
       staysBytes = Math.max(0, area.rssBytes - this.released * PAGE_BYTES);
       if (this.saved === 0 && this.shared > 0) verdict = { action: 'skip', reason: 'shared-with-relative' };
     } else if (verdict.action === 'skip') {
       this.leave(area.start, area.end);
       staysBytes = area.rssBytes;
+    } else if (isFileBacked(area) && area.permissions.endsWith('p')) {
+      // KSM may have put the kernel's page of zeros here, which smaps doesn't count. Freeing it would uncover the file.
+      this.walkArea(area, (address, pages, flags) => {
+        if (!(flags & FILE)) this.leave(address, address + pages * PAGE_BYTES);
+      });
     }
     return { area, verdict, saveBytes: this.saved * PAGE_BYTES, staysBytes, firstRun, endRun: this.save.length };
   }
@@ -86,7 +91,14 @@ class Planner {
     this.freeFrom = Math.max(this.freeFrom, end);
   }
 
-  private walk(area: Area, [start, end]: Range): void {
+  private walkArea(area: Area, visit: Visitor): void {
+    for (const { range, unseen } of this.spans.find(area)) {
+      if (unseen) this.leave(...range);
+      else this.walk(range, visit);
+    }
+  }
+
+  private walk([start, end]: Range, visit: Visitor): void {
     for (let from = start; from < end; from += WINDOW_PAGES * PAGE_BYTES) {
       const pages = Math.min(WINDOW_PAGES, (end - from) / PAGE_BYTES);
       const entries = this.table.read(from, pages);
@@ -96,7 +108,7 @@ class Planner {
         const limit = flags & (PRESENT | SWAPPED) ? Math.min(pages, page + this.reach(address, flags)) : pages;
         const first = page++;
         while (page < limit && entries[2 * page + 1] === flags) page++;
-        if (flags & (PRESENT | SWAPPED)) this.choose(area, address, page - first, flags);
+        if (flags & (PRESENT | SWAPPED)) visit(address, page - first, flags);
       }
     }
   }
@@ -170,7 +182,7 @@ class Planner {
 
 /** Decides what happens to every page. A private page is freed only if it is saved, or a file holds it. */
 export function planDump(areas: readonly Area[], table: PageTable, options: PlanOptions): Plan {
-  const planner = new Planner(table, options, areas[0]?.start ?? 0);
+  const planner = new Planner(table, { ...options, patchedFiles: findPatchedFiles(areas) }, areas[0]?.start ?? 0);
   const planned = areas.map((area) => planner.plan(area));
   const end = areas.at(-1)?.end ?? 0;
   planner.leave(end, end);

@@ -1,4 +1,5 @@
-import { type Area, isFileBacked } from '../proc/smaps.ts';
+import type { FileHome } from '../proc/file-homes.ts';
+import { type Area, fileOf, isFileBacked } from '../proc/smaps.ts';
 
 /** In the order of their numbers in the image, from 1. */
 export const SKIP_REASONS = [
@@ -13,6 +14,8 @@ export const SKIP_REASONS = [
   'unknown-flag',
   'shared-memory',
   'shared-with-relative',
+  'removable-file',
+  'patched-code',
 ] as const;
 
 export type SkipReason = (typeof SKIP_REASONS)[number];
@@ -35,6 +38,8 @@ const EXPLANATIONS: Readonly<Record<SkipReason, string>> = {
   'unknown-flag': 'it has a flag that dumptop does not know',
   'shared-memory': 'shared memory lives on without this process',
   'shared-with-relative': 'a forked relative has the same pages',
+  'removable-file': "its file's disk or server might not be there to come back to",
+  'patched-code': 'the kernel may change it to set or clear a probe',
 };
 
 export function explain(verdict: Verdict): string {
@@ -44,10 +49,12 @@ export function explain(verdict: Verdict): string {
 
 const KERNEL_AREAS = new Set(['[vdso]', '[vvar]', '[vvar_vclock]', '[uprobes]']);
 
+const DEVICE_FLAGS = ['io', 'pf', 'mm', 'de'];
+
 /** The first match wins. The codes are those of proc_pid_smaps(5). */
 const SKIPPED_FLAGS: ReadonlyArray<readonly [SkipReason, readonly string[]]> = [
   ['hugetlb', ['ht']],
-  ['device', ['io', 'pf', 'mm', 'de']],
+  ['device', DEVICE_FLAGS],
   ['locked', ['lo', 'lf']],
   ['userfaultfd', ['um', 'uw', 'ui']],
   ['sealed', ['sl']],
@@ -58,24 +65,40 @@ const SKIPPED_FLAGS: ReadonlyArray<readonly [SkipReason, readonly string[]]> = [
 /** Flags under which a page can be freed and written back with no other effect. */
 const HARMLESS_FLAGS = new Set('rd wr ex sh mr mw me ms gd dw sr rr dc ac nr wf dd sd hg nh mg gu'.split(' '));
 
-/** Files of the kernel's own file systems in memory, which no mount table shows. */
-const INTERNAL_SHMEM =
-  /^(\/dev\/zero \(deleted\)$|\/SYSV[0-9a-f]{8} \(deleted\)$|\/memfd:|\/secretmem \(deleted\)$|\[anon_shmem:)/;
-
 export interface JudgeContext {
-  /** The `major:minor` of each file system that lives in memory. */
-  readonly memoryDevices: ReadonlySet<string>;
+  /** Asked only of an area that maps a file. */
+  homeOf(area: Area): FileHome;
+  /** From `findPatchedFiles`. */
+  readonly patchedFiles: ReadonlySet<string>;
 }
 
-function skipReason(area: Area, { memoryDevices }: JudgeContext): SkipReason | undefined {
+const isShared = (area: Area): boolean => area.permissions.endsWith('s');
+const hasOwnPages = (area: Area): boolean => !isShared(area) && area.anonBytes + area.swapBytes > 0;
+
+export function hasDeviceFlags(area: Area): boolean {
+  return DEVICE_FLAGS.some((code) => area.flags.includes(code));
+}
+
+/**
+ * Files with written pages in their code, or in a part that was never writable. A uprobe puts its breakpoint there, and
+ * counts its users in the file's data. The kernel undoes both when the probe goes, whether or not the process runs.
+ */
+export function findPatchedFiles(areas: readonly Area[]): Set<string> {
+  const isCode = ({ flags }: Area): boolean => flags.includes('ex') || !(flags.includes('wr') || flags.includes('ac'));
+  return new Set(areas.filter((area) => isFileBacked(area) && hasOwnPages(area) && isCode(area)).map(fileOf));
+}
+
+function skipReason(area: Area, { homeOf, patchedFiles }: JudgeContext): SkipReason | undefined {
   if (KERNEL_AREAS.has(area.name)) return 'kernel';
   const flagged = SKIPPED_FLAGS.find(([, codes]) => codes.some((code) => area.flags.includes(code)));
   if (flagged) return flagged[0];
-  if (/^\/dev\/(?!zero\b|shm\/)/.test(area.name)) return 'device';
+  const home = isFileBacked(area) ? homeOf(area) : undefined;
+  if (home === 'device') return 'device';
   if (!area.flags.every((code) => HARMLESS_FLAGS.has(code))) return 'unknown-flag';
-  const inMemory = !isFileBacked(area) || memoryDevices.has(area.device) || INTERNAL_SHMEM.test(area.name);
-  if (area.permissions.endsWith('s') && inMemory) return 'shared-memory';
-  return undefined;
+  if (isShared(area) && (home === undefined || home === 'memory')) return 'shared-memory';
+  // Even a page that the process has written can come back only through a fault on its file.
+  if (home === 'removable') return 'removable-file';
+  return home && hasOwnPages(area) && patchedFiles.has(fileOf(area)) ? 'patched-code' : undefined;
 }
 
 /**
@@ -85,7 +108,7 @@ function skipReason(area: Area, { memoryDevices }: JudgeContext): SkipReason | u
 export function judge(area: Area, context: JudgeContext): Verdict {
   const reason = skipReason(area, context);
   if (reason) return { action: 'skip', reason };
-  if (area.permissions.endsWith('s') || area.anonBytes + area.swapBytes === 0) return DROP;
+  if (!hasOwnPages(area)) return DROP;
   // Pages can be written back only where mprotect could allow it.
   return area.flags.includes('mr') && area.flags.includes('mw') ? SAVE : { action: 'skip', reason: 'sealed' };
 }

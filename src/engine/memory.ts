@@ -1,7 +1,6 @@
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import { errorCode, Failure } from '../errors.ts';
-import type { Run } from '../image/format.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
+import { IMAGE_PAGE_BYTES, type Run } from '../image/format.ts';
 import { addressOf, bind, type CFunction, callAsync } from '../sys/libc.ts';
 import { writeU64 } from '../sys/u64.ts';
 
@@ -41,8 +40,8 @@ export function* stretchesOf(
   const spans: Array<{ address: number; end: number }> = [];
   for (const { address, pages } of runs) {
     const last = spans.at(-1);
-    if (last?.end === address) last.end += pages * PAGE_BYTES;
-    else spans.push({ address, end: address + pages * PAGE_BYTES });
+    if (last?.end === address) last.end += pages * IMAGE_PAGE_BYTES;
+    else spans.push({ address, end: address + pages * IMAGE_PAGE_BYTES });
   }
   let skip = from;
   let span = spans.shift();
@@ -80,6 +79,12 @@ export class ProcessMemory implements Disposable {
     this.move('written', address, bytes, (at) => writeSync(this.fd, bytes, at, bytes.length - at, address + at));
   }
 
+  /** Writes only where the process itself could. */
+  writeIfWritable(address: number, bytes: Buffer): void {
+    const own = Buffer.allocUnsafeSlow(bytes.length).fill(bytes);
+    writev()(this.tid, vectorsOf([[addressOf(own), own.length]]), 1, vectorsOf([[address, own.length]]), 1, 0);
+  }
+
   readRuns(runs: readonly Run[], data: Buffer): Promise<void> {
     return this.copy(readv(), runs, [data], (address, part) => this.peek(address, part));
   }
@@ -115,9 +120,9 @@ export class ProcessMemory implements Disposable {
     force: (address: number, part: Buffer) => void,
   ): Promise<void> {
     const local = vectorsOf(parts.map((part) => [addressOf(part), part.length]));
-    const remote = vectorsOf(runs.map(({ address, pages }) => [address, pages * PAGE_BYTES]));
+    const remote = vectorsOf(runs.map(({ address, pages }) => [address, pages * IMAGE_PAGE_BYTES]));
     const done = await callAsync(call, this.tid, local, parts.length, remote, runs.length, 0);
-    if (done === runs.reduce((sum, { pages }) => sum + pages * PAGE_BYTES, 0)) return;
+    if (done === runs.reduce((sum, { pages }) => sum + pages * IMAGE_PAGE_BYTES, 0)) return;
     for (const [address, bytes] of stretchesOf(runs, parts, Math.max(done, 0))) force(address, bytes);
   }
 }

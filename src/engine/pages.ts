@@ -1,6 +1,5 @@
 import type { Plan } from '../areas/plan.ts';
-import { MAX_PAGES_PER_RECORD, MAX_RUNS_PER_RECORD, type Run } from '../image/format.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
+import { IMAGE_PAGE_BYTES, MAX_PAGES_PER_RECORD, MAX_RUNS_PER_RECORD, type Run } from '../image/format.ts';
 import { isFileBacked } from '../proc/smaps.ts';
 
 export interface PlannedRun extends Run {
@@ -18,9 +17,9 @@ export function* batchesOf(plan: Plan): Generator<PlannedRun[]> {
     const keepsZeros = isFileBacked(area);
     for (let index = firstRun; index < endRun; index++) {
       for (let address = plan.save.start(index), end = plan.save.end(index); address < end; ) {
-        const pages = Math.min(room, (end - address) / PAGE_BYTES);
+        const pages = Math.min(room, (end - address) / IMAGE_PAGE_BYTES);
         batch.push({ address, pages, areaIndex, keepsZeros });
-        address += pages * PAGE_BYTES;
+        address += pages * IMAGE_PAGE_BYTES;
         room -= pages;
         // Without its zeros, a run of n pages is at most (n + 1) / 2 runs, and a record must hold them all.
         if (room === 0 || batch.length + (MAX_PAGES_PER_RECORD - room) > 2 * MAX_RUNS_PER_RECORD - 2) {
@@ -34,11 +33,13 @@ export function* batchesOf(plan: Plan): Generator<PlannedRun[]> {
   if (batch.length > 0) yield batch;
 }
 
-const ZEROS = Buffer.alloc(PAGE_BYTES);
+const ZEROS = Buffer.alloc(IMAGE_PAGE_BYTES);
 
 export function isZeroPage(data: Buffer, at: number): boolean {
   return (
-    data[at] === 0 && data[at + PAGE_BYTES - 1] === 0 && ZEROS.compare(data, at, at + PAGE_BYTES, 0, PAGE_BYTES) === 0
+    data[at] === 0 &&
+    data[at + IMAGE_PAGE_BYTES - 1] === 0 &&
+    ZEROS.compare(data, at, at + IMAGE_PAGE_BYTES, 0, IMAGE_PAGE_BYTES) === 0
   );
 }
 
@@ -49,17 +50,17 @@ export function dropZeroPages(batch: readonly PlannedRun[], data: Buffer): Run[]
   let to = 0;
   for (const { address, pages, keepsZeros } of batch) {
     let open: (typeof runs)[number] | undefined;
-    for (let page = 0; page < pages; page++, from += PAGE_BYTES) {
+    for (let page = 0; page < pages; page++, from += IMAGE_PAGE_BYTES) {
       if (!keepsZeros && isZeroPage(data, from)) {
         open = undefined;
         continue;
       }
-      if (to < from) data.copyWithin(to, from, from + PAGE_BYTES);
-      to += PAGE_BYTES;
+      if (to < from) data.copyWithin(to, from, from + IMAGE_PAGE_BYTES);
+      to += IMAGE_PAGE_BYTES;
       if (open) {
         open.pages++;
       } else {
-        open = { address: address + page * PAGE_BYTES, pages: 1 };
+        open = { address: address + page * IMAGE_PAGE_BYTES, pages: 1 };
         runs.push(open);
       }
     }

@@ -2,14 +2,12 @@
 import { type Plan, planDump } from '../areas/plan.ts';
 import type { Range } from '../areas/ranges.ts';
 import { Failure } from '../errors.ts';
-import { readMounts } from '../proc/mounts.ts';
+import { readFileHomes } from '../proc/file-homes.ts';
 import { Pagemap } from '../proc/pagemap.ts';
 import { readAreas } from '../proc/smaps.ts';
 import { findLiveThread, readStat } from '../proc/stat.ts';
 import type { Target } from '../proc/target.ts';
 import type { HoldOptions } from './engine.ts';
-
-const MEMORY_FILE_SYSTEMS = new Set(['tmpfs', 'devtmpfs', 'ramfs', 'rootfs']);
 
 export function liveThreadOf(target: Target): number {
   const tid = findLiveThread(target.pid);
@@ -21,12 +19,11 @@ export function liveThreadOf(target: Target): number {
 export function readPlan(tid: number, { includeShared }: HoldOptions, keep: readonly Range[] = []): Plan {
   const areas = readAreas(tid);
   if (areas.length === 0) throw new Failure('refused', 'it has no memory of its own');
-  const inMemory = readMounts(tid).filter(({ type }) => MEMORY_FILE_SYSTEMS.has(type));
   const { argStart = 0, argEnd = 0, envStart = 0, envEnd = 0 } = readStat(tid) ?? {};
   using table = new Pagemap(tid);
   return planDump(areas, table, {
     includeShared,
-    memoryDevices: new Set(inMemory.map(({ device }) => device)),
+    homeOf: readFileHomes(tid),
     // So that ps still shows the command.
     keep: [...keep, [argStart, argEnd], [envStart, envEnd]],
   });

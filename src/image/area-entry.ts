@@ -1,7 +1,7 @@
 import { DROP, SAVE, SKIP_REASONS, type Verdict } from '../areas/verdict.ts';
-import { PAGE_BYTES, roundUp } from '../proc/page.ts';
+import { roundUp } from '../proc/page.ts';
 import { readU64, writeU64 } from '../sys/u64.ts';
-import { damaged, type ImageArea, MAX_NAME_BYTES } from './format.ts';
+import { damaged, IMAGE_PAGE_BYTES, type ImageArea, MAX_NAME_BYTES } from './format.ts';
 
 const AT = { start: 0, end: 8, pgoff: 16, protection: 24, flags: 26, action: 28, reason: 29, nameLength: 30, name: 32 };
 const ACTIONS = ['save', 'drop', 'skip'] as const;
@@ -42,7 +42,7 @@ export function decodeArea(record: Buffer, at: number): { area: ImageArea; next:
   if (nameLength > MAX_NAME_BYTES || nameEnd > record.length) throw damaged('the name of an area is too long');
   const start = readU64(record, at + AT.start);
   const end = readU64(record, at + AT.end);
-  if (start >= end || end > 2 ** 57 || start % PAGE_BYTES !== 0 || end % PAGE_BYTES !== 0) {
+  if (start >= end || end > 2 ** 57 || start % IMAGE_PAGE_BYTES !== 0 || end % IMAGE_PAGE_BYTES !== 0) {
     throw damaged('an area has an impossible range');
   }
   const protection = PROTECTIONS[record.readUInt16LE(at + AT.protection)];

@@ -1,14 +1,15 @@
 // The constants and plain data of docs/image-format.md.
 import type { Verdict } from '../areas/verdict.ts';
 import { Failure } from '../errors.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
 
 export const FORMAT_VERSION = 1;
+/** The format's unit, for records and for runs of pages, whatever the kernel's page size. */
+export const IMAGE_PAGE_BYTES = 4096;
 export const MAGIC = 'DUMP';
 export const PREFIX_BYTES = 32;
 export const MAX_PAGES_PER_RECORD = 512;
-export const MAX_RUNS_PER_RECORD = (PAGE_BYTES - PREFIX_BYTES) / 8;
-export const MAX_RECORD_BYTES = PAGE_BYTES * (1 + MAX_PAGES_PER_RECORD);
+export const MAX_RUNS_PER_RECORD = (IMAGE_PAGE_BYTES - PREFIX_BYTES) / 8;
+export const MAX_RECORD_BYTES = IMAGE_PAGE_BYTES * (1 + MAX_PAGES_PER_RECORD);
 export const MAX_AREAS = 2 ** 20;
 export const MAX_NAME_BYTES = 4096;
 /** 128 TiB, the whole of user space. */

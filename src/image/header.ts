@@ -1,7 +1,6 @@
 import { Failure } from '../errors.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
 import { readU64, writeU64 } from '../sys/u64.ts';
-import { damaged, FORMAT_VERSION, type ImageHeader, MAGIC, MAX_AREAS, MAX_PAGES } from './format.ts';
+import { damaged, FORMAT_VERSION, IMAGE_PAGE_BYTES, type ImageHeader, MAGIC, MAX_AREAS, MAX_PAGES } from './format.ts';
 import { RecordChain } from './record.ts';
 
 const ENGINES = ['ptrace', 'module'] as const;
@@ -27,10 +26,10 @@ const AT = {
 } as const;
 
 export function encodeHeader(header: ImageHeader): Buffer {
-  const page = Buffer.alloc(PAGE_BYTES);
+  const page = Buffer.alloc(IMAGE_PAGE_BYTES);
   page.writeUInt32LE(FORMAT_VERSION, AT.version);
   page.writeUInt32LE(ENGINES.indexOf(header.engine) + 1, AT.engine);
-  page.writeUInt32LE(PAGE_BYTES, AT.pageSize);
+  page.writeUInt32LE(IMAGE_PAGE_BYTES, AT.pageSize);
   page.writeUInt32LE(EM_X86_64, AT.cpu);
   for (const key of ['id', 'bootId'] as const) page.write(header[key], AT[key], 'hex');
   for (const key of ['pid', 'uid', 'areaCount'] as const) page.writeUInt32LE(header[key], AT[key]);
@@ -56,7 +55,7 @@ export function decodeHeader(page: Buffer): { header: ImageHeader; chain: Record
   if (version !== FORMAT_VERSION) {
     throw new Failure('bad-image', `the image has format version ${version}`, 'Use the dumptop that wrote it.');
   }
-  if (page.readUInt32LE(AT.pageSize) !== PAGE_BYTES || page.readUInt32LE(AT.cpu) !== EM_X86_64) {
+  if (page.readUInt32LE(AT.pageSize) !== IMAGE_PAGE_BYTES || page.readUInt32LE(AT.cpu) !== EM_X86_64) {
     throw new Failure('bad-image', 'the image is from another kind of CPU');
   }
   const engine = ENGINES[page.readUInt32LE(AT.engine) - 1];

@@ -1,10 +1,10 @@
 import { Failure } from '../errors.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
 import { readU64 } from '../sys/u64.ts';
 import { decodeArea } from './area-entry.ts';
 import {
   damaged,
   END_AT,
+  IMAGE_PAGE_BYTES,
   type ImageArea,
   type ImageHeader,
   type ImageTotals,
@@ -32,7 +32,7 @@ export function truncated(bytes: number): Failure {
 /** Reads one image and trusts none of it: `open`, `readTables`, `readPages` until it returns nothing, then `end`. */
 export class ImageReader {
   /** The first page of the record that comes next. */
-  private readonly ahead = Buffer.alloc(PAGE_BYTES);
+  private readonly ahead = Buffer.alloc(IMAGE_PAGE_BYTES);
   /** Start and end of each area whose verdict is save. */
   private readonly saved: number[] = [];
   private savedAt = 0;
@@ -46,11 +46,11 @@ export class ImageReader {
   ) {}
 
   static async open(source: ByteSource): Promise<ImageReader> {
-    const page = Buffer.alloc(PAGE_BYTES);
+    const page = Buffer.alloc(IMAGE_PAGE_BYTES);
     const count = await source.read(page);
     if (count === 0) throw new Failure('bad-image', 'the image is empty');
     if (!startsImage(page)) throw new Failure('bad-image', 'this is not a dumptop image');
-    if (count < PAGE_BYTES) throw truncated(count);
+    if (count < IMAGE_PAGE_BYTES) throw truncated(count);
     const { header, chain } = decodeHeader(page);
     return new ImageReader(source, chain, header);
   }
@@ -92,7 +92,7 @@ export class ImageReader {
     if (count > MAX_RUNS_PER_RECORD) throw damaged(`a record claims ${count} runs`);
     const runs = Array.from({ length: count }, (_, index) => this.decodeRun(record, PREFIX_BYTES + 8 * index));
     const pages = runs.reduce((sum, run) => sum + run.pages, 0);
-    if (pages * PAGE_BYTES !== data.length) throw damaged('the runs of a record do not match its length');
+    if (pages * IMAGE_PAGE_BYTES !== data.length) throw damaged('the runs of a record do not match its length');
     this.pages += pages;
     if (this.pages > this.header.maxPages) throw damaged('it has more pages than it claims');
     return { runs, data };
@@ -103,7 +103,7 @@ export class ImageReader {
     const record = this.ahead;
     this.chain.verify(record);
     const matches =
-      recordLength(record) === PAGE_BYTES &&
+      recordLength(record) === IMAGE_PAGE_BYTES &&
       record.toString('hex', END_AT.id, END_AT.pages) === this.header.id &&
       readU64(record, END_AT.pages) === this.pages &&
       readU64(record, END_AT.bytes) === bytes &&
@@ -121,15 +121,15 @@ export class ImageReader {
 
   private async readAhead(): Promise<void> {
     const count = await this.source.read(this.ahead);
-    if (count < PAGE_BYTES) throw truncated(this.chain.bytes + count);
+    if (count < IMAGE_PAGE_BYTES) throw truncated(this.chain.bytes + count);
   }
 
   /** `record` is its first page, and `data` the rest. */
   private async readRecord(expected: string, spare: Buffer): Promise<{ record: Buffer; data: Loan; count: number }> {
     const length = recordLength(this.ahead);
     const record = spare.subarray(0, this.ahead.copy(spare));
-    const data = await this.source.borrow(spare.subarray(PAGE_BYTES, length));
-    if (PAGE_BYTES + data.length < length) throw truncated(this.chain.bytes + PAGE_BYTES + data.length);
+    const data = await this.source.borrow(spare.subarray(IMAGE_PAGE_BYTES, length));
+    if (IMAGE_PAGE_BYTES + data.length < length) throw truncated(this.chain.bytes + IMAGE_PAGE_BYTES + data.length);
     const { tag, count } = this.chain.verify(record, data.parts);
     if (tag !== expected || count === 0) throw damaged(`a ${expected} record is missing or empty`);
     await this.readAhead();
@@ -145,9 +145,9 @@ export class ImageReader {
 
   private decodeRun(record: Buffer, at: number): Run {
     const low = record.readUInt32LE(at);
-    const pages = (low % PAGE_BYTES) + 1;
+    const pages = (low % IMAGE_PAGE_BYTES) + 1;
     const address = record.readUInt32LE(at + 4) * 2 ** 32 + (low - (pages - 1));
-    const end = address + pages * PAGE_BYTES;
+    const end = address + pages * IMAGE_PAGE_BYTES;
     while ((this.saved[this.savedAt + 1] ?? Number.POSITIVE_INFINITY) <= address) this.savedAt += 2;
     const [start = Number.POSITIVE_INFINITY, areaEnd = 0] = [this.saved[this.savedAt], this.saved[this.savedAt + 1]];
     if (address < this.nextAddress) throw damaged('its pages are out of order');

@@ -1,6 +1,5 @@
-import { PAGE_BYTES } from '../proc/page.ts';
 import { crc32 } from './crc.ts';
-import { damaged, MAGIC, MAX_RECORD_BYTES, type Tag } from './format.ts';
+import { damaged, IMAGE_PAGE_BYTES, MAGIC, MAX_RECORD_BYTES, type Tag } from './format.ts';
 
 const AT = { tag: 4, length: 8, crc: 12, sequence: 16, count: 20, id: 24 } as const;
 
@@ -12,7 +11,7 @@ function checksum(record: Buffer, rest: readonly Buffer[] = []): number {
 export function recordLength(firstPage: Buffer): number {
   const length = firstPage.readUInt32LE(AT.length);
   if (firstPage.toString('latin1', 0, AT.tag) !== MAGIC) throw damaged('a record does not start where it should');
-  if (length === 0 || length % PAGE_BYTES !== 0 || length > MAX_RECORD_BYTES) {
+  if (length === 0 || length % IMAGE_PAGE_BYTES !== 0 || length > MAX_RECORD_BYTES) {
     throw damaged(`a record claims a length of ${length} bytes`);
   }
   return length;

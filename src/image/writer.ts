@@ -1,9 +1,10 @@
 import { Failure } from '../errors.ts';
-import { PAGE_BYTES, roundUp } from '../proc/page.ts';
+import { roundUp } from '../proc/page.ts';
 import { writeU64 } from '../sys/u64.ts';
 import { encodeArea, MAX_ENTRY_BYTES } from './area-entry.ts';
 import {
   END_AT,
+  IMAGE_PAGE_BYTES,
   type ImageArea,
   type ImageHeader,
   type ImageTotals,
@@ -37,7 +38,7 @@ export class ImageWriter {
     await this.writeAreas(areas);
     for (let at = 0; at < engineData.length; at += TABLE_RECORD_BYTES) {
       const part = engineData.subarray(at, at + TABLE_RECORD_BYTES);
-      const record = Buffer.alloc(roundUp(PREFIX_BYTES + part.length));
+      const record = Buffer.alloc(roundUp(PREFIX_BYTES + part.length, IMAGE_PAGE_BYTES));
       part.copy(record, PREFIX_BYTES);
       await this.sink.write(this.chain.seal(record, 'ENGN', part.length));
     }
@@ -54,7 +55,7 @@ export class ImageWriter {
 
   /** `buffer` holds the pages of `runs` from its second page on. Its first page is overwritten. */
   writePages(buffer: Buffer, runs: readonly Run[]): Promise<void> {
-    buffer.fill(0, 0, PAGE_BYTES);
+    buffer.fill(0, 0, IMAGE_PAGE_BYTES);
     let pages = 0;
     for (const [index, run] of runs.entries()) {
       writeU64(buffer, run.address, PREFIX_BYTES + 8 * index);
@@ -63,12 +64,12 @@ export class ImageWriter {
       pages += run.pages;
     }
     this.pages += pages;
-    return this.sink.write(this.chain.seal(buffer.subarray(0, (1 + pages) * PAGE_BYTES), 'PAGE', runs.length));
+    return this.sink.write(this.chain.seal(buffer.subarray(0, (1 + pages) * IMAGE_PAGE_BYTES), 'PAGE', runs.length));
   }
 
   async end(): Promise<ImageTotals> {
     const { digest, bytes } = this.chain;
-    const record = Buffer.alloc(PAGE_BYTES);
+    const record = Buffer.alloc(IMAGE_PAGE_BYTES);
     record.write(this.header.id, END_AT.id, 'hex');
     writeU64(record, this.pages, END_AT.pages);
     writeU64(record, bytes, END_AT.bytes);
@@ -82,7 +83,7 @@ export class ImageWriter {
     let at = PREFIX_BYTES;
     let count = 0;
     const flush = async (): Promise<void> => {
-      await this.sink.write(this.chain.seal(record.subarray(0, roundUp(at)), 'AREA', count));
+      await this.sink.write(this.chain.seal(record.subarray(0, roundUp(at, IMAGE_PAGE_BYTES)), 'AREA', count));
       record.fill(0);
       at = PREFIX_BYTES;
       count = 0;

@@ -5,10 +5,9 @@ import { availableParallelism } from 'node:os';
 import type { Plan } from '../areas/plan.ts';
 import { ProcessMemory } from '../engine/memory.ts';
 import { dropZeroPages, type PlannedRun } from '../engine/pages.ts';
-import { MAX_RECORD_BYTES } from '../image/format.ts';
+import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../image/format.ts';
 import { hasZstd } from '../image/zstd.ts';
 import { ZstdSink } from '../image/zstd-sink.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
 import { setDirect } from '../store/direct.ts';
 import { alignedBuffer } from '../sys/buffers.ts';
 import { nowMs } from '../sys/clock.ts';
@@ -36,15 +35,15 @@ export interface Estimate {
 /** Short runs, spread evenly over the pages to save. */
 function sampleRuns(plan: Plan): PlannedRun[] {
   const runs: PlannedRun[] = [];
-  const stride = Math.max(SAMPLE_PAGES, Math.floor(plan.saveBytes / PAGE_BYTES / SAMPLES));
+  const stride = Math.max(SAMPLE_PAGES, Math.floor(plan.saveBytes / IMAGE_PAGE_BYTES / SAMPLES));
   let passed = 0;
   for (const [start, end] of plan.save) {
-    const pages = (end - start) / PAGE_BYTES;
+    const pages = (end - start) / IMAGE_PAGE_BYTES;
     for (let at = 0; at < pages; ) {
       const phase = (passed + at) % stride;
       const count = Math.min(pages - at, (phase < SAMPLE_PAGES ? SAMPLE_PAGES : stride) - phase);
       if (phase < SAMPLE_PAGES && passed + at < stride * SAMPLES) {
-        runs.push({ address: start + at * PAGE_BYTES, pages: count, areaIndex: 0, keepsZeros: false });
+        runs.push({ address: start + at * IMAGE_PAGE_BYTES, pages: count, areaIndex: 0, keepsZeros: false });
       }
       at += count;
     }
@@ -59,7 +58,7 @@ export async function estimateImage(tid: number, plan: Plan, maxImageBytes: numb
   using memory = new ProcessMemory(tid);
   await memory.readRuns(runs, data);
   const bytesOf = (some: ReadonlyArray<{ pages: number }>): number =>
-    some.reduce((sum, run) => sum + run.pages * PAGE_BYTES, 0);
+    some.reduce((sum, run) => sum + run.pages * IMAGE_PAGE_BYTES, 0);
   const [sampled, kept] = [bytesOf(runs), bytesOf(dropZeroPages(runs, data))];
   const plainBytes = maxImageBytes - plan.saveBytes * (1 - kept / (sampled || 1));
   if (!hasZstd() || kept === 0) return { plainBytes, zstdBytes: plainBytes, zstdBytesPerMs: 0 };
@@ -80,7 +79,7 @@ export async function estimateImage(tid: number, plan: Plan, maxImageBytes: numb
 
 /** Times a short durable write to an empty file, and empties it again. */
 export function probeDisk(fd: number): number {
-  const block = alignedBuffer(MAX_RECORD_BYTES - PAGE_BYTES);
+  const block = alignedBuffer(MAX_RECORD_BYTES - IMAGE_PAGE_BYTES);
   // Not zeros, which some disks and file systems skip.
   for (let at = 0; at < block.length; at += 4) block.writeInt32LE((Math.random() * 2 ** 32) | 0, at);
   setDirect(fd, true);

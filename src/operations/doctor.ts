@@ -2,8 +2,8 @@
 import { accessSync, constants, existsSync } from 'node:fs';
 import { release } from 'node:os';
 import { resolve } from 'node:path';
+import { findCpuRefusal } from '../arch/index.ts';
 import { MOUNT_COMMAND, moduleState } from '../engine/module/status.ts';
-import { findCpuRefusal } from '../engine/ptrace/attach.ts';
 import { findBarrier } from '../engine/rights.ts';
 import { chooseEngine } from '../engine/select.ts';
 import { toFailure } from '../errors.ts';

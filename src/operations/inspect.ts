@@ -1,9 +1,8 @@
 // Verifying an image, and saying what is in it.
 import type { SkipReason, Verdict } from '../areas/verdict.ts';
 import type { EngineName } from '../engine/engine.ts';
-import { FORMAT_VERSION, type ImageArea } from '../image/format.ts';
+import { FORMAT_VERSION, IMAGE_PAGE_BYTES, type ImageArea } from '../image/format.ts';
 import { verifyImage } from '../image/reader.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
 import { openInlet } from '../store/inlet.ts';
 import { formatAddress } from '../text/figures.ts';
 import { type DumpState, stateOf } from './images.ts';
@@ -68,7 +67,7 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     ({ runs }) => {
       for (const { address, pages } of runs) {
         while ((areas[at] as CountedArea).end <= address) at++;
-        (areas[at] as CountedArea).savedBytes += pages * PAGE_BYTES;
+        (areas[at] as CountedArea).savedBytes += pages * IMAGE_PAGE_BYTES;
       }
     },
   );
@@ -86,7 +85,7 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     createdAt: new Date(header.createdMs).toISOString(),
     state: stateOf(header),
     compression: inlet.layers.join('+') || 'none',
-    savedBytes: totals.pages * PAGE_BYTES,
+    savedBytes: totals.pages * IMAGE_PAGE_BYTES,
     plainBytes: totals.bytes,
     verified: true,
     areas: areas.map(describeArea),

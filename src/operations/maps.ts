@@ -6,8 +6,7 @@ import { ProcessMemory } from '../engine/memory.ts';
 import { batchesOf, isZeroPage } from '../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
 import { explainDenial } from '../engine/rights.ts';
-import { MAX_RECORD_BYTES } from '../image/format.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
+import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../image/format.ts';
 import { isDenied } from '../proc/read.ts';
 import { findTarget, processOf } from '../proc/target.ts';
 import { formatAddress } from '../text/figures.ts';
@@ -35,8 +34,8 @@ async function countZeros(tid: number, plan: Plan): Promise<Float64Array> {
     }
     let at = 0;
     for (const { pages, areaIndex } of runs) {
-      for (const end = at + pages * PAGE_BYTES; at < end; at += PAGE_BYTES) {
-        if (isZeroPage(data, at)) zeros[areaIndex] = (zeros[areaIndex] ?? 0) + PAGE_BYTES;
+      for (const end = at + pages * IMAGE_PAGE_BYTES; at < end; at += IMAGE_PAGE_BYTES) {
+        if (isZeroPage(data, at)) zeros[areaIndex] = (zeros[areaIndex] ?? 0) + IMAGE_PAGE_BYTES;
       }
     }
   }

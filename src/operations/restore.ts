@@ -3,10 +3,11 @@ import { checkFit } from '../engine/fit.ts';
 import { isDumped, readMark } from '../engine/mark.ts';
 import { loadEngine } from '../engine/select.ts';
 import { Failure, toFailure } from '../errors.ts';
-import type { ImageHeader } from '../image/format.ts';
+import { IMAGE_PAGE_BYTES, type ImageHeader } from '../image/format.ts';
 import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
-import { PAGE_BYTES } from '../proc/page.ts';
+
 import { readStat } from '../proc/stat.ts';
+
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
 import { listDescendants } from '../processes/family.ts';
 import { isTrustedOwner } from '../store/folder.ts';
@@ -109,7 +110,7 @@ async function fill(claimed: Claim, { force }: RestoreOptions): Promise<void> {
   await using inlet = openInlet(origin, meter.signal);
   await pending.fill(inlet, meter, (header) => {
     checkBelongs(header, claimed);
-    const bytes = knownBytes(claimed) ?? header.maxPages * PAGE_BYTES;
+    const bytes = knownBytes(claimed) ?? header.maxPages * IMAGE_PAGE_BYTES;
     if (!force) checkFit([{ target, bytes }]);
     meter.enter('reading', bytes);
   });

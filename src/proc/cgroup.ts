@@ -54,22 +54,31 @@ function readCacheBytes(folder: string, prefix: string): number {
   return [...stat.matchAll(lines)].reduce((sum, [, bytes]) => sum + Number(bytes), 0);
 }
 
+/** At a swappiness of 0, a cgroup that reaches its limit wakes the OOM killer rather than swap. */
+function swaps(swappiness: string): boolean {
+  return readText(swappiness)?.trim() !== '0';
+}
+
 function readV1(folder: string): CgroupMemory[] {
   const limitBytes = readLimit(folder, 'memory.limit_in_bytes');
   if (limitBytes > Number.MAX_SAFE_INTEGER) return [];
   const usage = readUsage(folder, 'memory.usage_in_bytes');
-  // v1 limits memory and swap together.
-  const swapLimitBytes = readLimit(folder, 'memory.memsw.limit_in_bytes') - limitBytes;
-  const swapped = Math.max(0, readUsage(folder, 'memory.memsw.usage_in_bytes') - usage);
-  const availableBytes = Math.max(0, limitBytes - usage + readCacheBytes(folder, 'total_'));
-  return [{ folder, limitBytes, availableBytes, swapLimitBytes, swapFreeBytes: Math.max(0, swapLimitBytes - swapped) }];
+  const cacheBytes = readCacheBytes(folder, 'total_');
+  // v1 limits memory and swap together, so what is in swap may leave less than the limit on memory does.
+  const bothLimitBytes = readLimit(folder, 'memory.memsw.limit_in_bytes');
+  const bothRoomBytes = Math.max(0, bothLimitBytes - readUsage(folder, 'memory.memsw.usage_in_bytes') + cacheBytes);
+  const availableBytes = Math.min(bothRoomBytes, Math.max(0, limitBytes - usage + cacheBytes));
+  const swapFreeBytes = swaps(join(folder, 'memory.swappiness')) ? bothRoomBytes - availableBytes : 0;
+  return [{ folder, limitBytes, availableBytes, swapLimitBytes: bothLimitBytes - limitBytes, swapFreeBytes }];
 }
 
 function readV2(folder: string): CgroupMemory[] {
   const limitBytes = readLimit(folder, 'memory.max');
   if (limitBytes > Number.MAX_SAFE_INTEGER) return [];
   const swapLimitBytes = readLimit(folder, 'memory.swap.max');
-  const swapFreeBytes = Math.max(0, swapLimitBytes - readUsage(folder, 'memory.swap.current'));
+  const swapFreeBytes = swaps('/proc/sys/vm/swappiness')
+    ? Math.max(0, swapLimitBytes - readUsage(folder, 'memory.swap.current'))
+    : 0;
   const availableBytes = Math.max(0, limitBytes - readUsage(folder, 'memory.current') + readCacheBytes(folder, ''));
   return [{ folder, limitBytes, availableBytes, swapLimitBytes, swapFreeBytes }];
 }

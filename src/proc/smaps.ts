@@ -110,3 +110,8 @@ export function readAreas(tid: number): Area[] {
 export function isFileBacked(area: Area): boolean {
   return area.device !== '0:0';
 }
+
+/** The same for all the areas of one file. */
+export function fileOf({ device, inode }: Area): string {
+  return `${device} ${inode}`;
+}

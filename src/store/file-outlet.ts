@@ -1,7 +1,8 @@
 import { fdatasync, fstatSync, ftruncateSync, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { errorCode, Failure, toFailure } from '../errors.ts';
-import { PAGE_BYTES, roundUp } from '../proc/page.ts';
+import { IMAGE_PAGE_BYTES } from '../image/format.ts';
+import { roundUp } from '../proc/page.ts';
 import { alignedCopy, awaitedLater, BufferRing, isAligned } from '../sys/buffers.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { dropCache, setDirect } from './direct.ts';
@@ -78,12 +79,12 @@ export class FileOutlet implements Outlet {
         `${this.file.path} outgrew the ${formatBytes(this.file.roomBytes)} that its disk had free`,
       );
     }
-    if (!this.stage && this.direct && bytes.length <= SMALL_BYTES && bytes.length % PAGE_BYTES === 0) {
+    if (!this.stage && this.direct && bytes.length <= SMALL_BYTES && bytes.length % IMAGE_PAGE_BYTES === 0) {
       this.bytes += bytes.length;
       const written = this.start(alignedCopy(bytes));
       return this.writes.size > SMALL_WRITES_AHEAD ? { written } : {};
     }
-    if (this.stage && this.bytes % PAGE_BYTES === 0 && isAligned(bytes)) this.flushStage();
+    if (this.stage && this.bytes % IMAGE_PAGE_BYTES === 0 && isAligned(bytes)) this.flushStage();
     if (!this.stage && (!this.direct || isAligned(bytes))) {
       this.bytes += bytes.length;
       const written = this.start(bytes);
@@ -105,7 +106,11 @@ export class FileOutlet implements Outlet {
   private flushStage(): void {
     if (!this.stage) return;
     const length = this.bytes - this.position;
-    this.stages.lend(this.start(this.stage.fill(0, length, roundUp(length)).subarray(0, roundUp(length))));
+    this.stages.lend(
+      this.start(
+        this.stage.fill(0, length, roundUp(length, IMAGE_PAGE_BYTES)).subarray(0, roundUp(length, IMAGE_PAGE_BYTES)),
+      ),
+    );
     this.stage = undefined;
   }
 

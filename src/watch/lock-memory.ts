@@ -1,5 +1,5 @@
 // When memory is short the kernel evicts code, and a watcher that must read its own from disk comes too late.
-import { SYSCALL } from '../arch/x86-64.ts';
+import { cpu } from '../arch/index.ts';
 import { readText } from '../proc/read.ts';
 import { bind } from '../sys/libc.ts';
 
@@ -11,6 +11,6 @@ export function lockMemory(): void {
   const call = syscall();
   for (const [, start = '', end = ''] of (readText('/proc/self/maps') ?? '').matchAll(/^(\w+)-(\w+) r-.p .* \/.*$/gm)) {
     const address = Number.parseInt(start, 16);
-    call(SYSCALL.mlock2, address, Number.parseInt(end, 16) - address, MLOCK_ONFAULT);
+    call(cpu().syscalls.mlock2, address, Number.parseInt(end, 16) - address, MLOCK_ONFAULT);
   }
 }

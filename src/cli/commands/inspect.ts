@@ -1,5 +1,5 @@
+import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
 import { type ImageReport, type InspectedArea, inspectImage } from '../../operations/inspect.ts';
-import { PAGE_BYTES } from '../../proc/page.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { print, printFailure, printJson, printTable } from '../output.ts';
 
@@ -15,7 +15,7 @@ function printReport(report: ImageReport): void {
     ['Dumped', `${report.createdAt} by the ${report.engine} engine`],
     ['Dump id', `${report.id} (${report.state})`],
     ['Format', `version ${report.version}, compression ${report.compression}`],
-    ['Saved', `${formatBytes(savedBytes)} in ${savedBytes / PAGE_BYTES} pages; ${areas.length} areas`],
+    ['Saved', `${formatBytes(savedBytes)} in ${savedBytes / IMAGE_PAGE_BYTES} pages; ${areas.length} areas`],
     ['Checksums', 'all verified'],
   ]);
   print('');

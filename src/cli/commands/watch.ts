@@ -1,5 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
-import { findCpuRefusal } from '../../engine/ptrace/attach.ts';
+import { findCpuRefusal } from '../../arch/index.ts';
 import { findBarrier } from '../../engine/rights.ts';
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';

@@ -1,8 +1,7 @@
 import { Failure } from '../../errors.ts';
-import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
+import { damaged, IMAGE_PAGE_BYTES, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { ImageReader, truncated } from '../../image/reader.ts';
 import { type ByteSource, type Loan, sourceOfBytes } from '../../image/streams.ts';
-import { PAGE_BYTES } from '../../proc/page.ts';
 import { BufferRing } from '../../sys/buffers.ts';
 import type { Observer, PendingRestore } from '../engine.ts';
 import type { DumpFile } from './dump-file.ts';
@@ -27,7 +26,7 @@ export class ModuleRestore implements PendingRestore {
 
   /** The module does the verifying. It gets no byte past the image's length, which it would take for a command. */
   async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {
-    const head = Buffer.alloc(PAGE_BYTES);
+    const head = Buffer.alloc(IMAGE_PAGE_BYTES);
     const count = await source.read(head);
     admit((await ImageReader.open(sourceOfBytes(head.subarray(0, count)))).header);
     await this.file.write(head);
@@ -57,7 +56,7 @@ export class ModuleRestore implements PendingRestore {
     };
     await using ring = new BufferRing(PIECES_IN_FLIGHT, MAX_RECORD_BYTES);
     let turn = Promise.resolve();
-    for (let at = PAGE_BYTES; at < this.imageBytes; at += MAX_RECORD_BYTES) {
+    for (let at = IMAGE_PAGE_BYTES; at < this.imageBytes; at += MAX_RECORD_BYTES) {
       const spare = (await ring.take()).subarray(0, this.imageBytes - at);
       const piece = await source.borrow(spare);
       observer.signal.throwIfAborted();

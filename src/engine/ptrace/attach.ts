@@ -1,4 +1,4 @@
-import { NODE_ARCH } from '../../arch/x86-64.ts';
+import { findCpuRefusal } from '../../arch/index.ts';
 import { Failure } from '../../errors.ts';
 import { isDenied } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
@@ -16,12 +16,6 @@ export interface Attachment extends Disposable {
   readonly tid: number;
   readonly memory: ProcessMemory;
   readonly slot: NoteSlot;
-}
-
-export function findCpuRefusal(arch: string = process.arch): Failure | undefined {
-  return arch === NODE_ARCH
-    ? undefined
-    : new Failure('refused', `dumping works only on x86-64, and this CPU is ${arch}`);
 }
 
 export async function attach(target: Target): Promise<Attachment> {

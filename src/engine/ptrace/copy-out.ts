@@ -1,9 +1,14 @@
 import type { Plan } from '../../areas/plan.ts';
-import { type ImageArea, type ImageHeader, MAX_PAGES_PER_RECORD, MAX_RECORD_BYTES } from '../../image/format.ts';
+import {
+  IMAGE_PAGE_BYTES,
+  type ImageArea,
+  type ImageHeader,
+  MAX_PAGES_PER_RECORD,
+  MAX_RECORD_BYTES,
+} from '../../image/format.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { ImageWriter } from '../../image/writer.ts';
 import { readMachine } from '../../proc/machine.ts';
-import { PAGE_BYTES } from '../../proc/page.ts';
 import { isFileBacked } from '../../proc/smaps.ts';
 import type { Target } from '../../proc/target.ts';
 import { BufferRing } from '../../sys/buffers.ts';
@@ -24,12 +29,12 @@ const RECORDS_IN_FLIGHT = 4;
 export function maxImageBytes(plan: Plan, engineData: Buffer): number {
   const tables = plan.areas.reduce((sum, { area }) => sum + 40 + Buffer.byteLength(area.name), engineData.length);
   // A record of single pages is the least full.
-  const records = Math.ceil(plan.saveBytes / PAGE_BYTES / (MAX_PAGES_PER_RECORD - 8));
-  return Math.ceil(1.05 * tables) + plan.saveBytes + (records + 4) * PAGE_BYTES;
+  const records = Math.ceil(plan.saveBytes / IMAGE_PAGE_BYTES / (MAX_PAGES_PER_RECORD - 8));
+  return Math.ceil(1.05 * tables) + plan.saveBytes + (records + 4) * IMAGE_PAGE_BYTES;
 }
 
 function headerOf({ id, target, plan }: Contents): ImageHeader {
-  const sizes = { maxPages: plan.saveBytes / PAGE_BYTES, areaCount: plan.areas.length };
+  const sizes = { maxPages: plan.saveBytes / IMAGE_PAGE_BYTES, areaCount: plan.areas.length };
   return { engine: 'ptrace', id, ...target, ...readMachine(), createdMs: Date.now(), ...sizes };
 }
 
@@ -44,7 +49,7 @@ function* areasOf(plan: Plan): Generator<ImageArea> {
       name,
       verdict,
       fileBacked,
-      pgoff: fileBacked ? area.offset / BigInt(PAGE_BYTES) : 0n,
+      pgoff: fileBacked ? area.offset / BigInt(IMAGE_PAGE_BYTES) : 0n,
     };
   }
 }
@@ -62,7 +67,7 @@ export async function copyOut(
   for (const batch of batchesOf(contents.plan)) {
     const buffer = await ring.take();
     observer.signal.throwIfAborted();
-    const data = buffer.subarray(PAGE_BYTES);
+    const data = buffer.subarray(IMAGE_PAGE_BYTES);
     const previous = turn;
     // Records are sealed and handed over in order, whichever copy ends first.
     const handed = contents.memory.readRuns(batch, data).then(async () => {
@@ -71,7 +76,7 @@ export async function copyOut(
       return { written: runs.length > 0 ? writer.writePages(buffer, runs) : undefined };
     });
     turn = handed;
-    const bytes = batch.reduce((sum, run) => sum + run.pages * PAGE_BYTES, 0);
+    const bytes = batch.reduce((sum, run) => sum + run.pages * IMAGE_PAGE_BYTES, 0);
     ring.lend(handed.then(({ written }) => written).then(() => observer.advance(bytes)));
   }
   await ring.drain();

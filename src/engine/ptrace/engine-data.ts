@@ -1,13 +1,16 @@
 // The ptrace engine's ENGN records.
 
-import { REGISTER_BYTES, Registers } from '../../arch/x86-64.ts';
+import type { Registers } from '../../arch/cpu.ts';
+import { cpu } from '../../arch/index.ts';
 import { RangeList } from '../../areas/ranges.ts';
 import { damaged } from '../../image/format.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
+import type { Deadline } from './deadlines.ts';
 
 export interface ThreadState {
   readonly registers: Registers;
   readonly signalMask: bigint;
+  readonly deadline?: Deadline;
 }
 
 export interface EngineData {
@@ -16,11 +19,25 @@ export interface EngineData {
 }
 
 const COUNTS_BYTES = 8;
-const THREAD_BYTES = REGISTER_BYTES + 8;
+const MASK_BYTES = 8;
 const RANGE_BYTES = 16;
+const DEADLINE_AT = { ticket: 0, unitNs: 4, address: 8, atNs: 16 } as const;
+const DEADLINE_BYTES = 24;
+
+const threadBytes = (): number => cpu().registerBytes + MASK_BYTES;
+
+function encodeDeadline({ deadline }: ThreadState, ticket: number): Buffer[] {
+  if (!deadline) return [];
+  const bytes = Buffer.alloc(DEADLINE_BYTES);
+  bytes.writeUInt32LE(ticket, DEADLINE_AT.ticket);
+  bytes.writeUInt32LE(deadline.unitNs, DEADLINE_AT.unitNs);
+  writeU64(bytes, deadline.address, DEADLINE_AT.address);
+  bytes.writeBigUInt64LE(deadline.atNs, DEADLINE_AT.atNs);
+  return [bytes];
+}
 
 export function encodeEngineData({ threads, free }: EngineData): Buffer {
-  const bytes = Buffer.alloc(COUNTS_BYTES + threads.length * THREAD_BYTES + free.length * RANGE_BYTES);
+  const bytes = Buffer.alloc(COUNTS_BYTES + threads.length * threadBytes() + free.length * RANGE_BYTES);
   bytes.writeUInt32LE(threads.length, 0);
   let at = bytes.writeUInt32LE(free.length, 4);
   for (const { registers, signalMask } of threads) {
@@ -31,20 +48,40 @@ export function encodeEngineData({ threads, free }: EngineData): Buffer {
     writeU64(bytes, end, at + 8);
     at += RANGE_BYTES;
   }
-  return bytes;
+  return Buffer.concat([bytes, ...threads.flatMap(encodeDeadline)]);
+}
+
+/** By ticket. */
+function decodeDeadlines(bytes: Buffer): Map<number, Deadline> {
+  const deadlines = new Map<number, Deadline>();
+  for (let at = 0; at < bytes.length; at += DEADLINE_BYTES) {
+    deadlines.set(bytes.readUInt32LE(at + DEADLINE_AT.ticket), {
+      unitNs: bytes.readUInt32LE(at + DEADLINE_AT.unitNs),
+      address: readU64(bytes, at + DEADLINE_AT.address),
+      atNs: bytes.readBigUInt64LE(at + DEADLINE_AT.atNs),
+    });
+  }
+  return deadlines;
 }
 
 export function decodeEngineData(bytes: Buffer): EngineData {
   if (bytes.length < COUNTS_BYTES) throw damaged('it has no threads');
-  const rangesAt = COUNTS_BYTES + bytes.readUInt32LE(0) * THREAD_BYTES;
-  if (bytes.length !== rangesAt + bytes.readUInt32LE(4) * RANGE_BYTES) throw damaged('its list of threads is broken');
+  const rangesAt = COUNTS_BYTES + bytes.readUInt32LE(0) * threadBytes();
+  const deadlinesAt = rangesAt + bytes.readUInt32LE(4) * RANGE_BYTES;
+  if (bytes.length < deadlinesAt || (bytes.length - deadlinesAt) % DEADLINE_BYTES > 0)
+    throw damaged('its list of threads is broken');
+  const deadlines = decodeDeadlines(bytes.subarray(deadlinesAt));
   const threads: ThreadState[] = [];
-  for (let at = COUNTS_BYTES; at < rangesAt; at += THREAD_BYTES) {
-    const registers = new Registers(bytes.subarray(at, at + REGISTER_BYTES));
-    threads.push({ registers, signalMask: bytes.readBigUInt64LE(at + REGISTER_BYTES) });
+  for (let at = COUNTS_BYTES; at < rangesAt; at += threadBytes()) {
+    const maskAt = at + cpu().registerBytes;
+    threads.push({
+      registers: cpu().decodeRegisters(bytes.subarray(at, maskAt)),
+      signalMask: bytes.readBigUInt64LE(maskAt),
+      deadline: deadlines.get(threads.length),
+    });
   }
   const free = new RangeList();
-  for (let at = rangesAt; at < bytes.length; at += RANGE_BYTES)
+  for (let at = rangesAt; at < deadlinesAt; at += RANGE_BYTES)
     free.add(readU64(bytes, at), readU64(bytes, at + 8), false);
   return { threads, free };
 }

@@ -5,13 +5,15 @@ import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { randomId } from '../../sys/random.ts';
 import type { Hold, HoldOptions, Observer } from '../engine.ts';
-import { findHazard } from '../hazards.ts';
+import { findHazard, pinnedRefusal } from '../hazards/index.ts';
 import { readPlan } from '../plan.ts';
 import type { Attachment } from './attach.ts';
 import { copyOut, maxImageBytes } from './copy-out.ts';
+import { keepDeadline } from './deadlines.ts';
 import { encodeEngineData } from './engine-data.ts';
+import { Freeing } from './freeing.ts';
 import type { Note } from './note.ts';
-import { checkCanPark, chooseFreer, freeRanges, park, unpark } from './parking.ts';
+import { checkCanPark, park, unpark } from './parking.ts';
 import { type HeldThread, holdThread, type StoppedThread } from './threads.ts';
 
 export class PtraceHold implements Hold {
@@ -19,18 +21,19 @@ export class PtraceHold implements Hold {
   readonly plan: Plan;
   readonly maxImageBytes: number;
   private readonly threads: readonly HeldThread[];
-  private readonly freer: number;
+  private readonly freeing: Freeing;
   private readonly engineData: Buffer;
   private note?: Note;
+  private isParked = false;
 
-  /** Makes every check that can refuse the process, before anything is written. */
+  /** Makes every check that can refuse the process before anything is written, but those that `park` must make. */
   constructor(
     private readonly target: Target,
     private readonly attachment: Attachment,
     stopped: readonly StoppedThread[],
     options: HoldOptions,
   ) {
-    const { tid, memory, slot } = attachment;
+    const { tid, tids, memory, slot } = attachment;
     slot.checkRoom();
     this.threads = stopped.map((thread) => holdThread(thread, memory));
     if (this.threads.some(({ registers }) => slot.holds(registers.pc))) {
@@ -44,11 +47,14 @@ export class PtraceHold implements Hold {
     );
     const hazard = findHazard(
       target.pid,
-      tid,
+      tids,
       this.plan.areas.map(({ area }) => area),
     );
     if (hazard) throw hazard;
-    this.freer = chooseFreer(this.threads, slot.stub, this.plan.free);
+    // It has never been in user space.
+    if (this.threads.some(({ registers }) => registers.pc === 0))
+      throw pinnedRefusal('a kernel thread works for its io_uring or its vhost device');
+    this.freeing = new Freeing(target.pid, this.threads, slot.stub, this.plan.free);
     this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
     this.maxImageBytes = maxImageBytes(this.plan, this.engineData);
     // Shows that this kernel lets us write to protected pages, as a restore must.
@@ -66,18 +72,21 @@ export class PtraceHold implements Hold {
     if (!this.note) throw new Error('expected a written image before freeing');
     slot.write(this.note);
     await this.parkAll();
+    this.isParked = true;
     slot.setPhase('freeing');
-    await freeRanges(this.freer, slot.stub, this.plan.free);
+    await this.freeing.run();
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    this.attachment[Symbol.dispose]();
+    using attachment = this.attachment;
+    if (this.isParked) return;
+    for (const { deadline } of this.threads) if (deadline) keepDeadline(deadline, attachment.memory);
   }
 
   private async parkAll(): Promise<void> {
     const { slot } = this.attachment;
     try {
-      for (const [ticket, thread] of this.threads.entries()) await park(thread, ticket, slot.stub);
+      await park(this.threads, slot.stub);
     } catch (error) {
       unlessGone(() => {
         for (const thread of this.threads) unpark(thread.tid, thread);

@@ -10,10 +10,10 @@ export const ptraceEngine: Engine = {
     return attachRunning(target, (attachment, threads) => new PtraceHold(target, attachment, threads, options));
   },
 
-  async beginRestore(target) {
+  async beginRestore(target, options) {
     const attachment = await attach(target);
     try {
-      return new PtraceRestore(attachment);
+      return new PtraceRestore(target, attachment, options);
     } catch (error) {
       attachment[Symbol.dispose]();
       throw error;

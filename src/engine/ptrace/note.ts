@@ -1,6 +1,6 @@
 // The stub and the note beside it, in the last bytes of the process's [vdso]. A later release must still read both.
 
-import { STUB, STUB_CODE } from '../../arch/x86-64.ts';
+import { cpu } from '../../arch/index.ts';
 import { Failure } from '../../errors.ts';
 import { readText } from '../../proc/read.ts';
 import type { ProcessId } from '../../proc/target.ts';
@@ -24,7 +24,7 @@ export interface Note {
 }
 
 const MAGIC = 'dumptop1';
-const AT = { magic: STUB.bytes, phase: 40, pid: 44, startTicks: 48, id: 56, tablesDigest: 72, digest: 76, pages: 80 };
+const AT = { magic: 32, phase: 40, pid: 44, startTicks: 48, id: 56, tablesDigest: 72, digest: 76, pages: 80 };
 const NOTE_BYTES = 96;
 
 const ELF_AT = { class: 4, programHeaders: 32, programHeaderCount: 56 } as const;
@@ -51,7 +51,7 @@ export class NoteSlot {
   }
 
   holds(pc: number): boolean {
-    return pc >= this.stub && pc < this.stub + STUB.bytes;
+    return pc >= this.stub && pc < this.stub + AT.magic;
   }
 
   /** Refuses unless the slot lies beyond everything that the vdso runs or reads. */
@@ -89,7 +89,7 @@ export class NoteSlot {
   /** One write inside one page: it happens whole or not at all. */
   write(note: Note): void {
     const bytes = Buffer.alloc(NOTE_BYTES);
-    STUB_CODE.copy(bytes);
+    cpu().stub.code.copy(bytes);
     bytes.write(MAGIC, AT.magic, 'latin1');
     bytes.writeUInt32LE(PHASES.indexOf(note.phase), AT.phase);
     bytes.writeUInt32LE(this.owner.pid, AT.pid);

@@ -1,94 +1,77 @@
-// Moving stopped threads into the stub and out of it, and making calls through it.
+// Moving stopped threads into the stub, and out of it.
 import { constants } from 'node:os';
-import { type Call, FUTEX_WAIT_PRIVATE, type Registers, STUB, SYSCALL } from '../../arch/x86-64.ts';
-import type { RangeList } from '../../areas/ranges.ts';
-import { Failure } from '../../errors.ts';
-import { isLive, readStat } from '../../proc/stat.ts';
+import type { Call } from '../../arch/cpu.ts';
+import { cpu } from '../../arch/index.ts';
+import { pinnedRefusal } from '../hazards/index.ts';
 import type { ThreadState } from './engine-data.ts';
-import { getRegisters, getSignalCode, peekEvent, runToSyscall, setRegisters, setSignalMask } from './ptrace.ts';
-import { pause } from './seizure.ts';
-import { type HeldThread, type StoppedThread, userDispatchRefusal } from './threads.ts';
+import { inject, runCalls } from './inject.ts';
+import { getRegisters, setRegisters, setSignalMask } from './ptrace.ts';
+import { forbiddenCall } from './seccomp.ts';
+import type { HeldThread } from './threads.ts';
 
 const ALL_SIGNALS = 2n ** 64n - 1n;
-const MADV_DONTNEED = 4;
-const SYS_USER_DISPATCH = 2;
-const { SIGSYS } = constants.signals;
+const ALL_BUT_SIGSYS = ALL_SIGNALS & ~(1n << BigInt(constants.signals.SIGSYS - 1));
+const FUTEX_WAIT_PRIVATE = 128;
+const IORING_ENTER_REGISTERED_RING = 16;
+const REGISTERED_RINGS = 16;
+const { EBADF, EINVAL, ENOSYS } = constants.errno;
 
 const waitCall = (stub: number, expected = 0): Call => ({
-  number: SYSCALL.futex,
-  args: [stub + STUB.futexWord, FUTEX_WAIT_PRIVATE, expected],
+  name: 'futex',
+  args: [stub + cpu().stub.futexWord, FUTEX_WAIT_PRIVATE, expected],
 });
-const freeCall = (start: number, end: number): Call => ({
-  number: SYSCALL.madvise,
-  args: [start, end - start, MADV_DONTNEED],
+/** It submits nothing, and waits for nothing. */
+const ringCall = (index: number): Call => ({
+  name: 'io_uring_enter',
+  args: [index, 0, 0, IORING_ENTER_REGISTERED_RING],
 });
-
-function forbidden(call: string): Failure {
-  return new Failure('refused', `its seccomp filter forbids ${call}, which a dump needs`, 'Use the module.');
-}
 
 export function checkCanPark(threads: readonly HeldThread[], stub: number): void {
   for (const { filters, mayDispatch } of threads) {
     const calls = mayDispatch ? [waitCall(stub), waitCall(stub, 1)] : [waitCall(stub)];
-    if (!calls.every((call) => filters.allow(call, stub + STUB.park))) throw forbidden('futex');
+    if (!calls.every((call) => filters.allow(call, stub + cpu().stub.park))) throw forbiddenCall('futex');
   }
 }
 
-/** A thread that may make every call that frees `ranges`. */
-export function chooseFreer(threads: readonly StoppedThread[], stub: number, ranges: RangeList): number {
-  const freer = threads.find(
-    ({ filters }) =>
-      filters.isEmpty || [...ranges].every((range) => filters.allow(freeCall(...range), stub + STUB.park)),
-  );
-  if (!freer) throw forbidden('madvise');
-  return freer.tid;
+/**
+ * A ring that is registered with a thread needs no descriptor and no mapping, so only a call from that thread shows it.
+ * Any call also shows whether the thread intercepts its calls, which older kernels don't tell.
+ */
+function firstCall({ filters, mayDispatch }: HeldThread, stub: number): Call | undefined {
+  if (filters.allow(ringCall(0), stub + cpu().stub.park)) return ringCall(0);
+  return mayDispatch ? waitCall(stub, 1) : undefined;
 }
 
-/** Lets a parked thread run to its next system-call stop. */
-async function step(tid: number): Promise<void> {
-  runToSyscall(tid);
-  for (let round = 0; ; round++) {
-    const event = peekEvent(tid);
-    if (event.kind === 'syscall') return;
-    if (event.kind === 'signal' && event.signal === SIGSYS && getSignalCode(tid) === SYS_USER_DISPATCH) {
-      // The signal is never passed on, so the program sees nothing.
-      throw userDispatchRefusal();
-    }
-    // SIGSTOP can't be blocked. It is passed on, and takes effect when the thread is let go.
-    if (event.kind === 'signal') runToSyscall(tid, event.signal);
-    else if (event.kind === 'stopped') runToSyscall(tid);
-    else if (event.kind === 'gone' || ((await pause(round)) && !isLive(readStat(tid)))) {
-      throw new Failure('not-found', 'it has ended');
-    }
+/** For a thread that has just made `ringCall(0)`. EINVAL says that it has never used a ring, and EBADF that the place is empty. */
+async function checkHasNoRing({ tid, filters, registers }: HeldThread, ticket: number, stub: number): Promise<void> {
+  let errno = -getRegisters(tid).result;
+  if (errno === EINVAL || errno === ENOSYS) return;
+  for (let index = 1; index < REGISTERED_RINGS && errno === EBADF; index++) {
+    if (!filters.allow(ringCall(index), stub + cpu().stub.park)) continue;
+    await inject(tid, registers.parked(stub, ticket, ringCall(index)));
+    errno = -getRegisters(tid).result;
   }
+  if (errno !== EBADF) throw pinnedRefusal('it uses io_uring');
 }
 
-/** Has a parked thread make one call. If dumptop dies meanwhile, the thread finishes it and waits as before. */
-async function inject(tid: number, calling: Registers): Promise<void> {
-  setRegisters(tid, calling);
-  await step(tid);
-  await step(tid);
-}
-
-/** Registers first: a handler that runs between the two steps finds all memory there, and returns to the stub. */
-export async function park(thread: HeldThread, ticket: number, stub: number): Promise<void> {
-  setRegisters(thread.tid, thread.registers.parked(stub, ticket));
-  if (thread.mayDispatch) {
-    // Only a trial call can tell. SIGSYS stays open, because the kernel resets the handler of a blocked one.
-    setSignalMask(thread.tid, ALL_SIGNALS & ~(1n << BigInt(SIGSYS - 1)));
-    await inject(thread.tid, thread.registers.parked(stub, ticket, waitCall(stub, 1)));
+/** A thread's ticket is its place in `threads`. After a failure, the caller unparks them all. */
+export async function park(threads: readonly HeldThread[], stub: number): Promise<void> {
+  const calls = threads.map((thread) => firstCall(thread, stub));
+  for (const [ticket, { tid, registers, mayDispatch }] of threads.entries()) {
+    // Registers first: a handler that runs between the two steps finds all memory there, and returns to the stub.
+    setRegisters(tid, registers.parked(stub, ticket, calls[ticket]));
+    // The kernel resets the handler of a SIGSYS that it raises while that is blocked.
+    setSignalMask(tid, mayDispatch ? ALL_BUT_SIGSYS : ALL_SIGNALS);
   }
-  setSignalMask(thread.tid, ALL_SIGNALS);
+  await runCalls(threads.filter((_, ticket) => calls[ticket]).map(({ tid }) => tid));
+  for (const [ticket, thread] of threads.entries()) {
+    if (thread.mayDispatch) setSignalMask(thread.tid, ALL_SIGNALS);
+    if (calls[ticket]?.name === 'io_uring_enter') await checkHasNoRing(thread, ticket, stub);
+  }
 }
 
 /** Registers last: a thread that is still in the stub is one that the next restore must release. */
 export function unpark(tid: number, { registers, signalMask }: ThreadState): void {
   setSignalMask(tid, signalMask);
   setRegisters(tid, registers);
-}
-
-/** A range that crosses a gap reports ENOMEM and is freed all the same, so results are not looked at. */
-export async function freeRanges(tid: number, stub: number, ranges: RangeList): Promise<void> {
-  const registers = getRegisters(tid);
-  for (const range of ranges) await inject(tid, registers.parked(stub, registers.ticket, freeCall(...range)));
 }

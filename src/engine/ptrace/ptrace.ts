@@ -1,6 +1,7 @@
 // ptrace(2) and waitid(2). Every call is synchronous, so all come from the one OS thread that traces.
 
-import { REGISTER_BYTES, Registers } from '../../arch/x86-64.ts';
+import type { Registers } from '../../arch/cpu.ts';
+import { cpu } from '../../arch/index.ts';
 import { errorCode } from '../../errors.ts';
 import { bindChecked } from '../../sys/libc.ts';
 import { readU64 } from '../../sys/u64.ts';
@@ -11,8 +12,6 @@ const waitid = bindChecked('int waitid(int, int, void *, int)');
 
 const REQUEST = {
   cont: 7,
-  getRegs: 12,
-  setRegs: 13,
   detach: 17,
   syscall: 24,
   getSiginfo: 0x4202,
@@ -36,7 +35,8 @@ const SIGINFO_AT = { code: 8, pid: 16, status: 24 } as const;
 const CLD_TRAPPED = 4;
 const BPF_INSTRUCTION_BYTES = 8;
 
-const scratch = Buffer.allocUnsafeSlow(REGISTER_BYTES);
+const SIGINFO_BYTES = 128;
+const scratch = Buffer.allocUnsafeSlow(SIGINFO_BYTES);
 
 export type ThreadEvent =
   { readonly kind: 'running' | 'gone' | 'stopped' | 'syscall' } | { readonly kind: 'signal'; readonly signal: number };
@@ -71,14 +71,8 @@ export function getSignalCode(tid: number): number {
   return scratch.readInt32LE(SIGINFO_AT.code);
 }
 
-export function getRegisters(tid: number): Registers {
-  ptraceData(REQUEST.getRegs, tid, 0, scratch);
-  return new Registers(Buffer.from(scratch));
-}
-
-export function setRegisters(tid: number, registers: Registers): void {
-  ptraceData(REQUEST.setRegs, tid, 0, registers.bytes);
-}
+export const getRegisters = (tid: number): Registers => cpu().getRegisters(tid);
+export const setRegisters = (tid: number, registers: Registers): void => cpu().setRegisters(tid, registers);
 
 export function getSignalMask(tid: number): bigint {
   ptraceData(REQUEST.getSigmask, tid, 8, scratch);

@@ -1,17 +1,20 @@
-import { STUB } from '../../arch/x86-64.ts';
+import { cpu } from '../../arch/index.ts';
 import { Failure } from '../../errors.ts';
-import { damaged, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
+import { damaged, IMAGE_PAGE_BYTES, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
 import { findEndOfLostPages } from '../../proc/mapped-file.ts';
-import { PAGE_BYTES } from '../../proc/page.ts';
+import type { Target } from '../../proc/target.ts';
 import { BufferRing } from '../../sys/buffers.ts';
-import type { Observer, PendingRestore } from '../engine.ts';
-import { UnreachablePage } from '../memory.ts';
+import { FillAllowance } from '../allowance.ts';
+import type { FillOptions, Observer, PendingRestore } from '../engine.ts';
+import { stretchesOf, UnreachablePage } from '../memory.ts';
 import type { Attachment } from './attach.ts';
+import { keepDeadline } from './deadlines.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
+import { Freeing } from './freeing.ts';
 import type { Note } from './note.ts';
-import { chooseFreer, freeRanges, unpark } from './parking.ts';
+import { unpark } from './parking.ts';
 import { getRegisters, setRegisters } from './ptrace.ts';
 import { stoppedThread } from './threads.ts';
 
@@ -25,12 +28,16 @@ export class PtraceRestore implements PendingRestore {
   private filling?: EngineData;
   private parked?: Map<number, ThreadState>;
 
-  constructor(private readonly attachment: Attachment) {
+  constructor(
+    private readonly target: Target,
+    private readonly attachment: Attachment,
+    private readonly options: FillOptions,
+  ) {
     const note = attachment.slot.read();
     if (!note) throw new Failure('refused', 'it is not dumped');
     this.note = note;
     this.id = note.id;
-    this.memoryBytes = note.phase === 'freeing' ? note.pages * PAGE_BYTES : 0;
+    this.memoryBytes = note.phase === 'freeing' ? note.pages * IMAGE_PAGE_BYTES : 0;
   }
 
   async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {
@@ -52,7 +59,10 @@ export class PtraceRestore implements PendingRestore {
     if (!this.parked) throw new Error('expected a whole image before resuming');
     this.filling = undefined;
     this.attachment.slot.setPhase('resuming');
-    for (const [tid, state] of this.parked) unpark(tid, state);
+    for (const [tid, state] of this.parked) {
+      if (state.deadline) keepDeadline(state.deadline, this.attachment.memory);
+      unpark(tid, state);
+    }
     // The stub stays: a handler that began in it may yet return there.
     this.attachment.slot.setPhase('none');
   }
@@ -61,9 +71,8 @@ export class PtraceRestore implements PendingRestore {
     using attachment = this.attachment;
     if (!this.filling) return;
     try {
-      const { stub } = attachment.slot;
-      const freer = chooseFreer(attachment.tids.map(stoppedThread), stub, this.filling.free);
-      await freeRanges(freer, stub, this.filling.free);
+      const threads = attachment.tids.map(stoppedThread);
+      await new Freeing(this.target.pid, threads, attachment.slot.stub, this.filling.free).run();
     } catch {
       // The pages stay, and the next restore writes over them. The first failure is the one to report.
     }
@@ -76,7 +85,7 @@ export class PtraceRestore implements PendingRestore {
       const registers = getRegisters(tid);
       const { pc, ticket } = registers;
       // A stopped thread may still have a killed dump's madvise to make, which must not follow the pages' return.
-      if (pc === stub + STUB.call) setRegisters(tid, registers.parked(stub, ticket));
+      if (pc === stub + cpu().stub.call) setRegisters(tid, registers.parked(stub, ticket));
       const state = this.attachment.slot.holds(pc) ? threads[ticket] : undefined;
       if (state) parked.set(tid, state);
       else if (this.note.phase === 'freeing') throw new Failure('refused', `a debugger has moved its thread ${tid}`);
@@ -101,12 +110,20 @@ export class PtraceRestore implements PendingRestore {
       await memory.writeRuns(record.runs, data.parts, poke);
       observer.advance(data.length);
     };
+    const allowance = this.options.force ? undefined : new FillAllowance(this.target);
+    const writeWithCare = (record: PageRecord): void => {
+      using data = record.data;
+      for (const [address, bytes] of stretchesOf(record.runs, data.parts, 0))
+        allowance?.writeWithCare(address, bytes, poke);
+      observer.advance(data.length);
+    };
     await using ring = new BufferRing(RECORDS_IN_FLIGHT, MAX_RECORD_BYTES);
     for (;;) {
       const record = await reader.readPages(await ring.take());
       observer.signal.throwIfAborted();
       if (!record) break;
-      ring.lend(write(record));
+      if (!allowance || (await allowance.covers(record.runs, () => ring.drain()))) ring.lend(write(record));
+      else writeWithCare(record);
     }
     await ring.drain();
     if ((await reader.end()).digest !== this.note.digest) throw damaged('it has been altered');

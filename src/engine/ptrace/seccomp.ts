@@ -1,4 +1,5 @@
-import { AUDIT_ARCH, type Call, SYSCALL } from '../../arch/x86-64.ts';
+import type { Call } from '../../arch/cpu.ts';
+import { cpu } from '../../arch/index.ts';
 import { Failure } from '../../errors.ts';
 import { isDenied, listThreads } from '../../proc/read.ts';
 import { CAP_SYS_ADMIN, hasCapability, readSeccompMode } from '../../proc/status.ts';
@@ -21,6 +22,10 @@ function unreadable(): Failure {
   );
 }
 
+export function forbiddenCall(name: Call['name']): Failure {
+  return new Failure('refused', `its seccomp filter forbids ${name}, which a dump needs`, 'Use the module.');
+}
+
 const canReadFilters = lazily(() => hasCapability(CAP_SYS_ADMIN) && readSeccompMode(process.pid) === 0);
 
 function checkMode(tid: number): { hasFilters: boolean } {
@@ -38,7 +43,7 @@ export function checkFiltersAreReadable(pid: number): void {
 /** Whether a stopped sleeper is sure to outlive restart_syscall, which it makes on waking at `pc`. */
 export function allowsRestart(tid: number, pc: number): boolean {
   try {
-    return new Filters(tid).allow({ number: SYSCALL.restart, args: [] }, pc);
+    return new Filters(tid).allow({ name: 'restart_syscall', args: [] }, pc);
   } catch (error) {
     if (error instanceof Failure) return false;
     throw error;
@@ -66,8 +71,8 @@ export class Filters {
   allow(call: Call, pc: number): boolean {
     if (this.isEmpty) return true;
     const data = Buffer.alloc(DATA_BYTES);
-    data.writeInt32LE(call.number, DATA_AT.number);
-    data.writeUInt32LE(AUDIT_ARCH, DATA_AT.arch);
+    data.writeInt32LE(cpu().syscalls[call.name], DATA_AT.number);
+    data.writeUInt32LE(cpu().auditArch, DATA_AT.arch);
     writeU64(data, pc, DATA_AT.pc);
     for (const [index, value] of call.args.entries()) writeU64(data, value, DATA_AT.args + 8 * index);
     return this.programs.every((program) => HARMLESS_ACTIONS.has((runFilter(program, data) ?? 0) >>> 16));

@@ -6,8 +6,8 @@ import { isAlive, type Target } from '../../proc/target.ts';
 import { bindChecked } from '../../sys/libc.ts';
 import { findObstacle } from '../refusals.ts';
 import { explainDenial } from '../rights.ts';
-import { deliver, detach, getRegisters, interrupt, peekEvent, seize, setRegisters } from './ptrace.ts';
-import { allowsRestart } from './seccomp.ts';
+import { hideInterruption } from './interruption.ts';
+import { deliver, detach, interrupt, peekEvent, seize } from './ptrace.ts';
 
 const alarm = bindChecked('int alarm(int)');
 const yieldCpu = bindChecked('int sched_yield()');
@@ -22,17 +22,6 @@ export async function pause(round: number): Promise<boolean> {
   if (round < SPINS) yieldCpu();
   else await sleep(1);
   return round >= SPINS;
-}
-
-/**
- * Makes a call that the stop has broken start again, as if nothing had happened. So does a sleep whose own way to go on
- * would be fatal: this can't wait, because a refusal lets the thread go too.
- */
-function hideInterruption(tid: number): void {
-  const registers = getRegisters(tid);
-  if (registers.seesInterruption || (registers.restartsThroughKernel && !allowsRestart(tid, registers.pc))) {
-    setRegisters(tid, registers.restarted());
-  }
 }
 
 /** Every thread of a process, stopped under ptrace. Disposal, or dumptop's death, lets them run. */
@@ -124,7 +113,7 @@ export class Seizure implements Disposable {
       unlessGone(() => deliver(tid, event.signal));
     } else if (event.kind === 'stopped' && this.pending.delete(tid)) {
       this.stopped.add(tid);
-      unlessGone(() => hideInterruption(tid));
+      unlessGone(() => hideInterruption(this.target.pid, tid));
     }
   }
 
@@ -147,7 +136,7 @@ export class Seizure implements Disposable {
       if (event.kind === 'running') continue;
       this.pending.delete(tid);
       unlessGone(() => {
-        if (event.kind === 'stopped') hideInterruption(tid);
+        if (event.kind === 'stopped') hideInterruption(this.target.pid, tid);
         detach(tid, event.kind === 'signal' ? event.signal : 0);
       });
     }

@@ -1,13 +1,14 @@
 // Learning what a stopped thread needs in order to be parked.
 
-import { type Registers, SYSCALL } from '../../arch/x86-64.ts';
+import type { Registers } from '../../arch/cpu.ts';
 import type { Range } from '../../areas/ranges.ts';
 import { errorCode, Failure } from '../../errors.ts';
-import { bind } from '../../sys/libc.ts';
 import { readU64 } from '../../sys/u64.ts';
 import type { ProcessMemory } from '../memory.ts';
+import { findDeadline } from './deadlines.ts';
 import type { ThreadState } from './engine-data.ts';
 import { getRegisters, getRseq, getSignalMask, hasUserDispatch, setRegisters } from './ptrace.ts';
+import { findRobustList } from './robust-list.ts';
 import { Filters } from './seccomp.ts';
 
 export interface StoppedThread {
@@ -24,9 +25,6 @@ export interface HeldThread extends StoppedThread, ThreadState {
 const RSEQ_CS_AT = 8;
 const SECTION_AT = { start: 8, length: 16, abort: 24 } as const;
 const SECTION_BYTES = 32;
-const ROBUST_HEAD_BYTES = 24;
-
-const getRobustList = bind('long syscall(long, long, void *, void *)');
 
 export function userDispatchRefusal(): Failure {
   return new Failure('refused', 'it intercepts its own system calls (syscall user dispatch)', 'Use the module.');
@@ -62,13 +60,6 @@ function leaveCriticalSection(tid: number, rseq: number, memory: ProcessMemory):
   return registers;
 }
 
-/** If the process is killed while dumped, the kernel follows this list to free the locks that it shares. */
-function robustListHead(tid: number): Range[] {
-  const [head, length] = [Buffer.alloc(8), Buffer.alloc(8)];
-  const address = getRobustList()(SYSCALL.getRobustList, tid, head, length) === 0 ? readU64(head, 0) : 0;
-  return address ? [[address, address + ROBUST_HEAD_BYTES]] : [];
-}
-
 export function holdThread(thread: StoppedThread, memory: ProcessMemory): HeldThread {
   const { tid } = thread;
   const rseq = findRseq(tid);
@@ -82,7 +73,8 @@ export function holdThread(thread: StoppedThread, memory: ProcessMemory): HeldTh
     ...thread,
     registers,
     signalMask: getSignalMask(tid),
-    keep: [...keep, ...robustListHead(tid)],
+    keep: [...keep, ...findRobustList(tid, memory)],
+    deadline: findDeadline(tid, registers, memory),
     mayDispatch: dispatches === undefined,
   };
 }

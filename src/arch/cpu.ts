@@ -1,0 +1,88 @@
+// All that dumptop needs to know about a CPU. To add one, implement `Cpu` and list it in index.ts.
+
+/** The system calls that dumptop makes without the C library's help, has a process make, or finds a thread in. */
+export type SyscallName =
+  | 'accept'
+  | 'accept4'
+  | 'connect'
+  | 'epoll_pwait'
+  | 'epoll_pwait2'
+  | 'epoll_wait'
+  | 'futex'
+  | 'get_robust_list'
+  | 'io_getevents'
+  | 'io_uring_enter'
+  | 'io_uring_register'
+  | 'kcmp'
+  | 'madvise'
+  | 'mlock2'
+  | 'ppoll'
+  | 'pselect6'
+  | 'read'
+  | 'readv'
+  | 'recvfrom'
+  | 'recvmmsg'
+  | 'recvmsg'
+  | 'restart_syscall'
+  | 'rt_sigtimedwait'
+  | 'sched_getattr'
+  | 'select'
+  | 'semop'
+  | 'semtimedop'
+  | 'sendfile'
+  | 'sendmmsg'
+  | 'sendmsg'
+  | 'sendto'
+  | 'splice'
+  | 'write'
+  | 'writev';
+
+export interface Call {
+  readonly name: SyscallName;
+  readonly args: readonly number[];
+}
+
+/** One thread's general registers. They never change: each method gives a copy. */
+export interface Registers {
+  /** As the image stores them. */
+  readonly bytes: Buffer;
+  readonly pc: number;
+  readonly is64Bit: boolean;
+  /** Whether the thread stopped on its way out of a system call. */
+  readonly isInCall: boolean;
+  /** That call, if it is one of those named above. */
+  readonly call: Call | undefined;
+  /** What the call returned: a negative errno if it failed. */
+  readonly result: number;
+  /** A parked thread carries its place in the image's list of threads. */
+  readonly ticket: number;
+  withResult(result: number): Registers;
+  jumpedTo(address: number): Registers;
+  /** In the stub at `stub`: about to make `call` if one is given, and then to wait. */
+  parked(stub: number, ticket: number, call?: Call): Registers;
+}
+
+/** Code that makes the call that the registers describe, and then waits on a private futex for ever. */
+export interface Stub {
+  /** At most 32 bytes. */
+  readonly code: Buffer;
+  /** Offsets: of the instruction that makes a call, of the one after it, and of the futex, which is 0. */
+  readonly call: number;
+  readonly park: number;
+  readonly futexWord: number;
+}
+
+export interface Cpu {
+  /** For messages. */
+  readonly name: string;
+  /** As seccomp filters see it. */
+  readonly auditArch: number;
+  /** -1 for a call that this CPU doesn't have. */
+  readonly syscalls: Readonly<Record<SyscallName, number>>;
+  readonly stub: Stub;
+  readonly registerBytes: number;
+  decodeRegisters(bytes: Buffer): Registers;
+  /** Of a thread that the caller traces and has stopped. */
+  getRegisters(tid: number): Registers;
+  setRegisters(tid: number, registers: Registers): void;
+}

@@ -1,0 +1,33 @@
+import { HUGE_PAGE_BYTES, roundDown } from '../proc/page.ts';
+import type { PageTable } from '../proc/pagemap.ts';
+import type { Area } from '../proc/smaps.ts';
+import { RangeList } from './ranges.ts';
+import { SpanFinder } from './spans.ts';
+
+/** Rising addresses, with at most one area, and one page table's worth of pages, between any two. */
+function* cutsOf(areas: readonly Area[], table: PageTable): Generator<number> {
+  const spans = new SpanFinder(table);
+  for (const area of areas) {
+    yield area.start;
+    if (area.rssBytes + area.swapBytes <= HUGE_PAGE_BYTES) continue;
+    for (const { range, unseen } of spans.find(area)) {
+      const [start, end] = range;
+      if (!unseen) for (let at = roundDown(start, HUGE_PAGE_BYTES); at < end; at += HUGE_PAGE_BYTES) yield at;
+    }
+  }
+}
+
+/** The same addresses, in ranges that each take well under a clock tick to free. */
+export function cutIntoPieces(ranges: RangeList, areas: readonly Area[], table: PageTable): RangeList {
+  const pieces = new RangeList();
+  const cuts = cutsOf(areas, table);
+  let cut = cuts.next();
+  for (let [start, end] of ranges) {
+    for (; !cut.done && cut.value < end; cut = cuts.next()) {
+      pieces.add(start, cut.value, false);
+      start = Math.max(start, cut.value);
+    }
+    pieces.add(start, end, false);
+  }
+  return pieces;
+}

@@ -1,0 +1,101 @@
+// Only a process's own thread can free its pages, and the kernel counts that work against the process's limits.
+import type { Call } from '../../arch/cpu.ts';
+import { cpu } from '../../arch/index.ts';
+import { cutIntoPieces } from '../../areas/pieces.ts';
+import type { RangeList } from '../../areas/ranges.ts';
+import { Failure } from '../../errors.ts';
+import { readCpuLimits } from '../../proc/limits.ts';
+import { Pagemap } from '../../proc/pagemap.ts';
+import { readAreas } from '../../proc/smaps.ts';
+import { readStat } from '../../proc/stat.ts';
+import { readStatus } from '../../proc/status.ts';
+import { addressOf } from '../../sys/libc.ts';
+import { syscall } from '../../sys/syscall.ts';
+import { inject } from './inject.ts';
+import { getRegisters } from './ptrace.ts';
+import { forbiddenCall } from './seccomp.ts';
+import type { StoppedThread } from './threads.ts';
+
+const MADV_DONTNEED = 4;
+const SCHED_ATTR_AT = { flags: 8 } as const;
+const SCHED_FLAG_DL_OVERRUN = 4;
+const TICK_MS = 10;
+/** About twice what the work takes, where it is slowest on real CPUs. */
+const COST_MS = { fixed: 50, thread: 0.2, call: 0.1, gib: 500 } as const;
+
+const freeCall = (start: number, end: number): Call => ({ name: 'madvise', args: [start, end - start, MADV_DONTNEED] });
+
+/** A SCHED_DEADLINE thread may have asked for SIGXCPU whenever it runs for too long. */
+function signalsOverrun(tid: number): boolean {
+  const attributes = Buffer.allocUnsafeSlow(56).fill(0);
+  syscall(cpu().syscalls.sched_getattr, tid, addressOf(attributes), attributes.length);
+  return (attributes.readUInt32LE(SCHED_ATTR_AT.flags) & SCHED_FLAG_DL_OVERRUN) !== 0;
+}
+
+function inPieces(tid: number, ranges: RangeList): RangeList {
+  using table = new Pagemap(tid);
+  return cutIntoPieces(ranges, readAreas(tid), table);
+}
+
+/** The calls that free some ranges, and the thread that will make them. Making one refuses what they could kill. */
+export class Freeing {
+  private readonly tid: number;
+  private readonly ranges: RangeList;
+  private readonly cpuLimitMs: number;
+
+  constructor(
+    private readonly pid: number,
+    threads: readonly StoppedThread[],
+    private readonly stub: number,
+    ranges: RangeList,
+  ) {
+    const { tid = pid } = threads[0] ?? {};
+    const { totalMs, realTimeMs } = readCpuLimits(tid);
+    this.cpuLimitMs = totalMs;
+    // A real-time thread's count starts again at each stop between two calls.
+    this.ranges = Math.min(totalMs, realTimeMs) < Infinity ? inPieces(tid, ranges) : ranges;
+    this.tid = this.chooseThread(threads);
+    if (totalMs < Infinity) this.checkCpuTime(threads.length);
+  }
+
+  /** A range that crosses a gap reports ENOMEM and is freed all the same, so results are not looked at. */
+  async run(): Promise<void> {
+    const registers = getRegisters(this.tid);
+    // Whatever the estimate said, it leaves half. The pages that stay are in the image too.
+    const reserveMs = Math.max(COST_MS.fixed, this.cpuLeftMs() / 2);
+    for (const range of this.ranges) {
+      if (this.cpuLeftMs() < reserveMs) return;
+      await inject(this.tid, registers.parked(this.stub, registers.ticket, freeCall(...range)));
+    }
+  }
+
+  private chooseThread(threads: readonly StoppedThread[]): number {
+    const pc = this.stub + cpu().stub.park;
+    const mayCall = ({ filters }: StoppedThread): boolean =>
+      filters.isEmpty || [...this.ranges].every((range) => filters.allow(freeCall(...range), pc));
+    const chosen = threads.find((thread) => !signalsOverrun(thread.tid) && mayCall(thread));
+    if (chosen) return chosen.tid;
+    if (!threads.some(mayCall)) throw forbiddenCall('madvise');
+    throw new Failure('refused', 'freeing its memory would overrun its SCHED_DEADLINE runtime', 'Use the module.');
+  }
+
+  private cpuLeftMs(): number {
+    if (this.cpuLimitMs === Infinity) return Infinity;
+    return this.cpuLimitMs - (readStat(this.pid)?.cpuTicks ?? 0) * TICK_MS;
+  }
+
+  private checkCpuTime(threads: number): void {
+    const { rssBytes = 0, swapBytes = 0 } = readStatus(this.tid) ?? {};
+    const costMs =
+      COST_MS.fixed +
+      COST_MS.thread * threads +
+      COST_MS.call * this.ranges.length +
+      (COST_MS.gib * (rssBytes + swapBytes)) / 2 ** 30;
+    if (this.cpuLeftMs() >= 2 * costMs) return;
+    throw new Failure(
+      'refused',
+      'freeing its memory would use up the CPU time that its limit leaves it',
+      `Raise the limit with \`prlimit --pid ${this.pid} --cpu=SECONDS\`, or use the module.`,
+    );
+  }
+}

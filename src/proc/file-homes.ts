@@ -1,0 +1,58 @@
+// Where the files that a process maps are kept, and so whether they are sure to be there for its restore.
+import { closeSync, fstatSync } from 'node:fs';
+import { bindChecked, lazily } from '../sys/libc.ts';
+import { identifyMappedFile } from './file-identity.ts';
+import { readMounts } from './mounts.ts';
+import { readText } from './read.ts';
+import { type Area, fileOf } from './smaps.ts';
+
+/**
+ * `system`: the file system that dumptop itself runs from, without which there is no restore anyway.
+ * `removable`: any other, whose server may end, or whose disk may be unplugged.
+ */
+export type FileHome = 'memory' | 'system' | 'removable' | 'device';
+
+const MEMORY_FILE_SYSTEMS = new Set(['tmpfs', 'devtmpfs', 'ramfs', 'rootfs']);
+const ZERO_DEVICE = { major: 1, minor: 5 } as const;
+const MFD_CLOEXEC = 1;
+const memfdCreate = bindChecked('int memfd_create(const char *, unsigned int)');
+
+/** Anonymous shared memory, memfds and System V segments are on one file system, which no mount table shows. */
+const sharedMemoryDevice = lazily((): string => {
+  const fd = memfdCreate('dumptop', MFD_CLOEXEC);
+  const { dev } = fstatSync(fd);
+  closeSync(fd);
+  // Its major number is 0.
+  return `0:${(dev & 0xff) | ((dev >>> 12) & 0xfff00)}`;
+});
+
+/** Before Linux 6.8, a mapping under an overlay shows the device of its layer. So the C library's counts too. */
+function readSystemDevices(): Set<string> {
+  const mounts = readMounts('self');
+  const devices = new Set(['/', '/usr'].flatMap((top) => mounts.findLast(({ point }) => point === top)?.device ?? []));
+  const loader = / (\w+):(\w+) \d+ +\/.*\/ld-[^/\n]*$/m.exec(readText('/proc/self/maps') ?? '');
+  if (loader) devices.add(`${Number(`0x${loader[1]}`)}:${Number(`0x${loader[2]}`)}`);
+  for (const { type, device } of mounts) if (type.startsWith('fuse')) devices.delete(device);
+  return devices;
+}
+
+/** For the areas of one process that map a file. */
+export function readFileHomes(tid: number): (area: Area) => FileHome {
+  const inMemory = [...readMounts(tid), ...readMounts('self')].filter(({ type }) => MEMORY_FILE_SYSTEMS.has(type));
+  const memoryDevices = new Set([sharedMemoryDevice(), ...inMemory.map(({ device }) => device)]);
+  const systemDevices = readSystemDevices();
+  const find = (area: Area): FileHome => {
+    const isInMemory = memoryDevices.has(area.device);
+    const file = identifyMappedFile(tid, area, isInMemory);
+    if (file?.type === 'character' && file.major === ZERO_DEVICE.major && file.minor === ZERO_DEVICE.minor)
+      return 'memory';
+    if (file && file.type !== 'other') return 'device';
+    return isInMemory ? 'memory' : systemDevices.has(area.device) ? 'system' : 'removable';
+  };
+  const known = new Map<string, FileHome>();
+  return (area) => {
+    const home = known.get(fileOf(area)) ?? find(area);
+    known.set(fileOf(area), home);
+    return home;
+  };
+}

@@ -1,0 +1,47 @@
+// What a file is, whatever its name.
+import { constants } from 'node:fs';
+import { bind } from '../sys/libc.ts';
+import type { Area } from './smaps.ts';
+
+export interface FileIdentity {
+  readonly type: 'character' | 'block' | 'other';
+  readonly inode: string;
+  /** Of the device that the file stands for. */
+  readonly major: number;
+  readonly minor: number;
+}
+
+const AT_FDCWD = -100;
+const AT_STATX_DONT_SYNC = 0x4000;
+const STATX_TYPE_AND_INO = 0x101;
+const STATX_AT = { mode: 28, inode: 32, major: 128, minor: 132 } as const;
+const TYPES: Readonly<Record<number, FileIdentity['type']>> = {
+  [constants.S_IFCHR]: 'character',
+  [constants.S_IFBLK]: 'block',
+};
+
+const statx = bind('int statx(int, const char *, int, unsigned int, void *)');
+const answer = Buffer.allocUnsafeSlow(256);
+
+/** From what the kernel has cached: a FUSE or NFS server, which may be hung or held, is not asked. */
+export function identifyFile(path: string): FileIdentity | undefined {
+  if (statx()(AT_FDCWD, path, AT_STATX_DONT_SYNC, STATX_TYPE_AND_INO, answer) !== 0) return undefined;
+  return {
+    type: TYPES[answer.readUInt16LE(STATX_AT.mode) & constants.S_IFMT] ?? 'other',
+    inode: String(answer.readBigUInt64LE(STATX_AT.inode)),
+    major: answer.readUInt32LE(STATX_AT.major),
+    minor: answer.readUInt32LE(STATX_AT.minor),
+  };
+}
+
+/** It reaches a deleted file too, but only root may follow it. */
+export function mappedFileLink(tid: number, { start, end }: Pick<Area, 'start' | 'end'>): string {
+  return `/proc/${tid}/map_files/${start.toString(16)}-${end.toString(16)}`;
+}
+
+/** `mayWalk` allows a look by name, which waits if a mount on the way is hung. */
+export function identifyMappedFile(tid: number, area: Area, mayWalk: boolean): FileIdentity | undefined {
+  const linked = identifyFile(mappedFileLink(tid, area));
+  if (linked || !mayWalk || !area.name.startsWith('/')) return linked;
+  return [`/proc/${tid}/root${area.name}`, area.name].map(identifyFile).find((file) => file?.inode === area.inode);
+}
