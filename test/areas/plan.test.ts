@@ -1,13 +1,16 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { cutIntoPieces } from '../../src/areas/pieces.ts';
 import { planDump } from '../../src/areas/plan.ts';
-import { judge } from '../../src/areas/verdict.ts';
+import { RangeList } from '../../src/areas/ranges.ts';
+import { findPatchedFiles, judge } from '../../src/areas/verdict.ts';
 import { batchesOf, dropZeroPages } from '../../src/engine/pages.ts';
 import { MAX_RUNS_PER_RECORD } from '../../src/image/format.ts';
 import { EXCLUSIVE, FILE, GUARD, PRESENT, SWAPPED } from '../../src/proc/pagemap.ts';
 
 const PAGE = 4096;
-const OPTIONS = { includeShared: false, keep: [], memoryDevices: new Set(['0:25']) };
+const HOMES = { '0:25': 'memory', '0:5': 'device', '8:1': 'system', '8:17': 'removable' };
+const OPTIONS = { includeShared: false, keep: [], homeOf: ({ device }) => HOMES[device] };
 const KINDS = {
   absent: 0,
   own: PRESENT | EXCLUSIVE,
@@ -57,13 +60,19 @@ test.each([
   [{ anonBytes: 0, device: '8:1', name: '/lib/a.so' }, 'drop'],
   [{ permissions: 'rw-s', device: '8:1', name: '/data/db' }, 'drop'],
   [{ permissions: 'rw-s', device: '0:25', name: '/run/x' }, 'shared-memory'],
-  [{ permissions: 'rw-s', device: '0:1', name: '/memfd:x (deleted)' }, 'shared-memory'],
+  [{ device: '0:25' }, 'save'],
+  [{ device: '8:1' }, 'save'],
+  [{ device: '8:1', flags: ['rd', 'mr', 'mw', 'ac'] }, 'save'],
+  [{ device: '8:1', flags: ['rd', 'mr', 'mw'] }, 'patched-code'],
+  [{ device: '8:1', flags: ['rd', 'ex', 'mr', 'mw', 'ac'] }, 'patched-code'],
+  [{ device: '8:17' }, 'removable-file'],
+  [{ device: '8:17', anonBytes: 0 }, 'removable-file'],
   [{ name: '[vdso]', flags: ['de'] }, 'kernel'],
   [{ device: '0:5', name: '/dev/fb0' }, 'device'],
   [{ flags: ['rd', 'ss'] }, 'shadow-stack'],
   [{ flags: ['rd', 'wr', 'mr', 'mw', 'zz'] }, 'unknown-flag'],
 ])('the verdict on %o is %s', (changes, expected) => {
-  const verdict = judge(area(changes), OPTIONS);
+  const verdict = judge(area(changes), { ...OPTIONS, patchedFiles: findPatchedFiles([area(changes)]) });
   expect(verdict.action === 'skip' ? verdict.reason : verdict.action).toBe(expected);
 });
 
@@ -144,5 +153,41 @@ test('without its pages of zeros, a batch keeps its data and still fits a record
       expect(written).toEqual(addresses.filter((address) => kindAt(address) === 'data'));
     }),
     { seed: 6, numRuns: 60 },
+  );
+});
+
+test("a page of zeros that the kernel has put over a file's page stays", () => {
+  const table = tableOf(
+    new Map([
+      [PAGE, KINDS.file],
+      [2 * PAGE, PRESENT],
+    ]),
+  );
+  const { free } = planDump([area({ end: 4 * PAGE, device: '8:1', anonBytes: 0 })], table, OPTIONS);
+  expect([1, 2, 3].map((page) => covers(free, page * PAGE))).toEqual([true, false, true]);
+});
+
+test('pieces cover the same addresses as their ranges, and each has one page table of pages at most', () => {
+  const sizes = fc.array(fc.record({ gap: fc.nat(600), pages: fc.integer({ min: 1, max: 3000 }) }), { minLength: 1 });
+  fc.assert(
+    fc.property(sizes, fc.nat(5000), (shapes, keptPage) => {
+      let end = PAGE;
+      const areas = shapes.map(({ gap, pages }) => {
+        const start = end + gap * PAGE;
+        end = start + pages * PAGE;
+        return area({ start, end, rssBytes: pages * PAGE });
+      });
+      const table = tableOf(new Map([[keptPage * PAGE, KINDS.own]]));
+      const { free } = planDump(areas, table, { ...OPTIONS, keep: [[keptPage * PAGE, keptPage * PAGE + 1]] });
+      const pieces = cutIntoPieces(free, areas, table);
+      const joined = new RangeList();
+      for (const [start, end] of pieces) {
+        joined.add(start, end);
+        const held = areas.map((each) => Math.max(0, Math.min(end, each.end) - Math.max(start, each.start)));
+        expect(held.reduce((sum, bytes) => sum + bytes)).toBeLessThanOrEqual(512 * PAGE);
+      }
+      expect([...joined]).toEqual([...free]);
+    }),
+    { seed: 7, numRuns: 100 },
   );
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { findCpuRefusal } from '../../src/engine/ptrace/attach.ts';
+import { findCpuRefusal } from '../../src/arch/index.ts';
 import { runFilter } from '../../src/engine/ptrace/bpf.ts';
 import { peekEvent } from '../../src/engine/ptrace/ptrace.ts';
 import { sessionRole } from '../../src/engine/refusals.ts';

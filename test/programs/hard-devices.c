@@ -5,11 +5,21 @@
 #include <linux/vhost.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 
 static int device;
 static char *memory;
 
 static void gpu(void) { MUST(open("/dev/dri/renderD128", O_RDWR) >= 0); }
+
+/* In a chroot, the name is not the one that the machine knows. */
+static void gpu_in_chroot(void)
+{
+	struct stat node;
+
+	MUST(!stat("/dev/dri/renderD128", &node) && !chroot(".") && !mknod("/card", node.st_mode, node.st_rdev));
+	MUST(open("/card", O_RDWR) >= 0);
+}
 
 static void kvm(void)
 {
@@ -40,6 +50,7 @@ static void check_xdp(void) { MUST(intact(memory, MIB, 0)); }
 
 static const struct hard_case cases[] = {
 	{ "gpu", gpu, NULL },
+	{ "gpu-in-chroot", gpu_in_chroot, NULL },
 	{ "kvm", kvm, NULL },
 	{ "kvm-closed", kvm_closed, NULL },
 	{ "kvm-mapped", kvm_mapped, NULL },

@@ -2,16 +2,15 @@
 #include "cases.h"
 #include <linux/aio_abi.h>
 #include <linux/filter.h>
-#include <linux/io_uring.h>
 #include <linux/seccomp.h>
 #include <sched.h>
 #include <stddef.h>
 #include <sys/auxv.h>
-#include <sys/epoll.h>
-#include <sys/prctl.h>
 #include <sys/ptrace.h>
-#include <sys/socket.h>
-#include <sys/uio.h>
+#include <sys/eventfd.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <sys/timerfd.h>
 #include <time.h>
 
 #define LOAD(field) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
@@ -44,7 +43,6 @@ static void *sleep_long(void *unused)
 	fail("nanosleep returned");
 	return unused;
 }
-static void give_threads_time(void) { usleep(200000); }
 static void kills_on_restart(void)
 {
 	forbid(SYS_restart_syscall, -1, SECCOMP_RET_KILL_PROCESS);
@@ -57,43 +55,10 @@ static void on_sigsys(int signal) { MUST(!signal); }
 static void dispatch(void)
 {
 	signal(SIGSYS, on_sigsys);
+	unblock(SIGSYS);
 	require(!prctl(PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_ON, (uintptr_t)read - MIB, 2 * MIB, NULL));
 }
 static void check_dispatch(void) { MUST(signal(SIGSYS, on_sigsys) == on_sigsys); }
-
-static struct io_uring_params params;
-static struct io_uring_sqe *entries;
-static char *rings, *buffer;
-static int ring, ends[2];
-
-static void open_ring(int size)
-{
-	require((ring = syscall(SYS_io_uring_setup, size, &params)) >= 0);
-	rings = mmap(NULL, params.sq_off.array + 4 * size, PROT_READ | PROT_WRITE, MAP_SHARED, ring, IORING_OFF_SQ_RING);
-	entries = mmap(NULL, size * sizeof(*entries), PROT_READ | PROT_WRITE, MAP_SHARED, ring, IORING_OFF_SQES);
-	MUST(rings != MAP_FAILED && entries != MAP_FAILED && !pipe(ends));
-	buffer = filled(MIB);
-}
-static void submit_read(int opcode)
-{
-	entries[0] = (struct io_uring_sqe){ .opcode = opcode, .fd = ends[0], .addr = (uintptr_t)buffer, .len = 4, .off = -1 };
-	++*(volatile unsigned int *)(rings + params.sq_off.tail);
-	MUST(syscall(SYS_io_uring_enter, ring, 1, 0, 0, NULL, 0) == 1);
-}
-static void check_read_arrives(void)
-{
-	MUST(write(ends[1], "data", 4) == 4 && syscall(SYS_io_uring_enter, ring, 0, 1, IORING_ENTER_GETEVENTS, NULL, 0) >= 0);
-	MUST(!memcmp(buffer, "data", 4));
-}
-static void ring_buffer(void)
-{
-	open_ring(4);
-	MUST(!syscall(SYS_io_uring_register, ring, IORING_REGISTER_BUFFERS, &(struct iovec){ buffer, MIB }, 1));
-}
-static void check_ring_buffer(void) { submit_read(IORING_OP_READ_FIXED); check_read_arrives(); }
-static void ring_like_libuv(void) { open_ring(256); epoll_create1(0); }
-static void check_ring_like_libuv(void) { submit_read(IORING_OP_READ); check_read_arrives(); }
-static void ring_in_flight(void) { ring_like_libuv(); submit_read(IORING_OP_READ); }
 
 static void aio(void) { require(!syscall(SYS_io_setup, 8, &(aio_context_t){ 0 })); }
 
@@ -122,6 +87,7 @@ static void unstoppable_sleeper(void) { kills_on_restart(); uninterruptible(); }
 static void traced(void)
 {
 	pid_t parent = getpid();
+	int ends[2];
 	char c;
 
 	prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
@@ -144,6 +110,21 @@ static void no_vdso(void)
 			require(!munmap((void *)start, end - start));
 }
 
+/* A driver that dumptop knows nothing of, under a name that it does. */
+static void open_node(int major, int minor)
+{
+	require(!mknod("null", S_IFCHR | 0600, makedev(major, minor)) && open("null", O_PATH) >= 0);
+	MUST(!unlink("null"));
+}
+static void unknown_device(void) { open_node(240, 7); }
+static void *own_descriptors(void *unused) { MUST(!unshare(CLONE_FILES)); unknown_device(); pause(); return unused; }
+static void device_in_thread(void) { require(!geteuid()); spawn(own_descriptors, NULL); usleep(500000); }
+static void common_devices(void)
+{
+	MUST(open("/dev/urandom", O_RDONLY) >= 0 && open("/dev/ptmx", O_RDWR | O_NOCTTY) >= 0);
+	MUST(eventfd(0, 0) >= 0 && timerfd_create(CLOCK_MONOTONIC, 0) >= 0 && syscall(SYS_pidfd_open, getpid(), 0) >= 0);
+}
+
 static void undumpable(void) { MUST(!prctl(PR_SET_DUMPABLE, 0)); }
 
 static const struct hard_case cases[] = {
@@ -154,15 +135,15 @@ static const struct hard_case cases[] = {
 	{ "allows-both", allows_both, NULL },
 	{ "strict", strict, NULL },
 	{ "dispatch", dispatch, check_dispatch },
-	{ "ring-buffer", ring_buffer, check_ring_buffer },
-	{ "ring-in-flight", ring_in_flight, check_read_arrives },
-	{ "ring-like-libuv", ring_like_libuv, check_ring_like_libuv },
 	{ "aio", aio, NULL },
 	{ "clone-vm", clone_vm, NULL },
 	{ "uninterruptible", uninterruptible, NULL },
 	{ "unstoppable-sleeper", unstoppable_sleeper, give_threads_time },
 	{ "traced", traced, NULL },
 	{ "no-vdso", no_vdso, NULL },
+	{ "unknown-device", unknown_device, NULL },
+	{ "device-in-thread", device_in_thread, NULL },
+	{ "common-devices", common_devices, NULL },
 	{ "undumpable", undumpable, NULL },
 };
 

@@ -27,11 +27,13 @@ static int zeros(const char *start, size_t bytes)
 	return !start[0] && !memcmp(start, start + 1, bytes - 1);
 }
 
+/* On the system's own disk: the pages of any other stay. */
 static void open_file_of_x(void)
 {
+	char path[] = "/var/tmp/mapped-XXXXXX";
 	static char page[PAGE];
 
-	file = open("mapped", O_RDWR | O_CREAT | O_TRUNC, 0600);
+	MUST((file = mkstemp(path)) >= 0 && !unlink(path));
 	memset(page, 'x', PAGE);
 	for (size_t at = 0; at < MIB; at += PAGE)
 		MUST(write(file, page, PAGE) == PAGE);
@@ -58,7 +60,6 @@ static void private_file(void)
 	area = map(MIB, MAP_PRIVATE, file);
 	memset(area, 0, PAGE);
 	fill(area + 2 * PAGE, PAGE, 0);
-	MUST(!unlink("mapped"));
 }
 static void check_private_file(void)
 {
@@ -68,7 +69,11 @@ static void check_private_file(void)
 /* Another area lies right behind the part that the file will lose. */
 static void truncated_file(void)
 {
+	char path[64];
+
 	open_file_of_x();
+	snprintf(path, sizeof(path), "/proc/%d/fd/%d", gettid(), file);
+	MUST(!symlink(path, "mapped"));
 	area = reserve(2 * MIB);
 	MUST(mmap(area, MIB, RW, MAP_PRIVATE | MAP_FIXED, file, 0) == area);
 	fill(area, MIB, 0);
@@ -92,7 +97,7 @@ static void check_shared_memory(void) { MUST(intact(area, MIB, 0) && intact(othe
 
 static void dev_zero(void) { fill(area = map(MIB, MAP_PRIVATE, open("/dev/zero", O_RDWR)), MIB, 0); }
 
-#define AREAS 60000
+#define AREAS (60000 / scale)
 static void many_areas(void)
 {
 	area = filled(AREAS * PAGE);
@@ -124,8 +129,8 @@ static void touch_sparsely(size_t bytes, size_t pages_apart)
 	for (size_t at = 0; at < span; at += stride)
 		fill(area + at, PAGE, 0);
 }
-static void alternate(void) { touch_sparsely(64 * MIB, 2); }
-static void sparse_huge(void) { touch_sparsely(256 * MIB, 64); require(!madvise(area, span, MADV_HUGEPAGE)); }
+static void alternate(void) { touch_sparsely(64 * MIB / scale, 2); }
+static void sparse_huge(void) { touch_sparsely(256 * MIB / scale, 64); require(!madvise(area, span, MADV_HUGEPAGE)); }
 static void check_sparse(void)
 {
 	for (size_t at = 0; at < span; at += stride)
@@ -140,8 +145,8 @@ static void huge(void)
 }
 static void check_huge(void) { MUST(zeros(area, 4 * MIB) && intact(area + 4 * MIB, 5 * MIB, 0) && zeros(area + 9 * MIB, 7 * MIB)); }
 
-static void zero_pages(void) { area = reserve(64 * MIB); memset(area, 0, 32 * MIB); MUST(zeros(area, 64 * MIB)); }
-static void check_zero_pages(void) { MUST(zeros(area, 64 * MIB)); }
+static void zero_pages(void) { area = reserve(64 * MIB / scale); memset(area, 0, 32 * MIB / scale); MUST(zeros(area, 64 * MIB / scale)); }
+static void check_zero_pages(void) { MUST(zeros(area, 64 * MIB / scale)); }
 
 static void advised(void)
 {
@@ -201,7 +206,7 @@ static void check_protection_key(void)
 static int asks[4][2], answers[2];
 static void forks(void)
 {
-	area = filled(256 * MIB);
+	area = filled(256 * MIB / scale / scale);
 	MUST(!pipe(answers));
 	for (int i = 0; i < 4; i++) {
 		MUST(!pipe(asks[i]));
@@ -209,7 +214,7 @@ static void forks(void)
 			continue;
 		close(asks[i][1]);
 		for (char c; read(asks[i][0], &c, 1) == 1;)
-			MUST(intact(area, 256 * MIB, 0) && write(answers[1], &c, 1) == 1);
+			MUST(intact(area, 256 * MIB / scale / scale, 0) && write(answers[1], &c, 1) == 1);
 		_exit(0);
 	}
 }
@@ -219,7 +224,7 @@ static void check_forks(void)
 
 	for (int i = 0; i < 4; i++)
 		MUST(write(asks[i][1], &c, 1) == 1 && read(answers[0], &c, 1) == 1);
-	MUST(intact(area, 256 * MIB, 0));
+	MUST(intact(area, 256 * MIB / scale / scale, 0));
 }
 
 static const struct hard_case cases[] = {

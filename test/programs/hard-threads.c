@@ -19,7 +19,7 @@ static void check_progress(void)
 		usleep(1000);
 }
 
-#define THREADS 2000
+#define THREADS (2000 / scale)
 static pthread_barrier_t barrier;
 static void *keep_stack(void *unused)
 {
@@ -37,7 +37,7 @@ static void meet(void) { pthread_barrier_wait(&barrier); pthread_barrier_wait(&b
 static void many_threads(void)
 {
 	pthread_barrier_init(&barrier, NULL, THREADS + 1);
-	for (int i = 0; i < THREADS; i++)
+	for (size_t i = 0; i < THREADS; i++)
 		spawn(keep_stack, NULL);
 	meet();
 }
@@ -111,6 +111,7 @@ static void on(int signal, void (*handler)(int))
 	struct sigaction action = { .sa_handler = handler, .sa_flags = SA_RESTART | SA_ONSTACK };
 
 	MUST(!sigaction(signal, &action, NULL));
+	unblock(signal);
 }
 static void count(int signal) { MUST(signal && intact(ballast, PAGE, 0)); progress++; }
 static void counts_signals(void)
@@ -120,7 +121,7 @@ static void counts_signals(void)
 	MUST(!sigaltstack(&stack, NULL));
 	on(SIGUSR1, count);
 }
-static void check_one_signal(void) { MUST(atomic_exchange(&progress, 0) == 1); }
+static void check_one_signal(void) { give_threads_time(); MUST(atomic_exchange(&progress, 0) == 1); }
 
 static void timer(void)
 {
@@ -148,15 +149,17 @@ static void *block(void *which)
 	struct timespec hour = { 3600, 0 };
 	struct epoll_event event;
 	struct sembuf take = { 0, -1, 0 };
-	sigset_t set;
+	static const struct timespec fixed_hour = { 3600, 0 };
+	sigset_t set, all;
 	char c;
 
+	sigfillset(&all);
 	sigemptyset(&set);
 	sigaddset(&set, SIGUSR2);
 	progress++;
 	switch ((intptr_t)which) {
 	case 0: epoll_wait(epoll_create1(0), &event, 1, -1); fail("epoll_wait returned"); break;
-	case 1: epoll_pwait(epoll_create1(0), &event, 1, 3600000, &set); fail("epoll_pwait returned"); break;
+	case 1: epoll_pwait(epoll_create1(0), &event, 1, 3600000, &all); fail("epoll_pwait returned"); break;
 	case 2: syscall(SYS_rt_sigtimedwait, &set, NULL, &hour, 8); fail("sigtimedwait returned"); break;
 	case 3: nanosleep(&hour, NULL); fail("nanosleep returned"); break;
 	case 4: MUST(read(ends[0], &c, 1) == 2); break;
@@ -164,9 +167,10 @@ static void *block(void *which)
 	case 6: syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 0, &hour); fail("timed futex returned"); break;
 	case 7: semop(semaphore, &take, 1); fail("semop returned"); break;
 	case 8: recv(sockets[0], &c, 1, 0); fail("recv with a timeout returned"); break;
-	case 9: ppoll(NULL, 0, &hour, &set); fail("ppoll returned"); break;
+	case 9: ppoll(NULL, 0, &hour, &all); fail("ppoll returned"); break;
 	case 10: poll(NULL, 0, 3600000); fail("poll returned"); break;
-	case 11: sigsuspend(&set); fail("sigsuspend returned"); break;
+	case 11: sigsuspend(&all); fail("sigsuspend returned"); break;
+	case 12: syscall(SYS_ppoll, NULL, 0, &fixed_hour, NULL, 8); fail("ppoll with a read-only timeout returned"); break;
 	default: pause(); fail("pause returned");
 	}
 	return NULL;
@@ -180,31 +184,40 @@ static void blocked_calls(void)
 		MUST(!unshare(CLONE_NEWUSER | CLONE_NEWIPC));
 	MUST(!pipe(ends) && !socketpair(AF_UNIX, SOCK_STREAM, 0, sockets) && (semaphore = semget(IPC_PRIVATE, 1, 0666)) >= 0);
 	MUST(!setsockopt(sockets[0], SOL_SOCKET, SO_RCVTIMEO, &hour, sizeof(hour)));
-	for (intptr_t which = 0; which < 13; which++)
+	for (intptr_t which = 0; which < 14; which++)
 		spawn(block, (void *)which);
-	while (progress < 13)
+	while (progress < 14)
 		usleep(1000);
 }
-static void give_threads_time(void) { usleep(200000); }
 
 /*
  * The test keeps the process dumped until the sleep's deadline has passed. A sleep that began again would then take
  * its whole length once more.
  */
 #define SLEEP_SECONDS 6
-static pthread_t sleeper;
-static void *sleep_once(void *unused)
+#define SLEEPERS 5
+static pthread_t sleepers[SLEEPERS];
+static void *sleep_once(void *which)
 {
-	struct timespec length = { SLEEP_SECONDS, 0 };
+	int ms = SLEEP_SECONDS * 1000 / scale;
+	struct timespec length = { ms / 1000, ms % 1000 * 1000000 };
+	struct timeval micro = { length.tv_sec, length.tv_nsec / 1000 };
 
 	progress++;
-	MUST(!nanosleep(&length, NULL));
-	return unused;
+	switch ((intptr_t)which) {
+	case 0: MUST(!nanosleep(&length, NULL)); break;
+	case 1: MUST(!poll(NULL, 0, ms)); break;
+	case 2: MUST(!syscall(SYS_select, 0, NULL, NULL, NULL, &micro)); break;
+	case 3: MUST(!pselect(0, NULL, NULL, NULL, &length, NULL)); break;
+	default: MUST(!ppoll(NULL, 0, &length, NULL));
+	}
+	return NULL;
 }
 static void deadline(void)
 {
-	sleeper = spawn(sleep_once, NULL);
-	while (!progress)
+	for (intptr_t which = 0; which < SLEEPERS; which++)
+		sleepers[which] = spawn(sleep_once, (void *)which);
+	while (progress < SLEEPERS)
 		usleep(1000);
 }
 static void check_deadline(void)
@@ -213,8 +226,37 @@ static void check_deadline(void)
 
 	clock_gettime(CLOCK_REALTIME, &limit);
 	limit.tv_sec += SLEEP_SECONDS / 2;
-	MUST(!pthread_timedjoin_np(sleeper, NULL, &limit));
+	for (int which = 0; which < SLEEPERS; which++)
+		MUST(!pthread_timedjoin_np(sleepers[which], NULL, &limit));
 }
+
+/* Each call wants two messages and has one, and so is left waiting. A short count is fine, and an error is not. */
+static int batches[2][2];
+static void *receive_batches(void *socket)
+{
+	struct mmsghdr messages[2] = { 0 };
+
+	for (;;) {
+		int count = recvmmsg(*(int *)socket, messages, 2, 0, NULL);
+
+		MUST(count > 0);
+		progress += count;
+	}
+	return NULL;
+}
+static void send_to_each(void) { MUST(write(batches[0][1], "", 1) == 1 && write(batches[1][1], "", 1) == 1); }
+static void partial_batch(void)
+{
+	for (int i = 0; i < 2; i++) {
+		MUST(!socketpair(AF_UNIX, SOCK_DGRAM, 0, batches[i]));
+		/* With a timeout, the kernel leaves EINTR instead. */
+		MUST(!setsockopt(batches[i][0], SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ 3600 * i }, sizeof(struct timeval)));
+		spawn(receive_batches, batches[i]);
+	}
+	send_to_each();
+	give_threads_time();
+}
+static void check_partial_batch(void) { send_to_each(); give_threads_time(); MUST(progress >= 2); }
 
 static void nothing(void) {}
 
@@ -230,6 +272,7 @@ static const struct hard_case cases[] = {
 	{ "timer", timer, check_progress },
 	{ "storm", storm, check_progress },
 	{ "blocked-calls", blocked_calls, give_threads_time },
+	{ "partial-batch", partial_batch, check_partial_batch },
 	{ "deadline", deadline, check_deadline },
 };
 

@@ -6,8 +6,8 @@ export interface HardCase {
   readonly program: string;
   /** Why the ptrace engine refuses it. Otherwise it must dump. Either way it must stay whole. */
   readonly refused?: RegExp;
-  /** The module makes no calls in the process, so it can dump some that ptrace can't. Left out, it does the same. */
-  readonly module?: 'dumps' | 'refuses' | 'either';
+  /** The module makes no calls in the process, so it can dump some that ptrace can't. Otherwise, why it refuses. */
+  readonly module?: 'dumps' | RegExp;
   /** A skip reason that its image must show. */
   readonly skips?: RegExp;
   /** What may stay resident while dumped; 1 MiB if left out. */
@@ -16,15 +16,21 @@ export interface HardCase {
   /** What khugepaged, or the program's own work, may add. */
   readonly growsMiB?: number;
   readonly cycles?: number;
+  /** Shell, run before the program starts. */
+  readonly prepare?: string;
   /** Shell, with $pid and $cycle, run before the dump, while dumped and after the restore. */
   readonly before?: string;
   readonly during?: string;
   readonly after?: string;
   /** The first kernel that has the feature. */
   readonly since?: string;
+  /** Why it can't be one of a mix, if it can't. */
+  readonly alone?: string;
 }
 
 const stopped = 'await_state T';
+const endCompanion = (name: string) => `kill -KILL $(< ${name}); eventually has_ended $(< ${name})`;
+const OWN_LOOP = 'it answers for itself, since its thread must not check its data while it is real-time';
 const running = "await_state '[RS]'";
 
 export const HARD_CASES: readonly HardCase[] = [
@@ -88,8 +94,13 @@ export const HARD_CASES: readonly HardCase[] = [
   { about: 'a signal sent while dumped', program: 'hard-threads counts-signals', cycles: 2, during: 'kill -USR1 $pid' },
   { about: 'a fast interval timer', program: 'hard-threads timer', cycles: 5 },
   { about: 'a storm of queued signals', program: 'hard-threads storm', cycles: 10 },
-  { about: 'thirteen blocking calls that never retry', program: 'hard-threads blocked-calls', cycles: 2 },
-  { about: 'a sleep whose deadline passes while dumped', program: 'hard-threads deadline', during: 'sleep 6' },
+  { about: 'fourteen blocking calls that never retry', program: 'hard-threads blocked-calls', cycles: 2 },
+  { about: 'recvmmsg with a part of its batch', program: 'hard-threads partial-batch', cycles: 2 },
+  {
+    about: 'nanosleep, poll, select, pselect and ppoll, whose deadlines pass while dumped',
+    program: 'hard-threads deadline',
+    during: 'sleep $((6000 / scale))e-3',
+  },
   { about: 'SIGCONT while dumped', program: 'hard-threads plain', during: 'kill -CONT $pid; sleep 0.2' },
   {
     about: 'a stopped job, which stays stopped',
@@ -129,47 +140,198 @@ export const HARD_CASES: readonly HardCase[] = [
     refused: /seccomp filter forbids futex/,
     module: 'dumps',
   },
-  { about: 'a filter that kills on restart_syscall', program: 'hard-guards kills-on-restart', module: 'either' },
+  { about: 'a filter that kills on restart_syscall', program: 'hard-guards kills-on-restart' },
   { about: 'filters that allow both calls', program: 'hard-guards allows-both' },
-  { about: 'strict seccomp', program: 'hard-guards strict', refused: /strict seccomp/, module: 'either' },
-  { about: 'syscall user dispatch', program: 'hard-guards dispatch', refused: /user dispatch/, module: 'either' },
-  {
-    about: 'an io_uring registered buffer',
-    program: 'hard-guards ring-buffer',
-    refused: /pinned|io_uring/,
-    module: 'dumps',
-    staysMiB: 2,
-  },
-  { about: 'an io_uring read in flight', program: 'hard-guards ring-in-flight', refused: /io_uring/ },
-  { about: "an idle io_uring like libuv's", program: 'hard-guards ring-like-libuv', module: 'either' },
-  { about: 'Linux AIO', program: 'hard-guards aio', refused: /AIO/, module: 'either' },
+  { about: 'strict seccomp', program: 'hard-guards strict', refused: /strict seccomp/, module: 'dumps' },
+  { about: 'syscall user dispatch', program: 'hard-guards dispatch', refused: /user dispatch/, module: 'dumps' },
+  { about: 'Linux AIO', program: 'hard-guards aio', refused: /AIO/, module: 'dumps' },
   {
     about: 'an address space shared through CLONE_VM',
     program: 'hard-guards clone-vm',
     refused: /shares its address space/,
+    module: /shares its address space with another process/,
   },
-  { about: 'uninterruptible sleep', program: 'hard-guards uninterruptible', refused: /uninterruptible sleep/ },
+  {
+    about: 'uninterruptible sleep',
+    program: 'hard-guards uninterruptible',
+    refused: /uninterruptible sleep/,
+    module: /uninterruptible sleep/,
+    alone: 'each refusal takes seconds',
+  },
   {
     about: 'a refusal that comes after a sleeper has been woken, under a filter that kills on restart_syscall',
     program: 'hard-guards unstoppable-sleeper',
     refused: /uninterruptible sleep/,
+    module: /uninterruptible sleep/,
+    alone: 'each refusal takes seconds',
   },
-  { about: 'a traced process', program: 'hard-guards traced', refused: /already traced by \d+ \(hard-guards\)/ },
-  { about: 'no vdso', program: 'hard-guards no-vdso', refused: /no vdso/, module: 'dumps' },
+  {
+    about: 'a traced process',
+    program: 'hard-guards traced',
+    refused: /already traced by \d+ \(hard-guards\)/,
+    module: /being traced/,
+    alone: 'its tracer would stop it at every signal',
+  },
+  {
+    about: 'no vdso',
+    program: 'hard-guards no-vdso',
+    refused: /no vdso/,
+    module: 'dumps',
+    alone: 'the others read the clock',
+  },
+  {
+    about: "an unknown driver's device, named like a harmless one",
+    program: 'hard-guards unknown-device',
+    refused: /null \(deleted\) open, whose driver/,
+    module: 'dumps',
+  },
+  {
+    about: "a device in one thread's own table of descriptors",
+    program: 'hard-guards device-in-thread',
+    refused: /open, whose driver/,
+    module: 'dumps',
+    alone: "its file's name is the one above",
+  },
+  { about: 'a terminal, /dev/urandom, an eventfd, a timerfd and a pidfd', program: 'hard-guards common-devices' },
+
+  {
+    about: 'an io_uring registered buffer',
+    program: 'hard-rings registered-buffer',
+    refused: /pinned|io_uring/,
+    module: 'dumps',
+    staysMiB: 2,
+  },
+  { about: 'an io_uring read in flight', program: 'hard-rings in-flight', refused: /io_uring/, module: /in flight/ },
+  {
+    about: "a request in flight that the ring's counts hide",
+    program: 'hard-rings hidden-in-flight',
+    refused: /io_uring/,
+    module: /in flight/,
+  },
+  { about: "an idle io_uring like libuv's", program: 'hard-rings like-libuv', cycles: 2 },
+  {
+    about: "an io_uring like libuv's, with a ring of provided buffers",
+    program: 'hard-rings provided-buffers',
+    refused: /io_uring/,
+    module: 'dumps',
+  },
+  {
+    about: "an io_uring in the process's own pages",
+    program: 'hard-rings own-pages',
+    refused: /io_uring/,
+    module: 'dumps',
+    since: '6.5',
+  },
+  {
+    about: 'an io_uring with no descriptor and no mapping',
+    program: 'hard-rings registered-only',
+    refused: /io_uring/,
+    module: 'dumps',
+    since: '6.5',
+  },
+  {
+    about: 'such an io_uring in another thread',
+    program: 'hard-rings registered-in-thread',
+    refused: /io_uring/,
+    module: 'dumps',
+    since: '6.5',
+  },
+  {
+    about: "an io_uring like libuv's, with a region of the process's memory",
+    program: 'hard-rings memory-region',
+    refused: /io_uring/,
+    module: 'dumps',
+    since: '6.13',
+  },
+  { about: 'an io_uring that has been closed', program: 'hard-rings closed' },
+
+  {
+    about: 'a uprobe that is taken off while dumped',
+    program: 'hard-kernel uprobe',
+    during: endCompanion('prober'),
+    skips: /^patched-code$/,
+  },
+  {
+    about: 'such a uprobe with a semaphore',
+    program: 'hard-kernel uprobe-counted',
+    during: endCompanion('counter'),
+    skips: /^patched-code$/,
+  },
+  {
+    about: 'a uprobe that is put on while dumped',
+    program: 'hard-kernel uprobe-later',
+    during: 'kill -USR1 $(< latecomer); eventually test -e probing',
+  },
+  {
+    about: 'a written file whose FUSE server ends while dumped',
+    program: 'hard-kernel fuse-file',
+    during: `dd if=/proc/$(< server)/cwd/mount/file iflag=nocache count=0 status=none; ${endCompanion('server')}`,
+    skips: /^removable-file$/,
+    staysMiB: 2,
+  },
+  { about: 'a real-time thread that may run for 20 ms at a time', program: 'hard-kernel real-time', alone: OWN_LOOP },
+  { about: 'a limit on CPU time that is far away', program: 'hard-kernel cpu-limit' },
+  {
+    about: 'a limit on CPU time that freeing would reach',
+    program: 'hard-kernel cpu-used-up',
+    refused: /CPU time that its limit leaves/,
+    module: 'dumps',
+    alone: 'the others would use up the rest',
+  },
+  {
+    about: 'a SCHED_DEADLINE thread that is signalled when it overruns',
+    program: 'hard-kernel overruns',
+    refused: /SCHED_DEADLINE/,
+    module: 'dumps',
+    alone: OWN_LOOP,
+  },
+  { about: 'robust mutexes, shared and private', program: 'hard-kernel robust-chain' },
 ];
 
 /** Both engines run these in a guest: they load drivers, and not every host's kernel runs 32-bit programs. */
 export const GUEST_CASES: readonly HardCase[] = [
-  { about: 'a 32-bit process', program: 'hard-32-bit', refused: /not a 64-bit process/ },
+  { about: 'a 32-bit process', program: 'hard-32-bit', refused: /not a 64-bit process/, module: /32-bit/ },
   { about: "a GPU's render node", program: 'hard-devices gpu', refused: /renderD128 open/, module: 'dumps' },
-  { about: 'a virtual machine', program: 'hard-devices kvm', refused: /\/dev\/kvm open/ },
-  { about: 'a virtual machine, with /dev/kvm closed', program: 'hard-devices kvm-closed', refused: /kvm-vm open/ },
+  {
+    about: 'that node under another name, in a chroot',
+    program: 'hard-devices gpu-in-chroot',
+    refused: /card open/,
+    module: 'dumps',
+  },
+  {
+    about: "a file's pages of zeros that KSM has merged",
+    program: 'hard-kernel ksm-zeros',
+    prepare: `ksm=/sys/kernel/mm/ksm; echo 1 > $ksm/use_zero_pages; echo 1000 > $ksm/pages_to_scan; echo 1 > $ksm/run`,
+    before: 'echo 0 > $ksm/run',
+  },
+  {
+    about: 'a written file whose disk is unplugged while dumped',
+    program: 'hard-kernel disk-file',
+    prepare: `truncate -s 16M plug; mke2fs -q -t ext4 plug; mkdir mount; loop=$(losetup -f --show plug); mount $loop mount`,
+    during: 'truncate -s 0 plug; losetup -c $loop; echo 1 > /proc/sys/vm/drop_caches',
+    after: 'umount -l mount',
+    skips: /^removable-file$/,
+    staysMiB: 2,
+  },
+  { about: 'a virtual machine', program: 'hard-devices kvm', refused: /\/dev\/kvm open/, module: /virtual machine/ },
+  {
+    about: 'a virtual machine, with /dev/kvm closed',
+    program: 'hard-devices kvm-closed',
+    refused: /kvm-vm open/,
+    module: /virtual machine/,
+  },
   {
     about: 'a virtual machine, with only a mapping left',
     program: 'hard-devices kvm-mapped',
     refused: /kvm-vcpu:0 mapped/,
+    module: /virtual machine/,
   },
-  { about: 'a vhost device', program: 'hard-devices vhost', refused: /vhost-net open|shares its address space/ },
+  {
+    about: 'a vhost device',
+    program: 'hard-devices vhost',
+    refused: /vhost-net open|shares its address space/,
+    module: /vhost|shares its address space/,
+  },
   {
     about: "an XDP socket's frames",
     program: 'hard-devices xdp',

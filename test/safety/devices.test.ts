@@ -14,7 +14,7 @@ describe.skipIf(lacksGuest()).each(SOAK ? KERNELS : KERNELS.slice(-1))(
     // The kernel patches its scheduler as virtual machines come and go. Under QEMU 7.2 a second CPU can then run the
     // patch's passing breakpoint after it is gone, and the guest panics with "Oops: int3".
     const guest = useGuest({ kernel, module: true, cpuModel, cpus: 1 });
-    beforeAll(() => guest.loadDrivers('vgem', 'kvm-amd', 'vhost_net'), 300_000);
+    beforeAll(() => guest.loadDrivers('vgem', 'kvm-amd', 'vhost_net', 'loop'), 300_000);
 
     describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
       testHardPrograms(guestBench(guest, engine), GUEST_CASES);

@@ -2,6 +2,8 @@
 # `name=value` lines. The caller defines $engine, $dumptop_argv, `dump PID FILE` and `restore PID FILE`.
 
 patience=90
+# As in test/programs/cases.h.
+scale=1
 
 fact() { echo "$1=${2//$'\n'/ }"; }
 

@@ -1,19 +1,38 @@
 // Runs the table of hard programs against one engine, wherever that engine lives.
-import { expect, test } from 'vitest';
-import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
+
+import { expect, type TestContext, test } from 'vitest';
+import { KERNELS } from '../guest/kernel.ts';
+import { type Bench, gather, HOST, LIMIT_MS, programPath } from './bench.ts';
 import type { HardCase } from './cases.ts';
 
-function scriptOf({ program, cycles = 1, before = '', during = '', after = '', skips, since = '0' }: HardCase) {
+const NEWEST_GUEST = KERNELS.at(-1) as string;
+
+/** Whether the newest guest runs this case. A case that it doesn't must run on the host. */
+export const runsInGuest = ({ since = '0' }: HardCase) =>
+  since === 'pku' || since.localeCompare(NEWEST_GUEST, 'en', { numeric: true }) <= 0;
+
+/** The module gives its reason in the kernel's log. */
+export const MODULE_LOG = '$([[ $engine == ptrace ]] || dmesg | grep "dump: $pid:")';
+
+function scriptOf({
+  program,
+  cycles = 1,
+  prepare = '',
+  before = '',
+  during = '',
+  after = '',
+  skips,
+  since = '0',
+}: HardCase) {
   const [name = '', argument = ''] = program.split(' ');
-  const hasFeature =
-    since === 'pku' ? 'grep -qw ospke /proc/cpuinfo' : `printf '%s\\n' ${since} "$(uname -r)" | sort -VC`;
   return `
-    if ${hasFeature}; then fact supported yes; fi
+    if printf '%s\\n' ${since === 'pku' ? NEWEST_GUEST : since} "$(uname -r)" | sort -VC; then fact recent yes; fi
+    ${prepare}
     begin ${programPath(name)} ${argument}
     for ((cycle = 0; cycle < ${cycles}; cycle++)); do
       ${before}
       fact before $(anonymous $pid)
-      if ! said=$(dump $pid image 2>&1); then fact refusal "$said"; ask; break; fi
+      if ! said=$(dump $pid image 2>&1); then fact refusal "$said ${MODULE_LOG}"; ask; break; fi
       ${during}
       fact dumped $(resident $pid)
       fact image $(stat -c %s image)
@@ -27,14 +46,23 @@ function scriptOf({ program, cycles = 1, before = '', during = '', after = '', s
     done`;
 }
 
-async function checkCase(bench: Bench, hard: HardCase) {
+/** Why an engine must refuse the case, if it must. */
+export function refusalOf(hard: HardCase, engine: Bench['engine']) {
+  if (engine === 'ptrace' || !hard.refused) return hard.refused;
+  if (!hard.module) throw new Error(`expected what the module does with ${hard.program}`);
+  return hard.module === 'dumps' ? undefined : hard.module;
+}
+
+async function checkCase(bench: Bench, hard: HardCase, { skip }: TestContext) {
   const facts = await gather(bench, scriptOf(hard));
-  if (facts('supported').length === 0 && facts('greeting')[0] === 'unsupported') return;
+  const mustRun =
+    bench === HOST ? !runsInGuest(hard) && Boolean(process.env.DUMPTOP_TEST_STRICT) : facts('recent').length > 0;
+  skip(facts('greeting')[0] === 'unsupported' && !mustRun, 'this kernel or CPU lacks the feature');
   expect(facts('greeting')).toEqual(['ready']);
-  const expected = (bench.engine === 'module' && hard.module) || (hard.refused ? 'refuses' : 'dumps');
   const [refusal] = facts('refusal');
-  if (expected === 'refuses' || (expected === 'either' && refusal !== undefined)) {
-    expect(refusal).toMatch(bench.engine === 'ptrace' ? (hard.refused as RegExp) : /./);
+  const reason = refusalOf(hard, bench.engine);
+  if (reason) {
+    expect(refusal).toMatch(reason);
     expect(facts('answer')).toEqual(['whole']);
     return;
   }
@@ -55,7 +83,24 @@ async function checkCase(bench: Bench, hard: HardCase) {
 }
 
 export function testHardPrograms(bench: Bench, cases: readonly HardCase[]) {
-  for (const hard of cases) test(hard.about, () => checkCase(bench, hard), LIMIT_MS);
+  for (const hard of cases) test(hard.about, (context) => checkCase(bench, hard, context), LIMIT_MS);
+}
+
+export function testKilledWhileDumped(bench: Bench) {
+  test(
+    'a shared robust mutex is handed on when its holder is killed while dumped',
+    async () => {
+      const facts = await gather(
+        bench,
+        `begin ${programPath('hard-kernel')} robust-chain
+      dump $pid image; fact dumped $(resident $pid)
+      kill -KILL $pid; patience=20; eventually has_ended $(< taker); fact left "$(ls owner-dead)"`,
+      );
+      expect(Number(facts('dumped')[0])).toBeLessThan(1024);
+      expect(facts('left')).toEqual(['owner-dead']);
+    },
+    LIMIT_MS,
+  );
 }
 
 export function testForkedFamily(bench: Bench) {

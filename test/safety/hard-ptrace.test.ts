@@ -2,9 +2,10 @@ import { describe } from 'vitest';
 import { lacks } from '../support/needs.ts';
 import { HOST } from './bench.ts';
 import { HARD_CASES } from './cases.ts';
-import { testForkedFamily, testHardPrograms } from './hard-programs.ts';
+import { testForkedFamily, testHardPrograms, testKilledWhileDumped } from './hard-programs.ts';
 
 describe.skipIf(lacks('hard programs', 'gcc', 'root'))('hard programs, with ptrace', () => {
   testHardPrograms(HOST, HARD_CASES);
   testForkedFamily(HOST);
+  testKilledWhileDumped(HOST);
 });

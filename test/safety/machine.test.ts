@@ -58,6 +58,22 @@ describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, 
       expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
     });
 
+    test('huge pages that outgrow the limit of its cgroup end the restore, and not the process', async () => {
+      const facts = await run(`
+        ${inCgroup(`huge-${engine}`)}
+        begin "\${enter[@]}" ${programPath('hard-kernel')} byte-a-huge-page
+        fact before $(anonymous $pid)
+        $DUMP $pid
+        echo 41M > $group/memory.max
+        attempt dumptop restore $pid; fact dumped $(resident $pid)
+        echo max > $group/memory.max
+        recover; ${OOM_KILLS}`);
+      expect(Number(facts('before')[0])).toBeGreaterThan(100 * 1024);
+      expect(facts('attempt')[0]).toMatch(/^6 .*memory.*The process is still dumped/);
+      expect(Number(facts('dumped')[0])).toBeLessThan(1024);
+      expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
+    });
+
     test('swapped pages are saved, and their swap is freed', async () => {
       const facts = await run(`
         swapon /dev/vdb; ${inCgroup(`swap-${engine}`)}
@@ -118,7 +134,8 @@ describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, 
 
   // Linux 6.1 has neither PAGEMAP_SCAN nor a way to ask about user dispatch, and Debian's has huge pages always on.
   describe('the ptrace engine, where an older kernel takes other paths', () => {
-    const differing = /reservation|huge$|dispatch|blocked-calls|ring-/;
+    const differing =
+      /reservation|huge$|dispatch|blocked-calls|rings (registered-buffer|like-libuv|in-flight|provided-buffers)/;
     testHardPrograms(
       guestBench(guest, 'ptrace'),
       HARD_CASES.filter(({ program }) => differing.test(program)),

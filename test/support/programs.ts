@@ -11,8 +11,8 @@ export const PROGRAMS = join(ROOT, 'test/programs');
 export const MIB = 2 ** 20;
 
 /** Builds test/programs/NAME.c when it has changed, and returns the program's path. */
-export function compile(name: string, flags: string[] = []) {
-  const program = join(ROOT, '.cache/programs', name);
+export function compile(name: string, flags: string[] = [], output = name) {
+  const program = join(ROOT, '.cache/programs', output);
   const inputs = readdirSync(PROGRAMS).filter((file) => file === `${name}.c` || file.endsWith('.h'));
   const built = statSync(program, { throwIfNoEntry: false })?.mtimeMs ?? 0;
   if (inputs.some((file) => statSync(join(PROGRAMS, file)).mtimeMs >= built)) {
