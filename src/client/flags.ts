@@ -43,6 +43,7 @@ export function checkPids(value: unknown): string[] {
 const text: Encoder = (name, value) => [`${flagOf(name)}=${checkText(name, value)}`];
 const path: Encoder = (name, value) => text(name, checkPath(name, value));
 const textOrNumber: Encoder = (name, value) => text(name, typeof value === 'number' ? String(value) : value);
+const size: Encoder = (name, value) => text(name, typeof value === 'number' ? `${value}B` : value);
 
 const toggle: Encoder = (name, value) => {
   if (typeof value !== 'boolean') throw badValue(name, 'true or false', value);
@@ -112,10 +113,10 @@ export const WATCH_FLAGS: Flags<WatchRequest> = {
   avoid: oneOrMore(pattern),
   prefer: oneOrMore(pattern),
   user: oneOrMore(textOrNumber),
-  minAvailable: textOrNumber,
+  minAvailable: size,
   maxPressure: textOrNumber,
-  budget: textOrNumber,
-  minSize: textOrNumber,
+  budget: size,
+  minSize: size,
   stoppedFor: textOrNumber,
   idleFor: textOrNumber,
   turn: textOrNumber,

@@ -7,7 +7,7 @@ export interface Outcome {
   readonly swapBytes: number;
   /** Goes into the image, before compression. */
   readonly writtenBytes: number;
-  /** Leaves the resident size, written or not. */
+  /** Leaves the resident size, written or not. Pages given up with MADV_FREE leave too, but are no gain. */
   readonly freedBytes: number;
   readonly staysBytes: number;
 }

@@ -55,7 +55,7 @@ function describeAreas(plan: Plan, zeros: Float64Array | undefined): MapsArea[] 
     rssBytes: area.rssBytes,
     swapBytes: area.swapBytes,
     writtenBytes: saveBytes - (zeros?.[index] ?? 0),
-    freedBytes: area.rssBytes - staysBytes,
+    freedBytes: Math.max(0, area.rssBytes - staysBytes - area.lazyFreeBytes),
     staysBytes,
   }));
 }

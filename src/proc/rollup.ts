@@ -10,6 +10,8 @@ export interface Rollup {
   readonly swapBytes: number;
   /** An upper bound on the anonymous pages that a forked relative has too. */
   readonly forkedBytes: number;
+  /** Given up with MADV_FREE, so the kernel can take them already. */
+  readonly lazyFreeBytes: number;
 }
 
 export function parseRollup(text: string): Rollup {
@@ -23,6 +25,7 @@ export function parseRollup(text: string): Rollup {
     sharedBytes: bytes('Shared_Clean') + bytes('Shared_Dirty'),
     swapBytes: bytes('Swap'),
     forkedBytes: Math.max(0, Math.min(bytes('Shared_Dirty'), bytes('Anonymous'), 2 * unowned)),
+    lazyFreeBytes: bytes('LazyFree'),
   };
 }
 

@@ -3,8 +3,8 @@ import { PARKED_SIGNAL_MASK, readMark } from '../engine/mark.ts';
 import type { Dump } from '../operations/images.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
 import type { Rollup } from '../proc/rollup.ts';
-import { findLiveThread, isLive, type Stat, TICK_MS } from '../proc/stat.ts';
-import { readStatus, type Status } from '../proc/status.ts';
+import { findLiveThread, isLive, readThreadStat, type Stat, TICK_MS } from '../proc/stat.ts';
+import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
 import { Trend } from './trend.ts';
 
@@ -18,8 +18,11 @@ export class Process implements Target {
   /** Unlike the PID, never used again. */
   readonly key: string;
   readonly isKernelThread: boolean;
+  stat: Stat;
+  /** /proc answers for a thread's id too. */
+  isThread = false;
   name = '';
-  command = '';
+  /** That of `tid`. */
   state = '';
   ppid = 0;
   threads = 0;
@@ -27,18 +30,28 @@ export class Process implements Target {
   /** A live thread. */
   tid = 0;
   rssBytes = 0;
+  anonBytes = 0;
   swapBytes = 0;
+  blockedSignals = 0n;
+  pendingSignals = 0n;
   cpuPercent = 0;
+  /** It was runnable at the sample before, too. */
+  staysRunnable = false;
+  sampledAt: number;
   /** When it last used the CPU or, until `hasRun`, when it was first seen. */
   activeAt: number;
   hasRun = false;
+  rollup: Rollup | undefined = undefined;
+  // Only a ProcessTable fills in these four.
+  command = '';
   /** Undefined while its size has not changed lately. */
   trend: Trend | undefined = undefined;
-  rollup: Rollup | undefined = undefined;
   mark: DumpMark | undefined = undefined;
   dump: Dump | undefined = undefined;
-  private cpuTicks: number;
   private fixedBytes = 0;
+  private hasChanged = true;
+  private describedAt = Number.NEGATIVE_INFINITY;
+  private describedBytes = 0;
   private commandAt = Number.NEGATIVE_INFINITY;
 
   constructor(stat: Stat, now: number) {
@@ -46,17 +59,32 @@ export class Process implements Target {
     this.startTicks = stat.startTicks;
     this.key = keyOf(stat);
     this.isKernelThread = stat.isKernelThread;
-    this.cpuTicks = stat.cpuTicks;
+    this.stat = stat;
     this.activeAt = now;
+    this.sampledAt = now;
   }
 
   get isDumped(): boolean {
     return this.mark !== undefined || this.dump !== undefined;
   }
 
+  get hasEnded(): boolean {
+    return this.state === 'Z' || this.state === 'X';
+  }
+
+  get cpuMs(): number {
+    return this.stat.cpuTicks * TICK_MS;
+  }
+
   /** An estimate, which a rollup improves. The maps view has the exact figure. */
   get freeableBytes(): number {
-    return this.isDumped ? 0 : Math.max(0, this.rssBytes - this.fixedBytes - (this.rollup?.forkedBytes ?? 0));
+    const noGainBytes = this.fixedBytes + (this.rollup?.forkedBytes ?? 0) + (this.rollup?.lazyFreeBytes ?? 0);
+    return this.isDumped ? 0 : Math.max(0, this.rssBytes - noGainBytes);
+  }
+
+  /** The anonymous memory that it has not given up, as far as the last rollup shows. */
+  get ownBytes(): number {
+    return Math.max(0, this.anonBytes - (this.rollup?.lazyFreeBytes ?? 0));
   }
 
   get growthBytesPerSecond(): number {
@@ -64,23 +92,45 @@ export class Process implements Target {
   }
 
   /** Takes a stat that differs from the last. */
-  update(stat: Stat, now: number, elapsedMs: number): void {
-    this.cpuPercent = elapsedMs > 0 ? (100 * TICK_MS * (stat.cpuTicks - this.cpuTicks)) / elapsedMs : 0;
-    if (stat.cpuTicks !== this.cpuTicks) [this.activeAt, this.hasRun] = [now, true];
-    const isRenamed = stat.name !== this.name;
-    this.cpuTicks = stat.cpuTicks;
+  update(stat: Stat, now: number): void {
+    const ticks = stat.cpuTicks - this.stat.cpuTicks;
+    this.cpuPercent = now > this.sampledAt ? (100 * TICK_MS * ticks) / (now - this.sampledAt) : 0;
+    if (ticks !== 0) {
+      this.activeAt = now;
+      this.hasRun = true;
+    }
+    if (stat.name !== this.name) this.commandAt = Number.NEGATIVE_INFINITY;
+    this.stat = stat;
     this.name = stat.name;
     this.ppid = stat.ppid;
     this.threads = stat.threads;
-    this.tid = (isLive(stat) ? undefined : findLiveThread(this.pid)) ?? this.pid;
-    this.state = this.tid === this.pid ? stat.state : 'S';
-    if (isRenamed || now - this.commandAt > COMMAND_LIFE_MS) this.readCommand(now);
-    const status = this.isKernelThread ? undefined : readStatus(this.tid);
-    if (status) this.takeStatus(status, now, elapsedMs);
+    this.sampledAt = now;
+    this.hasChanged = true;
+    this.readLiveThread();
   }
 
-  /** Ends every refresh, whether or not anything changed. */
-  record(now: number): void {
+  /** Takes a sample in which its stat is what it was. */
+  keep(now: number): void {
+    this.cpuPercent = 0;
+    this.sampledAt = now;
+    // The stat shows no signal that waits for a held process, and little of a process whose main thread has ended.
+    if (this.state === 't' || this.state === 'D' || this.tid !== this.pid) this.readLiveThread();
+    else this.staysRunnable = this.state === 'R';
+  }
+
+  /** Follows a sample with what only a person needs: the command line, the mark of a dump, and the trend. */
+  describe(now: number): void {
+    if (this.rssBytes !== this.describedBytes && Number.isFinite(this.describedAt)) {
+      this.trend ??= new Trend(this.describedBytes, this.describedAt, this.isDumped);
+    }
+    this.describedAt = now;
+    this.describedBytes = this.rssBytes;
+    if (this.hasChanged) {
+      if (now - this.commandAt > COMMAND_LIFE_MS) this.readCommand(now);
+      const mark = this.isDumped || this.blockedSignals === PARKED_SIGNAL_MASK ? readMark(this) : undefined;
+      this.mark = typeof mark === 'object' ? mark : undefined;
+      this.hasChanged = false;
+    }
     this.trend?.add(this.rssBytes, now, this.isDumped);
     if (this.trend?.isFlat) this.trend = undefined;
   }
@@ -93,17 +143,23 @@ export class Process implements Target {
     this.command = line.slice(0, COMMAND_CHARACTERS) || `[${this.name}]`;
   }
 
-  private takeStatus(status: Status, now: number, elapsedMs: number): void {
-    if (status.rssBytes !== this.rssBytes && elapsedMs > 0) {
-      this.trend ??= new Trend(this.rssBytes, now - elapsedMs, this.isDumped);
-    }
+  private readLiveThread(): void {
+    const { pid, stat } = this;
+    const wasRunnable = this.state === 'R';
+    this.tid = (isLive(stat) ? undefined : findLiveThread(pid)) ?? pid;
+    this.state = this.tid === pid ? stat.state : (readThreadStat(pid, this.tid)?.state ?? 'S');
+    this.staysRunnable = wasRunnable && this.state === 'R';
+    const status = this.isKernelThread ? undefined : readStatus(this.tid);
+    if (!status) return;
+    this.isThread = status.tgid !== pid;
     this.uid = status.uid;
+    this.hasChanged ||= status.rssBytes !== this.rssBytes;
     this.rssBytes = status.rssBytes;
+    this.anonBytes = status.anonBytes;
     this.swapBytes = status.swapBytes;
     this.fixedBytes = status.shmemBytes + status.lockedBytes;
-    const mayBeDumped = this.isDumped || status.blockedSignals === PARKED_SIGNAL_MASK;
-    const mark = mayBeDumped ? readMark(this) : undefined;
-    this.mark = typeof mark === 'object' ? mark : undefined;
+    this.blockedSignals = status.blockedSignals;
+    this.pendingSignals = status.pendingSignals;
   }
 }
 

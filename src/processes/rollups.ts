@@ -1,7 +1,7 @@
 import { readRollup } from '../proc/rollup.ts';
 import type { Process } from './process.ts';
 
-interface Pace {
+export interface RollupPace {
   /** A relative's exit changes what is shared, and nothing in the process's own stat shows it. */
   readonly lifeMs: number;
   /** A process is left alone for this long, and for this many times as long as its last reading took. */
@@ -9,8 +9,8 @@ interface Pace {
   readonly restFactor: number;
 }
 
-const IN_SIGHT: Pace = { lifeMs: 120_000, restMs: 30_000, restFactor: 300 };
-const SELECTED: Pace = { lifeMs: 10_000, restMs: 0, restFactor: 25 };
+const IN_SIGHT: RollupPace = { lifeMs: 120_000, restMs: 30_000, restFactor: 300 };
+const SELECTED: RollupPace = { lifeMs: 10_000, restMs: 0, restFactor: 25 };
 const DRIFT = 0.005;
 /** A process that has doubled or halved by this much, as in a dump or a restore, is read again at once. */
 const LEAP_BYTES = 4 * 2 ** 20;
@@ -21,24 +21,33 @@ interface Reading {
   readonly rssBytes: number;
 }
 
-/** Takes the costly reading of what is shared: for the rows in sight, one at a time, when it is out of date. */
+/** Takes the costly reading of what is shared or given up: one process at a time, when its reading is out of date. */
 export class Rollups {
   private readonly readings = new WeakMap<Process, Reading>();
   private isBusy = false;
 
   /** Resolves to whether a frame is worth drawing for it: a small correction can wait for the next refresh. */
   async refresh(inSight: readonly Process[], selected?: Process): Promise<boolean> {
-    if (this.isBusy) return false;
-    const now = performance.now();
-    const due = new Set(selected && this.isDue(selected, now, SELECTED) ? [selected] : []);
-    for (const process of inSight) if (this.isDue(process, now, IN_SIGHT)) due.add(process);
+    const due = new Set([...this.listDue(selected ? [selected] : [], SELECTED), ...this.listDue(inSight, IN_SIGHT)]);
     const before = new Map([...due].map((process) => [process, process.rollup?.rssBytes]));
-    this.isBusy = true;
-    for (const process of due) await this.read(process);
-    this.isBusy = false;
+    await this.readAll(due);
     return [...before].some(
       ([{ rollup }, bytes = Number.NEGATIVE_INFINITY]) => rollup && Math.abs(rollup.rssBytes - bytes) > LEAP_BYTES,
     );
+  }
+
+  /** Those that should be read at this pace. None, while others are being read. */
+  listDue(processes: readonly Process[], pace: RollupPace): Process[] {
+    const now = performance.now();
+    return this.isBusy ? [] : processes.filter((process) => this.isDue(process, now, pace));
+  }
+
+  async readAll(processes: Iterable<Process>): Promise<void> {
+    for (const process of processes) {
+      this.isBusy = true;
+      await this.read(process);
+      this.isBusy = false;
+    }
   }
 
   private async read(process: Process): Promise<void> {
@@ -47,7 +56,7 @@ export class Rollups {
     this.readings.set(process, { at, rssBytes, tookMs: performance.now() - at });
   }
 
-  private isDue(process: Process, now: number, { lifeMs, restMs, restFactor }: Pace): boolean {
+  private isDue(process: Process, now: number, { lifeMs, restMs, restFactor }: RollupPace): boolean {
     const last = this.readings.get(process);
     if (!last) return !process.isKernelThread;
     const [change, least] = [Math.abs(process.rssBytes - last.rssBytes), Math.min(process.rssBytes, last.rssBytes)];

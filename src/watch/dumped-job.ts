@@ -1,5 +1,6 @@
 // One job's time away, from the decision to dump it until it runs again or ends.
 
+import * as client from '../client/commands.ts';
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump.ts';
 import type { RestoreReport } from '../operations/restore.ts';
@@ -7,10 +8,12 @@ import type { DumpCause } from '../operations/watch-events.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { DumpCheck } from '../wake/dump-check.ts';
 import { WakeTriggers } from '../wake/triggers.ts';
-import { dumpArguments, Errand, restoreArguments } from './errand.ts';
 import { discardImage, findWatchedRecord, labelOf } from './ownership.ts';
 import type { Job } from './policy/job.ts';
 import type { Storage } from './settings.ts';
+
+/** A hung disk or `--pipe` command must not keep a process held for ever. */
+const MAX_SILENCE_MS = 600_000;
 
 export interface Dumped {
   readonly freedBytes: number;
@@ -22,7 +25,7 @@ export interface Dumped {
 
 export class DumpedJob implements Disposable {
   readonly triggers: WakeTriggers;
-  private errand?: Errand<unknown>;
+  private readonly cancelling = new AbortController();
   /** For when the store had no room for a record. */
   private report?: DumpReport;
   private readonly check: DumpCheck;
@@ -40,31 +43,39 @@ export class DumpedJob implements Disposable {
   async dump(handOver: () => Promise<void>): Promise<Dumped> {
     this.triggers.ignoreUnread();
     if (this.triggers.input?.size === 0) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
-    const errand = new Errand<DumpReport>(dumpArguments(this.job.target, labelOf(this.cause), this.storage), handOver);
-    this.errand = errand;
-    const outcome = await errand.outcome;
-    this.record = findWatchedRecord(this.job.target);
-    if (!(outcome instanceof Failure)) this.report = outcome;
+    const { target } = this.job;
+    const { output, pipe, compress, engine, includeShared } = this.storage;
+    let startMs: number | undefined;
+    const onReady = (tookMs: number): Promise<void> => {
+      startMs = tookMs;
+      return handOver();
+    };
+    const { value: reports, failure } = await client.dump(
+      [target.pid],
+      { output, pipe, compress, engine, includeShared, expect: [target], label: labelOf(this.cause) },
+      { onReady, signal: this.cancelling.signal, maxSilenceMs: MAX_SILENCE_MS },
+    );
+    this.report = reports[0];
+    this.record = findWatchedRecord(target);
     // A child that was killed while freeing has left the process dumped all the same.
-    else if (!this.record) throw outcome;
+    if (!this.report && !this.record) throw failure;
     const freedBytes = this.report?.freedBytes ?? this.job.ownBytes;
     const ownBytes = Math.max(freedBytes, this.record?.memoryBytes ?? 0);
-    return { freedBytes, ownBytes, elapsedMs: this.report?.elapsedMs, startMs: errand.startMs };
+    return { freedBytes, ownBytes, elapsedMs: this.report?.elapsedMs, startMs };
   }
 
   async restore(): Promise<RestoreReport> {
     const isPiped = (this.record ?? this.report)?.place === 'pipe';
     const input = this.record ? undefined : (this.report?.path ?? undefined);
     const pipe = isPiped ? this.storage.restorePipe : undefined;
-    const errand = new Errand<RestoreReport>(restoreArguments(this.job.target.pid, { input, pipe }));
-    this.errand = errand;
-    const outcome = await errand.outcome;
-    if (outcome instanceof Failure) throw outcome;
-    return outcome;
+    const controls = { maxSilenceMs: MAX_SILENCE_MS };
+    const { value: reports, failure } = await client.restore([this.job.target.pid], { input, pipe }, controls);
+    if (!reports[0]) throw failure;
+    return reports[0];
   }
 
-  cancel(): void {
-    this.errand?.cancel();
+  cancelDump(): void {
+    this.cancelling.abort();
   }
 
   isStillDumped(): boolean {

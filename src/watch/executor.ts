@@ -7,7 +7,7 @@ export type Log = (event: Omit<WatchEvent, 'time'>) => void;
 
 /** What carries out the policy's decisions: the LiveExecutor, or a dry run. No promise of theirs rejects. */
 export interface Executor {
-  /** A ring of one of these is worth a look at once. */
+  /** Input on one of these is worth a look at once. */
   readonly inputs: readonly InputWatch[];
   dump(job: Job, cause: DumpCause): Promise<void>;
   restore(job: Job, cause: RestoreCause): Promise<void>;

@@ -74,7 +74,7 @@ export class LiveExecutor implements Executor {
 
   listen(): void {
     for (const [job, dumped] of this.dumped) {
-      if (job.phase === 'dumping' && job.wakeRequest) dumped.cancel();
+      if (job.phase === 'dumping' && job.wakeRequest) dumped.cancelDump();
       if (job.phase !== 'dumped') continue;
       if (dumped.isStillDumped()) job.wakeRequest ??= dumped.triggers.check();
       // One that is ending has lost its mark along with its memory.
@@ -107,7 +107,7 @@ export class LiveExecutor implements Executor {
   }
 
   cancelDumps(): void {
-    for (const [job, dumped] of this.dumped) if (job.phase === 'dumping') dumped.cancel();
+    for (const [job, dumped] of this.dumped) if (job.phase === 'dumping') dumped.cancelDump();
   }
 
   private takeOver(job: Job, { record, cause }: WatchedDump): void {
@@ -115,7 +115,7 @@ export class LiveExecutor implements Executor {
     job.adopt(cause, Math.max(record.freedBytes ?? 0, record.memoryBytes ?? 0), performance.now() - ageMs);
     const dumped = new DumpedJob(job, cause, this.storage, record);
     this.dumped.set(job, dumped);
-    // Whatever is unread may have come while nobody was listening, so it rings.
+    // Whatever is unread may have come while nobody was listening, so it counts.
     job.wakeRequest ??= dumped.triggers.listenAgain();
     const message = `Picked up ${nameOf(job.target)}, which a watcher dumped ${formatDuration(ageMs)} ago`;
     this.tell(job, 'adopted', message, { cause });

@@ -3,8 +3,10 @@ import { uptime } from 'node:os';
 import { PAGE_BYTES } from '../proc/page.ts';
 import { listPids, readText } from '../proc/read.ts';
 import { readStat, type Stat, TICK_MS } from '../proc/stat.ts';
+import type { Process } from '../processes/process.ts';
+import { Sampler } from '../processes/sampler.ts';
 import { Job } from './policy/job.ts';
-import { Sampler } from './sampler.ts';
+import { toSample } from './sample.ts';
 import { choose } from './selection.ts';
 import type { Settings } from './settings.ts';
 
@@ -21,12 +23,13 @@ interface Entry {
   chooseAt: number;
   /** What it was running when that was last asked. */
   program?: string;
-  chosen?: { readonly job: Job; readonly sampler: Sampler };
+  chosen?: { readonly job: Job; readonly process: Process };
 }
 
 export class Tracker {
   private readonly entries = new Map<number, Entry>();
-  private readonly followed = new Set<Job>();
+  private readonly sampler = new Sampler();
+  private readonly followed = new Map<Job, Process>();
   private newestPid = 0;
   private tried: number[] = [];
   private listedAt = Number.NEGATIVE_INFINITY;
@@ -38,7 +41,7 @@ export class Tracker {
 
   /** The chosen processes that may have a part in a decision. */
   get jobs(): Job[] {
-    return [...this.followed];
+    return [...this.followed.keys()];
   }
 
   /** Of all the chosen processes, the small ones too. */
@@ -50,6 +53,11 @@ export class Tracker {
 
   find(pid: number): Job | undefined {
     return this.entries.get(pid)?.chosen?.job;
+  }
+
+  /** That of one of `jobs`. */
+  processOf(job: Job): Process | undefined {
+    return this.followed.get(job);
   }
 
   /** For when memory has gone somewhere unseen: the next update looks at every process. */
@@ -70,7 +78,7 @@ export class Tracker {
     for (const [pid, entry] of due.reverse()) {
       const isFollowed = entry.chosen !== undefined && this.followed.has(entry.chosen.job);
       if (!isFollowed && performance.now() - startedAt > patienceMs) continue;
-      const stat = readStat(pid);
+      const stat = entry.chosen ? this.sampler.sample(pid, now)?.stat : readStat(pid);
       if (stat) this.look(entry, stat, now, now - bootedAt - stat.startTicks * TICK_MS);
       else {
         this.drop(entry);
@@ -105,7 +113,7 @@ export class Tracker {
     const { isNarrowed, minSizeBytes } = this.settings.rules;
     const laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
     const matters = isNarrowed || stat.state === 'Z' || stat.rssPages * PAGE_BYTES >= minSizeBytes;
-    if (entry.chosen && entry.chosen.job.target.startTicks !== stat.startTicks) this.drop(entry);
+    if (entry.chosen && entry.chosen.process.startTicks !== stat.startTicks) this.drop(entry);
     // Reading a command line waits for its process's memory lock, so it is not done at every look.
     const program = `${stat.startTicks} ${stat.argStart} ${stat.name}`;
     const isOpen = !entry.chosen || (matters && entry.chosen.job.phase === 'running');
@@ -115,17 +123,19 @@ export class Tracker {
       entry.chooseAt = laterAt;
     }
     entry.lookAt = laterAt;
-    const sample = entry.chosen?.sampler.take(stat);
-    if (!sample || !entry.chosen) {
+    if (!entry.chosen || entry.chosen.process.hasEnded) {
       this.drop(entry);
       return;
     }
-    const { job } = entry.chosen;
-    job.see(sample, now);
+    const { job, process } = entry.chosen;
+    job.see(toSample(process, job), now);
     if (matters || job.phase !== 'running') {
       entry.lookAt = now;
-      this.followed.add(job);
-    } else this.followed.delete(job);
+      this.followed.set(job, process);
+    } else {
+      this.followed.delete(job);
+      this.sampler.closeFile(stat.pid);
+    }
   }
 
   private reconsider(entry: Entry, stat: Stat, now: number): void {
@@ -133,14 +143,15 @@ export class Tracker {
     const job = entry.chosen?.job;
     if (job && choice?.target.name === job.target.name && choice.isPreferred === job.isPreferred) return;
     this.drop(entry);
-    if (!choice) return;
-    const fresh = new Job(choice.target, choice.isPreferred, now);
-    entry.chosen = { job: fresh, sampler: new Sampler(fresh, this.settings.rules.idleForMs !== undefined) };
+    const process = choice && this.sampler.sample(stat.pid, now);
+    if (!choice || process?.startTicks !== stat.startTicks) this.sampler.forget(stat.pid);
+    else entry.chosen = { job: new Job(choice.target, choice.isPreferred, now), process };
   }
 
   private drop(entry: Entry): void {
     if (!entry.chosen) return;
     this.followed.delete(entry.chosen.job);
+    this.sampler.forget(entry.chosen.process.pid);
     this.onGone(entry.chosen.job);
     entry.chosen = undefined;
   }

@@ -1,10 +1,12 @@
 // The loop: look, ask the policy, act, sleep.
 import { toFailure } from '../errors.ts';
 import { isAlive } from '../proc/target.ts';
+import type { Process } from '../processes/process.ts';
 import { nameOf } from '../text/names.ts';
 import { awaitInput } from '../wake/input.ts';
 import { DryRun } from './dry-run.ts';
 import type { Executor, Log } from './executor.ts';
+import { LazyFreeCounts } from './lazy-free.ts';
 import { LiveExecutor } from './live-executor.ts';
 import { guessStartMs, Pacer } from './pacer.ts';
 import { decide } from './policy/decide.ts';
@@ -28,6 +30,7 @@ export class Watcher {
   private readonly executor: Executor;
   private readonly tracker: Tracker;
   private readonly pools: Pools;
+  private readonly lazyFree = new LazyFreeCounts();
   private readonly underWay = new Set<Promise<void>>();
   private readonly warnedAt = new Map<string, number>();
   private adoptedAt = Number.NEGATIVE_INFINITY;
@@ -50,7 +53,11 @@ export class Watcher {
   async run(): Promise<Job[]> {
     while (!this.isStopping) {
       try {
-        await this.act(decide(this.look(), this.settings.rules));
+        const decisions = decide(this.look(), this.settings.rules);
+        // Holds first: all else takes a while.
+        const held = await this.executor.holdOnly(this.jobsOf(decisions, 'hold'));
+        if (await this.isMisinformed(decisions)) continue;
+        this.act(decisions, new Set(held));
       } catch (error) {
         // Jobs may be waiting for this watcher, so it outlasts whatever it can.
         const { message } = toFailure(error);
@@ -100,10 +107,16 @@ export class Watcher {
     if (hasGrown || bytes > this.accountedBytes) this.accountedBytes = bytes;
   }
 
-  private async act(decisions: readonly Decision[]): Promise<void> {
-    // Holds first: starting a child takes a while.
-    const jobs = decisions.flatMap((one) => (one.action === 'hold' && this.tracker.find(one.pid)) || []);
-    const held = new Set(await this.executor.holdOnly([...new Set(jobs)]));
+  private jobsOf(decisions: readonly Decision[], action: 'dump' | 'hold'): Job[] {
+    return [...new Set(decisions.flatMap((one) => (one.action === action && this.tracker.find(one.pid)) || []))];
+  }
+
+  private isMisinformed(decisions: readonly Decision[]): Promise<boolean> {
+    const processesOf = (jobs: readonly Job[]): Process[] => jobs.flatMap((job) => this.tracker.processOf(job) ?? []);
+    return this.lazyFree.correct(processesOf(this.jobsOf(decisions, 'dump')), processesOf(this.tracker.jobs));
+  }
+
+  private act(decisions: readonly Decision[], held: Set<Job>): void {
     for (const decision of decisions) {
       const job = decision.action === 'warn' ? undefined : this.tracker.find(decision.pid);
       if (decision.action === 'warn') this.warn(decision.topic, decision.reason);

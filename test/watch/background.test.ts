@@ -1,10 +1,10 @@
 import { chmodSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { isAlive } from '../../src/proc/target.ts';
-import { startWatcher as startInBackground, stopWatcher } from '../../src/watch/background.ts';
+import { startWatcher as startInBackground, stopWatcher } from '../../src/client/watcher.ts';
+import { findTarget, isAlive } from '../../src/proc/target.ts';
 import { listWatchers } from '../../src/watch/journal.ts';
-import { DUMPTOP, sandbox } from '../support/dumptop.ts';
+import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { startHolder } from '../support/programs.ts';
 import { startWatcher } from './support.ts';
@@ -20,7 +20,8 @@ describe.skipIf(lacks('a watcher in the background', 'gcc', 'ptrace'))('a watche
   test('starts, shows itself, and stops', async () => {
     const [box, holder] = [useSandbox(), await startHolder(1)];
     expect(listWatchers().at(-1)).toBeUndefined();
-    const watcher = await startInBackground({ pids: [holder.pid], engine: 'ptrace', program: [DUMPTOP] });
+    const { pid } = await startInBackground({ pids: [holder.pid], engine: 'ptrace' }, { inBackground: true });
+    const watcher = findTarget(pid);
     expect(listWatchers().at(-1)).toMatchObject({
       pid: watcher.pid,
       summary: expect.stringContaining('keeping 10% available'),
@@ -33,7 +34,7 @@ describe.skipIf(lacks('a watcher in the background', 'gcc', 'ptrace'))('a watche
   test('says why it could not start', async () => {
     useSandbox();
     const message = `cannot watch ${2 ** 22}: there is no such process`;
-    await expect(startInBackground({ pids: [2 ** 22], program: [DUMPTOP] })).rejects.toMatchObject({
+    await expect(startInBackground({ pids: [2 ** 22] }, { inBackground: true })).rejects.toMatchObject({
       kind: 'not-found',
       message,
     });

@@ -3,9 +3,9 @@ import { type DumpOptions, type DumpReport, dump } from '../../operations/dump.t
 import { inheritedFd } from '../../store/inlet.ts';
 import { koffi } from '../../sys/libc.ts';
 import { formatBytes } from '../../text/sizes.ts';
-import { awaitCue } from '../../watch/cue.ts';
 import { channel } from '../channel.ts';
 import { type ReportFlags, runReported } from '../reporter.ts';
+import { awaitEndOfInput } from '../stdin-handover.ts';
 
 export interface DumpFlags extends ReportFlags, Omit<DumpOptions, 'includeShared' | 'force'> {
   readonly includeShared?: boolean;
@@ -25,7 +25,7 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
   if (flags.onCue || flags.awaitHandover) {
     await loadEngine(chooseEngine(flags.engine));
     koffi();
-    await (channel ? channel.awaitHandover() : awaitCue());
+    await (channel ? channel.awaitHandover() : awaitEndOfInput());
   }
   const { includeShared = false, force = false } = flags;
   const fd = flags.output === undefined ? undefined : inheritedFd(flags.output, 1);

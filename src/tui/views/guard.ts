@@ -1,7 +1,7 @@
+import { startWatcher, stopWatcher } from '../../client/watcher.ts';
 import { toFailure } from '../../errors.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';
 import { countProcesses } from '../../text/figures.ts';
-import { startWatcher, stopWatcher } from '../../watch/background.ts';
 import type { WatcherStatus } from '../../watch/journal.ts';
 import { ask } from '../dialogs/question.ts';
 import { GUARD_KEYS, MOVE_KEYS } from '../keymap.ts';
@@ -50,7 +50,7 @@ function offerStart(desk: Desk): void {
   const { options, system } = desk;
   const pids = options.pid && system.table.processes.map(({ pid }) => pid);
   const scope = `It chooses among ${pids ? `the ${countProcesses(pids.length)} of -p` : 'all that you may dump, except those that the session needs'}.`;
-  const start = (): Promise<unknown> => startWatcher({ pids, engine: options.engine });
+  const start = (): Promise<unknown> => startWatcher({ pids, engine: options.engine }, { inBackground: true });
   const act = (): Promise<void> => switchTo(desk, start, 'Starting the guard…', 'The guard is on.');
   ask(desk, 'Switch the guard on?', [PURPOSE, scope], [{ key: 'y', label: 'Switch on', act }]);
 }

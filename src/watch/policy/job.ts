@@ -5,8 +5,9 @@ import type { WakeRequest } from '../../wake/triggers.ts';
 
 export interface Sample {
   readonly rssBytes: number;
-  /** Anonymous memory: what a dump would free. */
+  /** The anonymous memory that it has not given up: what a dump would gain. */
   readonly ownBytes: number;
+  readonly lazyFreeBytes?: number;
   readonly cpuMs: number;
   readonly isStopped: boolean;
   /** It has shown a sign of work other than CPU time. */
@@ -31,8 +32,10 @@ export class Job {
   /** The names of the pools that it draws on. */
   pools: readonly string[] = [];
   rssBytes = 0;
-  /** What a dump would free or, from the dump on, what the restore will take. */
+  /** What a dump would gain or, from the dump on, what the restore will take. */
   ownBytes = 0;
+  /** Given up with MADV_FREE: part of its RSS, and yet available to the machine. */
+  lazyFreeBytes = 0;
   /** Bytes a millisecond, as last seen while it was free to run. */
   growth = 0;
   stoppedSince?: number;
@@ -81,7 +84,10 @@ export class Job {
     if (this.phase !== 'running' && this.phase !== 'dumping') return;
     // It may grow until its dump has started. That it stands still then says nothing of how it will go on.
     const isFree = this.phase === 'running' || sample.ownBytes > this.ownBytes;
-    if (isFree) this.ownBytes = sample.ownBytes;
+    if (isFree) {
+      this.ownBytes = sample.ownBytes;
+      this.lazyFreeBytes = sample.lazyFreeBytes ?? 0;
+    }
     if (this.last && now > this.last.at && isFree && !this.isHeld)
       this.compare(sample, this.last, now - this.last.at, now);
     this.last = { ...sample, at: now };

@@ -50,7 +50,8 @@ export class Projection {
 
   /** What the dumps under way will free. */
   leavingBytes(pool: Pool): number {
-    return sum(this.inPhase('dumping', pool), (job) => Math.min(job.ownBytes, job.rssBytes));
+    const bytesOf = (job: JobView): number => job.ownBytes + (pool.kind === 'budget' ? job.lazyFreeBytes : 0);
+    return sum(this.inPhase('dumping', pool), (job) => Math.min(bytesOf(job), job.rssBytes));
   }
 
   /** The jobs that run, or are about to. A wrapper script that only waits for its child is too small to count. */
