@@ -26,6 +26,8 @@ export interface HardCase {
   readonly since?: string;
   /** Why it can't be one of a mix, if it can't. */
   readonly alone?: string;
+  /** SIGSTOP would break it, with or without dumptop. */
+  readonly mindsStop?: boolean;
 }
 
 const stopped = 'await_state T';
@@ -94,8 +96,13 @@ export const HARD_CASES: readonly HardCase[] = [
   { about: 'a signal sent while dumped', program: 'hard-threads counts-signals', cycles: 2, during: 'kill -USR1 $pid' },
   { about: 'a fast interval timer', program: 'hard-threads timer', cycles: 5 },
   { about: 'a storm of queued signals', program: 'hard-threads storm', cycles: 10 },
-  { about: 'fourteen blocking calls that never retry', program: 'hard-threads blocked-calls', cycles: 2 },
-  { about: 'recvmmsg with a part of its batch', program: 'hard-threads partial-batch', cycles: 2 },
+  {
+    about: 'fourteen blocking calls that never retry',
+    program: 'hard-threads blocked-calls',
+    mindsStop: true,
+    cycles: 2,
+  },
+  { about: 'recvmmsg with a part of its batch', program: 'hard-threads partial-batch', mindsStop: true, cycles: 2 },
   {
     about: 'nanosleep, poll, select, pselect and ppoll, whose deadlines pass while dumped',
     program: 'hard-threads deadline',
@@ -140,7 +147,7 @@ export const HARD_CASES: readonly HardCase[] = [
     refused: /seccomp filter forbids futex/,
     module: 'dumps',
   },
-  { about: 'a filter that kills on restart_syscall', program: 'hard-guards kills-on-restart' },
+  { about: 'a filter that kills on restart_syscall', program: 'hard-guards kills-on-restart', mindsStop: true },
   { about: 'filters that allow both calls', program: 'hard-guards allows-both' },
   { about: 'strict seccomp', program: 'hard-guards strict', refused: /strict seccomp/, module: 'dumps' },
   { about: 'syscall user dispatch', program: 'hard-guards dispatch', refused: /user dispatch/, module: 'dumps' },

@@ -1,6 +1,6 @@
 // Processes made of several hard cases at once, each dumped and restored with a fault on the way. All is seeded.
 import fc from 'fast-check';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { compile } from '../support/programs.ts';
 import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
 import { HARD_CASES, type HardCase } from './cases.ts';
@@ -20,9 +20,13 @@ interface Mix {
 }
 
 const isMainEnded = ({ program }: HardCase) => program.endsWith('main-ended');
-/** These stop and continue the whole process, or take away the thread whose state shows that. */
-const usesJobControl = (hard: HardCase) =>
-  isMainEnded(hard) || /kill -(STOP|CONT)/.test(`${hard.before} ${hard.during}`);
+const stops = ({ before, during }: HardCase) => /kill -(STOP|CONT)/.test(`${before} ${during}`);
+/** A case that stops the process needs its main thread, to see that, and the only say in it. */
+const clashes = (a: HardCase, b: HardCase) => stops(a) && (stops(b) || isMainEnded(b) || b.mindsStop);
+
+function withoutClashes(parts: readonly HardCase[]) {
+  return parts.filter((part, at) => !parts.slice(0, at).some((other) => clashes(part, other) || clashes(other, part)));
+}
 
 /** With ptrace, a filter that forbids madvise binds only its own thread, and another frees. */
 function reasonOf(hard: HardCase, engine: Bench['engine']) {
@@ -51,9 +55,7 @@ function mixesOf(cases: readonly HardCase[], engine: Bench['engine'], count: num
           { arbitrary: fc.subarray(refused, { minLength: 1, maxLength: 1 }), weight: 1 },
         ),
       )
-      .map((lists) =>
-        lists.flat().filter((part, _, all) => !usesJobControl(part) || part === all.find(usesJobControl)),
-      ),
+      .map((lists) => withoutClashes(lists.flat())),
     fault: fc.constantFrom(...FAULTS),
     signal: fc.constantFrom('KILL', 'KILL', 'KILL', 'INT', 'HUP'),
     phase: fc.constantFrom('writing', 'syncing', 'freeing', 'freeing'),
@@ -137,15 +139,13 @@ async function findSupported(bench: Bench) {
 export function testMixes(bench: Bench, count: number) {
   const only = Number(process.env.DUMPTOP_TEST_MIX ?? 0);
   describe('seeded mixes of hard cases', () => {
-    let mixes: Mix[] = [];
-    beforeAll(async () => {
-      mixes = mixesOf(await findSupported(bench), bench.engine, only || count);
-    }, LIMIT_MS);
+    let mixes: Mix[] | undefined;
     for (let first = only || 1; first <= (only || count); first += MIXES_A_TEST) {
       const last = only || Math.min(count, first + MIXES_A_TEST - 1);
       test(
         `mixes ${first} to ${last}`,
         async () => {
+          mixes ??= mixesOf(await findSupported(bench), bench.engine, only || count);
           const failures: string[] = [];
           let dumped = 0;
           for (let number = first; number <= last; number++) {
