@@ -1,4 +1,4 @@
-// The three parts of dist/: the launcher, the commands and the screen.
+// The parts of dist/: the launcher, the commands, the screen and the library.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -72,6 +72,9 @@ const COMMON = {
   logLevel: 'warning',
 };
 
+// createRequire takes a path as well as a URL.
+const COMMONJS_META = { 'import.meta.url': '__filename', 'import.meta.dirname': '__dirname' };
+
 async function bundleScreen() {
   await build({
     ...COMMON,
@@ -91,8 +94,7 @@ async function bundleCommands() {
     entryPoints: { commands: 'src/cli/main.ts' },
     format: 'cjs',
     external: ['koffi', '*/tui/main.tsx'],
-    // createRequire takes a path as well as a URL.
-    define: { ...COMMON.define, 'import.meta.url': '__filename', 'import.meta.dirname': '__dirname' },
+    define: { ...COMMON.define, ...COMMONJS_META },
     banner: { js: '(function(require,__dirname,__filename){"use strict";' },
     footer: { js: '})' },
     plugins: [leanCommander, execaApart],
@@ -103,6 +105,17 @@ async function bundleCommands() {
   const script = new Script(readFileSync(join(dist, 'commands.js'), 'latin1'));
   setFlagsFromString('--lazy');
   writeFileSync(join(dist, 'commands.cache'), script.createCachedData());
+}
+
+/** CommonJS, which both `import` and `require` can load. */
+async function bundleLibrary() {
+  await build({
+    ...COMMON,
+    entryPoints: { index: 'src/index.ts' },
+    format: 'cjs',
+    minify: false,
+    define: COMMONJS_META,
+  });
 }
 
 /** npm installs the man page. Completions it can't, so those files are for packagers. */
@@ -127,7 +140,7 @@ function shellPrologue() {
 
 export async function bundle() {
   rmSync(dist, { recursive: true, force: true });
-  await Promise.all([bundleScreen(), bundleCommands()]);
+  await Promise.all([bundleScreen(), bundleCommands(), bundleLibrary()]);
   writeFileSync(join(dist, 'package.json'), '{ "type": "commonjs" }\n');
   writeManuals();
   // Last, because its time says that the build is whole.

@@ -15,6 +15,11 @@ export function badValue(name: string, expected: string, value: unknown): Failur
   return new Failure('usage', `expected ${expected} for ${name}, got ${got}`);
 }
 
+export function unknownOption(name: string, known: readonly string[]): Failure {
+  const remedy = known.length > 0 ? `The command's options are ${known.toSorted().join(', ')}.` : '';
+  return new Failure('usage', `there is no option ${JSON.stringify(name)}`, remedy);
+}
+
 function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
@@ -127,7 +132,6 @@ export const WATCH_FLAGS: Flags<WatchRequest> = {
 export function toArguments<Request extends object>(flags: Flags<Request>, request: Request): string[] {
   return Object.entries(request).flatMap(([name, value]) => {
     if (Object.hasOwn(flags, name)) return value === undefined ? [] : flags[name as keyof Request](name, value);
-    const known = Object.keys(flags).sort().join(', ');
-    throw new Failure('usage', `there is no option ${JSON.stringify(name)}`, known && `The options are ${known}.`);
+    throw unknownOption(name, Object.keys(flags));
   });
 }

@@ -1,5 +1,6 @@
 // Dumping or restoring several processes: a group is done as one, and fails on its own.
 import { isDumped } from '../engine/mark.ts';
+import { Failure } from '../errors.ts';
 import { readStat } from '../proc/stat.ts';
 import { isAlive } from '../proc/target.ts';
 import { detailsOf, type FailedProcess, ProcessFailure } from './failures.ts';
@@ -46,6 +47,8 @@ export async function runGroups<Report>(
   const failures: FailedProcess[] = [];
   for (const pids of groups) {
     try {
+      // Even if the last group was past backing out, the caller must hear that the rest were not done.
+      if (context.signal.aborted) throw new Failure('cancelled', 'cancelled');
       await run(pids, (report) => {
         reports.push(report);
         context.onReport(report);
@@ -55,8 +58,8 @@ export async function runGroups<Report>(
       const failed = { pid, name: name ?? null, error: detailsOf(error) };
       failures.push(failed);
       context.onFailure(failed, readProcessState(pid));
+      if (context.signal.aborted) break;
     }
-    if (context.signal.aborted) break;
   }
   return { reports, failures };
 }

@@ -1,0 +1,94 @@
+// The library: what `import … from 'dumptop'` gives. Each call runs a child dumptop, so none changes the caller's process.
+import { EventEmitter, on } from 'node:events';
+import * as client from './client/commands.ts';
+import { controlsOf, DumptopError, splitOptions, unwrap } from './client/library.ts';
+import type {
+  DumpRequest,
+  Listeners,
+  ListRequest,
+  MapsRequest,
+  RestoreRequest,
+  WatchRequest,
+} from './client/options.ts';
+import { startWatcher } from './client/watcher.ts';
+import type { DumpReport } from './operations/dump.ts';
+import type { ImageEntry } from './operations/images.ts';
+import type { ImageReport } from './operations/inspect.ts';
+import type { ProcessEntry } from './operations/list.ts';
+import type { MapsReport } from './operations/maps-report.ts';
+import type { RestoreReport } from './operations/restore.ts';
+import type { WatchEvent } from './operations/watch-events.ts';
+
+export type { FailureKind } from './errors.ts';
+export type { FailedProcess } from './operations/failures.ts';
+export type { MapsArea } from './operations/maps-report.ts';
+export type { Progress } from './operations/progress.ts';
+export type { DumpReport, ImageEntry, ImageReport, MapsReport, ProcessEntry, RestoreReport, WatchEvent };
+export { DumptopError };
+
+export type CommonOptions = Omit<Listeners, 'onProgress'>;
+export interface ListOptions extends ListRequest, CommonOptions {}
+export interface DumpOptions extends DumpRequest, Listeners {}
+export interface RestoreOptions extends RestoreRequest, Listeners {}
+export interface MapsOptions extends MapsRequest, CommonOptions {}
+export interface WatchOptions extends WatchRequest, CommonOptions {}
+
+/** The rows of `list --json`, the largest first. It rejects if `pids` names some and none of them is there. */
+export async function listProcesses(options: ListOptions = {}): Promise<ProcessEntry[]> {
+  const { request, controls } = splitOptions(options);
+  if (Array.isArray(request.pids) && request.pids.length === 0) return [];
+  return unwrap(await client.list(request, controls));
+}
+
+/** Writes each process's memory to an image and frees it. Gives the array of `dump --json`. */
+export async function dump(pids: readonly number[], options: DumpOptions = {}): Promise<DumpReport[]> {
+  const { request, controls } = splitOptions(options);
+  return unwrap(await client.dump(pids, request, { ...controls, stopWithCaller: true }));
+}
+
+/** Puts each process's memory back and lets it go on. Gives the array of `restore --json`. */
+export async function restore(pids: readonly number[], options: RestoreOptions = {}): Promise<RestoreReport[]> {
+  const { request, controls } = splitOptions(options);
+  return unwrap(await client.restore(pids, request, controls));
+}
+
+/** What a dump would do with each area of a process, as in `maps --json`. */
+export async function maps(pid: number, options: MapsOptions = {}): Promise<MapsReport> {
+  const { request, controls } = splitOptions(options);
+  return unwrap(await client.maps(pid, request, controls)) as MapsReport;
+}
+
+/** What is dumped, and where, as in `images --json`. */
+export async function images(options: CommonOptions = {}): Promise<ImageEntry[]> {
+  return unwrap(await client.images(controlsOf(options)));
+}
+
+/** Removes the records, and the images in the store, that no process needs. Gives those. */
+export async function prune(options: CommonOptions = {}): Promise<ImageEntry[]> {
+  return unwrap(await client.prune(controlsOf(options)));
+}
+
+/** Verifies an image, and gives what `inspect --json` prints. */
+export async function inspect(path: string, options: CommonOptions = {}): Promise<ImageReport> {
+  return unwrap(await client.inspect(path, controlsOf(options))) as ImageReport;
+}
+
+/**
+ * Runs a watcher for as long as its events are read, and gives those of `watch --json`. Leaving the loop, aborting
+ * `signal` or the end of the caller stops it, and it first restores what it has dumped.
+ */
+export async function* watch(options: WatchOptions = {}): AsyncGenerator<WatchEvent, void, undefined> {
+  const { request, controls } = splitOptions(options);
+  const queue = new EventEmitter();
+  const events = on(queue, 'event', { close: ['end'] });
+  const onEvent = (event: WatchEvent): void => void queue.emit('event', event);
+  const watcher = await startWatcher(request, { ...controls, onEvent }).catch((error) => {
+    throw new DumptopError(error);
+  });
+  void watcher.ended.then(() => queue.emit('end'));
+  try {
+    for await (const [event] of events) yield event;
+  } finally {
+    unwrap(await watcher.stop());
+  }
+}
