@@ -20,6 +20,7 @@ import {
 import { channel } from './channel.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
+import { examples } from './examples.ts';
 
 export const EXIT_MEANINGS: Readonly<Record<FailureKind, string>> = {
   failed: 'an I/O error, a failed --pipe command, or anything else',
@@ -37,11 +38,6 @@ function exitCodeHelp(): string {
     ([kind, meaning]) => `  ${String(EXIT_CODES[kind as FailureKind]).padEnd(4)} ${meaning}`,
   );
   return ['', 'Exit codes:', '  0    done', ...lines].join('\n');
-}
-
-/** Adds examples to a command's help. */
-export function examples(...lines: string[]): readonly ['after', string] {
-  return ['after', ['', 'Examples:', ...lines.map((line) => `  ${line}`)].join('\n')];
 }
 
 function defineDump(program: Command): void {
