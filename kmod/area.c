@@ -2,7 +2,6 @@
 /* An area's line in the table. The verdicts must match src/areas/verdict.ts. */
 #include "dump.h"
 
-#include <linux/magic.h>
 #include <linux/userfaultfd_k.h>
 
 #define HARMLESS_FLAGS									\
@@ -72,26 +71,16 @@ size_t dump_area_name(struct vm_area_struct *vma, char *name, char *scratch)
 	return length;
 }
 
-static bool is_device(struct vm_area_struct *vma, const char *name)
+/* A private mapping of /dev/zero has a file, and is anonymous memory all the same. */
+struct inode *dump_mapped_inode(struct vm_area_struct *vma)
 {
-	umode_t mode = vma->vm_file ? file_inode(vma->vm_file)->i_mode : 0;
-
-	/* A private mapping of /dev/zero is anonymous memory. */
-	if ((S_ISCHR(mode) || S_ISBLK(mode)) && !vma_is_anonymous(vma))
-		return true;
-	return str_has_prefix(name, "/dev/") && !str_has_prefix(name, "/dev/zero") &&
-	       !str_has_prefix(name, "/dev/shm/");
+	return vma->vm_file && !vma_is_anonymous(vma) ? file_inode(vma->vm_file) : NULL;
 }
 
-static bool is_in_memory(struct file *file)
+static enum dump_reason skip_reason(struct vm_area_struct *vma,
+				    const struct dump_own_file_systems *own)
 {
-	unsigned long magic = file ? file_inode(file)->i_sb->s_magic : TMPFS_MAGIC;
-
-	return magic == TMPFS_MAGIC || magic == RAMFS_MAGIC || magic == SECRETMEM_MAGIC;
-}
-
-static enum dump_reason skip_reason(struct vm_area_struct *vma, const char *name)
-{
+	struct inode *inode = dump_mapped_inode(vma);
 	unsigned int i;
 
 	if (special_name(vma))
@@ -100,28 +89,28 @@ static enum dump_reason skip_reason(struct vm_area_struct *vma, const char *name
 		if (vma->vm_flags & skipped_flags[i].flags)
 			return skipped_flags[i].reason;
 	}
-	if (is_device(vma, name))
+	if (inode && (S_ISCHR(inode->i_mode) || S_ISBLK(inode->i_mode)))
 		return DUMP_DEVICE;
 	if (vma->vm_flags & ~HARMLESS_FLAGS)
 		return DUMP_UNKNOWN_FLAG;
-	if ((vma->vm_flags & VM_MAYSHARE) && is_in_memory(vma->vm_file))
+	if ((vma->vm_flags & VM_MAYSHARE) && (!inode || dump_is_in_memory(inode)))
 		return DUMP_SHARED_MEMORY;
+	if (inode && dump_is_removable(vma->vm_file, own))
+		return DUMP_REMOVABLE_FILE;
 	return DUMP_NO_REASON;
 }
 
 /* Gives the verdict skip or drop. A look at its pages may still make a drop something else. */
-void dump_area_describe(struct dump_area *area, struct vm_area_struct *vma, char *scratch)
+void dump_area_describe(struct dump_area *area, struct vm_area_struct *vma,
+			const struct dump_own_file_systems *own, char *scratch)
 {
-	char *name = scratch + PATH_MAX;
-
 	area->start = vma->vm_start;
 	area->end = vma->vm_end;
 	area->pgoff = vma->vm_file ? vma->vm_pgoff : 0;
 	area->protection = vma->vm_flags & (VM_READ | VM_WRITE | VM_EXEC);
 	area->flags = (vma->vm_flags & VM_MAYSHARE ? DUMP_AREA_SHARED : 0) |
 		      (vma->vm_file ? DUMP_AREA_FILE : 0);
-	area->name_length = dump_area_name(vma, name, scratch);
-	name[area->name_length] = '\0';
-	area->reason = skip_reason(vma, name);
+	area->name_length = dump_area_name(vma, scratch + PATH_MAX, scratch);
+	area->reason = skip_reason(vma, own);
 	area->action = area->reason ? DUMP_SKIP : DUMP_DROP;
 }

@@ -30,6 +30,21 @@ struct seccomp_filter_start {
 	unsigned long always_allowed[];
 };
 
+/* The start of both struct fuse_dev and struct fuse_mount, which are kept to fs/fuse. */
+struct fuse_start {
+	const void *connection;
+};
+
+/* From mm/swap.h. */
+struct folio *swap_cache_get_folio(swp_entry_t entry, struct vm_area_struct *vma,
+				   unsigned long address);
+
+#ifdef CONFIG_IO_URING
+#define dump_task_io_uring(task) READ_ONCE((task)->io_uring)
+#else
+#define dump_task_io_uring(task) NULL
+#endif
+
 #if DUMP_BEFORE(6, 2)
 #define DUMP_COMPAT_SYMBOLS(X) X(folio_mapcount)
 #define dump_folio_mapcount dump_call(folio_mapcount)

@@ -10,7 +10,7 @@ int dump_lock(struct dump_session *session)
 
 	if (err)
 		return err;
-	if (READ_ONCE(hold->gone))
+	if (READ_ONCE(hold->ended))
 		err = -ESRCH;
 	else if (hold->state == DUMP_RELEASED)
 		err = dump_fail(hold->pid, -ESTALE, "it was resumed meanwhile");
@@ -108,7 +108,7 @@ static int free_process(struct dump_session *session)
 			       err;
 	if (hold->end.bytes) {
 		hold->manual = false;
-		dump_hold_free_memory(hold);
+		dump_pages_free(hold);
 	} else {
 		err = dump_fail(hold->pid, -ENODATA,
 				"nothing freed: its image has not been read to the end");

@@ -11,19 +11,9 @@
 /* The places of "." and "..". A PID plus this is its place in the listing, and its inode number. */
 #define FIRST_PID	2
 
-static struct proc_fs_info *proc_of(struct super_block *sb)
-{
-	return proc_sb_info(sb->s_fs_info);
-}
-
-struct pid_namespace *dump_fs_namespace(struct super_block *sb)
-{
-	return proc_of(sb)->pid_ns;
-}
-
 static bool is_visible(struct super_block *sb, struct pid *pid)
 {
-	struct proc_fs_info *proc = proc_of(sb);
+	struct proc_fs_info *proc = dump_proc_of(sb);
 
 	if (!pid_has_task(pid, PIDTYPE_TGID))
 		return false;
@@ -96,7 +86,7 @@ static struct dentry *lookup(struct inode *folder, struct dentry *dentry, unsign
 	if (name[0] == '0' || name[strspn(name, "0123456789")] || kstrtoint(name, 10, &number))
 		return ERR_PTR(-ENOENT);
 	rcu_read_lock();
-	pid = get_pid(find_pid_ns(number, dump_fs_namespace(folder->i_sb)));
+	pid = get_pid(find_pid_ns(number, dump_proc_of(folder->i_sb)->pid_ns));
 	rcu_read_unlock();
 	if (!pid || !is_visible(folder->i_sb, pid)) {
 		put_pid(pid);
@@ -118,7 +108,7 @@ static struct dentry *lookup(struct inode *folder, struct dentry *dentry, unsign
 static int list(struct file *file, struct dir_context *context)
 {
 	struct super_block *sb = file_inode(file)->i_sb;
-	struct pid_namespace *ns = dump_fs_namespace(sb);
+	struct pid_namespace *ns = dump_proc_of(sb)->pid_ns;
 
 	if (!dir_emit_dots(file, context))
 		return 0;

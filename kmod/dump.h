@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Locks nest in this order: session->lock, hold->lock, the target's mmap lock.
- * A parked thread takes none of them, so it can always be killed.
+ * A waiting thread takes none of them, so it can always be killed.
  */
 #ifndef DUMP_H
 #define DUMP_H
 
 #include <linux/kref.h>
 #include <linux/mutex.h>
+#include <linux/proc_fs.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
@@ -20,16 +21,19 @@
  */
 #define DUMP_GFP (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
-enum dump_fate {
+enum dump_page_action {
 	DUMP_SAVED,	/* goes to the image, and is freed */
 	DUMP_KEPT,	/* stays where it is */
-	DUMP_FATES	/* any other page is freed, and comes back by itself */
+	DUMP_DROPPED	/* is freed, and comes back by itself; it has no bit in the plan */
 };
 
 /* The pages under one page table. */
 struct dump_chunk {
-	DECLARE_BITMAP(fates[DUMP_FATES], PTRS_PER_PTE);
-	bool swapped;
+	DECLARE_BITMAP(pages[DUMP_DROPPED], PTRS_PER_PTE);
+	/* They were one huge page. */
+	bool huge;
+	/* See dump_swap_cgroup(). */
+	unsigned short swap_cgroup;
 };
 
 /* What a dump does with each area and page. Decided once, when the process stands still. */
@@ -47,11 +51,9 @@ struct dump_thread {
 	struct task_struct *task;
 	bool arrived;
 	bool io_in_flight;
-	/* The head of its robust futex list, if that has entries. */
-	unsigned long robust_list;
 	sigset_t blocked;
 	/* It was woken from a job-control stop, and the rest is how it stood there. */
-	bool nudged;
+	bool was_stopped;
 	bool restore_sigmask;
 	unsigned long ax, ip;
 };
@@ -63,6 +65,7 @@ enum dump_state { DUMP_STOPPING, DUMP_HELD, DUMP_DUMPED, DUMP_RESTORED, DUMP_REL
  */
 struct dump_hold {
 	struct kref ref;
+	struct work_struct freeing;
 	struct list_head link;
 	struct pid *pid;
 	struct mm_struct *mm;
@@ -72,7 +75,7 @@ struct dump_hold {
 	wait_queue_head_t arrival;
 	wait_queue_head_t release;
 	/* It was killed, or called exec on its way to the hold. */
-	bool gone;
+	bool ended;
 
 	struct mutex lock;
 	enum dump_state state;
@@ -114,15 +117,25 @@ struct dump_session {
 	int error;
 };
 
-/* main.c */
-extern bool dump_trust_pipes;
-extern u8 dump_boot_id[16];
-void dump_log(struct pid *pid, const char *text);
+/* The file that a reader wrote an image to. */
+struct dump_image_file {
+	struct file *file;
+	/* Set while nobody can change it. */
+	struct inode *protected;
+};
 
-static inline int dump_fail(struct pid *pid, int err, const char *why)
+/* The file systems that the caller runs from. */
+struct dump_own_file_systems {
+	const struct super_block *root, *usr;
+};
+
+/* From worst to best. */
+enum dump_room { DUMP_NO_ROOM, DUMP_LITTLE_ROOM, DUMP_AMPLE_ROOM };
+
+/* The /proc that a mount follows. */
+static inline struct proc_fs_info *dump_proc_of(struct super_block *sb)
 {
-	dump_log(pid, why);
-	return err;
+	return proc_sb_info(sb->s_fs_info);
 }
 
 /* super.c */
@@ -130,16 +143,12 @@ extern struct file_system_type dump_fs_type;
 
 /* dir.c */
 int dump_make_root(struct super_block *sb);
-struct pid_namespace *dump_fs_namespace(struct super_block *sb);
-
-/* access.c */
-struct task_struct *dump_live_thread(struct pid *pid);
-struct mm_struct *dump_access(struct pid *pid);
-int dump_check_access(struct dump_session *session);
-bool dump_may_see(struct pid *pid);
 
 /* file.c */
 extern const struct file_operations dump_file_operations;
+
+/* status.c */
+int dump_status_open(struct inode *inode, struct file *file);
 
 /* control.c */
 int dump_attach(struct dump_session *session, bool may_hold, bool include_shared);
@@ -147,69 +156,12 @@ void dump_detach(struct dump_session *session);
 int dump_lock(struct dump_session *session);
 int dump_command(struct dump_session *session, const char *command, bool both_ways);
 
-/* status.c */
-int dump_status_open(struct inode *inode, struct file *file);
-
-/* hold.c */
-extern struct list_head dump_holds;
-extern struct mutex dump_holds_lock;
-struct dump_hold *dump_hold_find(struct dump_session *session, bool create);
-int dump_hold_begin(struct dump_hold *hold, struct pid_namespace *ns, bool include_shared);
-void dump_hold_free_memory(struct dump_hold *hold);
-void dump_hold_release(struct dump_hold *hold);
-void dump_hold_put(struct dump_hold *hold);
-
-/* park.c */
-int dump_park(struct dump_hold *hold);
-void dump_forget_threads(struct dump_hold *hold);
-
-/* thread.c */
-void dump_thread_wait(struct callback_head *work);
-void dump_thread_nudge(struct dump_thread *thread);
-
-/* restart.c */
-void dump_hide_interruption(void);
-
-/* refuse.c */
-int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns);
-int dump_refuse_io(struct dump_hold *hold);
-
-/* area.c */
-size_t dump_area_name(struct vm_area_struct *vma, char *name, char *scratch);
-void dump_area_describe(struct dump_area *area, struct vm_area_struct *vma, char *scratch);
-#define DUMP_AREA_SCRATCH (PATH_MAX + DUMP_MAX_NAME + 1)
-
-/* survey.c */
-int dump_plan_make(struct dump_hold *hold, bool include_shared);
-
-/* plan.c */
-struct dump_chunk *dump_plan_chunk(struct dump_plan *plan, unsigned long address);
-void dump_decide(struct dump_chunk *chunk, unsigned long address, enum dump_fate fate);
-void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long end);
-void dump_plan_destroy(struct dump_plan *plan);
-unsigned long dump_plan_next(struct dump_plan *plan, enum dump_fate fate, unsigned long *start,
-			     unsigned long end);
-bool dump_plan_swapped(struct dump_plan *plan, unsigned long address);
-
-/* pages.c */
-long dump_pages_get(struct mm_struct *mm, unsigned long start, unsigned long count, bool write,
-		    struct page **pages);
-int dump_pages_fill(struct mm_struct *mm, unsigned long start, unsigned long count, const u8 *data,
-		    struct page **pages);
-void dump_pages_free(struct dump_hold *hold);
-
-/* room.c */
-bool dump_could_fit(unsigned long pages);
-int dump_make_room(struct mm_struct *mm, unsigned long pages);
-
-/* stream.c */
-struct dump_stream *dump_stream_new(struct dump_hold *hold, bool incoming);
-void dump_stream_free(struct dump_stream *stream);
-u32 dump_record_crc(const struct dump_record *record);
-void dump_stream_count(struct dump_stream *stream);
+/* durable.c */
+int dump_image_file_secure(struct dump_image_file *image, struct dump_hold *hold,
+			   struct dump_stream *stream);
+void dump_image_file_put(struct dump_image_file *image);
 
 /* export.c */
-u64 dump_image_bytes(struct dump_hold *hold);
 ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to,
 		    size_t size);
 
@@ -217,7 +169,108 @@ ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __u
 ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const char __user *from,
 		    size_t size);
 
-/* durable.c */
-int dump_make_durable(struct dump_hold *hold, struct dump_stream *stream);
+/* stream.c */
+struct dump_stream *dump_stream_new(struct dump_hold *hold, bool incoming);
+void dump_stream_rewind(struct dump_stream *stream, struct dump_hold *hold);
+void dump_stream_free(struct dump_stream *stream);
+u32 dump_record_crc(const struct dump_record *record);
+bool dump_is_record_length(u32 length);
+bool dump_stream_is_at_end(struct dump_stream *stream, struct dump_hold *hold);
+void dump_stream_count(struct dump_stream *stream);
+u64 dump_image_bytes(struct dump_hold *hold);
+
+/* begin.c */
+int dump_hold_begin(struct dump_hold *hold, struct pid_namespace *ns, bool include_shared);
+
+/* refuse.c */
+int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns);
+int dump_refuse_io(struct dump_hold *hold);
+
+/* stop.c */
+int dump_stop_threads(struct dump_hold *hold);
+
+/* wait.c */
+void dump_thread_wait(struct callback_head *work);
+void dump_thread_wake_stopped(struct dump_thread *thread);
+
+/* restart.c */
+void dump_clear_socket_error(void);
+void dump_shorten_timeout(ktime_t held);
+void dump_hide_interruption(void);
+
+/* classify.c */
+int dump_plan_make(struct dump_hold *hold, bool include_shared);
+
+/* robust.c */
+int dump_keep_robust_lists(struct dump_hold *hold);
+
+/* area.c */
+size_t dump_area_name(struct vm_area_struct *vma, char *name, char *scratch);
+struct inode *dump_mapped_inode(struct vm_area_struct *vma);
+void dump_area_describe(struct dump_area *area, struct vm_area_struct *vma,
+			const struct dump_own_file_systems *own, char *scratch);
+#define DUMP_AREA_SCRATCH (PATH_MAX + DUMP_MAX_NAME)
+
+/* filesystem.c */
+struct file *dump_next_written_file(unsigned int *fd);
+struct inode *dump_real_inode(struct file *file);
+bool dump_is_in_memory(struct inode *inode);
+const void *dump_fuse_connection_of_file(struct inode *inode);
+const void *dump_fuse_connection_of_device(struct file *file);
+void dump_find_own_file_systems(struct dump_own_file_systems *own);
+bool dump_is_removable(struct file *file, const struct dump_own_file_systems *own);
+
+/* pages.c */
+long dump_pages_get(struct dump_hold *hold, unsigned long start, unsigned long count, bool write,
+		    struct page **pages);
+int dump_pages_read(struct dump_hold *hold, unsigned long address, void *to, size_t size);
+int dump_pages_fill(struct dump_hold *hold, unsigned long start, unsigned long count,
+		    const u8 *data, struct page **pages);
+void dump_pages_free(struct dump_hold *hold);
+
+/* room.c */
+bool dump_could_fit(unsigned long pages);
+unsigned short dump_swap_cgroup(struct mm_struct *mm, swp_entry_t swap);
+enum dump_room dump_make_room(struct mm_struct *mm, unsigned short swap_cgroup,
+			      unsigned long pages);
+
+/* hold.c */
+extern struct list_head dump_holds;
+extern struct mutex dump_holds_lock;
+extern struct workqueue_struct *dump_workqueue;
+struct dump_hold *dump_hold_find(struct dump_session *session, bool create);
+void dump_hold_release(struct dump_hold *hold);
+void dump_hold_put(struct dump_hold *hold);
+void dump_thread_free(struct dump_thread *thread);
+
+/* plan.c */
+struct dump_chunk *dump_plan_find_chunk(struct dump_plan *plan, unsigned long address);
+struct dump_chunk *dump_plan_chunk(struct dump_plan *plan, unsigned long address);
+void dump_plan_set(struct dump_chunk *chunk, unsigned long address, enum dump_page_action action);
+void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long end);
+void dump_plan_destroy(struct dump_plan *plan);
+unsigned long dump_plan_next(struct dump_plan *plan, enum dump_page_action action,
+			     unsigned long *start, unsigned long end);
+
+/* access.c */
+struct task_struct *dump_live_thread(struct pid *pid);
+struct mm_struct *dump_access(struct pid *pid);
+int dump_check_access(struct dump_session *session);
+bool dump_may_see(struct pid *pid);
+
+/* system.c */
+extern u8 dump_boot_id[16];
+/* Whether /proc/PID/mem reads and writes pages whatever their protection. */
+extern bool dump_may_force;
+void dump_read_system(void);
+
+/* log.c */
+void dump_log(struct pid *pid, const char *text);
+
+static inline int dump_fail(struct pid *pid, int err, const char *why)
+{
+	dump_log(pid, why);
+	return err;
+}
 
 #endif

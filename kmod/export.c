@@ -7,24 +7,6 @@
 /* Room for the longest entry, and for making its name. */
 #define AREA_RESERVE (sizeof(struct dump_area) + DUMP_MAX_NAME + PATH_MAX)
 
-/* Exact once the image has been read; until then an upper bound. */
-u64 dump_image_bytes(struct dump_hold *hold)
-{
-	unsigned long pages = hold->plan.saved_pages;
-	/*
-	 * Each record has a prefix and padding, and a file may be deleted, which lengthens its
-	 * name.
-	 */
-	unsigned long table =
-		hold->plan.table_bytes + hold->plan.area_count * ALIGN(sizeof(" (deleted)"), 8);
-	unsigned long table_pages =
-		table / PAGE_SIZE + 2 * DIV_ROUND_UP(table, DUMP_MAX_RECORD - 4 * PAGE_SIZE);
-
-	if (hold->end.bytes)
-		return hold->end.bytes + PAGE_SIZE;
-	return (2 + table_pages + pages + DIV_ROUND_UP(pages, DUMP_MAX_RUNS)) * PAGE_SIZE;
-}
-
 /* Pads the record and fills in its prefix. */
 static void seal(struct dump_stream *stream, const char *tag, size_t length)
 {
@@ -125,10 +107,10 @@ static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 			continue;
 		}
 		count = min3(count, (long)DUMP_MAX_PAGES - filled, (long)DUMP_MAX_RUNS - *runs);
-		if (dump_plan_swapped(plan, stream->address) && dump_make_room(hold->mm, count))
-			return dump_fail(hold->pid, -ENOMEM,
+		count = dump_pages_get(hold, stream->address, count, false, stream->pages);
+		if (count == -ENOMEM)
+			return dump_fail(hold->pid, count,
 					 "there is no memory to read its swapped pages into");
-		count = dump_pages_get(hold->mm, stream->address, count, false, stream->pages);
 		if (count < 0)
 			return dump_fail(hold->pid, count, "a page could not be read");
 		for (i = 0; i < count; i++, stream->address += PAGE_SIZE) {

@@ -18,7 +18,7 @@ static int dump_open(struct inode *inode, struct file *file)
 	if (session) {
 		mutex_init(&session->lock);
 		session->pid = inode->i_private;
-		session->ns = dump_fs_namespace(inode->i_sb);
+		session->ns = dump_proc_of(inode->i_sb)->pid_ns;
 		session->mm = mm;
 		/* This keeps the structure, not the memory. */
 		mmgrab(mm);
@@ -60,20 +60,36 @@ static void end_stream(struct dump_session *session)
 		dump_detach(session);
 }
 
+/* The image has been read to its end. */
+static int free_if_durable(struct dump_session *session)
+{
+	struct dump_image_file image = {};
+	int err = dump_image_file_secure(&image, session->hold, session->stream) ?:
+		  dump_lock(session);
+
+	if (err) {
+		dump_detach(session);
+	} else {
+		dump_pages_free(session->hold);
+		mutex_unlock(&session->hold->lock);
+	}
+	dump_image_file_put(&image);
+	return err;
+}
+
 static ssize_t read_image(struct dump_session *session, char __user *to, size_t size)
 {
 	ssize_t count = lock_stream(session, false);
 	struct dump_hold *hold = session->hold;
+	bool frees;
 
 	if (count)
 		return count;
 	count = dump_export(hold, session->stream, to, size);
-	if (!count && !hold->manual) {
-		count = dump_make_durable(hold, session->stream);
-		if (!count)
-			dump_hold_free_memory(hold);
-	}
+	frees = !count && !hold->manual;
 	mutex_unlock(&hold->lock);
+	if (frees)
+		count = free_if_durable(session);
 	if (!count) {
 		session->read_all = true;
 		end_stream(session);
@@ -178,7 +194,7 @@ static int dump_flush(struct file *file, fl_owner_t owner)
 		return 0;
 	if (session->written)
 		cut_short = session->stream && session->stream->incoming &&
-			    !READ_ONCE(session->hold->gone);
+			    !READ_ONCE(session->hold->ended);
 	else
 		cut_short =
 			!(file->f_mode & FMODE_READ) && file_count(file) == 1 && is_dumped(session);

@@ -1,16 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The life of a hold: stopping, held, dumped, restored, released. */
+/* The list of holds, and how one is made and ends. */
 #include "dump.h"
 
-#include <linux/elf.h>
 #include <linux/module.h>
-#include <linux/pid_namespace.h>
-#include <linux/random.h>
-#include <linux/time_namespace.h>
-#include <linux/utsname.h>
 
 LIST_HEAD(dump_holds);
 DEFINE_MUTEX(dump_holds_lock);
+struct workqueue_struct *dump_workqueue;
 
 static struct dump_hold *new_hold(struct dump_session *session)
 {
@@ -53,55 +49,6 @@ unlock:
 	return hold;
 }
 
-static int describe(struct dump_hold *hold, struct pid_namespace *ns)
-{
-	struct task_struct *leader = get_pid_task(hold->pid, PIDTYPE_TGID);
-	struct dump_head *head = &hold->head;
-
-	if (!leader)
-		return -ESRCH;
-	head->version = DUMP_VERSION;
-	head->engine = DUMP_ENGINE_MODULE;
-	head->page_size = PAGE_SIZE;
-	head->machine = EM_X86_64;
-	get_random_bytes(head->id, sizeof(head->id));
-	memcpy(head->boot_id, dump_boot_id, sizeof(head->boot_id));
-	head->pid = pid_nr_ns(hold->pid, ns);
-	head->uid = from_kuid_munged(current_user_ns(), task_uid(leader));
-	head->start_ticks =
-		timens_add_boottime_ns(leader->start_boottime) / (NSEC_PER_SEC / USER_HZ);
-	head->created_ms = ktime_get_real_ns() / NSEC_PER_MSEC;
-	head->pid_namespace = ns->ns.inum;
-	head->max_pages = hold->plan.saved_pages;
-	head->area_count = hold->plan.area_count;
-	get_task_comm(head->name, leader);
-	strscpy(head->host, utsname()->nodename, sizeof(head->host));
-	put_task_struct(leader);
-	return 0;
-}
-
-/* Stops the process and plans its dump. After a failure the caller releases it. */
-int dump_hold_begin(struct dump_hold *hold, struct pid_namespace *ns, bool include_shared)
-{
-	/* Asked first so as not to disturb it in vain, and again when the answer can't change. */
-	int err = dump_refuse(hold, ns) ?: dump_park(hold);
-
-	if (!err)
-		err = dump_refuse(hold, ns) ?: dump_refuse_io(hold);
-	if (!err)
-		err = dump_plan_make(hold, include_shared) ?: describe(hold, ns);
-	if (!err)
-		smp_store_release(&hold->state, DUMP_HELD); /* for status.c */
-	return err;
-}
-
-/* The state changes first: from here on, nothing but a whole image lets the process go. */
-void dump_hold_free_memory(struct dump_hold *hold)
-{
-	WRITE_ONCE(hold->state, DUMP_DUMPED);
-	dump_pages_free(hold);
-}
-
 void dump_hold_release(struct dump_hold *hold)
 {
 	if (WARN_ON(hold->state == DUMP_DUMPED))
@@ -110,6 +57,31 @@ void dump_hold_release(struct dump_hold *hold)
 	wake_up_all(&hold->release);
 }
 
+void dump_thread_free(struct dump_thread *thread)
+{
+	put_task_struct(thread->task);
+	kfree(thread);
+}
+
+static void free_hold(struct work_struct *work)
+{
+	struct dump_hold *hold = container_of(work, struct dump_hold, freeing);
+	struct dump_thread *thread;
+	unsigned long tid;
+
+	dump_plan_destroy(&hold->plan);
+	xa_for_each(&hold->threads, tid, thread)
+		dump_thread_free(thread);
+	xa_destroy(&hold->threads);
+	mmdrop(hold->mm);
+	put_pid(hold->pid);
+	kfree(hold);
+}
+
+/*
+ * The last reference is usually a thread's of the target, where the time to free a large plan would
+ * count against RLIMIT_RTTIME. Unloading waits for the work.
+ */
 static void destroy(struct kref *ref)
 {
 	struct dump_hold *hold = container_of(ref, struct dump_hold, ref);
@@ -117,11 +89,8 @@ static void destroy(struct kref *ref)
 	mutex_lock(&dump_holds_lock);
 	list_del(&hold->link);
 	mutex_unlock(&dump_holds_lock);
-	dump_plan_destroy(&hold->plan);
-	dump_forget_threads(hold);
-	mmdrop(hold->mm);
-	put_pid(hold->pid);
-	kfree(hold);
+	INIT_WORK(&hold->freeing, free_hold);
+	queue_work(dump_workqueue, &hold->freeing);
 	module_put(THIS_MODULE);
 }
 

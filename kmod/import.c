@@ -24,7 +24,7 @@ static int check_prefix(struct dump_hold *hold, struct dump_stream *stream)
 	if (memcmp(prefix->magic, DUMP_MAGIC, sizeof(prefix->magic)) ||
 	    prefix->sequence != stream->sequence)
 		return damaged(hold, "the image is damaged: a record is missing or out of place");
-	if (!prefix->length || !PAGE_ALIGNED(prefix->length) || prefix->length > DUMP_MAX_RECORD ||
+	if (!dump_is_record_length(prefix->length) ||
 	    stream->totals.bytes + prefix->length > dump_image_bytes(hold))
 		return damaged(hold, "the image is damaged: a record has an impossible length");
 	stream->length = prefix->length;
@@ -65,8 +65,6 @@ static int take_pages(struct dump_hold *hold, struct dump_stream *stream)
 	if (!record->prefix.count || record->prefix.count > DUMP_MAX_RUNS)
 		return damaged(hold,
 			       "the image is damaged: a record has an impossible number of runs");
-	if (dump_make_room(hold->mm, total))
-		return dump_fail(hold->pid, -ENOMEM, "there is no memory to restore it into");
 
 	for (i = 0; i < record->prefix.count; i++) {
 		unsigned long start = record->runs[i] & PAGE_MASK,
@@ -76,8 +74,10 @@ static int take_pages(struct dump_hold *hold, struct dump_stream *stream)
 		if (pages > total - done || !was_freed(&hold->plan, stream, start, pages))
 			return damaged(hold,
 				       "the image is damaged: it has pages that were not freed");
-		err = dump_pages_fill(hold->mm, start, pages, record->pages + done * PAGE_SIZE,
+		err = dump_pages_fill(hold, start, pages, record->pages + done * PAGE_SIZE,
 				      stream->pages);
+		if (err == -ENOMEM)
+			return dump_fail(hold->pid, err, "there is no memory to restore it into");
 		if (err)
 			return dump_fail(hold->pid, err, "a page could not be written");
 		done += pages;
@@ -100,8 +100,7 @@ static int take_head(struct dump_hold *hold, struct dump_record *record)
 
 static int take_end(struct dump_hold *hold, struct dump_stream *stream)
 {
-	if (memcmp(&stream->totals, &hold->end, sizeof(hold->end)) ||
-	    memcmp(&stream->record->end, &hold->end, sizeof(hold->end)))
+	if (!dump_stream_is_at_end(stream, hold))
 		return damaged(hold, "the image is damaged: it is not the one that was read");
 	stream->ended = true;
 	return 0;

@@ -5,25 +5,92 @@
 #include <linux/highmem.h>
 #include <linux/mman.h>
 #include <linux/pagemap.h>
+#include <linux/userfaultfd_k.h>
 
 /*
- * Returns how many of the pages it got, at least one, or an error. Their protection doesn't matter.
+ * With @locked, a wait for a file's page can be killed. A fault would then also wait for a
+ * userfaultfd's handler, which may be one of the held threads.
  */
-long dump_pages_get(struct mm_struct *mm, unsigned long start, unsigned long count, bool write,
-		    struct page **pages)
+static long get_locked(struct mm_struct *mm, unsigned long start, unsigned long count,
+		       unsigned int flags, enum dump_room room, struct page **pages)
+{
+	struct vm_area_struct *vma = vma_lookup(mm, start);
+	bool is_file = vma && !vma_is_anonymous(vma);
+	bool no_reclaim = !is_file && room == DUMP_LITTLE_ROOM;
+	/*
+	 * Another may have taken the room that was just made. Then the fault goes over the limit, by
+	 * no more than that room, where it would have woken the OOM killer.
+	 */
+	unsigned int before = no_reclaim ? memalloc_noreclaim_save() : 0;
+	int locked = 1;
+	long got = get_user_pages_remote(mm, start, count, flags, pages,
+					 is_file && !userfaultfd_armed(vma) ? &locked : NULL);
+
+	if (no_reclaim)
+		memalloc_noreclaim_restore(before);
+	if (locked)
+		mmap_read_unlock(mm);
+	return got;
+}
+
+static long get_pages(struct mm_struct *mm, unsigned long start, unsigned long count,
+		      unsigned int flags, enum dump_room room, struct page **pages)
 {
 	long got;
 
 	if (!mmget_not_zero(mm))
 		return -ESRCH;
-	got = mmap_read_lock_killable(mm);
-	if (!got) {
-		got = get_user_pages_remote(mm, start, count, FOLL_FORCE | (write ? FOLL_WRITE : 0),
-					    pages, NULL);
-		mmap_read_unlock(mm);
-	}
+	got = mmap_read_lock_killable(mm) ?: get_locked(mm, start, count, flags, room, pages);
 	mmput(mm);
 	return got ?: -EFAULT;
+}
+
+/*
+ * Returns how many of the pages it got, at least one, or an error. Their protection matters only
+ * where it does to /proc/PID/mem. Nothing is faulted in before there is room for it.
+ */
+long dump_pages_get(struct dump_hold *hold, unsigned long start, unsigned long count, bool write,
+		    struct page **pages)
+{
+	unsigned int flags = (dump_may_force ? FOLL_FORCE : 0) | (write ? FOLL_WRITE : 0);
+	struct dump_chunk *chunk = dump_plan_find_chunk(&hold->plan, start);
+	unsigned long needed;
+	enum dump_room room;
+	long got;
+
+	count = min(count, PTRS_PER_PTE - pte_index(start));
+	got = get_pages(hold->mm, start, count, flags | FOLL_NOFAULT, DUMP_AMPLE_ROOM, pages);
+	if (got != -EFAULT)
+		return got;
+
+	/* Freeing leaves page tables in place, so a huge page comes only where there was one. */
+	needed = write && chunk && chunk->huge ? PTRS_PER_PTE : count;
+	room = dump_make_room(hold->mm, 0, needed);
+	if (room != DUMP_NO_ROOM && !write && chunk && chunk->swap_cgroup) {
+		enum dump_room other = dump_make_room(hold->mm, chunk->swap_cgroup, needed);
+
+		room = min(room, other);
+	}
+	return room == DUMP_NO_ROOM ? -ENOMEM :
+				      get_pages(hold->mm, start, count, flags, room, pages);
+}
+
+int dump_pages_read(struct dump_hold *hold, unsigned long address, void *to, size_t size)
+{
+	while (size) {
+		size_t part = min(size, PAGE_SIZE - offset_in_page(address));
+		struct page *page;
+		long got = dump_pages_get(hold, address & PAGE_MASK, 1, false, &page);
+
+		if (got < 0)
+			return got;
+		memcpy_from_page(to, page, offset_in_page(address), part);
+		put_page(page);
+		address += part;
+		to += part;
+		size -= part;
+	}
+	return 0;
 }
 
 static bool is_past_end_of_file(struct mm_struct *mm, unsigned long address)
@@ -43,18 +110,15 @@ static bool is_past_end_of_file(struct mm_struct *mm, unsigned long address)
 	return past;
 }
 
-/*
- * Freeing leaves the page tables in place, so a fault brings a huge page only where there was one.
- * @pages is scratch space.
- */
-int dump_pages_fill(struct mm_struct *mm, unsigned long start, unsigned long count, const u8 *data,
-		    struct page **pages)
+/* @pages is scratch space. */
+int dump_pages_fill(struct dump_hold *hold, unsigned long start, unsigned long count,
+		    const u8 *data, struct page **pages)
 {
 	while (count) {
-		long got = dump_pages_get(mm, start, count, true, pages), i;
+		long got = dump_pages_get(hold, start, count, true, pages), i;
 
 		/* Truncating a file takes its modified pages from a running process too. */
-		if (got == -EFAULT && is_past_end_of_file(mm, start))
+		if (got == -EFAULT && is_past_end_of_file(hold->mm, start))
 			return 0;
 		if (got < 0)
 			return got;
@@ -77,11 +141,13 @@ static void free_range(struct dump_hold *hold, unsigned long start, unsigned lon
 	cond_resched();
 }
 
+/* The state changes first: from here on, nothing but a whole image lets the process go. */
 void dump_pages_free(struct dump_hold *hold)
 {
 	struct dump_plan *plan = &hold->plan;
 	struct dump_area *area;
 
+	WRITE_ONCE(hold->state, DUMP_DUMPED);
 	if (!mmget_not_zero(hold->mm))
 		return;
 	for (area = plan->areas; area < plan->areas + plan->area_count; area++) {

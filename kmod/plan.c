@@ -1,21 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The fate of each page: two bits, kept for each page table that exists. */
+/* What a dump does with each page: two bits, kept for each page table that exists. */
 #include "dump.h"
 
-void dump_decide(struct dump_chunk *chunk, unsigned long address, enum dump_fate fate)
+void dump_plan_set(struct dump_chunk *chunk, unsigned long address, enum dump_page_action action)
 {
-	__assign_bit(pte_index(address), chunk->fates[DUMP_SAVED], fate == DUMP_SAVED);
-	__assign_bit(pte_index(address), chunk->fates[DUMP_KEPT], fate == DUMP_KEPT);
+	__assign_bit(pte_index(address), chunk->pages[DUMP_SAVED], action == DUMP_SAVED);
+	__assign_bit(pte_index(address), chunk->pages[DUMP_KEPT], action == DUMP_KEPT);
 }
 
-static struct dump_chunk *find_chunk(struct dump_plan *plan, unsigned long address)
+struct dump_chunk *dump_plan_find_chunk(struct dump_plan *plan, unsigned long address)
 {
 	return xa_load(&plan->chunks, address >> PMD_SHIFT);
 }
 
 struct dump_chunk *dump_plan_chunk(struct dump_plan *plan, unsigned long address)
 {
-	struct dump_chunk *chunk = find_chunk(plan, address);
+	struct dump_chunk *chunk = dump_plan_find_chunk(plan, address);
 
 	if (chunk)
 		return chunk;
@@ -34,7 +34,7 @@ void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long e
 	start &= PAGE_MASK;
 	while ((count = dump_plan_next(plan, DUMP_SAVED, &start, PAGE_ALIGN(end)))) {
 		for (; count--; start += PAGE_SIZE)
-			dump_decide(find_chunk(plan, start), start, DUMP_KEPT);
+			dump_plan_set(dump_plan_find_chunk(plan, start), start, DUMP_KEPT);
 	}
 }
 
@@ -50,11 +50,11 @@ void dump_plan_destroy(struct dump_plan *plan)
 }
 
 /*
- * Moves @start up to the next run of pages with this fate, and returns how many they are, or 0 if
+ * Moves @start up to the next run of pages with this action, and returns how many they are, or 0 if
  * there are none before @end. A run never crosses a page table's edge.
  */
-unsigned long dump_plan_next(struct dump_plan *plan, enum dump_fate fate, unsigned long *start,
-			     unsigned long end)
+unsigned long dump_plan_next(struct dump_plan *plan, enum dump_page_action action,
+			     unsigned long *start, unsigned long end)
 {
 	struct dump_chunk *chunk;
 	unsigned long index;
@@ -66,18 +66,12 @@ unsigned long dump_plan_next(struct dump_plan *plan, enum dump_fate fate, unsign
 		unsigned long base = index << PMD_SHIFT;
 		unsigned long limit = (min(end, base + PMD_SIZE) - base) >> PAGE_SHIFT;
 		unsigned long first =
-			find_next_bit(chunk->fates[fate], limit, pte_index(max(*start, base)));
+			find_next_bit(chunk->pages[action], limit, pte_index(max(*start, base)));
 
 		if (first < limit) {
 			*start = base + (first << PAGE_SHIFT);
-			return find_next_zero_bit(chunk->fates[fate], limit, first) - first;
+			return find_next_zero_bit(chunk->pages[action], limit, first) - first;
 		}
 	}
 	return 0;
-}
-
-/* Whether pages near this planned one were in swap. */
-bool dump_plan_swapped(struct dump_plan *plan, unsigned long address)
-{
-	return find_chunk(plan, address)->swapped;
 }

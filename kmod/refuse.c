@@ -2,7 +2,43 @@
 /* Processes that can't be dumped safely. */
 #include "dump.h"
 
+#include <linux/fdtable.h>
+#include <linux/file.h>
 #include <linux/mmu_notifier.h>
+
+static int is_fuse_device_of(const void *connection, struct file *file, unsigned int fd)
+{
+	return dump_fuse_connection_of_device(file) == connection;
+}
+
+static bool serves(struct pid *pid, struct file *file)
+{
+	const void *connection = dump_fuse_connection_of_file(dump_real_inode(file));
+	struct task_struct *task = connection ? dump_live_thread(pid) : NULL;
+	bool found;
+
+	if (!task)
+		return false;
+	task_lock(task);
+	found = iterate_fd(task->files, 0, is_fuse_device_of, connection);
+	task_unlock(task);
+	put_task_struct(task);
+	return found;
+}
+
+/* A write to a FUSE server that is held never ends, and not even SIGKILL ends closing the file. */
+static bool serves_caller(struct pid *pid)
+{
+	struct file *file;
+	unsigned int fd = 0;
+	bool found = false;
+
+	while (!found && (file = dump_next_written_file(&fd))) {
+		found = serves(pid, file);
+		fput(file);
+	}
+	return found;
+}
 
 /* Called under RCU. */
 static int refuse_thread(struct dump_hold *hold, struct task_struct *task)
@@ -11,7 +47,8 @@ static int refuse_thread(struct dump_hold *hold, struct task_struct *task)
 		return dump_fail(hold->pid, -EPERM, "it is being traced");
 	if (test_tsk_thread_flag(task, TIF_ADDR32))
 		return dump_fail(hold->pid, -ENOEXEC, "it is a 32-bit process");
-	if ((task->flags & PF_IO_WORKER) && str_has_prefix(task->comm, "iou-sqp"))
+	/* Of io_uring's threads, only one that polls a ring submits requests. */
+	if ((task->flags & PF_IO_WORKER) && dump_task_io_uring(task))
 		return dump_fail(hold->pid, -EINPROGRESS, "a kernel thread polls its io_uring");
 	if ((task->flags & PF_USER_WORKER) && !(task->flags & PF_IO_WORKER))
 		return dump_fail(hold->pid, -EUSERS, "a vhost worker uses its address space");
@@ -27,6 +64,9 @@ int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns)
 		return dump_fail(hold->pid, -EPERM, "it is PID 1");
 	if (hold->pid == task_tgid(current))
 		return dump_fail(hold->pid, -EDEADLK, "a process cannot hold itself");
+	if (serves_caller(hold->pid))
+		return dump_fail(hold->pid, -EDEADLK,
+				 "it serves a file that the caller has open for writing");
 	/*
 	 * A GPU, an RDMA card or a hypervisor that follows its page tables needs no pins, and
 	 * doesn't stop with it.

@@ -26,7 +26,7 @@ static int show(struct seq_file *out, void *unused)
 		enum dump_state state = smp_load_acquire(&hold->state);
 		pid_t number = pid_nr_ns(hold->pid, ns);
 
-		if (state == DUMP_STOPPING || state == DUMP_RELEASED || READ_ONCE(hold->gone))
+		if (state == DUMP_STOPPING || state == DUMP_RELEASED || READ_ONCE(hold->ended))
 			continue;
 		if (!number || !dump_may_see(hold->pid))
 			continue;

@@ -9,6 +9,14 @@ static_assert(sizeof(struct dump_record) == PAGE_SIZE);
 static_assert(offsetof(struct dump_record, head.host) == 144);
 static_assert(sizeof(struct dump_area) == 32);
 
+/* Counts records from the first. */
+void dump_stream_rewind(struct dump_stream *stream, struct dump_hold *hold)
+{
+	stream->sequence = 0;
+	stream->totals = (struct dump_end){};
+	memcpy(stream->totals.id, hold->head.id, DUMP_ID_BYTES);
+}
+
 struct dump_stream *dump_stream_new(struct dump_hold *hold, bool incoming)
 {
 	struct dump_stream *stream = kvzalloc(sizeof(*stream), DUMP_GFP);
@@ -21,7 +29,7 @@ struct dump_stream *dump_stream_new(struct dump_hold *hold, bool incoming)
 		return NULL;
 	}
 	stream->incoming = incoming;
-	memcpy(stream->totals.id, hold->head.id, DUMP_ID_BYTES);
+	dump_stream_rewind(stream, hold);
 	return stream;
 }
 
@@ -46,6 +54,19 @@ u32 dump_record_crc(const struct dump_record *record)
 	return add_crc(crc, (const u8 *)record + after, record->prefix.length - after);
 }
 
+bool dump_is_record_length(u32 length)
+{
+	return length && PAGE_ALIGNED(length) && length <= DUMP_MAX_RECORD;
+}
+
+/* Whether the present record ends the very image that was read from @hold. */
+bool dump_stream_is_at_end(struct dump_stream *stream, struct dump_hold *hold)
+{
+	return !memcmp(stream->record->prefix.tag, "END.", sizeof(stream->record->prefix.tag)) &&
+	       !memcmp(&stream->totals, &hold->end, sizeof(hold->end)) &&
+	       !memcmp(&stream->record->end, &hold->end, sizeof(hold->end));
+}
+
 /* Adds the present record, which is not the last, to what the end record must say. */
 void dump_stream_count(struct dump_stream *stream)
 {
@@ -56,4 +77,22 @@ void dump_stream_count(struct dump_stream *stream)
 	stream->totals.digest = add_crc(stream->totals.digest, &prefix->crc, sizeof(prefix->crc));
 	if (!memcmp(prefix->tag, "PAGE", sizeof(prefix->tag)))
 		stream->totals.pages += prefix->length / PAGE_SIZE - 1;
+}
+
+/* Exact once the image has been read; until then an upper bound. */
+u64 dump_image_bytes(struct dump_hold *hold)
+{
+	unsigned long pages = hold->plan.saved_pages;
+	/*
+	 * Each record has a prefix and padding, and a file may be deleted, which lengthens its
+	 * name.
+	 */
+	unsigned long table =
+		hold->plan.table_bytes + hold->plan.area_count * ALIGN(sizeof(" (deleted)"), 8);
+	unsigned long table_pages =
+		table / PAGE_SIZE + 2 * DIV_ROUND_UP(table, DUMP_MAX_RECORD - 4 * PAGE_SIZE);
+
+	if (hold->end.bytes)
+		return hold->end.bytes + PAGE_SIZE;
+	return (2 + table_pages + pages + DIV_ROUND_UP(pages, DUMP_MAX_RUNS)) * PAGE_SIZE;
 }

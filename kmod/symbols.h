@@ -4,14 +4,22 @@
 #define DUMP_SYMBOLS_H
 
 #include <linux/cgroup.h>
+#include <linux/memcontrol.h>
 #include <linux/pagewalk.h>
 #include <linux/ptrace.h>
 #include <linux/sched/mm.h>
 #include <linux/static_call.h>
 #include <linux/swap.h>
+#include <linux/swap_cgroup.h>
 #include <linux/task_work.h>
 
 #include "compat.h"
+
+#ifdef CONFIG_MEMCG
+#define DUMP_MEMCG_SYMBOLS(X) X(__mem_cgroup_charge) X(lookup_swap_cgroup_id) X(mem_cgroup_from_id)
+#else
+#define DUMP_MEMCG_SYMBOLS(X)
+#endif
 
 #define DUMP_SYMBOLS(X)		\
 	X(cgroup_enter_frozen)	\
@@ -20,10 +28,12 @@
 	X(lru_add_drain_all)	\
 	X(mm_access)		\
 	X(ptrace_may_access)	\
+	X(swap_cache_get_folio)	\
 	X(swp_swapcount)	\
 	X(task_work_add)	\
 	X(wake_up_state)	\
 	X(walk_page_range)	\
+	DUMP_MEMCG_SYMBOLS(X)	\
 	DUMP_COMPAT_SYMBOLS(X)
 
 /* A direct call: with IBT, an indirect call to a function that isn't exported faults. */

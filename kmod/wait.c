@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What one thread does while its process is held: the paper's fake run queue. */
+/*
+ * What one thread does while its process is held. Its time counts against RLIMIT_RTTIME and
+ * RLIMIT_CPU, so nothing here may grow with the size of the process.
+ */
 #include "dump.h"
 
-#include <linux/futex.h>
 #include <linux/sched/task_stack.h>
-#include <linux/uaccess.h>
 
 /* Only SIGKILL ends the wait. It adds no load, and lets the machine suspend. */
-#define PARKED (TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE)
+#define HELD_STATE (TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE)
 
 static void all_signals(sigset_t *set)
 {
@@ -18,7 +19,7 @@ static void all_signals(sigset_t *set)
  * A thread in a job-control stop runs no task work, so wake it without telling its parent. With its
  * signals blocked it gets as far as dump_thread_wait() and no further.
  */
-void dump_thread_nudge(struct dump_thread *thread)
+void dump_thread_wake_stopped(struct dump_thread *thread)
 {
 	struct task_struct *task = thread->task;
 	struct sighand_struct *sighand;
@@ -35,8 +36,8 @@ void dump_thread_nudge(struct dump_thread *thread)
 		spin_lock_irq(&sighand->siglock);
 		if (sighand == rcu_access_pointer(task->sighand) && task_is_stopped(task) &&
 		    !task->ptrace && !READ_ONCE(thread->arrived)) {
-			if (!thread->nudged) {
-				thread->nudged = true;
+			if (!thread->was_stopped) {
+				thread->was_stopped = true;
 				thread->ax = task_pt_regs(task)->ax;
 				thread->ip = task_pt_regs(task)->ip;
 				thread->restore_sigmask = task->restore_sigmask;
@@ -55,7 +56,7 @@ void dump_thread_nudge(struct dump_thread *thread)
  * On its way here the kernel set the thread's system call up to restart. Take that back, so that a
  * handler for SIGCONT still interrupts the call, and stop again unless SIGCONT has come meanwhile.
  */
-static void undo_nudge(struct dump_thread *thread)
+static void stop_again(struct dump_thread *thread)
 {
 	struct signal_struct *signal = current->signal;
 	spinlock_t *siglock = &rcu_dereference_protected(current->sighand, true)->siglock;
@@ -75,30 +76,15 @@ static void undo_nudge(struct dump_thread *thread)
 }
 
 /*
- * If it is killed while dumped, the kernel reads this list to hand its mutexes on to other
- * processes.
+ * A request runs in the address space of the thread that submitted it, whoever made the ring, and
+ * one whose thread has ended is cancelled. Any other way to this memory goes through a pin.
  */
-static unsigned long robust_list_in_use(void)
-{
-	struct robust_list_head __user *address = current->robust_list;
-	struct robust_list_head head;
-
-	if (!address || copy_from_user(&head, address, sizeof(head)))
-		return 0;
-	return (unsigned long)head.list.next != (unsigned long)address || head.list_op_pending ?
-		(unsigned long)address : 0;
-}
-
 static bool io_in_flight(void)
 {
-#ifdef CONFIG_IO_URING
-	struct io_uring_task *io = current->io_uring;
+	struct io_uring_task *io = dump_task_io_uring(current);
 
 	/* The counter is raised in batches, ahead of the requests. */
-	if (io)
-		return percpu_counter_sum(&io->inflight) != io->cached_refs;
-#endif
-	return false;
+	return io && percpu_counter_sum(&io->inflight) != io->cached_refs;
 }
 
 static void arrive(struct dump_thread *thread)
@@ -108,26 +94,29 @@ static void arrive(struct dump_thread *thread)
 		wake_up(&thread->hold->arrival);
 }
 
-static void stand_still(struct dump_thread *thread)
+static void wait_for_release(struct dump_thread *thread)
 {
 	struct dump_hold *hold = thread->hold;
+	ktime_t since = ktime_get();
 	sigset_t all;
 
 	/* Blocked signals wait for the restore, even those that would kill. */
 	all_signals(&all);
-	sigprocmask(SIG_SETMASK, &all, thread->nudged ? NULL : &thread->blocked);
-	thread->robust_list = robust_list_in_use();
+	sigprocmask(SIG_SETMASK, &all, thread->was_stopped ? NULL : &thread->blocked);
+	dump_clear_socket_error();
 	thread->io_in_flight = io_in_flight();
 	arrive(thread);
 
 	/* Like a stopped thread, it doesn't hold up the freezing of its cgroup. */
 	dump_call(cgroup_enter_frozen)();
-	if (wait_event_state(hold->release, READ_ONCE(hold->state) == DUMP_RELEASED, PARKED))
-		WRITE_ONCE(hold->gone, true);
+	if (wait_event_state(hold->release, READ_ONCE(hold->state) == DUMP_RELEASED, HELD_STATE))
+		WRITE_ONCE(hold->ended, true);
 	dump_call(cgroup_leave_frozen)(fatal_signal_pending(current));
 
-	if (thread->nudged)
-		undo_nudge(thread);
+	if (thread->was_stopped)
+		stop_again(thread);
+	if (!fatal_signal_pending(current))
+		dump_shorten_timeout(ktime_sub(ktime_get(), since));
 	dump_hide_interruption();
 	sigprocmask(SIG_SETMASK, &thread->blocked, NULL);
 }
@@ -141,13 +130,13 @@ void dump_thread_wait(struct callback_head *work)
 	if (current->flags & PF_EXITING) {
 		arrive(thread);
 	} else if (current->in_execve) {
-		WRITE_ONCE(hold->gone, true);
+		WRITE_ONCE(hold->ended, true);
 		arrive(thread);
 	} else {
 		/* After an exec it waits too, until the holder has noticed. */
 		if (current->mm != hold->mm)
-			WRITE_ONCE(hold->gone, true);
-		stand_still(thread);
+			WRITE_ONCE(hold->ended, true);
+		wait_for_release(thread);
 	}
 	dump_hold_put(hold);
 }

@@ -3,28 +3,12 @@
 #include "dump.h"
 
 /* How long to wait without a single thread arriving. */
-#define PATIENCE	(5 * HZ)
-#define POLL		DIV_ROUND_UP(HZ, 100)
+#define STOP_TIMEOUT	(5 * HZ)
+#define POLL_INTERVAL	DIV_ROUND_UP(HZ, 100)
 #define BATCH		(PAGE_SIZE / sizeof(struct task_struct *))
 
-static void forget(struct dump_thread *thread)
-{
-	put_task_struct(thread->task);
-	kfree(thread);
-}
-
-void dump_forget_threads(struct dump_hold *hold)
-{
-	struct dump_thread *thread;
-	unsigned long tid;
-
-	xa_for_each(&hold->threads, tid, thread)
-		forget(thread);
-	xa_destroy(&hold->threads);
-}
-
 /* io_uring's workers never run the program's code, and are idle while no request is in flight. */
-static unsigned int find_newcomers(struct dump_hold *hold, struct task_struct **found)
+static unsigned int find_new_threads(struct dump_hold *hold, struct task_struct **found)
 {
 	struct task_struct *leader, *task;
 	unsigned int count = 0;
@@ -47,7 +31,7 @@ static unsigned int find_newcomers(struct dump_hold *hold, struct task_struct **
 	return count;
 }
 
-static int summon(struct dump_hold *hold, struct task_struct *task)
+static int ask_to_wait(struct dump_hold *hold, struct task_struct *task)
 {
 	struct dump_thread *thread = kzalloc(sizeof(*thread), DUMP_GFP), *earlier;
 
@@ -59,11 +43,11 @@ static int summon(struct dump_hold *hold, struct task_struct *task)
 	/* An earlier thread with this number has ended, and no longer uses its record. */
 	earlier = xa_store(&hold->threads, task->pid, thread, DUMP_GFP);
 	if (xa_is_err(earlier)) {
-		forget(thread);
+		dump_thread_free(thread);
 		return xa_err(earlier);
 	}
 	if (earlier)
-		forget(earlier);
+		dump_thread_free(earlier);
 
 	kref_get(&hold->ref);
 	atomic_inc(&hold->awaited);
@@ -78,18 +62,18 @@ static int summon(struct dump_hold *hold, struct task_struct *task)
 
 static int await_arrivals(struct dump_hold *hold)
 {
-	unsigned long deadline = jiffies + PATIENCE, tid;
+	unsigned long deadline = jiffies + STOP_TIMEOUT, tid;
 	struct dump_thread *thread;
 	int awaited;
 
 	while ((awaited = atomic_read_acquire(&hold->awaited))) {
 		xa_for_each(&hold->threads, tid, thread)
-			dump_thread_nudge(thread);
-		if (wait_event_killable_timeout(hold->arrival, !atomic_read(&hold->awaited), POLL) <
-		    0)
+			dump_thread_wake_stopped(thread);
+		if (wait_event_killable_timeout(hold->arrival, !atomic_read(&hold->awaited),
+						POLL_INTERVAL) < 0)
 			return -EINTR;
 		if (atomic_read(&hold->awaited) != awaited)
-			deadline = jiffies + PATIENCE;
+			deadline = jiffies + STOP_TIMEOUT;
 		else if (time_after(jiffies, deadline))
 			return dump_fail(hold->pid, -ETIMEDOUT,
 					 "a thread is frozen or in uninterruptible sleep");
@@ -98,25 +82,25 @@ static int await_arrivals(struct dump_hold *hold)
 }
 
 /*
- * A thread that never arrives keeps its summons, and later passes straight through the released
+ * A thread that never arrives keeps its task work, and later passes straight through the released
  * hold.
  */
-int dump_park(struct dump_hold *hold)
+int dump_stop_threads(struct dump_hold *hold)
 {
 	struct task_struct **found = kcalloc(BATCH, sizeof(*found), DUMP_GFP);
 	unsigned int count, i;
 	int err = found ? 0 : -ENOMEM;
 
 	/* Only a running thread makes new ones, so a pass that finds none is the last. */
-	while (!err && (count = find_newcomers(hold, found))) {
+	while (!err && (count = find_new_threads(hold, found))) {
 		for (i = 0; i < count; i++) {
 			if (!err)
-				err = summon(hold, found[i]);
+				err = ask_to_wait(hold, found[i]);
 			put_task_struct(found[i]);
 		}
 		if (!err)
 			err = await_arrivals(hold);
-		if (!err && READ_ONCE(hold->gone))
+		if (!err && READ_ONCE(hold->ended))
 			err = dump_fail(hold->pid, -ESRCH, "it ended or called exec");
 	}
 	kfree(found);
