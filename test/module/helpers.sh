@@ -46,11 +46,17 @@ error() {
 say() { echo "$2" >"/proc/dump/$1"; }
 last_log() { local text; text=$(dmesg -t | grep "^dump: $1: "); echo "${text##*dump: $1: }"; }
 
+# refusal PID COMMAND…: the error that the command must end with, and the reason that the module gives.
+refusal() { local text; text=$(error "${@:2}"); echo "$text: $(last_log "$1")"; }
+
+# within CGROUP COMMAND…
+within() { (echo 0 >"$1/cgroup.procs"; "${@:2}"); }
+
 tidy() {
   local fifo pid
   for fifo in /run/subjects/*.in; do
     pid=${fifo//[^0-9]/}
     if kill -9 "$pid" 2>/dev/null; then eventually gone "$pid"; fi
   done
-  rm -rf /run/subjects/*.{in,out} /disk/*
+  rm -rf /run/subjects/*.{in,out} /var/subjects/* /disk/*
 }

@@ -10,7 +10,7 @@ export class Lab extends Guest {
     for (const name of ['subject', 'mutate', 'cycle']) {
       await this.compile(join(import.meta.dirname, `programs/${name}.c`), '-s');
     }
-    await this.sh(`mkdir -m 1777 /run/subjects; mkfifo -m 666 /run/subjects/never
+    await this.sh(`mkdir -m 1777 /run/subjects /var/subjects; mkfifo -m 666 /run/subjects/never
       echo 4 > /proc/sys/vm/nr_hugepages
       # Left alone, khugepaged fills the gaps in sparse memory at a time of its own choosing.
       echo 0 > /sys/kernel/mm/transparent_hugepage/khugepaged/max_ptes_none`);

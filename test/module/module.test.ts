@@ -3,8 +3,11 @@ import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
 import { KERNELS } from '../guest/kernel.ts';
 import { FIRST_BOOT_MS, lacksGuest } from '../guest/use.ts';
 import { commands } from './cases/commands.ts';
+import { durability } from './cases/durability.ts';
 import { faults } from './cases/faults.ts';
 import { images } from './cases/images.ts';
+import { io } from './cases/io.ts';
+import { limits } from './cases/limits.ts';
 import { memory } from './cases/memory.ts';
 import { permissions } from './cases/permissions.ts';
 import { reading } from './cases/reading.ts';
@@ -12,7 +15,7 @@ import { threads } from './cases/threads.ts';
 import { unloading } from './cases/unloading.ts';
 import { Lab } from './lab.ts';
 
-const CASES = { reading, commands, memory, threads, images, permissions, faults, unloading };
+const CASES = { reading, durability, commands, memory, io, limits, threads, images, permissions, faults, unloading };
 
 /** Remarks on a slow emulated CPU, and on the limit to the module's own notices. */
 const EXPECTED_WARNINGS = /hrtimer|clocksource|hogged CPU|RT throttling|dump_log: \d+ callbacks suppressed/;
@@ -22,6 +25,7 @@ describe.skipIf(lacksGuest('strace', 'zstd')).each(KERNELS)('/proc/dump on Linux
   let printed = '';
   beforeAll(async () => {
     await lab.boot({ kernel, swapMiB: 128, bootArguments: 'slub_debug=ZP page_poison=1' });
+    await lab.loadDrivers('fuse', 'loop');
     printed = lab.console();
   }, FIRST_BOOT_MS);
   afterAll(() => lab.stop());

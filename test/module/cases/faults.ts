@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import type { Lab } from '../lab.ts';
 
-const BUSY = 'Device or resource busy';
+const BUSY = 'Device or resource busy: it is being dumped or restored by another';
 
 export function faults(lab: Lab) {
   test('a full disk', async () => {
@@ -13,9 +13,9 @@ export function faults(lab: Lab) {
   test('a second reader or writer is turned away, and a killed one loses nothing', async () => {
     const script = `p=$(subject plain); stall() { "$@" || :; exec sleep 1000; }
       stall head -c 3000000 < /proc/dump/$p > part & eventually is sleep cat /proc/$!/comm
-      error dump $p; kill -9 $!; wait; ask $p
+      refusal $p dump $p; kill -9 $!; wait; ask $p
       dump $p; stall head -c 3000000 $p.dump > /proc/dump/$p & eventually is sleep cat /proc/$!/comm
-      [ $(rss $p) -gt 2000 ]; error restore $p; kill -9 $!; wait; [ $(rss $p) -le 8 ]; restore $p; ask $p`;
+      [ $(rss $p) -gt 2000 ]; refusal $p restore $p; kill -9 $!; wait; [ $(rss $p) -le 8 ]; restore $p; ask $p`;
     expect(await lab.lines(script)).toEqual([BUSY, 'whole', BUSY, 'whole']);
   });
 
@@ -41,19 +41,6 @@ export function faults(lab: Lab) {
       done
       eventually is 1 cat /sys/module/dump/refcnt; wc -c < /proc/dumps`;
     expect(await lab.lines(script)).toEqual(['No such process', 'No such process', '0']);
-  });
-
-  test('a restore into a cgroup without room fails, and wakes no OOM killer', async () => {
-    const script = `c=/sys/fs/cgroup/tight; mkdir $c; echo 0 > $c/memory.swap.max
-      p=$(echo $BASHPID > $c/cgroup.procs; subject plain 32); dump $p; echo 16M > $c/memory.max
-      error restore $p; [ $(rss $p) -le 8 ]; echo 36M > $c/memory.max; restore $p; ask $p; grep 'oom_kill ' $c/memory.events`;
-    expect(await lab.lines(script)).toEqual(['Cannot allocate memory', 'whole', 'oom_kill 0']);
-  });
-
-  test('a process that overflows its cgroup into swap dumps and comes back', async () => {
-    const script = `c=/sys/fs/cgroup/swapping; mkdir $c; echo 16M > $c/memory.max
-      p=$(echo $BASHPID > $c/cgroup.procs; subject plain 24); dump $p; state $p; restore $p; ask $p`;
-    expect(await lab.lines(script)).toEqual(['dumped', 'whole']);
   });
 
   test("the module's own allocations may fail", async () => {

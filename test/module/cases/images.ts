@@ -27,7 +27,7 @@ export function images(lab: Lab) {
     const lines = await lab.lines(`p=$(subject assorted); dump $p
       start() { echo 0x$(grep -m1 "$1" /proc/$p/maps | cut -d- -f1); }
       argv=$(cut -d' ' -f48 /proc/$p/stat)
-      for at in $argv $(start 'r-xp.*libc') $(start 'rw-s.*/disk/shared') $(start vdso) 0 0xffffffff81000000; do
+      for at in $argv $(start 'r-xp.*libc') $(start 'rw-s.*/var/subjects/shared') $(start vdso) 0 0xffffffff81000000; do
         echo $(mutate $p $p.dump forge $at) $(last_log $p)
       done
       restore $p; is whole ask $p`);

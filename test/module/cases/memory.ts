@@ -42,13 +42,22 @@ export function memory(lab: Lab) {
     expect(fullStays).toBeLessThanOrEqual(8);
   });
 
+  test('pages given up with MADV_FREE are not saved, unless they were written again', async () => {
+    const [image, stays] = await lab.numbers(`p=$(subject given_up 16)
+      dump $p; stat -c %s $p.dump; rss $p; restore $p; is whole ask $p`);
+    expect(image).toBeGreaterThan(2 ** 20);
+    expect(image).toBeLessThan(2 * 2 ** 20);
+    expect(stays).toBeLessThanOrEqual(8);
+  });
+
   test('a mapped file that is cut short meanwhile does not block the restore', async () => {
-    const script = 'p=$(subject truncatable); dump $p; truncate -s 4096 truncatable; restore $p; ask $p';
+    const script = 'p=$(subject truncatable); dump $p; truncate -s 4096 /var/subjects/truncatable; restore $p; ask $p';
     expect(await lab.lines(script)).toEqual(['whole']);
   });
 
   test.each([
     ['busy_ring', 'Operation now in progress', 'it has io_uring requests in flight'],
+    ['polled_ring', 'Operation now in progress', 'a kernel thread polls its io_uring'],
     ['cloned', 'Too many users', 'it shares its address space with another process'],
   ])('%s is refused', async (kind, error, log) => {
     const script = `p=$(subject ${kind}); error dump $p; last_log $p; ask $p`;

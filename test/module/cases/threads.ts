@@ -66,12 +66,16 @@ export function threads(lab: Lab) {
 
   test('a thread in uninterruptible sleep is refused, and the others go on', async () => {
     const script = `p=$(subject vforked); children() { cat /proc/$p/task/*/children; }; eventually eval '[ "$(children)" ]'
-      error dump $p; ask $p; kill $(children); dump $p; restore $p; ask $p`;
-    expect(await lab.lines(script)).toEqual(['Connection timed out', 'whole', 'whole']);
+      refusal $p dump $p; ask $p; kill $(children); dump $p; restore $p; ask $p`;
+    expect(await lab.lines(script)).toEqual([
+      'Connection timed out: a thread is frozen or in uninterruptible sleep',
+      'whole',
+      'whole',
+    ]);
   });
 
   test('killed while dumped, it still hands on a robust mutex', async () => {
-    const script = 'p=$(subject robust); dump $p; kill -9 $p; eventually gone $p; od -An -N4 -tx4 mutex';
+    const script = 'p=$(subject robust); dump $p; kill -9 $p; eventually gone $p; od -An -N4 -tx4 /var/subjects/mutex';
     const ownerDied = ' 40000000';
     expect(await lab.lines(script)).toEqual([ownerDied]);
   });
@@ -80,20 +84,20 @@ export function threads(lab: Lab) {
     const script = `error dump 1; last_log 1; error dump 2; last_log 2
       p=$(subject plain); strace -qo /dev/null -p $p & eventually is $! field TracerPid /proc/$p/status
       error dump $p; last_log $p
-      error bash -c 'echo hold > /proc/dump/$$'
+      error bash -c 'echo $$ > self; echo hold > /proc/dump/$$'; last_log $(<self)
       sh -c 'sleep 1000 & echo $! > child; exec sleep 1000' & parent=$!; eventually is sleep cat /proc/$parent/comm
       z=$(<child); kill $z; eventually is Z letter $z; error dump $z; kill $parent`;
     const denied = 'Operation not permitted';
     expect(await lab.lines(script)).toEqual([
       ...[denied, 'it is PID 1', denied, 'it is a kernel thread', denied, 'it is being traced'],
-      ...['Resource deadlock avoided', 'No such process'],
+      ...['Resource deadlock avoided', 'a process cannot hold itself', 'No such process'],
     ]);
   });
 
   test('a 32-bit process is refused', async () => {
     await lab.compile(join(import.meta.dirname, '../programs/pause32.c'), '-m32', '-nostdlib', '-static');
     const script = `pause32 & p=$!; eventually is pause32 cat /proc/$p/comm; eventually is S letter $p
-      error dump $p; kill $p`;
-    expect(await lab.lines(script)).toEqual(['Exec format error']);
+      refusal $p dump $p; kill $p`;
+    expect(await lab.lines(script)).toEqual(['Exec format error: it is a 32-bit process']);
   });
 }

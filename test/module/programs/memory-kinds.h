@@ -1,5 +1,8 @@
 /* Subjects with awkward memory. */
 
+/* On the file system that the guest runs from. The current folder is on another. */
+#define LASTING "/var/subjects/"
+
 static char *hidden, *blanked, *untouched;
 
 static int make_file(const char *path, size_t bytes)
@@ -23,7 +26,7 @@ static void protections(void)
 {
 	mprotect(fill(fresh(MIB), MIB, PAGE), MIB, PROT_READ);
 	mprotect(hidden = fill(fresh(MIB), MIB, PAGE), MIB, PROT_NONE);
-	blanked = map(3 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE, make_file("private", 3 * PAGE));
+	blanked = map(3 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE, make_file(LASTING "private", 3 * PAGE));
 	memset(blanked, 0, PAGE);
 	untouched = blanked + PAGE;
 	fill(blanked + 2 * PAGE, PAGE, PAGE);
@@ -39,10 +42,11 @@ static void assorted(void)
 	protections();
 	MUST(mlock(fill(fresh(16 * PAGE), 16 * PAGE, PAGE), 16 * PAGE) == 0);
 	fill(map(4 * PAGE, both, MAP_SHARED, -1), 4 * PAGE, PAGE);
-	fill(map(4 * PAGE, both, MAP_SHARED, make_file("shared\né", 4 * PAGE)), 4 * PAGE, PAGE);
+	fill(map(4 * PAGE, both, MAP_SHARED, make_file(LASTING "shared\né", 4 * PAGE)), 4 * PAGE, PAGE);
 	fill(map(4 * PAGE, both, MAP_SHARED, make_file("/dev/shm/subject", 4 * PAGE)), 4 * PAGE, PAGE);
 	fill(map(4 * PAGE, both, MAP_PRIVATE, open("/dev/zero", O_RDWR)), 4 * PAGE, PAGE);
 	fill(map(2 * MIB, both, MAP_PRIVATE | MAP_HUGETLB, -1), 2 * MIB, MIB);
+	fill(map(PAGE, both, MAP_PRIVATE, make_file("removable", PAGE)), PAGE, PAGE);
 	map(PAGE, PROT_READ, MAP_SHARED, open("/dev/vda", O_RDONLY));
 	/* mseal, where the kernel has it. */
 	syscall(462, fill(map(PAGE, both | PROT_EXEC, MAP_PRIVATE, -1), PAGE, PAGE), PAGE, 0);
@@ -81,6 +85,25 @@ static void huge(void)
 	fill(start, size, PAGE);
 }
 
+/* Huge pages that are nearly all zeros: a small image that needs much memory. */
+static void dotted(void)
+{
+	char *start = (char *)((uintptr_t)fresh(size + 2 * MIB) + 2 * MIB - 1 & -2 * MIB);
+
+	madvise(start, size, MADV_HUGEPAGE);
+	fill(start, size, 2 * MIB);
+}
+
+/* Gives all its memory up, and takes one page in 16 back by writing to it. */
+static void given_up(void)
+{
+	char *start = fresh(size);
+
+	madvise(start, size, MADV_NOHUGEPAGE);
+	MUST(madvise(memset(start, 1, size), size, MADV_FREE) == 0);
+	fill(start, size, 16 * PAGE);
+}
+
 static void swapped(void)
 {
 	plain();
@@ -101,6 +124,6 @@ static void forked(void)
 
 static void truncatable(void)
 {
-	memset(map(4 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE, make_file("truncatable", 4 * PAGE)), 2, 4 * PAGE);
+	memset(map(4 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE, make_file(LASTING "truncatable", 4 * PAGE)), 2, 4 * PAGE);
 	plain();
 }

@@ -127,7 +127,8 @@ static const struct {
 	KIND(plain), KIND(protections), KIND(assorted), KIND(areas), KIND(reservation), KIND(sparse), KIND(huge),
 	KIND(swapped), KIND(forked), KIND(truncatable), KIND(threads), KIND(churn), KIND(headless), KIND(waiters),
 	KIND(handler), KIND(vforked), KIND(cloned), KIND(filtered), KIND(robust), KIND(secret), KIND(pinned),
-	KIND(busy_ring), KIND(sleeper),
+	KIND(busy_ring), KIND(sleeper), KIND(dotted), KIND(given_up), KIND(orphaned_read), KIND(shared_ring),
+	KIND(polled_ring), KIND(swapped_read), KIND(swapped_splice), KIND(fuse_server),
 };
 
 int main(int argc, char **argv)

@@ -140,10 +140,10 @@ static void sleeper(void)
 	_exit(sleep(size / MIB));
 }
 
-/* Holds a robust mutex at the start of the file "mutex". */
+/* Holds a robust mutex at the start of the file LASTING "mutex". */
 static void robust(void)
 {
-	pthread_mutex_t *mutex = (void *)map(PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, make_file("mutex", PAGE));
+	pthread_mutex_t *mutex = (void *)map(PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, make_file(LASTING "mutex", PAGE));
 	pthread_mutexattr_t shared;
 
 	pthread_mutexattr_init(&shared);

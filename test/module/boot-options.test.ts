@@ -1,0 +1,56 @@
+// What only the kernel's command line can set.
+import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { FIRST_BOOT_MS, lacksGuest } from '../guest/use.ts';
+import { NO_ROOM } from './cases/limits.ts';
+import { Lab } from './lab.ts';
+
+/** Debian's 6.12 is built without the memory controller of cgroup v1. */
+const MACHINES = [
+  { kernel: '6.1', force: 'ptrace', cgroupVersion: 1 },
+  { kernel: '6.12', force: 'never', cgroupVersion: 2 },
+] as const;
+
+describe.skipIf(lacksGuest()).each(MACHINES)(
+  'Linux $kernel with cgroup.memory=nokmem, cgroup v$cgroupVersion and proc_mem.force_override=$force',
+  ({ kernel, force, cgroupVersion }) => {
+    const lab = new Lab();
+    const [top, limit] =
+      cgroupVersion === 1 ? ['/run/memory', 'memory.limit_in_bytes'] : ['/sys/fs/cgroup', 'memory.max'];
+    beforeAll(async () => {
+      await lab.boot({ kernel, swapMiB: 128, bootArguments: `cgroup.memory=nokmem proc_mem.force_override=${force}` });
+      if (cgroupVersion === 2) return;
+      await lab.lines(`echo -memory > /sys/fs/cgroup/cgroup.subtree_control
+        mkdir ${top}; eventually mount -t cgroup -o memory none ${top}`);
+    }, FIRST_BOOT_MS);
+    afterAll(() => lab.stop());
+    afterEach(() => lab.tidy());
+
+    test('60 MiB are not restored under a limit of 30M', async () => {
+      const script = `swapoff /dev/vdb; trap 'swapon /dev/vdb' EXIT
+        c=$(mktemp -d -p ${top}); p=$(within $c subject plain 60); dump $p
+        echo 30M > $c/${limit}; refusal $p restore $p; state $p; echo 64M > $c/${limit}; restore $p; ask $p`;
+      expect(await lab.lines(script)).toEqual([NO_ROOM, 'dumped', 'whole']);
+    });
+
+    test.skipIf(cgroupVersion !== 1)('nor under such a limit on memory and swap together', async () => {
+      const script = `c=$(mktemp -d -p ${top}); mkdir $c/inner; p=$(within $c/inner subject plain 60); dump $p
+        echo 20M > $c/${limit}; both=$c/memory.memsw.limit_in_bytes
+        echo 30M > $both; refusal $p restore $p; state $p; echo 90M > $both; restore $p; ask $p`;
+      expect(await lab.lines(script)).toEqual([NO_ROOM, 'dumped', 'whole']);
+    });
+
+    test('pages that /proc/PID/mem could not read or write back stay, and are not in the image', async () => {
+      const [error, imageBytes, staysKiB, answer] = await lab.lines(`p=$(subject assorted)
+        hidden=0x$(grep -m1 -- ---p /proc/$p/maps | cut -d- -f1)
+        error dd if=/proc/$p/mem iflag=skip_bytes skip=$((hidden)) count=1 status=none
+        dump $p; stat -c %s $p.dump; rss $p; restore $p; ask $p`);
+      // It has 4 MiB that it may write, 1 MiB that it may only read, and 1 MiB that it may not touch.
+      expect([error, Math.floor(Number(imageBytes) / 2 ** 20), Math.floor(Number(staysKiB) / 1024), answer]).toEqual([
+        'Input/output error',
+        4,
+        2,
+        'whole',
+      ]);
+    });
+  },
+);
