@@ -85,6 +85,17 @@ describe.skipIf(lacks('the client', 'gcc', 'root'))('the client', () => {
     expect(await holder.ask()).toBe('whole');
   });
 
+  test.each(['freeing', 'dumped'])('with wake, a cancel when it is just %s restores the process', async (moment) => {
+    const { holder, pid } = await setUp();
+    const cancelling = new AbortController();
+    const onProgress = ({ phase }) => phase === moment && cancelling.abort();
+    const { value } = await client.dump([pid], { wake: true }, { signal: cancelling.signal, onProgress });
+    cancelling.abort();
+    expect(value).toMatchObject([{ pid }]);
+    await expect.poll(() => isDumped(findTarget(pid)), { timeout: 10_000 }).toBe(false);
+    expect(await holder.ask()).toBe('whole');
+  });
+
   test("gives the command's own complaint about a value", async () => {
     const { failure } = await client.dump([NOBODY], { compress: 'rar' });
     expect(failure).toMatchObject({ kind: 'usage', message: expect.stringContaining("'rar' is invalid") });

@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { checkFit } from '../../engine/fit.ts';
 import { Failure, toFailure } from '../../errors.ts';
+import { groupsOf } from '../../operations/groups.ts';
 import { listDumps } from '../../operations/images.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
@@ -63,19 +64,15 @@ async function fits(group: readonly WaitingProcess[], warned: Set<unknown>): Pro
   }
 }
 
-async function restoreWhenCalled(groups: WaitingProcess[][], flags: WakeFlags): Promise<void> {
+async function restoreWhenCalled(groups: WaitingProcess[][], flags: WakeFlags, stop: AbortSignal): Promise<void> {
   const say = (line: string): void => (flags.json ? undefined : print(printable(line)));
   const warned = new Set<unknown>();
-  let isStopping = false;
-  using _request = onStopRequest(() => {
-    isStopping = true;
-  });
   say('Waiting for a connection, data or a request to terminate. Ctrl-C restores at once.');
   for (const waiting = new Set(groups); waiting.size > 0; ) {
     for (const group of waiting) {
       const asleep = group.filter((member) => member.isDumped());
       const called = asleep.find((member) => member.listen());
-      if (asleep.length > 0 && !isStopping && !(called && (await fits(group, warned)))) continue;
+      if (asleep.length > 0 && !stop.aborted && !(called && (await fits(group, warned)))) continue;
       waiting.delete(group);
       for (const member of group) member[Symbol.dispose]();
       if (called) say(`Waking ${nameOf(called.target)}: ${called.listen()?.reason}`);
@@ -85,7 +82,7 @@ async function restoreWhenCalled(groups: WaitingProcess[][], flags: WakeFlags): 
       else for (const { target } of group) say(`${nameOf(target)} has ended, or was restored by someone else`);
     }
     const inputs = [...waiting].flat().flatMap((member) => member.input ?? []);
-    if (waiting.size > 0 && !isStopping) await awaitInput(inputs, LOOK_MS);
+    if (waiting.size > 0 && !stop.aborted) await awaitInput(inputs, LOOK_MS);
   }
 }
 
@@ -96,6 +93,9 @@ export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags):
     const member = prepare(pid, !flags.tree && !flags.together);
     if (member) members.set(pid, member);
   }
+  // From before the dump: a request that comes too late to cancel it must still restore.
+  const stopping = new AbortController();
+  using _request = onStopRequest(() => stopping.abort());
   const score = readText(OOM_SCORE) ?? '0';
   const reports = await runDump(pids, flags);
   // The dump offered itself to the OOM killer, but now the processes depend on this one.
@@ -105,5 +105,5 @@ export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags):
   );
   for (const member of members.values()) if (!dumped.includes(member)) member[Symbol.dispose]();
   if (dumped.length === 0) return;
-  await restoreWhenCalled(flags.tree || flags.together ? [dumped] : dumped.map((member) => [member]), flags);
+  await restoreWhenCalled(groupsOf(dumped, flags), flags, stopping.signal);
 }
