@@ -6,6 +6,23 @@ import { testFaults } from './faults.ts';
 describe.skipIf(lacks('faults', 'gcc', 'strace', 'root'))('faults, with ptrace', { timeout: LIMIT_MS }, () => {
   testFaults(HOST);
 
+  // A thread's mask and registers are set by two calls. Between them, a handler can begin on top of the stub.
+  test.each(['', 'alternate-stack'])('a handler that began in a killed restore outlasts the next %s', async (how) => {
+    const facts = await gather(
+      HOST,
+      `patience=20
+      begin ${programPath('team')} 1 ${how}
+      dumptop dump $pid
+      kill -USR1 $pid
+      fact fault $(${programPath('kill-after-release')} 1 2 1 "\${dumptop_argv[@]}" restore $pid)
+      eventually test -e entered
+      dumptop restore $pid
+      touch leave; ask
+      dumptop dump $pid; recover`,
+    );
+    expect([facts('fault'), facts('answer')]).toEqual([['set-registers'], ['whole', 'whole']]);
+  });
+
   // The first kill leaves a stopped thread about to free memory, and the second comes once all pages are back.
   test('a stopped job outlives a killed dump and then a killed restore', async () => {
     const facts = await gather(

@@ -3,12 +3,14 @@ import { type Bench, SOAK } from './bench.ts';
 import { testFailingPlaces, testStuckPlaces } from './places.ts';
 import { testRecords } from './records.ts';
 import { testRivals } from './rivals.ts';
-import { testEveryStep, testRandomMoments } from './signals.ts';
+import { testEveryStep, testLastSteps, testRandomMoments } from './signals.ts';
 
 export function testFaults(bench: Bench) {
   // Each run of dumptop takes seconds in a guest.
   const isBrief = bench.engine === 'module' && !SOAK;
   testEveryStep(bench, isBrief ? ['KILL'] : ['KILL', 'INT', 'HUP']);
+  if (!isBrief) testLastSteps(bench, 2, 1);
+  testLastSteps(bench, 200, SOAK ? 1 : 50);
   testRandomMoments(bench, SOAK ? 1000 : isBrief ? 8 : 30);
   testFailingPlaces(bench);
   testStuckPlaces(bench);

@@ -66,6 +66,31 @@ export function testEveryStep(bench: Bench, signals: readonly string[]) {
   }
 }
 
+/** `stride` thins out rows of equal calls, such as the detaching of each thread. */
+export function testLastSteps(bench: Bench, threads: number, stride: number) {
+  test(
+    `SIGKILL at each step from the release of the last of ${threads} threads to the exit`,
+    async () => {
+      const facts = await gather(
+        bench,
+        `begin ${programPath('team')} ${threads}
+        for ((step = 1; ; step++)); do
+          dumptop dump $pid > /dev/null
+          call=$(${programPath('kill-after-release')} ${threads} $step ${stride} "\${dumptop_argv[@]}" restore $pid)
+          fact fault $call
+          recover
+          [[ $call != exit_group && $call != none ]] || break
+        done
+        ${LEAVES_NOTHING}`,
+      );
+      const release = bench.engine === 'module' ? 'resume .*' : 'set-mask set-registers .*pwrite64 .*detach .*';
+      expect(facts('fault').join(' ')).toMatch(RegExp(`^${release}unlink.* write.* exit_group$`));
+      expectAllRecovered(facts, facts('fault').length);
+    },
+    LIMIT_MS,
+  );
+}
+
 export function testRandomMoments(bench: Bench, count: number) {
   const moment = fc.tuple(
     fc.constantFrom('dump', 'restore'),
