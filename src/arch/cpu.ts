@@ -47,6 +47,7 @@ export interface Registers {
   /** As the image stores them. */
   readonly bytes: Buffer;
   readonly pc: number;
+  readonly sp: number;
   readonly is64Bit: boolean;
   /** Whether the thread stopped on its way out of a system call. */
   readonly isInCall: boolean;
@@ -57,6 +58,8 @@ export interface Registers {
   /** A parked thread carries its place in the image's list of threads. */
   readonly ticket: number;
   withResult(result: number): Registers;
+  /** About to make the call that it was in once more. */
+  beforeCall(): Registers;
   jumpedTo(address: number): Registers;
   /** In the stub at `stub`: about to make `call` if one is given, and then to wait. */
   parked(stub: number, ticket: number, call?: Call): Registers;
@@ -72,6 +75,14 @@ export interface Stub {
   readonly futexWord: number;
 }
 
+/** The general registers as the kernel saves them on the stack, for a signal handler to return to. */
+export interface SignalContext {
+  readonly bytes: number;
+  readonly pcAt: number;
+  decode(bytes: Buffer): Registers;
+  encode(registers: Registers): Buffer;
+}
+
 export interface Cpu {
   /** For messages. */
   readonly name: string;
@@ -80,6 +91,7 @@ export interface Cpu {
   /** -1 for a call that this CPU doesn't have. */
   readonly syscalls: Readonly<Record<SyscallName, number>>;
   readonly stub: Stub;
+  readonly signalContext: SignalContext;
   readonly registerBytes: number;
   decodeRegisters(bytes: Buffer): Registers;
   /** Of a thread that the caller traces and has stopped. */

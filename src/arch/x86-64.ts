@@ -1,6 +1,6 @@
 import { bindChecked } from '../sys/libc.ts';
 import { readU64 } from '../sys/u64.ts';
-import type { Call, Cpu, Registers, Stub, SyscallName } from './cpu.ts';
+import type { Call, Cpu, Registers, SignalContext, Stub, SyscallName } from './cpu.ts';
 
 const SYSCALLS: Cpu['syscalls'] = {
   read: 0,
@@ -42,11 +42,18 @@ const NAMES = new Map(Object.entries(SYSCALLS).map(([name, number]) => [number, 
 
 /** Offsets in struct user_regs_struct. */
 const AT = {
+  r15: 0,
+  r14: 8,
+  r13: 16,
   r12: 24,
+  rbp: 32,
+  rbx: 40,
+  r11: 48,
   r10: 56,
   r9: 64,
   r8: 72,
   rax: 80,
+  rcx: 88,
   rdx: 96,
   rsi: 104,
   rdi: 112,
@@ -54,9 +61,16 @@ const AT = {
   rip: 128,
   cs: 136,
   eflags: 144,
+  rsp: 152,
 };
 const ARGUMENTS = [AT.rdi, AT.rsi, AT.rdx, AT.r10, AT.r8, AT.r9];
 const REGISTER_BYTES = 216;
+/** The order of struct sigcontext. */
+const IN_CONTEXT = 'r8 r9 r10 r11 r12 r13 r14 r15 rdi rsi rbp rbx rdx rax rcx rsp rip eflags'
+  .split(' ')
+  .map((name) => AT[name as keyof typeof AT]);
+const WORD_BYTES = 8;
+const SYSCALL_INSTRUCTION_BYTES = 2;
 
 const USER_CS_64 = 0x33;
 const TRAP_FLAG = 0x100;
@@ -90,6 +104,10 @@ class X86Registers implements Registers {
     return readU64(this.bytes, AT.rip);
   }
 
+  get sp(): number {
+    return readU64(this.bytes, AT.rsp);
+  }
+
   get is64Bit(): boolean {
     return this.bytes.readUInt16LE(AT.cs) === USER_CS_64;
   }
@@ -117,6 +135,10 @@ class X86Registers implements Registers {
 
   withResult(result: number): Registers {
     return this.with(AT.rax, result);
+  }
+
+  beforeCall(): Registers {
+    return this.with(AT.rax, this.syscall).with(AT.rip, this.pc - SYSCALL_INSTRUCTION_BYTES);
   }
 
   jumpedTo(address: number): Registers {
@@ -148,6 +170,18 @@ class X86Registers implements Registers {
   }
 }
 
+const SIGNAL_CONTEXT: SignalContext = {
+  bytes: IN_CONTEXT.length * WORD_BYTES,
+  pcAt: IN_CONTEXT.indexOf(AT.rip) * WORD_BYTES,
+  decode(context) {
+    const bytes = Buffer.alloc(REGISTER_BYTES);
+    for (const [index, at] of IN_CONTEXT.entries())
+      context.copy(bytes, at, index * WORD_BYTES, (index + 1) * WORD_BYTES);
+    return new X86Registers(bytes);
+  },
+  encode: ({ bytes }) => Buffer.concat(IN_CONTEXT.map((at) => bytes.subarray(at, at + WORD_BYTES))),
+};
+
 const ptrace = bindChecked('long ptrace(long, long, long, void *)');
 
 export const X86_64: Cpu = {
@@ -155,6 +189,7 @@ export const X86_64: Cpu = {
   auditArch: 0xc000003e,
   syscalls: SYSCALLS,
   stub: STUB,
+  signalContext: SIGNAL_CONTEXT,
   registerBytes: REGISTER_BYTES,
   decodeRegisters: (bytes) => new X86Registers(bytes),
   getRegisters(tid) {

@@ -9,7 +9,7 @@ const EINTR = -4;
 /** The kernel makes the call again, unless a signal handler runs first. */
 export const ERESTARTNOHAND = -514;
 /** The kernel goes on with the sleep through restart_syscall. */
-const ERESTART_RESTARTBLOCK = -516;
+export const ERESTART_RESTARTBLOCK = -516;
 
 const SOL_SOCKET = 1;
 const SO_ERROR = 4;

@@ -13,6 +13,7 @@ import type { Attachment } from './attach.ts';
 import { keepDeadline } from './deadlines.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
+import { redirectHandlers } from './handler-frames.ts';
 import type { Note } from './note.ts';
 import { unpark } from './parking.ts';
 import { getRegisters, setRegisters } from './ptrace.ts';
@@ -63,7 +64,6 @@ export class PtraceRestore implements PendingRestore {
       if (state.deadline) keepDeadline(state.deadline, this.attachment.memory);
       unpark(tid, state);
     }
-    // The stub stays: a handler that began in it may yet return there.
     this.attachment.slot.setPhase('none');
   }
 
@@ -90,6 +90,8 @@ export class PtraceRestore implements PendingRestore {
       if (state) parked.set(tid, state);
       else if (this.note.phase === 'freeing') throw new Failure('refused', `a debugger has moved its thread ${tid}`);
     }
+    const others = this.attachment.tids.filter((tid) => !parked.has(tid));
+    redirectHandlers(this.attachment, others, threads);
     return parked;
   }
 
