@@ -74,7 +74,7 @@ async function measureSpeed(guest: Guest): Promise<void> {
 
 const guest = new Guest();
 try {
-  await guest.boot({ module: true });
+  await guest.boot({ module: true, cpus: 2 });
   console.log(`Linux ${guest.kernel.release}, 1 GiB and 2 emulated CPUs, on ${cpus().length} x ${cpus()[0]?.model}\n`);
   await measureSpeed(guest);
   console.log();

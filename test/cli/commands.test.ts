@@ -101,7 +101,10 @@ describe.skipIf(lacks('dump and restore', 'gcc', 'python3', 'ptrace'))('dump and
   test('go on to the next PID after a refusal, but not with --together', async () => {
     const { run } = sandbox();
     const holder = await startHolder();
-    expect((await run(['dump', holder.pid, 4194304, '--together'])).exitCode).toBe(3);
+    expect(await run(['dump', holder.pid, 4194304, '--together'])).toMatchObject({
+      exitCode: 3,
+      stderr: expect.stringContaining('4194304: there is no such process'),
+    });
     expect(await holder.ask()).toBe('whole');
     const { exitCode, stdout } = await run(['dump', 4194304, holder.pid, '--json']);
     expect(exitCode).toBe(3);
@@ -127,7 +130,7 @@ describe.skipIf(lacks('dump and restore', 'gcc', 'python3', 'ptrace'))('dump and
       '--pipe',
       `[ $DUMPTOP_PID != ${family.at(-1)} ] && cat $DUMPTOP_PID`,
     ]);
-    expect(broken.exitCode).toBe(1);
+    expect(broken).toMatchObject({ exitCode: 1, stderr: expect.stringContaining('exit code 1') });
     expect(family.filter((pid) => rss(pid) > MIB)).toEqual([]);
     expect(await json('restore', '--tree', root.pid, '--pipe', `${spy}; cat $DUMPTOP_PID`)).toHaveLength(5);
     expect(readFileSync(join(folder, 'states'), 'utf8')).toBe('State:\tt (tracing stop)\n'.repeat(50));

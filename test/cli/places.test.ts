@@ -139,8 +139,14 @@ describe.skipIf(lacks('places', 'gcc', 'gzip', 'zstd', 'util-linux-extra', 'ptra
     const { json, run, folder } = sandbox();
     const holders = [await startHolder(), await startHolder()];
     const pids = holders.map(({ pid }) => pid);
-    expect((await run(['dump', ...pids, '-o', 'f'])).exitCode).toBe(2);
-    expect((await run(['dump', ...pids, '--pipe', 'cat > f'])).exitCode).toBe(2);
+    expect(await run(['dump', ...pids, '-o', 'f'])).toMatchObject({
+      exitCode: 2,
+      stderr: expect.stringContaining('the image of one process'),
+    });
+    expect(await run(['dump', ...pids, '--pipe', 'cat > f'])).toMatchObject({
+      exitCode: 2,
+      stderr: expect.stringContaining('once for each process'),
+    });
     mkdirSync(join(folder, 'out'));
     expect(await json('dump', ...pids, '-o', 'out')).toHaveLength(2);
     expect(await json('restore', '--all')).toHaveLength(2);
@@ -181,7 +187,10 @@ describe.skipIf(lacks('places', 'gcc', 'gzip', 'zstd', 'util-linux-extra', 'ptra
       });
       expect(rss(holder.pid)).toBeLessThan(MIB);
     }
-    expect((await run(['inspect', 'damaged'])).exitCode).toBe(7);
+    expect(await run(['inspect', 'damaged'])).toMatchObject({
+      exitCode: 7,
+      stderr: expect.stringContaining('is damaged'),
+    });
     await json('restore', holder.pid, '-i', 'moved');
     expect(await holder.ask()).toBe('whole');
   });

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { truncateSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { buildInitramfs } from './initramfs.ts';
@@ -16,8 +17,8 @@ export interface Hardware {
   readonly bootArguments?: string;
 }
 
-/** Emulated CPUs spin while they wait for each other, so guests that share few cores are far faster with one each. */
-const DEFAULT_CPUS = Number(process.env.DUMPTOP_TEST_GUEST_CPUS ?? 2);
+/** Emulated CPUs spin while they wait for each other, so two guests on few cores are far faster with one each. */
+const DEFAULT_CPUS = Number(process.env.DUMPTOP_TEST_GUEST_CPUS ?? (availableParallelism() >= 4 ? 2 : 1));
 
 function drive(path: string, mebibytes: number) {
   writeFileSync(path, '');

@@ -152,6 +152,7 @@ describe.skipIf(lacks('compressed images', 'zstd', 'libzstd1'))('compression', (
   test('that is damaged or cut gets a named refusal', async () => {
     const plain = await encode(sample);
     const wrapped = [zstd(plain), gzipSync(plain)];
+    const whole = await decode(plain);
     await fc.assert(
       fc.asyncProperty(fc.nat(1), fc.nat(), fc.boolean(), async (which, position, cut) => {
         const bytes = Buffer.from(wrapped[which]);
@@ -160,7 +161,7 @@ describe.skipIf(lacks('compressed images', 'zstd', 'libzstd1'))('compression', (
         bytes[at] ^= 0xff;
         const outcome = await decode(cut ? bytes.subarray(0, at) : bytes).catch((error) => error);
         if (outcome instanceof Error || cut) expect(outcome).toMatchObject({ kind: 'bad-image' });
-        else expect(outcome.totals).toEqual((await decode(plain)).totals);
+        else expect([outcome.totals, outcome.data.equals(whole.data)]).toEqual([whole.totals, true]);
       }),
       { ...SEEDED, numRuns: 300 },
     );

@@ -24,7 +24,7 @@ describe.skipIf(lacksGuest('strace', 'zstd')).each(KERNELS)('/proc/dump on Linux
   const lab = new Lab();
   let printed = '';
   beforeAll(async () => {
-    await lab.boot({ kernel, swapMiB: 128, bootArguments: 'slub_debug=ZP page_poison=1' });
+    await lab.boot({ kernel, cpus: 2, swapMiB: 128, bootArguments: 'slub_debug=ZP page_poison=1' });
     await lab.loadDrivers('fuse', 'loop');
     printed = lab.console();
   }, FIRST_BOOT_MS);

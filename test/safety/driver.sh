@@ -5,7 +5,8 @@ patience=90
 # As in test/programs/cases.h.
 scale=1
 
-fact() { echo "$1=${2//$'\n'/ }"; }
+# A command that printed nothing must not pass for 0.
+fact() { local value=${2-nothing}; echo "$1=${value//$'\n'/ }"; }
 
 # begin PROGRAM [ARGUMENT...]: starts it as $pid, to be killed with its children when the script ends.
 begin() {

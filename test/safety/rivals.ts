@@ -2,6 +2,13 @@
 import { expect, test } from 'vitest';
 import { type Bench, gather, programPath } from './bench.ts';
 
+/** How the kernel's answers read while one thread takes over the PID of another. */
+const DURING_EXEC = {
+  ptrace: /no such process|it has ended|it is a zombie|already traced by \d+ \(dumptop\)|forbids tracing it/,
+  module: /No such process|No such file|Stale file handle/,
+};
+const TAKEN = /already traced by \d+ \(dumptop\)|another program is holding it|it is (already|not) dumped/;
+
 export function testRivals(bench: Bench, execRounds: number) {
   test('a target killed during its dump or its restore is reported, and reaped', async () => {
     const facts = await gather(
@@ -24,11 +31,13 @@ export function testRivals(bench: Bench, execRounds: number) {
       `begin bash -c 'echo ready; exec "$0"' ${programPath('execer')}
       ask
       for ((round = 0; round < ${execRounds}; round++)); do
-        if dump $pid image > /dev/null 2> said; then fact dumped $round; restore $pid image > /dev/null; fi
+        if dump $pid image > /dev/null 2> said; then fact dumped $round; restore $pid image > /dev/null
+        else fact refusal "$(< said)"; fi
         rm -f image; ask
       done`,
     );
     expect(facts('answer')).toEqual(Array(1 + execRounds).fill('whole'));
+    expect(facts('refusal').filter((said) => !DURING_EXEC[bench.engine].test(said))).toEqual([]);
     expect(facts('dumped').length).toBeGreaterThan(0);
     console.info(`${bench.engine}: ${facts('dumped').length} of ${execRounds} dumps got in between two execs`);
   });
@@ -39,12 +48,14 @@ export function testRivals(bench: Bench, execRounds: number) {
       `begin ${programPath('holder')} 32
       for command in dump restore dump restore; do
         rivals=()
-        for _ in 1 2 3; do launch $command $pid; rivals+=($victim); done
+        for rival in 1 2 3; do launch $command $pid 2> said$rival; rivals+=($victim); done
         for victim in "\${rivals[@]}"; do land; echo $code; done > codes
         fact codes "$(sort codes)"
+        for said in said?; do [[ ! -s $said ]] || fact refusal "$(< $said)"; done
       done
       ask; fact left "$(ls "$DUMPTOP_DIR")"`,
     );
     expect([facts('codes'), facts('answer'), facts('left')]).toEqual([Array(4).fill('0 4 4'), ['whole'], ['']]);
+    expect(facts('refusal')).toEqual(Array(8).fill(expect.stringMatching(TAKEN)));
   });
 }

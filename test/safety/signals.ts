@@ -130,12 +130,13 @@ function testMoments(bench: Bench, first: number, moments: ReadonlyArray<readonl
           sleep $((span[$command] * share / 1000))e-6
           kill -$signal $victim 2> /dev/null || true
           finish
-          fact fault $moment
+          fact fault $moment; fact code $code
           recover "\${image[@]}"
           rm -f image
         done
         ${LEAVES_NOTHING}`,
       );
+      expect(facts('code'), 'some signals came before the end').toContainEqual(expect.stringMatching(/^1[23]\d$/));
       expectAllRecovered(facts, moments.length);
     },
     LIMIT_MS,

@@ -235,7 +235,10 @@ describe.skipIf(lacks('watch', 'gcc'))('watch refuses', () => {
   test('a process that it runs inside, or that is not there', async () => {
     const { run } = sandbox();
     expect((await run(['watch', '-n', '-p', process.pid])).stderr).toContain('needed by the watcher itself');
-    expect((await run(['watch', '-n', '-p', 2 ** 22])).exitCode).toBe(3);
+    expect(await run(['watch', '-n', '-p', 2 ** 22])).toMatchObject({
+      exitCode: 3,
+      stderr: expect.stringContaining('no such process'),
+    });
   });
 });
 

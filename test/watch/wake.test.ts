@@ -132,11 +132,14 @@ describe.skipIf(lacks('dump --wake', 'gcc', 'root', 'redis-server', 'python3'))(
 
   test('refuses an image that it could not read back', async () => {
     const [box, holder] = [sandbox(), await startHolder(1)];
-    for (const place of [
-      ['-o', '-'],
-      ['--pipe', 'cat > image'],
+    for (const [reason, ...place] of [
+      ['an image that it can read back', '-o', '-'],
+      ['--pipe and --restore-pipe together', '--pipe', 'cat > image'],
     ]) {
-      expect((await box.run(['dump', holder.pid, '--wake', ...place])).exitCode).toBe(2);
+      expect(await box.run(['dump', holder.pid, '--wake', ...place])).toMatchObject({
+        exitCode: 2,
+        stderr: expect.stringContaining(reason),
+      });
     }
     expect(await holder.ask()).toBe('whole');
   });
