@@ -10,7 +10,7 @@ import {
   pidsOption,
   requiredPids,
 } from './arguments.ts';
-import { examples } from './examples.ts';
+import { examples } from './help.ts';
 
 const [MIN_DELAY_MS, DEFAULT_DELAY_MS, MAX_DELAY_MS] = [1, 1500, 86_400_000];
 

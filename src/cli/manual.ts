@@ -2,7 +2,7 @@
 import type { Command, Option } from 'commander';
 import { EXIT_CODES, type FailureKind } from '../errors.ts';
 import { KEY_SECTIONS, keyName } from '../tui/keymap.ts';
-import { EXIT_MEANINGS } from './program.ts';
+import { EXIT_MEANINGS } from './help.ts';
 
 const ABOUT =
   "dumptop writes a process's memory to an image, frees it, and later puts it back. Meanwhile the process stands " +

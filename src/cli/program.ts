@@ -1,7 +1,6 @@
 // Every command's definition. A command's work is imported only when it runs, so that dumptop starts quickly.
 import { Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { EXIT_CODES, type FailureKind } from '../errors.ts';
 import { printable } from '../text/printable.ts';
 import {
   collectPids,
@@ -20,25 +19,7 @@ import {
 import { channel } from './channel.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
-import { examples } from './examples.ts';
-
-export const EXIT_MEANINGS: Readonly<Record<FailureKind, string>> = {
-  failed: 'an I/O error, a failed --pipe command, or anything else',
-  usage: 'bad arguments',
-  'not-found': 'no such process, image or file',
-  refused: 'not safe, or not in the right state',
-  permission: 'not allowed',
-  'no-room': 'not enough disk for the dump, or memory for the restore',
-  'bad-image': 'a damaged, stale or foreign image',
-  cancelled: 'cancelled by a signal',
-};
-
-function exitCodeHelp(): string {
-  const lines = Object.entries(EXIT_MEANINGS).map(
-    ([kind, meaning]) => `  ${String(EXIT_CODES[kind as FailureKind]).padEnd(4)} ${meaning}`,
-  );
-  return ['', 'Exit codes:', '  0    done', ...lines].join('\n');
-}
+import { examples, exitCodeHelp } from './help.ts';
 
 function defineDump(program: Command): void {
   program
