@@ -21,10 +21,11 @@ async function expectRoundTrips(bench: Bench, trips: ReadonlyArray<readonly [dum
     bench,
     `released() { ${(await buildRelease()).command} "$@"; }
     begin ${programPath('holder')} 8
+    fact pid $pid
     ${steps.join('\n')}
     fact left "$(find "$DUMPTOP_DIR" -name '*.dump' -o -name '*.json')"`,
   );
-  const pid = expect.any(Number);
+  const pid = Number(facts('pid')[0]);
   const dumped = expect.objectContaining({ pid, name: 'holder', engine: bench.engine, state: 'dumped' });
   expect(facts('dumped').map((kib) => Number(kib) < 1024)).toEqual(trips.map(() => true));
   expect(facts('listed').map((json) => JSON.parse(json))).toEqual(trips.map(() => expect.arrayContaining([dumped])));

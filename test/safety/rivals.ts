@@ -4,7 +4,8 @@ import { type Bench, gather, programPath } from './bench.ts';
 
 /** How the kernel's answers read while one thread takes over the PID of another. */
 const DURING_EXEC = {
-  ptrace: /no such process|it has ended|it is a zombie|already traced by \d+ \(dumptop\)|forbids tracing it/,
+  // 142 is SIGALRM, by which dumptop leaves a deadlock with an exec: see Seizure.
+  ptrace: /^142 |no such process|it has ended|it is a zombie|already traced by \d+ \(dumptop\)|forbids tracing it/,
   module: /No such process|No such file|Stale file handle/,
 };
 const TAKEN = /already traced by \d+ \(dumptop\)|another program is holding it|it is (already|not) dumped/;
@@ -32,7 +33,7 @@ export function testRivals(bench: Bench, execRounds: number) {
       ask
       for ((round = 0; round < ${execRounds}; round++)); do
         if dump $pid image > /dev/null 2> said; then fact dumped $round; restore $pid image > /dev/null
-        else fact refusal "$(< said)"; fi
+        else fact refusal "$? $(< said)"; fi
         rm -f image; ask
       done`,
     );
