@@ -92,6 +92,16 @@ function defineImageCommands(program: Command): void {
     .command('images')
     .description('show what is dumped, and where')
     .option('--prune', 'remove the records, and the images in the store, that no process needs')
+    .addOption(
+      new Option('--foreign <ids>', 'prune also these foreign images, whose processes you know to be gone: ID,ID')
+        .argParser((text, earlier: string[] = []) => [
+          ...earlier,
+          ...nonEmpty(text)
+            .trim()
+            .split(/[,\s]+/),
+        ])
+        .implies({ prune: true }),
+    )
     .addOption(jsonOption())
     .action(async (flags) => (await import('./commands/images.ts')).runImages(flags));
   program

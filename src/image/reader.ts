@@ -25,6 +25,9 @@ export interface PageRecord {
   readonly data: Loan;
 }
 
+/** As opposed to an image that is damaged, or of a later release. */
+export class NotAnImage extends Failure {}
+
 export function truncated(bytes: number): Failure {
   return new Failure('bad-image', `the image is cut short after ${bytes} bytes`);
 }
@@ -48,8 +51,8 @@ export class ImageReader {
   static async open(source: ByteSource): Promise<ImageReader> {
     const page = Buffer.alloc(IMAGE_PAGE_BYTES);
     const count = await source.read(page);
-    if (count === 0) throw new Failure('bad-image', 'the image is empty');
-    if (!startsImage(page)) throw new Failure('bad-image', 'this is not a dumptop image');
+    if (count === 0) throw new NotAnImage('bad-image', 'the image is empty');
+    if (!startsImage(page)) throw new NotAnImage('bad-image', 'this is not a dumptop image');
     if (count < IMAGE_PAGE_BYTES) throw truncated(count);
     const { header, chain } = decodeHeader(page);
     return new ImageReader(source, chain, header);

@@ -1,14 +1,19 @@
 // Turning `--output` and `--pipe` into files that are safe to write an image to.
-import { fstatSync, lstatSync, rmSync, statSync } from 'node:fs';
+import { closeSync, constants, fstatSync, lstatSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { Failure, toFailure } from '../errors.ts';
+import type { ImageHeader } from '../image/format.ts';
+import { readMachine } from '../proc/machine.ts';
 import { unlessGone } from '../proc/read.ts';
 import { Folder } from '../store/folder.ts';
 import { createImageFile, type ImageFile, inheritImageFile } from '../store/image-file.ts';
 import { inheritedFd, peekHeader } from '../store/inlet.ts';
+import { isOnLocalDisk } from '../store/layers.ts';
+import { hasWriter } from '../store/lock.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
-import { listDumps, stateOf } from './images.ts';
+import { type DumpState, isFromBeforeThisBoot, isUnneeded, stateOf } from './dump-state.ts';
+import { type Dump, listRecorded } from './images.ts';
 
 export interface Placement {
   /** A file, a folder or `-`. */
@@ -28,21 +33,61 @@ export function isFolder(output: string): boolean {
   return output.endsWith('/') || (output !== '-' && unlessGone(() => statSync(output).isDirectory()) === true);
 }
 
-async function clearWay(folder: Folder, name: string, force: boolean): Promise<void> {
+type Claim = Pick<Dump, 'pid' | 'state'>;
+
+/** `free` if no process can be waiting for the file at `path`. */
+async function findUse(path: string, fd: number, pid: number): Promise<'free' | 'needed' | 'foreign'> {
+  if (hasWriter(fd)) return 'needed';
+  const header = await peekHeader(path);
+  const dumps = await listRecorded().catch(() => []);
+  // Only a record can speak for an image that is encrypted, or not yet written.
+  const claims: Claim[] = dumps.filter(
+    (dump) => dump.id === header?.id || (dump.path === path && (!header || dump.state === 'writing')),
+  );
+  if (header && !dumps.some(({ id }) => id === header.id))
+    claims.push({ pid: header.pid, state: stateOfFile(header, path) });
+  const users = claims.filter((claim) => mayNeedImage(claim, pid));
+  if (users.length === 0) return 'free';
+  return users.every(({ state }) => state === 'foreign') ? 'foreign' : 'needed';
+}
+
+/** For an image that has no record here. The file's own disk stands in for the store's. */
+function stateOfFile(header: ImageHeader, path: string): DumpState {
+  const here = readMachine();
+  const state = stateOf(header, here);
+  const isLeftover = header.host === here.host && isFromBeforeThisBoot(header, here) && isOnLocalDisk(path);
+  return state === 'foreign' && isLeftover ? 'orphaned' : state;
+}
+
+async function clearWay(folder: Folder, name: string, pid: number, force: boolean): Promise<void> {
   const path = join(folder.path, name);
   const existing = lstatSync(folder.at(name), { throwIfNoEntry: false });
   if (!existing) return;
   if (!existing.isFile())
     throw new Failure('usage', `${path} is not a regular file`, 'Name a new file, or use --pipe.');
-  const header = await peekHeader(path);
-  const recorded = (await listDumps({ scan: false }).catch(() => [])).filter((dump) => dump.path === path);
-  // Only a record can speak for an image that is encrypted, or not yet written.
-  const isNeeded =
-    recorded.some(({ state }) => state === 'writing' || (state === 'dumped' && !header)) ||
-    (header !== undefined && stateOf(header) === 'dumped');
-  if (isNeeded)
+  const removeIt = 'Name another file, or remove this one yourself if no process waits for it.';
+  let fd: number | undefined;
+  let use: Awaited<ReturnType<typeof findUse>>;
+  try {
+    fd = folder.open(name, constants.O_RDONLY);
+    use = await findUse(path, fd, pid);
+  } catch (error) {
+    throw new Failure('refused', `${path} exists, and may be an image (${toFailure(error).message})`, removeIt);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+  if (use === 'needed')
     throw new Failure('refused', `${path} is the image of a process that is still dumped`, 'Name another file.');
+  if (use === 'foreign')
+    throw new Failure(
+      'refused',
+      `${path} is an image that a process on another machine or in a container may need`,
+      removeIt,
+    );
   if (!force) throw new Failure('refused', `${path} exists`, 'Name another file, or add --force to replace it.');
+  const { ino, ctimeMs } = lstatSync(folder.at(name));
+  if (ino !== existing.ino || ctimeMs !== existing.ctimeMs)
+    throw new Failure('refused', `${path} is being changed`, removeIt);
   rmSync(folder.at(name));
 }
 
@@ -66,7 +111,7 @@ function inFolder(place: DumpRecord['place'], folder: Folder, name: string): Des
  */
 function toDescriptor(fd: number, name: string, force: boolean): Destination {
   const file = inheritImageFile(fd);
-  if (file) return { place: 'file', file, [Symbol.dispose]() {} };
+  if (file) return { place: 'file', file, [Symbol.dispose]: () => file.close() };
   const stats = fstatSync(fd);
   if (!stats.isFIFO() && !stats.isSocket()) {
     throw new Failure(
@@ -79,22 +124,36 @@ function toDescriptor(fd: number, name: string, force: boolean): Destination {
   return { ...inFolder('store', Store.create().folder, name), streamFd: fd };
 }
 
-async function checkCommandIsFree(command: string): Promise<void> {
-  const dumps = await listDumps({ scan: false }).catch(() => []);
-  const user = dumps.find((dump) => dump.command === command && dump.place === 'pipe' && dump.state === 'dumped');
-  if (!user || command.includes('DUMPTOP_PID')) return;
+async function checkCommandIsFree(command: string, pid: number): Promise<void> {
+  const dumps = await listRecorded().catch(() => []);
+  const isByPid = command.includes('DUMPTOP_PID');
+  const user = dumps.find(
+    (dump) =>
+      dump.command === command && dump.place === 'pipe' && mayNeedImage(dump, pid) && (!isByPid || dump.pid === pid),
+  );
+  if (!user) return;
+  const state = user.state === 'foreign' ? 'may still be dumped elsewhere' : 'is still dumped';
   throw new Failure(
     'refused',
-    `the same command took the image of ${user.pid}, which is still dumped, and might overwrite it`,
-    'Put $DUMPTOP_PID in the name that the command writes to, or add --force.',
+    `the same command took the image of ${user.pid}, which ${state}, and might overwrite it`,
+    `${isByPid ? 'Have the command write to another name' : 'Put $DUMPTOP_PID in the name that the command writes to'}, or add --force.`,
   );
 }
 
+/** The process in hand is held for a new dump, which makes its earlier ones look as if they were under way. */
+function mayNeedImage({ state, pid }: Claim, pidInHand: number): boolean {
+  return !isUnneeded(state) && !(state === 'writing' && pid === pidInHand);
+}
+
 /** `name` is for a file that the user has not named. */
-export async function openDestination({ output, pipe, force }: Placement, name: string): Promise<Destination> {
+export async function openDestination(
+  { output, pipe, force }: Placement,
+  pid: number,
+  name: string,
+): Promise<Destination> {
   if (output === undefined && pipe === undefined) return inFolder('store', Store.create().folder, name);
   if (output === undefined) {
-    if (!force) await checkCommandIsFree(pipe ?? '');
+    if (!force) await checkCommandIsFree(pipe ?? '', pid);
     return { place: 'pipe', [Symbol.dispose]() {} };
   }
   const fd = inheritedFd(output, 1);
@@ -106,7 +165,7 @@ export async function openDestination({ output, pipe, force }: Placement, name: 
   } catch (error) {
     throw toFailure(error, folderPath);
   }
-  await clearWay(folder, fileName, force).catch((error) => {
+  await clearWay(folder, fileName, pid, force).catch((error) => {
     folder[Symbol.dispose]();
     throw error;
   });

@@ -67,8 +67,8 @@ function checkStore(): Finding {
   using store = Store.create();
   const { path } = store.folder;
   accessSync(path, constants.W_OK);
-  const { freeBytes, isInMemory } = readDiskRoom(path);
-  if (isInMemory) return { status: 'fail', detail: `${path} is a tmpfs, where an image frees nothing`, remedy };
+  const { freeBytes, memoryKind } = readDiskRoom(path);
+  if (memoryKind) return { status: 'fail', detail: `${path} is ${memoryKind}, where an image frees nothing`, remedy };
   const detail = `${path}, with ${formatBytes(freeBytes)} free`;
   return freeBytes < 2 ** 30 ? { status: 'warn', detail, remedy } : { status: 'ok', detail };
 }

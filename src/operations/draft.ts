@@ -1,6 +1,5 @@
 import { basename, dirname } from 'node:path';
 import type { EngineName, Hold, HoldOptions } from '../engine/engine.ts';
-import { readMark } from '../engine/mark.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
 import { Failure, toFailure } from '../errors.ts';
 import type { ByteSink } from '../image/streams.ts';
@@ -11,7 +10,7 @@ import { FileOutlet } from '../store/file-outlet.ts';
 import type { ImageFile } from '../store/image-file.ts';
 import { type Outlet, tee } from '../store/outlet.ts';
 import type { DumpRecord } from '../store/record.ts';
-import { imageName, Store } from '../store/store.ts';
+import { identifyLocalStore, imageName, Store } from '../store/store.ts';
 import { formatBytes } from '../text/sizes.ts';
 import {
   type CompressChoice,
@@ -23,6 +22,7 @@ import {
 } from './compression.ts';
 import { type Destination, openDestination, type Placement } from './destination.ts';
 import type { Meter, OperationContext } from './progress.ts';
+import { removeAbandoned } from './removal.ts';
 
 export interface DraftOptions extends Placement, HoldOptions {
   readonly compress: CompressChoice;
@@ -41,6 +41,7 @@ export class Draft implements AsyncDisposable {
   compression: Compression = 'none';
   /** Set just before the process is parked. */
   mayBeNeeded = false;
+  private fileOutlet?: FileOutlet;
 
   private constructor(
     private readonly held: Held,
@@ -65,7 +66,11 @@ export class Draft implements AsyncDisposable {
   }
 
   static async open(held: Held, options: DraftOptions, context: OperationContext): Promise<Draft> {
-    const destination = await openDestination(options, imageName({ ...held.target, id: held.hold.id }));
+    const destination = await openDestination(
+      options,
+      held.target.pid,
+      imageName({ ...held.target, id: held.hold.id }),
+    );
     const draft = new Draft(held, destination, options, context);
     draft.save(draft.record);
     return draft;
@@ -79,7 +84,7 @@ export class Draft implements AsyncDisposable {
   async write(meter: Meter): Promise<void> {
     const { hold } = this.held;
     this.compression = await this.settleCompression();
-    const { outlet, fileOutlet } = await this.openOutlet();
+    const outlet = await this.openOutlet();
     const sizes = { plain: 0, sent: 0 };
     const counting = (key: keyof typeof sizes, sink: ByteSink): ByteSink => ({
       write(bytes) {
@@ -96,7 +101,12 @@ export class Draft implements AsyncDisposable {
     } finally {
       await outlet.close();
     }
-    this.record = { ...this.record, imageBytes: fileOutlet?.bytes ?? sizes.sent, memoryBytes: sizes.plain };
+    this.record = { ...this.record, imageBytes: this.fileOutlet?.bytes ?? sizes.sent, memoryBytes: sizes.plain };
+  }
+
+  /** Throws if the image has been touched since it was written. */
+  checkIntact(): void {
+    this.fileOutlet?.checkIntact();
   }
 
   complete(freedBytes: number): void {
@@ -106,12 +116,8 @@ export class Draft implements AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     using destination = this.destination;
     if (!this.record.writer) return;
-    const mark = readMark(this.held.target);
-    if (this.mayBeNeeded && (mark === 'unknown' || mark?.id === this.record.id)) return;
     try {
-      destination.file?.discard();
-      using store = Store.open();
-      store?.remove(this.record);
+      removeAbandoned(this.record, destination.file, this.mayBeNeeded);
     } catch {
       // `dumptop images --prune` clears what is left. The first failure is the one to report.
     }
@@ -122,7 +128,8 @@ export class Draft implements AsyncDisposable {
     this.record = record;
     try {
       using store = Store.create();
-      store.write(record);
+      this.record = { ...record, localStore: record.localStore ?? identifyLocalStore() };
+      store.write(this.record);
     } catch (error) {
       if (record.writer || record.place === 'store') return;
       this.context.onWarning(
@@ -150,23 +157,23 @@ export class Draft implements AsyncDisposable {
     return compression;
   }
 
-  private async openOutlet(): Promise<{ outlet: Outlet; fileOutlet?: FileOutlet }> {
-    const { file, streamFd } = this.destination;
+  private async openOutlet(): Promise<Outlet> {
+    const { file, place, streamFd } = this.destination;
     const { signal } = this.context;
-    const fileOutlet = file && new FileOutlet({ ...file, roomBytes: file.room.freeBytes });
-    const ends: Outlet[] = fileOutlet ? [fileOutlet] : [];
+    this.fileOutlet = file && new FileOutlet({ ...file, roomBytes: file.room.freeBytes, isPrivate: place === 'store' });
+    const ends: Outlet[] = this.fileOutlet ? [this.fileOutlet] : [];
     if (streamFd !== undefined)
       ends.push(new (await import('../store/stream-outlet.ts')).StreamOutlet(streamFd, signal));
     const end = ends.length > 1 ? tee(...ends) : ends[0];
-    if (this.options.pipe === undefined) return { outlet: end as Outlet, fileOutlet };
+    if (this.options.pipe === undefined) return end as Outlet;
     const { commandOutlet } = await import('../store/command.ts');
-    return { outlet: commandOutlet(this.options.pipe, this.record.pid, signal, end), fileOutlet };
+    return commandOutlet(this.options.pipe, this.record.pid, signal, end);
   }
 
   private inMemory(file: ImageFile): Failure {
     return new Failure(
       'refused',
-      `${dirname(file.path)} is a tmpfs, so an image there stays in memory and frees nothing`,
+      `${dirname(file.path)} is ${file.room.memoryKind}, so an image there stays in memory and frees nothing`,
       'Choose another place with --output, or add --force.',
     );
   }

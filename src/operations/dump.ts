@@ -14,6 +14,7 @@ import { isFolder } from './destination.ts';
 import { Draft, type DraftOptions, type Held } from './draft.ts';
 import { onBehalfOf, ProcessFailure } from './failures.ts';
 import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
+import { PlaceCheck } from './place-check.ts';
 import { Meter, type OperationContext } from './progress.ts';
 
 export interface DumpOptions extends DraftOptions, Grouping {
@@ -38,7 +39,7 @@ export interface DumpReport {
   readonly elapsedMs: number;
 }
 
-async function holdOne(pid: number, options: DumpOptions, context: OperationContext): Promise<Held> {
+async function holdOne(pid: number, options: DumpOptions, context: OperationContext, place: PlaceCheck): Promise<Held> {
   const target = await onBehalfOf({ pid }, context.signal, () => findTarget(pid));
   return onBehalfOf(target, context.signal, async () => {
     context.signal.throwIfAborted();
@@ -48,6 +49,7 @@ async function holdOne(pid: number, options: DumpOptions, context: OperationCont
     const refusal = findRefusal(target, options);
     if (refusal) throw refusal;
     if (isDumped(target)) throw new Failure('refused', 'it is already dumped');
+    place.checkNotServedBy(pid);
     new Meter(context, target).enter('holding');
     const engine = await loadEngine(chooseEngine(options.engine));
     return { target, engine: engine.name, hold: await engine.hold(target, options) };
@@ -61,6 +63,8 @@ async function holdAll(
   context: OperationContext,
   cleanup: Cleanup,
 ): Promise<Held[]> {
+  const first = { pid: pids[0] ?? 0 };
+  using place = await onBehalfOf(first, context.signal, () => PlaceCheck.open(options.output, context.signal));
   const held: Held[] = [];
   const seen = new Set<number>();
   for (
@@ -71,7 +75,7 @@ async function holdAll(
     for (const pid of next) {
       seen.add(pid);
       try {
-        held.push(await holdOne(pid, options, context));
+        held.push(await holdOne(pid, options, context, place));
         cleanup.use((held.at(-1) as Held).hold);
       } catch (error) {
         const hasNothingToDump =
@@ -80,6 +84,7 @@ async function holdAll(
       }
     }
   }
+  await onBehalfOf(held[0]?.target ?? first, context.signal, () => place.checkAnswers());
   return held;
 }
 
@@ -106,6 +111,7 @@ async function dumpAsOne(
       written.push({ ...held, draft, meter, rssBeforeBytes });
     });
   }
+  for (const { target, draft } of written) await onBehalfOf(target, signal, () => draft.checkIntact());
   for (const { target, engine, hold, draft, meter, rssBeforeBytes } of written) {
     meter.enter('freeing');
     draft.mayBeNeeded = true;

@@ -1,22 +1,17 @@
 // What is dumped, and where: the store's records, checked against the processes themselves.
-import { closeSync, fstatSync, statSync } from 'node:fs';
+import { closeSync, fstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { findMarked, readMark } from '../engine/mark.ts';
-import { findHold } from '../engine/module/status.ts';
-import { type Machine, readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
-import { readText, unlessGone } from '../proc/read.ts';
-import { findLiveThread } from '../proc/stat.ts';
-import { readStatus } from '../proc/status.ts';
-import { isAlive } from '../proc/target.ts';
+import { findMarked } from '../engine/mark.ts';
+import { Failure } from '../errors.ts';
+import { readMachine } from '../proc/machine.ts';
 import { peekHeader } from '../store/inlet.ts';
 import type { DumpRecord } from '../store/record.ts';
+import { readSizes } from '../store/sizes.ts';
 import { Store } from '../store/store.ts';
+import { type DumpState, isUnneeded, stateOf } from './dump-state.ts';
+import { removeOnRequest, removeUnneeded } from './removal.ts';
 
-/**
- * `dumped`: its process waits for it. `writing`: the dump is under way. `orphaned`: its process is gone.
- * `stale`: its process runs without it. `foreign`: it is from another host or PID namespace, so there is no telling.
- */
-export type DumpState = 'dumped' | 'writing' | 'orphaned' | 'stale' | 'foreign';
+export { type DumpState, stateOf } from './dump-state.ts';
 
 export interface Dump extends Omit<DumpRecord, 'place' | 'createdMs'> {
   readonly state: DumpState;
@@ -50,32 +45,6 @@ export interface ImageEntry {
   readonly createdAt: string | null;
 }
 
-type Origin = Pick<DumpRecord, 'id' | 'pid' | 'startTicks' | 'host' | 'bootId' | 'pidNamespace' | 'writer'>;
-
-/** Errs towards `dumped` and `foreign`, because the other states let an image be deleted. */
-export function stateOf(dump: Origin, here: Machine = readMachine()): DumpState {
-  const isThisBoot = dump.bootId === here.bootId || (dump.bootId === UNKNOWN_BOOT_ID && dump.host === here.host);
-  if (!isThisBoot) return dump.host === here.host ? 'orphaned' : 'foreign';
-  if (dump.pidNamespace !== here.pidNamespace) return 'foreign';
-  // Before the mark: a writer that ends between the two looks has then left its mark.
-  const isWriting = dump.writer ? isAlive(dump.writer) : isHeld(dump.pid);
-  const mark = readMark(dump);
-  if (typeof mark === 'object' && mark.id === dump.id) return 'dumped';
-  if (!isAlive(dump)) return isHidden(dump.pid) ? 'dumped' : 'orphaned';
-  if (mark === 'unknown') return 'dumped';
-  return isWriting ? 'writing' : 'stale';
-}
-
-function isHeld(pid: number): boolean {
-  return Boolean(readStatus(findLiveThread(pid) ?? pid)?.tracerPid || findHold(pid));
-}
-
-/** With hidepid, a process can exist although /proc doesn't show it. */
-function isHidden(pid: number): boolean {
-  if (pid === 0 || readText(`/proc/${pid}/stat`) !== undefined) return false;
-  return unlessGone(() => process.kill(pid, 0)) === true;
-}
-
 /** Images in the store whose record has been lost. */
 async function recoverRecords(store: Store, known: readonly DumpRecord[]): Promise<DumpRecord[]> {
   const recorded = new Set(known.map(({ id }) => id));
@@ -86,7 +55,7 @@ async function recoverRecords(store: Store, known: readonly DumpRecord[]): Promi
     if (fd === undefined) continue;
     const imageBytes = fstatSync(fd).size;
     closeSync(fd);
-    const header = await peekHeader(join(store.folder.path, name));
+    const header = await peekHeader(join(store.folder.path, name)).catch(() => undefined);
     if (!header || header.id !== id) continue;
     const { maxPages: _pages, areaCount: _areas, ...identity } = header;
     recovered.push({ ...identity, place: 'store', path: name, imageBytes });
@@ -94,28 +63,49 @@ async function recoverRecords(store: Store, known: readonly DumpRecord[]): Promi
   return recovered;
 }
 
-function dumpOf(record: DumpRecord, store: Store, here: Machine): Dump {
-  const path = store.pathOf(record);
-  const size = path === undefined ? undefined : unlessGone(() => statSync(path).size);
-  const isMissing = path !== undefined && size === undefined;
-  return { ...record, record, path, isMissing, imageBytes: size ?? record.imageBytes, state: stateOf(record, here) };
+/** Oldest first. It looks at no file outside the store, and so takes each image to be where its record says. */
+export async function listRecorded(): Promise<Dump[]> {
+  using store = Store.open();
+  if (!store) return [];
+  const here = readMachine();
+  const records = store.records();
+  records.push(...(await recoverRecords(store, records)));
+  return records
+    .sort((a, b) => a.createdMs - b.createdMs)
+    .map((record) => ({
+      ...record,
+      record,
+      path: store.pathOf(record),
+      isMissing: false,
+      state: stateOf(record, here),
+    }));
+}
+
+async function withFiles(dumps: readonly Dump[]): Promise<Dump[]> {
+  const sizes = await readSizes(dumps.flatMap(({ path }) => path ?? []));
+  return dumps.map((dump) => {
+    const size = dump.path === undefined ? undefined : sizes.get(dump.path);
+    if (typeof size === 'number') return { ...dump, imageBytes: size };
+    return { ...dump, isMissing: size === 'missing', isUnreachable: size === 'failed' || size === 'silent' };
+  });
+}
+
+/** A container's process has another PID here than in its record, and is known by its mark. */
+function withMarks(recorded: readonly Dump[], addsUnrecorded: boolean): Dump[] {
+  const dumps = new Map(recorded.map((dump) => [dump.id, dump]));
+  for (const { target, mark } of findMarked()) {
+    const known = dumps.get(mark.id);
+    if (known?.state === 'dumped' || (!known && !addsUnrecorded)) continue;
+    const image = known ?? { ...readMachine(), place: 'unknown', isMissing: false };
+    dumps.set(mark.id, { ...image, ...target, ...mark, state: 'dumped' });
+  }
+  return [...dumps.values()];
 }
 
 /** Oldest first. `scan` also looks through all processes for those that are dumped with no record. */
 export async function listDumps({ scan }: { readonly scan: boolean }): Promise<Dump[]> {
-  const here = readMachine();
-  using store = Store.open();
-  const dumps: Dump[] = [];
-  if (store) {
-    const records = store.records();
-    records.push(...(await recoverRecords(store, records)));
-    dumps.push(...records.sort((a, b) => a.createdMs - b.createdMs).map((record) => dumpOf(record, store, here)));
-  }
-  for (const { target, mark } of scan ? findMarked() : []) {
-    if (dumps.some(({ id }) => id === mark.id)) continue;
-    dumps.push({ ...target, ...mark, ...here, state: 'dumped', place: 'unknown', isMissing: false });
-  }
-  return dumps;
+  const dumps = await withFiles(await listRecorded());
+  return scan || dumps.some(({ state }) => state === 'foreign') ? withMarks(dumps, scan) : dumps;
 }
 
 function toEntry(dump: Dump): ImageEntry {
@@ -143,11 +133,32 @@ export async function listImages(): Promise<ImageEntry[]> {
   return (await listDumps({ scan: true })).map(toEntry);
 }
 
+/** What only the user can tell is unneeded. */
+export async function listForeignIds(): Promise<string[]> {
+  return withMarks(await listRecorded(), false).flatMap(({ id, state }) => (state === 'foreign' ? id : []));
+}
+
+export interface PruneOptions {
+  /** Also the `foreign` images with these ids, on the caller's word that their processes are gone. */
+  readonly foreign?: readonly string[];
+}
+
+function findForeign(dumps: readonly Dump[], id: string): Dump {
+  const dump = dumps.find((one) => one.id === id);
+  if (!dump) throw new Failure('not-found', `the store has no image with the id ${id}`, 'See `dumptop images`.');
+  if (dump.state === 'foreign' || isUnneeded(dump.state)) return dump;
+  throw new Failure('refused', `${dump.pid} (${dump.name}) needs the image ${id}`, 'Restore or end the process first.');
+}
+
 /** Removes the records, and the store's images, that no process needs. Files that the user named are left. */
-export async function pruneImages(): Promise<ImageEntry[]> {
-  const unneeded = (await listDumps({ scan: false })).filter(({ state }) => state === 'orphaned' || state === 'stale');
+export async function pruneImages({ foreign = [] }: PruneOptions = {}): Promise<ImageEntry[]> {
+  const dumps = await listDumps({ scan: false });
+  const named = foreign.map((id) => findForeign(dumps, id));
+  const pruned = dumps.filter((dump) => {
+    if (!dump.record) return false;
+    return named.includes(dump) ? removeOnRequest(dump.record) : isUnneeded(dump.state) && removeUnneeded(dump.record);
+  });
   using store = Store.open();
-  for (const { record } of unneeded) if (record) store?.remove(record);
   store?.sweep();
-  return unneeded.map(toEntry);
+  return pruned.map(toEntry);
 }

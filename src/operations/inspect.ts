@@ -5,7 +5,8 @@ import { FORMAT_VERSION, IMAGE_PAGE_BYTES, type ImageArea } from '../image/forma
 import { verifyImage } from '../image/reader.ts';
 import { openInlet } from '../store/inlet.ts';
 import { formatAddress } from '../text/figures.ts';
-import { type DumpState, stateOf } from './images.ts';
+import { type DumpState, stateOf } from './dump-state.ts';
+import { listRecorded } from './images.ts';
 
 export interface InspectedArea {
   readonly start: string;
@@ -72,6 +73,8 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     },
   );
   const { pid, name, uid, id, engine, host, bootId, startTicks } = header;
+  // A record knows more than a header about where the dump was made.
+  const recorded = (await listRecorded().catch(() => [])).find((dump) => dump.id === id);
   return {
     version: FORMAT_VERSION,
     pid,
@@ -83,7 +86,7 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     bootId,
     startTicks,
     createdAt: new Date(header.createdMs).toISOString(),
-    state: stateOf(header),
+    state: recorded?.state ?? stateOf(header),
     compression: inlet.layers.join('+') || 'none',
     savedBytes: totals.pages * IMAGE_PAGE_BYTES,
     plainBytes: totals.bytes,

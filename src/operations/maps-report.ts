@@ -7,8 +7,10 @@ export interface Outcome {
   readonly swapBytes: number;
   /** Goes into the image, before compression. */
   readonly writtenBytes: number;
-  /** Leaves the resident size, written or not. Pages given up with MADV_FREE leave too, but are no gain. */
+  /** Leaves the resident size, written or not, and is a gain to the machine. */
   readonly freedBytes: number;
+  /** Leaves it too, but was given up with MADV_FREE, so the kernel could take it already. */
+  readonly lazyFreeBytes: number;
   readonly staysBytes: number;
 }
 
@@ -39,12 +41,13 @@ export function verdictOf({ verdict, reason }: Pick<MapsArea, 'verdict' | 'reaso
 }
 
 export function addUp(parts: readonly Outcome[]): Outcome {
-  const total = { rssBytes: 0, swapBytes: 0, writtenBytes: 0, freedBytes: 0, staysBytes: 0 };
+  const total = { rssBytes: 0, swapBytes: 0, writtenBytes: 0, freedBytes: 0, lazyFreeBytes: 0, staysBytes: 0 };
   for (const part of parts) {
     total.rssBytes += part.rssBytes;
     total.swapBytes += part.swapBytes;
     total.writtenBytes += part.writtenBytes;
     total.freedBytes += part.freedBytes;
+    total.lazyFreeBytes += part.lazyFreeBytes;
     total.staysBytes += part.staysBytes;
   }
   return total;

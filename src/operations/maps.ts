@@ -55,7 +55,9 @@ function describeAreas(plan: Plan, zeros: Float64Array | undefined): MapsArea[] 
     rssBytes: area.rssBytes,
     swapBytes: area.swapBytes,
     writtenBytes: saveBytes - (zeros?.[index] ?? 0),
+    // Of an area that partly stays, the lazily freed pages are taken to be among those that go.
     freedBytes: Math.max(0, area.rssBytes - staysBytes - area.lazyFreeBytes),
+    lazyFreeBytes: Math.min(area.lazyFreeBytes, area.rssBytes - staysBytes),
     staysBytes,
   }));
 }

@@ -12,13 +12,13 @@ import { findTarget, residentBytes, type Target } from '../proc/target.ts';
 import { listDescendants } from '../processes/family.ts';
 import { isTrustedOwner } from '../store/folder.ts';
 import { type Origin, openInlet } from '../store/inlet.ts';
-import { Store } from '../store/store.ts';
 import { Cleanup } from '../sys/cleanup.ts';
 import { nowMs } from '../sys/clock.ts';
 import { onBehalfOf } from './failures.ts';
 import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
-import { type Dump, listDumps } from './images.ts';
+import { type Dump, listDumps, listRecorded } from './images.ts';
 import { Meter, type OperationContext } from './progress.ts';
+import { removeRestored } from './removal.ts';
 
 export interface RestoreOptions extends Grouping {
   /** Every dumped process that the store has a record of, in place of PIDs. */
@@ -55,10 +55,13 @@ function locateImage(target: Target, dump: Dump | undefined, { input, pipe, forc
     if (isTrustedOwner(uid) || uid === target.uid || force) return;
     throw new Failure('permission', `the image belongs to another user (uid ${uid})`, 'Add --force if you trust it.');
   };
-  if (input !== undefined || pipe !== undefined) return { path: input, command: pipe, pid: target.pid, checkOwner };
-  if (dump?.path && !dump.isMissing) return { path: dump.path, checkOwner };
+  const rules = { checkOwner, isPatient: force };
+  if (input !== undefined || pipe !== undefined) return { ...rules, path: input, command: pipe, pid: target.pid };
   const remedy = 'Name the image with --input FILE, or fetch it with --pipe COMMAND.';
-  if (dump?.path) throw new Failure('not-found', `its image is no longer at ${dump.path}`, remedy);
+  if (dump?.path) {
+    const ifMissing = new Failure('not-found', `its image is no longer at ${dump.path}`, remedy);
+    return { ...rules, path: dump.path, ifMissing };
+  }
   if (dump?.command) throw new Failure('not-found', `its image went to \`${dump.command}\``, remedy);
   throw new Failure('not-found', 'there is no record of where its image went', remedy);
 }
@@ -119,8 +122,7 @@ async function fill(claimed: Claim, { force }: RestoreOptions): Promise<void> {
 
 function forget(dump: Dump | undefined, context: OperationContext): void {
   try {
-    using store = Store.open();
-    if (dump?.record) store?.remove(dump.record);
+    if (dump?.record) removeRestored(dump.record);
   } catch (error) {
     context.onWarning(`the image of ${dump?.pid} could not be removed: ${toFailure(error).message}`);
   }
@@ -137,7 +139,7 @@ async function restoreAsOne(
   const { signal } = context;
   // A store that can't be used must not stand between a process and an image that the user names.
   const isNamed = options.input !== undefined || options.pipe !== undefined;
-  const dumps = await listDumps({ scan: false }).catch((error) => (isNamed ? [] : Promise.reject(error)));
+  const dumps = await listRecorded().catch((error) => (isNamed ? [] : Promise.reject(error)));
   const resumed: Claim[] = [];
   try {
     await using cleanup = new Cleanup();
@@ -186,6 +188,8 @@ async function choosePids(named: readonly number[], { all, tree }: RestoreOption
   if (Boolean(all) === named.length > 0) throw new Failure('usage', 'expected either PIDs or --all');
   if (all) {
     const dumps = await listDumps({ scan: false });
+    // One that is unreachable takes a while to fail, and the others should not wait for that.
+    dumps.sort((a, b) => Number(a.isUnreachable ?? false) - Number(b.isUnreachable ?? false));
     return [...new Set(dumps.filter(({ state }) => state === 'dumped').map(({ pid }) => pid))];
   }
   const family = tree ? [...named, ...listDescendants(named)].filter(isDumpedPid) : [];

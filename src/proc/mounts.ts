@@ -1,12 +1,15 @@
-import { readText } from './read.ts';
+import { field, readText } from './read.ts';
 
 export interface Mount {
+  readonly id: number;
+  readonly parentId: number;
   /** `major:minor`, in decimal. */
   readonly device: string;
   /** The folder of the file system that is mounted. */
   readonly root: string;
   readonly point: string;
   readonly type: string;
+  readonly source: string;
   readonly options: readonly string[];
 }
 
@@ -21,12 +24,36 @@ export function parseMounts(text: string): Mount[] {
     .filter(Boolean)
     .map((line) => {
       const words = line.split(' ');
-      const [type = '', , options = ''] = words.slice(words.indexOf('-', 6) + 1);
-      const [, , device = '', root, point] = words;
-      return { device, root: unescapePath(root), point: unescapePath(point), type, options: options.split(',') };
+      const [type = '', source, options = ''] = words.slice(words.indexOf('-', 6) + 1);
+      const [id, parentId, device = '', root, point] = words;
+      return {
+        id: Number(id),
+        parentId: Number(parentId),
+        device,
+        root: unescapePath(root),
+        point: unescapePath(point),
+        type,
+        source: unescapePath(source),
+        options: options.split(',').map(unescapePath),
+      };
     });
 }
 
 export function readMounts(id: number | 'self'): Mount[] {
   return parseMounts(readText(`/proc/${id}/mountinfo`) ?? '');
+}
+
+/** The mount that an open file of dumptop's is on. */
+export function findMountOf(fd: number): Mount | undefined {
+  const id = Number(field(readText(`/proc/self/fdinfo/${fd}`) ?? '', 'mnt_id'));
+  return readMounts('self').find((mount) => mount.id === id);
+}
+
+/** The mount that a walk is on once it steps from the mount `from` to `path`. A chroot's own mount is not listed. */
+export function enterMount(mounts: readonly Mount[], from: Mount | undefined, path: string): Mount | undefined {
+  const hasParent = (mount: Mount): boolean => mounts.some((other) => other !== mount && other.id === mount.parentId);
+  const next = mounts.findLast(
+    (mount) => mount.point === path && mount !== from && (from ? mount.parentId === from.id : !hasParent(mount)),
+  );
+  return next ? enterMount(mounts, next, path) : from;
 }

@@ -12,6 +12,7 @@ import { listIgnored, wasIgnored } from '../sys/ignored-signals.ts';
 import { bindChecked, ioctl } from '../sys/libc.ts';
 import { printable } from '../text/printable.ts';
 import type { Outlet } from './outlet.ts';
+import { unlessAborted } from './remote.ts';
 import { StreamOutlet } from './stream-outlet.ts';
 
 const O_CLOEXEC = 0o2000000;
@@ -59,6 +60,7 @@ function start(command: string, pid: number, stdin: Options['stdin']): Running {
     child.kill(stopSignal);
     for (const descendant of descendants) unlessGone(() => process.kill(descendant, stopSignal));
     child.stdout.destroy();
+    child.unref();
   };
   return { output, ended: awaitedLater(ended), stop };
 }
@@ -93,7 +95,8 @@ export function commandOutlet(command: string, pid: number, signal: AbortSignal,
     if (!into) return showChatter(output);
     for await (const chunk of output) await into.write(chunk);
   })();
-  const done = awaitedLater(Promise.all([drained, ended]));
+  // A command that waits for the held process may outlast its signal.
+  const done = awaitedLater(unlessAborted(Promise.all([drained, ended]), signal));
   awaitedLater(done.finally(() => input.close()));
   const unread = new Failure('failed', 'the command ended without reading the whole image');
   return {

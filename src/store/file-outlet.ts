@@ -7,6 +7,7 @@ import { alignedCopy, awaitedLater, BufferRing, isAligned } from '../sys/buffers
 import { formatBytes } from '../text/sizes.ts';
 import { dropCache, setDirect } from './direct.ts';
 import type { Outlet } from './outlet.ts';
+import { WrittenSamples } from './written-samples.ts';
 
 const STAGE_BYTES = 2 * 2 ** 20;
 /** Whole pages up to this size, as an image starts and ends with, are not worth a stage. */
@@ -24,6 +25,9 @@ export interface OpenFile {
   readonly roomBytes: number;
   /** The descriptor is the shell's: its flags are left alone, and its offset must advance. */
   readonly isInherited?: boolean;
+  /** It is in the store, under a name that the user never typed. */
+  readonly isPrivate?: boolean;
+  syncName?(): Promise<void>;
 }
 
 /** Writes an empty regular file, with direct I/O where it can. The descriptor stays the caller's to close. */
@@ -36,6 +40,8 @@ export class FileOutlet implements Outlet {
   private synced = 0;
   private readonly stages = new BufferRing(3, STAGE_BYTES);
   private stage?: Buffer;
+  private readonly samples = new WrittenSamples();
+  private finishedMs?: number;
   private turn: Promise<unknown> = Promise.resolve();
   private readonly writes = new Set<Promise<void>>();
 
@@ -50,20 +56,28 @@ export class FileOutlet implements Outlet {
   }
 
   async finish(): Promise<void> {
-    const { fd, path } = this.file;
+    const { fd, path, isPrivate = false } = this.file;
     await this.turn;
     this.flushStage();
     await Promise.all([this.stages.drain(), ...this.writes]);
     try {
       if (this.position > this.bytes) ftruncateSync(fd, this.bytes);
       await promisify(fdatasync)(fd);
+      await this.file.syncName?.();
+      dropCache(fd);
+      const { mtimeMs } = fstatSync(fd);
+      if (await this.samples.match(fd, isPrivate)) this.finishedMs = mtimeMs;
     } catch (error) {
       throw toFailure(error, path);
     }
-    dropCache(fd);
-    const { size, nlink } = fstatSync(fd);
-    if (nlink === 0 || size !== this.bytes)
-      throw new Failure('failed', `${path} was removed or changed while it was written`);
+    this.checkIntact();
+  }
+
+  /** Throws unless the file held the whole image when it was finished, and has been left alone since. */
+  checkIntact(): void {
+    const { size, nlink, mtimeMs } = fstatSync(this.file.fd);
+    if (nlink > 0 && size === this.bytes && mtimeMs === this.finishedMs) return;
+    throw new Failure('failed', `${this.file.path} was removed or changed while it was written`);
   }
 
   async close(): Promise<void> {
@@ -130,7 +144,9 @@ export class FileOutlet implements Outlet {
     for (let at = 0; at < bytes.length; ) {
       const wasDirect = this.direct;
       try {
-        at += (await writeAsync(fd, bytes, at, bytes.length - at, isInherited ? null : position + at)).bytesWritten;
+        const { bytesWritten } = await writeAsync(fd, bytes, at, bytes.length - at, isInherited ? null : position + at);
+        this.samples.add(bytes.subarray(at, at + bytesWritten), position + at);
+        at += bytesWritten;
       } catch (error) {
         // Some file systems take the flag, and then refuse the write.
         if (errorCode(error) !== 'EINVAL' || !wasDirect || !setDirect(fd, false)) throw error;

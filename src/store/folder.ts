@@ -1,6 +1,18 @@
-import { closeSync, constants, fstatSync, lstatSync, mkdirSync, openSync, readlinkSync, type Stats } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  fsync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readlinkSync,
+  type Stats,
+} from 'node:fs';
 import { basename, dirname, isAbsolute, join } from 'node:path';
+import { promisify } from 'node:util';
 import { errorCode, Failure, toFailure } from '../errors.ts';
+import { unlessGone } from '../proc/read.ts';
 
 export const MAX_LINKS = 40;
 const O_PATH = 0o10000000;
@@ -80,4 +92,17 @@ export function openTrusted(path: string): number {
   const real = resolveTrusted(path);
   using folder = new Folder(dirname(real));
   return folder.open(basename(real), constants.O_RDONLY);
+}
+
+/** Makes a folder's entries durable, where its file system and its mode allow that. */
+export async function syncFolder(path: string): Promise<void> {
+  const fd = unlessGone(() => openSync(path, constants.O_RDONLY | constants.O_DIRECTORY));
+  if (fd === undefined) return;
+  try {
+    await promisify(fsync)(fd);
+  } catch (error) {
+    if (!/^(EINVAL|ENOTSUP|ENOSYS)$/.test(errorCode(error) ?? '')) throw error;
+  } finally {
+    closeSync(fd);
+  }
 }

@@ -1,28 +1,42 @@
 import { closeSync, constants, fchmodSync, fstatSync, lstatSync, readlinkSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { Failure } from '../errors.ts';
-import type { Folder } from './folder.ts';
+import { type Folder, syncFolder } from './folder.ts';
+import { lockForWriting, unlock } from './lock.ts';
 import { type DiskRoom, readDiskRoom } from './room.ts';
 
-/** A new, empty file for an image. */
+/** A new, empty file for an image. It is locked until it is closed. */
 export interface ImageFile {
   readonly fd: number;
   /** Absolute. */
   readonly path: string;
   readonly room: DiskRoom;
   readonly isInherited: boolean;
+  /** Makes its entry in its folder durable. */
+  syncName(): Promise<void>;
   close(): void;
   discard(): void;
 }
 
+function inUse(path: string): Failure {
+  return new Failure('refused', `another program has locked ${path}`, 'Try again, or name another file.');
+}
+
 export function createImageFile(folder: Folder, name: string): ImageFile {
+  const room = readDiskRoom(folder.at(''));
+  const path = join(folder.path, name);
   const fd = folder.open(name, constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL);
+  if (!lockForWriting(fd)) {
+    closeSync(fd);
+    throw inUse(path);
+  }
   const { ino } = fstatSync(fd);
   return {
     fd,
-    path: join(folder.path, name),
-    room: readDiskRoom(folder.at('')),
+    path,
+    room,
     isInherited: false,
+    syncName: () => syncFolder(folder.at('')),
     close: () => closeSync(fd),
     discard() {
       if (lstatSync(folder.at(name), { throwIfNoEntry: false })?.ino === ino) rmSync(folder.at(name));
@@ -37,5 +51,14 @@ export function inheritImageFile(fd: number): ImageFile | undefined {
   const path = readlinkSync(`/proc/self/fd/${fd}`);
   if (stats.size > 0) throw new Failure('usage', `${path} is not empty, and an image must have a file to itself`);
   if (stats.uid === process.geteuid?.()) fchmodSync(fd, 0o600);
-  return { fd, path, room: readDiskRoom(`/proc/self/fd/${fd}`), isInherited: true, close() {}, discard() {} };
+  if (!lockForWriting(fd)) throw inUse(path);
+  return {
+    fd,
+    path,
+    room: readDiskRoom(`/proc/self/fd/${fd}`),
+    isInherited: true,
+    syncName: () => syncFolder(dirname(path)),
+    close: () => unlock(fd),
+    discard() {},
+  };
 }

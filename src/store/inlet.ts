@@ -1,11 +1,15 @@
-import { closeSync, fstatSync } from 'node:fs';
-import { Failure } from '../errors.ts';
+import { closeSync, fstatSync, lstatSync, type Stats } from 'node:fs';
+import { errorCode, Failure } from '../errors.ts';
 import { decompress, type Layer } from '../image/decompress.ts';
 import type { ImageHeader } from '../image/format.ts';
-import { ImageReader } from '../image/reader.ts';
+import { ImageReader, NotAnImage } from '../image/reader.ts';
 import { type ByteSource, type Chunks, sourceOf } from '../image/streams.ts';
 import { fileChunks } from './file-chunks.ts';
-import { openTrusted } from './folder.ts';
+import { openTrusted, resolveTrusted } from './folder.ts';
+import { mayHang } from './layers.ts';
+
+/** How long a mount has to show that it answers. */
+const ANSWER_MS = 3000;
 
 /** Where an image comes from: a file, `-`, a command, or a command that reads one of those. */
 export interface Origin {
@@ -15,6 +19,10 @@ export interface Origin {
   readonly pid?: number;
   /** Throws to refuse the file's owner. */
   readonly checkOwner?: (uid: number) => void;
+  /** Wait for a mount that is silent, until cancelled. */
+  readonly isPatient?: boolean;
+  /** To throw if no file is at `path`. */
+  readonly ifMissing?: Failure;
 }
 
 /** A plain image, whatever it was wrapped in. */
@@ -30,14 +38,46 @@ export function inheritedFd(path: string, dash: number): number | undefined {
   return name ? ['in', 'out'].indexOf(name) : number ? Number(number) : undefined;
 }
 
-async function* chunksOf({ path, command, pid = 0, checkOwner }: Origin, signal: AbortSignal): Chunks {
+function checkIsFile(stats: Stats, path: string): void {
+  if (!stats.isFile())
+    throw new Failure('usage', `${path} is not a regular file`, 'Use --pipe or - for anything else.');
+}
+
+async function awaitAnswer(path: string, isPatient: boolean, signal: AbortSignal): Promise<void> {
+  using probe = new (await import('./remote.ts')).Probe([path]);
+  if ((await probe.next(isPatient ? undefined : ANSWER_MS, signal)) !== 'silent') return;
+  throw new Failure(
+    'failed',
+    `${path} is unreachable: its file system does not answer`,
+    'Try again when it does, or add --force to wait for it.',
+  );
+}
+
+async function* chunksOf(origin: Origin, signal: AbortSignal): Chunks {
+  const { path, command, checkOwner, isPatient = false, ifMissing } = origin;
+  const isRemote = path !== undefined && inheritedFd(path, 0) === undefined && mayHang(path);
+  try {
+    if (isRemote) await awaitAnswer(path, isPatient, signal);
+    if (isRemote && command === undefined) {
+      const real = resolveTrusted(path);
+      checkIsFile(lstatSync(real), path);
+      yield* (await import('./remote.ts')).remoteChunks(real, signal, checkOwner);
+    } else {
+      yield* localChunks(origin, signal);
+    }
+  } catch (error) {
+    if (errorCode(error) === 'ENOTCONN') throw new Failure('failed', `${path} is unreachable: its server has ended`);
+    throw errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR' ? (ifMissing ?? error) : error;
+  }
+}
+
+async function* localChunks({ path, command, pid = 0, checkOwner }: Origin, signal: AbortSignal): Chunks {
   const inherited = path === undefined ? undefined : inheritedFd(path, 0);
   const fd = inherited ?? (path === undefined ? undefined : openTrusted(path));
   try {
     if (fd !== undefined && inherited === undefined) {
       const stats = fstatSync(fd);
-      if (!stats.isFile())
-        throw new Failure('usage', `${path} is not a regular file`, 'Use --pipe or - for anything else.');
+      checkIsFile(stats, path ?? '');
       checkOwner?.(stats.uid);
     }
     if (command !== undefined) {
@@ -67,11 +107,13 @@ export function openInlet(origin: Origin, signal: AbortSignal = new AbortControl
   };
 }
 
-/** Undefined for a file that is no readable image. */
+/** Undefined for a file that is no image. It rejects for one that may be, but whose header can't be read. */
 export async function peekHeader(path: string): Promise<ImageHeader | undefined> {
   await using inlet = openInlet({ path });
-  return await ImageReader.open(inlet).then(
-    (reader) => reader.header,
-    () => undefined,
-  );
+  try {
+    return (await ImageReader.open(inlet)).header;
+  } catch (error) {
+    if (error instanceof NotAnImage) return undefined;
+    throw error;
+  }
 }

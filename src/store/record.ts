@@ -15,6 +15,8 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   readonly command?: string;
   /** The dumptop that is writing the image. Gone from the record once the dump is complete. */
   readonly writer?: ProcessId;
+  /** Names the store and its machine, if the dumper had the store on a local disk. */
+  readonly localStore?: string;
   /** The `--label` of the dump. */
   readonly label?: string;
   readonly imageBytes?: number;
@@ -43,6 +45,7 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   path: optional(isText),
   command: optional(isText),
   writer: optional((value) => isCount((value as ProcessId | null)?.pid) && isCount((value as ProcessId).startTicks)),
+  localStore: optional(isText),
   label: optional(isText),
   imageBytes: optional(isCount),
   memoryBytes: optional(isCount),

@@ -1,9 +1,15 @@
-import { statfsSync } from 'node:fs';
+import { realpathSync, type StatsFs, statfsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { unlessGone } from '../proc/read.ts';
+import { keepsPagesInMemory } from './direct.ts';
+import { isMemory, readLayers } from './layers.ts';
 
-const TMPFS_MAGIC = 0x01021994;
-const RAMFS_MAGIC = 0x858458f6;
+const MEMORY_MAGICS: Readonly<Record<number, string>> = {
+  16914836: 'a tmpfs',
+  2240043254: 'a ramfs',
+  2508478710: 'a hugetlbfs',
+};
+const OVERLAY_MAGIC = 0x794c7630;
 const MAX_RESERVE_BYTES = 64 * 2 ** 20;
 
 export interface DiskRoom {
@@ -11,18 +17,37 @@ export interface DiskRoom {
   readonly freeBytes: number;
   readonly totalBytes: number;
   readonly isInMemory: boolean;
+  /** To follow "this folder is": `a tmpfs`, `backed by zram`. Empty on a disk. */
+  readonly memoryKind: string;
 }
+
+function findMemoryKind(path: string, { type, bfree, bavail }: StatsFs): string {
+  const own = MEMORY_MAGICS[type];
+  if (own) return own;
+  const real = unlessGone(() => realpathSync.native(path)) ?? path;
+  const layer = readLayers(real).find((one) => one.holdsData && isMemory(one));
+  if (layer) return `backed by ${layer.type}`;
+  // An overlay's upper folder may be out of sight. It gives that one's figures, and a tmpfs reserves no blocks.
+  const mayBeTmpfs = type === OVERLAY_MAGIC && bfree === bavail;
+  return mayBeTmpfs && keepsPagesInMemory(statSync(path).isDirectory() ? real : dirname(real)) ? 'backed by tmpfs' : '';
+}
+
+/** The screen asks about the same place at every refresh. */
+let last = { key: '', memoryKind: '' };
 
 /** Of the file system that holds `path`, or would if it were made. */
 export function readDiskRoom(path: string): DiskRoom {
   const stats = path === '/' ? statfsSync(path) : unlessGone(() => statfsSync(path));
   if (!stats) return readDiskRoom(dirname(path));
+  const key = [path, statSync(path).dev, stats.type].join();
+  if (key !== last.key) last = { key, memoryKind: findMemoryKind(path, stats) };
   const totalBytes = stats.blocks * stats.bsize;
   const freeBytes = Math.max(0, stats.bavail * stats.bsize - Math.min(MAX_RESERVE_BYTES, Math.floor(totalBytes / 100)));
   return {
     // Some file systems report no size at all.
     freeBytes: totalBytes === 0 ? Number.MAX_SAFE_INTEGER : freeBytes,
     totalBytes,
-    isInMemory: stats.type === TMPFS_MAGIC || stats.type === RAMFS_MAGIC,
+    isInMemory: last.memoryKind !== '',
+    memoryKind: last.memoryKind,
   };
 }

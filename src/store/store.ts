@@ -2,7 +2,10 @@ import { closeSync, constants, existsSync, fstatSync, readdirSync, readFileSync,
 import { homedir } from 'node:os';
 import { isAbsolute, join, resolve } from 'node:path';
 import { errorCode, Failure } from '../errors.ts';
+import { readText, unlessGone } from '../proc/read.ts';
 import { Folder, isTrustedOwner } from './folder.ts';
+import { isOnLocalDisk } from './layers.ts';
+import { lockOutWriters } from './lock.ts';
 import { type DumpRecord, encodeRecord, parseRecord } from './record.ts';
 import { removeQuickly } from './remove.ts';
 import { replaceFile } from './replace-file.ts';
@@ -20,6 +23,18 @@ export function storePath(env: NodeJS.ProcessEnv = process.env): string {
     return join(state, 'dumptop');
   }
   return process.geteuid?.() === 0 ? '/var/lib/dumptop' : join(homedir(), '.local/state/dumptop');
+}
+
+/**
+ * Names the store's folder and this machine, where the folder is on a disk that only one kernel at a time can mount.
+ * A copy of the folder has another name.
+ */
+export function identifyLocalStore(): string | undefined {
+  const path = storePath();
+  const stats = isOnLocalDisk(path) ? unlessGone(() => statSync(path)) : undefined;
+  // The id of a machine is not to be passed around, and a part of it tells machines apart as well.
+  const machine = readText('/etc/machine-id')?.trim().slice(0, 8) ?? '';
+  return stats && `${machine}:${stats.ino}:${stats.birthtimeMs}`;
 }
 
 /** `740-sendmail-ID.dump` */
@@ -86,20 +101,21 @@ export class Store implements Disposable {
     replaceFile(this.folder.at(`${record.id}.json`), encodeRecord(record));
   }
 
-  /** Removes a record, and its image if that is the store's. */
+  /** Removes a record, and its image if that is the store's. Only operations/removal.ts knows when that is safe. */
   remove({ id, place, path }: DumpRecord): void {
     if (place === 'store' && path) removeQuickly(this.folder.at(path));
     const drafts = this.names().filter((name) => name.startsWith(id) && RECORD_DRAFT.test(name));
     for (const name of [...drafts, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
   }
 
-  /** Removes the drafts and empty images of dumps that were killed. One that is under way notices the loss. */
+  /** Removes the drafts and empty images of dumps that were killed. A dump that is under way has its image locked. */
   sweep(): void {
     for (const name of this.names()) {
       const fd = RECORD_DRAFT.test(name) || /-[0-9a-f]{32}\.dump$/.test(name) ? this.openOwn(name) : undefined;
       if (fd === undefined) continue;
-      if (name.endsWith('.new') || (fstatSync(fd).size === 0 && !this.hasRecord(name)))
-        rmSync(this.folder.at(name), { force: true });
+      const isLeftover =
+        name.endsWith('.new') || (!this.hasRecord(name) && lockOutWriters(fd) && fstatSync(fd).size === 0);
+      if (isLeftover) rmSync(this.folder.at(name), { force: true });
       closeSync(fd);
     }
   }

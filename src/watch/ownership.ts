@@ -1,12 +1,10 @@
 // Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
-import { rmSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
-import { stateOf } from '../operations/images.ts';
+import { stateOf } from '../operations/dump-state.ts';
+import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
-import { Folder } from '../store/folder.ts';
 import type { DumpRecord } from '../store/record.ts';
-import { imageName, Store } from '../store/store.ts';
+import { Store } from '../store/store.ts';
 
 export interface WatchedDump {
   readonly record: DumpRecord;
@@ -43,14 +41,6 @@ export function findWatchedRecord({ pid }: ProcessId): DumpRecord | undefined {
 
 /** Removes an image that no process needs any more, with its record. `restore` leaves those outside the store. */
 export function discardImage(record: DumpRecord): void {
-  if (!['orphaned', 'stale'].includes(stateOf(record))) return;
-  try {
-    using store = Store.open();
-    store?.remove(record);
-    if (record.place !== 'file' || !record.path || basename(record.path) !== imageName(record)) return;
-    using folder = new Folder(dirname(record.path));
-    rmSync(folder.at(imageName(record)), { force: true });
-  } catch {
-    // It only takes up room. The jobs matter more.
-  }
+  // If it fails, the image only takes up room. The jobs matter more.
+  removeUnneededAnywhere(record).catch(() => {});
 }

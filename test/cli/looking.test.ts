@@ -75,6 +75,13 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'ptrace'))('dumptop map
     );
   });
 
+  test('counts pages given up with MADV_FREE apart from what a dump gains', async () => {
+    const [{ pid }, { json }] = [await startCase('hard-memory', 'lazy-free'), sandbox()];
+    const { rssBytes, freedBytes, lazyFreeBytes, staysBytes } = await json('maps', pid, '--summary');
+    expect(lazyFreeBytes).toBeGreaterThan(0.8 * MIB);
+    expect(freedBytes + lazyFreeBytes + staysBytes).toBe(rssBytes);
+  });
+
   test("knows a thread's stack", async () => {
     const { areas } = await sandbox().json('maps', (await startHolder()).pid);
     expect(areas.filter(({ kind }) => kind === 'stack').map(({ name }) => name)).toEqual(['', '[stack]']);

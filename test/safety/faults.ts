@@ -1,6 +1,7 @@
 // The one list of faults, for both engines.
 import { type Bench, SOAK } from './bench.ts';
-import { testFailingPlaces, testStuckPlaces } from './places.ts';
+import { testSilentMounts } from './mounts.ts';
+import { testChangedFiles, testFailingPlaces, testStuckPlaces } from './places.ts';
 import { testRecords } from './records.ts';
 import { testRivals } from './rivals.ts';
 import { testEveryStep, testLastSteps, testRandomMoments } from './signals.ts';
@@ -14,6 +15,8 @@ export function testFaults(bench: Bench) {
   testRandomMoments(bench, SOAK ? 1000 : isBrief ? 8 : 30);
   testFailingPlaces(bench);
   testStuckPlaces(bench);
+  testChangedFiles(bench);
+  testSilentMounts(bench);
   testRivals(bench, SOAK ? 200 : 15);
   testRecords(bench);
 }

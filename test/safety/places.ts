@@ -23,6 +23,12 @@ export function testFailingPlaces(bench: Bench) {
   const piped = (command: string) => `code=0; dumptop dump $pid --pipe '${command}' 2> dumptop.log || code=$?`;
 
   untouched('an I/O error at the sync', 'tampered fdatasync:error=EIO dump $pid', 1, /i\/o error/);
+  untouched(
+    "an I/O error at the folder's sync",
+    `code=0; strace -f -o strace.log -P "$DUMPTOP_DIR" -e inject=fsync:error=EIO "\${dumptop_argv[@]}" dump $pid 2> dumptop.log || code=$?`,
+    1,
+    /i\/o error/,
+  );
   untouched('a disk that turns out full at the sync', 'tampered fdatasync:error=ENOSPC dump $pid', 6, /no space left/);
   untouched(
     'a file size limit',
@@ -78,5 +84,51 @@ export function testStuckPlaces(bench: Bench) {
       eventually has_ended $(< began)
       ask`);
     expect([facts('code'), facts('answer')]).toEqual([['130'], ['whole']]);
+  });
+}
+
+export function testChangedFiles(bench: Bench) {
+  // The command passes the image on, and does the harm when half of it is in the file.
+  const harmed = (harm: string) =>
+    `--pipe 'dd bs=1M count=8 iflag=fullblock status=none; until (($(stat -c %s f) >= 4 << 20)); do sleep 0.05; done; ${harm}; cat'`;
+
+  test('a file that another writer cuts or overwrites is no image, although it ends up the right size', async () => {
+    const facts = await gather(
+      bench,
+      `begin ${programPath('holder')} 16
+      redirected() { dumptop "$@" > f; }
+      attempt redirected dump $pid -o - ${harmed(': > f')}; rm f
+      attempt dumptop dump $pid -o f ${harmed('truncate -s 3000001 f')}
+      attempt dumptop dump $pid -o f ${harmed('head -c 4M /dev/urandom | dd of=f conv=notrunc status=none')}
+      ask`,
+    );
+    expect(facts('attempt')).toEqual(Array(3).fill(expect.stringMatching(/^1 .*changed while.*running and untouched/)));
+    expect(facts('answer')).toEqual(['whole']);
+  });
+
+  test('an image that is cut while the next of its group is written frees nothing', async () => {
+    const facts = await gather(
+      bench,
+      `begin ${programPath('holder')} 8
+      sleep 1000 > /dev/null 2>&1 & other=$!; mkdir out
+      attempt dumptop dump $pid $other --together -o out --pipe "[ \\$DUMPTOP_PID = $pid ] || truncate -s 0 out/$pid-*; cat"
+      kill -KILL $other; ask`,
+    );
+    expect([facts('attempt'), facts('answer')]).toEqual([[expect.stringMatching(/^1 .*changed while/)], ['whole']]);
+  });
+
+  test('a dump that has written nothing yet, and has no record, loses its file to no other dumptop', async () => {
+    const facts = await gather(
+      bench,
+      `begin ${programPath('holder')} 8
+      sleep 1000 > /dev/null 2>&1 & other=$!
+      launch dump $pid -o "$DUMPTOP_DIR" --pipe ': > began; until [ -e go ]; do sleep 0.05; done; cat'
+      eventually test -e began; rm "$DUMPTOP_DIR"/*.json
+      dumptop images --prune; attempt dumptop dump $other --force -o "$DUMPTOP_DIR"/*.dump
+      : > go; land; fact code $code
+      kill -KILL $other; recover`,
+    );
+    expect(facts('attempt')).toEqual([expect.stringMatching(/^4 .*is the image of a process/)]);
+    expect([facts('code'), facts('recovery'), facts('answer')]).toEqual([['0'], ['restored'], ['whole']]);
   });
 }

@@ -26,12 +26,14 @@ function printSection(title: string, areas: readonly MapsArea[]): void {
   print('');
 }
 
-function printTotals({ pid, name, dumped, rssBytes, writtenBytes, freedBytes, staysBytes }: MapsSummary): void {
+function printTotals(summary: MapsSummary): void {
+  const { pid, name, dumped, rssBytes, writtenBytes, freedBytes, lazyFreeBytes, staysBytes } = summary;
   printTable([
     ['Process', `${pid} (${name})${dumped ? ', dumped' : ''}`],
     ['Resident', formatBytes(rssBytes)],
     ['Written to the image', formatBytes(writtenBytes)],
     ['Freed', formatBytes(freedBytes)],
+    ...(lazyFreeBytes > 0 ? [['Free already', `${formatBytes(lazyFreeBytes)}, given up with MADV_FREE`]] : []),
     ['Stays', formatBytes(staysBytes)],
   ]);
 }

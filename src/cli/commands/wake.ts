@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { checkFit } from '../../engine/fit.ts';
 import { Failure, toFailure } from '../../errors.ts';
 import { groupsOf } from '../../operations/groups.ts';
-import { listDumps } from '../../operations/images.ts';
+import { listRecorded } from '../../operations/images.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { listDescendants } from '../../processes/family.ts';
@@ -51,7 +51,7 @@ function prepare(pid: number, isAlone: boolean): WaitingProcess | undefined {
 
 /** Whether there is the memory to restore them. If not, says so once. */
 async function fits(group: readonly WaitingProcess[], warned: Set<unknown>): Promise<boolean> {
-  const dumps = await listDumps({ scan: false }).catch(() => []);
+  const dumps = await listRecorded().catch(() => []);
   const bytesOf = ({ pid }: Target): number =>
     dumps.find((dump) => dump.pid === pid && dump.state === 'dumped')?.memoryBytes ?? 0;
   try {
