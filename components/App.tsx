@@ -1,25 +1,35 @@
 import type { ReactElement } from 'react';
-import type { Theme } from '../src/tui/look/theme.ts';
-import type { Frame } from '../src/tui/model.ts';
-import { Body } from './Body.tsx';
-import { Dialog } from './Dialog.tsx';
-import { Header } from './Header.tsx';
-import { jobLine } from './job-line.ts';
-import { Lines, ThemeContext } from './Line.tsx';
+import type { ScreenContext } from '../src/tui/context.ts';
+import { OpenDialog } from './dialogs/OpenDialog.tsx';
+import { KeyBar } from './footer/KeyBar.tsx';
+import { ProgressLines } from './footer/ProgressLines.tsx';
+import { StatusLines } from './footer/StatusLines.tsx';
+import { Header } from './header/Header.tsx';
+import { ScreenProvider } from './hooks/use-screen.ts';
+import { useCancelKeys, useScreenKeys } from './hooks/use-screen-keys.ts';
+import { useTerminalSize } from './hooks/use-size.ts';
 import { Pane } from './Pane.tsx';
+import { PresentView } from './views/PresentView.tsx';
 
-export function App({ frame, theme }: { readonly frame: Frame; readonly theme: Theme }): ReactElement {
-  const { size, body, bodyHeight, dialog, jobs, status, keys, system } = frame;
-  const { width } = size;
-  const footer = [...jobs.map((job) => jobLine(job, width)), ...status, keys.flatMap(({ spans }) => spans)];
+function Screen(): ReactElement {
+  useScreenKeys();
+  useCancelKeys();
   return (
-    <ThemeContext value={theme}>
-      <Pane {...size}>
-        <Header frame={frame} />
-        <Body body={body} machine={system.machine} size={{ width, height: bodyHeight }} />
-        {dialog && <Dialog {...dialog} width={width} />}
-        <Lines lines={footer} width={width} />
-      </Pane>
-    </ThemeContext>
+    <Pane {...useTerminalSize()}>
+      <Header />
+      <PresentView />
+      <OpenDialog />
+      <ProgressLines />
+      <StatusLines />
+      <KeyBar />
+    </Pane>
+  );
+}
+
+export function App({ context }: { readonly context: ScreenContext }): ReactElement {
+  return (
+    <ScreenProvider value={context}>
+      <Screen />
+    </ScreenProvider>
   );
 }

@@ -1,9 +1,8 @@
 import { Text } from 'ink';
-import { createContext, memo, type ReactElement, useContext } from 'react';
+import { memo, type ReactElement } from 'react';
 import type { Spans, Tone } from '../src/tui/look/spans.ts';
-import { paint, type Theme } from '../src/tui/look/theme.ts';
-
-export const ThemeContext = createContext<Theme>({ hasColor: false, hasUnicode: false });
+import { paint } from '../src/tui/look/theme.ts';
+import { useScreen } from './hooks/use-screen.ts';
 
 interface Props {
   readonly spans: Spans;
@@ -18,7 +17,7 @@ const Painted = memo(({ text }: { readonly text: string }) => <Text>{text || ' '
 
 /** One Text for a whole line: a Text for each cell makes a frame several times dearer. */
 export function Line({ spans, width, fill }: Props): ReactElement {
-  return <Painted text={paint(spans, width, useContext(ThemeContext), fill)} />;
+  return <Painted text={paint(spans, width, useScreen().theme, fill)} />;
 }
 
 export function Lines({ lines, width }: { readonly lines: readonly Spans[]; readonly width: number }): ReactElement[] {

@@ -117,7 +117,7 @@ async function tour(
   screen.press('w');
   await until(screen, /estored/);
   await sleep(25_000);
-  await shoot(screen, 'watching', /guard on/);
+  await shoot(screen, 'watching', /watcher on/);
   screen.press('g');
   await shoot(screen, 'history', /Available memory/);
 }

@@ -93,7 +93,7 @@ async function bundleCommands() {
     ...COMMON,
     entryPoints: { commands: 'src/cli/main.ts' },
     format: 'cjs',
-    external: ['koffi', '*/tui/main.tsx'],
+    external: ['koffi', '*/tui/main.ts'],
     define: { ...COMMON.define, ...COMMONJS_META },
     banner: { js: '(function(require,__dirname,__filename){"use strict";' },
     footer: { js: '})' },

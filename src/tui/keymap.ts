@@ -36,8 +36,8 @@ export const GLOBAL_KEYS = [
   bind('previousView', 'shift-tab', 'the view before'),
   bind('images', 'i', 'the dumped processes'),
   bind('history', 'g', 'graphs of memory, swap and pressure'),
-  bind('watchers', 'w', 'what the guard has done'),
-  bind('guard', 'W', 'switch the guard on or off', { changes: true }),
+  bind('watchers', 'w', 'what the watchers have done'),
+  bind('switchWatcher', 'W', 'switch the watcher on or off', { changes: true }),
   bind('back', 'escape', 'cancel a dump or a restore; else go back'),
   bind('pause', 'Z', 'pause the figures, or go on'),
   bind('redraw', 'ctrl-l', 'refresh and draw again'),
@@ -97,7 +97,54 @@ export const IMAGE_KEYS = [
   bind('prune', 'x', 'remove the images that no process needs', { label: 'Prune', changes: true }),
 ];
 
-export const GUARD_KEYS = [bind('guard', 'W', '', { label: 'On/off', changes: true })];
+export const WATCHER_KEYS = [bind('switchWatcher', 'W', '', { label: 'On/off', changes: true })];
+
+export const HELP_KEYS = [
+  bind('leave', 'escape q ? h f1 enter', '', { label: 'Back' }),
+  ...MOVE_KEYS.map((binding) => (binding.action === 'pageDown' ? { ...binding, label: 'More' } : binding)),
+];
+
+export const OPERATION_KEYS = [bind('cancel', 'escape ctrl-c', '')];
+
+const CANCEL_KEY = bind('cancel', 'n escape q ctrl-c', '', { label: 'Cancel' });
+
+/** Enter is never an answer: it may be left over from the step before. */
+function questionKeys(label: string): Array<Binding<'confirm' | 'cancel'>> {
+  return [bind('confirm', 'y', '', { label }), CANCEL_KEY];
+}
+
+export const PRUNE_KEYS = questionKeys('Prune');
+export const START_WATCHER_KEYS = questionKeys('Switch on');
+export const STOP_WATCHER_KEYS = questionKeys('Switch off');
+export const QUIT_KEYS = questionKeys('Stop it and quit');
+
+export const SIGNAL_DUMPED_KEYS = [
+  bind('restoreFirst', 'r', '', { label: 'Restore, then send' }),
+  bind('sendNow', 's', '', { label: 'Send now' }),
+  CANCEL_KEY,
+];
+
+export const DUMP_KEYS = [
+  bind('confirm', 'y Y', '', { label: 'Dump' }),
+  CANCEL_KEY,
+  bind('place', 'o', '', { label: 'Place' }),
+  bind('compress', 'c', '', { label: 'Compression' }),
+];
+
+export const MENU_KEYS = [
+  bind('choose', 'enter', '', { label: 'Choose' }),
+  bind('cancel', 'escape q ctrl-c', '', { label: 'Cancel' }),
+  ...MOVE_KEYS,
+];
+
+export const PROMPT_KEYS = [
+  bind('accept', 'enter', '', { label: 'Done' }),
+  bind('cancel', 'escape ctrl-c', '', { label: 'Cancel' }),
+  bind('erase', 'backspace', ''),
+  bind('clear', 'ctrl-u', '', { label: 'Clear' }),
+];
+
+export const SEARCH_PROMPT_KEYS = [...PROMPT_KEYS, bind('next', 'f3 down', '', { label: 'Next' })];
 
 export const KEY_SECTIONS: ReadonlyArray<readonly [title: string, bindings: readonly Binding[]]> = [
   ['Processes', PROCESS_KEYS],

@@ -1,20 +1,50 @@
 // How the lines are shared out. The components draw by it, and a click is traced back by it.
+import { paragraph, type Spans } from './look/spans.ts';
+import type { Message, ScreenState } from './state/state.ts';
 import type { Size } from './terminal/terminal.ts';
 
-/** The tabs, and meters as far as there is room. */
-export function headerHeight({ height }: Size): number {
-  return height >= 20 ? 5 : height >= 14 ? 3 : height >= 8 ? 2 : 1;
+export const MAX_PROGRESS_LINES = 3;
+/** A dialog's border and padding, and down the screen its title too. */
+export const DIALOG_MARGIN: Size = { width: 4, height: 3 };
+
+/** The tabs, and meters as far as there is room. In a small terminal, a dialog matters more than they do. */
+export function headerHeight({ size: { height }, dialog }: ScreenState): number {
+  if (height >= 14) return height >= 20 ? 5 : 3;
+  return height >= 8 && !dialog ? 2 : 1;
+}
+
+export function messageLines({ text, tone }: Message, { width, height }: Size): Spans[] {
+  return paragraph(text, width, tone).slice(0, Math.ceil(height / 3));
+}
+
+/** Progress, the prompt or the latest message, and the key bar. */
+function footerHeight({ running, prompt, message, size }: ScreenState): number {
+  const status = prompt ? 1 : message ? messageLines(message, size).length : 0;
+  return Math.min(running.length, MAX_PROGRESS_LINES) + status + 1;
+}
+
+function middleHeight(state: ScreenState): number {
+  return Math.max(0, state.size.height - headerHeight(state) - footerHeight(state));
+}
+
+/** For the lines under a dialog's title. */
+export function dialogRoom(state: ScreenState): Size {
+  const height = Math.max(0, middleHeight(state) - DIALOG_MARGIN.height);
+  return { width: state.size.width - DIALOG_MARGIN.width, height };
+}
+
+/** A view gets what a dialog leaves. */
+export function viewSize(state: ScreenState): Size {
+  const taken = state.dialog ? state.dialogLines + DIALOG_MARGIN.height : 0;
+  return { width: state.size.width, height: Math.max(0, middleHeight(state) - taken) };
 }
 
 /** The selected process's figures and graphs, under the table. */
-export function detailsHeight(body: Size): number {
-  return body.height >= 23 ? 5 : body.height >= 14 ? 3 : 0;
+export function detailsHeight(view: Size): number {
+  return view.height >= 23 ? 5 : view.height >= 14 ? 3 : 0;
 }
 
 /** The process, the bar and the totals, over the table of areas. */
-export function mapsSummaryHeight(body: Size): number {
-  return body.height >= 12 ? 4 : 2;
+export function mapsSummaryHeight(view: Size): number {
+  return Math.min(view.height, view.height >= 12 ? 4 : 2);
 }
-
-/** A dialog's border and padding. */
-export const DIALOG_MARGIN: Size = { width: 4, height: 2 };

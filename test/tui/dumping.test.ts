@@ -94,7 +94,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('dumping from the 
     screen.press('d', 'y');
     const goOn = freezeDumpOf(holder.pid);
     screen.press('q');
-    await screen.shows('A job is still running');
+    await screen.shows('An operation is still running');
     screen.press('y');
     await screen.shows('Cancelling');
     goOn();
@@ -239,19 +239,19 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('dumping from the 
     expect(readdirSync(screen.box.store)).toEqual([]);
   });
 
-  test('W switches the guard on for the processes of -p, shows its log, and switches it off', async () => {
+  test('W switches the watcher on for the processes of -p, shows its log, and switches it off', async () => {
     const holder = await startHolder();
     const screen = await openScreen([holder.pid]);
-    expect(screen.text()).toMatch('guard off');
+    expect(screen.text()).toMatch('watcher off');
     screen.press('W');
     await screen.shows('It chooses among the 1 process of -p');
     screen.press('y');
-    await screen.shows('guard on');
+    await screen.shows('watcher on');
     screen.press('w');
     await screen.shows(new RegExp(`\\d\\d:\\d\\d:\\d\\d  Watching PID ${holder.pid}\\b`));
     const watcher = Number(/Watcher (\d+)/.exec(screen.text())?.[1]);
     screen.press('W', 'y');
-    await screen.shows('The guard is off');
+    await screen.shows('The watcher is off');
     await expect.poll(() => readStatus(watcher)).toBeUndefined();
   });
 });

@@ -12,8 +12,8 @@ import { fitTo, widthOf, wrap } from '../../src/text/width.ts';
 import { KEY_SECTIONS, keyName } from '../../src/tui/keymap.ts';
 import { bar, graph } from '../../src/tui/look/charts.ts';
 import { paint } from '../../src/tui/look/theme.ts';
+import { listRows, treeRows } from '../../src/tui/tables/process-rows.ts';
 import { InputDecoder } from '../../src/tui/terminal/input.ts';
-import { listRows, treeRows } from '../../src/tui/views/process-rows.ts';
 import { ROOT } from '../support/dumptop.ts';
 import { MIB, start } from '../support/programs.ts';
 

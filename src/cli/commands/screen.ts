@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import { processOf } from '../../proc/target.ts';
-import type { ScreenOptions } from '../../tui/model.ts';
+import type { ScreenOptions } from '../../tui/options.ts';
 import { print, printFailure } from '../output.ts';
 
 export async function runScreen(options: ScreenOptions): Promise<void> {
@@ -13,8 +13,8 @@ export async function runScreen(options: ScreenOptions): Promise<void> {
   setFlagsFromString('--heap-growing-percent=50');
   process.env.PIDUSAGE_SILENT = '1';
   const pid = options.pid && [...new Set(options.pid.map(processOf))];
-  const { showScreen } = await import('../../tui/main.tsx');
+  const { showScreen } = await import('../../tui/main.ts');
   await showScreen({ ...options, pid }).then((farewell) => farewell.forEach(print), printFailure);
-  // A survey or a reading may still be under way, and is of no use now.
+  // A reading may still be under way, and is of no use now.
   process.exit();
 }

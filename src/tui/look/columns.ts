@@ -1,3 +1,4 @@
+import { shortBytes } from '../../text/figures.ts';
 import { printable } from '../../text/printable.ts';
 import { fitTo } from '../../text/width.ts';
 import { type Span, type Spans, textOf, toneOf } from './spans.ts';
@@ -12,6 +13,11 @@ export interface Column<Row> {
   /** As the terminal narrows, the highest gives way first. 0 never does. */
   readonly rank: number;
   cell(row: Row, width: number): Span;
+}
+
+export interface SortableColumn<Row> extends Column<Row> {
+  /** For the menu of columns. */
+  readonly about: string;
 }
 
 export interface Placed<Row> {
@@ -54,11 +60,25 @@ export function headingOf<Row>(placed: ReadonlyArray<Placed<Row>>, order?: Order
   return [' '.repeat(GUTTER), ...cells];
 }
 
-export function cellsOf<Row>(placed: ReadonlyArray<Placed<Row>>, row: Row): Span[] {
-  return placed.map(({ column, width }): Span => {
-    const cell = column.cell(row, width);
+/** The cells of one row, each as wide as its column. */
+export function fitCells(placed: ReadonlyArray<Placed<never>>, cells: Spans): Span[] {
+  return placed.map(({ column, width }, index): Span => {
+    const cell = cells[index] ?? '';
     return [`${fitTo(printable(textOf(cell)), width, column.align ?? 'right')} `, toneOf(cell)];
   });
+}
+
+/** Figures sort largest first, and text and ids from the start. Choosing the same column again inverts it. */
+export function orderBy({ id, align }: Pick<Column<never>, 'id' | 'align'>, present?: Order): Order {
+  return id === present?.by ? inverted(present) : { by: id, isDescending: !align && id !== 'pid' };
+}
+
+export function inverted({ by, isDescending }: Order): Order {
+  return { by, isDescending: !isDescending };
+}
+
+export function sizeCell(bytes: number): Span {
+  return [shortBytes(bytes), bytes === 0 ? 'dim' : bytes >= 2 ** 30 ? 'strong' : 'plain'];
 }
 
 /** For `sort`, with numbers or with text. */

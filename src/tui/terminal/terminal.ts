@@ -14,8 +14,7 @@ export interface Size {
 
 export interface TerminalEvents {
   onInput(inputs: readonly Input[]): void;
-  /** After a resize, or a return from the background. */
-  onDamage(): void;
+  onResize(size: Size): void;
   onHangUp(): void;
 }
 
@@ -24,7 +23,9 @@ export interface TerminalEvents {
  * that changed go on to the terminal. Left to itself, Ink would clear the screen and the scrollback for each one.
  */
 export class Terminal extends EventEmitter {
+  private frame = '';
   private shown: string[] = [];
+  private isDrawDue = false;
   private isOpen = false;
   private readonly decoder = new InputDecoder();
   private escapeTimer: NodeJS.Timeout | undefined;
@@ -45,8 +46,8 @@ export class Terminal extends EventEmitter {
 
   listen(events: TerminalEvents): void {
     const repaint = (): void => {
-      this.shown = [];
-      events.onDamage();
+      events.onResize(this.size);
+      this.repaint();
     };
     process.stdin.setEncoding('utf8').on('data', (text: string) => {
       clearTimeout(this.escapeTimer);
@@ -66,7 +67,8 @@ export class Terminal extends EventEmitter {
 
   open(): void {
     if (this.isOpen) return;
-    [this.isOpen, this.shown] = [true, []];
+    this.isOpen = true;
+    this.repaint();
     process.stdin.setRawMode(true);
     process.stdout.write(mode([ALTERNATE_SCREEN, ...this.inputModes], true) + mode([CURSOR, AUTOWRAP], false));
   }
@@ -85,15 +87,30 @@ export class Terminal extends EventEmitter {
     this.open();
   }
 
-  /** Makes the next frame go out whole. */
-  forget(): void {
+  /** Sends every line again. */
+  repaint(): void {
     this.shown = [];
+    this.drawSoon();
   }
 
+  /** For Ink. */
   write(frame: string, done?: () => void): boolean {
     done?.();
-    if (!this.isOpen || frame === '') return true;
-    const lines = frame.split('\n');
+    if (frame !== '') this.frame = frame;
+    this.drawSoon();
+    return true;
+  }
+
+  /** Of many frames in one turn, as for a burst of keys, only the last is drawn. */
+  private drawSoon(): void {
+    if (!this.isDrawDue) setImmediate(() => this.draw());
+    this.isDrawDue = true;
+  }
+
+  private draw(): void {
+    this.isDrawDue = false;
+    if (!this.isOpen) return;
+    const lines = this.frame.split('\n');
     let changes = '';
     for (let y = 0; y < this.size.height; y++) {
       // Erasing first: after a full line the cursor is still on its last cell.
@@ -101,7 +118,6 @@ export class Terminal extends EventEmitter {
     }
     this.shown = lines;
     if (changes) process.stdout.write(`\x1b[?2026h${changes}\x1b[?2026l`);
-    return true;
   }
 
   private get inputModes(): number[] {

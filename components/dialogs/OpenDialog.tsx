@@ -1,0 +1,37 @@
+import type { ReactElement } from 'react';
+import { useScreenState } from '../hooks/use-screen.ts';
+import { DumpDialog } from './DumpDialog.tsx';
+import { PruneDialog } from './PruneDialog.tsx';
+import { QuitDialog } from './QuitDialog.tsx';
+import { SignalDialog } from './SignalDialog.tsx';
+import { SignalDumpedDialog } from './SignalDumpedDialog.tsx';
+import { SortDialog } from './SortDialog.tsx';
+import { StartWatcherDialog } from './StartWatcherDialog.tsx';
+import { StopWatcherDialog } from './StopWatcherDialog.tsx';
+import { UserDialog } from './UserDialog.tsx';
+
+export function OpenDialog(): ReactElement | null {
+  const dialog = useScreenState((state) => state.dialog);
+  switch (dialog?.kind) {
+    case undefined:
+      return null;
+    case 'dump':
+      return <DumpDialog {...dialog} />;
+    case 'signal':
+      return <SignalDialog {...dialog} />;
+    case 'signal-dumped':
+      return <SignalDumpedDialog {...dialog} />;
+    case 'sort':
+      return <SortDialog {...dialog} />;
+    case 'user':
+      return <UserDialog />;
+    case 'prune':
+      return <PruneDialog />;
+    case 'start-watcher':
+      return <StartWatcherDialog />;
+    case 'stop-watcher':
+      return <StopWatcherDialog {...dialog} />;
+    case 'quit':
+      return <QuitDialog />;
+  }
+}

@@ -1,0 +1,69 @@
+import type { ReactElement } from 'react';
+import { countProcesses, sum } from '../../src/text/figures.ts';
+import { type Button, spansOfButtons, valueAt, widthOfButtons } from '../../src/tui/look/buttons.ts';
+import { joinFitting, type Spans, widthOfSpans } from '../../src/tui/look/spans.ts';
+import { showTab, viewOf } from '../../src/tui/state/navigation.ts';
+import { TABS, type Tab, type ViewName } from '../../src/tui/state/state.ts';
+import { useMouse } from '../hooks/use-input.ts';
+import { useDispatch, useScreen, useScreenState, useSystem } from '../hooks/use-screen.ts';
+import { Line } from '../Line.tsx';
+import { warningOf } from './Meters.tsx';
+
+interface Props {
+  readonly width: number;
+  /** Where the meters have no room for it. */
+  readonly showsWarning: boolean;
+}
+
+const TITLES: Readonly<Record<ViewName, string>> = {
+  processes: 'Processes',
+  images: 'Dumped',
+  history: 'History',
+  watchers: 'Watcher',
+  maps: 'Maps',
+  help: 'Help',
+};
+/** Kept free for the facts. */
+const FACTS_CELLS = 18;
+
+type TabButton = Button<Tab | undefined>;
+
+/** A narrow terminal shows only the present one. */
+function tabButtons(present: ViewName, width: number): TabButton[] {
+  const button = (view: ViewName): TabButton => ({
+    spans: view === present ? [[`[${TITLES[view]}]`, 'selected']] : [` ${TITLES[view]} `],
+    value: TABS.find((tab) => tab === view),
+  });
+  const name: TabButton = { spans: [['dumptop ', 'strong']], value: undefined };
+  const all = [name, ...[...new Set([...TABS, present])].map(button)];
+  return widthOfButtons(all) <= width - FACTS_CELLS ? all : [name, button(present)];
+}
+
+/** The tabs, and as many facts as fit beside them. */
+export function TitleLine({ width, showsWarning }: Props): ReactElement {
+  const dispatch = useDispatch();
+  const { options } = useScreen();
+  const system = useSystem();
+  const isPaused = useScreenState((state) => state.isPaused);
+  const tabs = tabButtons(useScreenState(viewOf), width);
+  useMouse('tabs', {
+    onClick(x) {
+      const tab = valueAt(tabs, x);
+      if (tab) dispatch(showTab, tab);
+    },
+  });
+  const room = width - widthOfButtons(tabs) - 1;
+  const facts: Array<Spans | false> = [
+    isPaused && [['PAUSED', 'bad']],
+    options.readonly === true && [['READ-ONLY', 'bad']],
+    showsWarning && warningOf(system, room),
+    system.watchers.length > 0 && [['watcher on', 'good']],
+    [`engine ${system.engine}`],
+    [countProcesses(sum(system.processes, ({ isKernelThread }) => Number(!isKernelThread)))],
+    system.watchers.length === 0 && [['watcher off', 'dim']],
+    [`CPU ${Math.round(system.machine.cpuPercent)}%`],
+  ];
+  const right = joinFitting(facts, room);
+  const gap = ' '.repeat(Math.max(1, room + 1 - widthOfSpans(right)));
+  return <Line spans={[...spansOfButtons(tabs), gap, ...right]} width={width} />;
+}

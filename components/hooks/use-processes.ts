@@ -1,0 +1,51 @@
+// The data of the processes view.
+import { useEffect, useMemo } from 'react';
+import { ProcessHistory } from '../../src/processes/history.ts';
+import type { Process } from '../../src/processes/process.ts';
+import type { SortableColumn } from '../../src/tui/look/columns.ts';
+import { processColumns } from '../../src/tui/tables/process-columns.ts';
+import { type ProcessRow, processRows } from '../../src/tui/tables/process-rows.ts';
+import { useOperations, useScreen, useScreenFields, useScreenState, useSystem } from './use-screen.ts';
+import type { SelectedRows } from './use-selection.ts';
+
+export function useProcessRows(): readonly ProcessRow[] {
+  const areNamed = useScreen().options.pid !== undefined;
+  const processes = useScreenState(({ system }) => system.processes);
+  const choices = useScreenFields(({ settings, system: { users }, processes: { filter, uid, folded } }) => ({
+    settings,
+    users,
+    filter,
+    uid,
+    folded,
+    areNamed,
+  }));
+  return useMemo(() => processRows(processes, choices), [processes, choices]);
+}
+
+export function useProcessColumns(): ReadonlyArray<SortableColumn<ProcessRow>> {
+  const facts = useScreenFields(({ system, settings, running, processes: { shift } }) => ({
+    system,
+    settings,
+    running,
+    shift,
+  }));
+  return useMemo(() => processColumns(facts), [facts]);
+}
+
+/** Has the processes in sight read more closely after each frame. It costs nothing where that isn't due. */
+export function useCloseReadings({ visible, current }: SelectedRows<ProcessRow>): void {
+  const { readDetails } = useOperations();
+  useEffect(() => {
+    const inSight = visible.map(({ process }) => process);
+    void readDetails(inSight, current?.process);
+  });
+}
+
+/** That of a process that has only just been selected starts with what the table knows. */
+export function useProcessHistory(process: Process | undefined): ProcessHistory {
+  const { history } = useSystem();
+  if (history.process === process) return history;
+  const fresh = new ProcessHistory();
+  fresh.follow(process);
+  return fresh;
+}

@@ -1,0 +1,10 @@
+import type { Target } from '../../proc/target.ts';
+import { countProcesses } from '../../text/figures.ts';
+
+export type Named = Pick<Target, 'pid' | 'name'>;
+
+/** `740 (sendmail)` or `3 processes` */
+export function nameAll(processes: readonly Named[]): string {
+  const [only, ...others] = processes;
+  return only && others.length === 0 ? `${only.pid} (${only.name})` : countProcesses(processes.length);
+}

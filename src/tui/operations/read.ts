@@ -1,0 +1,56 @@
+// Bringing the state up to date with the system.
+import * as client from '../../client/commands.ts';
+import { toFailure } from '../../errors.ts';
+import type { MapsSummary } from '../../operations/maps-report.ts';
+import { isAlive } from '../../proc/target.ts';
+import type { Process } from '../../processes/process.ts';
+import { say, takeSnapshot } from '../state/screen.ts';
+import type { MapsReading } from '../state/state.ts';
+import type { Services } from './services.ts';
+
+export async function refresh({ system, store }: Services): Promise<void> {
+  try {
+    store.dispatch(takeSnapshot, await system.read());
+  } catch (error) {
+    store.dispatch(say, `Cannot refresh: ${toFailure(error).message}.`, 'bad');
+  }
+}
+
+/** Starts the history of the selected process, and takes the costly readings of the processes in sight. */
+export async function readDetails(
+  { system, store }: Services,
+  inSight: readonly Process[],
+  selected: Process | undefined,
+): Promise<void> {
+  // The readings go into the processes themselves, so a copy of the snapshot is enough to have them drawn.
+  if (await system.readDetails(inSight, selected)) store.dispatch(takeSnapshot, { ...store.state.system });
+}
+
+export async function readAreas(
+  _: Services,
+  process: Process,
+  isQuick: boolean,
+  signal: AbortSignal,
+): Promise<MapsReading> {
+  const { pid, rssBytes } = process;
+  const startedAt = performance.now();
+  const { value, complaint } = await client.maps(pid, { quick: isQuick }, { signal, stopWithCaller: true });
+  const endedAt = performance.now();
+  const found = isAlive(process) ? { report: value, complaint } : { complaint: 'The process has ended.' };
+  return { ...found, isQuick, rssBytes, endedAt, tookMs: endedAt - startedAt };
+}
+
+/** Undefined unless each could be read. */
+export async function readSummaries(
+  _: Services,
+  pids: readonly number[],
+  signal: AbortSignal,
+): Promise<MapsSummary[] | undefined> {
+  const summaries: MapsSummary[] = [];
+  for (const pid of pids) {
+    const { value } = await client.maps(pid, { summary: true }, { signal, stopWithCaller: true });
+    if (!value) return undefined;
+    summaries.push(value);
+  }
+  return summaries;
+}

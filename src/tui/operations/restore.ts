@@ -1,0 +1,59 @@
+import * as client from '../../client/commands.ts';
+import type { RestoreRequest } from '../../client/options.ts';
+import type { Dump } from '../../operations/images.ts';
+import type { RestoreReport } from '../../operations/restore.ts';
+import type { Target } from '../../proc/target.ts';
+import type { Process } from '../../processes/process.ts';
+import { sum } from '../../text/figures.ts';
+import { formatBytes } from '../../text/sizes.ts';
+import { nameAll } from '../look/names.ts';
+import { openPrompt } from '../state/prompt.ts';
+import { say } from '../state/screen.ts';
+import type { Services } from './services.ts';
+import { runOnTargets } from './targets.ts';
+import { typedPath } from './typed-path.ts';
+
+function describe(reports: readonly RestoreReport[]): string {
+  const restored = formatBytes(sum(reports, ({ restoredBytes }) => restoredBytes));
+  return `Restored ${nameAll(reports)}: ${restored} back in memory.`;
+}
+
+/** Resolves to whether all came back. */
+export function restore(
+  services: Services,
+  targets: readonly Target[],
+  request: RestoreRequest = { together: true },
+): Promise<boolean> {
+  return runOnTargets(services, targets, {
+    verb: 'Restoring',
+    unchanged: 'still dumped',
+    run: (pids, listeners) => client.restore(pids, request, listeners),
+    describe,
+  });
+}
+
+export function askForImage(services: Services, target: Target): void {
+  services.store.dispatch(openPrompt, {
+    label: `Image of ${target.pid} (a file, or | and a command)`,
+    text: '',
+    onAccept(text) {
+      const source = text.startsWith('|') ? { pipe: text.slice(1) } : { input: typedPath(text) };
+      if (text !== '') void restore(services, [target], source);
+    },
+  });
+}
+
+/** At once, unless nothing says where the image is, as after `cat /proc/dump/PID > FILE`. */
+export function restoreOne(services: Services, target: Target, dump: Dump | undefined): void {
+  if (dump?.path && !dump.isMissing) void restore(services, [target]);
+  else askForImage(services, target);
+}
+
+/** Those of them that are dumped. */
+export function restoreChosen(services: Services, chosen: readonly Process[]): void {
+  const dumped = chosen.filter(({ isDumped }) => isDumped);
+  const [first] = dumped;
+  if (!first) services.store.dispatch(say, `${nameAll(chosen)}: not dumped, so there is nothing to restore.`);
+  else if (dumped.length === 1) restoreOne(services, first, first.dump);
+  else void restore(services, dumped);
+}

@@ -1,0 +1,36 @@
+import { select } from './selection.ts';
+import { type DialogState, type DumpChoices, FIRST_ROW, type ImagePlace, type ScreenState } from './state.ts';
+
+const NEXT_COMPRESSION = { auto: 'zstd', zstd: 'none', none: 'auto' } as const;
+
+export function openDialog(state: ScreenState, dialog: DialogState): ScreenState {
+  return select({ ...state, dialog }, 'menu', FIRST_ROW);
+}
+
+export function closeDialog(state: ScreenState): ScreenState {
+  return { ...state, dialog: undefined };
+}
+
+export function setDialogLines(state: ScreenState, dialogLines: number): ScreenState {
+  return dialogLines === state.dialogLines ? state : { ...state, dialogLines };
+}
+
+/** To stop the newest watcher, or else to start one. */
+export function openWatcherDialog(state: ScreenState): ScreenState {
+  const watcher = state.system.watchers.at(-1);
+  return openDialog(state, watcher ? { kind: 'stop-watcher', watcher } : { kind: 'start-watcher' });
+}
+
+function choose(state: ScreenState, how: (choices: DumpChoices) => Partial<DumpChoices>): ScreenState {
+  if (state.dialog?.kind !== 'dump') return state;
+  const { choices } = state.dialog;
+  return { ...state, dialog: { kind: 'dump', choices: { ...choices, ...how(choices) } } };
+}
+
+export function choosePlace(state: ScreenState, place: ImagePlace): ScreenState {
+  return choose(state, () => ({ place }));
+}
+
+export function chooseNextCompression(state: ScreenState): ScreenState {
+  return choose(state, ({ compression }) => ({ compression: NEXT_COMPRESSION[compression] }));
+}

@@ -1,0 +1,112 @@
+import type { EngineName } from '../engine/engine.ts';
+import { chooseEngine, type EngineChoice } from '../engine/select.ts';
+import type { Dump } from '../operations/images.ts';
+import { UserNames } from '../proc/users.ts';
+import { DumpList } from '../processes/dump-list.ts';
+import { ProcessHistory } from '../processes/history.ts';
+import { Machine } from '../processes/machine.ts';
+import type { Process } from '../processes/process.ts';
+import { Rollups } from '../processes/rollups.ts';
+import { ProcessTable } from '../processes/table.ts';
+import { listWatchers, type WatcherStatus } from '../watch/journal.ts';
+
+function readWatchers(): WatcherStatus[] {
+  try {
+    return listWatchers();
+  } catch {
+    // The list of dumps says what is wrong with the store.
+    return [];
+  }
+}
+
+/** The system at one refresh. The processes, the machine and the history are updated in place, since most stay. */
+export interface SystemSnapshot {
+  readonly at: number;
+  readonly processes: readonly Process[];
+  readonly highestPid: number;
+  readonly dumps: readonly Dump[];
+  /** The whole store, whatever `-p` says. */
+  readonly recorded: readonly Dump[];
+  /** Why the store can't be read, if it can't. */
+  readonly storeProblem: string;
+  readonly machine: Machine;
+  /** Of the selected process. */
+  readonly history: ProcessHistory;
+  readonly engine: EngineName;
+  readonly watchers: readonly WatcherStatus[];
+  readonly users: Pick<UserNames, 'of'>;
+  find(pid: number): Process | undefined;
+}
+
+/** Reads everything that the screen shows about the system. */
+export class SystemReader {
+  private readonly table: ProcessTable;
+  private readonly dumpList: DumpList;
+  private readonly machine = new Machine();
+  private readonly history = new ProcessHistory();
+  private readonly users = new UserNames();
+  private readonly rollups = new Rollups();
+  private dumpedIds: ReadonlySet<string> | undefined;
+  private lastReading: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    only: readonly number[] | undefined,
+    private readonly engineChoice: EngineChoice,
+  ) {
+    this.table = new ProcessTable(only);
+    this.dumpList = new DumpList(only);
+  }
+
+  /** One at a time, and each from after it was asked for. */
+  read(): Promise<SystemSnapshot> {
+    const reading = this.lastReading.then(() => this.refresh());
+    this.lastReading = reading.catch(() => {});
+    return reading;
+  }
+
+  /** Resolves to whether a frame is worth drawing for what it has learnt. */
+  readDetails(inSight: readonly Process[], selected: Process | undefined): Promise<boolean> {
+    this.history.follow(selected);
+    return this.rollups.refresh(inSight, selected);
+  }
+
+  /** What the latest readings found. */
+  snapshot(): SystemSnapshot {
+    const { table, dumpList, machine, history, users } = this;
+    return {
+      at: performance.now(),
+      processes: table.processes,
+      highestPid: table.highestPid,
+      dumps: dumpList.dumps,
+      recorded: dumpList.recorded,
+      storeProblem: dumpList.problem,
+      machine,
+      history,
+      engine: chooseEngine(this.engineChoice),
+      watchers: readWatchers(),
+      users,
+      find: (pid) => table.find(pid),
+    };
+  }
+
+  private async refresh(): Promise<SystemSnapshot> {
+    await this.table.refresh();
+    await this.dumpList.refresh(this.table);
+    await Promise.all([this.machine.refresh(this.countEvents()), this.history.refresh()]);
+    void this.users.lookUp();
+    return this.snapshot();
+  }
+
+  /** Whoever did them: this screen, another dumptop, or `cat`. */
+  private countEvents(): { dumps: number; restores: number } {
+    const dumped = this.dumpList.dumps.filter(({ state }) => state === 'dumped');
+    const now = new Set(dumped.map(({ pid, id }) => `${pid}:${id}`));
+    const before = this.dumpedIds ?? now;
+    this.dumpedIds = now;
+    const isRunning = (id: string): boolean => Boolean(this.table.find(Number.parseInt(id, 10))?.rssBytes);
+    return {
+      dumps: [...now].filter((id) => !before.has(id)).length,
+      restores: [...before].filter((id) => !now.has(id) && isRunning(id)).length,
+    };
+  }
+}

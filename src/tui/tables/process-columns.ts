@@ -1,0 +1,150 @@
+import type { Process } from '../../processes/process.ts';
+import { shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
+import { describeImage } from '../../text/images.ts';
+import { fitUserNames } from '../../text/user-names.ts';
+import { sparkline, thin } from '../look/charts.ts';
+import { type SortableColumn, sizeCell } from '../look/columns.ts';
+import type { Span } from '../look/spans.ts';
+import type { Settings } from '../settings.ts';
+import { operationOn } from '../state/running.ts';
+import type { RunningOperation } from '../state/state.ts';
+import type { SystemSnapshot } from '../system.ts';
+import { commandOf, type ProcessRow } from './process-rows.ts';
+
+type ProcessColumn = SortableColumn<ProcessRow>;
+
+export interface ColumnFacts {
+  readonly system: SystemSnapshot;
+  readonly settings: Settings;
+  readonly running: readonly RunningOperation[];
+  /** How far the commands are scrolled to the right. */
+  readonly shift: number;
+}
+
+const SPARK_CELLS = 8;
+const IDLE_STEP_MS = 10_000;
+const LEAST_GROWTH = 1024;
+const FAST_GROWTH = 2 ** 20;
+
+function percentCell(percent: number): Span {
+  return [shortPercent(percent), percent < 0.05 ? 'dim' : 'plain'];
+}
+
+function growthCell(bytesPerSecond: number): Span {
+  if (Math.abs(bytesPerSecond) < LEAST_GROWTH) return '';
+  const text = `${bytesPerSecond > 0 ? '+' : '-'}${shortBytes(Math.abs(bytesPerSecond))}/s`;
+  return [text, bytesPerSecond >= FAST_GROWTH ? 'bad' : bytesPerSecond > 0 ? 'plain' : 'good'];
+}
+
+function trendCell({ trend }: Process): Span {
+  return trend ? [sparkline(thin(trend.sizes, SPARK_CELLS), SPARK_CELLS), 'accent'] : ['▁'.repeat(SPARK_CELLS), 'dim'];
+}
+
+/** In steps, so that the rows of idle processes stand still. `>` where it has not run since the screen opened. */
+function idleCell({ activeAt, hasRun }: Process, now: number): Span {
+  const ms = Math.floor((now - activeAt) / IDLE_STEP_MS) * IDLE_STEP_MS;
+  return ms <= 0 ? '' : [`${hasRun ? '' : '>'}${shortDuration(ms)}`, 'dim'];
+}
+
+function stateOf(running: readonly RunningOperation[], { pid, isDumped, state }: Process): Span {
+  const verb = operationOn(running, pid)?.verb;
+  if (verb) return [verb === 'Dumping' ? 'dumping' : 'restore', 'accent'];
+  if (isDumped) return ['dumped', 'dumped'];
+  return [state, state === 'R' ? 'good' : 'DZ'.includes(state) ? 'bad' : state === 'T' ? 'strong' : 'dim'];
+}
+
+export function processColumns({ system, settings, running, shift }: ColumnFacts): ProcessColumn[] {
+  const { processes, highestPid, machine, users } = system;
+  const { isTree, showsPaths } = settings;
+  const size = (id: string, about: string, rank: number, bytes: (row: ProcessRow) => number): ProcessColumn => {
+    return { id, title: id.toUpperCase(), about, width: 6, rank, cell: (row) => sizeCell(bytes(row)) };
+  };
+  const uids = new Set(processes.map(({ uid }) => uid));
+  const owners = fitUserNames(new Map([...uids].map((uid) => [uid, users.of(uid)])));
+  const memory = ({ figures }: ProcessRow): number => (100 * figures.rssBytes) / machine.room.totalBytes;
+  return [
+    {
+      id: 'pid',
+      title: 'PID',
+      about: 'process id',
+      width: Math.max(3, String(highestPid).length),
+      rank: 0,
+      cell: ({ process }) => String(process.pid),
+    },
+    {
+      id: 'user',
+      title: 'USER',
+      about: 'owner',
+      width: owners.width,
+      rank: 4,
+      align: 'left',
+      cell: ({ process }) => [owners.cells.get(process.uid) ?? '', process.uid === 0 ? 'dim' : 'plain'],
+    },
+    size('rss', 'resident memory', 0, ({ figures }) => figures.rssBytes),
+    ...(isTree ? [size('total', 'resident memory, with descendants', 1, ({ totalBytes }) => totalBytes)] : []),
+    size('frees', 'what a dump would free', 2, ({ figures }) => figures.freeableBytes),
+    size('swap', 'memory in swap', 7, ({ figures }) => figures.swapBytes),
+    {
+      id: 'mem',
+      title: '%MEM',
+      about: 'share of memory',
+      width: 4,
+      rank: 6,
+      cell: (row) => percentCell(memory(row)),
+    },
+    {
+      id: 'cpu',
+      title: '%CPU',
+      about: 'share of one CPU',
+      width: 4,
+      rank: 3,
+      cell: ({ figures }) => percentCell(figures.cpuPercent),
+    },
+    {
+      id: 'trend',
+      title: 'TREND',
+      about: 'resident memory lately',
+      width: SPARK_CELLS,
+      rank: 10,
+      cell: ({ process }) => trendCell(process),
+    },
+    {
+      id: 'growth',
+      title: 'GROWTH',
+      about: 'how fast it grows',
+      width: 8,
+      rank: 8,
+      cell: ({ figures }) => growthCell(figures.growthBytesPerSecond),
+    },
+    {
+      id: 'idle',
+      title: 'IDLE',
+      about: 'time since it last ran',
+      width: 4,
+      rank: 9,
+      cell: ({ process }) => idleCell(process, system.at),
+    },
+    {
+      id: 'state',
+      title: 'STATE',
+      about: 'state',
+      width: 7,
+      rank: 0,
+      align: 'left',
+      cell: ({ process }) => stateOf(running, process),
+    },
+    {
+      id: 'command',
+      title: 'COMMAND',
+      about: 'command line',
+      width: 20,
+      maxWidth: Number.POSITIVE_INFINITY,
+      rank: 0,
+      align: 'left',
+      cell: ({ process, branch }, width) => [
+        (branch + describeImage(process.dump, width) + commandOf(process, showsPaths)).slice(shift),
+        process.isDumped ? 'dumped' : 'plain',
+      ],
+    },
+  ];
+}

@@ -1,0 +1,170 @@
+// Which processes are shown, and in what order.
+
+import { Families } from '../../processes/family.ts';
+import type { Process } from '../../processes/process.ts';
+import { compare, type Order } from '../look/columns.ts';
+import type { Settings } from '../settings.ts';
+import type { SystemSnapshot } from '../system.ts';
+
+/** The figures that add up over a branch of the tree. */
+export type Figures = Pick<Process, 'rssBytes' | 'freeableBytes' | 'swapBytes' | 'cpuPercent' | 'growthBytesPerSecond'>;
+
+export interface ProcessRow {
+  readonly key: string;
+  readonly process: Process;
+  /** The process's own or, for a folded branch, those of the whole branch. */
+  readonly figures: Figures;
+  /** In a tree: the lines before the command, and the resident size of the process with its descendants. */
+  readonly branch: string;
+  readonly totalBytes: number;
+}
+
+export type SortValue = (row: ProcessRow) => number | string;
+
+export interface Arrangement {
+  readonly sortValue: SortValue;
+  readonly isDescending: boolean;
+}
+
+function sorted<Item extends { row: ProcessRow }>(items: Item[], { sortValue, isDescending }: Arrangement): Item[] {
+  const sign = isDescending ? -1 : 1;
+  return items
+    .map((item) => ({
+      item,
+      value: sortValue(item.row),
+      isDumped: item.row.process.isDumped,
+      pid: item.row.process.pid,
+    }))
+    .sort((a, b) => Number(b.isDumped) - Number(a.isDumped) || sign * compare(a.value, b.value) || a.pid - b.pid)
+    .map(({ item }) => item);
+}
+
+function rowOf(process: Process, figures: Figures = process): ProcessRow {
+  return { key: process.key, process, figures, branch: '', totalBytes: figures.rssBytes };
+}
+
+/** Dumped processes come first: they have no size left to keep them in sight. */
+export function listRows(processes: readonly Process[], arrangement: Arrangement): ProcessRow[] {
+  return sorted(
+    processes.map((process) => ({ row: rowOf(process) })),
+    arrangement,
+  ).map(({ row }) => row);
+}
+
+interface Node {
+  /** With the figures of the whole branch, so that a small parent of large children sorts as large. */
+  row: ProcessRow;
+  readonly children: Node[];
+}
+
+function addBranch({ figures: a, process }: ProcessRow, { figures: b }: ProcessRow): ProcessRow {
+  return rowOf(process, {
+    rssBytes: a.rssBytes + b.rssBytes,
+    freeableBytes: a.freeableBytes + b.freeableBytes,
+    swapBytes: a.swapBytes + b.swapBytes,
+    cpuPercent: a.cpuPercent + b.cpuPercent,
+    growthBytesPerSecond: a.growthBytesPerSecond + b.growthBytesPerSecond,
+  });
+}
+
+/** A process whose parent is not shown is a root. */
+function growForest(processes: readonly Process[]): Node[] {
+  const families = new Families(processes);
+  const nodes = new Map<Process, Node>();
+  const nodesOf = (members: readonly Process[]): Node[] => members.flatMap((member) => nodes.get(member) ?? []);
+  const parentsFirst = [...families.roots, ...families.descendantsOf(families.roots.map(({ pid }) => pid))];
+  for (const process of parentsFirst.reverse()) {
+    const children = nodesOf(families.childrenOf(process.pid));
+    nodes.set(process, { row: children.reduce((row, child) => addBranch(row, child.row), rowOf(process)), children });
+  }
+  return nodesOf(families.roots);
+}
+
+const MAX_INDENT = 60;
+
+export function treeRows(
+  processes: readonly Process[],
+  arrangement: Arrangement,
+  folded: ReadonlySet<string>,
+): ProcessRow[] {
+  const rows: ProcessRow[] = [];
+  const pending = sorted(growForest(processes), arrangement)
+    .map((node) => ({ node, stem: '', indent: '' }))
+    .reverse();
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const {
+      node: { row, children },
+      stem,
+      indent,
+    } = next;
+    const isFolded = children.length > 0 && folded.has(row.key);
+    rows.push({ ...row, figures: isFolded ? row.figures : row.process, branch: isFolded ? `${stem}▸ ` : stem });
+    for (const [index, node] of (isFolded ? [] : sorted(children, arrangement).reverse()).entries()) {
+      const [own, below] = index === 0 ? ['└─ ', '   '] : ['├─ ', '│  '];
+      pending.push({ node, stem: indent + own, indent: (indent + below).slice(-MAX_INDENT) });
+    }
+  }
+  return rows;
+}
+
+/** Any of the parts between `|`, in the command or the name whatever the case, or as the start of the PID. */
+export function matcher(text: string): (process: Process) => boolean {
+  const parts = text.toLowerCase().split('|').filter(Boolean);
+  return ({ pid, name, command }) =>
+    parts.length === 0 ||
+    parts.some((part) => String(pid).startsWith(part) || `${name}\n${command}`.toLowerCase().includes(part));
+}
+
+export function commandOf({ command, name }: Process, showsPaths: boolean): string {
+  const line = showsPaths ? command : command.replace(/^\/\S*\/(?=\S)/, '');
+  // Without its name, a script or a renamed process would be known only by its interpreter.
+  return line.includes(name) ? line : `${name}: ${line}`;
+}
+
+type Users = SystemSnapshot['users'];
+
+/** By the column's id. */
+const SORT_VALUES: Readonly<Record<string, (row: ProcessRow, settings: Settings, users: Users) => number | string>> = {
+  pid: ({ process }) => process.pid,
+  user: ({ process }, _, users) => users.of(process.uid),
+  rss: ({ figures }) => figures.rssBytes,
+  total: ({ totalBytes }) => totalBytes,
+  frees: ({ figures }) => figures.freeableBytes,
+  swap: ({ figures }) => figures.swapBytes,
+  mem: ({ figures }) => figures.rssBytes,
+  cpu: ({ figures }) => figures.cpuPercent,
+  trend: ({ figures }) => figures.growthBytesPerSecond,
+  growth: ({ figures }) => figures.growthBytesPerSecond,
+  idle: ({ process }) => -process.activeAt,
+  state: ({ process }) => process.state,
+  command: ({ process }, { showsPaths }) => commandOf(process, showsPaths).toLowerCase(),
+};
+
+/** By memory, if the settings name a column that isn't there. */
+export function processOrder({ sortBy, isDescending, isTree }: Settings): Order {
+  const isThere = Object.hasOwn(SORT_VALUES, sortBy) && (isTree || sortBy !== 'total');
+  return { by: isThere ? sortBy : 'rss', isDescending };
+}
+
+export interface RowChoices {
+  readonly settings: Settings;
+  readonly users: Users;
+  readonly filter: string;
+  readonly uid: number | undefined;
+  readonly folded: ReadonlySet<string>;
+  /** They were asked for by PID, so a kernel thread among them is shown. */
+  readonly areNamed: boolean;
+}
+
+export function processRows(processes: readonly Process[], choices: RowChoices): ProcessRow[] {
+  const { settings, users, filter, uid, folded, areNamed } = choices;
+  const matches = matcher(filter);
+  const showsKernel = settings.showsKernelThreads || areNamed;
+  const shown = processes.filter(
+    (process) => (showsKernel || !process.isKernelThread) && (uid ?? process.uid) === process.uid && matches(process),
+  );
+  const { by, isDescending } = processOrder(settings);
+  const valueOfRow = SORT_VALUES[by];
+  const arrangement: Arrangement = { sortValue: (row) => valueOfRow?.(row, settings, users) ?? 0, isDescending };
+  return settings.isTree ? treeRows(shown, arrangement, folded) : listRows(shown, arrangement);
+}
