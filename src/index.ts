@@ -7,6 +7,7 @@ import type {
   Listeners,
   ListRequest,
   MapsRequest,
+  PruneRequest,
   RestoreRequest,
   WatchRequest,
 } from './client/options.ts';
@@ -31,6 +32,7 @@ export interface ListOptions extends ListRequest, CommonOptions {}
 export interface DumpOptions extends DumpRequest, Listeners {}
 export interface RestoreOptions extends RestoreRequest, Listeners {}
 export interface MapsOptions extends MapsRequest, CommonOptions {}
+export interface PruneOptions extends PruneRequest, CommonOptions {}
 export interface WatchOptions extends WatchRequest, CommonOptions {}
 
 /** The rows of `list --json`, the largest first. It rejects if `pids` names some and none of them is there. */
@@ -64,8 +66,9 @@ export async function images(options: CommonOptions = {}): Promise<ImageEntry[]>
 }
 
 /** Removes the records, and the images in the store, that no process needs. Gives those. */
-export async function prune(options: CommonOptions = {}): Promise<ImageEntry[]> {
-  return unwrap(await client.prune(controlsOf(options)));
+export async function prune(options: PruneOptions = {}): Promise<ImageEntry[]> {
+  const { request, controls } = splitOptions(options);
+  return unwrap(await client.prune(request, controls));
 }
 
 /** Verifies an image, and gives what `inspect --json` prints. */

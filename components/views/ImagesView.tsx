@@ -1,5 +1,5 @@
 import { type ReactElement, useMemo } from 'react';
-import type { Dump } from '../../src/operations/images.ts';
+import type { Dump } from '../../src/processes/dumps.ts';
 import { IMAGE_KEYS, MOVE_KEYS } from '../../src/tui/keymap.ts';
 import type { Spans } from '../../src/tui/look/spans.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';

@@ -26,10 +26,11 @@ import {
   DUMP_FLAGS,
   LIST_FLAGS,
   MAPS_FLAGS,
+  PRUNE_FLAGS,
   RESTORE_FLAGS,
   toArguments,
 } from './flags.ts';
-import type { Controls, DumpRequest, ListRequest, MapsRequest, RestoreRequest } from './options.ts';
+import type { Controls, DumpRequest, ListRequest, MapsRequest, PruneRequest, RestoreRequest } from './options.ts';
 import { type Outcome, refusal } from './outcome.ts';
 
 /** Runs a command, and collects the values that it reports. */
@@ -102,6 +103,6 @@ export function images(controls: Controls = {}): Promise<Outcome<ImageEntry[]>> 
 }
 
 /** Gives the images that it removed. */
-export function prune(controls: Controls = {}): Promise<Outcome<ImageEntry[]>> {
-  return collectRows('images', () => ['--prune'], controls);
+export function prune(request: PruneRequest = {}, controls: Controls = {}): Promise<Outcome<ImageEntry[]>> {
+  return collectRows('images', () => ['--prune', ...toArguments(PRUNE_FLAGS, request)], controls);
 }

@@ -1,7 +1,7 @@
 // From options to a child's arguments. Each value is joined to its flag by `=`, so no text can be taken for a flag.
 import { inspect } from 'node:util';
 import { Failure } from '../errors.ts';
-import type { DumpRequest, ListRequest, MapsRequest, RestoreRequest, WatchRequest } from './options.ts';
+import type { DumpRequest, ListRequest, MapsRequest, PruneRequest, RestoreRequest, WatchRequest } from './options.ts';
 
 /** Checks one option's value, and gives its arguments. What a value means is for the command to check. */
 type Encoder = (name: string, value: unknown) => string[];
@@ -108,6 +108,8 @@ export const RESTORE_FLAGS: Flags<RestoreRequest> = {
 };
 
 export const MAPS_FLAGS: Flags<MapsRequest> = { summary: toggle, quick: toggle, includeShared: toggle };
+
+export const PRUNE_FLAGS: Flags<PruneRequest> = { foreign: oneOrMore(text) };
 
 export const LIST_FLAGS: Flags<ListRequest> = { pids };
 

@@ -77,6 +77,11 @@ export interface MapsRequest {
   readonly includeShared?: boolean;
 }
 
+export interface PruneRequest {
+  /** Also the `foreign` images with these ids, on the caller's word that their processes are gone. */
+  readonly foreign?: readonly string[];
+}
+
 export interface ListRequest {
   /** Only these. */
   readonly pids?: readonly number[];

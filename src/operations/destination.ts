@@ -5,6 +5,8 @@ import { Failure, toFailure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
 import { readMachine } from '../proc/machine.ts';
 import { unlessGone } from '../proc/read.ts';
+import { type DumpState, isFromBeforeThisBoot, isUnneeded, stateOf } from '../processes/dump-state.ts';
+import { type Dump, listRecorded } from '../processes/dumps.ts';
 import { Folder } from '../store/folder.ts';
 import { createImageFile, type ImageFile, inheritImageFile } from '../store/image-file.ts';
 import { inheritedFd, peekHeader } from '../store/inlet.ts';
@@ -12,8 +14,6 @@ import { isOnLocalDisk } from '../store/layers.ts';
 import { hasWriter } from '../store/lock.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
-import { type DumpState, isFromBeforeThisBoot, isUnneeded, stateOf } from './dump-state.ts';
-import { type Dump, listRecorded } from './images.ts';
 
 export interface Placement {
   /** A file, a folder or `-`. */

@@ -166,7 +166,7 @@ export class Draft implements AsyncDisposable {
       ends.push(new (await import('../store/stream-outlet.ts')).StreamOutlet(streamFd, signal));
     const end = ends.length > 1 ? tee(...ends) : ends[0];
     if (this.options.pipe === undefined) return end as Outlet;
-    const { commandOutlet } = await import('../store/command.ts');
+    const { commandOutlet } = await import('./pipe-command.ts');
     return commandOutlet(this.options.pipe, this.record.pid, signal, end);
   }
 

@@ -1,31 +1,9 @@
-// What is dumped, and where: the store's records, checked against the processes themselves.
-import { closeSync, fstatSync } from 'node:fs';
-import { join } from 'node:path';
-import { findMarked } from '../engine/mark.ts';
+// `images`, and `images --prune`.
 import { Failure } from '../errors.ts';
-import { readMachine } from '../proc/machine.ts';
-import { peekHeader } from '../store/inlet.ts';
-import type { DumpRecord } from '../store/record.ts';
-import { readSizes } from '../store/sizes.ts';
+import { type DumpState, isUnneeded } from '../processes/dump-state.ts';
+import { type Dump, listDumps, listRecorded, withMarks } from '../processes/dumps.ts';
 import { Store } from '../store/store.ts';
-import { type DumpState, isUnneeded, stateOf } from './dump-state.ts';
 import { removeOnRequest, removeUnneeded } from './removal.ts';
-
-export { type DumpState, stateOf } from './dump-state.ts';
-
-export interface Dump extends Omit<DumpRecord, 'place' | 'createdMs'> {
-  readonly state: DumpState;
-  /** `unknown` for a process that was dumped with no record, as by `cat`. */
-  readonly place: DumpRecord['place'] | 'unknown';
-  /** Absolute. */
-  readonly path?: string;
-  readonly createdMs?: number;
-  /** The image's file is no longer at `path`. */
-  readonly isMissing: boolean;
-  /** The file system that holds the image gives errors, or no answer. */
-  readonly isUnreachable?: boolean;
-  readonly record?: DumpRecord;
-}
 
 /** A row of `images --json`. */
 export interface ImageEntry {
@@ -43,69 +21,6 @@ export interface ImageEntry {
   readonly imageBytes: number | null;
   readonly freedBytes: number | null;
   readonly createdAt: string | null;
-}
-
-/** Images in the store whose record has been lost. */
-async function recoverRecords(store: Store, known: readonly DumpRecord[]): Promise<DumpRecord[]> {
-  const recorded = new Set(known.map(({ id }) => id));
-  const recovered: DumpRecord[] = [];
-  for (const name of store.names()) {
-    const id = /-([0-9a-f]{32})\.dump$/.exec(name)?.[1];
-    const fd = id && !recorded.has(id) ? store.openOwn(name) : undefined;
-    if (fd === undefined) continue;
-    const imageBytes = fstatSync(fd).size;
-    closeSync(fd);
-    const header = await peekHeader(join(store.folder.path, name)).catch(() => undefined);
-    if (!header || header.id !== id) continue;
-    const { maxPages: _pages, areaCount: _areas, ...identity } = header;
-    recovered.push({ ...identity, place: 'store', path: name, imageBytes });
-  }
-  return recovered;
-}
-
-/** Oldest first. It looks at no file outside the store, and so takes each image to be where its record says. */
-export async function listRecorded(): Promise<Dump[]> {
-  using store = Store.open();
-  if (!store) return [];
-  const here = readMachine();
-  const records = store.records();
-  records.push(...(await recoverRecords(store, records)));
-  return records
-    .sort((a, b) => a.createdMs - b.createdMs)
-    .map((record) => ({
-      ...record,
-      record,
-      path: store.pathOf(record),
-      isMissing: false,
-      state: stateOf(record, here),
-    }));
-}
-
-async function withFiles(dumps: readonly Dump[]): Promise<Dump[]> {
-  const sizes = await readSizes(dumps.flatMap(({ path }) => path ?? []));
-  return dumps.map((dump) => {
-    const size = dump.path === undefined ? undefined : sizes.get(dump.path);
-    if (typeof size === 'number') return { ...dump, imageBytes: size };
-    return { ...dump, isMissing: size === 'missing', isUnreachable: size === 'failed' || size === 'silent' };
-  });
-}
-
-/** A container's process has another PID here than in its record, and is known by its mark. */
-function withMarks(recorded: readonly Dump[], addsUnrecorded: boolean): Dump[] {
-  const dumps = new Map(recorded.map((dump) => [dump.id, dump]));
-  for (const { target, mark } of findMarked()) {
-    const known = dumps.get(mark.id);
-    if (known?.state === 'dumped' || (!known && !addsUnrecorded)) continue;
-    const image = known ?? { ...readMachine(), place: 'unknown', isMissing: false };
-    dumps.set(mark.id, { ...image, ...target, ...mark, state: 'dumped' });
-  }
-  return [...dumps.values()];
-}
-
-/** Oldest first. `scan` also looks through all processes for those that are dumped with no record. */
-export async function listDumps({ scan }: { readonly scan: boolean }): Promise<Dump[]> {
-  const dumps = await withFiles(await listRecorded());
-  return scan || dumps.some(({ state }) => state === 'foreign') ? withMarks(dumps, scan) : dumps;
 }
 
 function toEntry(dump: Dump): ImageEntry {

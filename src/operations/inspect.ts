@@ -3,10 +3,10 @@ import type { SkipReason, Verdict } from '../areas/verdict.ts';
 import type { EngineName } from '../engine/engine.ts';
 import { FORMAT_VERSION, IMAGE_PAGE_BYTES, type ImageArea } from '../image/format.ts';
 import { verifyImage } from '../image/reader.ts';
+import { type DumpState, stateOf } from '../processes/dump-state.ts';
+import { listRecorded } from '../processes/dumps.ts';
 import { openInlet } from '../store/inlet.ts';
 import { formatAddress } from '../text/figures.ts';
-import { type DumpState, stateOf } from './dump-state.ts';
-import { listRecorded } from './images.ts';
 
 export interface InspectedArea {
   readonly start: string;

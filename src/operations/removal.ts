@@ -1,12 +1,12 @@
 // Every removal of a record and its image, each with its evidence that no process waits for the image.
 import { rmSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { askProcess, isUnneeded, stateOf } from '../processes/dump-state.ts';
 import { Folder } from '../store/folder.ts';
 import type { ImageFile } from '../store/image-file.ts';
 import { mayHang } from '../store/layers.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { imageName, Store } from '../store/store.ts';
-import { askProcess, isUnneeded, stateOf } from './dump-state.ts';
 
 function removeIf(isSafe: boolean, record: DumpRecord): boolean {
   using store = isSafe ? Store.open() : undefined;

@@ -9,6 +9,7 @@ import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
 import { readStat } from '../proc/stat.ts';
 
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
+import { type Dump, listDumps, listRecorded } from '../processes/dumps.ts';
 import { listDescendants } from '../processes/family.ts';
 import { isTrustedOwner } from '../store/folder.ts';
 import { type Origin, openInlet } from '../store/inlet.ts';
@@ -16,7 +17,6 @@ import { Cleanup } from '../sys/cleanup.ts';
 import { nowMs } from '../sys/clock.ts';
 import { onBehalfOf } from './failures.ts';
 import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
-import { type Dump, listDumps, listRecorded } from './images.ts';
 import { Meter, type OperationContext } from './progress.ts';
 import { removeRestored } from './removal.ts';
 
@@ -50,13 +50,20 @@ interface Claim {
   readonly meter: Meter;
 }
 
+function commandOf(pipe: string | undefined, pid: number): Origin['command'] {
+  if (pipe === undefined) return undefined;
+  return async function* (signal, input) {
+    yield* (await import('./pipe-command.ts')).commandChunks(pipe, pid, signal, input);
+  };
+}
+
 function locateImage(target: Target, dump: Dump | undefined, { input, pipe, force }: RestoreOptions): Origin {
   const checkOwner = (uid: number): void => {
     if (isTrustedOwner(uid) || uid === target.uid || force) return;
     throw new Failure('permission', `the image belongs to another user (uid ${uid})`, 'Add --force if you trust it.');
   };
   const rules = { checkOwner, isPatient: force };
-  if (input !== undefined || pipe !== undefined) return { ...rules, path: input, command: pipe, pid: target.pid };
+  if (input !== undefined || pipe !== undefined) return { ...rules, path: input, command: commandOf(pipe, target.pid) };
   const remedy = 'Name the image with --input FILE, or fetch it with --pipe COMMAND.';
   if (dump?.path) {
     const ifMissing = new Failure('not-found', `its image is no longer at ${dump.path}`, remedy);

@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
 import { toFailure } from '../errors.ts';
-import { type Dump, listDumps } from '../operations/images.ts';
 import { readMachine } from '../proc/machine.ts';
 import { unlessGone } from '../proc/read.ts';
 import { storePath } from '../store/store.ts';
+import { type Dump, listDumps } from './dumps.ts';
 import type { ProcessTable } from './table.ts';
 
 const LIFE_MS = 15_000;

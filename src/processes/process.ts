@@ -1,11 +1,11 @@
 import type { DumpMark } from '../engine/engine.ts';
 import { PARKED_SIGNAL_MASK, readMark } from '../engine/mark.ts';
-import type { Dump } from '../operations/images.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
 import type { Rollup } from '../proc/rollup.ts';
 import { findLiveThread, isLive, readThreadStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
+import type { Dump } from './dumps.ts';
 import { Trend } from './trend.ts';
 
 const COMMAND_CHARACTERS = 4096;

@@ -14,9 +14,8 @@ const ANSWER_MS = 3000;
 /** Where an image comes from: a file, `-`, a command, or a command that reads one of those. */
 export interface Origin {
   readonly path?: string;
-  readonly command?: string;
-  /** The process that the image is for, which the command is told. */
-  readonly pid?: number;
+  /** Runs the command. `input` is the file's descriptor, if there is a file. */
+  readonly command?: (signal: AbortSignal, input?: number) => Chunks;
   /** Throws to refuse the file's owner. */
   readonly checkOwner?: (uid: number) => void;
   /** Wait for a mount that is silent, until cancelled. */
@@ -71,7 +70,7 @@ async function* chunksOf(origin: Origin, signal: AbortSignal): Chunks {
   }
 }
 
-async function* localChunks({ path, command, pid = 0, checkOwner }: Origin, signal: AbortSignal): Chunks {
+async function* localChunks({ path, command, checkOwner }: Origin, signal: AbortSignal): Chunks {
   const inherited = path === undefined ? undefined : inheritedFd(path, 0);
   const fd = inherited ?? (path === undefined ? undefined : openTrusted(path));
   try {
@@ -81,7 +80,7 @@ async function* localChunks({ path, command, pid = 0, checkOwner }: Origin, sign
       checkOwner?.(stats.uid);
     }
     if (command !== undefined) {
-      yield* (await import('./command.ts')).commandChunks(command, pid, signal, fd);
+      yield* command(signal, fd);
     } else if (inherited !== undefined) {
       yield* (await import('./stream-chunks.ts')).streamChunks(inherited, signal);
     } else if (fd !== undefined) {

@@ -1,4 +1,4 @@
-import type { Dump } from '../operations/images.ts';
+import type { Dump } from '../processes/dumps.ts';
 import { countProcesses } from '../text/figures.ts';
 import { printable } from '../text/printable.ts';
 import { formatBytes } from '../text/sizes.ts';

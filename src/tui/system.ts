@@ -1,8 +1,8 @@
 import type { EngineName } from '../engine/engine.ts';
 import { chooseEngine, type EngineChoice } from '../engine/select.ts';
-import type { Dump } from '../operations/images.ts';
 import { UserNames } from '../proc/users.ts';
 import { DumpList } from '../processes/dump-list.ts';
+import type { Dump } from '../processes/dumps.ts';
 import { ProcessHistory } from '../processes/history.ts';
 import { Machine } from '../processes/machine.ts';
 import type { Process } from '../processes/process.ts';

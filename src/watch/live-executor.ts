@@ -1,9 +1,9 @@
 // Carries out the policy's decisions, and looks after what it has dumped.
 
 import { toFailure } from '../errors.ts';
-import { stateOf } from '../operations/images.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
 import { isAlive, residentBytes } from '../proc/target.ts';
+import { stateOf } from '../processes/dump-state.ts';
 import { formatDuration } from '../text/durations.ts';
 import { nameOf } from '../text/names.ts';
 import { formatBytes } from '../text/sizes.ts';

@@ -1,8 +1,9 @@
 // Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
-import { stateOf } from '../operations/dump-state.ts';
+
 import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
+import { stateOf } from '../processes/dump-state.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
 

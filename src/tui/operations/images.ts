@@ -1,5 +1,5 @@
 import * as client from '../../client/commands.ts';
-import type { Dump } from '../../operations/images.ts';
+import type { Dump } from '../../processes/dumps.ts';
 import { count } from '../../text/figures.ts';
 import { nameAll } from '../look/names.ts';
 import { say } from '../state/screen.ts';
@@ -19,7 +19,9 @@ export async function verify({ runner, store }: Services, dump: Dump | undefined
 
 export async function prune(services: Services): Promise<void> {
   const { runner, store } = services;
-  const outcome = await runner.run({ verb: 'Pruning', subject: 'the store', pids: [] }, client.prune);
+  const outcome = await runner.run({ verb: 'Pruning', subject: 'the store', pids: [] }, (controls) =>
+    client.prune({}, controls),
+  );
   await refresh(services);
   if (outcome.failure) store.dispatch(say, outcome.complaint, 'bad');
   else store.dispatch(say, `Pruned ${count(outcome.value.length, 'image')}.`, 'good');

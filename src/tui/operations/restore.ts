@@ -1,8 +1,8 @@
 import * as client from '../../client/commands.ts';
 import type { RestoreRequest } from '../../client/options.ts';
-import type { Dump } from '../../operations/images.ts';
 import type { RestoreReport } from '../../operations/restore.ts';
 import type { Target } from '../../proc/target.ts';
+import type { Dump } from '../../processes/dumps.ts';
 import type { Process } from '../../processes/process.ts';
 import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';

@@ -1,4 +1,5 @@
-import type { Dump, DumpState } from '../../operations/images.ts';
+import type { DumpState } from '../../processes/dump-state.ts';
+import type { Dump } from '../../processes/dumps.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { type Column, sizeCell } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';

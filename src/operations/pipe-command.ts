@@ -7,13 +7,13 @@ import { Failure } from '../errors.ts';
 import type { Chunks } from '../image/streams.ts';
 import { unlessGone } from '../proc/read.ts';
 import { listDescendants } from '../processes/family.ts';
+import type { Outlet } from '../store/outlet.ts';
+import { unlessAborted } from '../store/remote.ts';
+import { StreamOutlet } from '../store/stream-outlet.ts';
 import { awaitedLater } from '../sys/buffers.ts';
 import { listIgnored, wasIgnored } from '../sys/ignored-signals.ts';
 import { bindChecked, ioctl } from '../sys/libc.ts';
 import { printable } from '../text/printable.ts';
-import type { Outlet } from './outlet.ts';
-import { unlessAborted } from './remote.ts';
-import { StreamOutlet } from './stream-outlet.ts';
 
 const O_CLOEXEC = 0o2000000;
 const FIONREAD = 0x541b;
