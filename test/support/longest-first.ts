@@ -1,26 +1,27 @@
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
-import { tierOf } from './tiers.ts';
+import { needsOf } from './tiers.ts';
 
-/** A long file that starts late leaves the other worker idle at the end. The times that a run prints give the order. */
+/** A long file that starts late leaves the other worker idle at the end. A run prints the time of each. */
 const LONGEST = [
   'safety/faults-module',
+  'safety/hard-module',
   'module/module',
   'real/programs-module',
-  'safety/hard-module',
-  'module/dumptop',
-  'watch/guest',
   'safety/machine',
+  'watch/guest',
   'safety/faults-ptrace',
+  'module/dumptop',
   'safety/hard-ptrace',
   'watch/budget',
-  'tui/dumping',
-  'tui/browsing',
-  'tui/terminals',
 ];
 
+/** After those come other guests, then real processes, then the rest. */
 function rank({ moduleId }: TestSpecification) {
   const place = LONGEST.findIndex((name) => moduleId.includes(`/test/${name}.`));
-  return (tierOf(moduleId) === 'full' ? 0 : LONGEST.length + 1) + (place === -1 ? LONGEST.length : place);
+  if (place !== -1) return place - LONGEST.length;
+  const needs = needsOf(moduleId);
+  if (needs.includes("'qemu-system-x86'")) return 0;
+  return needs.length > 0 ? 1 : 2;
 }
 
 export class LongestFirst extends BaseSequencer {

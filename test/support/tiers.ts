@@ -19,12 +19,16 @@ function readWithHelpers(file: string, top: string, seen = new Set<string>()): s
   return [text.replace(/^\s*(\/\/|\/?\*).*/gm, ''), ...helpers];
 }
 
+/** What a file asks `lacks` for, as its source spells it. */
+export function needsOf(file: string, top = TESTS) {
+  const calls = readWithHelpers(file, top).flatMap((text) => [...text.matchAll(CALLS_OF_LACKS)]);
+  return calls.flatMap(([, list = '']) => list.match(/[^\s,]+/g) ?? []);
+}
+
 export function tierOf(file: string, top = TESTS): Tier {
   if (/\.slow\.test\.tsx?$/.test(file)) return 'full';
-  const calls = readWithHelpers(file, top).flatMap((text) => [...text.matchAll(CALLS_OF_LACKS)]);
-  const needs = calls.flatMap(([, list = '']) => list.match(/[^\s,]+/g) ?? []);
   const quick = [...QUICK_NEEDS, ...RIGHTS].map((need) => `'${need}'`);
-  return needs.every((need) => quick.includes(need)) ? 'quick' : 'full';
+  return needsOf(file, top).every((need) => quick.includes(need)) ? 'quick' : 'full';
 }
 
 /** The test files of a tier, as paths from the top of the repository. */
