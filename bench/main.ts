@@ -6,7 +6,7 @@ import { formatBytes } from '../src/text/sizes.ts';
 import { disk, heaps, large, shapes, small } from './engine.ts';
 import { clearLater } from './leftovers.ts';
 import { printHeading } from './measure.ts';
-import { crowds, frames, screen } from './screen.ts';
+import { crowds, frames, ink, screen } from './screen.ts';
 
 const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   disk,
@@ -17,6 +17,7 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   screen,
   crowds,
   frames,
+  ink,
 };
 
 // Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.

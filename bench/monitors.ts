@@ -10,11 +10,13 @@ import { readStatus } from '../src/proc/status.ts';
 import { sum } from '../src/text/figures.ts';
 import { clearLater } from './leftovers.ts';
 
-const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
+export const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
 export const REFRESH_MS = 1500;
 
+const screenOf = (build: string): string[] => [process.execPath, build, '--readonly'];
+
 const COMMANDS = {
-  dumptop: [process.execPath, DUMPTOP, '--readonly'],
+  dumptop: screenOf(DUMPTOP),
   htop: ['htop', '--readonly', `--delay=${REFRESH_MS / 100}`, '--sort-key=PERCENT_MEM'],
   btop: ['btop'],
 };
@@ -57,7 +59,13 @@ function prepare(folder: string): void {
   writeFileSync(join(folder, 'btop/btop.conf'), `update_ms = ${REFRESH_MS}\nproc_sorting = "memory"\n`);
 }
 
-export async function startCrowd(folder: string, count: number) {
+export interface Crowd extends AsyncDisposable {
+  open(name: Name, ...args: string[]): Promise<Monitor>;
+  /** The screen of the dumptop.js at this path. */
+  openBuild(build: string, ...args: string[]): Promise<Monitor>;
+}
+
+export async function startCrowd(folder: string, count: number): Promise<Crowd> {
   if (!existsSync(join(folder, 'crowd'))) prepare(folder);
   const flags = ['--pid', '--fork', '--kill-child', '--mount-proc'];
   const crowd = spawn('setpriv', ['--pdeathsig', 'KILL', 'unshare', ...flags, join(folder, 'crowd'), String(count)], {
@@ -70,15 +78,17 @@ export async function startCrowd(folder: string, count: number) {
   const close = clearLater(() => {
     for (const monitor of monitors) monitor.close();
   });
+  const run = async (command: readonly string[]): Promise<Monitor> => {
+    const enter = ['nsenter', '--pid', '--mount', `--target=${childOf(crowd.pid ?? 0)}`];
+    const env = { XDG_CONFIG_HOME: folder, DUMPTOP_DIR: join(folder, 'store') };
+    const monitor = new Monitor([...enter, ...command], { width: 160, height: 50, env });
+    monitors.push(monitor);
+    await monitor.until(/crowd/);
+    return monitor;
+  };
   return {
-    async open(name: Name, ...args: string[]): Promise<Monitor> {
-      const enter = ['nsenter', '--pid', '--mount', `--target=${childOf(crowd.pid ?? 0)}`];
-      const env = { XDG_CONFIG_HOME: folder, DUMPTOP_DIR: join(folder, 'store') };
-      const monitor = new Monitor([...enter, ...COMMANDS[name], ...args], { width: 160, height: 50, env });
-      monitors.push(monitor);
-      await monitor.until(/crowd/);
-      return monitor;
-    },
+    open: (name, ...args) => run([...COMMANDS[name], ...args]),
+    openBuild: (build, ...args) => run([...screenOf(build), ...args]),
     async [Symbol.asyncDispose](): Promise<void> {
       close();
       crowd.kill('SIGKILL');

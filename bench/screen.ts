@@ -1,24 +1,27 @@
 // The screen beside htop and btop, among many processes, and over many frames.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { bundleScreen, INK_STAND_INS } from '../scripts/bundle.js';
 import { compare, interleave, isOnPath, type Samples } from './measure.ts';
-import { type Monitor, REFRESH_MS, startCrowd } from './monitors.ts';
+import { DUMPTOP, type Monitor, REFRESH_MS, startCrowd } from './monitors.ts';
 
-const REFRESHES_A_ROUND = 10;
+const ROUND_MS = 10 * REFRESH_MS;
+/** The stand-ins differ by little, so they get more refreshes a round. */
+const INK_REFRESH_MS = 500;
 const [WARM_FRAMES, FRAMES] = [2000, 20_000];
 const KEYS_A_ROUND = 24;
 /** What people take for no wait at all. */
 const AT_ONCE_MS = 100;
 
 /** All run through the same seconds. */
-function measureCpu(monitors: ReadonlyMap<string, Monitor>): Promise<Samples> {
+function measureCpu(monitors: ReadonlyMap<string, Monitor>, refreshMs = REFRESH_MS): Promise<Samples> {
   const round = async (): Promise<Record<string, number>> => {
     const before = [...monitors].map(([name, monitor]) => ({ name, monitor, cpuMs: monitor.cpuMs }));
-    await sleep(REFRESH_MS * REFRESHES_A_ROUND);
+    await sleep(ROUND_MS);
     return Object.fromEntries(
       before.flatMap(({ name, monitor, cpuMs }) => [
-        [name, (monitor.cpuMs - cpuMs) / REFRESHES_A_ROUND],
+        [name, ((monitor.cpuMs - cpuMs) * refreshMs) / ROUND_MS],
         [`${name} RSS`, monitor.rssMiB],
         ['limit', 100],
       ]),
@@ -38,13 +41,29 @@ async function slowestKey(name: string, monitor: Monitor): Promise<Record<string
   return { [name]: Math.max(...waits), 'at once': AT_ONCE_MS };
 }
 
+/** The dist/dumptop.js of another build to measure beside this one. */
+function findOtherBuild(): string | undefined {
+  const path = process.env.DUMPTOP_BENCH_OTHER;
+  if (path && !existsSync(path)) throw new Error(`expected a dumptop.js in DUMPTOP_BENCH_OTHER, got ${path}`);
+  return path ? resolve(path) : undefined;
+}
+
+function compareBuilds(samples: Samples, ours: string, theirs: string): void {
+  compare(samples, { work: `CPU a refresh, 1,000 processes, against ${theirs}`, ours, theirs, atMost: 1 });
+  const sizes = { ours: `${ours} RSS`, theirs: `${theirs} RSS`, unit: ' MiB' };
+  compare(samples, { work: `the screen's RSS, against ${theirs}`, ...sizes, atMost: 1 });
+}
+
 export async function screen(folder: string): Promise<void> {
   if (!isOnPath('tmux')) return;
+  const other = findOtherBuild();
   const peers = (['htop', 'btop'] as const).filter(isOnPath);
   await using crowd = await startCrowd(folder, 1000);
   const monitors = new Map<string, Monitor>();
   for (const name of ['dumptop', ...peers] as const) monitors.set(name, await crowd.open(name));
+  if (other) monitors.set('the other build', await crowd.openBuild(other));
   const samples = await measureCpu(monitors);
+  if (other) compareBuilds(samples, 'dumptop', 'the other build');
   for (const theirs of peers) {
     compare(samples, { work: `CPU a refresh, 1,000 processes, against ${theirs}`, ours: 'dumptop', theirs, atMost: 1 });
   }
@@ -55,6 +74,30 @@ export async function screen(folder: string): Promise<void> {
     atMost: 1,
     unit: ' MiB',
   });
+}
+
+/** A copy of this build with only these of Ink's parts replaced. Returns its dumptop.js. */
+async function buildWith(standIns: string[], outdir: string): Promise<string> {
+  cpSync(dirname(DUMPTOP), outdir, { recursive: true });
+  symlinkSync(join(DUMPTOP, '../../node_modules'), join(outdir, 'node_modules'));
+  await bundleScreen({ outdir, standIns });
+  return join(outdir, 'dumptop.js');
+}
+
+/** What each of Ink's stand-ins gains: the screen beside builds that lack one, and one that lacks all. */
+export async function ink(folder: string): Promise<void> {
+  if (!isOnPath('tmux')) return;
+  const all = Object.keys(INK_STAND_INS);
+  const builds = new Map(all.map((name) => [`Ink's own ${name}`, all.filter((other) => other !== name)]));
+  builds.set('stock Ink', []);
+  const delay = `--delay=${INK_REFRESH_MS / 1000}`;
+  await using crowd = await startCrowd(folder, 1000);
+  const monitors = new Map([['dumptop', await crowd.open('dumptop', delay)]]);
+  for (const [name, standIns] of builds) {
+    monitors.set(name, await crowd.openBuild(await buildWith(standIns, join(folder, `ink-${monitors.size}`)), delay));
+  }
+  const samples = await measureCpu(monitors, INK_REFRESH_MS);
+  for (const name of builds.keys()) compareBuilds(samples, 'dumptop', name);
 }
 
 export async function crowds(folder: string): Promise<void> {

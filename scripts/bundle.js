@@ -9,8 +9,11 @@ import { build } from 'esbuild';
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
-/** Parts of Ink that are too slow for a full screen, or never free their caches, and their stand-ins in src/tui/ink. */
-const INK_STAND_INS = {
+/**
+ * Parts of Ink that are too slow for a full screen, or never free their caches, and their stand-ins in src/tui/ink.
+ * @type {Readonly<Record<string, string>>}
+ */
+export const INK_STAND_INS = {
   './output.js': 'output.ts',
   './measure-text.js': 'measure-text.ts',
   'widest-line': 'widest-line.ts',
@@ -18,21 +21,26 @@ const INK_STAND_INS = {
   './sanitize-ansi.js': 'unchanged.ts',
 };
 
-/** @type {import('esbuild').Plugin} */
-const leanInk = {
-  name: 'lean-ink',
-  setup(build) {
-    const unused = new Set(Object.keys(INK_STAND_INS));
-    for (const [name, file] of Object.entries(INK_STAND_INS)) {
-      build.onResolve({ filter: new RegExp(`^${name}$`) }, ({ importer }) => {
-        if (!importer.includes('/node_modules/ink/')) return undefined;
-        unused.delete(name);
-        return { path: join(root, 'src/tui/ink', file) };
-      });
-    }
-    build.onEnd(() => ({ errors: [...unused].map((name) => ({ text: `Ink no longer imports ${name}` })) }));
-  },
-};
+/**
+ * @param {readonly string[]} names The parts to replace.
+ * @returns {import('esbuild').Plugin}
+ */
+function leanInk(names) {
+  return {
+    name: 'lean-ink',
+    setup(build) {
+      const unused = new Set(names);
+      for (const name of names) {
+        build.onResolve({ filter: new RegExp(`^${name}$`) }, ({ importer }) => {
+          if (!importer.includes('/node_modules/ink/')) return undefined;
+          unused.delete(name);
+          return { path: join(root, 'src/tui/ink', INK_STAND_INS[name] ?? '') };
+        });
+      }
+      build.onEnd(() => ({ errors: [...unused].map((name) => ({ text: `Ink no longer imports ${name}` })) }));
+    },
+  };
+}
 
 // commander loads child_process, and with it half of Node, for a feature that dumptop doesn't use.
 /** @type {import('esbuild').Plugin} */
@@ -75,23 +83,27 @@ const COMMON = {
 // createRequire takes a path as well as a URL.
 const COMMONJS_META = { 'import.meta.url': '__filename', 'import.meta.dirname': '__dirname' };
 
-async function bundleScreen() {
+const MAIN = 'src/cli/main.ts';
+
+/** The benchmark and the test of the stand-ins bundle other versions of it. */
+export async function bundleScreen({ entry = MAIN, outdir = dist, standIns = Object.keys(INK_STAND_INS) } = {}) {
   await build({
     ...COMMON,
-    entryPoints: { screen: 'src/cli/main.ts' },
+    entryPoints: { screen: entry },
+    outdir,
     format: 'esm',
     splitting: true,
     outExtension: { '.js': '.mjs' },
     external: ['koffi', 'react-devtools-core'],
     banner: { js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);" },
-    plugins: [leanInk, leanCommander],
+    plugins: entry === MAIN ? [leanInk(standIns), leanCommander] : [leanInk(standIns)],
   });
 }
 
 async function bundleCommands() {
   await build({
     ...COMMON,
-    entryPoints: { commands: 'src/cli/main.ts' },
+    entryPoints: { commands: MAIN },
     format: 'cjs',
     external: ['koffi', '*/tui/main.ts'],
     define: { ...COMMON.define, ...COMMONJS_META },

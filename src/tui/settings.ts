@@ -14,7 +14,7 @@ export interface Settings {
   mapsIsDescending: boolean;
 }
 
-const DEFAULTS: Readonly<Settings> = {
+export const DEFAULT_SETTINGS: Readonly<Settings> = {
   sortBy: 'rss',
   isDescending: true,
   isTree: false,
@@ -34,10 +34,10 @@ export function loadSettings(): Settings {
   try {
     // The decoder drops the byte-order mark that some editors add.
     const saved = JSON.parse(new TextDecoder().decode(readFileSync(settingsPath())));
-    const valid = Object.entries(DEFAULTS).filter(([name, value]) => typeof saved[name] === typeof value);
-    return { ...DEFAULTS, ...Object.fromEntries(valid.map(([name]) => [name, saved[name]])) };
+    const valid = Object.entries(DEFAULT_SETTINGS).filter(([name, value]) => typeof saved[name] === typeof value);
+    return { ...DEFAULT_SETTINGS, ...Object.fromEntries(valid.map(([name]) => [name, saved[name]])) };
   } catch {
-    return { ...DEFAULTS };
+    return { ...DEFAULT_SETTINGS };
   }
 }
 

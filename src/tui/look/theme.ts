@@ -51,9 +51,10 @@ export function paint(spans: Spans, width: number, theme: Theme, fill?: Tone): s
     const text = cut(whole, left);
     left -= widthOf(text);
     const code = codes[toneOf(span) === 'plain' && fill ? fill : toneOf(span)] ?? '';
-    if (code !== open) line += `\x1b[${code && `0;${code}`}m`;
+    // Ink's own canvas knows a reset only by its 0.
+    if (code !== open) line += `\x1b[0${code && `;${code}`}m`;
     open = code;
     line += theme.hasUnicode ? text : toAscii(text);
   }
-  return open ? `${line}\x1b[m` : line;
+  return open ? `${line}\x1b[0m` : line;
 }
