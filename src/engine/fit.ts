@@ -1,7 +1,7 @@
 import { freemem } from 'node:os';
 import { Failure } from '../errors.ts';
 import { readCgroupMemory } from '../proc/cgroup.ts';
-import { parseMeminfo } from '../proc/memory.ts';
+import { type MemoryRoom, parseMeminfo } from '../proc/memory.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import type { Target } from '../proc/target.ts';
@@ -15,15 +15,36 @@ export interface Pool {
   readonly roomBytes: number;
 }
 
-/** The cgroups above a process that limit its memory, innermost first, and then the machine. Swap counts as room. */
-export function readPools({ pid }: Target): Pool[] {
-  const { availableBytes, swapFreeBytes, totalBytes } = parseMeminfo(readText('/proc/meminfo') ?? '');
-  const cgroups = readCgroupMemory(findLiveThread(pid) ?? pid).map((limit) => ({
+const readMeminfo = (): MemoryRoom => parseMeminfo(readText('/proc/meminfo') ?? '');
+
+/** The cgroups above a process that limit its memory, innermost first. Swap counts as room. */
+function readCgroupPools({ pid }: Pick<Target, 'pid'>, { swapFreeBytes }: MemoryRoom): Pool[] {
+  return readCgroupMemory(findLiveThread(pid) ?? pid).map((limit) => ({
     name: `the cgroup ${limit.folder}`,
     roomBytes: limit.availableBytes + Math.min(limit.swapFreeBytes, swapFreeBytes),
   }));
+}
+
+/** Those, and then the machine. */
+export function readPools(target: Target): Pool[] {
+  const machine = readMeminfo();
   // A /proc that is mounted with subset=pid has no meminfo.
-  return [...cgroups, { name: 'the machine', roomBytes: totalBytes > 0 ? availableBytes + swapFreeBytes : freemem() }];
+  const roomBytes = machine.totalBytes > 0 ? machine.availableBytes + machine.swapFreeBytes : freemem();
+  return [...readCgroupPools(target, machine), { name: 'the machine', roomBytes }];
+}
+
+/**
+ * Reading a swapped page brings it into the process's cgroup, where the OOM killer would take the process. On a full
+ * machine it takes dumptop, so that is no reason to give up.
+ */
+export function checkRoomToSwapIn(target: Pick<Target, 'pid'>, bytes: number): void {
+  const full = readCgroupPools(target, readMeminfo()).find(({ roomBytes }) => roomBytes < bytes);
+  if (!full) return;
+  throw new Failure(
+    'no-room',
+    `${full.name} has no memory to read its swapped pages into`,
+    'Raise its limit on memory or on swap a little.',
+  );
 }
 
 export function noRoom(cause: string): Failure {

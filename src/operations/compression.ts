@@ -3,6 +3,7 @@
 import { fdatasyncSync, ftruncateSync, writeSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import type { Plan } from '../areas/plan.ts';
+import { checkRoomToSwapIn } from '../engine/fit.ts';
 import { ProcessMemory } from '../engine/memory.ts';
 import { dropZeroPages, type PlannedRun } from '../engine/pages.ts';
 import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../image/format.ts';
@@ -53,6 +54,7 @@ function sampleRuns(plan: Plan): PlannedRun[] {
 }
 
 export async function estimateImage(tid: number, plan: Plan, maxImageBytes: number): Promise<Estimate> {
+  if (plan.areas.some(({ area }) => area.swapBytes > 0)) checkRoomToSwapIn({ pid: tid }, MAX_RECORD_BYTES);
   const runs = sampleRuns(plan);
   const data = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
   using memory = new ProcessMemory(tid);

@@ -39,6 +39,23 @@ describe.skipIf(lacksGuest()).each(MACHINES)(
       expect(await lab.lines(script)).toEqual([NO_ROOM, 'dumped', 'whole']);
     });
 
+    test(`the ptrace engine ${force === 'never' ? 'is refused' : 'keeps within the limit on memory and swap together'}`, async () => {
+      const both = '$c/memory.memsw.limit_in_bytes';
+      // Another process has put its memory in swap, which counts against that limit and not against the other.
+      const script = `c=$(mktemp -d -p ${top}); p=$(within $c subject plain 24)
+        dumptop dump $p --engine ptrace 2>&1 > /dev/null | head -1
+        if [ -e ${both} ]; then
+          other=$(within $c subject plain 30); echo 8M > $c/${limit}; echo 40M > $c/${limit}; echo 40M > ${both}
+          dumptop restore $p 2>&1 | head -1; echo 90M > ${both}; dumptop restore $p > /dev/null; ask $other
+        fi
+        ask $p`;
+      expect(await lab.lines(script, { seconds: 400 })).toEqual(
+        force === 'never'
+          ? [expect.stringMatching(/lets nobody write to its protected pages/), 'whole']
+          : [expect.stringMatching(/the restore needs 24 MiB of memory, and the cgroup/), 'whole', 'whole'],
+      );
+    }, 500_000);
+
     test('pages that /proc/PID/mem could not read or write back stay, and are not in the image', async () => {
       const [error, imageBytes, staysKiB, answer] = await lab.lines(`p=$(subject assorted)
         hidden=0x$(grep -m1 -- ---p /proc/$p/maps | cut -d- -f1)

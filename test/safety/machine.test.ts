@@ -88,6 +88,18 @@ describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, 
       expect([facts('recovery'), facts('answer')]).toEqual([['restored'], ['whole']]);
     });
 
+    test('a dump that could swap in only by waking the OOM killer is refused', async () => {
+      const facts = await run(`
+        swapon /dev/vdb; ${inCgroup(`full-${engine}`)}
+        begin "\${enter[@]}" ${holder()} 32
+        echo 16M > $group/memory.max; echo 0 > $group/memory.swap.max
+        attempt $DUMP $pid
+        echo max > $group/memory.max
+        ask; ${OOM_KILLS}`);
+      expect(facts('attempt')[0]).toMatch(/^6 .*memory.*The process is running and untouched/);
+      expect([facts('answer'), facts('kills')]).toEqual([['whole'], ['oom_kill 0']]);
+    });
+
     test('a frozen process and a kernel thread are refused by name, and a disk that fills loses nothing', async () => {
       const facts = await run(`
         ${inCgroup(`frozen-${engine}`)}

@@ -13,6 +13,7 @@ import { isFileBacked } from '../../proc/smaps.ts';
 import type { Target } from '../../proc/target.ts';
 import { BufferRing } from '../../sys/buffers.ts';
 import type { Observer } from '../engine.ts';
+import { checkRoomToSwapIn } from '../fit.ts';
 import type { ProcessMemory } from '../memory.ts';
 import { batchesOf, dropZeroPages } from '../pages.ts';
 
@@ -67,6 +68,11 @@ export async function copyOut(
   for (const batch of batchesOf(contents.plan)) {
     const buffer = await ring.take();
     observer.signal.throwIfAborted();
+    if (batch.some(({ areaIndex }) => contents.plan.areas[areaIndex]?.area.swapBytes)) {
+      // One read at a time, so that the counters show the last.
+      await turn;
+      checkRoomToSwapIn(contents.target, MAX_RECORD_BYTES);
+    }
     const data = buffer.subarray(IMAGE_PAGE_BYTES);
     const previous = turn;
     // Records are sealed and handed over in order, whichever copy ends first.

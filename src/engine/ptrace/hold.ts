@@ -6,6 +6,7 @@ import type { Target } from '../../proc/target.ts';
 import { randomId } from '../../sys/random.ts';
 import type { Hold, HoldOptions, Observer } from '../engine.ts';
 import { findHazard, pinnedRefusal } from '../hazards/index.ts';
+import { UnreachablePage } from '../memory.ts';
 import { readPlan } from '../plan.ts';
 import type { Attachment } from './attach.ts';
 import { copyOut, maxImageBytes } from './copy-out.ts';
@@ -57,8 +58,7 @@ export class PtraceHold implements Hold {
     this.freeing = new Freeing(target.pid, this.threads, slot.stub, this.plan.free);
     this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
     this.maxImageBytes = maxImageBytes(this.plan, this.engineData);
-    // Shows that this kernel lets us write to protected pages, as a restore must.
-    slot.write({ phase: 'none', id: this.id, tablesDigest: 0, digest: 0, pages: 0 });
+    this.checkCanForceWrites();
   }
 
   async writeImage(sink: ByteSink, observer: Observer): Promise<void> {
@@ -81,6 +81,20 @@ export class PtraceHold implements Hold {
     using attachment = this.attachment;
     if (this.isParked) return;
     for (const { deadline } of this.threads) if (deadline) keepDeadline(deadline, attachment.memory);
+  }
+
+  /** A restore must write to protected pages, which the vdso is one of. */
+  private checkCanForceWrites(): void {
+    try {
+      this.attachment.slot.write({ phase: 'none', id: this.id, tablesDigest: 0, digest: 0, pages: 0 });
+    } catch (error) {
+      if (!(error instanceof UnreachablePage)) throw error;
+      throw new Failure(
+        'refused',
+        'this kernel lets nobody write to its protected pages (proc_mem.force_override)',
+        'Use the module.',
+      );
+    }
   }
 
   private async parkAll(): Promise<void> {
