@@ -39,6 +39,12 @@ struct fuse_start {
 struct folio *swap_cache_get_folio(swp_entry_t entry, struct vm_area_struct *vma,
 				   unsigned long address);
 
+#ifdef CONFIG_AIO
+#define dump_has_used_aio(mm) rcu_access_pointer((mm)->ioctx_table)
+#else
+#define dump_has_used_aio(mm) false
+#endif
+
 #ifdef CONFIG_IO_URING
 #define dump_task_io_uring(task) READ_ONCE((task)->io_uring)
 #else

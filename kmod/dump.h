@@ -186,6 +186,11 @@ int dump_hold_begin(struct dump_hold *hold, struct pid_namespace *ns, bool inclu
 int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns);
 int dump_refuse_io(struct dump_hold *hold);
 
+/* descriptors.c */
+bool dump_serves_caller(struct pid *pid);
+bool dump_uses_vfio(struct pid *pid);
+bool dump_may_have_unpinned_aio(struct pid *pid, struct mm_struct *mm);
+
 /* stop.c */
 int dump_stop_threads(struct dump_hold *hold);
 

@@ -2,43 +2,7 @@
 /* Processes that can't be dumped safely. */
 #include "dump.h"
 
-#include <linux/fdtable.h>
-#include <linux/file.h>
 #include <linux/mmu_notifier.h>
-
-static int is_fuse_device_of(const void *connection, struct file *file, unsigned int fd)
-{
-	return dump_fuse_connection_of_device(file) == connection;
-}
-
-static bool serves(struct pid *pid, struct file *file)
-{
-	const void *connection = dump_fuse_connection_of_file(dump_real_inode(file));
-	struct task_struct *task = connection ? dump_live_thread(pid) : NULL;
-	bool found;
-
-	if (!task)
-		return false;
-	task_lock(task);
-	found = iterate_fd(task->files, 0, is_fuse_device_of, connection);
-	task_unlock(task);
-	put_task_struct(task);
-	return found;
-}
-
-/* A write to a FUSE server that is held never ends, and not even SIGKILL ends closing the file. */
-static bool serves_caller(struct pid *pid)
-{
-	struct file *file;
-	unsigned int fd = 0;
-	bool found = false;
-
-	while (!found && (file = dump_next_written_file(&fd))) {
-		found = serves(pid, file);
-		fput(file);
-	}
-	return found;
-}
 
 /* Called under RCU. */
 static int refuse_thread(struct dump_hold *hold, struct task_struct *task)
@@ -64,7 +28,7 @@ int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns)
 		return dump_fail(hold->pid, -EPERM, "it is PID 1");
 	if (hold->pid == task_tgid(current))
 		return dump_fail(hold->pid, -EDEADLK, "a process cannot hold itself");
-	if (serves_caller(hold->pid))
+	if (dump_serves_caller(hold->pid))
 		return dump_fail(hold->pid, -EDEADLK,
 				 "it serves a file that the caller has open for writing");
 	/*
@@ -74,6 +38,11 @@ int dump_refuse(struct dump_hold *hold, struct pid_namespace *ns)
 	if (mm_has_notifiers(hold->mm))
 		return dump_fail(hold->pid, -EUSERS,
 				 "it shares its address space with a device or a virtual machine");
+	if (dump_uses_vfio(hold->pid))
+		return dump_fail(hold->pid, -EUSERS, "it has a VFIO device open");
+	if (dump_may_have_unpinned_aio(hold->pid, hold->mm))
+		return dump_fail(hold->pid, -EINPROGRESS,
+				 "it uses AIO, and has a file open whose driver pins no buffers");
 
 	rcu_read_lock();
 	for_each_process_thread(process, task) {

@@ -36,7 +36,8 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
     // Only the ptrace engine leaves a thread's rseq page in place.
     expect(Math.abs(byModule.savedBytes - byPtrace.savedBytes)).toBeLessThanOrEqual(2 * 4096);
     const reasons = new Set(byModule.areas.map((area: { reason: string }) => area.reason));
-    const expected = kind === 'forked' ? ['shared-with-relative'] : ['device', 'hugetlb', 'locked', 'shared-memory'];
+    const expected =
+      kind === 'forked' ? ['shared-with-relative'] : ['device', 'hugetlb', 'locked', 'shared-memory', 'removable-file'];
     expect([...reasons]).toEqual(expect.arrayContaining(['kernel', ...expected]));
   });
 

@@ -16,6 +16,22 @@ export function io(lab: Lab) {
     expect(await lab.lines(script)).toEqual(['64', '64', 'whole']);
   });
 
+  test('a VFIO device is refused, under any name', async () => {
+    await lab.loadDrivers('vfio');
+    const script = `cp -a /dev/vfio/vfio plain; p=$(subject plain 1 9< plain); refusal $p dump $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['Too many users: it has a VFIO device open', 'whole']);
+  });
+
+  test("AIO is refused beside a USB gadget's file, though neither is alone", async () => {
+    await lab.loadDrivers('usb_f_fs');
+    const script = `mount -t configfs none /sys/kernel/config; g=/sys/kernel/config/usb_gadget/test; mkdir $g $g/functions/ffs.test
+      mkdir /run/gadget; mount -t functionfs test /run/gadget; exec 9< /run/gadget/ep0
+      p=$(subject with_aio); refusal $p dump $p; ask $p
+      for p in $(subject plain 1) $(subject with_aio 9<&-); do dump $p; restore $p; ask $p; done`;
+    const refused = 'Operation now in progress: it uses AIO, and has a file open whose driver pins no buffers';
+    expect(await lab.lines(script)).toEqual([refused, 'whole', 'whole', 'whole']);
+  });
+
   test.each([
     ['of a thread that has ended', 'orphaned_read', 'whole, and the read was cancelled'],
     ['of another process, into a registered buffer,', 'shared_ring', 'whole'],

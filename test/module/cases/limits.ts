@@ -21,7 +21,7 @@ export function limits(lab: Lab) {
   test('two restores at once, into room for one, wake no OOM killer', async () => {
     const script = `${CGROUP}; echo 0 > $c/memory.swap.max; a=$(within $c subject plain 24); b=$(within $c subject plain 24)
       dump $a; dump $b; echo 32M > $c/memory.max; restore $a 2> log & restore $b 2> log & wait
-      echo max > $c/memory.max; grep -c ' dumped ' /proc/dumps > count
+      echo max > $c/memory.max; grep -q ' dumped ' /proc/dumps
       for p in $a $b; do is free state $p || restore $p; ask $p; done; grep '^oom ' $c/memory.events`;
     expect(await lab.lines(script)).toEqual(['whole', 'whole', 'oom 0']);
   });

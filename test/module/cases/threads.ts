@@ -4,6 +4,8 @@ import type { Lab } from '../lab.ts';
 
 const CLOCK_NANOSLEEP = '230';
 const RESTART_SYSCALL = '219';
+const SELECT = '23';
+const OWNER_DIED = ' 40000000';
 
 export function threads(lab: Lab) {
   test.each([
@@ -11,6 +13,7 @@ export function threads(lab: Lab) {
     ['threads', 1],
     ['headless', 2],
     ['filtered', 3],
+    ['robust_loop', 1],
     ['churn 1', 100],
   ])('%s: whole after %i cycles', async (kind, cycles) => {
     const script = `p=$(subject ${kind}); dump $p; state $p; restore $p; cycle $p ${cycles - 1}; ask $p`;
@@ -36,6 +39,21 @@ export function threads(lab: Lab) {
         eventually is ${CLOCK_NANOSLEEP} call $p; dump $p; restore $p; eventually is S letter $p; call $p; kill $p
       done`;
     expect(await lab.lines(script)).toEqual([RESTART_SYSCALL, RESTART_SYSCALL]);
+  });
+
+  const selectSecondsLeft = (kind: string, stop = ':') =>
+    lab.numbers(`p=$(subject ${kind}); t=$(ls /proc/$p/task | grep -vx $p); left() { od -An -N8 -td8 /var/subjects/timeout; }
+      eventually grep -q '^${SELECT} ' /proc/$t/syscall; ${stop}
+      dump $p; left; sleep 2; restore $p; kill -CONT $p; is whole ask $p; eventually is S letter $t; left`);
+
+  test("a stopped job's select loses the time that it was dumped", async () => {
+    const [before = 0, after] = await selectSecondsLeft('selecting', 'kill -STOP $p; eventually is T letter $t');
+    expect(after).toBeLessThanOrEqual(before - 2);
+    expect(after).toBeGreaterThan(900);
+  });
+
+  test('under STICKY_TIMEOUTS its timeout is not written to', async () => {
+    expect(await selectSecondsLeft('selecting_sticky')).toEqual([1000, 1000]);
   });
 
   test('a stopped process dumps, and is stopped again afterwards', async () => {
@@ -76,8 +94,13 @@ export function threads(lab: Lab) {
 
   test('killed while dumped, it still hands on a robust mutex', async () => {
     const script = 'p=$(subject robust); dump $p; kill -9 $p; eventually gone $p; od -An -N4 -tx4 /var/subjects/mutex';
-    const ownerDied = ' 40000000';
-    expect(await lab.lines(script)).toEqual([ownerDied]);
+    expect(await lab.lines(script)).toEqual([OWNER_DIED]);
+  });
+
+  test('so it does from a 32-bit list, past a private mutex, and for one that it was just taking', async () => {
+    const script = `p=$(subject robust_32); dump $p; kill -9 $p; eventually gone $p
+      for at in 0 4096; do od -An -j$at -N4 -tx4 /var/subjects/mutex; done`;
+    expect(await lab.lines(script)).toEqual([OWNER_DIED, OWNER_DIED]);
   });
 
   test('PID 1, a kernel thread, a traced process, a zombie and the caller itself are refused', async () => {

@@ -165,6 +165,12 @@ static void swapped_splice(void)
 	before_check = check_spliced;
 }
 
+/* Has an AIO context, and whatever files it was started with. */
+static void with_aio(void)
+{
+	MUST(syscall(SYS_io_setup, 1, &aio) == 0);
+}
+
 /* Serves the folder "served". */
 static void fuse_server(void)
 {

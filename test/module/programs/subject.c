@@ -128,7 +128,8 @@ static const struct {
 	KIND(swapped), KIND(forked), KIND(truncatable), KIND(threads), KIND(churn), KIND(headless), KIND(waiters),
 	KIND(handler), KIND(vforked), KIND(cloned), KIND(filtered), KIND(robust), KIND(secret), KIND(pinned),
 	KIND(busy_ring), KIND(sleeper), KIND(dotted), KIND(given_up), KIND(orphaned_read), KIND(shared_ring),
-	KIND(polled_ring), KIND(swapped_read), KIND(swapped_splice), KIND(fuse_server),
+	KIND(polled_ring), KIND(swapped_read), KIND(swapped_splice), KIND(with_aio), KIND(fuse_server),
+	KIND(selecting), KIND(selecting_sticky), KIND(robust_32), KIND(robust_loop),
 };
 
 int main(int argc, char **argv)

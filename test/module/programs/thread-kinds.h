@@ -5,6 +5,7 @@
 #include <sched.h>
 #include <stddef.h>
 #include <sys/epoll.h>
+#include <sys/personality.h>
 
 static void *idle(void *unused)
 {
@@ -150,6 +151,57 @@ static void robust(void)
 	pthread_mutexattr_setpshared(&shared, PTHREAD_PROCESS_SHARED);
 	pthread_mutexattr_setrobust(&shared, PTHREAD_MUTEX_ROBUST);
 	MUST(pthread_mutex_init(mutex, &shared) == 0 && pthread_mutex_lock(mutex) == 0);
+}
+
+/*
+ * A 32-bit robust list, whose head and entries each have a page of their own. The futex words are three pages after
+ * the entries: the first is private, and the last two are at the start of the two pages of the file LASTING "mutex".
+ */
+static void robust_32(void)
+{
+	const int both = PROT_READ | PROT_WRITE, pi = 1;
+	char *start = map(7 * PAGE, both, MAP_PRIVATE | MAP_32BIT, -1);
+	uint32_t at = (uintptr_t)start, result;
+
+	MUST(mmap(start + 5 * PAGE, 2 * PAGE, both, MAP_SHARED | MAP_FIXED, make_file(LASTING "mutex", 2 * PAGE), 0) != MAP_FAILED);
+	memcpy(start, (uint32_t[]){ at + PAGE + pi, 3 * PAGE, at + 3 * PAGE }, 12);
+	*(uint32_t *)(start + PAGE) = at + 2 * PAGE;
+	*(uint32_t *)(start + 2 * PAGE) = at;
+	for (int page = 4; page < 7; page++)
+		*(uint32_t *)(start + page * PAGE) = getpid();
+	asm volatile("int $0x80" : "=a"(result) : "a"(311 /* set_robust_list */), "b"(at), "c"(12) : "memory");
+	MUST(result == 0);
+}
+
+/* Its robust list never returns to its head. */
+static void robust_loop(void)
+{
+	static struct robust_list entry = { &entry };
+	static struct robust_list_head head = { .list = { &entry }, .futex_offset = -1L << 62 };
+
+	MUST(syscall(SYS_set_robust_list, &head, sizeof(head)) == 0);
+}
+
+static void *select_once(void *timeout)
+{
+	syscall(SYS_select, 0, NULL, NULL, NULL, timeout);
+	complaint = "select returned";
+	return NULL;
+}
+
+/* A thread waits for 1000 seconds, with its timeout in the file LASTING "timeout". */
+static void selecting(void)
+{
+	struct timeval *timeout = (void *)map(PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, make_file(LASTING "timeout", PAGE));
+
+	*timeout = (struct timeval){ .tv_sec = 1000 };
+	spawn(select_once, timeout);
+}
+
+static void selecting_sticky(void)
+{
+	personality(STICKY_TIMEOUTS);
+	selecting();
 }
 
 static void secret(void)
