@@ -5,10 +5,12 @@ import type { Call, Cpu, Registers, SignalContext, Stub, SyscallName } from './c
 const SYSCALLS: Cpu['syscalls'] = {
   read: 0,
   write: 1,
+  poll: 7,
   readv: 19,
   writev: 20,
   select: 23,
   madvise: 28,
+  nanosleep: 35,
   sendfile: 40,
   connect: 42,
   accept: 43,
@@ -22,7 +24,10 @@ const SYSCALLS: Cpu['syscalls'] = {
   io_getevents: 208,
   restart_syscall: 219,
   semtimedop: 220,
+  clock_nanosleep: 230,
   epoll_wait: 232,
+  mq_timedsend: 242,
+  mq_timedreceive: 243,
   pselect6: 270,
   ppoll: 271,
   get_robust_list: 274,
@@ -34,9 +39,12 @@ const SYSCALLS: Cpu['syscalls'] = {
   kcmp: 312,
   sched_getattr: 315,
   mlock2: 325,
+  io_pgetevents: 333,
   io_uring_enter: 426,
   io_uring_register: 427,
   epoll_pwait2: 441,
+  futex_waitv: 449,
+  futex_wait: 455,
 };
 const NAMES = new Map(Object.entries(SYSCALLS).map(([name, number]) => [number, name as SyscallName]));
 

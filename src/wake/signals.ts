@@ -2,7 +2,7 @@
 import { constants } from 'node:os';
 import { field, readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
-import { parseStatus, type Status } from '../proc/status.ts';
+import { parseStatus, readStatus, type Status } from '../proc/status.ts';
 
 const bit = (name: NodeJS.Signals): bigint => 1n << BigInt(constants.signals[name] - 1);
 const maskOf = (...names: NodeJS.Signals[]): bigint => names.reduce((mask, name) => mask | bit(name), 0n);
@@ -34,6 +34,8 @@ export function isStopped(
 /** Notices the signals that reach a process from now on. */
 export class SignalWatch {
   private readonly wanted: bigint;
+  /** Those that a POSIX timer signals. What waits for one thread shows only in that thread's status. */
+  private readonly timerThreads: readonly number[];
 
   constructor(
     private readonly pid: number,
@@ -43,12 +45,15 @@ export class SignalWatch {
     const status = parseStatus(text);
     // What a running process has put off, it will put off again.
     const deferred = isParked(status) ? 0n : status.pendingSignals & status.blockedSignals;
+    const timers = readText(`/proc/${pid}/timers`) ?? '';
+    this.timerThreads = [...new Set(Array.from(timers.matchAll(/\/tid\.(\d+)/g), ([, tid]) => Number(tid)))];
     this.wanted = wanted & ~deferred & ~BigInt(`0x${field(text, 'SigIgn') ?? 0}`);
   }
 
   /** The name of one that is pending. */
   find(): string | undefined {
-    const pending = parseStatus(this.readStatusText()).pendingSignals & this.wanted;
+    const statuses = [parseStatus(this.readStatusText()), ...this.timerThreads.flatMap((tid) => readStatus(tid) ?? [])];
+    const pending = statuses.reduce((mask, { pendingSignals }) => mask | pendingSignals, 0n) & this.wanted;
     if (pending === 0n) return undefined;
     return (Object.keys(constants.signals) as NodeJS.Signals[]).find((name) => pending & bit(name)) ?? 'a signal';
   }

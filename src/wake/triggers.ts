@@ -1,7 +1,8 @@
-// Knowing when a dumped process is needed: input has arrived for it, or a signal.
+// Knowing when a dumped process is needed: input has arrived for it, or a signal, or a wait is about to end.
 import { toFailure } from '../errors.ts';
 import type { RestoreCause } from '../operations/watch-events.ts';
-import { ALL_INPUTS, InputWatch, SOCKETS } from './input.ts';
+import { SOCKETS } from './descriptors.ts';
+import { ALL_INPUTS, InputWatch } from './input.ts';
 import { MEANINGFUL, SignalWatch, TERMINATING } from './signals.ts';
 
 /** Something that a dumped process must be back for. */
@@ -10,7 +11,7 @@ export interface WakeRequest {
   readonly reason: string;
 }
 
-const SENSES = {
+const TRIGGERS = {
   /** Nobody has said that it is a server, so it may be waiting for anything. */
   everything: { inputs: ALL_INPUTS, signals: MEANINGFUL },
   requests: { inputs: SOCKETS, signals: TERMINATING },
@@ -21,9 +22,11 @@ const SENSES = {
 export class WakeTriggers implements Disposable {
   readonly input?: InputWatch;
   private readonly signals: SignalWatch;
+  /** On both clocks: one stands still while the machine is suspended, and the other can be set back. */
+  private dueAt?: { readonly steady: number; readonly wall: number };
 
-  constructor(pid: number, sense: keyof typeof SENSES) {
-    const { inputs, signals } = SENSES[sense];
+  constructor(pid: number, kind: keyof typeof TRIGGERS) {
+    const { inputs, signals } = TRIGGERS[kind];
     this.signals = new SignalWatch(pid, signals);
     this.input = inputs && new InputWatch(pid, inputs);
   }
@@ -44,12 +47,21 @@ export class WakeTriggers implements Disposable {
     }
   }
 
+  wakeIn(ms: number): void {
+    this.dueAt = { steady: performance.now() + ms, wall: Date.now() + ms };
+  }
+
+  checkDeadline(): WakeRequest | undefined {
+    const isDue = this.dueAt && (performance.now() >= this.dueAt.steady || Date.now() >= this.dueAt.wall);
+    return isDue ? { cause: 'deadline', reason: 'one of its waits is about to end' } : undefined;
+  }
+
   /** Reports a piece of input only once. */
   check(): WakeRequest | undefined {
     const signal = this.signals.find();
     if (signal) return { cause: 'signal', reason: `it was sent ${signal}` };
-    const [ring] = this.input?.takeEvents() ?? [];
-    return ring && { cause: 'input', reason: `input arrived on its descriptor ${ring.fd}` };
+    const [event] = this.input?.takeEvents() ?? [];
+    return event ? { cause: 'input', reason: `input arrived on its descriptor ${event.fd}` } : this.checkDeadline();
   }
 
   [Symbol.dispose](): void {

@@ -9,6 +9,7 @@ import type { DumpRecord } from '../store/record.ts';
 import { DumpCheck } from '../wake/dump-check.ts';
 import { WakeTriggers } from '../wake/triggers.ts';
 import { discardImage, findWatchedRecord, labelOf } from './ownership.ts';
+import { wakingLeadMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
 import type { Storage } from './settings.ts';
 
@@ -45,6 +46,9 @@ export class DumpedJob implements Disposable {
     if (this.triggers.input?.size === 0) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
     const { target } = this.job;
     const { output, pipe, compress, engine, includeShared } = this.storage;
+    const beganAt = performance.now();
+    const leftMs = this.cause === 'idle' ? this.job.deadline - beganAt : Number.POSITIVE_INFINITY;
+    this.wakeBefore(leftMs, 0);
     let startMs: number | undefined;
     const onReady = (tookMs: number): Promise<void> => {
       startMs = tookMs;
@@ -52,13 +56,23 @@ export class DumpedJob implements Disposable {
     };
     const { value: reports, failure } = await client.dump(
       [target.pid],
-      { output, pipe, compress, engine, includeShared, expect: [target], label: labelOf(this.cause) },
+      {
+        output,
+        pipe,
+        compress,
+        engine,
+        includeShared,
+        expect: [target],
+        label: labelOf(this.cause, Date.now() + leftMs),
+      },
       { onReady, signal: this.cancelling.signal, maxSilenceMs: MAX_SILENCE_MS },
     );
     this.report = reports[0];
     this.record = findWatchedRecord(target);
     // A child that was killed while freeing has left the process dumped all the same.
     if (!this.report && !this.record) throw failure;
+    const tookMs = performance.now() - beganAt;
+    this.wakeBefore(leftMs - tookMs, tookMs);
     const freedBytes = this.report?.freedBytes ?? this.job.ownBytes;
     const ownBytes = Math.max(freedBytes, this.record?.memoryBytes ?? 0);
     return { freedBytes, ownBytes, elapsedMs: this.report?.elapsedMs, startMs };
@@ -72,6 +86,11 @@ export class DumpedJob implements Disposable {
     const { value: reports, failure } = await client.restore([this.job.target.pid], { input, pipe }, controls);
     if (!reports[0]) throw failure;
     return reports[0];
+  }
+
+  /** Has it called for in time to be back within `leftMs`. */
+  wakeBefore(leftMs: number, dumpMs: number): void {
+    this.triggers.wakeIn(leftMs - wakingLeadMs(dumpMs));
   }
 
   cancelDump(): void {

@@ -11,8 +11,10 @@ import type { InputWatch } from '../wake/input.ts';
 import { DumpedJob } from './dumped-job.ts';
 import type { Executor, Log } from './executor.ts';
 import { GrowthHolds } from './hold-growth.ts';
+import type { IdleChecks } from './idle/idle-checks.ts';
 import { discardImage, listWatchedDumps, type WatchedDump } from './ownership.ts';
 import type { Pacer } from './pacer.ts';
+import { forecastDumpMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 import type { Storage } from './settings.ts';
@@ -24,6 +26,7 @@ export class LiveExecutor implements Executor {
   constructor(
     private readonly storage: Storage,
     private readonly pacer: Pacer,
+    private readonly idleChecks: IdleChecks,
     private readonly log: Log,
   ) {}
 
@@ -38,7 +41,7 @@ export class LiveExecutor implements Executor {
     try {
       const dumped = new DumpedJob(job, cause, this.storage);
       this.dumped.set(job, dumped);
-      const { ownBytes, startMs, freedBytes, elapsedMs } = await dumped.dump(() => this.holds.handOver(job));
+      const { ownBytes, startMs, freedBytes, elapsedMs } = await dumped.dump(() => this.handOver(job, dumped));
       job.endDump(ownBytes, performance.now());
       this.pacer.learn(startMs, freedBytes, elapsedMs);
       this.tell(job, 'dumped', `Dumped ${nameOf(job.target)}: freed ${formatBytes(freedBytes)}`, {
@@ -74,6 +77,7 @@ export class LiveExecutor implements Executor {
 
   listen(): void {
     for (const [job, dumped] of this.dumped) {
+      if (job.phase === 'dumping') job.wakeRequest ??= dumped.triggers.checkDeadline();
       if (job.phase === 'dumping' && job.wakeRequest) dumped.cancelDump();
       if (job.phase !== 'dumped') continue;
       if (dumped.isStillDumped()) job.wakeRequest ??= dumped.triggers.check();
@@ -110,11 +114,18 @@ export class LiveExecutor implements Executor {
     for (const [job, dumped] of this.dumped) if (job.phase === 'dumping') dumped.cancelDump();
   }
 
-  private takeOver(job: Job, { record, cause }: WatchedDump): void {
+  private async handOver(job: Job, dumped: DumpedJob): Promise<void> {
+    this.idleChecks.checkLast(job);
+    if (job.wakeRequest) dumped.cancelDump();
+    await this.holds.handOver(job);
+  }
+
+  private takeOver(job: Job, { record, cause, dueMs }: WatchedDump): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
     job.adopt(cause, Math.max(record.freedBytes ?? 0, record.memoryBytes ?? 0), performance.now() - ageMs);
     const dumped = new DumpedJob(job, cause, this.storage, record);
     this.dumped.set(job, dumped);
+    if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));
     // Whatever is unread may have come while nobody was listening, so it counts.
     job.wakeRequest ??= dumped.triggers.listenAgain();
     const message = `Picked up ${nameOf(job.target)}, which a watcher dumped ${formatDuration(ageMs)} ago`;

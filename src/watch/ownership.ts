@@ -1,5 +1,5 @@
 // Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
-
+// If the job has a deadline, ` until TIME` follows, so that the next watcher can keep it.
 import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
@@ -11,16 +11,21 @@ export interface WatchedDump {
   readonly record: DumpRecord;
   readonly cause: DumpCause;
   readonly owner: ProcessId;
+  /** When the job must be back, since the epoch. */
+  readonly dueMs?: number;
 }
 
-export function labelOf(cause: DumpCause): string {
-  return `watch ${cause} ${process.pid}:${findTarget(process.pid).startTicks}`;
+export function labelOf(cause: DumpCause, dueMs: number): string {
+  // Null for a time beyond all dates.
+  const due = new Date(dueMs).toJSON();
+  return `watch ${cause} ${process.pid}:${findTarget(process.pid).startTicks}${due ? ` until ${due}` : ''}`;
 }
 
 function parseLabel(record: DumpRecord): WatchedDump[] {
-  const [, word, pid, startTicks] = /^watch (\w+) (\d+):(\d+)$/.exec(record.label ?? '') ?? [];
+  const [, word, pid, startTicks, due] = /^watch (\w+) (\d+):(\d+)(?: until (\S+))?$/.exec(record.label ?? '') ?? [];
   const cause = DUMP_CAUSES.find((one) => one === word);
-  return cause ? [{ record, cause, owner: { pid: Number(pid), startTicks: Number(startTicks) } }] : [];
+  const owner = { pid: Number(pid), startTicks: Number(startTicks) };
+  return cause ? [{ record, cause, owner, dueMs: due === undefined ? undefined : Date.parse(due) }] : [];
 }
 
 /** Those of this watcher, and of watchers that have ended. */

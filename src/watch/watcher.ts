@@ -6,6 +6,7 @@ import { nameOf } from '../text/names.ts';
 import { awaitInput } from '../wake/input.ts';
 import { DryRun } from './dry-run.ts';
 import type { Executor, Log } from './executor.ts';
+import { IdleChecks } from './idle/idle-checks.ts';
 import { LazyFreeCounts } from './lazy-free.ts';
 import { LiveExecutor } from './live-executor.ts';
 import { guessStartMs, Pacer } from './pacer.ts';
@@ -30,6 +31,7 @@ export class Watcher {
   private readonly executor: Executor;
   private readonly tracker: Tracker;
   private readonly pools: Pools;
+  private readonly idleChecks: IdleChecks;
   private readonly lazyFree = new LazyFreeCounts();
   private readonly underWay = new Set<Promise<void>>();
   private readonly warnedAt = new Map<string, number>();
@@ -43,7 +45,10 @@ export class Watcher {
     private readonly settings: Settings,
     private readonly log: Log,
   ) {
-    this.executor = settings.isDryRun ? new DryRun() : new LiveExecutor(settings.storage, this.pacer, log);
+    this.idleChecks = new IdleChecks(settings.rules, (topic, reason) => this.warn(topic, reason));
+    this.executor = settings.isDryRun
+      ? new DryRun()
+      : new LiveExecutor(settings.storage, this.pacer, this.idleChecks, log);
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job));
     this.pools = new Pools(settings);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
@@ -90,6 +95,7 @@ export class Watcher {
     const pools = this.executor.adjust(this.pools.read(this.tracker, now), jobs);
     this.noticeUnseenGrowth(pools, jobs, now);
     this.pacer.plan({ jobs, pools }, this.settings.rules);
+    this.idleChecks.update(jobs, this.pacer.pace, now);
     return { now, jobs, pools, pace: this.pacer.pace };
   }
 

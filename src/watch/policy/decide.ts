@@ -1,19 +1,16 @@
 import { formatDuration } from '../../text/durations.ts';
+import { isDueAsIdle } from './idle.ts';
 import { Projection } from './projection.ts';
 import { bringBack } from './restores.ts';
 import { holdGrowth, relievePressure, relieveShortage } from './shortage.ts';
 import type { Decision, Rules, World } from './world.ts';
 
-/** A job that is woken again and again must be idle for longer, up to this many times as long. */
-const MAX_PATIENCE = 8;
-
 function dumpResting(projection: Projection): void {
-  const { stoppedForMs = Number.POSITIVE_INFINITY, idleForMs = Number.POSITIVE_INFINITY } = projection.rules;
-  const { now, jobs } = projection.world;
+  const { stoppedForMs = Number.POSITIVE_INFINITY } = projection.rules;
+  const { now, jobs, pace } = projection.world;
   for (const job of jobs.filter((one) => projection.isDumpable(one))) {
-    const patience = Math.min(2 ** job.relapses, MAX_PATIENCE);
     const stoppedMs = now - (job.stoppedSince ?? now);
-    const isDue = job.isStopped ? stoppedMs >= stoppedForMs : job.idleMs(now) >= idleForMs * patience;
+    const isDue = job.isStopped ? stoppedMs >= stoppedForMs : isDueAsIdle(job, projection.rules, pace, now);
     if (!isDue || !projection.mayBegin('dumping')) continue;
     if (job.isStopped) projection.dump(job, 'stopped', `it has been stopped for ${formatDuration(stoppedMs)}`);
     else projection.dump(job, 'idle', `it has been idle for ${formatDuration(job.idleMs(now))}`);

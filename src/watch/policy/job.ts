@@ -39,6 +39,8 @@ export class Job {
   /** Bytes a millisecond, as last seen while it was free to run. */
   growth = 0;
   stoppedSince?: number;
+  /** Under `--idle-for`, the latest that it can be back from a dump with no long wait made late. */
+  deadline = Number.POSITIVE_INFINITY;
   /** Its growth is being held back while another job's image is written. */
   isHeld = false;
   cause?: DumpCause;
@@ -91,6 +93,11 @@ export class Job {
     if (this.last && now > this.last.at && isFree && !this.isHeld)
       this.compare(sample, this.last, now - this.last.at, now);
     this.last = { ...sample, at: now };
+  }
+
+  /** It has shown a sign of work that no sample does. */
+  noteWork(now: number): void {
+    this.busyAt = now;
   }
 
   beginDump(cause: DumpCause, now: number): void {
