@@ -130,7 +130,7 @@ describe.skipIf(lacks('the library', 'gcc', 'root'))('the library', () => {
         maps: await lib.maps(${pid}),
         dump: await lib.dump([${pid}], { output: '--force', label: '--tree', compress: 'zstd', tree: undefined }),
         inspect: await lib.inspect('--force'),
-        images: await lib.images(),
+        images: (await lib.images()).filter((image) => image.pid === ${pid}),
         prune: await lib.prune(),
       }`,
     );
@@ -140,7 +140,7 @@ describe.skipIf(lacks('the library', 'gcc', 'root'))('the library', () => {
       dump: [{ path: join(box.folder, '--force'), compression: 'zstd' }],
     });
     expect(got.images).toMatchObject([{ label: '--tree' }]);
-    expect(got.images).toEqual(await box.json('images'));
+    expect(got.images).toEqual((await box.json('images')).filter((image) => image.pid === pid));
     expect(got.inspect).toEqual(await box.json('inspect', './--force'));
     const [restored] = await evaluate(box, 'return lib.restore([], { all: true })');
     const keys = (...values) => values.map((value) => Object.keys(value));
@@ -159,7 +159,7 @@ describe.skipIf(lacks('the library', 'gcc', 'root'))('the library', () => {
       const stuck = { pipe: 'sleep 100', signal: cancelling.signal, onProgress: () => cancelling.abort() };
       return [
         await caught(lib.dump([${NOBODY}, ${a.pid}], { output: './' })),
-        await caught(lib.dump([${b.pid}], { output: (await lib.images())[0].path })),
+        await caught(lib.dump([${b.pid}], { output: (await lib.images()).find(({ pid }) => pid === ${a.pid}).path })),
         await caught(lib.dump([${b.pid}], { signal: AbortSignal.abort() })),
         await caught(lib.dump([${b.pid}], stuck)),
       ]`,
