@@ -23,6 +23,8 @@ export type SyscallName =
   | 'mq_timedreceive'
   | 'mq_timedsend'
   | 'nanosleep'
+  | 'pidfd_getfd'
+  | 'pidfd_open'
   | 'poll'
   | 'ppoll'
   | 'pselect6'

@@ -42,6 +42,8 @@ const SYSCALLS: Cpu['syscalls'] = {
   io_pgetevents: 333,
   io_uring_enter: 426,
   io_uring_register: 427,
+  pidfd_open: 434,
+  pidfd_getfd: 438,
   epoll_pwait2: 441,
   futex_waitv: 449,
   futex_wait: 455,

@@ -247,10 +247,10 @@ describe.skipIf(lacks('watch', 'gcc', 'root'))('with no process named', () => {
     // In a PID namespace, all processes are this test's own.
     const script = `
       await() { until grep -qs "$1" $2; do sleep 0.1; done; }
-      "$NODE" "$DUMPTOP" watch --budget 64M > log & guard=$!; await Watching log
+      "$NODE" "$DUMPTOP" watch --budget 64M > log & watcher=$!; await Watching log
       mkfifo in; ${compile('holder')} 8 <> in > small & await ready small
       ${compile('holder')} 60 <> in > hog &
-      await Dumped log; kill $guard; wait $guard; cut -d ' ' -f 3- log; echo $!`;
+      await Dumped log; kill $watcher; wait $watcher; cut -d ' ' -f 3- log; echo $!`;
     const { stdout } = await sandbox().shell(`unshare --pid --mount-proc --kill-child bash -c ${quote(script)}`);
     const lines = stdout.split('\n');
     expect(lines.filter((line) => /^(Dumped|Restored)/.test(line)).map((line) => line.split(':')[0])).toEqual([

@@ -9,8 +9,8 @@ const LIMIT = { seconds: 600 };
 
 const PRELUDE = `
 await() { until eval "$1"; do sleep 0.3; done; }
-guard() { dumptop watch --json "$@" > log & guard=$!; await 'grep -qs start log'; }
-dismiss() { kill $guard; wait $guard || true; }
+start_watcher() { dumptop watch --json "$@" > log & watcher=$!; await 'grep -qs start log'; }
+stop_watcher() { kill $watcher; wait $watcher || true; }
 kills() { awk '$1 == "oom_kill" { print $2 }' /proc/vmstat; }
 hold() { mkfifo in$1; holder $2 <> in$1 > out$1 & await "grep -qs ready out$1"; }
 ask() { echo > in$1; await "grep -qv ready out$1"; tail -1 out$1; }
@@ -56,15 +56,15 @@ describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', 
     });
 
     test('earlyoom kills at least one', async () => {
-      const earlyoom = `earlyoom --prefer grower > said 2>&1 & guard=$!; await 'grep -qs avail said'`;
-      const script = `${earlyoom}\n${threeJobs(HALF_THE_MEMORY)}\ndismiss; grep -q 'to process .*grower' said`;
+      const earlyoom = `earlyoom --prefer grower > said 2>&1 & watcher=$!; await 'grep -qs avail said'`;
+      const script = `${earlyoom}\n${threeJobs(HALF_THE_MEMORY)}\nstop_watcher; grep -q 'to process .*grower' said`;
       expect((await race('earlyoom', script)).finished).toBeLessThan(3);
     });
 
     test('under dumptop watch, all three finish with the right results', async () => {
       const outcome = await race(
         'dumptop watch',
-        `guard --match ^grower --engine ptrace\n${threeJobs(HALF_THE_MEMORY)}\ndismiss`,
+        `start_watcher --match ^grower --engine ptrace\n${threeJobs(HALF_THE_MEMORY)}\nstop_watcher`,
       );
       expect(outcome).toMatchObject({ finished: 3, kernelKills: 0 });
     });
@@ -73,8 +73,8 @@ describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', 
   test("it keeps jobs within their cgroup's limit, from outside it, with the module", async () => {
     const cgroup = '/sys/fs/cgroup/jobs';
     const enter = `sh -c 'echo $$ > ${cgroup}/cgroup.procs; exec "$@"' -`;
-    const setup = `mkdir ${cgroup}; echo 300M > ${cgroup}/memory.max; guard --match ^grower`;
-    const outcome = await race('in a cgroup', `${setup}\n${threeJobs('130', 6, enter)}\ndismiss`);
+    const setup = `mkdir ${cgroup}; echo 300M > ${cgroup}/memory.max; start_watcher --match ^grower`;
+    const outcome = await race('in a cgroup', `${setup}\n${threeJobs('130', 6, enter)}\nstop_watcher`);
     expect(outcome).toMatchObject({ finished: 3, kernelKills: 0 });
     expect(outcome.events).toContainEqual(expect.objectContaining({ event: 'restored' }));
     expect(outcome.events.find(({ event }) => event === 'dump').reason).toContain(`the cgroup ${cgroup} has`);
@@ -84,21 +84,21 @@ describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', 
     const { lines, events } = await run(`
       head -c 48M /dev/zero | dd of=data bs=1M iflag=fullblock oflag=direct status=none
       mkdir /sys/fs/cgroup/tight; echo 96M > /sys/fs/cgroup/tight/memory.max
-      guard --match ^holder --min-available 0 --max-pressure 5%
+      start_watcher --match ^holder --min-available 0 --max-pressure 5%
       ( echo $BASHPID > /sys/fs/cgroup/tight/cgroup.procs
         hold 1 60; hold 2 10
         until grep -q dumped log; do cat data > /dev/null; done )
-      dismiss; ask 1; kill $(cat /sys/fs/cgroup/tight/cgroup.procs)`);
+      stop_watcher; ask 1; kill $(cat /sys/fs/cgroup/tight/cgroup.procs)`);
     expect(events.find(({ event }) => event === 'dump')).toMatchObject({ cause: 'pressure' });
     expect(lines).toEqual(['whole']);
   });
 
   test('it follows job control with the module, which hides whether a process is stopped', async () => {
     const { lines, events } = await run(`
-      hold 1 16; job=$!; guard -p $job --stopped-for 0
+      hold 1 16; job=$!; start_watcher -p $job --stopped-for 0
       kill -STOP $job; await 'grep -q dumped log'; sleep 1; awk -v job=$job '$1 == job { print $2 }' /proc/dumps
       grep -c '"restore"' log || true
-      kill -CONT $job; ask 1; dismiss; kill $job`);
+      kill -CONT $job; ask 1; stop_watcher; kill $job`);
     expect(lines).toEqual(['dumped', '0', 'whole']);
     expect(events.find(({ event }) => event === 'restore')).toMatchObject({ cause: 'continued' });
   });
@@ -107,9 +107,9 @@ describe.skipIf(lacksGuest('earlyoom', 'systemd'))('on a machine with no swap', 
     const { lines, events } = await run(`
       hold 1 40; first=$!; hold 2 30; second=$!
       fallocate -l $(($(df --output=avail -k . | tail -1) - 20000))K ballast
-      guard -p $first,$second --budget 50M
+      start_watcher -p $first,$second --budget 50M
       await '[ $(grep -c no-room log) -ge 2 ]'
-      dismiss; rm ballast; ask 1; ask 2; kill $first $second`);
+      stop_watcher; rm ballast; ask 1; ask 2; kill $first $second`);
     const failures = events.filter(({ event }) => event === 'failed').slice(0, 2);
     expect(failures).toMatchObject([{ error: { kind: 'no-room' } }, { error: { kind: 'no-room' } }]);
     expect(failures[0].message).toMatch(/free and the image needs .* It is untouched/);

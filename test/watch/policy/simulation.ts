@@ -39,7 +39,7 @@ class Process {
   cpuMs = 0;
   workedMs = 0;
   hasEnded = false;
-  errand?: { startsAt: number; movedBytes: number };
+  child?: { startsAt: number; movedBytes: number };
 
   constructor(
     readonly script: Script,
@@ -96,8 +96,8 @@ export class Simulation {
 
   private step() {
     for (const process of this.present) {
-      const { job, errand } = process;
-      if (errand && errand.startsAt <= this.now) this.copy(process, errand);
+      const { job, child } = process;
+      if (child && child.startsAt <= this.now) this.copy(process, child);
       else if ((job.phase === 'running' || job.phase === 'dumping') && !job.isHeld) process.work(this.processes);
     }
     const { present } = this;
@@ -108,23 +108,23 @@ export class Simulation {
     if (this.now >= this.lookAt) this.look(present, usedBytes);
   }
 
-  private copy(process: Process, errand: NonNullable<Process['errand']>) {
+  private copy(process: Process, child: NonNullable<Process['child']>) {
     const { job, bytes } = process;
     const { diskMiBPerSecond, storeMiB = Number.POSITIVE_INFINITY, startMs } = this.scenario;
     const stored = this.present.filter((other) => other.job.phase === 'dumped');
     const isFull = job.phase === 'dumping' && bytes + sum(stored, (other) => other.bytes) > storeMiB * MIB;
-    const sharers = this.present.filter((other) => other.errand).length;
-    errand.movedBytes = Math.min(bytes, errand.movedBytes + (diskMiBPerSecond * MIB * STEP_MS) / 1000 / sharers);
-    if (job.phase === 'restoring') process.residentBytes = errand.movedBytes;
-    if (errand.movedBytes < bytes && !isFull) return;
+    const sharers = this.present.filter((other) => other.child).length;
+    child.movedBytes = Math.min(bytes, child.movedBytes + (diskMiBPerSecond * MIB * STEP_MS) / 1000 / sharers);
+    if (job.phase === 'restoring') process.residentBytes = child.movedBytes;
+    if (child.movedBytes < bytes && !isFull) return;
     if (isFull) job.fail(this.now);
     else if (job.phase === 'restoring') job.endRestore(this.now);
     else {
       process.residentBytes = 0;
       job.endDump(bytes, this.now);
-      this.pacer.learn(startMs, bytes, this.now - errand.startsAt);
+      this.pacer.learn(startMs, bytes, this.now - child.startsAt);
     }
-    process.errand = undefined;
+    process.child = undefined;
     this.lookAt = this.now;
   }
 
@@ -154,7 +154,7 @@ export class Simulation {
       const { startMs, jitter } = this.scenario;
       if (decision.action === 'dump') process.job.beginDump(decision.cause, this.now);
       if (decision.action === 'restore') process.job.beginRestore(decision.cause);
-      process.errand = { startsAt: this.now + startMs * jitter[this.spawned++ % jitter.length], movedBytes: 0 };
+      process.child = { startsAt: this.now + startMs * jitter[this.spawned++ % jitter.length], movedBytes: 0 };
     }
     const running = this.present.filter(({ job }) => job.phase === 'running' || job.phase === 'restoring').length;
     this.log.push({ ...decision, at: this.now, running });
