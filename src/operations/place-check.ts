@@ -2,6 +2,7 @@
 import { readlinkSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { Failure } from '../errors.ts';
+import { readMounts } from '../proc/mounts.ts';
 import { field, listNumbers, readText, unlessGone } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { inheritedFd } from '../store/inlet.ts';
@@ -29,7 +30,8 @@ function listFuseConnections(pid: number): string[] {
 }
 
 function remoteLayersOf(paths: readonly string[]): Layer[] {
-  const layers = paths.flatMap(readLayers).filter(isRemote);
+  const mounts = readMounts('self');
+  const layers = paths.flatMap((path) => readLayers(path, mounts)).filter(isRemote);
   // A path that does not exist yet can be answered from the kernel's cache, but the mount's own figures can't.
   return [
     ...new Map(layers.map((layer) => [layer.mount?.id, { ...layer, path: layer.mount?.point ?? layer.path }])).values(),

@@ -8,7 +8,7 @@ import { MAX_LINKS } from './folder.ts';
 /** One kernel at a time mounts each of these. */
 const DISK_TYPES = /^(ext[234]|xfs|btrfs|f2fs|zfs|bcachefs|jfs|reiserfs|nilfs2|vfat|exfat|ntfs3)$/;
 const MEMORY_TYPES = /^(tmpfs|devtmpfs|ramfs|rootfs|hugetlbfs|zram|ram)$/;
-const OTHER_LOCAL_TYPES = /^(overlay|squashfs|erofs|iso9660|proc|sysfs)$/;
+const OTHER_LOCAL_TYPES = /^(overlay|ecryptfs|squashfs|erofs|iso9660|udf|ubifs|jffs2|proc|sysfs|devpts)$/;
 
 export interface Layer {
   /** A file system's type, or `zram` or `ram` for such a disk. */
@@ -54,8 +54,9 @@ function disksOf({ device, source }: Mount): string[] {
 
 class LayerFinder {
   readonly layers: Layer[] = [];
-  private readonly mounts = readMounts('self');
   private readonly opened = new Set<string>();
+
+  constructor(private readonly mounts: readonly Mount[]) {}
 
   add(path: string, holdsData: boolean): void {
     const trail = this.walk(path);
@@ -120,8 +121,8 @@ class LayerFinder {
 }
 
 /** The path need not exist. Layers that this mount namespace can't see, as under a container's overlay, are missed. */
-export function readLayers(path: string): Layer[] {
-  const finder = new LayerFinder();
+export function readLayers(path: string, mounts: readonly Mount[] = readMounts('self')): Layer[] {
+  const finder = new LayerFinder(mounts);
   finder.add(path, true);
   return finder.layers;
 }

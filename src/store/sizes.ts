@@ -1,6 +1,7 @@
 // Whether images are still where their records say, in bounded time.
 import { statSync } from 'node:fs';
 import { errorCode } from '../errors.ts';
+import { readMounts } from '../proc/mounts.ts';
 import { isDenied, isGone } from '../proc/read.ts';
 import { isRemote, readLayers } from './layers.ts';
 import type { Answer } from './remote.ts';
@@ -19,8 +20,9 @@ function readLocalSize(path: string): Answer {
 export async function readSizes(paths: readonly string[]): Promise<Map<string, Answer>> {
   const sizes = new Map<string, Answer>();
   const byMounts = new Map<string, string[]>();
+  const mounts = paths.length > 0 ? readMounts('self') : [];
   for (const path of paths) {
-    const remote = path.includes('\0') ? [] : readLayers(path).filter(isRemote);
+    const remote = path.includes('\0') ? [] : readLayers(path, mounts).filter(isRemote);
     const key = remote.map(({ mount }) => mount?.id).join();
     if (remote.length === 0) sizes.set(path, readLocalSize(path));
     else byMounts.set(key, [...(byMounts.get(key) ?? []), path]);

@@ -11,6 +11,7 @@ const VIEWS = `
   random_boot() { after 'cd /proc/sys/kernel/random; mount --bind uuid boot_id' "$@"; }
   no_holds() { after '[ ! -e /proc/dumps ] || mount --bind /dev/null /proc/dumps' "$@"; }
   other_pids() { unshare --pid --fork --mount-proc "$@"; }
+  outer_proc() { unshare --pid --fork "$@"; }
   other_clock() { unshare --time --fork --boottime 100000 "$@"; }`;
 
 export function testRecords(bench: Bench) {
@@ -72,7 +73,7 @@ export function testRecords(bench: Bench) {
       begin ${programPath('holder')} 8
       dumptop dump $pid; record=$(echo "$DUMPTOP_DIR"/*.json)
       look() { for view; do fact pruned "$view $($view "\${dumptop_argv[@]}" images --prune --json)"; done; }
-      look only_pids other_boot random_boot other_pids other_clock no_holds
+      look only_pids other_boot random_boot other_pids outer_proc other_clock no_holds
       sed -i 's/"localStore"/"other"/' $record; look only_pids other_boot
       rm $record; look only_pids other_boot other_clock
       fact images "$(other_boot "\${dumptop_argv[@]}" images --json)"
@@ -83,7 +84,7 @@ export function testRecords(bench: Bench) {
       done
       fact left "$(ls "$DUMPTOP_DIR")"`,
     );
-    expect(facts('pruned')).toEqual(Array(13).fill(expect.stringMatching(/ \[\]$/)));
+    expect(facts('pruned')).toEqual(Array(14).fill(expect.stringMatching(/ \[\]$/)));
     expect(JSON.parse(facts('images')[0])).toContainEqual(expect.objectContaining({ state: 'dumped', place: 'store' }));
     expect([facts('answer'), facts('left')]).toEqual([Array(3).fill('whole'), ['']]);
   });

@@ -1,4 +1,4 @@
-import type { DumpState } from '../../processes/dump-state.ts';
+import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { type Column, sizeCell } from '../look/columns.ts';
@@ -11,7 +11,7 @@ export const MEANINGS: Readonly<Record<DumpState, string>> = {
   writing: 'the dump is under way',
   orphaned: 'its process has ended',
   stale: 'its process runs without it',
-  foreign: 'it is from another host or container',
+  foreign: 'it may be from another host or container',
 };
 
 const knownSize = (bytes: number | undefined): Span => (bytes === undefined ? '-' : sizeCell(bytes));
@@ -22,7 +22,8 @@ export const stateCell = (row: ImageRow): Span => [
   row.state === 'dumped' ? 'dumped' : row.state === 'writing' ? 'accent' : 'bad',
 ];
 
-export function placeCell({ path, isMissing, command }: ImageRow): Span {
+export function placeCell({ path, isMissing, isUnreachable, command }: ImageRow): Span {
+  if (isUnreachable) return [`(unreachable) ${path}`, 'bad'];
   if (path) return isMissing ? [`(missing) ${path}`, 'bad'] : path;
   return command ? `| ${command}` : ['(no record of where)', 'dim'];
 }
@@ -48,5 +49,5 @@ export const IMAGE_COLUMNS: ReadonlyArray<Column<ImageRow>> = [
 
 /** Those that pruning removes. */
 export function unneededOf(dumps: readonly Dump[]): Dump[] {
-  return dumps.filter(({ state }) => state === 'orphaned' || state === 'stale');
+  return dumps.filter(({ state }) => isUnneeded(state));
 }
