@@ -18,7 +18,10 @@ const complain = (state) => say(state, 'Cannot dump 10 (redis): the disk is full
 /** The keys to type, what the screen then shows, and what is so beforehand. */
 export const SCENES = {
   processes: ['', /\[Processes\][\s\S]*RSS▼[\s\S]*> +40 .*dumped +\[90M, 3h\] batch[\s\S]*── 40 batch/],
-  tree: [`t${DOWN}  \\ini|red|java\r`, /TOTAL[\s\S]*\* 10 .*├─ redis[\s\S]*└─ java[\s\S]*2 processes tagged, frees 1\.4 GiB · filter ini/],
+  tree: [
+    `t${DOWN}  \\ini|red|java\r`,
+    /TOTAL[\s\S]*\* 10 .*├─ redis[\s\S]*└─ java[\s\S]*2 processes tagged, frees 1\.4 GiB · filter ini/,
+  ],
   search: ['/nothing', /Search: nothing_ {2}not found\nEnter Done {2}Esc Cancel {2}Ctrl-U Clear {2}F3 Next/],
   message: ['', /the disk is full\.\nd Dump/, { prepare: complain }],
   progress: ['', /Dumping 10 \(redis\) ■+·+ +25% 200 MiB of 800 MiB, 200 MiB\/s, 3 s left/, { prepare: startDumping }],
