@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { readStatus } from '../src/proc/status.ts';
 import { dd, dumptop, floor, memcr } from './contenders.ts';
-import { compare, interleave, isOnPath, RUNS, time } from './measure.ts';
+import { checkLimit, compare, interleave, isOnPath, RUNS, time } from './measure.ts';
 import { jvm, program, python, redis, type Subject } from './subjects.ts';
 
 export async function disk(folder: string): Promise<void> {
@@ -16,7 +16,7 @@ export async function disk(folder: string): Promise<void> {
   compare(samples, { work: 'restore it, against `dd`', ours: '1G restore', theirs: 'dd read', atMost: 2 });
   compare(samples, { work: 'dump 1 GiB, against memcr', ours: '1G dump', theirs: 'memcr dump', atMost: 1 / 1.5 });
   compare(samples, { work: 'restore it, against memcr', ours: '1G restore', theirs: 'memcr restore', atMost: 1 / 5 });
-  compare(samples, { work: 'a bare C loop in its place', ours: 'floor', theirs: 'memcr restore', atMost: 1 / 5 });
+  compare(samples, { work: 'restore it, against a bare C loop', ours: '1G restore', theirs: 'floor' });
 }
 
 export async function heaps(folder: string): Promise<void> {
@@ -52,20 +52,18 @@ export async function small(folder: string): Promise<void> {
 export async function large(folder: string): Promise<void> {
   await using one = await program(folder, 'holder', 1024);
   await using ten = await program(folder, 'holder', 10 * 1024);
-  const limit = async (): Promise<Record<string, number>> => ({ limit: 120 });
   const samples = await interleave(
-    [dumptop('1G', folder, one.pid), dumptop('10G', folder, ten.pid), limit],
+    [dumptop('1G', folder, one.pid), dumptop('10G', folder, ten.pid)],
     Math.min(RUNS, 3),
   );
   for (const step of ['dump', 'restore']) {
     compare(samples, { work: `${step} 10 GiB, against 1 GiB`, ours: `10G ${step}`, theirs: `1G ${step}`, atMost: 11 });
   }
   for (const size of ['1', '10']) {
-    compare(samples, {
+    checkLimit(samples, {
       work: `dumptop's peak memory at ${size} GiB`,
       ours: `${size}G memory`,
-      theirs: 'limit',
-      atMost: 1,
+      atMost: 120,
       unit: ' MiB',
     });
   }

@@ -51,6 +51,8 @@ function spread(values: readonly number[], unit: string): string {
   return `${middle}${unit} (${low}–${high})`;
 }
 
+const verdict = (values: readonly number[], atMost: number): string => (median(values) <= atMost ? 'met' : 'missed');
+
 export function printHeading(): void {
   console.log('| work | dumptop | against | ratio | target |\n| --- | --- | --- | --- | --- |');
 }
@@ -59,7 +61,7 @@ export interface Comparison {
   readonly work: string;
   readonly ours: string;
   readonly theirs: string;
-  readonly atMost: number;
+  readonly atMost?: number;
   readonly unit?: string;
 }
 
@@ -68,6 +70,20 @@ export function compare(samples: Samples, { work, ours, theirs, atMost, unit = '
   const [mine = [], others = []] = [samples.get(ours), samples.get(theirs)];
   if (mine.length === 0 || others.length === 0) return;
   const ratios = mine.map((value, round) => value / (others[round] ?? Number.NaN));
-  const target = `${Number(atMost.toFixed(2))}x: ${median(ratios) <= atMost ? 'met' : 'missed'}`;
+  const target = atMost === undefined ? '' : `${Number(atMost.toFixed(2))}x: ${verdict(ratios, atMost)}`;
   console.log(`| ${work} | ${spread(mine, unit)} | ${spread(others, unit)} | ${spread(ratios, 'x')} | ${target} |`);
+}
+
+export interface Limit {
+  readonly work: string;
+  readonly ours: string;
+  readonly atMost: number;
+  readonly unit: string;
+}
+
+/** Prints one row, for a target that is a fixed amount and so has nothing to be measured against. */
+export function checkLimit(samples: Samples, { work, ours, atMost, unit }: Limit): void {
+  const mine = samples.get(ours) ?? [];
+  if (mine.length === 0) return;
+  console.log(`| ${work} | ${spread(mine, unit)} | | | ${atMost}${unit}: ${verdict(mine, atMost)} |`);
 }

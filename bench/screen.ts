@@ -3,7 +3,7 @@ import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'no
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { bundleScreen, INK_STAND_INS } from '../scripts/bundle.js';
-import { compare, interleave, isOnPath, type Samples } from './measure.ts';
+import { checkLimit, compare, interleave, isOnPath, type Samples } from './measure.ts';
 import { DUMPTOP, type Monitor, REFRESH_MS, startCrowd } from './monitors.ts';
 
 const ROUND_MS = 10 * REFRESH_MS;
@@ -23,7 +23,6 @@ function measureCpu(monitors: ReadonlyMap<string, Monitor>, refreshMs = REFRESH_
       before.flatMap(({ name, monitor, cpuMs }) => [
         [name, ((monitor.cpuMs - cpuMs) * refreshMs) / ROUND_MS],
         [`${name} RSS`, monitor.rssMiB],
-        ['limit', 100],
       ]),
     );
   };
@@ -38,7 +37,7 @@ async function slowestKey(name: string, monitor: Monitor): Promise<Record<string
     waits.push(await monitor.until(/Search:/, index % 2 === 0));
     await sleep(80);
   }
-  return { [name]: Math.max(...waits), 'at once': AT_ONCE_MS };
+  return { [name]: Math.max(...waits) };
 }
 
 /** The dist/dumptop.js of another build to measure beside this one. */
@@ -67,13 +66,7 @@ export async function screen(folder: string): Promise<void> {
   for (const theirs of peers) {
     compare(samples, { work: `CPU a refresh, 1,000 processes, against ${theirs}`, ours: 'dumptop', theirs, atMost: 1 });
   }
-  compare(samples, {
-    work: "the screen's RSS, against 100 MiB",
-    ours: 'dumptop RSS',
-    theirs: 'limit',
-    atMost: 1,
-    unit: ' MiB',
-  });
+  checkLimit(samples, { work: "the screen's RSS", ours: 'dumptop RSS', atMost: 100, unit: ' MiB' });
 }
 
 /** A copy of this build with only these of Ink's parts replaced. Returns its dumptop.js. */
@@ -117,7 +110,7 @@ export async function crowds(folder: string): Promise<void> {
   }
   const waits = await interleave(trials);
   const keys = `the slowest of ${KEYS_A_ROUND} keys, 10,000 processes`;
-  compare(waits, { work: `${keys}, against ${AT_ONCE_MS} ms`, ours: 'large', theirs: 'at once', atMost: 1 });
+  checkLimit(waits, { work: keys, ours: 'large', atMost: AT_ONCE_MS, unit: ' ms' });
   compare(waits, { work: `${keys}, against htop`, ours: 'large', theirs: 'htop', atMost: 1 });
 }
 
