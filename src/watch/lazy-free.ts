@@ -5,7 +5,7 @@ import type { Process } from '../processes/process.ts';
 import { type RollupPace, Rollups } from '../processes/rollups.ts';
 
 const BEFORE_A_DUMP: RollupPace = { lifeMs: 0, restMs: 1000, restFactor: 25 };
-const NOW_AND_THEN: RollupPace = { lifeMs: 0, restMs: 2000, restFactor: 2000 };
+const NOW_AND_THEN: RollupPace = { lifeMs: 0, restMs: 2000, restFactor: 200 };
 /** The reading waits for the process's memory lock, and a shortage doesn't. */
 const MAX_WAIT_MS = 500;
 const NOTABLE_BYTES = 2 ** 20;

@@ -5,7 +5,7 @@ import { type Descriptors, SOCKETS } from '../../wake/descriptors.ts';
 import { EPOLLET, EPOLLIN, EPOLLOUT, Epoll, O_CLOEXEC } from '../../wake/epoll.ts';
 import { readCounts } from '../../wake/socket-state.ts';
 
-const eventfd = bindChecked('int eventfd(unsigned, int)');
+const eventfd = bindChecked('int eventfd(unsigned int, int)');
 
 /**
  * Remembers that a socket has had an event, even one that the process has dealt with since, as with a connection that
