@@ -12,7 +12,8 @@ const MAY_BE_MISSING = /uprobe$|fuse-file|real-time|overruns|userfault|hugetlb|p
 describe.skipIf(lacksGuest()).each(SOAK ? (['6.1', '6.12'] as const) : (['6.12'] as const))(
   'hard programs, with the module on Linux %s',
   (kernel) => {
-    const guest = useGuest({ kernel, module: true, cpuModel: 'Westmere,+xsave,+pku,level=13' });
+    // For protection keys. With xsave but not xsaveopt, Linux hangs at boot under QEMU 7.2.
+    const guest = useGuest({ kernel, module: true, cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' });
     const bench = guestBench(guest, 'module');
     beforeAll(() => guest.loadDrivers('fuse'), 300_000);
     // Busy threads on an emulated CPU take seconds a cycle, so the longest runs are left to the soak.
