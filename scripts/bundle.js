@@ -17,7 +17,6 @@ export const INK_STAND_INS = {
   './output.js': 'output.ts',
   './measure-text.js': 'measure-text.ts',
   'widest-line': 'widest-line.ts',
-  './wrap-text.js': 'unchanged.ts',
   './sanitize-ansi.js': 'unchanged.ts',
 };
 

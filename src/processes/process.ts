@@ -38,6 +38,8 @@ export class Process implements Target {
   /** It was runnable at the sample before, too. */
   staysRunnable = false;
   sampledAt: number;
+  /** For how many samples on end it has slept, and its stat has not changed. */
+  quietSamples = 0;
   /** When it last used the CPU or, until `hasRun`, when it was first seen. */
   activeAt: number;
   hasRun = false;
@@ -105,6 +107,7 @@ export class Process implements Target {
     this.ppid = stat.ppid;
     this.threads = stat.threads;
     this.sampledAt = now;
+    this.quietSamples = 0;
     this.hasChanged = true;
     this.readLiveThread();
   }
@@ -113,6 +116,7 @@ export class Process implements Target {
   keep(now: number): void {
     this.cpuPercent = 0;
     this.sampledAt = now;
+    this.quietSamples = this.state === 'S' || this.state === 'I' ? this.quietSamples + 1 : 0;
     // The stat shows no signal that waits for a held process, and little of a process whose main thread has ended.
     if (this.state === 't' || this.state === 'D' || this.tid !== this.pid) this.readLiveThread();
     else this.staysRunnable = this.state === 'R';

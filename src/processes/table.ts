@@ -4,6 +4,7 @@ import type { Process } from './process.ts';
 import { Sampler } from './sampler.ts';
 
 const BUSY_LIMIT_MS = 12;
+const QUIET_SAMPLES = 2;
 
 /** Every process, or those of `-p`, with all that is shown of them. */
 export class ProcessTable {
@@ -11,6 +12,7 @@ export class ProcessTable {
   /** Of all that it has ever seen. */
   highestPid = 0;
   private readonly sampler = new Sampler();
+  private refreshes = 0;
 
   constructor(private readonly only?: readonly number[]) {}
 
@@ -18,12 +20,14 @@ export class ProcessTable {
     return this.sampler.find(pid);
   }
 
-  async refresh(): Promise<void> {
+  /** Given those in sight, it samples the quiet ones among the rest only at every second refresh. */
+  async refresh(inSight?: ReadonlySet<Process>): Promise<void> {
+    this.refreshes++;
     const now = performance.now();
     const processes: Process[] = [];
     let busySince = now;
     for (const [index, pid] of (this.only ? [...new Set(this.only)] : listPids()).entries()) {
-      const process = this.sampler.sample(pid, now);
+      const process = (inSight && this.findResting(pid, inSight)) ?? this.sampler.sample(pid, now);
       if (process) {
         process.describe(now);
         processes.push(process);
@@ -33,9 +37,16 @@ export class ProcessTable {
       await yieldToKeys();
       busySince = performance.now();
     }
+    const present = new Set(processes);
     for (const process of this.processes) {
-      if (process.sampledAt !== now && this.find(process.pid) === process) this.sampler.forget(process.pid);
+      if (!present.has(process) && this.find(process.pid) === process) this.sampler.forget(process.pid);
     }
     this.processes = processes;
+  }
+
+  /** Odd and even PIDs take turns, so that each refresh costs the same. */
+  private findResting(pid: number, inSight: ReadonlySet<Process>): Process | undefined {
+    const known = (pid + this.refreshes) % 2 === 0 ? this.find(pid) : undefined;
+    return known && known.quietSamples >= QUIET_SAMPLES && !known.isDumped && !inSight.has(known) ? known : undefined;
   }
 }

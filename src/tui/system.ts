@@ -46,6 +46,7 @@ export class SystemReader {
   private readonly history = new ProcessHistory();
   private readonly users = new UserNames();
   private readonly rollups = new Rollups();
+  private inSight: ReadonlySet<Process> | undefined;
   private dumpedIds: ReadonlySet<string> | undefined;
   private lastReading: Promise<unknown> = Promise.resolve();
 
@@ -66,6 +67,7 @@ export class SystemReader {
 
   /** Resolves to whether a frame is worth drawing for what it has learnt. */
   readDetails(inSight: readonly Process[], selected: Process | undefined): Promise<boolean> {
+    this.inSight = new Set(selected ? [...inSight, selected] : inSight);
     this.history.follow(selected);
     return this.rollups.refresh(inSight, selected);
   }
@@ -90,7 +92,7 @@ export class SystemReader {
   }
 
   private async refresh(): Promise<SystemSnapshot> {
-    await this.table.refresh();
+    await this.table.refresh(this.inSight);
     await this.dumpList.refresh(this.table);
     await Promise.all([this.machine.refresh(this.countEvents()), this.history.refresh()]);
     void this.users.lookUp();
