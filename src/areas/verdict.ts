@@ -49,6 +49,9 @@ export function explain(verdict: Verdict): string {
 
 const KERNEL_AREAS = new Set(['[vdso]', '[vvar]', '[vvar_vclock]', '[uprobes]']);
 
+/** No mount table shows its file system, and not every kernel marks it as locked. The name only chooses the reason. */
+const SECRET_MEMORY = '/secretmem (deleted)';
+
 const DEVICE_FLAGS = ['io', 'pf', 'mm', 'de'];
 
 /** The first match wins. The codes are those of proc_pid_smaps(5). */
@@ -97,7 +100,7 @@ function skipReason(area: Area, { homeOf, patchedFiles }: JudgeContext): SkipRea
   if (!area.flags.every((code) => HARMLESS_FLAGS.has(code))) return 'unknown-flag';
   if (isShared(area) && (home === undefined || home === 'memory')) return 'shared-memory';
   // Even a page that the process has written can come back only through a fault on its file.
-  if (home === 'removable') return 'removable-file';
+  if (home === 'removable') return isShared(area) && area.name === SECRET_MEMORY ? 'shared-memory' : 'removable-file';
   return home && hasOwnPages(area) && patchedFiles.has(fileOf(area)) ? 'patched-code' : undefined;
 }
 

@@ -11,6 +11,8 @@ export async function runScreen(options: ScreenOptions): Promise<void> {
   setFlagsFromString('--semi-space-growth-factor=1');
   // And the old one to four times what is alive.
   setFlagsFromString('--heap-growing-percent=50');
+  // Most of a refresh is the kernel's work, so optimising the rest costs more time and memory than it saves.
+  for (const flag of ['--no-opt', '--no-wasm-dynamic-tiering', '--no-wasm-tier-up']) setFlagsFromString(flag);
   process.env.PIDUSAGE_SILENT = '1';
   const pid = options.pid && [...new Set(options.pid.map(processOf))];
   const { showScreen } = await import('../../tui/main.ts');
