@@ -38,16 +38,22 @@ function readSystemDevices(): Set<string> {
 
 /** For the areas of one process that map a file. */
 export function readFileHomes(tid: number): (area: Area) => FileHome {
-  const inMemory = [...readMounts(tid), ...readMounts('self')].filter(({ type }) => MEMORY_FILE_SYSTEMS.has(type));
+  const mounts = [...readMounts(tid), ...readMounts('self')];
+  const inMemory = mounts.filter(({ type }) => MEMORY_FILE_SYSTEMS.has(type));
   const memoryDevices = new Set([sharedMemoryDevice(), ...inMemory.map(({ device }) => device)]);
   const systemDevices = readSystemDevices();
+  // Before Linux 6.8 only its mount shows that a file on another layer than the C library's is under the same overlay.
+  const isOnSystemMount = ({ device }: Area, mountId: number | undefined): boolean =>
+    mounts.some((mount) => mount.id === mountId && systemDevices.has(mount.device)) &&
+    !mounts.some((mount) => mount.device === device && mount.type.startsWith('fuse'));
   const find = (area: Area): FileHome => {
     const isInMemory = memoryDevices.has(area.device);
     const file = identifyMappedFile(tid, area, isInMemory);
     if (file?.type === 'character' && file.major === ZERO_DEVICE.major && file.minor === ZERO_DEVICE.minor)
       return 'memory';
     if (file && file.type !== 'other') return 'device';
-    return isInMemory ? 'memory' : systemDevices.has(area.device) ? 'system' : 'removable';
+    if (isInMemory) return 'memory';
+    return systemDevices.has(area.device) || isOnSystemMount(area, file?.mountId) ? 'system' : 'removable';
   };
   const known = new Map<string, FileHome>();
   return (area) => {

@@ -6,6 +6,8 @@ import type { Area } from './smaps.ts';
 export interface FileIdentity {
   readonly type: 'character' | 'block' | 'other';
   readonly inode: string;
+  /** The mount that it was reached through, as mountinfo numbers it. */
+  readonly mountId: number;
   /** Of the device that the file stands for. */
   readonly major: number;
   readonly minor: number;
@@ -13,8 +15,8 @@ export interface FileIdentity {
 
 const AT_FDCWD = -100;
 const AT_STATX_DONT_SYNC = 0x4000;
-const STATX_TYPE_AND_INO = 0x101;
-const STATX_AT = { mode: 28, inode: 32, major: 128, minor: 132 } as const;
+const STATX_TYPE_INO_AND_MNT_ID = 0x1101;
+const STATX_AT = { mode: 28, inode: 32, major: 128, minor: 132, mountId: 144 } as const;
 const TYPES: Readonly<Record<number, FileIdentity['type']>> = {
   [constants.S_IFCHR]: 'character',
   [constants.S_IFBLK]: 'block',
@@ -25,10 +27,11 @@ const answer = Buffer.allocUnsafeSlow(256);
 
 /** From what the kernel has cached: a FUSE or NFS server, which may be hung or held, is not asked. */
 export function identifyFile(path: string): FileIdentity | undefined {
-  if (statx()(AT_FDCWD, path, AT_STATX_DONT_SYNC, STATX_TYPE_AND_INO, answer) !== 0) return undefined;
+  if (statx()(AT_FDCWD, path, AT_STATX_DONT_SYNC, STATX_TYPE_INO_AND_MNT_ID, answer) !== 0) return undefined;
   return {
     type: TYPES[answer.readUInt16LE(STATX_AT.mode) & constants.S_IFMT] ?? 'other',
     inode: String(answer.readBigUInt64LE(STATX_AT.inode)),
+    mountId: Number(answer.readBigUInt64LE(STATX_AT.mountId)),
     major: answer.readUInt32LE(STATX_AT.major),
     minor: answer.readUInt32LE(STATX_AT.minor),
   };
