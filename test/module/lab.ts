@@ -13,7 +13,9 @@ export class Lab extends Guest {
     await this.sh(`mkdir -m 1777 /run/subjects /var/subjects; mkfifo -m 666 /run/subjects/never
       echo 4 > /proc/sys/vm/nr_hugepages
       # Left alone, khugepaged fills the gaps in sparse memory at a time of its own choosing.
-      echo 0 > /sys/kernel/mm/transparent_hugepage/khugepaged/max_ptes_none`);
+      echo 0 > /sys/kernel/mm/transparent_hugepage/khugepaged/max_ptes_none
+      # From Linux 6.12, that setting also has reclaim split huge pages that are mostly zeros, which by default it doesn't.
+      switch=/sys/kernel/mm/transparent_hugepage/shrink_underused; [ ! -e $switch ] || echo 0 > $switch`);
   }
 
   /** The lines that a script prints. It must succeed. */
