@@ -2,6 +2,7 @@ import type { Plan } from '../areas/plan.ts';
 import type { ImageHeader } from '../image/format.ts';
 import type { ByteSink, ByteSource } from '../image/streams.ts';
 import type { Target } from '../proc/target.ts';
+import type { HeldMember, Member } from './shared/member.ts';
 
 export type EngineName = ImageHeader['engine'];
 
@@ -14,6 +15,8 @@ export interface Observer {
 export interface HoldOptions {
   /** Take also the pages that are still shared with a relative after fork. */
   readonly includeShared: boolean;
+  /** Take also shared memory that has a name, by which another program could open it meanwhile. */
+  readonly includeNamed?: boolean;
 }
 
 /** A process that is standing still. Disposal, or dumptop's death, lets it go on unless `free` has begun. */
@@ -24,6 +27,8 @@ export interface Hold extends AsyncDisposable {
   readonly maxImageBytes: number;
   /** The pages that the image will hold, where the engine has planned them in TypeScript. */
   readonly plan?: Plan;
+  /** Where the engine can keep the process waiting for shared memory too. */
+  readonly member?: HeldMember;
   /** Writes the whole plain image. The caller finishes the sink. */
   writeImage(sink: ByteSink, observer: Observer): Promise<void>;
   /** Parks the process and frees its memory. Call it only once the image is durable. */
@@ -40,6 +45,7 @@ export interface PendingRestore extends AsyncDisposable {
   readonly id: string;
   /** The memory that the restore will take, where the engine knows it better than the header's upper bound. */
   readonly memoryBytes?: number;
+  readonly member?: Member;
   /**
    * Verifies the plain image and puts its pages back, while the process stays held.
    * `admit` sees the header before any page is written, and throws to refuse.

@@ -67,11 +67,12 @@ async function holdAll(
   using place = await onBehalfOf(first, context.signal, () => PlaceCheck.open(options.output, context.signal));
   const held: Held[] = [];
   const seen = new Set<number>();
-  for (
-    let next = pids;
-    next.length > 0;
-    next = options.tree ? listDescendants(pids).filter((pid) => !seen.has(pid)) : []
-  ) {
+  let passedOver: unknown;
+  const listNew = (): number[] =>
+    [...new Set([...(options.listMembers?.() ?? []), ...(options.tree ? listDescendants(pids) : [])])].filter(
+      (pid) => !seen.has(pid),
+    );
+  for (let next = pids; next.length > 0; next = listNew()) {
     for (const pid of next) {
       seen.add(pid);
       try {
@@ -80,10 +81,12 @@ async function holdAll(
       } catch (error) {
         const hasNothingToDump =
           findLiveThread(pid) === undefined || (error instanceof ProcessFailure && isDumped(findTarget(pid)));
-        if (pids.includes(pid) || !hasNothingToDump) throw error;
+        if (!hasNothingToDump || (pids.includes(pid) && !options.listMembers)) throw error;
+        passedOver ??= error;
       }
     }
   }
+  if (held.length === 0) throw passedOver;
   await onBehalfOf(held[0]?.target ?? first, context.signal, () => place.checkAnswers());
   return held;
 }
@@ -126,8 +129,8 @@ async function dumpAsOne(
   }
 }
 
-function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree }: DumpOptions): void {
-  if (pids.length === 1 && !tree) return;
+function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree, listMembers }: DumpOptions): void {
+  if (pids.length === 1 && !tree && !listMembers) return;
   if (output !== undefined && !isFolder(output)) {
     throw new Failure('usage', 'one file holds the image of one process', 'Give --output a folder.');
   }

@@ -10,6 +10,8 @@ export interface Grouping {
   /** With their descendants, all as one. */
   readonly tree?: boolean;
   readonly together?: boolean;
+  /** The processes that an application has right now. They are all done as one, and it is asked until none is new. */
+  readonly listMembers?: () => readonly number[];
 }
 
 /** How a process is left after a failure. */
@@ -28,8 +30,9 @@ export interface Results<Report> {
 }
 
 /** The same groups for PIDs as for anything that stands for them. */
-export function groupsOf<Member>(members: readonly Member[], { tree, together }: Grouping): Member[][] {
-  return tree || together ? [[...members]] : members.map((member) => [member]);
+export function groupsOf<Member>(members: readonly Member[], grouping: Grouping): Member[][] {
+  const { tree, together, listMembers } = grouping;
+  return tree || together || listMembers ? [[...members]] : members.map((member) => [member]);
 }
 
 function readProcessState(pid: number): ProcessState {

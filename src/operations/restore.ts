@@ -191,7 +191,10 @@ function isDumpedPid(pid: number): boolean {
   return stat !== undefined && isDumped(stat);
 }
 
-async function choosePids(named: readonly number[], { all, tree }: RestoreOptions): Promise<readonly number[]> {
+async function choosePids(
+  named: readonly number[],
+  { all, tree, listMembers }: RestoreOptions,
+): Promise<readonly number[]> {
   if (Boolean(all) === named.length > 0) throw new Failure('usage', 'expected either PIDs or --all');
   if (all) {
     const dumps = await listDumps({ scan: false });
@@ -199,7 +202,8 @@ async function choosePids(named: readonly number[], { all, tree }: RestoreOption
     dumps.sort((a, b) => Number(a.isUnreachable ?? false) - Number(b.isUnreachable ?? false));
     return [...new Set(dumps.filter(({ state }) => state === 'dumped').map(({ pid }) => pid))];
   }
-  const family = tree ? [...named, ...listDescendants(named)].filter(isDumpedPid) : [];
+  const members = listMembers?.() ?? (tree ? [...named, ...listDescendants(named)] : []);
+  const family = members.filter(isDumpedPid);
   return family.length > 0 ? family : named;
 }
 

@@ -17,13 +17,12 @@ import { forbiddenCall } from './seccomp.ts';
 import type { StoppedThread } from './threads.ts';
 
 const MADV_DONTNEED = 4;
+export const MADV_REMOVE = 9;
 const SCHED_ATTR_AT = { flags: 8 } as const;
 const SCHED_FLAG_DL_OVERRUN = 4;
 const TICK_MS = 10;
 /** About twice what the work takes, where it is slowest on real CPUs. */
 const COST_MS = { fixed: 50, thread: 0.2, call: 0.1, gib: 500 } as const;
-
-const freeCall = (start: number, end: number): Call => ({ name: 'madvise', args: [start, end - start, MADV_DONTNEED] });
 
 /** A SCHED_DEADLINE thread may have asked for SIGXCPU whenever it runs for too long. */
 function signalsOverrun(tid: number): boolean {
@@ -48,6 +47,7 @@ export class Freeing {
     threads: readonly StoppedThread[],
     private readonly stub: number,
     ranges: RangeList,
+    private readonly advice = MADV_DONTNEED,
   ) {
     const { tid = pid } = threads[0] ?? {};
     const { totalMs, realTimeMs } = readCpuLimits(tid);
@@ -65,14 +65,18 @@ export class Freeing {
     const reserveMs = Math.max(COST_MS.fixed, this.cpuLeftMs() / 2);
     for (const range of this.ranges) {
       if (this.cpuLeftMs() < reserveMs) return;
-      await inject(this.tid, registers.parked(this.stub, registers.ticket, freeCall(...range)));
+      await inject(this.tid, registers.parked(this.stub, registers.ticket, this.callFor(...range)));
     }
+  }
+
+  private callFor(start: number, end: number): Call {
+    return { name: 'madvise', args: [start, end - start, this.advice] };
   }
 
   private chooseThread(threads: readonly StoppedThread[]): number {
     const pc = this.stub + cpu().stub.park;
     const mayCall = ({ filters }: StoppedThread): boolean =>
-      filters.isEmpty || [...this.ranges].every((range) => filters.allow(freeCall(...range), pc));
+      filters.isEmpty || [...this.ranges].every((range) => filters.allow(this.callFor(...range), pc));
     const chosen = threads.find((thread) => !signalsOverrun(thread.tid) && mayCall(thread));
     if (chosen) return chosen.tid;
     if (!threads.some(mayCall)) throw forbiddenCall('madvise');

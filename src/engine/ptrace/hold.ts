@@ -8,11 +8,13 @@ import type { Hold, HoldOptions, Observer } from '../engine.ts';
 import { findHazard, pinnedRefusal } from '../hazards/index.ts';
 import { UnreachablePage } from '../memory.ts';
 import { readPlan } from '../plan.ts';
+import type { HeldMember } from '../shared/member.ts';
 import type { Attachment } from './attach.ts';
 import { copyOut, maxImageBytes } from './copy-out.ts';
 import { keepDeadline } from './deadlines.ts';
 import { encodeEngineData } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
+import { heldMemberOf } from './member.ts';
 import type { Note } from './note.ts';
 import { checkCanPark, park, unpark } from './parking.ts';
 import { type HeldThread, holdThread, type StoppedThread } from './threads.ts';
@@ -59,6 +61,10 @@ export class PtraceHold implements Hold {
     this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
     this.maxImageBytes = maxImageBytes(this.plan, this.engineData);
     this.checkCanForceWrites();
+  }
+
+  get member(): HeldMember {
+    return heldMemberOf(this.target, this.attachment, this.threads, { mayPin: false });
   }
 
   async writeImage(sink: ByteSink, observer: Observer): Promise<void> {

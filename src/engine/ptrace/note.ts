@@ -6,6 +6,7 @@ import { readText } from '../../proc/read.ts';
 import type { ProcessId } from '../../proc/target.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
 import type { ProcessMemory } from '../memory.ts';
+import type { Tie } from '../shared/member.ts';
 
 /**
  * `parking`: all memory is there, and some threads may be running. `freeing`: every thread is parked, and memory
@@ -21,10 +22,25 @@ export interface Note {
   readonly tablesDigest: number;
   readonly digest: number;
   readonly pages: number;
+  readonly tie?: Tie;
 }
 
 const MAGIC = 'dumptop1';
-const AT = { magic: 32, phase: 40, pid: 44, startTicks: 48, id: 56, tablesDigest: 72, digest: 76, pages: 80 };
+const AT = {
+  magic: 32,
+  phase: 40,
+  /** The first release reads this byte as part of the phase, and so leaves a tied process alone. */
+  tie: 41,
+  pid: 44,
+  startTicks: 48,
+  id: 56,
+  tablesDigest: 72,
+  digest: 76,
+  pages: 80,
+  carrierPid: 88,
+  carrierId: 92,
+};
+const TIE = { none: 0, inPlace: 1, out: 2 } as const;
 const NOTE_BYTES = 96;
 
 const ELF_AT = { class: 4, programHeaders: 32, programHeaderCount: 56 } as const;
@@ -36,6 +52,15 @@ export function findVdso(tid: number): readonly [start: number, end: number] | u
   const maps = readText(`/proc/${tid}/maps`) ?? '';
   const [, start, end] = /^([0-9a-f]+)-([0-9a-f]+) \S+ \S+ 00:00 0 +\[vdso\]$/m.exec(maps) ?? [];
   return start && end ? [Number.parseInt(start, 16), Number.parseInt(end, 16)] : undefined;
+}
+
+function decodeTie(bytes: Buffer): Tie | undefined {
+  if (bytes[AT.tie] === TIE.none) return undefined;
+  return {
+    carrierPid: bytes.readUInt32LE(AT.carrierPid),
+    idPrefix: bytes.toString('hex', AT.carrierId),
+    isOut: bytes[AT.tie] === TIE.out,
+  };
 }
 
 export class NoteSlot {
@@ -71,7 +96,7 @@ export class NoteSlot {
 
   read(): Note | undefined {
     const bytes = this.memory.peek(this.stub, Buffer.alloc(NOTE_BYTES));
-    const phase = PHASES[bytes.readUInt32LE(AT.phase)];
+    const phase = PHASES[bytes.readUInt8(AT.phase)];
     // A child forked by a thread that was not yet parked has a copy.
     const isOwn =
       bytes.readUInt32LE(AT.pid) === this.owner.pid && readU64(bytes, AT.startTicks) === this.owner.startTicks;
@@ -83,6 +108,7 @@ export class NoteSlot {
       tablesDigest: bytes.readUInt32LE(AT.tablesDigest),
       digest: bytes.readUInt32LE(AT.digest),
       pages: readU64(bytes, AT.pages),
+      tie: decodeTie(bytes),
     };
   }
 
@@ -98,6 +124,11 @@ export class NoteSlot {
     bytes.writeUInt32LE(note.tablesDigest, AT.tablesDigest);
     bytes.writeUInt32LE(note.digest, AT.digest);
     writeU64(bytes, note.pages, AT.pages);
+    if (note.tie) {
+      bytes.writeUInt8(note.tie.isOut ? TIE.out : TIE.inPlace, AT.tie);
+      bytes.writeUInt32LE(note.tie.carrierPid, AT.carrierPid);
+      bytes.write(note.tie.idPrefix, AT.carrierId, 'hex');
+    }
     this.memory.poke(this.stub, bytes);
   }
 

@@ -9,11 +9,13 @@ import { BufferRing } from '../../sys/buffers.ts';
 import { FillAllowance } from '../allowance.ts';
 import type { FillOptions, Observer, PendingRestore } from '../engine.ts';
 import { stretchesOf, UnreachablePage } from '../memory.ts';
+import type { Member } from '../shared/member.ts';
 import type { Attachment } from './attach.ts';
 import { keepDeadline } from './deadlines.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
 import { redirectHandlers } from './handler-frames.ts';
+import { memberOf } from './member.ts';
 import type { Note } from './note.ts';
 import { unpark } from './parking.ts';
 import { getRegisters, setRegisters } from './ptrace.ts';
@@ -39,6 +41,10 @@ export class PtraceRestore implements PendingRestore {
     this.note = note;
     this.id = note.id;
     this.memoryBytes = note.phase === 'freeing' ? note.pages * IMAGE_PAGE_BYTES : 0;
+  }
+
+  get member(): Member {
+    return memberOf(this.target, this.attachment);
   }
 
   async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {

@@ -1,0 +1,37 @@
+// A process that ptrace holds, as one of those that share some memory.
+import type { Target } from '../../proc/target.ts';
+import type { HeldMember, Member } from '../shared/member.ts';
+import type { Attachment } from './attach.ts';
+import { Freeing, MADV_REMOVE } from './freeing.ts';
+import type { HeldThread } from './threads.ts';
+
+export function memberOf(target: Target, { tid, memory, slot }: Attachment): Member {
+  return {
+    target,
+    tid,
+    memory,
+    readTie: () => slot.read()?.tie,
+    writeTie(tie) {
+      const note = slot.read();
+      if (note?.phase !== 'freeing') throw new Error(`expected ${target.pid} to be parked`);
+      slot.write({ ...note, tie });
+    },
+  };
+}
+
+export function heldMemberOf(
+  target: Target,
+  attachment: Attachment,
+  threads: readonly HeldThread[],
+  { mayPin }: Pick<HeldMember, 'mayPin'>,
+): HeldMember {
+  return {
+    ...memberOf(target, attachment),
+    mayPin,
+    keep: threads.flatMap(({ keep }) => keep),
+    prepareRemoval(ranges) {
+      const freeing = new Freeing(target.pid, threads, attachment.slot.stub, ranges, MADV_REMOVE);
+      return () => freeing.run();
+    },
+  };
+}

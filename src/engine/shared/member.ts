@@ -1,0 +1,33 @@
+// What the code for shared memory needs from the engine that holds a process.
+import type { Range, RangeList } from '../../areas/ranges.ts';
+import type { Target } from '../../proc/target.ts';
+import type { ProcessMemory } from '../memory.ts';
+
+/** Ties a dumped process to the image that carries its shared memory. It is kept in the process's note. */
+export interface Tie {
+  /** The process whose image that is. It may have ended since. */
+  readonly carrierPid: number;
+  /** The first 8 hex digits of that image's id. */
+  readonly idPrefix: string;
+  /** The memory may be missing. While that is said of any member, none has run since the dump. */
+  readonly isOut: boolean;
+}
+
+export interface Member {
+  readonly target: Target;
+  /** A thread through which to look at it. */
+  readonly tid: number;
+  readonly memory: ProcessMemory;
+  readTie(): Tie | undefined;
+  /** Only once it is parked. */
+  writeTie(tie: Tie | undefined): void;
+}
+
+export interface HeldMember extends Member {
+  /** Addresses that the kernel reads or writes while it is parked. */
+  readonly keep: readonly Range[];
+  /** It has a ring, AIO or a device that may pin pages, and nothing shows which shared pages those are. */
+  readonly mayPin: boolean;
+  /** Throws unless it can do so, and gives the step that has it free the shared memory at these addresses, once parked. */
+  prepareRemoval(ranges: RangeList): () => Promise<void>;
+}
