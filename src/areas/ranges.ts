@@ -36,3 +36,36 @@ export class RangeList implements Iterable<Range> {
     for (let index = 0; index < this.length; index++) yield [this.start(index), this.end(index)];
   }
 }
+
+/** The same addresses, rising, with those that touch joined. */
+export function unite(ranges: Iterable<Range>): Range[] {
+  const list = new RangeList();
+  for (const [start, end] of [...ranges].sort((a, b) => a[0] - b[0])) list.add(start, end);
+  return [...list];
+}
+
+/** Both lists rise. */
+export function intersect(some: readonly Range[], others: readonly Range[]): Range[] {
+  const common: Range[] = [];
+  for (let i = 0, j = 0; i < some.length && j < others.length; ) {
+    const [a, b] = [some[i] as Range, others[j] as Range];
+    const range: Range = [Math.max(a[0], b[0]), Math.min(a[1], b[1])];
+    if (range[0] < range[1]) common.push(range);
+    if (a[1] < b[1]) i++;
+    else j++;
+  }
+  return common;
+}
+
+/** Both lists rise. */
+export function subtract(some: readonly Range[], others: readonly Range[]): Range[] {
+  const starts = [0, ...others.map(([, end]) => end)];
+  const gaps = starts.map((start, index): Range => [start, others[index]?.[0] ?? Number.POSITIVE_INFINITY]);
+  return intersect(some, gaps);
+}
+
+export function totalBytes(ranges: Iterable<Range>): number {
+  let bytes = 0;
+  for (const [start, end] of ranges) bytes += end - start;
+  return bytes;
+}

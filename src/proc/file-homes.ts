@@ -18,7 +18,7 @@ const MFD_CLOEXEC = 1;
 const memfdCreate = bindChecked('int memfd_create(const char *, unsigned int)');
 
 /** Anonymous shared memory, memfds and System V segments are on one file system, which no mount table shows. */
-const sharedMemoryDevice = lazily((): string => {
+export const sharedMemoryDevice = lazily((): string => {
   const fd = memfdCreate('dumptop', MFD_CLOEXEC);
   const { dev } = fstatSync(fd);
   closeSync(fd);

@@ -5,7 +5,13 @@ import type { Area } from './smaps.ts';
 
 export interface FileIdentity {
   readonly type: 'character' | 'block' | 'other';
+  readonly isRegular: boolean;
+  /** Of its file system, as `major:minor`. */
+  readonly device: string;
   readonly inode: string;
+  readonly links: number;
+  readonly sizeBytes: number;
+  readonly allocatedBytes: number;
   /** The mount that it was reached through, as mountinfo numbers it. */
   readonly mountId: number;
   /** Of the device that the file stands for. */
@@ -15,8 +21,21 @@ export interface FileIdentity {
 
 const AT_FDCWD = -100;
 const AT_STATX_DONT_SYNC = 0x4000;
-const STATX_TYPE_INO_AND_MNT_ID = 0x1101;
-const STATX_AT = { mode: 28, inode: 32, major: 128, minor: 132, mountId: 144 } as const;
+/** STATX_TYPE, NLINK, INO, SIZE, BLOCKS and MNT_ID. */
+const STATX_WANTED = 0x1705;
+const BLOCK_BYTES = 512;
+const STATX_AT = {
+  links: 16,
+  mode: 28,
+  inode: 32,
+  size: 40,
+  blocks: 48,
+  major: 128,
+  minor: 132,
+  deviceMajor: 136,
+  deviceMinor: 140,
+  mountId: 144,
+} as const;
 const TYPES: Readonly<Record<number, FileIdentity['type']>> = {
   [constants.S_IFCHR]: 'character',
   [constants.S_IFBLK]: 'block',
@@ -27,9 +46,15 @@ const answer = Buffer.allocUnsafeSlow(256);
 
 /** From what the kernel has cached: a FUSE or NFS server, which may be hung or held, is not asked. */
 export function identifyFile(path: string): FileIdentity | undefined {
-  if (statx()(AT_FDCWD, path, AT_STATX_DONT_SYNC, STATX_TYPE_INO_AND_MNT_ID, answer) !== 0) return undefined;
+  if (statx()(AT_FDCWD, path, AT_STATX_DONT_SYNC, STATX_WANTED, answer) !== 0) return undefined;
+  const format = answer.readUInt16LE(STATX_AT.mode) & constants.S_IFMT;
   return {
-    type: TYPES[answer.readUInt16LE(STATX_AT.mode) & constants.S_IFMT] ?? 'other',
+    type: TYPES[format] ?? 'other',
+    isRegular: format === constants.S_IFREG,
+    device: `${answer.readUInt32LE(STATX_AT.deviceMajor)}:${answer.readUInt32LE(STATX_AT.deviceMinor)}`,
+    links: answer.readUInt32LE(STATX_AT.links),
+    sizeBytes: Number(answer.readBigUInt64LE(STATX_AT.size)),
+    allocatedBytes: Number(answer.readBigUInt64LE(STATX_AT.blocks)) * BLOCK_BYTES,
     inode: String(answer.readBigUInt64LE(STATX_AT.inode)),
     mountId: Number(answer.readBigUInt64LE(STATX_AT.mountId)),
     major: answer.readUInt32LE(STATX_AT.major),

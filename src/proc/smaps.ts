@@ -1,7 +1,7 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 
-/** One entry of /proc/PID/smaps. */
-export interface Area {
+/** One line of /proc/PID/maps. */
+export interface Mapping {
   readonly start: number;
   readonly end: number;
   /** `rw-p` */
@@ -11,7 +11,12 @@ export interface Area {
   readonly device: string;
   readonly inode: string;
   readonly name: string;
+}
+
+/** One entry of /proc/PID/smaps. */
+export interface Area extends Mapping {
   readonly rssBytes: number;
+  readonly pssBytes: number;
   readonly anonBytes: number;
   /** Resident pages that another mapping has too, anonymous or not. */
   readonly sharedBytes: number;
@@ -57,6 +62,7 @@ function parseArea(entry: string, flagSets: Map<string, string[]>): Area {
     inode,
     name: name && Buffer.from(name, 'latin1').toString(),
     rssBytes: next('\nRss:') * 1024,
+    pssBytes: next('\nPss:') * 1024,
     sharedBytes: (next('\nShared_Clean:') + next('\nShared_Dirty:')) * 1024,
     anonBytes: next('\nAnonymous:') * 1024,
     lazyFreeBytes: next('\nLazyFree:') * 1024,
@@ -107,11 +113,21 @@ export function readAreas(tid: number): Area[] {
   return parseSmaps(readPieces(`/proc/${tid}/smaps`));
 }
 
-export function isFileBacked(area: Area): boolean {
+/** Those of the given devices. Unlike `readAreas`, it has the kernel walk no page table. */
+export function readMappings(tid: number, devices: ReadonlySet<string>): Mapping[] {
+  const inHex = [...devices].map((device) =>
+    device.replace(/\d+/g, (part) => Number(part).toString(16).padStart(2, '0')),
+  );
+  const lines = new RegExp(`^\\S+ \\S+ \\S+ (?:${inHex.join('|')}) [^\\n]*`, 'gm');
+  const text = readFileSync(`/proc/${tid}/maps`, 'latin1').replaceAll('\r', '?');
+  return [...text.matchAll(lines)].map(([line]) => parseArea(line, new Map()));
+}
+
+export function isFileBacked(area: Mapping): boolean {
   return area.device !== '0:0';
 }
 
 /** The same for all the areas of one file. */
-export function fileOf({ device, inode }: Area): string {
+export function fileOf({ device, inode }: Pick<Mapping, 'device' | 'inode'>): string {
   return `${device} ${inode}`;
 }

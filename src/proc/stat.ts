@@ -1,5 +1,6 @@
 import { listThreads, readText } from './read.ts';
 
+const PF_FORKNOEXEC = 0x40;
 const PF_KTHREAD = 0x200000;
 /** USER_HZ is 100 on every CPU that Node runs on. */
 export const TICK_MS = 10;
@@ -11,6 +12,8 @@ export interface Stat {
   readonly ppid: number;
   readonly session: number;
   readonly isKernelThread: boolean;
+  /** It has called exec since it was forked. Only the main thread's stat says so. */
+  readonly hasExeced: boolean;
   /** User and system time together. */
   readonly cpuTicks: number;
   readonly threads: number;
@@ -39,6 +42,7 @@ export function parseStat(text: string): Stat | undefined {
     ppid: at(4),
     session: at(6),
     isKernelThread: (at(9) & PF_KTHREAD) !== 0,
+    hasExeced: (at(9) & PF_FORKNOEXEC) === 0,
     cpuTicks: at(14) + at(15),
     threads: at(20),
     startTicks: at(22),

@@ -1,0 +1,110 @@
+// The shared memory of some processes, each object once.
+import { closeSync, constants, fstatSync, openSync, readlinkSync } from 'node:fs';
+import { sharedMemoryDevice } from '../../proc/file-homes.ts';
+import { type FileIdentity, identifyFile, mappedFileLink } from '../../proc/file-identity.ts';
+import { readMounts } from '../../proc/mounts.ts';
+import { unlessGone } from '../../proc/read.ts';
+import { readSegments, type Segment } from '../../proc/segments.ts';
+import { findLiveThread } from '../../proc/stat.ts';
+import type { Descriptor } from '../../sys/descriptors.ts';
+import { lazily } from '../../sys/libc.ts';
+import { type Holding, listOpenLinks, type ObjectId, readHoldings } from './holdings.ts';
+
+export interface SharedObject extends ObjectId {
+  readonly holdings: readonly Holding[];
+  /** Undefined where no holder has a descriptor for it, and dumptop is not root. */
+  readonly file?: FileIdentity;
+  /** Undefined for one of another IPC namespace, too. */
+  readonly segment?: Segment;
+  /** Any program could open it. */
+  readonly isNamed: boolean;
+  /** The memory that it takes, mapped or not, where the kernel says. */
+  readonly bytes?: number;
+}
+
+/** The ways to the object's own file. Only root can follow that of a mapping. */
+function linksOf({ tid, links, mappings }: Holding): string[] {
+  return [...links.slice(0, 1), ...mappings.slice(0, 1).map((mapping) => mappedFileLink(tid, mapping))];
+}
+
+function findFile(holding: Holding): { link: string; file: FileIdentity } | undefined {
+  for (const link of linksOf(holding)) {
+    const file = identifyFile(link);
+    if (file?.isRegular && file.device === holding.id.device && file.inode === holding.id.inode) return { link, file };
+  }
+  return undefined;
+}
+
+/** The object's own file, if this holder alone gives a way to it. */
+export function openObject(holding: Holding, mode: 'read' | 'write'): Descriptor | undefined {
+  const link = findFile(holding)?.link;
+  if (link === undefined) return undefined;
+  let fd: number;
+  try {
+    fd = openSync(
+      link,
+      (mode === 'read' ? constants.O_RDONLY : constants.O_RDWR) | constants.O_NONBLOCK | constants.O_NOCTTY,
+    );
+  } catch {
+    return undefined;
+  }
+  if (String(fstatSync(fd, { bigint: true }).ino) === holding.id.inode)
+    return { fd, [Symbol.dispose]: () => closeSync(fd) };
+  closeSync(fd);
+  return undefined;
+}
+
+export function openThroughAny({ holdings }: SharedObject, mode: 'read' | 'write'): Descriptor | undefined {
+  for (const holding of holdings) {
+    const opened = openObject(holding, mode);
+    if (opened) return opened;
+  }
+  return undefined;
+}
+
+const namespaceOf = (id: number | 'self', kind: string): string | undefined =>
+  unlessGone(() => readlinkSync(`/proc/${id}/ns/${kind}`));
+
+export const sharesSegmentIds = (tid: number): boolean => namespaceOf(tid, 'ipc') === namespaceOf('self', 'ipc');
+
+function describe(holdings: readonly Holding[], segments: () => Map<string, Segment>): SharedObject {
+  const { id } = holdings.find(({ id }) => id.kind === 'memfd') ?? (holdings[0] as Holding);
+  let file: FileIdentity | undefined;
+  for (const holding of holdings) file ??= findFile(holding)?.file;
+  const isHere = id.kind === 'segment' && holdings.every(({ tid }) => sharesSegmentIds(tid));
+  const segment = isHere ? segments().get(id.inode) : undefined;
+  const hasPath = id.kind === 'file' && (file ? file.links > 0 : !id.name.endsWith(' (deleted)'));
+  const isNamed = hasPath || (id.kind === 'segment' && !segment?.isRemoved);
+  return { ...id, holdings, file, segment, isNamed, bytes: file?.allocatedBytes ?? segment?.rssBytes };
+}
+
+/** A file with a name counts only if it is mapped as shared: a log or a library on tmpfs is not the program's memory. */
+function isMemory({ isNamed, holdings }: SharedObject): boolean {
+  const mappings = holdings.flatMap((holding) => holding.mappings);
+  return mappings.some(({ permissions }) => permissions.endsWith('s')) || (!isNamed && mappings.length === 0);
+}
+
+/** It reads only these processes' maps and descriptors, and passes over those that this user may not look at. */
+export function findSharedObjects(pids: readonly number[]): SharedObject[] {
+  const devicesByNamespace = new Map<string, Set<string>>();
+  const devicesOf = (tid: number): Set<string> => {
+    const namespace = `${namespaceOf(tid, 'mnt')}`;
+    const devices = devicesByNamespace.get(namespace) ?? new Set([sharedMemoryDevice()]);
+    if (devicesByNamespace.has(namespace)) return devices;
+    for (const { type, device } of [...readMounts(tid), ...readMounts('self')])
+      if (type === 'tmpfs') devices.add(device);
+    devicesByNamespace.set(namespace, devices);
+    return devices;
+  };
+  const tids = new Map(pids.map((pid) => [pid, findLiveThread(pid) ?? pid]));
+  // A sandboxed member no longer sees the mount that its memory is on.
+  const devices = new Set([...tids.values()].flatMap((tid) => [...devicesOf(tid)]));
+  const byKey = new Map<string, Holding[]>();
+  for (const [pid, tid] of tids) {
+    for (const holding of unlessGone(() => readHoldings(pid, tid, listOpenLinks(pid, tid), devices)) ?? []) {
+      if (!byKey.get(holding.id.key)?.push(holding)) byKey.set(holding.id.key, [holding]);
+    }
+  }
+  const segments = lazily(readSegments);
+  return [...byKey.values()].map((holdings) => describe(holdings, segments)).filter(isMemory);
+}

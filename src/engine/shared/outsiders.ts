@@ -1,0 +1,136 @@
+// Who else can reach some shared memory, from a look at every process.
+import { readdirSync, readlinkSync } from 'node:fs';
+import { field, isDenied, listPids, readText, unlessGone } from '../../proc/read.ts';
+import { findLiveThread, readStat, type Stat } from '../../proc/stat.ts';
+import { nameOf } from '../../text/names.ts';
+import { listOpenLinks, type OpenLink, readHoldings } from './holdings.ts';
+import { listFilesInFlight } from './in-flight.ts';
+import { type SharedObject, sharesSegmentIds } from './objects.ts';
+
+export interface Holder {
+  readonly pid: number;
+  readonly name: string;
+}
+
+/** PROC_PID_INIT_INO */
+const FIRST_PID_NAMESPACE = 'pid:[4026531836]';
+const MAX_PASSES = 20;
+
+/** Whether /proc lists every process of the machine. */
+export function listsAllProcesses(): boolean {
+  return unlessGone(() => readlinkSync('/proc/self/ns/pid')) === FIRST_PID_NAMESPACE && readStat(1) !== undefined;
+}
+
+const travelsAsDescriptor = ({ kind }: SharedObject): boolean => kind === 'memfd' || kind === 'file';
+/** The size of its program's code, which fork keeps, and anyone may read. */
+const codeSizeOf = (pid: number): string | undefined =>
+  field(readText(`/proc/${findLiveThread(pid) ?? pid}/status`) ?? '', 'VmExe');
+
+/**
+ * A sandbox may close its PID 1 even to root. Of the inits, systemd takes descriptors from its services. What another
+ * one passes down is a log or a setting, and not memory that a program maps as shared.
+ */
+function isBystandingInit({ pid, name }: Stat, { holdings }: SharedObject): boolean {
+  return (
+    pid === 1 && name !== 'systemd' && process.geteuid?.() === 0 && holdings.some(({ mappings }) => mappings.length > 0)
+  );
+}
+
+export class Outsiders {
+  private readonly holders = new Map<string, Map<number, Holder>>();
+  /** This user may not look into them. */
+  private readonly closed: Stat[] = [];
+  /** Each may stand for any file at all. */
+  private readonly doubts: string[] = [];
+  /** Rings and loop devices show the name of a file that they keep, and no more. */
+  private readonly mentions: Array<{ by: string; text: string }> = [];
+  private readonly sockets = new Set<string>();
+  private readonly devices: ReadonlySet<string>;
+  private readonly needsDescriptors: boolean;
+  private isComplete = true;
+
+  constructor(
+    objects: readonly SharedObject[],
+    private readonly members: ReadonlySet<number>,
+  ) {
+    this.devices = new Set(objects.map(({ device }) => device));
+    this.needsDescriptors = objects.some(travelsAsDescriptor);
+    // A holder may fork and end while the others are looked at.
+    const seen = new Set([process.pid]);
+    for (let pass = 0, pids = listPids(); pids.length > 0; pids = listPids().filter((pid) => !seen.has(pid))) {
+      this.isComplete = ++pass <= MAX_PASSES;
+      if (!this.isComplete) break;
+      for (const pid of pids) if (!seen.has(pid) && seen.add(pid)) this.lookAt(pid);
+    }
+    if (this.needsDescriptors) this.lookAtLoopDevices();
+  }
+
+  holdersOf({ key }: SharedObject): Holder[] {
+    return [...(this.holders.get(key)?.values() ?? [])];
+  }
+
+  /** Something that may have it, although no process was seen to. */
+  findKeeper(object: SharedObject): string | undefined {
+    if (!travelsAsDescriptor(object)) return undefined;
+    const name = object.name.replace(/ \(deleted\)$/, '');
+    return this.doubts[0] ?? this.mentions.find(({ text }) => text.includes(name))?.by;
+  }
+
+  /** Whether a process that could not be looked into may have it. A segment counts its own mappings instead. */
+  mayBeHidden(object: SharedObject): boolean {
+    if (!this.isComplete || readStat(1) === undefined) return true;
+    if (travelsAsDescriptor(object))
+      return !listsAllProcesses() || this.closed.some((stat) => !isBystandingInit(stat, object));
+    // Anonymous memory is only in forks that have not called exec since. They all go back to one process that has.
+    const origin = object.holdings.map(({ pid }) => readStat(pid)).find((stat) => stat?.hasExeced);
+    if (!origin && !listsAllProcesses()) return true;
+    const codeSize = codeSizeOf(object.holdings[0]?.pid ?? 0);
+    return this.closed.some(
+      ({ pid, hasExeced, startTicks }) =>
+        !(origin && (hasExeced || startTicks < origin.startTicks)) && codeSizeOf(pid) === codeSize,
+    );
+  }
+
+  private lookAt(pid: number): void {
+    const stat = readStat(pid);
+    const tid = stat && !stat.isKernelThread ? findLiveThread(pid) : undefined;
+    if (!stat || tid === undefined) return;
+    try {
+      const open = listOpenLinks(pid, tid);
+      if (this.needsDescriptors) for (const link of open) this.lookInto(stat, link);
+      if (this.members.has(pid)) return;
+      for (const { id } of readHoldings(pid, tid, open, this.devices)) {
+        if (id.kind !== 'segment' || sharesSegmentIds(tid)) this.add(id.key, stat);
+      }
+    } catch (error) {
+      if (!isDenied(error)) throw error;
+      // The files of a process that is ending belong to root.
+      if (codeSizeOf(pid) !== undefined) this.closed.push(stat);
+    }
+  }
+
+  private lookInto(stat: Stat, open: OpenLink): void {
+    const { tid, fd, name } = open;
+    const readInfo = (): string => readText(`/proc/${tid}/fdinfo/${fd}`) ?? '';
+    if (name === 'anon_inode:[io_uring]')
+      this.mentions.push({ by: `an io_uring of ${nameOf(stat)}`, text: readInfo() });
+    if (name.includes('dmabuf') && field(readInfo(), 'exp_name') === 'udmabuf')
+      this.doubts.push(`a graphics buffer of ${nameOf(stat)}`);
+    if (!name.startsWith('socket:') || this.sockets.has(name)) return;
+    this.sockets.add(name);
+    const files = listFilesInFlight(stat.pid, open);
+    if (files === 'unknown') this.doubts.push(`a descriptor on its way to ${nameOf(stat)}`);
+    else for (const key of files) this.add(key, stat);
+  }
+
+  private lookAtLoopDevices(): void {
+    for (const device of unlessGone(() => readdirSync('/sys/block')) ?? []) {
+      const text = readText(`/sys/block/${device}/loop/backing_file`);
+      if (text) this.mentions.push({ by: `/dev/${device}`, text });
+    }
+  }
+
+  private add(key: string, { pid, name }: Stat): void {
+    this.holders.set(key, (this.holders.get(key) ?? new Map()).set(pid, { pid, name }));
+  }
+}
