@@ -5,10 +5,12 @@ export type SyscallName =
   | 'accept'
   | 'accept4'
   | 'clock_nanosleep'
+  | 'clone'
   | 'connect'
   | 'epoll_pwait'
   | 'epoll_pwait2'
   | 'epoll_wait'
+  | 'exit'
   | 'futex'
   | 'futex_wait'
   | 'futex_waitv'
@@ -19,9 +21,12 @@ export type SyscallName =
   | 'io_uring_register'
   | 'kcmp'
   | 'madvise'
+  | 'mincore'
   | 'mlock2'
+  | 'mmap'
   | 'mq_timedreceive'
   | 'mq_timedsend'
+  | 'munmap'
   | 'nanosleep'
   | 'pidfd_getfd'
   | 'pidfd_open'
@@ -34,6 +39,7 @@ export type SyscallName =
   | 'recvmmsg'
   | 'recvmsg'
   | 'restart_syscall'
+  | 'rt_sigprocmask'
   | 'rt_sigtimedwait'
   | 'sched_getattr'
   | 'select'
@@ -44,6 +50,7 @@ export type SyscallName =
   | 'sendmsg'
   | 'sendto'
   | 'splice'
+  | 'waitid'
   | 'write'
   | 'writev';
 
@@ -68,8 +75,10 @@ export interface Registers {
   /** A parked thread carries its place in the image's list of threads. */
   readonly ticket: number;
   withResult(result: number): Registers;
-  /** About to make the call that it was in once more. */
-  beforeCall(): Registers;
+  /** About to make the call that it was in once more, or `instead` from the same place. */
+  beforeCall(instead?: SyscallName): Registers;
+  /** At `address`, in no call, and with all that a call leaves alone unchanged: about to make `call` if one is given. */
+  calling(address: number, call?: Call): Registers;
   jumpedTo(address: number): Registers;
   /** In the stub at `stub`: about to make `call` if one is given, and then to wait. */
   parked(stub: number, ticket: number, call?: Call): Registers;
@@ -83,6 +92,33 @@ export interface Stub {
   readonly call: number;
   readonly park: number;
   readonly futexWord: number;
+}
+
+/** A call that takes back what another did. */
+export interface Undo extends Call {
+  /** The argument that the other's result goes in. */
+  readonly resultAt?: number;
+}
+
+export interface SideTrip {
+  /** The child of a `clone` exits at once. */
+  readonly call: Call;
+  readonly undo?: Undo;
+  /** What the thread goes on with afterwards. These are in no call. */
+  readonly registers: Registers;
+  readonly signalMask: bigint;
+}
+
+export const SIDE_TRIP_BYTES = 256;
+
+/** It starts with the instruction that makes the call that the registers describe, and uses no stack. */
+export interface SideTripCode {
+  /** At most SIDE_TRIP_BYTES. */
+  readonly code: Buffer;
+  /** The address of its last part, which only sets the signal mask and goes back. */
+  readonly wayBack: number;
+  /** Each call that it can make, with the address after the instruction. The trip's own comes first. */
+  readonly calls: ReadonlyArray<{ readonly call: Call; readonly pc: number }>;
 }
 
 /** The general registers as the kernel saves them on the stack, for a signal handler to return to. */
@@ -104,6 +140,7 @@ export interface Cpu {
   readonly signalContext: SignalContext;
   readonly registerBytes: number;
   decodeRegisters(bytes: Buffer): Registers;
+  assembleSideTrip(address: number, trip: SideTrip): SideTripCode;
   /** Of a thread that the caller traces and has stopped. */
   getRegisters(tid: number): Registers;
   setRegisters(tid: number, registers: Registers): void;

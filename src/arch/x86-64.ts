@@ -1,14 +1,19 @@
 import { bindChecked } from '../sys/libc.ts';
 import { readU64 } from '../sys/u64.ts';
 import type { Call, Cpu, Registers, SignalContext, Stub, SyscallName } from './cpu.ts';
+import { assembleSideTrip } from './x86-64-side-trip.ts';
 
 const SYSCALLS: Cpu['syscalls'] = {
   read: 0,
   write: 1,
   poll: 7,
+  mmap: 9,
+  munmap: 11,
+  rt_sigprocmask: 14,
   readv: 19,
   writev: 20,
   select: 23,
+  mincore: 27,
   madvise: 28,
   nanosleep: 35,
   sendfile: 40,
@@ -18,6 +23,8 @@ const SYSCALLS: Cpu['syscalls'] = {
   recvfrom: 45,
   sendmsg: 46,
   recvmsg: 47,
+  clone: 56,
+  exit: 60,
   semop: 65,
   rt_sigtimedwait: 128,
   futex: 202,
@@ -28,6 +35,7 @@ const SYSCALLS: Cpu['syscalls'] = {
   epoll_wait: 232,
   mq_timedsend: 242,
   mq_timedreceive: 243,
+  waitid: 247,
   pselect6: 270,
   ppoll: 271,
   get_robust_list: 274,
@@ -147,8 +155,19 @@ class X86Registers implements Registers {
     return this.with(AT.rax, result);
   }
 
-  beforeCall(): Registers {
-    return this.with(AT.rax, this.syscall).with(AT.rip, this.pc - SYSCALL_INSTRUCTION_BYTES);
+  beforeCall(instead?: SyscallName): Registers {
+    const number = instead ? SYSCALLS[instead] : this.syscall;
+    return this.with(AT.rax, number).with(AT.rip, this.pc - SYSCALL_INSTRUCTION_BYTES);
+  }
+
+  calling(address: number, call?: Call): X86Registers {
+    const calling = this.with(AT.rip, address);
+    // Not in a system call, so the kernel restarts none.
+    calling.set(AT.origRax, -1);
+    calling.set(AT.rax, call ? SYSCALLS[call.name] : 0);
+    for (let index = 0; index < ARGUMENTS.length; index++)
+      calling.set(ARGUMENTS[index] as number, call?.args[index] ?? 0);
+    return calling;
   }
 
   jumpedTo(address: number): Registers {
@@ -156,14 +175,9 @@ class X86Registers implements Registers {
   }
 
   parked(stub: number, ticket: number, call?: Call): Registers {
-    const parked = this.with(AT.rip, stub + (call ? STUB.call : STUB.park));
+    const parked = this.calling(stub + (call ? STUB.call : STUB.park), call);
     parked.set(AT.r12, ticket);
-    // Not in a system call, so the kernel restarts none.
-    parked.set(AT.origRax, -1);
-    parked.set(AT.rax, call ? SYSCALLS[call.name] : 0);
     parked.set(AT.eflags, this.bytes.readUInt32LE(AT.eflags) & ~TRAP_FLAG);
-    for (let index = 0; index < ARGUMENTS.length; index++)
-      parked.set(ARGUMENTS[index] as number, call?.args[index] ?? 0);
     return parked;
   }
 
@@ -202,6 +216,10 @@ export const X86_64: Cpu = {
   signalContext: SIGNAL_CONTEXT,
   registerBytes: REGISTER_BYTES,
   decodeRegisters: (bytes) => new X86Registers(bytes),
+  assembleSideTrip(address, trip) {
+    const { bytes } = trip.registers;
+    return assembleSideTrip(address, trip, SYSCALLS, (name) => bytes.readBigUInt64LE(AT[name]));
+  },
   getRegisters(tid) {
     const bytes = Buffer.allocUnsafe(REGISTER_BYTES);
     ptrace(PTRACE_GETREGS, tid, 0, bytes);

@@ -6,6 +6,10 @@ import { getRegisters, setRegisters } from './ptrace.ts';
 import { allowsRestart } from './seccomp.ts';
 
 const EINTR = -4;
+/** The kernel makes the call again, unless a handler without SA_RESTART runs first. */
+export const ERESTARTSYS = -512;
+/** The kernel makes the call again. */
+export const ERESTARTNOINTR = -513;
 /** The kernel makes the call again, unless a signal handler runs first. */
 export const ERESTARTNOHAND = -514;
 /** The kernel goes on with the sleep through restart_syscall. */
@@ -69,4 +73,11 @@ export function hideInterruption(pid: number, tid: number): void {
   if (wouldFail || (result === ERESTART_RESTARTBLOCK && !allowsRestart(tid, pc)))
     setRegisters(tid, registers.withResult(ERESTARTNOHAND));
   else if (result > 0) clearBatchError(pid, tid, registers);
+}
+
+/** What the kernel makes of a stopped thread's registers as it lets the thread go, if no handler runs. */
+export function afterStop(registers: Registers): Registers {
+  const { isInCall, result } = registers;
+  if (isInCall && [ERESTARTSYS, ERESTARTNOINTR, ERESTARTNOHAND].includes(result)) return registers.beforeCall();
+  return isInCall && result === ERESTART_RESTARTBLOCK ? registers.beforeCall('restart_syscall') : registers;
 }

@@ -7,10 +7,8 @@ import type { ThreadState } from './engine-data.ts';
 import { inject, runCalls } from './inject.ts';
 import { getRegisters, setRegisters, setSignalMask } from './ptrace.ts';
 import { forbiddenCall } from './seccomp.ts';
-import type { HeldThread } from './threads.ts';
+import { ALL_SIGNALS, type HeldThread, maskForCalls } from './threads.ts';
 
-const ALL_SIGNALS = 2n ** 64n - 1n;
-const ALL_BUT_SIGSYS = ALL_SIGNALS & ~(1n << BigInt(constants.signals.SIGSYS - 1));
 const FUTEX_WAIT_PRIVATE = 128;
 const IORING_ENTER_REGISTERED_RING = 16;
 const REGISTERED_RINGS = 16;
@@ -60,8 +58,7 @@ export async function park(threads: readonly HeldThread[], stub: number): Promis
   for (const [ticket, { tid, registers, mayDispatch }] of threads.entries()) {
     // Registers first: a handler that runs between the two steps finds all memory there, and returns to the stub.
     setRegisters(tid, registers.parked(stub, ticket, calls[ticket]));
-    // The kernel resets the handler of a SIGSYS that it raises while that is blocked.
-    setSignalMask(tid, mayDispatch ? ALL_BUT_SIGSYS : ALL_SIGNALS);
+    setSignalMask(tid, maskForCalls(mayDispatch));
   }
   await runCalls(threads.filter((_, ticket) => calls[ticket]).map(({ tid }) => tid));
   for (const [ticket, thread] of threads.entries()) {

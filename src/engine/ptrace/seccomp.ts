@@ -4,7 +4,6 @@ import { Failure } from '../../errors.ts';
 import { isDenied, listThreads } from '../../proc/read.ts';
 import { CAP_SYS_ADMIN, hasCapability, readSeccompMode } from '../../proc/status.ts';
 import { lazily } from '../../sys/libc.ts';
-import { writeU64 } from '../../sys/u64.ts';
 import { runFilter } from './bpf.ts';
 import { getSeccompFilters } from './ptrace.ts';
 
@@ -73,8 +72,8 @@ export class Filters {
     const data = Buffer.alloc(DATA_BYTES);
     data.writeInt32LE(cpu().syscalls[call.name], DATA_AT.number);
     data.writeUInt32LE(cpu().auditArch, DATA_AT.arch);
-    writeU64(data, pc, DATA_AT.pc);
-    for (const [index, value] of call.args.entries()) writeU64(data, value, DATA_AT.args + 8 * index);
+    data.writeBigInt64LE(BigInt(pc), DATA_AT.pc);
+    for (const [index, value] of call.args.entries()) data.writeBigInt64LE(BigInt(value), DATA_AT.args + 8 * index);
     return this.programs.every((program) => HARMLESS_ACTIONS.has((runFilter(program, data) ?? 0) >>> 16));
   }
 }

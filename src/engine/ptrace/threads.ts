@@ -1,5 +1,6 @@
 // Learning what a stopped thread needs in order to be parked.
 
+import { constants } from 'node:os';
 import type { Registers } from '../../arch/cpu.ts';
 import type { Range } from '../../areas/ranges.ts';
 import { errorCode, Failure } from '../../errors.ts';
@@ -25,6 +26,12 @@ export interface HeldThread extends StoppedThread, ThreadState {
 const RSEQ_CS_AT = 8;
 const SECTION_AT = { start: 8, length: 16, abort: 24 } as const;
 const SECTION_BYTES = 32;
+
+export const ALL_SIGNALS = 2n ** 64n - 1n;
+const ALL_BUT_SIGSYS = ALL_SIGNALS & ~(1n << BigInt(constants.signals.SIGSYS - 1));
+
+/** The kernel resets the handler of a SIGSYS that it raises while that is blocked. */
+export const maskForCalls = (mayDispatch: boolean): bigint => (mayDispatch ? ALL_BUT_SIGSYS : ALL_SIGNALS);
 
 export function userDispatchRefusal(): Failure {
   return new Failure('refused', 'it intercepts its own system calls (syscall user dispatch)', 'Use the module.');
