@@ -2,7 +2,7 @@ import type { Plan } from '../areas/plan.ts';
 import type { ImageHeader } from '../image/format.ts';
 import type { ByteSink, ByteSource } from '../image/streams.ts';
 import type { Target } from '../proc/target.ts';
-import type { HeldMember, Member } from './shared/member.ts';
+import type { HeldMember, Member, Tie } from './shared/member.ts';
 
 export type EngineName = ImageHeader['engine'];
 
@@ -65,4 +65,5 @@ export interface Engine {
 export interface DumpMark {
   readonly engine: EngineName;
   readonly id: string;
+  readonly tie?: Tie;
 }

@@ -23,7 +23,7 @@ export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {
     using memory = new ProcessMemory(tid);
     const vdso = findVdso(tid);
     const note = vdso && new NoteSlot(memory, process, vdso).read();
-    return note && { engine: 'ptrace', id: note.id };
+    return note && { engine: 'ptrace', id: note.id, ...(note.tie && { tie: note.tie }) };
   } catch (error) {
     if (isGone(error) || (error instanceof Failure && error.kind === 'not-found')) return undefined;
     if (isDenied(error) || error instanceof Failure) return 'unknown';

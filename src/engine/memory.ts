@@ -81,8 +81,13 @@ export class ProcessMemory implements Disposable {
 
   /** Writes only where the process itself could. */
   writeIfWritable(address: number, bytes: Buffer): void {
-    const own = Buffer.allocUnsafeSlow(bytes.length).fill(bytes);
-    writev()(this.tid, vectorsOf([[addressOf(own), own.length]]), 1, vectorsOf([[address, own.length]]), 1, 0);
+    this.write(address, Buffer.allocUnsafeSlow(bytes.length).fill(bytes));
+  }
+
+  /** Returns whether the process itself could have written it all. `bytes` must lie outside the JavaScript heap. */
+  write(address: number, bytes: Buffer): boolean {
+    const local = vectorsOf([[addressOf(bytes), bytes.length]]);
+    return writev()(this.tid, local, 1, vectorsOf([[address, bytes.length]]), 1, 0) === bytes.length;
   }
 
   readRuns(runs: readonly Run[], data: Buffer): Promise<void> {

@@ -1,6 +1,8 @@
 import type { Plan } from '../areas/plan.ts';
+import type { RangeList } from '../areas/ranges.ts';
 import { IMAGE_PAGE_BYTES, MAX_PAGES_PER_RECORD, MAX_RUNS_PER_RECORD, type Run } from '../image/format.ts';
 import { isFileBacked } from '../proc/smaps.ts';
+import type { ProcessMemory } from './memory.ts';
 
 export interface PlannedRun extends Run {
   /** Its place in `Plan.areas`. */
@@ -9,14 +11,46 @@ export interface PlannedRun extends Run {
   readonly keepsZeros: boolean;
 }
 
+/** One area's part of a list of ranges. */
+export interface Section extends Pick<PlannedRun, 'keepsZeros'> {
+  readonly firstRun: number;
+  readonly endRun: number;
+}
+
+/** Pages on their way to an image. */
+export interface PageSource {
+  readonly save: RangeList;
+  readonly saveBytes: number;
+  readonly sections: readonly Section[];
+  read(runs: readonly Run[], data: Buffer): Promise<void>;
+  /** The process whose cgroup pays for reading this area, if it has pages in swap. */
+  findSwapper(areaIndex: number): number | undefined;
+}
+
+function sectionsOf(plan: Plan): Section[] {
+  return plan.areas.map(({ area, firstRun, endRun }) => ({ firstRun, endRun, keepsZeros: isFileBacked(area) }));
+}
+
+/** The private pages of a process. */
+export function pagesOf(plan: Plan, pid: number, memory: ProcessMemory): PageSource {
+  return {
+    save: plan.save,
+    saveBytes: plan.saveBytes,
+    sections: sectionsOf(plan),
+    read: (runs, data) => memory.readRuns(runs, data),
+    findSwapper: (areaIndex) => (plan.areas[areaIndex]?.area.swapBytes ? pid : undefined),
+  };
+}
+
+export const batchesOf = (plan: Plan): Generator<PlannedRun[]> => cutIntoBatches(plan.save, sectionsOf(plan));
+
 /** The pages to save, cut into what one record holds. */
-export function* batchesOf(plan: Plan): Generator<PlannedRun[]> {
+export function* cutIntoBatches(save: RangeList, sections: readonly Section[]): Generator<PlannedRun[]> {
   let batch: PlannedRun[] = [];
   let room = MAX_PAGES_PER_RECORD;
-  for (const [areaIndex, { area, firstRun, endRun }] of plan.areas.entries()) {
-    const keepsZeros = isFileBacked(area);
+  for (const [areaIndex, { keepsZeros, firstRun, endRun }] of sections.entries()) {
     for (let index = firstRun; index < endRun; index++) {
-      for (let address = plan.save.start(index), end = plan.save.end(index); address < end; ) {
+      for (let address = save.start(index), end = save.end(index); address < end; ) {
         const pages = Math.min(room, (end - address) / IMAGE_PAGE_BYTES);
         batch.push({ address, pages, areaIndex, keepsZeros });
         address += pages * IMAGE_PAGE_BYTES;

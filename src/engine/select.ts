@@ -11,6 +11,12 @@ export function chooseEngine(choice: EngineChoice): EngineName {
   return moduleState() === 'ready' ? 'module' : 'ptrace';
 }
 
+/** In the order to try them. Only ptrace takes shared memory, and the module takes some processes that ptrace refuses. */
+export function listEngines(choice: EngineChoice, hasSharedMemory: () => boolean): [EngineName, ...EngineName[]] {
+  const usual = chooseEngine(choice);
+  return choice === 'auto' && usual === 'module' && hasSharedMemory() ? ['ptrace', 'module'] : [usual];
+}
+
 export async function loadEngine(name: EngineName): Promise<Engine> {
   if (name === 'ptrace') return (await import('./ptrace/index.ts')).ptraceEngine;
   const state = moduleState();

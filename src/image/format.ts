@@ -2,7 +2,11 @@
 import type { Verdict } from '../areas/verdict.ts';
 import { Failure } from '../errors.ts';
 
+/** The version in the header of a process's part, and in that of the shared part that may come before it. */
 export const FORMAT_VERSION = 1;
+export const SHARED_FORMAT_VERSION = 2;
+/** As many PIDs as a header has room for. */
+export const MAX_SHARERS = 971;
 /** The format's unit, for records and for runs of pages, whatever the kernel's page size. */
 export const IMAGE_PAGE_BYTES = 4096;
 export const MAGIC = 'DUMP';
@@ -37,6 +41,8 @@ export interface ImageHeader {
   readonly areaCount: number;
   readonly name: string;
   readonly host: string;
+  /** Only in the header of a shared part: the processes whose memory it is. */
+  readonly sharers?: readonly number[];
 }
 
 export interface ImageArea {

@@ -1,6 +1,16 @@
 import { Failure } from '../errors.ts';
 import { readU64, writeU64 } from '../sys/u64.ts';
-import { damaged, FORMAT_VERSION, IMAGE_PAGE_BYTES, type ImageHeader, MAGIC, MAX_AREAS, MAX_PAGES } from './format.ts';
+import {
+  damaged,
+  FORMAT_VERSION,
+  IMAGE_PAGE_BYTES,
+  type ImageHeader,
+  MAGIC,
+  MAX_AREAS,
+  MAX_PAGES,
+  MAX_SHARERS,
+  SHARED_FORMAT_VERSION,
+} from './format.ts';
 import { RecordChain } from './record.ts';
 
 const ENGINES = ['ptrace', 'module'] as const;
@@ -23,11 +33,13 @@ const AT = {
   areaCount: 120,
   name: 128,
   host: 144,
+  sharerCount: 208,
+  sharers: 212,
 } as const;
 
 export function encodeHeader(header: ImageHeader): Buffer {
   const page = Buffer.alloc(IMAGE_PAGE_BYTES);
-  page.writeUInt32LE(FORMAT_VERSION, AT.version);
+  page.writeUInt32LE(header.sharers ? SHARED_FORMAT_VERSION : FORMAT_VERSION, AT.version);
   page.writeUInt32LE(ENGINES.indexOf(header.engine) + 1, AT.engine);
   page.writeUInt32LE(IMAGE_PAGE_BYTES, AT.pageSize);
   page.writeUInt32LE(EM_X86_64, AT.cpu);
@@ -38,11 +50,26 @@ export function encodeHeader(header: ImageHeader): Buffer {
   }
   page.write(header.name, AT.name, NAME_BYTES);
   page.write(header.host, AT.host, HOST_BYTES);
+  page.writeUInt32LE(header.sharers?.length ?? 0, AT.sharerCount);
+  for (const [index, pid] of header.sharers?.entries() ?? []) page.writeUInt32LE(pid, AT.sharers + 4 * index);
   return page;
 }
 
 export function startsImage(bytes: Buffer): boolean {
   return bytes.toString('latin1', 0, 8) === `${MAGIC}HEAD`;
+}
+
+/** From its first page, which is yet to be verified. */
+export function startsSharedPart(page: Buffer): boolean {
+  return (
+    page.length === IMAGE_PAGE_BYTES && startsImage(page) && page.readUInt32LE(AT.version) === SHARED_FORMAT_VERSION
+  );
+}
+
+function decodeSharers(page: Buffer): number[] {
+  const length = page.readUInt32LE(AT.sharerCount);
+  if (length < 1 || length > MAX_SHARERS) throw damaged(`it claims that ${length} processes share its memory`);
+  return Array.from({ length }, (_, index) => page.readUInt32LE(AT.sharers + 4 * index));
 }
 
 /** Verifies the first page of an image, and starts the chain of its records. */
@@ -52,7 +79,7 @@ export function decodeHeader(page: Buffer): { header: ImageHeader; chain: Record
   const chain = new RecordChain(id);
   chain.verify(page);
   const version = page.readUInt32LE(AT.version);
-  if (version !== FORMAT_VERSION) {
+  if (version !== FORMAT_VERSION && version !== SHARED_FORMAT_VERSION) {
     throw new Failure('bad-image', `the image has format version ${version}`, 'Use the dumptop that wrote it.');
   }
   if (page.readUInt32LE(AT.pageSize) !== IMAGE_PAGE_BYTES || page.readUInt32LE(AT.cpu) !== EM_X86_64) {
@@ -73,6 +100,7 @@ export function decodeHeader(page: Buffer): { header: ImageHeader; chain: Record
     areaCount: page.readUInt32LE(AT.areaCount),
     name: text(AT.name, NAME_BYTES),
     host: text(AT.host, HOST_BYTES),
+    ...(version === SHARED_FORMAT_VERSION && { sharers: decodeSharers(page) }),
   };
   if (header.areaCount < 1 || header.areaCount > MAX_AREAS) throw damaged(`it claims ${header.areaCount} areas`);
   if (header.maxPages > MAX_PAGES) throw damaged(`it claims ${header.maxPages} pages`);

@@ -112,7 +112,8 @@ export class ImageReader {
       readU64(record, END_AT.bytes) === bytes &&
       record.readUInt32LE(END_AT.digest) === digest;
     if (!matches) throw damaged('its end record does not match the rest');
-    if ((await this.source.read(Buffer.alloc(1))) > 0) {
+    // The process's own part follows a shared one.
+    if (!this.header.sharers && (await this.source.read(Buffer.alloc(1))) > 0) {
       throw damaged(`other data follows its end, at byte ${this.chain.bytes}`);
     }
     return { pages: this.pages, bytes: this.chain.bytes, digest };
@@ -160,7 +161,7 @@ export class ImageReader {
   }
 }
 
-/** Reads a whole image for its checks alone. */
+/** Reads one part of an image for its checks alone. Only an image with shared memory has two. */
 export async function verifyImage(
   source: ByteSource,
   onArea?: (area: ImageArea) => void,

@@ -81,3 +81,21 @@ export function sourceOfBytes(bytes: Buffer): ByteSource {
   }
   return sourceOf(whole());
 }
+
+/** The first `bytes` of a stream, or fewer at its end, and the stream again from its start. */
+export async function lookAhead(source: ByteSource, bytes: number): Promise<{ head: Buffer; whole: ByteSource }> {
+  const buffer = Buffer.alloc(bytes);
+  const head = buffer.subarray(0, await source.read(buffer));
+  let unread = head;
+  const read = async (into: Buffer): Promise<number> => {
+    const count = unread.copy(into);
+    unread = unread.subarray(count);
+    return count < into.length ? count + (await source.read(into.subarray(count))) : count;
+  };
+  const borrow = async (spare: Buffer): Promise<Loan> => {
+    if (unread.length === 0) return source.borrow(spare);
+    const length = await read(spare);
+    return { parts: [spare.subarray(0, length)], length, [Symbol.dispose]() {} };
+  };
+  return { head, whole: { read, borrow } };
+}

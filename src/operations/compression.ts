@@ -2,10 +2,8 @@
 
 import { fdatasyncSync, ftruncateSync, writeSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import type { Plan } from '../areas/plan.ts';
 import { checkRoomToSwapIn } from '../engine/fit.ts';
-import { ProcessMemory } from '../engine/memory.ts';
-import { dropZeroPages, type PlannedRun } from '../engine/pages.ts';
+import { dropZeroPages, type PageSource, type PlannedRun } from '../engine/pages.ts';
 import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../image/format.ts';
 import { hasZstd } from '../image/zstd.ts';
 import { ZstdSink } from '../image/zstd-sink.ts';
@@ -34,11 +32,11 @@ export interface Estimate {
 }
 
 /** Short runs, spread evenly over the pages to save. */
-function sampleRuns(plan: Plan): PlannedRun[] {
+function sampleRuns(source: PageSource): PlannedRun[] {
   const runs: PlannedRun[] = [];
-  const stride = Math.max(SAMPLE_PAGES, Math.floor(plan.saveBytes / IMAGE_PAGE_BYTES / SAMPLES));
+  const stride = Math.max(SAMPLE_PAGES, Math.floor(source.saveBytes / IMAGE_PAGE_BYTES / SAMPLES));
   let passed = 0;
-  for (const [start, end] of plan.save) {
+  for (const [start, end] of source.save) {
     const pages = (end - start) / IMAGE_PAGE_BYTES;
     for (let at = 0; at < pages; ) {
       const phase = (passed + at) % stride;
@@ -53,16 +51,16 @@ function sampleRuns(plan: Plan): PlannedRun[] {
   return runs;
 }
 
-export async function estimateImage(tid: number, plan: Plan, maxImageBytes: number): Promise<Estimate> {
-  if (plan.areas.some(({ area }) => area.swapBytes > 0)) checkRoomToSwapIn({ pid: tid }, MAX_RECORD_BYTES);
-  const runs = sampleRuns(plan);
+export async function estimateImage(source: PageSource, maxImageBytes: number): Promise<Estimate> {
+  for (const pid of new Set(source.sections.flatMap((_, index) => source.findSwapper(index) ?? [])))
+    checkRoomToSwapIn({ pid }, MAX_RECORD_BYTES);
+  const runs = sampleRuns(source);
   const data = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
-  using memory = new ProcessMemory(tid);
-  await memory.readRuns(runs, data);
+  await source.read(runs, data);
   const bytesOf = (some: ReadonlyArray<{ pages: number }>): number =>
     some.reduce((sum, run) => sum + run.pages * IMAGE_PAGE_BYTES, 0);
   const [sampled, kept] = [bytesOf(runs), bytesOf(dropZeroPages(runs, data))];
-  const plainBytes = maxImageBytes - plan.saveBytes * (1 - kept / (sampled || 1));
+  const plainBytes = maxImageBytes - source.saveBytes * (1 - kept / (sampled || 1));
   if (!hasZstd() || kept === 0) return { plainBytes, zstdBytes: plainBytes, zstdBytesPerMs: 0 };
   let compressed = 0;
   using sink = new ZstdSink({

@@ -1,6 +1,9 @@
 import { basename, dirname } from 'node:path';
 import type { EngineName, Hold, HoldOptions } from '../engine/engine.ts';
+import { ProcessMemory } from '../engine/memory.ts';
+import { pagesOf } from '../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
+import type { SharedDump } from '../engine/shared/dump.ts';
 import { Failure, toFailure } from '../errors.ts';
 import type { ByteSink } from '../image/streams.ts';
 import { ZstdSink } from '../image/zstd-sink.ts';
@@ -16,6 +19,7 @@ import {
   type CompressChoice,
   type Compression,
   chooseCompression,
+  type Estimate,
   estimateImage,
   probeDisk,
   SMALL_IMAGE_BYTES,
@@ -33,6 +37,8 @@ export interface Held {
   readonly target: Target;
   readonly engine: EngineName;
   readonly hold: Hold;
+  /** The shared memory that its image carries for all who have it. */
+  readonly shared?: SharedDump;
 }
 
 /** An image on its way to its place, and its record. Disposal removes both, unless the process has come to need them. */
@@ -61,6 +67,7 @@ export class Draft implements AsyncDisposable {
       path: place === 'store' && file ? basename(file.path) : file?.path,
       command: options.pipe,
       label: options.label,
+      sharers: held.shared?.sharers,
       writer: { pid, startTicks },
     };
   }
@@ -82,7 +89,7 @@ export class Draft implements AsyncDisposable {
 
   /** Returns once the image is durable, and out of the page cache. */
   async write(meter: Meter): Promise<void> {
-    const { hold } = this.held;
+    const { hold, shared, target } = this.held;
     this.compression = await this.settleCompression();
     const outlet = await this.openOutlet();
     const sizes = { plain: 0, sent: 0 };
@@ -94,8 +101,10 @@ export class Draft implements AsyncDisposable {
     });
     try {
       using zstd = this.compression === 'zstd' ? new ZstdSink(counting('sent', outlet)) : undefined;
-      meter.enter('writing', hold.plan?.saveBytes ?? hold.maxImageBytes);
-      await hold.writeImage(counting('plain', zstd ?? counting('sent', outlet)), meter);
+      const sink = counting('plain', zstd ?? counting('sent', outlet));
+      meter.enter('writing', (hold.plan?.saveBytes ?? hold.maxImageBytes) + (shared?.pages.saveBytes ?? 0));
+      await shared?.writePart({ ...target, id: hold.id }, sink, meter);
+      await hold.writeImage(sink, meter);
       meter.enter('syncing');
       await outlet.finish();
     } finally {
@@ -141,20 +150,28 @@ export class Draft implements AsyncDisposable {
   private async settleCompression(): Promise<Compression> {
     const { file, streamFd } = this.destination;
     const { compress, pipe, force } = this.options;
-    const { hold, target } = this.held;
+    const maxBytes = this.held.hold.maxImageBytes + (this.held.shared?.maxPartBytes ?? 0);
     const chosen = compress === 'auto' ? 'none' : compress;
     if (!file) return chosen;
     if (file.room.isInMemory && !force) throw this.inMemory(file);
     // Whoever reads a stream expects the plain image, unless they asked otherwise.
     const isAuto = compress === 'auto' && pipe === undefined && streamFd === undefined && !file.isInherited;
-    const fits = hold.maxImageBytes <= file.room.freeBytes;
-    if (pipe !== undefined || (fits && !(isAuto && hold.maxImageBytes >= SMALL_IMAGE_BYTES))) return chosen;
-    const tid = liveThreadOf(target);
-    const estimate = await estimateImage(tid, hold.plan ?? readPlan(tid, this.options), hold.maxImageBytes);
+    const fits = maxBytes <= file.room.freeBytes;
+    if (pipe !== undefined || (fits && !(isAuto && maxBytes >= SMALL_IMAGE_BYTES))) return chosen;
+    const estimate = await this.estimate(maxBytes);
     const compression = isAuto ? chooseCompression(estimate, file.room.freeBytes, () => probeDisk(file.fd)) : chosen;
     const neededBytes = compression === 'zstd' ? estimate.zstdBytes : estimate.plainBytes;
     if (neededBytes > file.room.freeBytes) throw this.noRoom(file, neededBytes);
     return compression;
+  }
+
+  /** From the larger of the image's parts. */
+  private async estimate(maxBytes: number): Promise<Estimate> {
+    const { hold, shared, target } = this.held;
+    const tid = liveThreadOf(target);
+    using memory = new ProcessMemory(tid);
+    const own = pagesOf(hold.plan ?? readPlan(tid, this.options), target.pid, memory);
+    return await estimateImage(shared && shared.pages.saveBytes > own.saveBytes ? shared.pages : own, maxBytes);
   }
 
   private async openOutlet(): Promise<Outlet> {

@@ -1,27 +1,21 @@
 import type { EngineName } from '../engine/engine.ts';
-import { isDumped } from '../engine/mark.ts';
-import { findRefusal } from '../engine/refusals.ts';
-import { chooseEngine, type EngineChoice, loadEngine } from '../engine/select.ts';
+import { type AnonymousMemory, gainBetween, readAnonymousMemory } from '../engine/gain.ts';
+import { planSharedDump, type SharedDump } from '../engine/shared/dump.ts';
 import { Failure } from '../errors.ts';
-import { findLiveThread } from '../proc/stat.ts';
-import { findTarget, type ProcessId, residentBytes } from '../proc/target.ts';
-import { listDescendants } from '../processes/family.ts';
+import { residentBytes } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Cleanup } from '../sys/cleanup.ts';
 import { nowMs } from '../sys/clock.ts';
 import type { Compression } from './compression.ts';
 import { isFolder } from './destination.ts';
 import { Draft, type DraftOptions, type Held } from './draft.ts';
-import { onBehalfOf, ProcessFailure } from './failures.ts';
-import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
-import { PlaceCheck } from './place-check.ts';
+import { onBehalfOf } from './failures.ts';
+import { type GroupContext, groupsOf, type Results, runGroups } from './groups.ts';
+import { type HoldingOptions, holdAll } from './holding.ts';
 import { Meter, type OperationContext } from './progress.ts';
+import { describeStaying, type Left } from './staying.ts';
 
-export interface DumpOptions extends DraftOptions, Grouping {
-  readonly engine: EngineChoice;
-  /** The processes that the caller meant, in case a PID has been used again since. */
-  readonly expect?: readonly ProcessId[];
-}
+export interface DumpOptions extends DraftOptions, HoldingOptions {}
 
 /** An entry of `dump --json`. */
 export interface DumpReport {
@@ -35,65 +29,69 @@ export interface DumpReport {
   readonly imageBytes: number;
   readonly rssBeforeBytes: number;
   readonly rssAfterBytes: number;
+  /** What the machine gains. Shared memory counts for the process whose image carries it. */
   readonly freedBytes: number;
   readonly elapsedMs: number;
+  /** Sentences on much that stays, and what would help. Of processes that are dumped as one, the last has them. */
+  readonly notes: readonly string[];
 }
 
-async function holdOne(pid: number, options: DumpOptions, context: OperationContext, place: PlaceCheck): Promise<Held> {
-  const target = await onBehalfOf({ pid }, context.signal, () => findTarget(pid));
-  return onBehalfOf(target, context.signal, async () => {
-    context.signal.throwIfAborted();
-    if (options.expect?.some((meant) => meant.pid === pid && meant.startTicks !== target.startTicks)) {
-      throw new Failure('not-found', 'the process that was chosen has ended, and this one has its PID now');
-    }
-    const refusal = findRefusal(target, options);
-    if (refusal) throw refusal;
-    if (isDumped(target)) throw new Failure('refused', 'it is already dumped');
-    place.checkNotServedBy(pid);
-    new Meter(context, target).enter('holding');
-    const engine = await loadEngine(chooseEngine(options.engine));
-    return { target, engine: engine.name, hold: await engine.hold(target, options) };
-  });
+interface Written extends Held {
+  readonly draft: Draft;
+  readonly meter: Meter;
+  readonly rssBeforeBytes: number;
 }
 
-/** A held parent can start no more children, so the tree is complete once a pass finds none that is new. */
-async function holdAll(
-  pids: readonly number[],
-  options: DumpOptions,
-  context: OperationContext,
-  cleanup: Cleanup,
-): Promise<Held[]> {
-  const first = { pid: pids[0] ?? 0 };
-  using place = await onBehalfOf(first, context.signal, () => PlaceCheck.open(options.output, context.signal));
-  const held: Held[] = [];
-  const seen = new Set<number>();
-  let passedOver: unknown;
-  const listNew = (): number[] =>
-    [...new Set([...(options.listMembers?.() ?? []), ...(options.tree ? listDescendants(pids) : [])])].filter(
-      (pid) => !seen.has(pid),
-    );
-  for (let next = pids; next.length > 0; next = listNew()) {
-    for (const pid of next) {
-      seen.add(pid);
-      try {
-        held.push(await holdOne(pid, options, context, place));
-        cleanup.use((held.at(-1) as Held).hold);
-      } catch (error) {
-        const hasNothingToDump =
-          findLiveThread(pid) === undefined || (error instanceof ProcessFailure && isDumped(findTarget(pid)));
-        if (!hasNothingToDump || (pids.includes(pid) && !options.listMembers)) throw error;
-        passedOver ??= error;
-      }
-    }
-  }
-  if (held.length === 0) throw passedOver;
-  await onBehalfOf(held[0]?.target ?? first, context.signal, () => place.checkAnswers());
-  return held;
+/** What has become of one process so far. */
+interface Freed {
+  readonly written: Written;
+  readonly left: AnonymousMemory;
+  freedBytes: number;
+}
+
+async function write(held: Held, options: DumpOptions, context: OperationContext, cleanup: Cleanup): Promise<Written> {
+  const meter = new Meter(context, held.target);
+  const rssBeforeBytes = residentBytes(held.target);
+  const draft = cleanup.use(await Draft.open(held, options, context));
+  await draft.write(meter);
+  context.signal.throwIfAborted();
+  return { ...held, draft, meter, rssBeforeBytes };
+}
+
+async function free(written: Written, { includeShared }: DumpOptions): Promise<Freed> {
+  const { target, hold, draft, meter } = written;
+  const before = readAnonymousMemory(target);
+  meter.enter('freeing');
+  draft.mayBeNeeded = true;
+  await hold.free();
+  const left = readAnonymousMemory(target);
+  const freedBytes = gainBetween(before, left, includeShared);
+  draft.complete(freedBytes);
+  return { written, left, freedBytes };
+}
+
+/** Returns what stays after all. */
+async function freeShared(carrier: Freed, shared: SharedDump): Promise<Left[]> {
+  const { target, hold, draft } = carrier.written;
+  const stay = shared.findChange();
+  if (stay) return [{ bytes: shared.pages.saveBytes, stay }];
+  draft.checkIntact();
+  carrier.freedBytes += await shared.free({ ...target, id: hold.id });
+  draft.complete(carrier.freedBytes);
+  return [];
+}
+
+function reportOf({ written, freedBytes }: Freed, notes: readonly string[], startedMs: number): DumpReport {
+  const { target, engine, draft, rssBeforeBytes } = written;
+  const { id, place, imageBytes = 0 } = draft.record;
+  const image = { id, engine, place, path: draft.path ?? null, compression: draft.compression, imageBytes };
+  const sizes = { rssBeforeBytes, rssAfterBytes: residentBytes(target), freedBytes };
+  return { pid: target.pid, name: target.name, ...image, ...sizes, elapsedMs: Math.round(nowMs() - startedMs), notes };
 }
 
 /**
- * Dumps processes as one: all are held before any is written, and all are written before any is freed.
- * `onDumped` hears of each as it is freed.
+ * Dumps processes as one: all are held before any is written, all are written before any is freed, and all are parked
+ * before the memory that they share is. `onDumped` hears of each that was freed, even if another then fails.
  */
 async function dumpAsOne(
   pids: readonly number[],
@@ -104,28 +102,32 @@ async function dumpAsOne(
   const started = nowMs();
   const { signal } = context;
   await using cleanup = new Cleanup();
-  const written: Array<Held & { draft: Draft; meter: Meter; rssBeforeBytes: number }> = [];
-  for (const held of await holdAll(pids, options, context, cleanup)) {
-    await onBehalfOf(held.target, signal, async () => {
-      const [meter, rssBeforeBytes] = [new Meter(context, held.target), residentBytes(held.target)];
-      const draft = cleanup.use(await Draft.open(held, options, context));
-      await draft.write(meter);
-      signal.throwIfAborted();
-      written.push({ ...held, draft, meter, rssBeforeBytes });
-    });
+  const held = await holdAll(pids, options, context, cleanup);
+  const members = held.map(({ target, hold }) => ({ pid: target.pid, member: hold.member, plan: hold.plan }));
+  const { dump: shared, staying } = await onBehalfOf(held[0].target, signal, () => planSharedDump(members, options));
+  const written: Written[] = [];
+  for (const one of held) {
+    const carries = one.target.pid === shared?.sharers[0] ? shared : undefined;
+    written.push(
+      await onBehalfOf(one.target, signal, () => write({ ...one, shared: carries }, options, context, cleanup)),
+    );
   }
   for (const { target, draft } of written) await onBehalfOf(target, signal, () => draft.checkIntact());
-  for (const { target, engine, hold, draft, meter, rssBeforeBytes } of written) {
-    meter.enter('freeing');
-    draft.mayBeNeeded = true;
-    await onBehalfOf(target, signal, () => hold.free());
-    const rssAfterBytes = residentBytes(target);
-    const freedBytes = Math.max(0, rssBeforeBytes - rssAfterBytes);
-    draft.complete(freedBytes);
-    const { id, place, imageBytes = 0 } = draft.record;
-    const image = { id, engine, place, path: draft.path ?? null, compression: draft.compression, imageBytes };
-    const elapsedMs = Math.round(nowMs() - started);
-    onDumped({ pid: target.pid, name: target.name, ...image, rssBeforeBytes, rssAfterBytes, freedBytes, elapsedMs });
+  const freed: Freed[] = [];
+  const left: Left[] = [...staying];
+  try {
+    for (const one of written) freed.push(await onBehalfOf(one.target, signal, () => free(one, options)));
+    const carrier = freed.find((one) => one.written.shared);
+    if (shared && carrier)
+      left.push(...(await onBehalfOf(carrier.written.target, signal, () => freeShared(carrier, shared))));
+  } finally {
+    const freedBytes = freed.reduce((sum, one) => sum + one.freedBytes, 0);
+    const notes = describeStaying(
+      freedBytes,
+      left,
+      freed.map((one) => one.left),
+    );
+    for (const one of freed) onDumped(reportOf(one, one === freed.at(-1) ? notes : [], started));
   }
 }
 

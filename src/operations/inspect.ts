@@ -1,8 +1,17 @@
 // Verifying an image, and saying what is in it.
 import type { SkipReason, Verdict } from '../areas/verdict.ts';
 import type { EngineName } from '../engine/engine.ts';
-import { FORMAT_VERSION, IMAGE_PAGE_BYTES, type ImageArea } from '../image/format.ts';
+import {
+  damaged,
+  FORMAT_VERSION,
+  IMAGE_PAGE_BYTES,
+  type ImageArea,
+  type ImageHeader,
+  type ImageTotals,
+  SHARED_FORMAT_VERSION,
+} from '../image/format.ts';
 import { verifyImage } from '../image/reader.ts';
+import type { ByteSource } from '../image/streams.ts';
 import { type DumpState, stateOf } from '../processes/dump-state.ts';
 import { listRecorded } from '../processes/dumps.ts';
 import { openInlet } from '../store/inlet.ts';
@@ -39,6 +48,9 @@ export interface ImageReport {
   readonly plainBytes: number;
   readonly verified: true;
   readonly areas: readonly InspectedArea[];
+  /** What it carries for the processes in `sharers`. */
+  readonly sharedMemory: ReadonlyArray<{ readonly name: string; readonly savedBytes: number }>;
+  readonly sharers: readonly number[];
 }
 
 type CountedArea = ImageArea & { savedBytes: number };
@@ -57,13 +69,13 @@ function describeArea({ start, end, pgoff, permissions, name, verdict, savedByte
   };
 }
 
-/** Reads the whole image, from a file or `-`, and rejects if any of it is damaged. */
-export async function inspectImage(path: string): Promise<ImageReport> {
-  await using inlet = openInlet({ path });
+async function readPart(
+  source: ByteSource,
+): Promise<{ header: ImageHeader; totals: ImageTotals; areas: CountedArea[] }> {
   const areas: CountedArea[] = [];
   let at = 0;
-  const { header, totals } = await verifyImage(
-    inlet,
+  const verified = await verifyImage(
+    source,
     (area) => areas.push(Object.assign(area, { savedBytes: 0 })),
     ({ runs }) => {
       for (const { address, pages } of runs) {
@@ -72,11 +84,21 @@ export async function inspectImage(path: string): Promise<ImageReport> {
       }
     },
   );
+  return { ...verified, areas };
+}
+
+/** Reads the whole image, from a file or `-`, and rejects if any of it is damaged. */
+export async function inspectImage(path: string): Promise<ImageReport> {
+  await using inlet = openInlet({ path });
+  const first = await readPart(inlet);
+  const shared = first.header.sharers ? first : undefined;
+  const { header, totals, areas } = shared ? await readPart(inlet) : first;
+  if (header.sharers || header.id !== first.header.id) throw damaged('its two parts do not belong together');
   const { pid, name, uid, id, engine, host, bootId, startTicks } = header;
   // A record knows more than a header about where the dump was made.
   const recorded = (await listRecorded().catch(() => [])).find((dump) => dump.id === id);
   return {
-    version: FORMAT_VERSION,
+    version: shared ? SHARED_FORMAT_VERSION : FORMAT_VERSION,
     pid,
     name,
     uid,
@@ -86,11 +108,13 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     bootId,
     startTicks,
     createdAt: new Date(header.createdMs).toISOString(),
-    state: recorded?.state ?? stateOf(header),
+    state: recorded?.state ?? stateOf(first.header),
     compression: inlet.layers.join('+') || 'none',
-    savedBytes: totals.pages * IMAGE_PAGE_BYTES,
-    plainBytes: totals.bytes,
+    savedBytes: (totals.pages + (shared?.totals.pages ?? 0)) * IMAGE_PAGE_BYTES,
+    plainBytes: totals.bytes + (shared?.totals.bytes ?? 0),
     verified: true,
     areas: areas.map(describeArea),
+    sharedMemory: shared?.areas.map(({ name, savedBytes }) => ({ name, savedBytes })) ?? [],
+    sharers: shared?.header.sharers ?? [],
   };
 }

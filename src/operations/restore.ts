@@ -2,23 +2,28 @@ import type { EngineName, PendingRestore } from '../engine/engine.ts';
 import { checkFit } from '../engine/fit.ts';
 import { isDumped, readMark } from '../engine/mark.ts';
 import { loadEngine } from '../engine/select.ts';
+import { isTiedTo } from '../engine/shared/member.ts';
+import type { SharedRestore } from '../engine/shared/restore.ts';
 import { Failure, toFailure } from '../errors.ts';
 import { IMAGE_PAGE_BYTES, type ImageHeader } from '../image/format.ts';
+import { decodeHeader, startsSharedPart } from '../image/header.ts';
+import { verifyImage } from '../image/reader.ts';
+import { type ByteSource, lookAhead } from '../image/streams.ts';
 import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
-
 import { readStat } from '../proc/stat.ts';
-
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
 import { type Dump, listDumps, listRecorded } from '../processes/dumps.ts';
 import { listDescendants } from '../processes/family.ts';
 import { isTrustedOwner } from '../store/folder.ts';
 import { type Origin, openInlet } from '../store/inlet.ts';
+import type { DumpRecord } from '../store/record.ts';
 import { Cleanup } from '../sys/cleanup.ts';
 import { nowMs } from '../sys/clock.ts';
 import { onBehalfOf } from './failures.ts';
 import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
 import { Meter, type OperationContext } from './progress.ts';
-import { removeRestored } from './removal.ts';
+import { removeRestored, removeUnneeded } from './removal.ts';
+import { findCarrier, findCarrierBeside, holdSharers } from './shared-restore.ts';
 
 export interface RestoreOptions extends Grouping {
   /** Every dumped process that the store has a record of, in place of PIDs. */
@@ -48,6 +53,8 @@ interface Claim {
   readonly dump?: Dump;
   readonly origin: Origin;
   readonly meter: Meter;
+  /** The shared memory that came back on its behalf. */
+  sharedBytes: number;
 }
 
 function commandOf(pipe: string | undefined, pid: number): Origin['command'] {
@@ -103,6 +110,7 @@ async function claim(
         dump,
         origin: locateImage(target, dump, options),
         meter: new Meter(context, target),
+        sharedBytes: 0,
       };
     } catch (error) {
       await pending[Symbol.asyncDispose]();
@@ -115,10 +123,64 @@ function knownBytes({ pending, dump }: Claim): number | undefined {
   return pending.memoryBytes ?? dump?.memoryBytes;
 }
 
-async function fill(claimed: Claim, { force }: RestoreOptions): Promise<void> {
+async function fillShared(
+  shared: SharedRestore,
+  source: ByteSource,
+  claimed: Claim,
+  { force }: RestoreOptions,
+): Promise<void> {
+  const { target, meter } = claimed;
+  await shared.fill(source, meter, (bytes) => {
+    if (!force) checkFit([{ target, bytes: bytes + (knownBytes(claimed) ?? 0) }]);
+    meter.enter('reading', bytes);
+  });
+  claimed.sharedBytes += meter.doneBytes;
+}
+
+/** Returns the image from the process's own part on. */
+async function passSharedPart(
+  image: ByteSource,
+  claimed: Claim,
+  shared: readonly SharedRestore[],
+  options: RestoreOptions,
+): Promise<ByteSource> {
+  const { head, whole } = await lookAhead(image, IMAGE_PAGE_BYTES);
+  if (!startsSharedPart(head)) return whole;
+  const { header } = decodeHeader(head);
+  checkBelongs(header, claimed);
+  const missing = shared.find(({ isMissing, tie }) => isMissing && isTiedTo(tie, header));
+  if (missing) await fillShared(missing, whole, claimed, options);
+  else await verifyImage(whole, undefined, () => claimed.meter.signal.throwIfAborted());
+  return whole;
+}
+
+/** For shared memory in the image of a process that is not being restored, or has ended. */
+async function fetchShared(
+  shared: SharedRestore,
+  claimed: Claim,
+  dumps: readonly Dump[],
+  options: RestoreOptions,
+): Promise<void> {
+  const { tie } = shared;
+  const carrier = findCarrier(dumps, tie);
+  const needsFile = options.input !== undefined || options.pipe === undefined;
+  const path = needsFile ? ((options.input && findCarrierBeside(options.input, tie)) ?? carrier?.path) : undefined;
+  const ifMissing = new Failure(
+    'not-found',
+    `its shared memory is in the image of ${tie.carrierPid}, which was not found`,
+    `Name this process's image with --input, with that one in the same folder, or fetch both with --pipe COMMAND.`,
+  );
+  if (needsFile && !path) throw ifMissing;
+  const origin = { ...claimed.origin, path, ifMissing, command: commandOf(options.pipe, tie.carrierPid) };
+  await using inlet = openInlet(origin, claimed.meter.signal);
+  await fillShared(shared, inlet, claimed, options);
+}
+
+async function fill(claimed: Claim, shared: readonly SharedRestore[], options: RestoreOptions): Promise<void> {
   const { target, pending, origin, meter } = claimed;
+  const { force } = options;
   await using inlet = openInlet(origin, meter.signal);
-  await pending.fill(inlet, meter, (header) => {
+  await pending.fill(await passSharedPart(inlet, claimed, shared, options), meter, (header) => {
     checkBelongs(header, claimed);
     const bytes = knownBytes(claimed) ?? header.maxPages * IMAGE_PAGE_BYTES;
     if (!force) checkFit([{ target, bytes }]);
@@ -127,9 +189,9 @@ async function fill(claimed: Claim, { force }: RestoreOptions): Promise<void> {
   meter.signal.throwIfAborted();
 }
 
-function forget(dump: Dump | undefined, context: OperationContext): void {
+function forget(dump: Dump | undefined, remove: (record: DumpRecord) => void, context: OperationContext): void {
   try {
-    if (dump?.record) removeRestored(dump.record);
+    if (dump?.record) remove(dump.record);
   } catch (error) {
     context.onWarning(`the image of ${dump?.pid} could not be removed: ${toFailure(error).message}`);
   }
@@ -148,6 +210,7 @@ async function restoreAsOne(
   const isNamed = options.input !== undefined || options.pipe !== undefined;
   const dumps = await listRecorded().catch((error) => (isNamed ? [] : Promise.reject(error)));
   const resumed: Claim[] = [];
+  let shared: SharedRestore[] = [];
   try {
     await using cleanup = new Cleanup();
     const claims: Claim[] = [];
@@ -161,17 +224,27 @@ async function restoreAsOne(
       const needs = claims.map((claimed) => ({ target: claimed.target, bytes: knownBytes(claimed) ?? 0 }));
       await onBehalfOf(first.target, signal, () => checkFit(needs));
     }
-    for (const claimed of claims) await onBehalfOf(claimed.target, signal, () => fill(claimed, options));
+    const members = claims.flatMap(({ pending }) => pending.member ?? []);
+    if (first) shared = await onBehalfOf(first.target, signal, () => holdSharers(members, options, cleanup));
+    for (const one of shared) {
+      const waiting = claims.filter(({ target }) => one.members.some((member) => member.target.pid === target.pid));
+      const isCarried = waiting.some(({ pending }) => pending.id.startsWith(one.tie.idPrefix));
+      const [claimed] = waiting;
+      if (claimed && one.isMissing && !isCarried)
+        await onBehalfOf(claimed.target, signal, () => fetchShared(one, claimed, dumps, options));
+    }
+    for (const claimed of claims) await onBehalfOf(claimed.target, signal, () => fill(claimed, shared, options));
+    for (const one of shared) one.release();
     for (const claimed of claims) {
       await onBehalfOf(claimed.target, signal, () => claimed.pending.resume());
       resumed.push(claimed);
     }
   } finally {
     // Only now that they run: removing a large image takes a while.
-    for (const { target, engine, pending, dump, origin, meter } of resumed) {
-      const sizes = { restoredBytes: meter.doneBytes, rssAfterBytes: residentBytes(target) };
+    for (const { target, engine, pending, dump, origin, meter, sharedBytes } of resumed) {
+      const sizes = { restoredBytes: meter.doneBytes + sharedBytes, rssAfterBytes: residentBytes(target) };
       meter.enter('resuming');
-      forget(dump, context);
+      forget(dump, removeRestored, context);
       const elapsedMs = Math.round(nowMs() - started);
       onRestored({
         pid: target.pid,
@@ -182,6 +255,10 @@ async function restoreAsOne(
         ...sizes,
         elapsedMs,
       });
+    }
+    for (const { tie } of shared) {
+      const carrier = findCarrier(dumps, tie);
+      if (carrier?.state === 'shared') forget(carrier, removeUnneeded, context);
     }
   }
 }

@@ -12,6 +12,7 @@ export interface FileIdentity {
   readonly links: number;
   readonly sizeBytes: number;
   readonly allocatedBytes: number;
+  readonly modifiedNs: bigint;
   /** The mount that it was reached through, as mountinfo numbers it. */
   readonly mountId: number;
   /** Of the device that the file stands for. */
@@ -21,8 +22,8 @@ export interface FileIdentity {
 
 const AT_FDCWD = -100;
 const AT_STATX_DONT_SYNC = 0x4000;
-/** STATX_TYPE, NLINK, INO, SIZE, BLOCKS and MNT_ID. */
-const STATX_WANTED = 0x1705;
+/** STATX_TYPE, NLINK, MTIME, INO, SIZE, BLOCKS and MNT_ID. */
+const STATX_WANTED = 0x1745;
 const BLOCK_BYTES = 512;
 const STATX_AT = {
   links: 16,
@@ -30,6 +31,7 @@ const STATX_AT = {
   inode: 32,
   size: 40,
   blocks: 48,
+  modified: 112,
   major: 128,
   minor: 132,
   deviceMajor: 136,
@@ -55,6 +57,8 @@ export function identifyFile(path: string): FileIdentity | undefined {
     links: answer.readUInt32LE(STATX_AT.links),
     sizeBytes: Number(answer.readBigUInt64LE(STATX_AT.size)),
     allocatedBytes: Number(answer.readBigUInt64LE(STATX_AT.blocks)) * BLOCK_BYTES,
+    modifiedNs:
+      answer.readBigInt64LE(STATX_AT.modified) * 10n ** 9n + BigInt(answer.readUInt32LE(STATX_AT.modified + 8)),
     inode: String(answer.readBigUInt64LE(STATX_AT.inode)),
     mountId: Number(answer.readBigUInt64LE(STATX_AT.mountId)),
     major: answer.readUInt32LE(STATX_AT.major),

@@ -1,4 +1,4 @@
-import { Failure } from '../errors.ts';
+import { errorCode, Failure } from '../errors.ts';
 import { findLiveThread, readStat } from './stat.ts';
 import { readStatus } from './status.ts';
 
@@ -35,4 +35,14 @@ export function isAlive({ pid, startTicks }: ProcessId): boolean {
 
 export function residentBytes({ pid }: ProcessId): number {
   return readStatus(findLiveThread(pid) ?? pid)?.rssBytes ?? 0;
+}
+
+/** The kernel's own word, which hidepid and mounts over /proc don't change. */
+export function isPidFree(pid: number): boolean {
+  try {
+    process.kill(pid, 0);
+    return false;
+  } catch (error) {
+    return errorCode(error) === 'ESRCH';
+  }
 }

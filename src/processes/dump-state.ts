@@ -1,38 +1,39 @@
 // Whether a process waits for an image. `orphaned` and `stale` let the image be deleted, so each takes evidence.
 import { PARKED_SIGNAL_MASK, readMark } from '../engine/mark.ts';
 import { findHold } from '../engine/module/status.ts';
-import { errorCode } from '../errors.ts';
+import { isTiedTo } from '../engine/shared/member.ts';
 import { type Machine, readBootMs, readMachine, UNKNOWN_BOOT_ID, UNKNOWN_PID_NAMESPACE } from '../proc/machine.ts';
 import { findLiveThread, readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
-import { isAlive } from '../proc/target.ts';
+import { isAlive, isPidFree } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { identifyLocalStore } from '../store/store.ts';
 
 /**
  * `dumped`: its process waits for it. `writing`: the dump is under way. `orphaned`: its process is gone.
  * `stale`: its process runs without it. `foreign`: it may be from another machine or container, so there is no telling.
+ * `shared`: its process is gone, and others wait for the shared memory in it.
  */
-export type DumpState = 'dumped' | 'writing' | 'orphaned' | 'stale' | 'foreign';
+export type DumpState = 'dumped' | 'writing' | 'orphaned' | 'stale' | 'foreign' | 'shared';
 
 /** A record has these, and so has an image's header. */
 export type DumpIdentity = Pick<
   DumpRecord,
-  'id' | 'engine' | 'pid' | 'startTicks' | 'createdMs' | 'host' | 'bootId' | 'pidNamespace' | 'localStore' | 'writer'
+  | 'id'
+  | 'engine'
+  | 'pid'
+  | 'startTicks'
+  | 'createdMs'
+  | 'host'
+  | 'bootId'
+  | 'pidNamespace'
+  | 'localStore'
+  | 'writer'
+  | 'sharers'
 >;
 
 export function isUnneeded(state: DumpState): boolean {
   return state === 'orphaned' || state === 'stale';
-}
-
-/** The kernel's own word, which hidepid and mounts over /proc don't change. */
-function isPidFree(pid: number): boolean {
-  try {
-    process.kill(pid, 0);
-    return false;
-  } catch (error) {
-    return errorCode(error) === 'ESRCH';
-  }
 }
 
 function isHeld(pid: number): boolean {
@@ -46,8 +47,23 @@ function bearsMark({ pid, id }: DumpIdentity): boolean {
   return typeof mark === 'object' && mark.id === id;
 }
 
+function mayWaitForSharedMemory(pid: number, dump: DumpIdentity): boolean {
+  const stat = readStat(pid);
+  if (!stat) return !isPidFree(pid);
+  const tid = findLiveThread(pid);
+  if (tid === undefined) return false;
+  const mark = readMark(stat);
+  if (typeof mark === 'object' && mark.engine === 'ptrace') return isTiedTo(mark.tie, dump) && mark.tie.isOut;
+  return readStatus(tid)?.blockedSignals === PARKED_SIGNAL_MASK;
+}
+
 /** For a dump that is known to be of this kernel and this PID namespace. */
 export function askProcess(dump: DumpIdentity): Exclude<DumpState, 'writing'> {
+  const state = askOwner(dump);
+  return state !== 'dumped' && dump.sharers?.some((pid) => mayWaitForSharedMemory(pid, dump)) ? 'shared' : state;
+}
+
+function askOwner(dump: DumpIdentity): Exclude<DumpState, 'writing' | 'shared'> {
   const stat = readStat(dump.pid);
   if (!stat) return isPidFree(dump.pid) ? 'orphaned' : 'dumped';
   const tid = findLiveThread(dump.pid);
@@ -85,8 +101,9 @@ export function stateOf(dump: DumpIdentity, here: Machine = readMachine()): Dump
     if (bearsMark(dump)) return 'dumped';
     return areBootsKnown && isFromBeforeThisBoot(dump, here) && isFromThisMachine(dump, here) ? 'orphaned' : 'foreign';
   }
+  const pids = dump.sharers ?? [dump.pid];
   // Before the mark: a writer that ends between the two looks has then left its mark.
-  const isWriting = (dump.writer !== undefined && isAlive(dump.writer)) || isHeld(dump.pid);
+  const isWriting = (dump.writer !== undefined && isAlive(dump.writer)) || pids.some(isHeld);
   const state = askProcess(dump);
-  return isWriting && isUnneeded(state) && findLiveThread(dump.pid) !== undefined ? 'writing' : state;
+  return isWriting && isUnneeded(state) && pids.some((pid) => findLiveThread(pid) !== undefined) ? 'writing' : state;
 }

@@ -2,6 +2,7 @@
 import { closeSync, fstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { findMarked } from '../engine/mark.ts';
+import { isTiedTo } from '../engine/shared/member.ts';
 import { readMachine } from '../proc/machine.ts';
 import { peekHeader } from '../store/inlet.ts';
 import type { DumpRecord } from '../store/record.ts';
@@ -71,7 +72,12 @@ async function withFiles(dumps: readonly Dump[]): Promise<Dump[]> {
 /** A container's process has another PID here than in its record, and is known by its mark. */
 export function withMarks(recorded: readonly Dump[], addsUnrecorded: boolean): Dump[] {
   const dumps = new Map(recorded.map((dump) => [dump.id, dump]));
-  for (const { target, mark } of findMarked()) {
+  const marked = findMarked();
+  for (const dump of recorded) {
+    if (dump.state === 'foreign' && marked.some(({ mark }) => isTiedTo(mark.tie, dump) && mark.tie.isOut))
+      dumps.set(dump.id, { ...dump, state: 'shared' });
+  }
+  for (const { target, mark } of marked) {
     const known = dumps.get(mark.id);
     if (known?.state === 'dumped' || (!known && !addsUnrecorded)) continue;
     const image = known ?? { ...readMachine(), place: 'unknown', isMissing: false };

@@ -47,6 +47,7 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   writer: optional((value) => isCount((value as ProcessId | null)?.pid) && isCount((value as ProcessId).startTicks)),
   localStore: optional(isText),
   label: optional(isText),
+  sharers: optional((value) => Array.isArray(value) && value.every(isCount)),
   imageBytes: optional(isCount),
   memoryBytes: optional(isCount),
   freedBytes: optional(isCount),

@@ -4,6 +4,7 @@ import { inheritedFd } from '../../store/inlet.ts';
 import { koffi } from '../../sys/libc.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { channel } from '../channel.ts';
+import { warn } from '../output.ts';
 import { type ReportFlags, runReported } from '../reporter.ts';
 import { awaitEndOfInput } from '../stdin-handover.ts';
 
@@ -35,6 +36,7 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
     run: (context) => dump(pids, { ...flags, includeShared, force }, context),
     describe: (report) => describe(report, fd !== undefined),
   });
+  if (!flags.json) for (const note of reports.flatMap(({ notes }) => notes)) warn(note);
   if (flags.wake) channel?.send({ type: 'staying' });
   return reports;
 }

@@ -16,6 +16,8 @@ function printReport(report: ImageReport): void {
     ['Dump id', `${report.id} (${report.state})`],
     ['Format', `version ${report.version}, compression ${report.compression}`],
     ['Saved', `${formatBytes(savedBytes)} in ${savedBytes / IMAGE_PAGE_BYTES} pages; ${areas.length} areas`],
+    ...report.sharedMemory.map((object) => ['Shared', `${formatBytes(object.savedBytes)} of ${object.name}`]),
+    ...(report.sharers.length > 0 ? [['Shared by', report.sharers.join(', ')]] : []),
     ['Checksums', 'all verified'],
   ]);
   print('');

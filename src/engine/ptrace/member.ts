@@ -3,6 +3,7 @@ import type { Target } from '../../proc/target.ts';
 import type { HeldMember, Member } from '../shared/member.ts';
 import type { Attachment } from './attach.ts';
 import { Freeing, MADV_REMOVE } from './freeing.ts';
+import { findResident } from './resident.ts';
 import type { HeldThread } from './threads.ts';
 
 export function memberOf(target: Target, { tid, memory, slot }: Attachment): Member {
@@ -29,6 +30,7 @@ export function heldMemberOf(
     ...memberOf(target, attachment),
     mayPin,
     keep: threads.flatMap(({ keep }) => keep),
+    findResident: (range) => findResident(attachment, threads[0] as HeldThread, range),
     prepareRemoval(ranges) {
       const freeing = new Freeing(target.pid, threads, attachment.slot.stub, ranges, MADV_REMOVE);
       return () => freeing.run();

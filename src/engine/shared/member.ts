@@ -13,6 +13,14 @@ export interface Tie {
   readonly isOut: boolean;
 }
 
+export function tieTo({ pid, id }: { readonly pid: number; readonly id: string }, isOut: boolean): Tie {
+  return { carrierPid: pid, idPrefix: id.slice(0, 8), isOut };
+}
+
+export function isTiedTo(tie: Tie | undefined, { pid, id }: { readonly pid: number; readonly id: string }): tie is Tie {
+  return tie?.carrierPid === pid && id.startsWith(tie.idPrefix);
+}
+
 export interface Member {
   readonly target: Target;
   /** A thread through which to look at it. */
@@ -28,6 +36,8 @@ export interface HeldMember extends Member {
   readonly keep: readonly Range[];
   /** It has a ring, AIO or a device that may pin pages, and nothing shows which shared pages those are. */
   readonly mayPin: boolean;
+  /** The addresses in this range of shared memory whose pages are in memory, whoever has them mapped. */
+  findResident(range: Range): Promise<Range[]>;
   /** Throws unless it can do so, and gives the step that has it free the shared memory at these addresses, once parked. */
   prepareRemoval(ranges: RangeList): () => Promise<void>;
 }

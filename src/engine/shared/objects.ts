@@ -84,27 +84,34 @@ function isMemory({ isNamed, holdings }: SharedObject): boolean {
   return mappings.some(({ permissions }) => permissions.endsWith('s')) || (!isNamed && mappings.length === 0);
 }
 
-/** It reads only these processes' maps and descriptors, and passes over those that this user may not look at. */
-export function findSharedObjects(pids: readonly number[]): SharedObject[] {
-  const devicesByNamespace = new Map<string, Set<string>>();
-  const devicesOf = (tid: number): Set<string> => {
-    const namespace = `${namespaceOf(tid, 'mnt')}`;
-    const devices = devicesByNamespace.get(namespace) ?? new Set([sharedMemoryDevice()]);
-    if (devicesByNamespace.has(namespace)) return devices;
-    for (const { type, device } of [...readMounts(tid), ...readMounts('self')])
-      if (type === 'tmpfs') devices.add(device);
-    devicesByNamespace.set(namespace, devices);
-    return devices;
-  };
-  const tids = new Map(pids.map((pid) => [pid, findLiveThread(pid) ?? pid]));
-  // A sandboxed member no longer sees the mount that its memory is on.
-  const devices = new Set([...tids.values()].flatMap((tid) => [...devicesOf(tid)]));
+/** All that these processes have on the kernel's own file system for shared memory, and on those named. */
+export function findObjectsOn(
+  pids: readonly number[],
+  fileSystems: readonly string[],
+  { mayPassOver = false } = {},
+): SharedObject[] {
+  const devices = new Set([sharedMemoryDevice(), ...fileSystems]);
   const byKey = new Map<string, Holding[]>();
-  for (const [pid, tid] of tids) {
-    for (const holding of unlessGone(() => readHoldings(pid, tid, listOpenLinks(pid, tid), devices)) ?? []) {
+  for (const pid of pids) {
+    const tid = findLiveThread(pid) ?? pid;
+    const read = (): Holding[] => readHoldings(pid, tid, listOpenLinks(pid, tid), devices);
+    for (const holding of mayPassOver ? (unlessGone(read) ?? []) : read()) {
       if (!byKey.get(holding.id.key)?.push(holding)) byKey.set(holding.id.key, [holding]);
     }
   }
   const segments = lazily(readSegments);
-  return [...byKey.values()].map((holdings) => describe(holdings, segments)).filter(isMemory);
+  return [...byKey.values()].map((holdings) => describe(holdings, segments));
+}
+
+/** It reads only these processes' maps and descriptors, and passes over those that this user may not look at. */
+export function findSharedObjects(pids: readonly number[]): SharedObject[] {
+  const viewers = ['self' as const, ...pids.map((pid) => findLiveThread(pid) ?? pid)];
+  // A sandboxed member no longer sees the mount that its memory is on, so the first in each namespace speaks for it.
+  const byNamespace = new Map(viewers.reverse().map((id) => [namespaceOf(id, 'mnt'), id]));
+  const mounts = [...byNamespace.values()].flatMap((id) => readMounts(id));
+  return findObjectsOn(
+    pids,
+    mounts.flatMap(({ type, device }) => (type === 'tmpfs' ? device : [])),
+    { mayPassOver: true },
+  ).filter(isMemory);
 }

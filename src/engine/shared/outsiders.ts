@@ -47,7 +47,8 @@ export class Outsiders {
   private readonly sockets = new Set<string>();
   private readonly devices: ReadonlySet<string>;
   private readonly needsDescriptors: boolean;
-  private isComplete = true;
+  /** False if nothing can be said of any object. */
+  isComplete = true;
 
   constructor(
     objects: readonly SharedObject[],
@@ -58,7 +59,7 @@ export class Outsiders {
     // A holder may fork and end while the others are looked at.
     const seen = new Set([process.pid]);
     for (let pass = 0, pids = listPids(); pids.length > 0; pids = listPids().filter((pid) => !seen.has(pid))) {
-      this.isComplete = ++pass <= MAX_PASSES;
+      this.isComplete &&= ++pass <= MAX_PASSES;
       if (!this.isComplete) break;
       for (const pid of pids) if (!seen.has(pid) && seen.add(pid)) this.lookAt(pid);
     }
@@ -78,7 +79,7 @@ export class Outsiders {
 
   /** Whether a process that could not be looked into may have it. A segment counts its own mappings instead. */
   mayBeHidden(object: SharedObject): boolean {
-    if (!this.isComplete || readStat(1) === undefined) return true;
+    if (readStat(1) === undefined) return true;
     if (travelsAsDescriptor(object))
       return !listsAllProcesses() || this.closed.some((stat) => !isBystandingInit(stat, object));
     // Anonymous memory is only in forks that have not called exec since. They all go back to one process that has.
@@ -104,6 +105,7 @@ export class Outsiders {
       }
     } catch (error) {
       if (!isDenied(error)) throw error;
+      if (this.members.has(pid)) this.isComplete = false;
       // The files of a process that is ending belong to root.
       if (codeSizeOf(pid) !== undefined) this.closed.push(stat);
     }

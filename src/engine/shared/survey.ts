@@ -109,7 +109,7 @@ function findOtherHolder(object: Measured, outsiders: Outsiders): Stay | undefin
     object.kind === 'segment'
       ? object.segment?.attachments !== object.areas.length
       : showsOtherMappers(object) || (!object.isNamed && outsiders.mayBeHidden(object));
-  if (!isUnseen) return undefined;
+  if (!isUnseen && outsiders.isComplete) return undefined;
   const cause = "a process that dumptop can't look into may have it too";
   return { reason: 'unseen-holders', cause, remedy: 'Run dumptop as root, outside any container.' };
 }

@@ -10,6 +10,7 @@ export const MEANINGS: Readonly<Record<DumpState, string>> = {
   dumped: 'its process waits for it',
   writing: 'the dump is under way',
   orphaned: 'its process has ended',
+  shared: 'others wait for it',
   stale: 'its process runs without it',
   foreign: 'it may be from another host or container',
 };

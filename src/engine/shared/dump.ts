@@ -1,0 +1,178 @@
+// Dumping the shared memory of held processes. It goes into one member's image, before that member's own part.
+import type { Plan } from '../../areas/plan.ts';
+import { RangeList, totalBytes } from '../../areas/ranges.ts';
+import { SAVE } from '../../areas/verdict.ts';
+import { Failure } from '../../errors.ts';
+import { IMAGE_PAGE_BYTES, type ImageArea, MAX_SHARERS, type Run } from '../../image/format.ts';
+import type { ByteSink } from '../../image/streams.ts';
+import { ImageWriter } from '../../image/writer.ts';
+import { readMachine } from '../../proc/machine.ts';
+import { PAGE_BYTES } from '../../proc/page.ts';
+import type { Target } from '../../proc/target.ts';
+import { boundImageBytes, copyPages } from '../copy-pages.ts';
+import type { HoldOptions, Observer } from '../engine.ts';
+import type { PageSource, Section } from '../pages.ts';
+import { encodeKeys } from './keys.ts';
+import { type HeldMember, tieTo } from './member.ts';
+import { type Portion, planPortion, type Sharer } from './portion.ts';
+import { MIN_SHARED_BYTES, type Stay, type SurveyedObject, surveySharedMemory, unsafe } from './survey.ts';
+
+export interface HeldProcess {
+  readonly pid: number;
+  readonly member?: HeldMember;
+  readonly plan?: Plan;
+}
+
+/** The process whose image it is, with the id of its dump. */
+type Carrier = Target & { readonly id: string };
+
+export class SharedDump {
+  readonly sharers: readonly number[];
+  readonly pages: PageSource;
+  readonly maxPartBytes: number;
+  /** One for each object, in addresses that stand for its offsets. */
+  private readonly areas: ImageArea[] = [];
+  private readonly keys: Buffer;
+
+  constructor(
+    private readonly portions: readonly Portion[],
+    private readonly members: readonly HeldMember[],
+    private readonly surveyAgain: () => SurveyedObject[],
+  ) {
+    this.sharers = members.map(({ target }) => target.pid);
+    const save = new RangeList();
+    const sections: Section[] = [];
+    for (const { object, save: offsets, keepsZeros } of portions) {
+      // The gap keeps a run from crossing into the next object.
+      const start = (this.areas.at(-1)?.end ?? 0) + PAGE_BYTES;
+      const end = start + (offsets.at(-1)?.[1] ?? PAGE_BYTES);
+      this.areas.push({
+        start,
+        end,
+        pgoff: 0n,
+        permissions: 'rw-s',
+        fileBacked: true,
+        name: object.name,
+        verdict: SAVE,
+      });
+      const firstRun = save.length;
+      for (const [from, to] of offsets) save.add(start + from, start + to, false);
+      sections.push({ firstRun, endRun: save.length, keepsZeros });
+    }
+    this.pages = {
+      save,
+      saveBytes: totalBytes(save),
+      sections,
+      read: (runs, data) => this.read(runs, data),
+      findSwapper(index) {
+        const object = portions[index]?.object;
+        return object?.areas.some(({ swapBytes }) => swapBytes > 0) ? object.holdings[0]?.pid : undefined;
+      },
+    };
+    this.keys = encodeKeys(portions.map(({ object }) => object.key));
+    const tableBytes = this.areas.reduce((sum, { name }) => sum + 40 + Buffer.byteLength(name), this.keys.length);
+    this.maxPartBytes = boundImageBytes(tableBytes, this.pages.saveBytes);
+  }
+
+  async writePart(carrier: Carrier, sink: ByteSink, observer: Observer): Promise<void> {
+    const writer = new ImageWriter(sink, {
+      engine: 'ptrace',
+      ...carrier,
+      ...readMachine(),
+      createdMs: Date.now(),
+      maxPages: this.pages.saveBytes / IMAGE_PAGE_BYTES,
+      areaCount: this.areas.length,
+      sharers: this.sharers,
+    });
+    await writer.writeTables(this.areas, this.keys);
+    await copyPages(this.pages, writer, observer);
+    await writer.end();
+  }
+
+  /** Why it must all stay after all, if someone has come by some of it while the images were written. */
+  findChange(): Stay | undefined {
+    const now = new Map(this.surveyAgain().map((object) => [object.key, object]));
+    for (const { object } of this.portions) {
+      const again = now.get(object.key);
+      if (!again) return unsafe('a process that had it has ended');
+      if (again.stay) return again.stay;
+      if (again.file?.sizeBytes !== object.file?.sizeBytes || again.file?.modifiedNs !== object.file?.modifiedNs)
+        return unsafe('another program has changed it');
+    }
+    return undefined;
+  }
+
+  /** Call it once the image is durable and every member is parked. Returns the bytes that the machine gains. */
+  async free(carrier: Carrier): Promise<number> {
+    // A member that is restored after a crash must find every other that says `isOut`, so all are tied before any does.
+    for (const isOut of [false, true]) for (const member of this.members) member.writeTie(tieTo(carrier, isOut));
+    let bytes = 0;
+    for (const portion of this.portions) bytes += await portion.free();
+    return bytes;
+  }
+
+  private async read(runs: readonly Run[], data: Buffer): Promise<void> {
+    let at = 0;
+    let index = 0;
+    for (const { address, pages } of runs) {
+      while ((this.areas[index] as ImageArea).end <= address) index++;
+      const into = data.subarray(at, at + pages * IMAGE_PAGE_BYTES);
+      await (this.portions[index] as Portion).read(address - (this.areas[index] as ImageArea).start, into);
+      at += into.length;
+    }
+  }
+}
+
+export interface SharedPlan {
+  readonly dump?: SharedDump;
+  /** Each with its `stay`. */
+  readonly staying: readonly SurveyedObject[];
+}
+
+async function tryPortion(object: SurveyedObject, held: ReadonlyMap<number, HeldProcess>): Promise<Portion | Stay> {
+  const sharers: Sharer[] = [];
+  for (const holding of object.holdings) {
+    const member = held.get(holding.pid)?.member;
+    if (!member) return unsafe(`the module holds ${holding.pid}, and only the ptrace engine takes shared memory`);
+    if (member.mayPin) return unsafe(`${holding.pid} has a ring or a device that may be using it`);
+    sharers.push({ holding, member });
+  }
+  try {
+    const portion = await planPortion(object, sharers as [Sharer, ...Sharer[]]);
+    const isInReach = object.file || portion.save.length > 0;
+    return isInReach
+      ? portion
+      : unsafe('it could not be put back through every process that has it', 'Run dumptop as root.');
+  } catch (error) {
+    if (error instanceof Failure && error.kind === 'refused') return unsafe(error.message, 'Run dumptop as root.');
+    throw error;
+  }
+}
+
+/** `held` are all the processes of one dump, none of them parked yet. */
+export async function planSharedDump(held: readonly HeldProcess[], { includeNamed }: HoldOptions): Promise<SharedPlan> {
+  const byPid = new Map(held.map((one) => [one.pid, one]));
+  const pids = [...byPid.keys()];
+  const areasOf = (pid: number) => byPid.get(pid)?.plan?.areas.map(({ area }) => area);
+  const portions: Portion[] = [];
+  const staying: SurveyedObject[] = [];
+  const sharers = new Set<number>();
+  let spanBytes = 0;
+  for (const object of surveySharedMemory(pids, { includeNamed, areasOf })) {
+    const newcomers = object.holdings.filter(({ pid }) => !sharers.has(pid));
+    const isTooMuch = sharers.size + newcomers.length > MAX_SHARERS || spanBytes > Number.MAX_SAFE_INTEGER / 2;
+    const planned =
+      object.stay ?? (isTooMuch ? unsafe('it is more than an image can describe') : await tryPortion(object, byPid));
+    if ('reason' in planned) {
+      staying.push({ ...object, stay: planned });
+    } else if (planned.save.length > 0 || (object.bytes > 0 && !planned.keepsZeros)) {
+      portions.push(planned);
+      spanBytes += planned.save.at(-1)?.[1] ?? 0;
+      for (const { pid } of newcomers) sharers.add(pid);
+    }
+  }
+  const bytes = portions.reduce((sum, { object, save }) => sum + Math.max(object.bytes, totalBytes(save)), 0);
+  if (bytes < MIN_SHARED_BYTES) return { staying };
+  const members = held.flatMap(({ pid, member }) => (sharers.has(pid) && member) || []);
+  return { staying, dump: new SharedDump(portions, members, () => surveySharedMemory(pids, { includeNamed })) };
+}

@@ -1,0 +1,124 @@
+// The part of one shared object that a dump takes, and the two ways to read and free it.
+import { fstatSync, read } from 'node:fs';
+import { promisify } from 'node:util';
+import { intersect, type Range, RangeList, subtract, totalBytes, unite } from '../../areas/ranges.ts';
+import { Failure } from '../../errors.ts';
+import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
+import { roundDown, roundUp } from '../../proc/page.ts';
+import { readText } from '../../proc/read.ts';
+import type { Descriptor } from '../../sys/descriptors.ts';
+import { listData, punchHole } from '../../sys/holes.ts';
+import type { Holding } from './holdings.ts';
+import type { HeldMember } from './member.ts';
+import { openObject } from './objects.ts';
+import { isWritable, offsetsOf, toAddresses, toOffsets } from './offsets.ts';
+import type { SurveyedObject } from './survey.ts';
+
+/** So that the offsets of thousands of objects, laid end to end, still fit in a number. */
+const MAX_OFFSET = 2 ** 42;
+const STRICT_OVERCOMMIT = '2';
+const readAsync = promisify(read);
+
+export interface Portion {
+  readonly object: SurveyedObject;
+  /** Offsets. */
+  readonly save: readonly Range[];
+  /** Its file system may run out of room, so every page that it had must come back, zeros too. */
+  readonly keepsZeros: boolean;
+  read(offset: number, into: Buffer): Promise<void>;
+  /** Returns the bytes that the machine gains. */
+  free(): Promise<number>;
+}
+
+export interface Sharer {
+  readonly holding: Holding;
+  readonly member: HeldMember;
+}
+
+function canOpen(holding: Holding): boolean {
+  using file = openObject(holding, 'write');
+  return file !== undefined;
+}
+
+/** Any one holder may be the last to live, so each must give a way to put a page back. */
+function findReturnable(sharers: readonly Sharer[]): Range[] {
+  let ranges: Range[] = [[0, MAX_OFFSET]];
+  for (const { holding, member } of sharers) {
+    const kept = unite(member.keep.map(([start, end]): Range => [roundDown(start), roundUp(end)]));
+    ranges = subtract(ranges, toOffsets(holding.mappings, kept));
+    if (!canOpen(holding)) ranges = intersect(ranges, unite(holding.mappings.filter(isWritable).map(offsetsOf)));
+  }
+  return ranges;
+}
+
+function throughFile(object: SurveyedObject, holdings: readonly Holding[], returnable: readonly Range[]): Portion {
+  // One at a time: a browser has more objects than dumptop may have descriptors.
+  const open = (): Descriptor => {
+    for (const holding of holdings) {
+      const file = openObject(holding, 'write');
+      if (file) return file;
+    }
+    throw new Failure('not-found', `its shared memory (${object.name}) has gone`);
+  };
+  using first = open();
+  // A mapping can hold data beyond the end of the file, in its last page.
+  const inFile = intersect(returnable, [[0, roundDown(fstatSync(first.fd).size)]]);
+  const save = intersect(inFile, [...listData(first.fd)]);
+  const keepsZeros = object.kind === 'file' || readText('/proc/sys/vm/overcommit_memory')?.trim() === STRICT_OVERCOMMIT;
+  const swapBytes = object.areas.reduce((most, area) => Math.max(most, area.swapBytes), 0);
+  return {
+    object,
+    save,
+    keepsZeros,
+    async read(offset, into) {
+      using file = open();
+      const { bytesRead } = await readAsync(file.fd, into, 0, into.length, offset);
+      if (bytesRead < into.length) throw new Failure('failed', `its shared memory (${object.name}) could not be read`);
+    },
+    async free() {
+      using file = open();
+      const before = fstatSync(file.fd).blocks;
+      // Pages that were reserved and never touched take memory too, and can go where nothing else could use up the room.
+      for (const range of keepsZeros ? save : inFile) punchHole(file.fd, ...range);
+      return Math.max(0, (before - fstatSync(file.fd).blocks) * 512 - swapBytes);
+    },
+  };
+}
+
+/** Reading a hole through a mapping would fill it. Pages in swap look like holes here, and so they stay. */
+async function throughMapping(
+  object: SurveyedObject,
+  { holding, member }: Sharer,
+  returnable: readonly Range[],
+): Promise<Portion> {
+  const resident: Range[][] = [];
+  for (const range of returnable) {
+    for (const addresses of toAddresses(holding.mappings, range)) resident.push(await member.findResident(addresses));
+  }
+  const addresses = unite(resident.flat());
+  const ranges = new RangeList();
+  for (const range of addresses) ranges.add(...range);
+  const remove = member.prepareRemoval(ranges);
+  const save = toOffsets(holding.mappings, addresses);
+  return {
+    object,
+    save,
+    keepsZeros: object.kind === 'file',
+    read(offset, into) {
+      const parts = [...toAddresses(holding.mappings, [offset, offset + into.length])];
+      return member.memory.readRuns(
+        parts.map(([start, end]) => ({ address: start, pages: (end - start) / IMAGE_PAGE_BYTES })),
+        into,
+      );
+    },
+    free: () => remove().then(() => totalBytes(save)),
+  };
+}
+
+/** `sharers` are all of the object's holders. */
+export async function planPortion(object: SurveyedObject, sharers: readonly [Sharer, ...Sharer[]]): Promise<Portion> {
+  const returnable = findReturnable(sharers);
+  return object.holdings.some(canOpen)
+    ? throughFile(object, object.holdings, returnable)
+    : await throughMapping(object, sharers[0], returnable);
+}

@@ -1,0 +1,173 @@
+// Shared memory outlives any member, comes back before any runs, and is never laid over newer data.
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { LIMIT_MS, SOAK } from '../safety/bench.ts';
+import { lacks } from '../support/needs.ts';
+import { AS_USER, generations, withFamily } from './family.ts';
+
+const LEFT = 'fact left "$(ls "$DUMPTOP_DIR")"';
+
+/** Each member in turn, from a different one each time: at most one restore, and then it must answer. */
+const RECOVER = `
+  round=0
+  recover_each() {
+    local at member
+    round=$((round + 1))
+    for at in "\${!members[@]}"; do
+      member=\${members[(at + round) % \${#members[@]}]}
+      dumptop restore $member > /dev/null 2> restore.log || grep -q 'it is not dumped' restore.log || fact failure "$(< restore.log)"
+      turn $member
+    done
+  }`;
+
+function expectAllRecovered(facts, atLeast: number) {
+  expect(facts('failure')).toEqual([]);
+  expect(facts('answer')).toEqual(generations(Math.max(atLeast, facts('answer').length)));
+  expect(facts('left')).toEqual(['']);
+}
+
+describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { timeout: LIMIT_MS }, () => {
+  test.each(['0 1 2', '2 1 0', '1 0 2'])('is restored one by one, in the order %s', async (order) => {
+    const facts = await withFamily(`family anonymous 8 2
+      dumptop dump --tree $pid > /dev/null
+      for at in ${order}; do dumptop restore \${members[at]} > /dev/null; turn \${members[at]}; done
+      ${LEFT}`);
+    expectAllRecovered(facts, 3);
+  });
+
+  test.each([
+    ['anonymous 8 2', ''],
+    ['memfd 8 2 unmapped', ''],
+    ['segment 8 2', ''],
+    ['anonymous 8 2', AS_USER],
+  ])('outlives the process whose image carries its memory, and a prune: %s', async (program, setup) => {
+    const facts = await withFamily(`${setup}
+      family ${program}
+      dumptop dump --tree $pid > /dev/null
+      end $pid; end \${members[1]}
+      dumptop images --prune > /dev/null
+      fact states $(dumptop images --json | grep -o '"state": *"[a-z]*"' | cut -d '"' -f 4 | paste -sd ,)
+      rm "$DUMPTOP_DIR"/*.json
+      dumptop images --prune > /dev/null
+      dumptop restore --all > /dev/null
+      turn \${members[2]}
+      ${LEFT}`);
+    expect(facts('states')).toEqual(['shared,dumped']);
+    expectAllRecovered(facts, 1);
+  });
+
+  test('gets the shared lock of a member that is killed while dumped', async () => {
+    const facts = await withFamily(`family anonymous 8 1 robust
+      dumptop dump --tree $pid > /dev/null
+      allocated dumped; end $pid
+      dumptop restore \${members[1]} > /dev/null
+      turn \${members[1]}`);
+    expect([facts('dumped'), facts('answer')]).toEqual([['0'], generations(1)]);
+  });
+
+  test('comes back from a folder, a command or one file, with no record', async () => {
+    const facts = await withFamily(`family memfd 8 1
+      child=\${members[1]}
+      mkdir out; dumptop dump --tree $pid -o out --compress zstd > /dev/null
+      allocated dumped; rm "$DUMPTOP_DIR"/*; mv out moved
+      fact inspected "$(dumptop inspect moved/$pid-* --json)"
+      for member in $child $pid; do dumptop restore $member -i moved/$member-* > /dev/null; turn $member; done
+      dumptop dump --tree $pid --pipe 'gzip -1 > $DUMPTOP_PID.gz' > /dev/null
+      allocated dumped; rm "$DUMPTOP_DIR"/*
+      for member in $child $pid; do dumptop restore $member --pipe 'cat $DUMPTOP_PID.gz' > /dev/null; turn $member; done
+      end $child
+      dumptop dump $pid -o - --force 2> /dev/null | cat > image
+      allocated dumped
+      dumptop restore $pid -i - < image > /dev/null; turn $pid`);
+    expect([facts('dumped'), facts('answer')]).toEqual([['0', '0', '0'], generations(5)]);
+    const { version, sharedMemory, sharers } = JSON.parse(facts('inspected')[0]);
+    expect([version, sharers.length, sharedMemory.map(({ name }) => name)]).toEqual([
+      2,
+      2,
+      ['/memfd:sharer (deleted)'],
+    ]);
+  });
+
+  test('stays dumped, with its memory free, while that image is missing, damaged or of another dump', async () => {
+    const facts = await withFamily(`family anonymous 8 1
+      dumptop dump --tree $pid --compress none > /dev/null; cp "$DUMPTOP_DIR"/$pid-* earlier
+      dumptop restore --tree $pid > /dev/null; turns
+      dumptop dump --tree $pid --compress none > /dev/null
+      image=$(echo "$DUMPTOP_DIR"/$pid-*); mv $image good
+      offer() { for member in \${members[@]}; do attempt dumptop restore $member; done; allocated dumped; }
+      offer
+      head -c 6M good > $image; offer
+      cp good $image; echo damage | dd of=$image bs=1 seek=7000000 conv=notrunc status=none; offer
+      cp earlier $image; offer
+      cp good $image; dumptop restore --tree $pid > /dev/null; turns`);
+    const reasons = [
+      /no longer at/,
+      /was not found/,
+      /cut short/,
+      /cut short/,
+      /checksum/,
+      /checksum/,
+      /earlier dump/,
+      /does not hold/,
+    ];
+    expect(facts('attempt')).toEqual(
+      reasons.map((reason) => expect.stringMatching(RegExp(`^[1-9].*${reason.source}`))),
+    );
+    expect([facts('dumped'), facts('answer')]).toEqual([Array(4).fill('0'), generations(4)]);
+  });
+
+  test.each([
+    ['dump --tree $pid', ['pwrite64', 'fallocate', 'rename', ...(SOAK ? ['ptrace'] : [])], ''],
+    ['restore --tree $pid', ['pwrite64', 'process_vm_writev', 'unlink', ...(SOAK ? ['ptrace'] : [])], ''],
+    [`restore \${members[1]}`, ['pwrite64', 'process_vm_writev'], ''],
+    ['dump --tree $pid', ['ptrace'], AS_USER],
+  ])('outlives SIGKILL at each step of %s: %j', async (command, calls, setup) => {
+    const facts = await withFamily(`${setup}\n${RECOVER}
+      family anonymous 2 1
+      export UV_THREADPOOL_SIZE=1
+      for call in ${calls.join(' ')}; do
+        for ((step = 1; ; step += ${setup && !SOAK ? 3 : 1})); do
+          ${command.startsWith('restore') ? 'dumptop dump --tree $pid > /dev/null' : ''}
+          tampered $call:signal=KILL:when=$step ${command} && hit=yes || hit=
+          recover_each
+          [[ $hit ]] || break
+          fact hit $call
+        done
+      done
+      dumptop images --prune > /dev/null; ${LEFT}`);
+    expect([...new Set(facts('hit'))]).toEqual(calls);
+    expectAllRecovered(facts, 4 * calls.length);
+    console.info(`${command}: ${facts('hit').length} kills`);
+  });
+
+  test('outlives signals at seeded random moments', async () => {
+    const moment = fc.tuple(fc.constantFrom('dump', 'restore'), fc.constantFrom('KILL', 'KILL', 'INT'), fc.nat(1000));
+    const moments = fc.sample(moment, { seed: 2002, numRuns: SOAK ? 1000 : 12, unbiased: true });
+    // Moments are thousandths of the time from a command's first progress line to its end, measured first.
+    const facts = await withFamily(`${RECOVER}
+      family memfd 16 2
+      mkfifo progress
+      set_off() {
+        env --default-signal "\${dumptop_argv[@]}" $1 --tree $pid --progress json > /dev/null 2> progress &
+        victim=$!
+        exec {lines}< progress
+        read -r -u $lines _ || true
+        began=\${EPOCHREALTIME/./}
+      }
+      finish() { land; exec {lines}<&-; }
+      declare -A span
+      for command in dump restore; do set_off $command; finish; span[$command]=$((\${EPOCHREALTIME/./} - began)); done
+      for moment in ${moments.map((each) => each.join(',')).join(' ')}; do
+        IFS=, read -r command signal share <<< $moment
+        [[ $command == dump ]] || dumptop dump --tree $pid > /dev/null
+        set_off $command
+        sleep $((span[$command] * share / 1000))e-6
+        kill -$signal $victim 2> /dev/null || true
+        finish; fact code $code
+        recover_each
+      done
+      dumptop images --prune > /dev/null; ${LEFT}`);
+    expect(facts('code'), 'some signals came before the end').toContainEqual(expect.stringMatching(/^13\d$/));
+    expectAllRecovered(facts, 3 * moments.length);
+  });
+});
