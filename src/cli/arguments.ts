@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import { Failure, toFailure } from '../errors.ts';
 import type { ProcessId } from '../proc/target.ts';
 
@@ -26,16 +26,6 @@ export function collectPids(text: string, earlier: readonly number[] = []): numb
 /** For a command that takes PIDs as arguments: `-p` is how `list`, `watch` and other programs name them. */
 export const pidsOption = (): Option =>
   new Option('-p, --pid <pids>', 'another way to name the processes: PID,PID').argParser(collectPids);
-
-/** The PIDs among a command's arguments, and those of its `--pid`. */
-export function namedPids(command: Command): number[] {
-  return [...new Set<number>([...(command.processedArgs[0] ?? []), ...(command.opts().pid ?? [])])];
-}
-
-export function requiredPids(command: Command): number[] {
-  const pids = namedPids(command);
-  return pids.length > 0 ? pids : command.error("error: missing required argument 'pid'");
-}
 
 /** Makes a parser that throws a Failure fit for an option. */
 export function checked<T>(parse: (text: string) => T): (text: string) => T {
@@ -81,6 +71,12 @@ export const expectOption = (): Option =>
 
 export const includeSharedOption = (): Option =>
   new Option('--include-shared', 'take also pages shared with a forked relative; they come back as copies');
+
+export const includeNamedOption = (): Option =>
+  new Option(
+    '--include-named',
+    'take also shared memory that has a name; a program that opens it meanwhile sees zeros',
+  );
 
 export const progressOption = (): Option =>
   new Option('--progress <style>', 'on standard error; auto shows a bar on a terminal, json writes one object a line')

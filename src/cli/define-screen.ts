@@ -5,12 +5,12 @@ import {
   checked,
   collectPids,
   engineOption,
+  includeNamedOption,
   includeSharedOption,
   jsonOption,
-  pidsOption,
-  requiredPids,
 } from './arguments.ts';
 import { examples } from './help.ts';
+import { addSubjects, chooseSubjects, requireSubjects } from './subjects.ts';
 
 const [MIN_DELAY_MS, DEFAULT_DELAY_MS, MAX_DELAY_MS] = [1, 1500, 86_400_000];
 
@@ -53,27 +53,38 @@ export function defineScreen(program: Command): void {
 }
 
 export function defineViewingCommands(program: Command): void {
-  program
-    .command('list')
+  addSubjects(program.command('list'), 'to show (default: all)')
     .description('list the processes, the largest first')
-    .addOption(pidOption())
+    .usage('[options] [pid... | name]')
     .addOption(jsonOption())
-    .addHelpText(...examples('dumptop list | head', "dumptop list --json | jq '.[] | select(.dumped).pid'"))
-    .action(async (flags) => (await import('./commands/list.ts')).runList(flags));
-  program
-    .command('maps')
+    .addHelpText(
+      ...examples(
+        'dumptop list | head',
+        'dumptop list postgres',
+        "dumptop list --json | jq '.[] | select(.dumped).pid'",
+      ),
+    )
+    .action(async (_words, flags, command) => {
+      const { pids } = await chooseSubjects(command);
+      await (await import('./commands/list.ts')).runList({ ...flags, pid: pids.length > 0 ? pids : undefined });
+    });
+  addSubjects(program.command('maps'), 'to look into')
     .description("show what a dump would do with each area of a process's memory")
-    .usage('[options] <pid...>')
-    .argument('[pid...]', 'the processes to look into, one after another', collectPids)
-    .addOption(pidsOption())
+    .usage('[options] <pid... | name>')
+    .option('--tree', 'with their descendants, as if all were dumped as one')
+    .option('--together', 'as if they were dumped as one')
     .option('--summary', 'print only the totals')
     .option('--quick', 'read no pages, and so count pages of zeros as written')
     .addOption(includeSharedOption())
+    .addOption(includeNamedOption())
     .addOption(jsonOption())
-    .addHelpText(...examples('dumptop maps 740', 'dumptop maps 740 --summary --json'))
-    .action(async (_pids, flags, command) =>
-      (await import('./commands/maps.ts')).runMaps(requiredPids(command), flags),
-    );
+    .addHelpText(
+      ...examples('dumptop maps 740', 'dumptop maps postgres --summary', 'dumptop maps 740 --summary --json'),
+    )
+    .action(async (_words, flags, command) => {
+      const { pids, listMembers } = await requireSubjects(command);
+      await (await import('./commands/maps.ts')).runMaps(pids, { ...flags, listMembers });
+    });
 }
 
 export function defineHelpCommands(program: Command): void {

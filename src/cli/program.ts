@@ -3,38 +3,34 @@ import { Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { printable } from '../text/printable.ts';
 import {
-  collectPids,
   compressOption,
   engineOption,
   expectOption,
+  includeNamedOption,
   includeSharedOption,
   jsonOption,
-  namedPids,
   nonEmpty,
-  pidsOption,
   progressOption,
-  requiredPids,
   restorePipeOption,
 } from './arguments.ts';
 import { channel } from './channel.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
 import { examples, exitCodeHelp } from './help.ts';
+import { addSubjects, chooseSubjects, requireSubjects } from './subjects.ts';
 
 function defineDump(program: Command): void {
-  program
-    .command('dump')
+  addSubjects(program.command('dump'), 'to dump')
     .summary("write processes' memory to images, and free it")
     .description('Write the memory of each process to an image, and free it. The process waits until it is restored.')
-    .usage('[options] <pid...>')
-    .argument('[pid...]', 'the processes to dump', collectPids)
-    .addOption(pidsOption())
+    .usage('[options] <pid... | name>')
     .option('-o, --output <file>', 'a file, a folder, or - for standard output (default: the store)', nonEmpty)
     .option('--pipe <command>', 'send the image through a shell command, and free only if that succeeds', nonEmpty)
     .addOption(compressOption())
     .option('--tree', 'dump their descendants too, all as one')
     .option('--together', 'dump them as one: hold all before writing any, and free all or none')
     .addOption(includeSharedOption())
+    .addOption(includeNamedOption())
     .option('-f, --force', 'allow a tmpfs, an existing file, a pipe with no spare copy, or a process the session needs')
     .option('--wake', 'stay, and restore each when a connection, data or a request to terminate arrives')
     .addOption(restorePipeOption().implies({ wake: true }))
@@ -48,24 +44,25 @@ function defineDump(program: Command): void {
     .addHelpText(
       ...examples(
         'dumptop dump 740',
+        'dumptop dump postgres',
+        'dumptop dump --unit mariadb',
         'dumptop dump 740 -o /data/sim.dump --compress zstd',
         `dumptop dump 740 --pipe 'ssh backup "cat > sim.dump"'`,
       ),
     )
-    .action(async (_pids, flags, command) => {
-      const pids = requiredPids(command);
+    .action(async (_words, given, command) => {
+      const { pids, listMembers } = await requireSubjects(command);
+      const flags = { ...given, listMembers };
       if (flags.wake) await (await import('./commands/wake.ts')).runDumpAndWake(pids, flags);
       else await (await import('./commands/dump.ts')).runDump(pids, flags);
     });
 }
 
 function defineRestore(program: Command): void {
-  program
-    .command('restore')
+  addSubjects(program.command('restore'), 'to restore')
     .summary('put their memory back, and let them go on')
     .description('Put the memory of each dumped process back, and let it go on. zstd and gzip are known by content.')
-    .argument('[pid...]', 'the processes to restore', collectPids)
-    .addOption(pidsOption())
+    .usage('[options] [pid... | name]')
     .option('-i, --input <file>', 'the image, or - for standard input (default: where the dump put it)', nonEmpty)
     .option('--pipe <command>', 'take the image from a shell command', nonEmpty)
     .option('-a, --all', 'restore every dumped process')
@@ -78,13 +75,16 @@ function defineRestore(program: Command): void {
     .addHelpText(
       ...examples(
         'dumptop restore 740',
+        'dumptop restore postgres',
         'dumptop restore --all',
         "dumptop restore 740 --pipe 'ssh backup cat sim.dump'",
       ),
     )
-    .action(async (_pids, flags, command) =>
-      (await import('./commands/restore.ts')).runRestore(namedPids(command), flags),
-    );
+    .action(async (_words, flags, command) => {
+      const { runRestore } = await import('./commands/restore.ts');
+      const { pids, listMembers } = await chooseSubjects(command, (await import('../engine/mark.ts')).isDumped);
+      await runRestore(pids, { ...flags, listMembers });
+    });
 }
 
 function defineImageCommands(program: Command): void {

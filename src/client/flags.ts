@@ -78,6 +78,8 @@ const processIds: Encoder = (name, value) => {
   return ids.length > 0 ? text(name, ids.join(',')) : [];
 };
 
+const APPLICATION_FLAGS = { name: text, cgroup: text, unit: text, container: text };
+
 const STORAGE_FLAGS = {
   output: path,
   pipe: text,
@@ -88,7 +90,9 @@ const STORAGE_FLAGS = {
 };
 
 export const DUMP_FLAGS: Flags<DumpRequest> = {
+  ...APPLICATION_FLAGS,
   ...STORAGE_FLAGS,
+  includeNamed: toggle,
   tree: toggle,
   together: toggle,
   force: toggle,
@@ -98,6 +102,7 @@ export const DUMP_FLAGS: Flags<DumpRequest> = {
 };
 
 export const RESTORE_FLAGS: Flags<RestoreRequest> = {
+  ...APPLICATION_FLAGS,
   input: path,
   pipe: text,
   all: toggle,
@@ -107,11 +112,19 @@ export const RESTORE_FLAGS: Flags<RestoreRequest> = {
   engine: text,
 };
 
-export const MAPS_FLAGS: Flags<MapsRequest> = { summary: toggle, quick: toggle, includeShared: toggle };
+export const MAPS_FLAGS: Flags<MapsRequest> = {
+  ...APPLICATION_FLAGS,
+  summary: toggle,
+  quick: toggle,
+  includeShared: toggle,
+  includeNamed: toggle,
+  tree: toggle,
+  together: toggle,
+};
 
 export const PRUNE_FLAGS: Flags<PruneRequest> = { foreign: oneOrMore(text) };
 
-export const LIST_FLAGS: Flags<ListRequest> = { pids };
+export const LIST_FLAGS: Flags<ListRequest> = { ...APPLICATION_FLAGS, pids };
 
 export const WATCH_FLAGS: Flags<WatchRequest> = {
   ...STORAGE_FLAGS,

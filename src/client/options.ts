@@ -3,6 +3,7 @@ import type { EngineChoice } from '../engine/select.ts';
 import type { CompressChoice } from '../operations/compression.ts';
 import type { Progress } from '../operations/progress.ts';
 import type { ProcessId } from '../proc/target.ts';
+import type { ApplicationSelector } from '../processes/application.ts';
 
 export interface Listeners {
   /** Aborting makes the command back out, unless it is past the point of no return. */
@@ -27,7 +28,7 @@ export interface Controls extends Listeners {
   readonly env?: Readonly<Record<string, string | undefined>>;
 }
 
-export interface DumpRequest {
+export interface DumpRequest extends ApplicationSelector {
   /** A new file, or a folder. The default is the store. */
   readonly output?: string;
   /** A shell command that gets the image. Memory is freed only if it succeeds. */
@@ -39,6 +40,8 @@ export interface DumpRequest {
   readonly together?: boolean;
   /** Take also the pages shared with a forked relative. They come back as copies. */
   readonly includeShared?: boolean;
+  /** Take also shared memory that has a name. A program that opens it meanwhile sees zeros. */
+  readonly includeNamed?: boolean;
   /** Allow a tmpfs, an existing file, or a process that the session needs. */
   readonly force?: boolean;
   /** Leave a process behind that restores each when it is needed, or when `signal` aborts. */
@@ -52,7 +55,7 @@ export interface DumpRequest {
   readonly engine?: EngineChoice;
 }
 
-export interface RestoreRequest {
+export interface RestoreRequest extends ApplicationSelector {
   /** The image's file. The default is wherever the dump put it. */
   readonly input?: string;
   /** A shell command that prints the image. */
@@ -69,12 +72,17 @@ export interface RestoreRequest {
   readonly engine?: EngineChoice;
 }
 
-export interface MapsRequest {
+export interface MapsRequest extends ApplicationSelector {
   /** Only the totals: `areas` is empty. */
   readonly summary?: boolean;
   /** Read no pages, and so count pages of zeros as written. */
   readonly quick?: boolean;
   readonly includeShared?: boolean;
+  readonly includeNamed?: boolean;
+  /** With their descendants, as if all were dumped as one. */
+  readonly tree?: boolean;
+  /** As if they were dumped as one. */
+  readonly together?: boolean;
 }
 
 export interface PruneRequest {
@@ -82,7 +90,7 @@ export interface PruneRequest {
   readonly foreign?: readonly string[];
 }
 
-export interface ListRequest {
+export interface ListRequest extends ApplicationSelector {
   /** Only these. */
   readonly pids?: readonly number[];
 }

@@ -44,6 +44,11 @@ export function withDescendants<Member extends Relative>(roots: readonly Member[
   return [...roots, ...new Families(all).descendantsOf(roots.map(({ pid }) => pid))];
 }
 
+export function parentsFirst<Member extends Relative>(members: readonly Member[]): Member[] {
+  const families = new Families(members);
+  return [...families.roots, ...families.descendantsOf(families.roots.map(({ pid }) => pid))];
+}
+
 /** The descendants that these processes have right now, parents before their children. */
 export function listDescendants(roots: readonly number[]): number[] {
   const all = listPids().flatMap((pid) => readStat(pid) ?? []);

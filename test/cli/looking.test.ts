@@ -48,9 +48,9 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'ptrace'))('dumptop lis
   test.each([
     [['list', '-p', '4194304'], 3, 'there is no process 4194304'],
     [['maps', '4194304'], 3, 'no such process'],
-    [['maps', 'x'], 2, 'Expected a PID'],
+    [['maps', '7x'], 2, 'Expected a PID'],
     [['lst'], 2, "unknown command 'lst'"],
-    [['list', 'more'], 2, 'too many arguments'],
+    [['list', 'one', 'more'], 2, 'too many arguments'],
     [['-d', '0'], 2, 'Expected from 0.001'],
     [['-d', 'soon'], 2, 'Expected a time'],
     [['-p', '1,x'], 2, 'Expected a PID'],

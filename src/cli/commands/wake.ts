@@ -90,7 +90,7 @@ export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags):
   checkFlags(flags);
   const members = new Map<number, WaitingProcess>();
   for (const pid of flags.tree ? [...pids, ...listDescendants(pids)] : pids) {
-    const member = prepare(pid, !flags.tree && !flags.together);
+    const member = prepare(pid, !flags.tree && !flags.together && !flags.listMembers);
     if (member) members.set(pid, member);
   }
   // From before the dump: a request that comes too late to cancel it must still restore.

@@ -1,0 +1,39 @@
+// From a program's name to the first process of the one family that has it.
+import { basename } from 'node:path';
+import { Failure } from '../errors.ts';
+import { readCommandLine } from '../proc/cmdline.ts';
+import { readText } from '../proc/read.ts';
+import type { Stat } from '../proc/stat.ts';
+import { listSome } from '../text/names.ts';
+import { Families } from './family.ts';
+
+/** The kernel cuts a process's name to this. */
+const NAME_BYTES = 15;
+const COMMAND_CHARACTERS = 60;
+
+/** A longer name must show in full in the command: first, or after a script's interpreter and its one flag. */
+function hasName({ pid, name }: Stat, wanted: string): boolean {
+  if (name === wanted) return true;
+  if (name !== Buffer.from(wanted).toString('utf8', 0, NAME_BYTES)) return false;
+  const words = (readText(`/proc/${pid}/cmdline`) ?? '').split('\0', 3);
+  return words.some((word) => [word, word.split(' ')[0] ?? ''].some((path) => basename(path) === wanted));
+}
+
+/** Where several families have the name, only those with a member that `isWanted` count, if there are any. */
+export function findProgram(name: string, all: readonly Stat[], isWanted?: (member: Stat) => boolean): Stat {
+  const families = new Families(all);
+  const named = all.filter((stat) => hasName(stat, name));
+  const below = new Set(named.flatMap(({ pid }) => families.childrenOf(pid)).map(({ pid }) => pid));
+  for (const { pid } of families.descendantsOf([...below])) below.add(pid);
+  const heads = named.filter(({ pid }) => !below.has(pid));
+  const wanted = isWanted ? heads.filter((head) => [head, ...families.descendantsOf([head.pid])].some(isWanted)) : [];
+  const [first, ...others] = wanted.length > 0 ? wanted : heads;
+  if (!first) throw new Failure('not-found', `there is no program named ${name}`, '`ps -e` shows the names.');
+  if (others.length === 0) return first;
+  const listed = [first, ...others].map(({ pid }) => `${pid} (${readCommandLine(pid).slice(0, COMMAND_CHARACTERS)})`);
+  throw new Failure(
+    'usage',
+    `${listed.length} unrelated programs are named ${name}: ${listSome(listed, 20)}`,
+    'Nothing was done. Name those that you mean by PID; --tree adds their descendants.',
+  );
+}
