@@ -1,7 +1,15 @@
 // The library: what `import … from 'dumptop'` gives. Each call runs a child dumptop, so none changes the caller's process.
 import { EventEmitter, on } from 'node:events';
 import * as client from './client/commands.ts';
-import { controlsOf, DumptopError, splitOptions, unwrap } from './client/library.ts';
+import {
+  controlsOf,
+  DumptopError,
+  isName,
+  type Processes,
+  splitOptions,
+  unwrap,
+  withSubject,
+} from './client/library.ts';
 import type {
   DumpRequest,
   Listeners,
@@ -22,9 +30,9 @@ import type { WatchEvent } from './operations/watch-events.ts';
 
 export type { FailureKind } from './errors.ts';
 export type { FailedProcess } from './operations/failures.ts';
-export type { MapsArea } from './operations/maps-report.ts';
+export type { MapsArea, SharedMemory } from './operations/maps-report.ts';
 export type { Progress } from './operations/progress.ts';
-export type { DumpReport, ImageEntry, ImageReport, MapsReport, ProcessEntry, RestoreReport, WatchEvent };
+export type { DumpReport, ImageEntry, ImageReport, MapsReport, ProcessEntry, Processes, RestoreReport, WatchEvent };
 export { DumptopError };
 
 export type CommonOptions = Omit<Listeners, 'onProgress'>;
@@ -43,21 +51,27 @@ export async function listProcesses(options: ListOptions = {}): Promise<ProcessE
 }
 
 /** Writes each process's memory to an image and frees it. Gives the array of `dump --json`. */
-export async function dump(pids: readonly number[], options: DumpOptions = {}): Promise<DumpReport[]> {
+export async function dump(processes: Processes, options: DumpOptions = {}): Promise<DumpReport[]> {
   const { request, controls } = splitOptions(options);
-  return unwrap(await client.dump(pids, request, { ...controls, stopWithCaller: true }));
+  return unwrap(await client.dump(...withSubject(processes, request), { ...controls, stopWithCaller: true }));
 }
 
 /** Puts each process's memory back and lets it go on. Gives the array of `restore --json`. */
-export async function restore(pids: readonly number[], options: RestoreOptions = {}): Promise<RestoreReport[]> {
+export async function restore(processes: Processes, options: RestoreOptions = {}): Promise<RestoreReport[]> {
   const { request, controls } = splitOptions(options);
-  return unwrap(await client.restore(pids, request, controls));
+  return unwrap(await client.restore(...withSubject(processes, request), controls));
 }
 
 /** What a dump would do with each area of a process, as in `maps --json`. */
-export async function maps(pid: number, options: MapsOptions = {}): Promise<MapsReport> {
+export function maps(pid: number, options?: MapsOptions): Promise<MapsReport>;
+/** The same for each of several processes. */
+export function maps(processes: Processes, options?: MapsOptions): Promise<MapsReport[]>;
+export async function maps(subject: number | Processes, options: MapsOptions = {}): Promise<MapsReport | MapsReport[]> {
   const { request, controls } = splitOptions(options);
-  return unwrap(await client.maps(pid, request, controls)) as MapsReport;
+  if (!Array.isArray(subject) && !isName(subject)) {
+    return unwrap(await client.maps(subject as number, request, controls)) as MapsReport;
+  }
+  return unwrap(await client.mapsOfAll(...withSubject(subject, request), controls));
 }
 
 /** What is dumped, and where, as in `images --json`. */

@@ -65,8 +65,9 @@ export function defineViewingCommands(program: Command): void {
       ),
     )
     .action(async (_words, flags, command) => {
-      const { pids } = await chooseSubjects(command);
-      await (await import('./commands/list.ts')).runList({ ...flags, pid: pids.length > 0 ? pids : undefined });
+      const { pids, listMembers } = await chooseSubjects(command);
+      const chosen = { pid: pids.length > 0 ? pids : undefined, areOne: listMembers !== undefined };
+      await (await import('./commands/list.ts')).runList({ ...flags, ...chosen });
     });
   addSubjects(program.command('maps'), 'to look into')
     .description("show what a dump would do with each area of a process's memory")

@@ -21,7 +21,6 @@ import type { RestoreReport } from '../operations/restore.ts';
 import { Child, type Launch } from './child.ts';
 import {
   checkPath,
-  checkPid,
   checkPids,
   DUMP_FLAGS,
   LIST_FLAGS,
@@ -76,16 +75,29 @@ export function restore(
   return collect('restore', () => [...toArguments(RESTORE_FLAGS, request), ...checkPids(pids)], controls);
 }
 
-/** The areas come one to a message, so that parsing 60,000 never blocks the caller for long. */
+/** A report for each process. The areas come one to a message, so that parsing 60,000 never blocks the caller for long. */
+export async function mapsOfAll(
+  pids: readonly number[],
+  request: MapsRequest = {},
+  controls: Controls = {},
+): Promise<Outcome<MapsReport[]>> {
+  const args = (): string[] => [...toArguments(MAPS_FLAGS, request), ...checkPids(pids)];
+  const outcome = await collect<MapsSummary | MapsArea>('maps', args, controls);
+  const reports: Array<MapsSummary & { areas: MapsArea[] }> = [];
+  for (const value of outcome.value) {
+    if ('pid' in value) reports.push({ ...value, areas: [] });
+    else reports.at(-1)?.areas.push(value);
+  }
+  return { ...outcome, value: reports };
+}
+
 export async function maps(
   pid: number,
   request: MapsRequest = {},
   controls: Controls = {},
 ): Promise<Outcome<MapsReport | undefined>> {
-  const outcome = await collect('maps', () => [...toArguments(MAPS_FLAGS, request), checkPid(pid)], controls);
-  const [summary, ...areas] = outcome.value;
-  const report = { ...(summary as MapsSummary), areas: areas as MapsArea[] };
-  return { ...outcome, value: outcome.failure ? undefined : report };
+  const outcome = await mapsOfAll([pid], request, controls);
+  return { ...outcome, value: outcome.failure ? undefined : outcome.value[0] };
 }
 
 /** Verifies an image. */

@@ -3,6 +3,7 @@ import type { FailureKind } from '../errors.ts';
 import type { DumpReport } from '../operations/dump.ts';
 import type { FailedProcess, FailureDetails } from '../operations/failures.ts';
 import type { RestoreReport } from '../operations/restore.ts';
+import type { ApplicationSelector } from '../processes/application.ts';
 import { badValue, unknownOption } from './flags.ts';
 import type { Controls, Listeners } from './options.ts';
 import type { Outcome } from './outcome.ts';
@@ -32,7 +33,7 @@ export class DumptopError extends Error {
 
 export function unwrap<Value>({ value, failure, headline, failures, stderr }: Outcome<Value>): Value {
   if (!failure) return value;
-  const results = Array.isArray(value) ? value : [];
+  const results = Array.isArray(value) ? value.filter((one) => !('areas' in one)) : [];
   throw new DumptopError({ kind: failure.kind, message: headline, remedy: failure.remedy, results, failures, stderr });
 }
 
@@ -57,6 +58,24 @@ export function splitOptions<Options extends Listeners>(
   }
   // The caller's options for Node, such as a loader or a small heap, are not meant for dumptop.
   return { request, controls: { signal, onProgress, onWarning, env: { NODE_OPTIONS: undefined } } };
+}
+
+/** PIDs, or a program's name. With an option that names an application, it is `[]`. */
+export type Processes = readonly number[] | string;
+
+/** As on the command line, text that starts with a digit is no name. It goes on as it is, to be refused as PIDs. */
+export function isName(subject: unknown): subject is string {
+  return typeof subject === 'string' && !/^\s*\d/.test(subject);
+}
+
+/** The first two arguments of a command of the client. */
+export function withSubject<Request extends ApplicationSelector>(
+  subject: Processes,
+  request: Request,
+): [pids: readonly number[], request: Request] {
+  if (!isName(subject)) return [subject as readonly number[], request];
+  check(request.name === undefined, 'name', 'nothing, after a name,', request.name);
+  return [[], { ...request, name: subject }];
 }
 
 /** For a command that takes no flags. */

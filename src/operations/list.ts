@@ -12,6 +12,8 @@ import { ProcessTable } from '../processes/table.ts';
 export interface ListOptions {
   /** Only these. A thread's id stands for its process. */
   readonly pids?: readonly number[];
+  /** They are the members of an application, so the shared memory that only they have counts, for the first. */
+  readonly areOne?: boolean;
   /** Hears that the store can't be read, in which case no row has an image. */
   readonly onWarning?: (message: string) => void;
 }
@@ -28,7 +30,7 @@ export interface ProcessEntry {
   readonly threads: number;
   readonly rssBytes: number;
   readonly swapBytes: number;
-  /** An estimate of what a dump would free. */
+  /** An estimate of what the machine would gain by a dump. */
   readonly freeableBytes: number;
   readonly pssBytes: number | null;
   readonly memoryPercent: number;
@@ -72,13 +74,16 @@ function toEntry(process: Process, user: string, totalBytes: number): ProcessEnt
   };
 }
 
-async function sample({ pids, onWarning }: ListOptions): Promise<Process[]> {
+async function sample({ pids, areOne = false, onWarning }: ListOptions): Promise<Process[]> {
   const only = pids && [...new Set(pids.map(processOf))];
   const table = new ProcessTable(only);
   const dumpList = new DumpList(only);
   await table.refresh();
   const interval = sleep(SAMPLE_MS);
   for (const process of table.processes) if (process.rssBytes > 0) process.rollup = await readRollup(process.tid);
+  if (table.processes.some(({ shmemBytes }) => areOne || shmemBytes > 0)) {
+    (await import('./shared-freeable.ts')).creditSharedMemory(table.processes, areOne);
+  }
   await interval;
   await table.refresh();
   await dumpList.refresh(table);

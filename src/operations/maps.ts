@@ -1,20 +1,27 @@
-// What a dump would do to a process, found without disturbing it.
-import { kindOf } from '../areas/kind.ts';
-import type { Plan } from '../areas/plan.ts';
+// What a dump would do to processes, found without disturbing them.
+import type { AreaPlan, Plan } from '../areas/plan.ts';
 import { isDumped } from '../engine/mark.ts';
 import { ProcessMemory } from '../engine/memory.ts';
 import { batchesOf, isZeroPage } from '../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
 import { explainDenial } from '../engine/rights.ts';
+import { type SurveyedObject, surveySharedMemory } from '../engine/shared/survey.ts';
 import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../image/format.ts';
 import { isDenied } from '../proc/read.ts';
-import { findTarget, processOf } from '../proc/target.ts';
-import { formatAddress } from '../text/figures.ts';
-import { addUp, type MapsArea, type MapsReport } from './maps-report.ts';
+import { findLiveThread } from '../proc/stat.ts';
+import { findTarget, processOf, type Target } from '../proc/target.ts';
+import { listDescendants } from '../processes/family.ts';
+import { sum } from '../text/figures.ts';
+import { type ForkedPages, findForkedPages, NO_FORKED_PAGES } from './forked-pages.ts';
+import type { Grouping } from './groups.ts';
+import { describePlace, describePrivate, describeShared, weigh } from './maps-areas.ts';
+import { addUp, type MapsArea, type MapsReport, type SharedMemory } from './maps-report.ts';
 
-export interface MapsOptions {
+export interface MapsOptions extends Grouping {
   /** Count also the pages that are still shared with a relative after fork. */
   readonly includeShared?: boolean;
+  /** Count also the shared memory that has a name. */
+  readonly includeNamed?: boolean;
   /** Read no pages, and so count those of zeros as written. Reading takes about 0.2 s a GiB. */
   readonly quick?: boolean;
 }
@@ -42,39 +49,96 @@ async function countZeros(tid: number, plan: Plan): Promise<Float64Array> {
   return zeros;
 }
 
-function describeAreas(plan: Plan, zeros: Float64Array | undefined): MapsArea[] {
-  return plan.areas.map(({ area, verdict, saveBytes, staysBytes }, index) => ({
-    start: formatAddress(area.start),
-    end: formatAddress(area.end),
-    sizeBytes: area.end - area.start,
-    permissions: area.permissions,
-    name: area.name,
-    kind: kindOf(area, plan.areas[index - 1]?.area),
-    verdict: verdict.action,
-    reason: verdict.action === 'skip' ? verdict.reason : null,
-    rssBytes: area.rssBytes,
-    swapBytes: area.swapBytes,
-    writtenBytes: saveBytes - (zeros?.[index] ?? 0),
-    // Of an area that partly stays, the lazily freed pages are taken to be among those that go.
-    freedBytes: Math.max(0, area.rssBytes - staysBytes - area.lazyFreeBytes),
-    lazyFreeBytes: Math.min(area.lazyFreeBytes, area.rssBytes - staysBytes),
-    staysBytes,
-  }));
+interface Look {
+  readonly target: Target;
+  readonly dumped: boolean;
+  /** Without `includeShared`. */
+  readonly plan: Plan;
+  /** With it, if that was asked for, by where each area starts. */
+  readonly taken?: ReadonlyMap<number, AreaPlan>;
+  readonly zeros?: Float64Array;
 }
 
-/** What `maps --json` prints. A thread's id stands for its process. */
-export async function listAreas(pid: number, { includeShared = false, quick }: MapsOptions = {}): Promise<MapsReport> {
-  const target = findTarget(processOf(pid));
+async function lookInto(pid: number, { includeShared, quick }: MapsOptions): Promise<Look> {
+  const target = findTarget(pid);
   // First, because looking for the mark brings in a page of the vdso.
   const dumped = isDumped(target);
   const tid = liveThreadOf(target);
-  let plan: Plan;
   try {
-    plan = readPlan(tid, { includeShared });
+    const plan = readPlan(tid, { includeShared: false });
+    const taken = includeShared ? readPlan(tid, { includeShared }).areas : undefined;
+    // To read a page that a relative shares would give the process a copy of it, so those are never read.
+    // Under Yama the areas can be seen although the memory can't be read.
+    const zeros = quick ? undefined : await countZeros(tid, plan).catch(() => undefined);
+    return { target, dumped, plan, zeros, taken: taken && new Map(taken.map((one) => [one.area.start, one])) };
   } catch (error) {
     throw isDenied(error) ? explainDenial(target) : error;
   }
-  // Under Yama the areas can be seen although the memory can't be read.
-  const areas = describeAreas(plan, quick ? undefined : await countZeros(tid, plan).catch(() => undefined));
-  return { pid: target.pid, name: target.name, dumped, areaCount: areas.length, ...addUp(areas), areas };
+}
+
+function toSharedMemory({ key, name, bytes, holdings, outsiders, stay }: SurveyedObject): SharedMemory {
+  const { reason = null, cause = '', remedy = '' } = stay ?? {};
+  return { key, name, bytes, pids: holdings.map(({ pid }) => pid), otherHolders: outsiders, reason, cause, remedy };
+}
+
+function report(
+  { target: { pid, name }, dumped, plan, taken, zeros }: Look,
+  surveyed: readonly SurveyedObject[],
+  forked: ReadonlyMap<AreaPlan, ForkedPages>,
+): MapsReport {
+  const held = surveyed.flatMap((object) => {
+    const holding = object.holdings.find((one) => one.pid === pid);
+    return holding ? { object: toSharedMemory(object), mappings: holding.mappings } : [];
+  });
+  const byStart = new Map(
+    held.flatMap(({ object, mappings }) => mappings.map(({ start }) => [start, object] as const)),
+  );
+  const sharedMemory = held.map(({ object }) => object);
+  const uncounted = new Set(sharedMemory.filter(({ pids }) => pids[0] === pid));
+  const forkedOf = (planned: AreaPlan): ForkedPages => forked.get(planned) ?? NO_FORKED_PAGES;
+  const areas = plan.areas.map((planned, index): MapsArea => {
+    const { start, permissions } = planned.area;
+    const object = permissions.endsWith('s') ? byStart.get(start) : undefined;
+    const fate = object
+      ? describeShared(planned, object, uncounted.delete(object))
+      : describePrivate(planned, taken?.get(start) ?? planned, forkedOf(planned), zeros?.[index] ?? 0);
+    return { ...describePlace(planned.area, plan.areas[index - 1]?.area), ...fate };
+  });
+  const totalForked = (figure: keyof ForkedPages): number => sum(plan.areas, (planned) => forkedOf(planned)[figure]);
+  return {
+    pid,
+    name,
+    dumped,
+    areaCount: areas.length,
+    ...addUp([...areas, ...[...uncounted].map(weigh)]),
+    forkedBytes: totalForked('onceBytes'),
+    forkedGainBytes: totalForked('gainBytes'),
+    forkedCopyBytes: totalForked('copyBytes'),
+    sharedMemory,
+    areas,
+  };
+}
+
+/** What `maps --json` prints for processes that would be dumped as one. A thread's id stands for its process. */
+export async function listAreas(
+  ids: readonly number[],
+  options: MapsOptions,
+  onFailure: (pid: number, error: unknown) => void,
+): Promise<MapsReport[]> {
+  const named = [...new Set(ids.map(processOf))];
+  const looks = new Map<number, Look>();
+  for (const pid of options.tree ? [...named, ...listDescendants(named)] : named) {
+    try {
+      looks.set(pid, await lookInto(pid, options));
+    } catch (error) {
+      const mayEnd = options.listMembers !== undefined || !named.includes(pid);
+      if (!mayEnd || findLiveThread(pid) !== undefined) onFailure(pid, error);
+    }
+  }
+  const surveyed = surveySharedMemory([...looks.keys()], {
+    includeNamed: options.includeNamed,
+    areasOf: (pid) => looks.get(pid)?.plan.areas.map(({ area }) => area),
+  });
+  const forked = findForkedPages([...looks.values()].map(({ plan }) => plan));
+  return [...looks.values()].map((look) => report(look, surveyed, forked));
 }

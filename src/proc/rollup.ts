@@ -1,5 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { bytesField } from './read.ts';
+import { parseSmaps } from './smaps.ts';
+
+const NOTABLE_DOUBT_BYTES = 2 ** 20;
 
 /** The sums of /proc/PID/smaps_rollup. */
 export interface Rollup {
@@ -8,6 +11,10 @@ export interface Rollup {
   readonly privateBytes: number;
   readonly sharedBytes: number;
   readonly swapBytes: number;
+  readonly anonBytes: number;
+  /** Its shares of anonymous and of shared memory: over all who map a page, they add up to the page. */
+  readonly anonShareBytes: number;
+  readonly shmemShareBytes: number;
   /** An upper bound on the anonymous pages that a forked relative has too. */
   readonly forkedBytes: number;
   /** Given up with MADV_FREE, so the kernel can take them already. */
@@ -24,12 +31,25 @@ export function parseRollup(text: string): Rollup {
     privateBytes: bytes('Private_Clean') + bytes('Private_Dirty'),
     sharedBytes: bytes('Shared_Clean') + bytes('Shared_Dirty'),
     swapBytes: bytes('Swap'),
+    anonBytes: bytes('Anonymous'),
+    anonShareBytes: bytes('Pss_Anon'),
+    shmemShareBytes: bytes('Pss_Shmem'),
     forkedBytes: Math.max(0, Math.min(bytes('Shared_Dirty'), bytes('Anonymous'), 2 * unowned)),
     lazyFreeBytes: bytes('LazyFree'),
   };
 }
 
+async function readSums(tid: number): Promise<Rollup> {
+  const rollup = parseRollup(await readFile(`/proc/${tid}/smaps_rollup`, 'latin1'));
+  const doubtBytes = rollup.forkedBytes - (rollup.anonBytes - rollup.anonShareBytes);
+  if (rollup.shmemShareBytes === 0 || doubtBytes < NOTABLE_DOUBT_BYTES) return rollup;
+  // The sums don't tell a forked page from one of shared memory, and the areas do.
+  const areas = parseSmaps([await readFile(`/proc/${tid}/smaps`, 'latin1')]);
+  const forkedBytes = areas.reduce((total, area) => total + Math.min(area.anonBytes, area.sharedBytes), 0);
+  return { ...rollup, forkedBytes: Math.min(forkedBytes, rollup.forkedBytes) };
+}
+
 /** The kernel walks every page table for this, so it is read off the main thread. Undefined if gone or not ours. */
 export function readRollup(tid: number): Promise<Rollup | undefined> {
-  return readFile(`/proc/${tid}/smaps_rollup`, 'latin1').then(parseRollup, () => undefined);
+  return readSums(tid).catch(() => undefined);
 }

@@ -31,6 +31,8 @@ export class Process implements Target {
   tid = 0;
   rssBytes = 0;
   anonBytes = 0;
+  /** The shared memory that it has mapped and touched. */
+  shmemBytes = 0;
   swapBytes = 0;
   blockedSignals = 0n;
   pendingSignals = 0n;
@@ -44,13 +46,15 @@ export class Process implements Target {
   activeAt: number;
   hasRun = false;
   rollup: Rollup | undefined = undefined;
+  /** The shared memory that a dump would free with it, once somebody has looked. */
+  sharedFreeableBytes = 0;
   // Only a ProcessTable fills in these four.
   command = '';
   /** Undefined while its size has not changed lately. */
   trend: Trend | undefined = undefined;
   mark: DumpMark | undefined = undefined;
   dump: Dump | undefined = undefined;
-  private fixedBytes = 0;
+  private lockedBytes = 0;
   private hasChanged = true;
   private describedAt = Number.NEGATIVE_INFINITY;
   private describedBytes = 0;
@@ -78,10 +82,14 @@ export class Process implements Target {
     return this.stat.cpuTicks * TICK_MS;
   }
 
-  /** An estimate, which a rollup improves. The maps view has the exact figure. */
+  /** What the machine would gain: an estimate, which a rollup improves. The maps view has the exact figure. */
   get freeableBytes(): number {
-    const noGainBytes = this.fixedBytes + (this.rollup?.forkedBytes ?? 0) + (this.rollup?.lazyFreeBytes ?? 0);
-    return this.isDumped ? 0 : Math.max(0, this.rssBytes - noGainBytes);
+    return this.isDumped ? 0 : this.privateFreeableBytes + this.sharedFreeableBytes;
+  }
+
+  /** The same without shared memory. Cached files are no gain: the kernel can take them already. */
+  get privateFreeableBytes(): number {
+    return this.isDumped ? 0 : Math.max(0, this.ownBytes - this.lockedBytes - (this.rollup?.forkedBytes ?? 0));
   }
 
   /** The anonymous memory that it has not given up, as far as the last rollup shows. */
@@ -161,7 +169,8 @@ export class Process implements Target {
     this.rssBytes = status.rssBytes;
     this.anonBytes = status.anonBytes;
     this.swapBytes = status.swapBytes;
-    this.fixedBytes = status.shmemBytes + status.lockedBytes;
+    this.shmemBytes = status.shmemBytes;
+    this.lockedBytes = status.lockedBytes;
     this.blockedSignals = status.blockedSignals;
     this.pendingSignals = status.pendingSignals;
   }

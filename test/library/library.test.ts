@@ -6,6 +6,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { isDumped } from '../../src/engine/mark.ts';
 import { findTarget } from '../../src/proc/target.ts';
 import { ROOT, sandbox } from '../support/dumptop.ts';
+import { startFamily } from '../support/family.ts';
 import { lacks } from '../support/needs.ts';
 import { start, startHolder, state } from '../support/programs.ts';
 
@@ -94,6 +95,8 @@ test('bad options are refused by name, and no text or PID becomes a flag', async
     "dump([N], { compress: '--force' })": "'--force' is invalid",
     'dump([N], { signal: {} })': 'an AbortSignal',
     'dump([N], { onProgress: 1 })': 'a function for onProgress',
+    "dump('740')": 'expected an array for the PIDs',
+    "dump([N], { unit: 'none' })": 'expected PIDs, or one name',
     "maps('1')": 'for a PID',
     "listProcesses({ pids: '1' })": 'an array',
     'images({ prune: true })': 'there is no option "prune"',
@@ -118,6 +121,22 @@ describe.skipIf(lacks('the library', 'gcc', 'root'))('the library', () => {
     expect(stdout).toMatch(/^holder holds 1\d MiB\nfreed 1\d MiB\nholder is dumped: idle notebook\nit runs again$/);
     expect(stderr).toContain('reading');
     expect(await holder.ask()).toBe('whole');
+  });
+
+  test("takes a program's name in place of PIDs", async () => {
+    const { name, pids, ask } = await startFamily();
+    const each = pids.map((pid) => ({ pid }));
+    const got = await evaluate(
+      sandbox(),
+      `return [
+        (await lib.listProcesses({ name: '${name}' })).length,
+        await lib.maps('${name}', { includeNamed: true }),
+        await lib.dump('${name}', { includeNamed: true }),
+        await lib.restore([], { name: '${name}' }),
+      ]`,
+    );
+    expect(got).toMatchObject([3, each, each, each]);
+    expect(await ask()).toBe('whole');
   });
 
   test('gives what --json does, and takes text that looks like a flag as text', async () => {

@@ -1,11 +1,14 @@
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { type DumpOptions, type DumpReport, dump } from '../../operations/dump.ts';
+import { explainForked, isLittleGain } from '../../operations/gain.ts';
 import { inheritedFd } from '../../store/inlet.ts';
 import { koffi } from '../../sys/libc.ts';
+import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { channel } from '../channel.ts';
 import { type ReportFlags, runReported } from '../reporter.ts';
 import { awaitEndOfInput } from '../stdin-handover.ts';
+import { writeBriefly } from '../stdio.ts';
 
 export interface DumpFlags extends ReportFlags, Omit<DumpOptions, 'includeShared' | 'force'> {
   readonly includeShared?: boolean;
@@ -19,6 +22,22 @@ function describe({ pid, name, freedBytes, imageBytes, path, place }: DumpReport
   const where =
     isStreamed && place === 'store' ? `sent on, with a spare copy at ${path}` : path ? `at ${path}` : 'sent on';
   return `Dumped ${pid} (${name}): freed ${formatBytes(freedBytes)}; image of ${formatBytes(imageBytes)} ${where}`;
+}
+
+/** The dump itself says why shared memory stays. Nothing here may fail it: the processes are dumped by now. */
+async function explainWhatStays(reports: readonly DumpReport[]): Promise<void> {
+  const leftBytes = sum(reports, ({ rssAfterBytes }) => rssAfterBytes);
+  if (
+    !isLittleGain(
+      sum(reports, ({ freedBytes }) => freedBytes),
+      leftBytes,
+    )
+  )
+    return;
+  const { listAreas } = await import('../../operations/maps.ts');
+  const pids = reports.map(({ pid }) => pid);
+  const found = await listAreas(pids, { quick: true }, () => {}).catch(() => []);
+  for (const { text } of explainForked(found)) writeBriefly('stdout', `${text}\n`);
 }
 
 export async function runDump(pids: readonly number[], flags: DumpFlags): Promise<readonly DumpReport[]> {
@@ -35,6 +54,7 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
     run: (context) => dump(pids, { ...flags, includeShared, force }, context),
     describe: (report) => describe(report, fd !== undefined),
   });
+  if (!flags.json && !includeShared && fd !== 1) await explainWhatStays(reports);
   if (flags.wake) channel?.send({ type: 'staying' });
   return reports;
 }

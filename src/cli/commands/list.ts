@@ -5,6 +5,7 @@ import { printJson, printTable, warn } from '../output.ts';
 
 export interface ListFlags {
   readonly pid?: readonly number[];
+  readonly areOne?: boolean;
   readonly json?: boolean;
 }
 
@@ -24,8 +25,8 @@ function toRow(entry: ProcessEntry): string[] {
   return [String(entry.pid), entry.user, ...sizes, ...percents, ...ending];
 }
 
-export async function runList({ pid, json }: ListFlags): Promise<void> {
-  const entries = await listProcesses({ pids: pid, onWarning: warn });
+export async function runList({ pid, areOne, json }: ListFlags): Promise<void> {
+  const entries = await listProcesses({ pids: pid, areOne, onWarning: warn });
   if (json) return printJson(entries);
   printTable(
     [['PID', 'USER', 'RSS', 'FREES', 'SWAP', '%MEM', '%CPU', 'STATE', 'COMMAND'], ...entries.map(toRow)],

@@ -1,8 +1,15 @@
-import { explain } from '../../areas/verdict.ts';
+import { addUpGain, sharedMemoryOf } from '../../operations/gain.ts';
+import { groupsOf } from '../../operations/groups.ts';
 import { listAreas, type MapsOptions } from '../../operations/maps.ts';
-import { type MapsArea, type MapsSummary, verdictOf } from '../../operations/maps-report.ts';
-import { shortBytes } from '../../text/figures.ts';
-import { toJson } from '../../text/printable.ts';
+import {
+  explainArea,
+  explainSharing,
+  type MapsArea,
+  type MapsReport,
+  type MapsSummary,
+} from '../../operations/maps-report.ts';
+import { countProcesses, shortBytes } from '../../text/figures.ts';
+import { printable, toJson } from '../../text/printable.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { channel } from '../channel.ts';
 import { print, printFailure, printJson, printTable } from '../output.ts';
@@ -16,9 +23,9 @@ function printSection(title: string, areas: readonly MapsArea[]): void {
   const rows = areas.map((area) => [
     `${area.start}-${area.end}`,
     area.permissions,
-    ...[area.rssBytes, area.writtenBytes, area.freedBytes].map(shortBytes),
+    ...[area.rssBytes, area.writtenBytes, area.gainBytes].map(shortBytes),
     area.verdict,
-    `${area.name || `[${area.kind}]`}${area.reason ? ` (${explain(verdictOf(area))})` : ''}`,
+    `${area.name || `[${area.kind}]`}${area.reason || area.sharing ? ` (${explainArea(area)})` : ''}`,
   ]);
   print(`${title} areas: ${areas.length}`);
   if (rows.length > 0)
@@ -27,22 +34,25 @@ function printSection(title: string, areas: readonly MapsArea[]): void {
 }
 
 function printTotals(summary: MapsSummary): void {
-  const { pid, name, dumped, rssBytes, writtenBytes, freedBytes, lazyFreeBytes, staysBytes } = summary;
+  const { pid, name, dumped, rssBytes, writtenBytes, gainBytes, cacheBytes, lazyFreeBytes, keptBytes } = summary;
   printTable([
     ['Process', `${pid} (${name})${dumped ? ', dumped' : ''}`],
     ['Resident', formatBytes(rssBytes)],
     ['Written to the image', formatBytes(writtenBytes)],
-    ['Freed', formatBytes(freedBytes)],
+    ['Freed', formatBytes(gainBytes)],
+    ...(cacheBytes > 0 ? [['Cached files', `${formatBytes(cacheBytes)}, which the kernel can take already`]] : []),
     ...(lazyFreeBytes > 0 ? [['Free already', `${formatBytes(lazyFreeBytes)}, given up with MADV_FREE`]] : []),
-    ['Stays', formatBytes(staysBytes)],
+    ['Stays', formatBytes(keptBytes)],
   ]);
 }
 
-async function showMaps(pid: number, { json, summary: isBrief, ...options }: MapsFlags): Promise<void> {
-  const { areas, ...summary } = await listAreas(pid, options);
-  if (json && isBrief) return printJson(summary);
-  if (channel) return [summary, ...areas].forEach(printJson);
-  if (json) return print(`${toJson(summary).slice(0, -1)},"areas":[\n${areas.map(toJson).join(',\n')}\n]}`);
+function printAsJson({ areas, ...summary }: MapsReport, { summary: isBrief }: MapsFlags): void {
+  if (isBrief) printJson(summary);
+  else if (channel) [summary, ...areas].forEach(printJson);
+  else print(`${toJson(summary).slice(0, -1)},"areas":[\n${areas.map(toJson).join(',\n')}\n]}`);
+}
+
+function printAsText({ areas, ...summary }: MapsReport, { summary: isBrief }: MapsFlags): void {
   if (!isBrief) {
     printSection(
       'Dumpable',
@@ -56,9 +66,45 @@ async function showMaps(pid: number, { json, summary: isBrief, ...options }: Map
   printTotals(summary);
 }
 
+function printSharedMemory(reports: readonly MapsReport[]): void {
+  const rows = sharedMemoryOf(reports)
+    .filter(({ reason }) => reason !== 'small')
+    .map((object) => [
+      shortBytes(object.bytes),
+      object.reason ? 'skip' : 'save',
+      `${object.name} (${explainSharing(object)})`,
+    ]);
+  if (rows.length === 0) return;
+  print('');
+  printTable([['SIZE', 'VERDICT', 'SHARED MEMORY'], ...rows], [0]);
+}
+
+function printGain(reports: readonly MapsReport[], { includeShared }: MapsFlags): void {
+  const { gainBytes, writtenBytes, keptBytes, shortfalls } = addUpGain(reports, includeShared);
+  if (reports.length > 1) {
+    print('');
+    printTable([
+      ['As one', countProcesses(reports.length)],
+      ['Written to the images', formatBytes(writtenBytes)],
+      ['Freed', formatBytes(gainBytes)],
+      ['Stays', formatBytes(keptBytes)],
+    ]);
+  }
+  if (shortfalls.length > 0) print('');
+  for (const { text } of shortfalls) print(printable(text));
+}
+
 export async function runMaps(pids: readonly number[], flags: MapsFlags): Promise<void> {
-  for (const pid of pids) {
-    if (pid !== pids[0] && !flags.json) print('');
-    await showMaps(pid, flags).catch((error) => printFailure(error, `cannot look into ${pid}: `));
+  let isFirst = true;
+  for (const group of groupsOf(pids, flags)) {
+    const reports = await listAreas(group, flags, (pid, error) => printFailure(error, `cannot look into ${pid}: `));
+    for (const report of reports) {
+      if (!isFirst && !flags.json) print('');
+      isFirst = false;
+      (flags.json ? printAsJson : printAsText)(report, flags);
+    }
+    if (flags.json) continue;
+    if (!flags.summary) printSharedMemory(reports);
+    printGain(reports, flags);
   }
 }
