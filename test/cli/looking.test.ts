@@ -48,9 +48,9 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'ptrace'))('dumptop lis
   test.each([
     [['list', '-p', '4194304'], 3, 'there is no process 4194304'],
     [['maps', '4194304'], 3, 'no such process'],
-    [['maps', 'x'], 2, 'Expected a PID'],
+    [['maps', '7x'], 2, 'Expected a PID'],
     [['lst'], 2, "unknown command 'lst'"],
-    [['list', 'more'], 2, 'too many arguments'],
+    [['list', 'one', 'more'], 2, 'too many arguments'],
     [['-d', '0'], 2, 'Expected from 0.001'],
     [['-d', 'soon'], 2, 'Expected a time'],
     [['-p', '1,x'], 2, 'Expected a PID'],
@@ -99,9 +99,9 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'ptrace'))('dumptop map
     // A program that works on has no one right answer.
     process.kill(pid, 'SIGSTOP');
     const predicted = await json('maps', pid, '--summary');
-    const [{ freedBytes, path }] = await json('dump', pid);
+    const [{ rssBeforeBytes, rssAfterBytes, path }] = await json('dump', pid);
     const { savedBytes } = await json('inspect', path);
-    expect(Math.abs(predicted.freedBytes / freedBytes - 1)).toBeLessThan(0.02);
+    expect(Math.abs(predicted.freedBytes / (rssBeforeBytes - rssAfterBytes) - 1)).toBeLessThan(0.02);
     expect(Math.abs(predicted.writtenBytes / savedBytes - 1)).toBeLessThan(0.02);
   });
 });
