@@ -1,7 +1,6 @@
 // A family of test/programs/sharer.c, under the shell driver of test/safety.
-import { join } from 'node:path';
 import { type Bench, gather, HOST, programPath } from '../safety/bench.ts';
-import { ROOT } from '../support/dumptop.ts';
+import { asUser } from '../support/as-user.ts';
 
 export const FAMILY = `
   # family KIND MIB CHILDREN [TRAIT]: sets $members. Whatever has a name is removed at the end.
@@ -21,16 +20,8 @@ export const FAMILY = `
   }
   end() { kill -KILL $1; eventually has_ended $1; } 2> /dev/null`;
 
-/** From here on the family and dumptop are an ordinary user's, with copies that this user can read. */
-export const AS_USER = `
-  mkdir -p node_modules
-  cp -r ${join(ROOT, 'dist')} ${join(ROOT, 'package.json')} $SHARER .
-  cp -rL ${join(ROOT, 'node_modules/koffi')} ${join(ROOT, 'node_modules/@koromix')} node_modules
-  ln ${process.execPath} node 2> /dev/null || cp ${process.execPath} node
-  chmod 755 .; chown 61003 "$DUMPTOP_DIR"
-  as=(setpriv --reuid 61003 --regid 61003 --clear-groups) sharer=./sharer
-  dumptop_argv=("\${as[@]}" ./node dist/dumptop.js)
-  dumptop() { "\${dumptop_argv[@]}" "$@"; }`;
+/** From here on the family and dumptop are an ordinary user's. */
+export const AS_USER = `${asUser(61003)}; cp $SHARER .; sharer=./sharer`;
 
 export const withFamily = (script: string, bench: Bench = HOST) =>
   gather(bench, `SHARER=${programPath('sharer')}\n${FAMILY}\n${script}`);

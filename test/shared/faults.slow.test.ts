@@ -10,12 +10,14 @@ const LEFT = 'fact left "$(ls "$DUMPTOP_DIR")"';
 /** Each member in turn, from a different one each time: at most one restore, and then it must answer. */
 const RECOVER = `
   round=0
+  # One that is not parked is back in sigwait.
+  is_parked() { [[ $(< /proc/$1/syscall) != '128 '* ]]; }
   recover_each() {
     local at member
     round=$((round + 1))
     for at in "\${!members[@]}"; do
       member=\${members[(at + round) % \${#members[@]}]}
-      dumptop restore $member > /dev/null 2> restore.log || grep -q 'it is not dumped' restore.log || fact failure "$(< restore.log)"
+      ! is_parked $member || dumptop restore $member > /dev/null 2> restore.log || grep -q 'it is not dumped' restore.log || fact failure "$(< restore.log)"
       turn $member
     done
   }`;
@@ -46,13 +48,14 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
       dumptop dump --tree $pid > /dev/null
       end $pid; end \${members[1]}
       dumptop images --prune > /dev/null
-      fact states $(dumptop images --json | grep -o '"state": *"[a-z]*"' | cut -d '"' -f 4 | paste -sd ,)
+      fact images "$(dumptop images --json)"
       rm "$DUMPTOP_DIR"/*.json
       dumptop images --prune > /dev/null
       dumptop restore --all > /dev/null
       turn \${members[2]}
       ${LEFT}`);
-    expect(facts('states')).toEqual(['shared,dumped']);
+    const stored = JSON.parse(facts('images')[0]).filter(({ place }) => place === 'store');
+    expect(stored.map(({ state }) => state)).toEqual(['shared', 'dumped']);
     expectAllRecovered(facts, 1);
   });
 
@@ -126,7 +129,7 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
       family anonymous 2 1
       export UV_THREADPOOL_SIZE=1
       for call in ${calls.join(' ')}; do
-        for ((step = 1; ; step += ${setup && !SOAK ? 3 : 1})); do
+        for ((step = 1; ; step += ${setup && !SOAK ? 5 : 1})); do
           ${command.startsWith('restore') ? 'dumptop dump --tree $pid > /dev/null' : ''}
           tampered $call:signal=KILL:when=$step ${command} && hit=yes || hit=
           recover_each

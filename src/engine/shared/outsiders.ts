@@ -1,7 +1,7 @@
 // Who else can reach some shared memory, from a look at every process.
 import { readdirSync, readlinkSync } from 'node:fs';
 import { field, isDenied, listPids, readText, unlessGone } from '../../proc/read.ts';
-import { findLiveThread, readStat, type Stat } from '../../proc/stat.ts';
+import { findLiveThread, isInFamilyOf, readStat, type Stat } from '../../proc/stat.ts';
 import { nameOf } from '../../text/names.ts';
 import { listOpenLinks, type OpenLink, readHoldings } from './holdings.ts';
 import { listFilesInFlight } from './in-flight.ts';
@@ -34,6 +34,15 @@ function isBystandingInit({ pid, name }: Stat, { holdings }: SharedObject): bool
   return (
     pid === 1 && name !== 'systemd' && process.geteuid?.() === 0 && holdings.some(({ mappings }) => mappings.length > 0)
   );
+}
+
+/** Whether a process goes back to another start of the same program than `origin`. An orphan may have any parent. */
+function hasOtherOrigin(stat: Stat, origin: Stat): boolean {
+  if (stat.hasExeced || stat.startTicks < origin.startTicks) return true;
+  let own: Stat | undefined = stat;
+  while (own && !own.hasExeced) own = readStat(own.ppid);
+  if (!own || codeSizeOf(own.pid) !== codeSizeOf(origin.pid)) return false;
+  return !isInFamilyOf(own.pid, origin.pid) && !isInFamilyOf(origin.pid, own.pid);
 }
 
 export class Outsiders {
@@ -86,10 +95,7 @@ export class Outsiders {
     const origin = object.holdings.map(({ pid }) => readStat(pid)).find((stat) => stat?.hasExeced);
     if (!origin && !listsAllProcesses()) return true;
     const codeSize = codeSizeOf(object.holdings[0]?.pid ?? 0);
-    return this.closed.some(
-      ({ pid, hasExeced, startTicks }) =>
-        !(origin && (hasExeced || startTicks < origin.startTicks)) && codeSizeOf(pid) === codeSize,
-    );
+    return this.closed.some((stat) => codeSizeOf(stat.pid) === codeSize && !(origin && hasOtherOrigin(stat, origin)));
   }
 
   private lookAt(pid: number): void {

@@ -1,4 +1,5 @@
 // A sandboxed Chromium renderer with a large array, and a timer that keeps changing its page. Each line checks both.
+// With the argument `whole`, the process to dump is the browser and not that renderer, and it holds about 384 MiB.
 import { spawn } from 'node:child_process';
 import { chmodSync, chownSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -6,6 +7,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const USER = 65534;
+const isWhole = process.argv[2] === 'whole';
 const home = resolve('home');
 chmodSync('.', 0o755);
 mkdirSync(home);
@@ -37,7 +39,7 @@ const call = (method, params, sessionId) =>
 const { targetId } = await call('Target.createTarget', { url: 'about:blank' });
 const { sessionId } = await call('Target.attachToTarget', { targetId, flatten: true });
 const evaluate = async (expression) => (await call('Runtime.evaluate', { expression }, sessionId)).result.value;
-await evaluate(`data = new Uint32Array(2e7); for (let i = 0; i < data.length; i++) data[i] = i;
+await evaluate(`data = new Uint32Array(${isWhole ? 6e7 : 2e7}); for (let i = 0; i < data.length; i++) data[i] = i;
   isWhole = () => { for (let i = 0; i < data.length; i++) if (data[i] !== i) return false; return true };
   ticks = 0; setInterval(() => { document.body.textContent = ticks++ }, 5)`);
 
@@ -55,7 +57,7 @@ const anonymous = (pid) => Number(/RssAnon:\s*(\d+)/.exec(read(`/proc/${pid}/sta
 const [renderer] = descendantsOf(browser.pid)
   .filter((pid) => read(`/proc/${pid}/cmdline`).includes('--type=renderer'))
   .sort((a, b) => anonymous(b) - anonymous(a));
-writeFileSync('target', renderer);
+writeFileSync('target', isWhole ? String(browser.pid) : renderer);
 
 console.log(read(`/proc/${renderer}/status`).includes('Seccomp:\t2') ? 'ready' : 'not sandboxed');
 for await (const _ of createInterface({ input: process.stdin })) {
