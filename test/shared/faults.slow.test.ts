@@ -119,6 +119,32 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
     expect([facts('dumped'), facts('answer')]).toEqual([Array(4).fill('0'), generations(4)]);
   });
 
+  test('stays dumped while the file system of its memory is full', async () => {
+    const facts =
+      await withFamily(`as=(unshare --mount sh -c 'mount -t tmpfs -o size=10M none /dev/shm; exec "$0" "$@"')
+      family unlinked 8 1
+      dumptop dump --tree $pid > /dev/null
+      head -c 6M /dev/zero > /proc/$pid/root/dev/shm/filler
+      attempt dumptop restore --tree $pid; allocated dumped
+      rm /proc/$pid/root/dev/shm/filler
+      dumptop restore --tree $pid > /dev/null; allocated back; turns`);
+    expect(facts('attempt')[0]).toMatch(/^6 .*the file system of \S+ \(deleted\) is full.*still dumped/);
+    expect([facts('dumped'), facts('back'), facts('answer')]).toEqual([['0'], ['8'], generations(2)]);
+  });
+
+  test('whose members keep forking and ending is held whole', async () => {
+    const facts = await withFamily(`begin bash -c '
+        for _ in 1 2; do while sh -c "true | /bin/true" && (:); do :; done & done
+        echo ready; while read -r _; do (($(jobs -rp | wc -l) == 2)) && echo whole || echo broken; done'
+      for ((cycle = 0; cycle < ${SOAK ? 300 : 6}; cycle++)); do
+        dumptop dump --tree $pid > /dev/null
+        fact running $(ps -s $pid -o stat=,blocked= | grep -v '^Z' | grep -vc fffffffffffbfeff || true)
+        dumptop restore --tree $pid > /dev/null
+        ask
+      done`);
+    expect([new Set(facts('running')), new Set(facts('answer'))]).toEqual([new Set(['0']), new Set(['whole'])]);
+  });
+
   test.each([
     ['dump --tree $pid', ['pwrite64', 'fallocate', 'rename', ...(SOAK ? ['ptrace'] : [])], ''],
     ['restore --tree $pid', ['pwrite64', 'process_vm_writev', 'unlink', ...(SOAK ? ['ptrace'] : [])], ''],
