@@ -1,6 +1,7 @@
 import type { ReactElement } from 'react';
 import { useScreenState } from '../hooks/use-screen.ts';
 import { DumpDialog } from './DumpDialog.tsx';
+import { LittleGainDialog } from './LittleGainDialog.tsx';
 import { PruneDialog } from './PruneDialog.tsx';
 import { QuitDialog } from './QuitDialog.tsx';
 import { SignalDialog } from './SignalDialog.tsx';
@@ -17,6 +18,8 @@ export function OpenDialog(): ReactElement | null {
       return null;
     case 'dump':
       return <DumpDialog {...dialog} />;
+    case 'little-gain':
+      return <LittleGainDialog {...dialog} />;
     case 'signal':
       return <SignalDialog {...dialog} />;
     case 'signal-dumped':

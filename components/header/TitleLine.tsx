@@ -29,9 +29,10 @@ const FACTS_CELLS = 18;
 type TabButton = Button<Tab | undefined>;
 
 /** A narrow terminal shows only the present one. */
-function tabButtons(present: ViewName, width: number): TabButton[] {
+function tabButtons(present: ViewName, isByApplication: boolean, width: number): TabButton[] {
+  const titles = isByApplication ? { ...TITLES, processes: 'Applications' } : TITLES;
   const button = (view: ViewName): TabButton => ({
-    spans: view === present ? [[`[${TITLES[view]}]`, 'selected']] : [` ${TITLES[view]} `],
+    spans: view === present ? [[`[${titles[view]}]`, 'selected']] : [` ${titles[view]} `],
     value: TABS.find((tab) => tab === view),
   });
   const name: TabButton = { spans: [['dumptop ', 'strong']], value: undefined };
@@ -45,7 +46,8 @@ export function TitleLine({ width, showsWarning }: Props): ReactElement {
   const { options } = useScreen();
   const system = useSystem();
   const isPaused = useScreenState((state) => state.isPaused);
-  const tabs = tabButtons(useScreenState(viewOf), width);
+  const isByApplication = useScreenState(({ settings }) => settings.isByApplication);
+  const tabs = tabButtons(useScreenState(viewOf), isByApplication, width);
   useMouse('tabs', {
     onClick(x) {
       const tab = valueAt(tabs, x);

@@ -1,21 +1,23 @@
 import { withDescendants } from '../../src/processes/family.ts';
 import type { Process } from '../../src/processes/process.ts';
-import { MOVE_KEYS, PROCESS_KEYS } from '../../src/tui/keymap.ts';
+import { APPLICATION_KEYS, MOVE_KEYS, PROCESS_KEYS } from '../../src/tui/keymap.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';
 import { openMaps } from '../../src/tui/state/maps.ts';
 import {
   narrowProcesses,
   scrollCommandsBack,
   scrollCommandsOn,
-  tagFamily,
+  tagFamilies,
+  toggleApplication,
   toggleFold,
   toggleSetting,
-  toggleTag,
+  toggleTags,
   untagAll,
 } from '../../src/tui/state/processes.ts';
 import { openPrompt } from '../../src/tui/state/prompt.ts';
 import { say } from '../../src/tui/state/screen.ts';
-import type { ProcessRow } from '../../src/tui/tables/process-rows.ts';
+import { unfolds } from '../../src/tui/tables/application-rows.ts';
+import { type ProcessRow, processesOf } from '../../src/tui/tables/process-rows.ts';
 import { useKeys } from './use-input.ts';
 import { useProcessSearch } from './use-process-search.ts';
 import { useDispatch, useOperations, useScreenState, useSystem } from './use-screen.ts';
@@ -23,50 +25,67 @@ import type { SelectedRows } from './use-selection.ts';
 import type { Sorting } from './use-sorting.ts';
 
 const KEYS = [...PROCESS_KEYS, ...MOVE_KEYS];
+const KEYS_BY_APPLICATION = [...APPLICATION_KEYS, ...MOVE_KEYS];
+
+/** An application folds or unfolds, and a process shows its maps. */
+export function useOpenRow(): (row: ProcessRow) => void {
+  const dispatch = useDispatch();
+  return ({ key, application, process }) =>
+    application && unfolds(application) ? dispatch(toggleApplication, key) : dispatch(openMaps, process);
+}
 
 export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sorting): void {
   const dispatch = useDispatch();
-  const { confirmDump, restoreChosen } = useOperations();
+  const { confirmDump, confirmApplicationDump, restoreChosen, showApplications } = useOperations();
   const { processes } = useSystem();
   const { tagged, filter } = useScreenState((state) => state.processes);
+  const { isByApplication, isTree } = useScreenState((state) => state.settings);
+  const open = useOpenRow();
   const search = useProcessSearch(selection);
 
-  const onSelected = (act: (process: Process) => void) => (): void => {
-    if (selection.current) act(selection.current.process);
+  const onSelected = (act: (row: ProcessRow) => void) => (): void => {
+    if (selection.current) act(selection.current);
     else dispatch(say, 'No process is selected. Choose one with the arrow keys.');
   };
   const onChosen = (act: (chosen: readonly Process[]) => void): (() => void) =>
-    tagged.size > 0 ? () => act([...tagged]) : onSelected((process) => act([process]));
+    tagged.size > 0 ? () => act([...tagged]) : onSelected((row) => act(processesOf(row)));
+  const application = tagged.size > 0 ? undefined : selection.current?.application;
   const setFilter = (text: string): undefined => void dispatch(narrowProcesses, { filter: text });
 
   const actions = {
     ...selection.actions,
     ...sorting.actions,
-    dump: onChosen((chosen) => confirmDump(chosen)),
+    dump: onChosen((chosen) => (application ? confirmApplicationDump(application) : confirmDump(chosen))),
     dumpTree: onChosen((chosen) => confirmDump(chosen, true)),
     restore: onChosen(restoreChosen),
     restoreTree: onChosen((chosen) => restoreChosen(withDescendants(chosen, processes))),
     signal: onChosen((targets) => dispatch(openDialog, { kind: 'signal', targets })),
-    maps: onSelected((process) => dispatch(openMaps, process)),
+    maps: onSelected(open),
+    applications: () => showApplications(!isByApplication),
     search: () => search.start(''),
     searchNext: search.next,
     filter: () =>
       dispatch(openPrompt, { label: 'Filter', text: filter, onChange: setFilter, onCancel: () => setFilter('') }),
     user: () => dispatch(openDialog, { kind: 'user' }),
-    tree: () => dispatch(toggleSetting, 'isTree'),
+    tree: () => {
+      if (isByApplication) showApplications(false);
+      if (!isByApplication || !isTree) dispatch(toggleSetting, 'isTree');
+    },
     kernelThreads: () => dispatch(toggleSetting, 'showsKernelThreads'),
     paths: () => dispatch(toggleSetting, 'showsPaths'),
-    fold: onSelected((process) => dispatch(toggleFold, process)),
+    fold: onSelected(({ key, process }) =>
+      isByApplication ? dispatch(toggleApplication, key) : dispatch(toggleFold, process),
+    ),
     sortByMemory: () => sorting.sortBy('rss'),
     sortByCpu: () => sorting.sortBy('cpu'),
     sortByPid: () => sorting.sortBy('pid'),
     sortByGrowth: () => sorting.sortBy('growth'),
     sortByIdle: () => sorting.sortBy('idle'),
-    tag: onSelected((process) => {
-      dispatch(toggleTag, process);
+    tag: onSelected((row) => {
+      dispatch(toggleTags, processesOf(row));
       selection.actions.down();
     }),
-    tagTree: onSelected((process) => dispatch(tagFamily, process)),
+    tagTree: onSelected((row) => dispatch(tagFamilies, processesOf(row))),
     untag: () => dispatch(untagAll),
     scrollLeft: () => dispatch(scrollCommandsBack),
     scrollRight: () => {
@@ -75,5 +94,7 @@ export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sor
     },
   };
   // As in htop, a digit starts a search for a PID.
-  useKeys(KEYS, actions, { onOtherKey: (key) => /^\d$/.test(key) && search.start(key) });
+  useKeys(isByApplication ? KEYS_BY_APPLICATION : KEYS, actions, {
+    onOtherKey: (key) => /^\d$/.test(key) && search.start(key),
+  });
 }

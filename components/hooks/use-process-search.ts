@@ -2,7 +2,7 @@ import { useLayoutEffect, useRef } from 'react';
 import { rememberSearch } from '../../src/tui/state/processes.ts';
 import { openPrompt } from '../../src/tui/state/prompt.ts';
 import { findFrom } from '../../src/tui/state/selection.ts';
-import { matcher, type ProcessRow } from '../../src/tui/tables/process-rows.ts';
+import { matcher, type ProcessRow, processesOf } from '../../src/tui/tables/process-rows.ts';
 import { useScreen } from './use-screen.ts';
 import type { SelectedRows } from './use-selection.ts';
 
@@ -16,8 +16,11 @@ export interface ProcessSearch {
 /** A PID typed in full wins over a command that happens to hold its digits. */
 function findMatch({ rows, index }: SelectedRows<ProcessRow>, query: string, skip: 0 | 1): number {
   const matches = matcher(query);
-  const exact = skip === 0 ? rows.findIndex(({ process }) => String(process.pid) === query) : -1;
-  return exact >= 0 ? exact : findFrom(rows, index + skip, ({ process }) => matches(process));
+  // The last, because an unfolded application comes before its process.
+  const exact =
+    skip === 0 ? rows.findLastIndex((row) => processesOf(row).some(({ pid }) => String(pid) === query)) : -1;
+  const isMatch = (row: ProcessRow): boolean => processesOf(row).some((one) => matches(one, row.application?.name));
+  return exact >= 0 ? exact : findFrom(rows, index + skip, isMatch);
 }
 
 export function useProcessSearch(selection: SelectedRows<ProcessRow>): ProcessSearch {

@@ -3,23 +3,30 @@ import { useEffect, useMemo } from 'react';
 import { ProcessHistory } from '../../src/processes/history.ts';
 import type { Process } from '../../src/processes/process.ts';
 import type { SortableColumn } from '../../src/tui/look/columns.ts';
+import { applicationRows } from '../../src/tui/tables/application-rows.ts';
 import { processColumns } from '../../src/tui/tables/process-columns.ts';
-import { type ProcessRow, processRows } from '../../src/tui/tables/process-rows.ts';
+import { type ProcessRow, processesOf, processRows } from '../../src/tui/tables/process-rows.ts';
 import { useOperations, useScreen, useScreenFields, useScreenState, useSystem } from './use-screen.ts';
 import type { SelectedRows } from './use-selection.ts';
 
 export function useProcessRows(): readonly ProcessRow[] {
   const areNamed = useScreen().options.pid !== undefined;
   const processes = useScreenState(({ system }) => system.processes);
-  const choices = useScreenFields(({ settings, system: { users }, processes: { filter, uid, folded } }) => ({
+  const choices = useScreenFields(({ settings, system: { users }, processes: { filter, uid, folded, unfolded } }) => ({
     settings,
     users,
     filter,
     uid,
     folded,
+    unfolded,
     areNamed,
   }));
-  return useMemo(() => processRows(processes, choices), [processes, choices]);
+  // An application's figures are sums, which each close reading changes.
+  const grouped = useScreenState(({ system, settings }) => (settings.isByApplication ? system : undefined));
+  return useMemo(
+    () => (grouped ? applicationRows(grouped, choices) : processRows(processes, choices)),
+    [grouped, processes, choices],
+  );
 }
 
 export function useProcessColumns(): ReadonlyArray<SortableColumn<ProcessRow>> {
@@ -34,10 +41,13 @@ export function useProcessColumns(): ReadonlyArray<SortableColumn<ProcessRow>> {
 
 /** Has the processes in sight read more closely after each frame. It costs nothing where that isn't due. */
 export function useCloseReadings({ visible, current }: SelectedRows<ProcessRow>): void {
-  const { readDetails } = useOperations();
+  const { readDetails, readSharedMemory } = useOperations();
   useEffect(() => {
-    const inSight = visible.map(({ process }) => process);
-    void readDetails(inSight, current?.process);
+    void readDetails(visible.flatMap(processesOf), current?.process);
+    void readSharedMemory(
+      visible.flatMap(({ process, application }) => (application ? [] : process)),
+      visible.flatMap(({ application }) => application ?? []),
+    );
   });
 }
 

@@ -20,7 +20,7 @@ interface Props {
 
 const LABEL_CELLS = 10;
 
-function rule(title: string, note: Spans, width: number): Spans {
+export function rule(title: string, note: Spans, width: number): Spans {
   const right: Spans = note.length > 0 ? [' ', ...note, [' ──', 'dim']] : [];
   const left: Spans = [['── ', 'dim'], [printable(title), 'strong'], ' '];
   const rest = width - widthOfSpans(left) - widthOfSpans(right);

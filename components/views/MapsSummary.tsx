@@ -15,10 +15,11 @@ interface Props {
   readonly size: Size;
 }
 
-function totals({ writtenBytes, freedBytes, staysBytes }: Summary, width: number): [bar: Spans, legend: Spans] {
+function totals(summary: Summary, width: number): [bar: Spans, legend: Spans] {
+  const { writtenBytes, gainBytes, cacheBytes, keptBytes } = summary;
   const written: Share = { amount: writtenBytes, glyph: '■', tone: 'good' };
-  const dropped: Share = { amount: Math.max(0, freedBytes - writtenBytes), glyph: '▪', tone: 'accent' };
-  const stays: Share = { amount: staysBytes, glyph: '□', tone: 'caution' };
+  const dropped: Share = { amount: Math.max(0, gainBytes - writtenBytes) + cacheBytes, glyph: '▪', tone: 'accent' };
+  const stays: Share = { amount: keptBytes, glyph: '□', tone: 'caution' };
   const key = ({ amount, glyph, tone }: Share, label: string): Spans => [
     [glyph, tone],
     ...fact(` ${label}`, formatBytes(amount)),
@@ -27,12 +28,12 @@ function totals({ writtenBytes, freedBytes, staysBytes }: Summary, width: number
     key(written, 'written to the image'),
     key(dropped, 'dropped'),
     key(stays, 'stays'),
-    fact('freed', formatBytes(freedBytes)),
+    fact('freed', formatBytes(gainBytes)),
   ];
   const short = [
     fact('written', shortBytes(writtenBytes)),
-    fact('freed', shortBytes(freedBytes)),
-    fact('stays', shortBytes(staysBytes)),
+    fact('freed', shortBytes(gainBytes)),
+    fact('stays', shortBytes(keptBytes)),
   ];
   return [
     bar([written, dropped, stays], width),

@@ -1,6 +1,5 @@
 import type { ReactElement } from 'react';
-import { explain } from '../../src/areas/verdict.ts';
-import { verdictOf } from '../../src/operations/maps-report.ts';
+import { explainArea } from '../../src/operations/maps-report.ts';
 import { MAPS_KEYS, MOVE_KEYS } from '../../src/tui/keymap.ts';
 import { mapsSummaryHeight } from '../../src/tui/layout.ts';
 import { fact, joinFitting, type Spans } from '../../src/tui/look/spans.ts';
@@ -25,7 +24,7 @@ function describeRow(row: MapsRow | undefined): Array<Spans | false> {
   if (!row?.area) return [[row?.label ?? '']];
   const { area } = row;
   return [
-    [[area.verdict, 'strong'], `: ${explain(verdictOf(area))}`],
+    [[area.verdict, 'strong'], `: ${explainArea(area)}`],
     [`${area.start}-${area.end} ${area.permissions}`],
     area.name !== '' && [area.name],
   ];

@@ -3,19 +3,21 @@ import { countProcesses, sum } from '../../src/text/figures.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { detailsHeight } from '../../src/tui/layout.ts';
 import { fact, joinFitting, type Spans } from '../../src/tui/look/spans.ts';
-import { openMaps } from '../../src/tui/state/maps.ts';
 import { sortProcesses } from '../../src/tui/state/processes.ts';
 import type { ProcessesState } from '../../src/tui/state/state.ts';
 import type { SystemSnapshot } from '../../src/tui/system.ts';
-import { processOrder } from '../../src/tui/tables/process-rows.ts';
-import { useProcessKeys } from '../hooks/use-process-keys.ts';
+import { unfolds } from '../../src/tui/tables/application-rows.ts';
+import { type ProcessRow, processesOf, processOrder } from '../../src/tui/tables/process-rows.ts';
+import type { Size } from '../../src/tui/terminal/terminal.ts';
+import { useOpenRow, useProcessKeys } from '../hooks/use-process-keys.ts';
 import { useCloseReadings, useProcessColumns, useProcessRows } from '../hooks/use-processes.ts';
-import { useDispatch, useScreen, useScreenState, useSystem } from '../hooks/use-screen.ts';
+import { useScreen, useScreenState, useSystem } from '../hooks/use-screen.ts';
 import { useSelection } from '../hooks/use-selection.ts';
 import { useViewSize } from '../hooks/use-size.ts';
 import { useSorting } from '../hooks/use-sorting.ts';
 import { TextPane } from '../Pane.tsx';
 import { Table } from '../Table.tsx';
+import { ApplicationDetails } from './ApplicationDetails.tsx';
 import { Details } from './Details.tsx';
 
 function describeChoices({ tagged, filter, uid }: ProcessesState, { users }: SystemSnapshot, width: number): Spans {
@@ -32,9 +34,14 @@ function describeNone(pids: readonly number[] | undefined, { processes }: System
   return pids && processes.length === 0 ? `There is no process ${pids.join(' or ')}.` : 'No process matches.';
 }
 
-/** The table of processes, over the details of the selected one. */
+function RowDetails({ row, ...rest }: { row?: ProcessRow; note: Spans; size: Size }): ReactElement {
+  if (!row?.application || !unfolds(row.application)) return <Details process={row?.process} {...rest} />;
+  return <ApplicationDetails application={row.application} figures={row.figures} {...rest} />;
+}
+
+/** The table of processes or of applications, over the details of the selected one. */
 export function ProcessesView(): ReactElement {
-  const dispatch = useDispatch();
+  const open = useOpenRow();
   const { options } = useScreen();
   const system = useSystem();
   const choices = useScreenState(({ processes }) => processes);
@@ -57,11 +64,11 @@ export function ProcessesView(): ReactElement {
         empty={describeNone(options.pid, system)}
         width={width}
         height={height - below}
-        isTagged={({ process }) => choices.tagged.has(process)}
-        onClick={({ process }, wasSelected) => wasSelected && dispatch(openMaps, process)}
+        isTagged={(row) => processesOf(row).every((process) => choices.tagged.has(process))}
+        onClick={(row, wasSelected) => wasSelected && open(row)}
       />
       {details > 0 ? (
-        <Details process={selection.current?.process} note={note} size={{ width, height: details }} />
+        <RowDetails row={selection.current} note={note} size={{ width, height: details }} />
       ) : (
         <TextPane lines={[note]} width={width} height={below} />
       )}

@@ -32,6 +32,8 @@ export interface ProcessEntry {
   readonly swapBytes: number;
   /** An estimate of what the machine would gain by a dump. */
   readonly freeableBytes: number;
+  /** The part of that which is shared memory. */
+  readonly sharedFreeableBytes: number;
   readonly pssBytes: number | null;
   readonly memoryPercent: number;
   readonly cpuPercent: number;
@@ -62,6 +64,7 @@ function toEntry(process: Process, user: string, totalBytes: number): ProcessEnt
     rssBytes,
     swapBytes,
     freeableBytes,
+    sharedFreeableBytes: freeableBytes - process.privateFreeableBytes,
     pssBytes: process.rollup?.pssBytes ?? null,
     memoryPercent: rounded((100 * rssBytes) / totalBytes),
     cpuPercent: rounded(process.cpuPercent),

@@ -94,7 +94,8 @@ const SHORT_ID = /^([0-9a-f]{12})[0-9a-f]{52}$/;
 const OPEN_UNITS = /^(init\.scope|user@.*|(session|vte-spawn|tmux-spawn|app)-.*\.scope|.*\.slice)$/;
 const SHELLS = /^((ba|da|a|z|k|mk|c|tc)?sh|fish|nu)$/;
 /** They run other programs, and are no part of them. */
-const STARTERS = /^(sudo|su|doas|runuser|cron|crond|atd|init|tini|dumb-init|supervisord|runsv|s6-supervise)$/;
+const STARTERS =
+  /^(sudo|su|doas|runuser|time|timeout|flock|cron|crond|atd|init|tini|dumb-init|supervisord|runsv|s6-supervise)$/;
 
 function identifyCgroup(paths: CgroupPaths): Identity | undefined {
   const [container] = containersOf(paths);

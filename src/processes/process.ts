@@ -169,6 +169,8 @@ export class Process implements Target {
     this.rssBytes = status.rssBytes;
     this.anonBytes = status.anonBytes;
     this.swapBytes = status.swapBytes;
+    // Until the next look, what it has unmapped is taken to be gone.
+    this.sharedFreeableBytes = Math.max(0, this.sharedFreeableBytes - Math.max(0, this.shmemBytes - status.shmemBytes));
     this.shmemBytes = status.shmemBytes;
     this.lockedBytes = status.lockedBytes;
     this.blockedSignals = status.blockedSignals;

@@ -52,12 +52,13 @@ export const PROCESS_KEYS = [
   bind('dumpTree', 'D', 'dump them with their descendants', { changes: true }),
   bind('restoreTree', 'R', 'restore them with their descendants', { changes: true }),
   bind('maps', 'enter', "the process's memory, area by area", { label: 'Maps' }),
+  bind('applications', 'a', 'by application or by process', { label: 'Apps' }),
   bind('search', '/', 'search by command or PID', { label: 'Search' }),
   bind('searchNext', 'f3 n', 'the next match'),
   bind('filter', 'f4 \\', 'show only what matches', { label: 'Filter' }),
   bind('user', 'u', "show only one user's"),
   bind('tree', 'f5 t', 'tree or list', { label: 'Tree' }),
-  bind('fold', '+ - =', 'fold or unfold a branch'),
+  bind('fold', '+ - =', 'fold or unfold a branch or an application'),
   bind('sort', 'f6 > < .', 'sort by a column', { label: 'Sort' }),
   bind('invert', 'I', 'invert the order'),
   bind('sortByMemory', 'M', 'sort by memory'),
@@ -74,6 +75,12 @@ export const PROCESS_KEYS = [
   bind('scrollLeft', 'left', 'scroll the commands back'),
   bind('scrollRight', 'right', 'scroll the commands on'),
 ];
+
+/** The same keys, as the key bar names them in the view by application. */
+export const APPLICATION_KEYS = PROCESS_KEYS.map((binding) => {
+  const labels: Partial<Record<typeof binding.action, string>> = { maps: 'Open', applications: 'Processes' };
+  return { ...binding, label: labels[binding.action] ?? binding.label };
+});
 
 export const MAPS_KEYS = [
   bind('leave', 'escape backspace', 'back to the processes', { label: 'Back' }),
@@ -129,7 +136,11 @@ export const DUMP_KEYS = [
   CANCEL_KEY,
   bind('place', 'o', '', { label: 'Place' }),
   bind('compress', 'c', '', { label: 'Compression' }),
+  bind('includeShared', 's', ''),
+  bind('includeNamed', 'm', ''),
 ];
+
+export const LITTLE_GAIN_KEYS = [...questionKeys('Dump anyway'), bind('back', 'b', '', { label: 'Back' })];
 
 export const MENU_KEYS = [
   bind('choose', 'enter', '', { label: 'Choose' }),

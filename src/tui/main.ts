@@ -30,7 +30,9 @@ function keepSettingsSaved(store: Store): void {
 
 function createServices(options: ScreenOptions, size: Size): Services {
   const system = new SystemReader(options.pid, options.engine);
-  const store = new Store(initialState(size, system.snapshot(), loadSettings()));
+  const settings = loadSettings();
+  system.groupsApplications = settings.isByApplication;
+  const store = new Store(initialState(size, system.snapshot(), settings));
   keepSettingsSaved(store);
   return { options, store, system, runner: new OperationRunner(store) };
 }

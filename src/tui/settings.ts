@@ -8,6 +8,8 @@ export interface Settings {
   sortBy: string;
   isDescending: boolean;
   isTree: boolean;
+  /** It goes before the tree. */
+  isByApplication: boolean;
   showsKernelThreads: boolean;
   showsPaths: boolean;
   mapsSortBy: string;
@@ -18,6 +20,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   sortBy: 'rss',
   isDescending: true,
   isTree: false,
+  isByApplication: false,
   showsKernelThreads: false,
   showsPaths: false,
   mapsSortBy: 'rss',

@@ -1,6 +1,7 @@
 import type { EngineName } from '../engine/engine.ts';
 import { chooseEngine, type EngineChoice } from '../engine/select.ts';
 import { UserNames } from '../proc/users.ts';
+import { type Application, groupApplications } from '../processes/application.ts';
 import { DumpList } from '../processes/dump-list.ts';
 import type { Dump } from '../processes/dumps.ts';
 import { ProcessHistory } from '../processes/history.ts';
@@ -9,6 +10,7 @@ import type { Process } from '../processes/process.ts';
 import { Rollups } from '../processes/rollups.ts';
 import { ProcessTable } from '../processes/table.ts';
 import { listWatchers, type WatcherStatus } from '../watch/journal.ts';
+import { type SharedFigures, SharedReadings } from './shared-readings.ts';
 
 function readWatchers(): WatcherStatus[] {
   try {
@@ -23,6 +25,10 @@ function readWatchers(): WatcherStatus[] {
 export interface SystemSnapshot {
   readonly at: number;
   readonly processes: readonly Process[];
+  /** Empty except in the view by application. */
+  readonly applications: ReadonlyArray<Application<Process>>;
+  /** By the application's key. */
+  readonly sharedFigures: ReadonlyMap<string, SharedFigures>;
   readonly highestPid: number;
   readonly dumps: readonly Dump[];
   /** The whole store, whatever `-p` says. */
@@ -40,6 +46,8 @@ export interface SystemSnapshot {
 
 /** Reads everything that the screen shows about the system. */
 export class SystemReader {
+  groupsApplications = false;
+  readonly shared = new SharedReadings();
   private readonly table: ProcessTable;
   private readonly dumpList: DumpList;
   private readonly machine = new Machine();
@@ -75,9 +83,15 @@ export class SystemReader {
   /** What the latest readings found. */
   snapshot(): SystemSnapshot {
     const { table, dumpList, machine, history, users } = this;
+    const applications = this.groupsApplications
+      ? groupApplications(table.processes.filter((one) => !one.hasEnded))
+      : [];
+    this.shared.keepOnly(applications);
     return {
       at: performance.now(),
       processes: table.processes,
+      applications,
+      sharedFigures: this.shared.figures,
       highestPid: table.highestPid,
       dumps: dumpList.dumps,
       recorded: dumpList.recorded,

@@ -174,7 +174,7 @@ describe('the maps', () => {
   test('are no longer read once their dialog has closed', async () => {
     const screen = await open();
     await screen.type('dn');
-    expect(screen.calls('readSummaries')[0][1].aborted).toBe(true);
+    expect(screen.calls('readSummaries')[0][2].aborted).toBe(true);
   });
 });
 

@@ -8,7 +8,10 @@ const THREE_HOURS_AGO = Date.now() - 3.1 * 3_600_000;
 export function sampleProcess(pid: number, name: string, mib: number, more = {}) {
   const figures = {
     rssBytes: mib * MIB,
+    ownBytes: mib * MIB,
+    shmemBytes: 0,
     freeableBytes: mib * MIB,
+    privateFreeableBytes: mib * MIB,
     swapBytes: 0,
     cpuPercent: 0,
     growthBytesPerSecond: 0,
@@ -67,6 +70,8 @@ export function sampleSystem(changes = {}) {
       sampleProcess(30, 'sshd', 5, { uid: 0 }),
       sampleProcess(40, 'batch', 0, { isDumped: true, dump: dumps[0] }),
     ],
+    applications: [],
+    sharedFigures: new Map(),
     highestPid: 40,
     dumps,
     recorded: dumps,
@@ -86,8 +91,8 @@ function sampleArea(index: number, kind: string, name: string, mib: number, verd
   const bytesIf = (isSo: boolean) => (isSo ? mib * MIB : 0);
   const outcome = {
     writtenBytes: bytesIf(verdict === 'save'),
-    freedBytes: bytesIf(verdict !== 'skip'),
-    staysBytes: bytesIf(verdict === 'skip'),
+    gainBytes: bytesIf(verdict !== 'skip'),
+    keptBytes: bytesIf(verdict === 'skip'),
   };
   const place = { start, end, sizeBytes: GIB, permissions: 'rw-p' };
   return { ...place, ...outcome, name, kind, verdict, reason, rssBytes: mib * MIB, swapBytes: 0 };
@@ -101,8 +106,14 @@ export const MAPS_REPORT = {
   rssBytes: 900 * MIB,
   swapBytes: 0,
   writtenBytes: 880 * MIB,
-  freedBytes: 890 * MIB,
-  staysBytes: 10 * MIB,
+  gainBytes: 890 * MIB,
+  keptBytes: 10 * MIB,
+  cacheBytes: 0,
+  lazyFreeBytes: 0,
+  forkedBytes: 0,
+  forkedGainBytes: 0,
+  forkedCopyBytes: 0,
+  sharedMemory: [],
   areas: [
     sampleArea(0, 'heap', '[heap]', 880, 'save'),
     sampleArea(1, 'anonymous', '', 10, 'skip', 'locked'),

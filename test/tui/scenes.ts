@@ -1,4 +1,6 @@
 // Every view and dialog, and the way to it.
+import { openDialog } from '../../src/tui/state/dialog.ts';
+import { groupProcesses } from '../../src/tui/state/processes.ts';
 import { addOperation, advanceOperation } from '../../src/tui/state/running.ts';
 import { say } from '../../src/tui/state/screen.ts';
 import { renderScreen } from './render.ts';
@@ -15,12 +17,32 @@ export function startDumping(state) {
 
 const complain = (state) => say(state, 'Cannot dump 10 (redis): the disk is full. '.repeat(4), 'bad');
 
+function groupByProgram(state) {
+  const [, redis, java, helper] = state.system.processes;
+  const applications = [
+    { key: 'a', kind: 'unit', name: 'redis.service', cgroup: '0::/system.slice/redis.service', members: [redis] },
+    { key: 'b', kind: 'program', name: 'java', members: [java, helper] },
+  ];
+  const sharedFigures = new Map([['b', { heldBytes: 400 * MIB, freeableBytes: 100 * MIB }]]);
+  return groupProcesses(state, true, { ...state.system, applications, sharedFigures });
+}
+
+function doubtDump(state) {
+  const gain = { gainBytes: 18 * MIB, shortfalls: [{ text: '200 MiB stays because they share it since fork.' }] };
+  return openDialog(state, { kind: 'little-gain', choices: { members: state.system.processes.slice(2, 4) }, gain });
+}
+
 /** The keys to type, what the screen then shows, and what is so beforehand. */
 export const SCENES = {
   processes: ['', /\[Processes\][\s\S]*RSS▼[\s\S]*> +40 .*dumped +\[90M, 3h\] batch[\s\S]*── 40 batch/],
   tree: [
     `t${DOWN}  \\ini|red|java\r`,
     /TOTAL[\s\S]*\* 10 .*├─ redis[\s\S]*└─ java[\s\S]*2 processes tagged, frees 1\.4 GiB · filter ini/,
+  ],
+  applications: [
+    '\r',
+    /\[Applications\][\s\S]*960M +660M .*▾ java \(2 processes\)\n.*├─ java.*\n.*└─.*\n.*▸ redis\.service[\s\S]*shared memory 400 MiB/,
+    { prepare: groupByProgram },
   ],
   search: ['/nothing', /Search: nothing_ {2}not found\nEnter Done {2}Esc Cancel {2}Ctrl-U Clear {2}F3 Next/],
   message: ['', /the disk is full\.\nd Dump/, { prepare: complain }],
@@ -32,6 +54,11 @@ export const SCENES = {
   watchers: ['w', /watcher on[\s\S]*Watcher 900: .*\n.*Dumped 40.*\n.*Watching/, { watchers: [WATCHER] }],
   help: ['?', /\[Help\][\s\S]*dump the tagged processes.*\n/],
   dump: ['30\rd', /Dump 30 \(sshd\)\?[\s\S]*Warning: [\s\S]*Frees 890 MiB and writes 880 MiB; 10 MiB stays/],
+  'little gain': [
+    '',
+    /Pause 2 processes for only 18 MiB\?.*\n.*since fork[\s\S]*y Dump anyway/,
+    { prepare: doubtDump },
+  ],
   place: ['10\rdo/mnt', /Compression: auto[\s\S]*File or folder \(empty for the store\): \/mnt_/],
   signal: ['k', /Send a signal to 40 \(batch\).*\n│ > 15 SIGTERM/],
   'signal to the dumped': ['k9\r', /SIGKILL ends it at once[\s\S]*r Restore, then send {2}s Send now/],

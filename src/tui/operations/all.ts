@@ -1,7 +1,8 @@
 // All the I/O that a key or an effect can start. What is slow or risky runs in a child, so the screen never waits.
+import { confirmApplicationDump, showApplications } from './applications.ts';
 import { changePlace, confirmDump, dump } from './dump.ts';
 import { prune, verify } from './images.ts';
-import { readAreas, readDetails, readSummaries, refresh } from './read.ts';
+import { readAreas, readDetails, readSharedMemory, readSummaries, refresh } from './read.ts';
 import { askForImage, restore, restoreChosen, restoreOne } from './restore.ts';
 import type { Services } from './services.ts';
 import { restoreThenSignal, sendSignal } from './signal.ts';
@@ -10,9 +11,12 @@ import { startWatcher, stopWatcher } from './watcher.ts';
 const OPERATIONS = {
   refresh,
   readDetails,
+  readSharedMemory,
   readAreas,
   readSummaries,
+  showApplications,
   confirmDump,
+  confirmApplicationDump,
   changePlace,
   dump,
   restore,

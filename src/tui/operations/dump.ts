@@ -35,7 +35,8 @@ function readDescendants({ system }: ScreenState, targets: readonly Process[]): 
     const known = system.find(pid);
     const stat = readStat(pid);
     if (!stat || known?.isDumped || findLiveThread(pid) === undefined) return [];
-    return [known ?? { pid, name: stat.name, freeableBytes: stat.rssPages * PAGE_BYTES }];
+    const rssBytes = stat.rssPages * PAGE_BYTES;
+    return [known ?? { pid, name: stat.name, rssBytes, freeableBytes: rssBytes, rollup: undefined }];
   });
 }
 
@@ -47,18 +48,24 @@ function findObjection({ running }: ScreenState, targets: readonly Process[]): s
   return undefined;
 }
 
+export type DumpScope = Pick<DumpChoices, 'targets' | 'members' | 'isTree' | 'name' | 'cgroup'>;
+
 /** Opens the dialog that says what a dump would do, unless there can be none. */
+export function openDumpDialog(services: Services, scope: DumpScope): void {
+  const { state, dispatch } = services.store;
+  const objection = findObjection(state, scope.targets);
+  if (objection) dispatch(say, objection, 'bad');
+  else if (areAvailable(services, scope.targets)) {
+    dispatch(openDialog, { kind: 'dump', choices: { ...scope, place: readPlace(), compression: 'auto' } });
+  }
+}
+
 export function confirmDump(services: Services, chosen: readonly Process[], isTree = false): void {
   const { state, dispatch } = services.store;
   const targets = chosen.filter(({ isDumped }) => !isDumped);
-  const objection = findObjection(state, targets);
+  const members = isTree ? [...targets, ...readDescendants(state, targets)] : targets;
   if (targets.length === 0) dispatch(say, `${nameAll(chosen)}: dumped already. r restores.`);
-  else if (objection) dispatch(say, objection, 'bad');
-  else if (areAvailable(services, targets)) {
-    const members = isTree ? [...targets, ...readDescendants(state, targets)] : targets;
-    const choices: DumpChoices = { targets, members, isTree, place: readPlace(), compression: 'auto' };
-    dispatch(openDialog, { kind: 'dump', choices });
-  }
+  else openDumpDialog(services, { targets, members, isTree });
 }
 
 /** Empty text means the store. */
@@ -75,7 +82,7 @@ function describe(reports: readonly DumpReport[]): string {
 /** Closes the dialog, whose warnings the user has accepted, and dumps. */
 export async function dump(services: Services, choices: DumpChoices): Promise<void> {
   const { store, options } = services;
-  const { targets, members, isTree, compression } = choices;
+  const { targets, members, isTree, cgroup, includeShared, includeNamed, compression } = choices;
   const { output, room } = choices.place;
   // `force` would also replace the file, and the user has been warned of nothing like that.
   if (output && typeof room !== 'string' && !isFolder(output) && existsSync(output)) {
@@ -86,6 +93,9 @@ export async function dump(services: Services, choices: DumpChoices): Promise<vo
   const request = {
     together: true,
     tree: isTree,
+    cgroup,
+    includeShared,
+    includeNamed,
     engine: options.engine,
     expect: targets,
     compress: compression,
@@ -95,7 +105,7 @@ export async function dump(services: Services, choices: DumpChoices): Promise<vo
   await runOnTargets(services, targets, {
     verb: 'Dumping',
     unchanged: 'running as before',
-    run: (pids, listeners) => client.dump(pids, request, listeners),
+    run: (pids, listeners) => client.dump(cgroup ? [] : pids, request, listeners),
     describe,
   });
 }

@@ -1,8 +1,10 @@
 // Bringing the state up to date with the system.
 import * as client from '../../client/commands.ts';
+import type { MapsRequest } from '../../client/options.ts';
 import { toFailure } from '../../errors.ts';
 import type { MapsSummary } from '../../operations/maps-report.ts';
 import { isAlive } from '../../proc/target.ts';
+import type { Application } from '../../processes/application.ts';
 import type { Process } from '../../processes/process.ts';
 import { say, takeSnapshot } from '../state/screen.ts';
 import type { MapsReading } from '../state/state.ts';
@@ -26,6 +28,16 @@ export async function readDetails(
   if (await system.readDetails(inSight, selected)) store.dispatch(takeSnapshot, { ...store.state.system });
 }
 
+/** Finds what shared memory adds to the figures of these, where that is due. */
+export async function readSharedMemory(
+  { system: { shared }, store }: Services,
+  processes: readonly Process[],
+  applications: ReadonlyArray<Application<Process>>,
+): Promise<void> {
+  const hasLearnt = (await shared.readApplication(applications)) || (await shared.readProcesses(processes));
+  if (hasLearnt) store.dispatch(takeSnapshot, { ...store.state.system });
+}
+
 export async function readAreas(
   _: Services,
   process: Process,
@@ -40,17 +52,14 @@ export async function readAreas(
   return { ...found, isQuick, rssBytes, endedAt, tookMs: endedAt - startedAt };
 }
 
-/** Undefined unless each could be read. */
+/** As if they were dumped as one. Undefined if none could be read. */
 export async function readSummaries(
   _: Services,
   pids: readonly number[],
+  request: Pick<MapsRequest, 'includeShared' | 'includeNamed'>,
   signal: AbortSignal,
 ): Promise<MapsSummary[] | undefined> {
-  const summaries: MapsSummary[] = [];
-  for (const pid of pids) {
-    const { value } = await client.maps(pid, { summary: true }, { signal, stopWithCaller: true });
-    if (!value) return undefined;
-    summaries.push(value);
-  }
-  return summaries;
+  const controls = { signal, stopWithCaller: true };
+  const { value } = await client.mapsOfAll(pids, { ...request, summary: true, together: true }, controls);
+  return value.length > 0 ? value : undefined;
 }

@@ -31,6 +31,10 @@ export function choosePlace(state: ScreenState, place: ImagePlace): ScreenState 
   return choose(state, () => ({ place }));
 }
 
+export function toggleChoice(state: ScreenState, name: 'includeShared' | 'includeNamed'): ScreenState {
+  return choose(state, (choices) => ({ [name]: !choices[name] }));
+}
+
 export function chooseNextCompression(state: ScreenState): ScreenState {
   return choose(state, ({ compression }) => ({ compression: NEXT_COMPRESSION[compression] }));
 }

@@ -1,7 +1,8 @@
 import { withDescendants } from '../../processes/family.ts';
 import type { Process } from '../../processes/process.ts';
 import type { Order } from '../look/columns.ts';
-import { changeSettings } from './screen.ts';
+import type { SystemSnapshot } from '../system.ts';
+import { changeSettings, takeSnapshot } from './screen.ts';
 import { keepSomeSelected, select } from './selection.ts';
 import { toggled, withItems } from './sets.ts';
 import { FIRST_ROW, type ProcessesState, type ScreenState } from './state.ts';
@@ -25,6 +26,22 @@ export function toggleSetting(state: ScreenState, name: 'isTree' | 'showsKernelT
   return changeSettings(state, { [name]: !state.settings[name] });
 }
 
+/** The selection goes from a process to its application, and from an application to its first process. */
+export function groupProcesses(state: ScreenState, isByApplication: boolean, system: SystemSnapshot): ScreenState {
+  const { key } = state.selections.processes;
+  const fallback = isByApplication
+    ? system.applications.find(({ members }) => members.some((member) => member.key === key))?.key
+    : state.system.applications.find((application) => application.key === key)?.members[0]?.key;
+  return keepSomeSelected(changeSettings(takeSnapshot(state, system), { isByApplication }), 'processes', fallback);
+}
+
+/** For the key of an application, or of one of its processes. */
+export function toggleApplication(state: ScreenState, rowKey: string): ScreenState {
+  const isMeant = ({ key }: { readonly key: string }): boolean => key === rowKey;
+  const key = state.system.applications.find((one) => isMeant(one) || one.members.some(isMeant))?.key ?? rowKey;
+  return keepSomeSelected(change(state, { unfolded: toggled(state.processes.unfolded, key) }), 'processes', key);
+}
+
 export function rememberSearch(state: ScreenState, query: string): ScreenState {
   return change(state, { query });
 }
@@ -33,12 +50,16 @@ export function toggleFold(state: ScreenState, { key }: Process): ScreenState {
   return change(state, { folded: toggled(state.processes.folded, key) });
 }
 
-export function toggleTag(state: ScreenState, process: Process): ScreenState {
-  return change(state, { tagged: toggled(state.processes.tagged, process) });
+/** All are tagged, unless all were. */
+export function toggleTags(state: ScreenState, processes: readonly Process[]): ScreenState {
+  const { tagged } = state.processes;
+  if (!processes.every((process) => tagged.has(process)))
+    return change(state, { tagged: withItems(tagged, processes) });
+  return change(state, { tagged: new Set([...tagged].filter((process) => !processes.includes(process))) });
 }
 
-export function tagFamily(state: ScreenState, root: Process): ScreenState {
-  return change(state, { tagged: withItems(state.processes.tagged, withDescendants([root], state.system.processes)) });
+export function tagFamilies(state: ScreenState, roots: readonly Process[]): ScreenState {
+  return change(state, { tagged: withItems(state.processes.tagged, withDescendants(roots, state.system.processes)) });
 }
 
 export function untagAll(state: ScreenState): ScreenState {

@@ -1,4 +1,5 @@
 // All that the screen knows. The other files here hold its reducers: pure functions from one state to the next.
+import type { Gain } from '../../operations/gain.ts';
 import type { MapsReport } from '../../operations/maps-report.ts';
 import type { Progress } from '../../operations/progress.ts';
 import type { Process } from '../../processes/process.ts';
@@ -38,6 +39,8 @@ export interface ProcessesState {
   readonly tagged: ReadonlySet<Process>;
   /** The keys of the processes whose branches are folded. */
   readonly folded: ReadonlySet<string>;
+  /** The keys of the applications that show their processes. */
+  readonly unfolded: ReadonlySet<string>;
   /** How far the commands are scrolled to the right. */
   readonly shift: number;
 }
@@ -72,19 +75,25 @@ export interface ImagePlace {
   readonly room: DiskRoom | string;
 }
 
-export type Member = Pick<Process, 'pid' | 'name' | 'freeableBytes'>;
+export type Member = Pick<Process, 'pid' | 'name' | 'rssBytes' | 'freeableBytes' | 'rollup'>;
 
 export interface DumpChoices {
   readonly targets: readonly Process[];
   /** The targets, with their descendants for a tree. */
   readonly members: readonly Member[];
   readonly isTree: boolean;
+  /** For an application. With a cgroup, that is what is dumped. */
+  readonly name?: string;
+  readonly cgroup?: string;
+  readonly includeShared?: boolean;
+  readonly includeNamed?: boolean;
   readonly place: ImagePlace;
   readonly compression: 'auto' | 'zstd' | 'none';
 }
 
 export type DialogState =
   | { readonly kind: 'dump'; readonly choices: DumpChoices }
+  | { readonly kind: 'little-gain'; readonly choices: DumpChoices; readonly gain: Gain }
   | { readonly kind: 'signal'; readonly targets: readonly Process[] }
   | { readonly kind: 'signal-dumped'; readonly targets: readonly Process[]; readonly signal: NodeJS.Signals }
   | {
@@ -161,7 +170,7 @@ export function initialState(size: Size, system: SystemSnapshot, settings: Setti
     isPaused: false,
     tab: 'processes',
     isHelpOpen: false,
-    processes: { filter: '', query: '', tagged: new Set(), folded: new Set(), shift: 0 },
+    processes: { filter: '', query: '', tagged: new Set(), folded: new Set(), unfolded: new Set(), shift: 0 },
     selections: { processes: FIRST_ROW, maps: FIRST_ROW, images: FIRST_ROW, menu: FIRST_ROW },
     pageTops: { watchers: 0, help: 0 },
     dialogLines: 0,

@@ -34,8 +34,8 @@ export function mapsColumns(opened: ReadonlySet<string>): MapsColumn[] {
     size('rss', 'resident memory', 0, 'rssBytes'),
     size('swap', 'memory in swap', 8, 'swapBytes'),
     size('written', 'what goes into the image', 2, 'writtenBytes'),
-    size('freed', 'what a dump frees', 5, 'freedBytes'),
-    size('stays', 'what stays in memory', 6, 'staysBytes'),
+    size('freed', 'what a dump frees', 5, 'gainBytes'),
+    size('stays', 'what stays in memory', 6, 'keptBytes'),
     {
       id: 'verdict',
       title: 'VERDICT',

@@ -1,7 +1,6 @@
 // The areas of a process as an outline: dumpable and skipped, each in groups that open out to single areas.
 import type { AreaKind } from '../../areas/kind.ts';
-import { explain } from '../../areas/verdict.ts';
-import { addUp, type MapsArea, type Outcome, verdictOf } from '../../operations/maps-report.ts';
+import { addUp, explainArea, type MapsArea, type Outcome } from '../../operations/maps-report.ts';
 import { count, sum } from '../../text/figures.ts';
 import { compare, type Order } from '../look/columns.ts';
 import type { Settings } from '../settings.ts';
@@ -51,25 +50,26 @@ function areaMatcher(query: string): (area: MapsArea) => boolean {
   const address = /^(0x)?[0-9a-f]{6,}$/.test(text) ? Number.parseInt(text, 16) : Number.NaN;
   return (area) =>
     text === '' ||
-    [nameOf(area), area.start, area.permissions, area.verdict, area.reason ?? ''].some((part) =>
+    [nameOf(area), area.start, area.permissions, area.verdict, area.reason ?? '', area.sharing ?? ''].some((part) =>
       part.toLowerCase().includes(text),
     ) ||
     (address >= Number.parseInt(area.start, 16) && address < Number.parseInt(area.end, 16));
 }
 
-/** Dumpable areas are grouped by their kind, and skipped ones by the reason. */
+/** Dumpable areas are grouped by their kind, skipped ones by the reason, and shared memory by who has it. */
 export function groupAreas(areas: readonly MapsArea[], query: string): AreaGroup[] {
   const byGroup = new Map<string, MapsRow[]>();
   for (const area of areas.filter(areaMatcher(query))) {
-    const group = area.reason ? `skip:${area.reason}` : area.kind;
+    const group = area.sharing ? `shared:${area.sharing}` : area.reason ? `skip:${area.reason}` : area.kind;
     const row: MapsRow = { key: area.start, figures: area, area, level: 'area', group };
     if (!byGroup.get(group)?.push(row)) byGroup.set(group, [row]);
   }
   return [...byGroup].map(([key, members]): AreaGroup => {
     const area = members[0]?.area as MapsArea;
-    const title = area.reason
-      ? explain(verdictOf(area)).replace(/^./, (letter) => letter.toUpperCase())
-      : KIND_NAMES[area.kind];
+    const title =
+      area.reason || area.sharing
+        ? explainArea(area).replace(/^./, (letter) => letter.toUpperCase())
+        : KIND_NAMES[area.kind];
     const row = headRow('group', key, `${title} (${count(members.length, 'area')})`, members);
     return { row, isSkipped: area.reason !== null, members };
   });
@@ -84,8 +84,8 @@ const SORT_VALUES: Readonly<Record<string, SortValue>> = {
   rss: ({ figures }) => figures.rssBytes,
   swap: ({ figures }) => figures.swapBytes,
   written: ({ figures }) => figures.writtenBytes,
-  freed: ({ figures }) => figures.freedBytes,
-  stays: ({ figures }) => figures.staysBytes,
+  freed: ({ figures }) => figures.gainBytes,
+  stays: ({ figures }) => figures.keptBytes,
   verdict: ({ area }) => area?.verdict ?? '',
   perm: ({ area }) => area?.permissions ?? '',
   range: ({ area }) => (area ? Number.parseInt(area.start, 16) : 0),

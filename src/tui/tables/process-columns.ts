@@ -1,5 +1,5 @@
 import type { Process } from '../../processes/process.ts';
-import { shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
+import { countProcesses, shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
 import { describeImage } from '../../text/images.ts';
 import { fitUserNames } from '../../text/user-names.ts';
 import { sparkline, thin } from '../look/charts.ts';
@@ -9,7 +9,8 @@ import type { Settings } from '../settings.ts';
 import { operationOn } from '../state/running.ts';
 import type { RunningOperation } from '../state/state.ts';
 import type { SystemSnapshot } from '../system.ts';
-import { commandOf, type ProcessRow } from './process-rows.ts';
+import { unfolds } from './application-rows.ts';
+import { commandOf, latestOf, type ProcessRow } from './process-rows.ts';
 
 type ProcessColumn = SortableColumn<ProcessRow>;
 
@@ -53,16 +54,34 @@ function stateOf(running: readonly RunningOperation[], { pid, isDumped, state }:
   return [state, state === 'R' ? 'good' : 'DZ'.includes(state) ? 'bad' : state === 'T' ? 'strong' : 'dim'];
 }
 
+/** An application's is that of its liveliest process. */
+function stateCell(running: readonly RunningOperation[], { process, application }: ProcessRow): Span {
+  if (!application) return stateOf(running, process);
+  const { members } = application;
+  const busy = members.find(({ pid }) => operationOn(running, pid));
+  const isPartly = members.some(({ isDumped }) => isDumped !== process.isDumped);
+  if (isPartly && !busy) return ['partly', 'dumped'];
+  return stateOf(running, busy ?? members.find(({ state }) => state === 'R') ?? process);
+}
+
+function describeRow({ process, application }: ProcessRow, showsPaths: boolean, width: number): string {
+  if (!application || !unfolds(application)) return describeImage(process.dump, width) + commandOf(process, showsPaths);
+  const { kind, name, members } = application;
+  return `${kind === 'container' ? `container ${name}: ${process.name}` : name} (${countProcesses(members.length)})`;
+}
+
 export function processColumns({ system, settings, running, shift }: ColumnFacts): ProcessColumn[] {
   const { processes, highestPid, machine, users } = system;
-  const { isTree, showsPaths } = settings;
+  const { isByApplication, showsPaths } = settings;
+  const isTree = settings.isTree && !isByApplication;
   const size = (id: string, about: string, rank: number, bytes: (row: ProcessRow) => number): ProcessColumn => {
     return { id, title: id.toUpperCase(), about, width: 6, rank, cell: (row) => sizeCell(bytes(row)) };
   };
   const uids = new Set(processes.map(({ uid }) => uid));
   const owners = fitUserNames(new Map([...uids].map((uid) => [uid, users.of(uid)])));
   const memory = ({ figures }: ProcessRow): number => (100 * figures.rssBytes) / machine.room.totalBytes;
-  return [
+  const resident = size('rss', 'resident memory', 0, ({ figures }) => figures.rssBytes);
+  const columns: ProcessColumn[] = [
     {
       id: 'pid',
       title: 'PID',
@@ -80,7 +99,7 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
       align: 'left',
       cell: ({ process }) => [owners.cells.get(process.uid) ?? '', process.uid === 0 ? 'dim' : 'plain'],
     },
-    size('rss', 'resident memory', 0, ({ figures }) => figures.rssBytes),
+    isByApplication ? { ...resident, title: 'HOLDS', about: 'memory, with what is shared counted once' } : resident,
     ...(isTree ? [size('total', 'resident memory, with descendants', 1, ({ totalBytes }) => totalBytes)] : []),
     size('frees', 'what a dump would free', 2, ({ figures }) => figures.freeableBytes),
     size('swap', 'memory in swap', 7, ({ figures }) => figures.swapBytes),
@@ -122,7 +141,7 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
       about: 'time since it last ran',
       width: 4,
       rank: 9,
-      cell: ({ process }) => idleCell(process, system.at),
+      cell: (row) => idleCell(latestOf(row), system.at),
     },
     {
       id: 'state',
@@ -131,20 +150,21 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
       width: 7,
       rank: 0,
       align: 'left',
-      cell: ({ process }) => stateOf(running, process),
+      cell: (row) => stateCell(running, row),
     },
     {
       id: 'command',
-      title: 'COMMAND',
+      title: isByApplication ? 'APPLICATION' : 'COMMAND',
       about: 'command line',
       width: 20,
       maxWidth: Number.POSITIVE_INFINITY,
       rank: 0,
       align: 'left',
-      cell: ({ process, branch }, width) => [
-        (branch + describeImage(process.dump, width) + commandOf(process, showsPaths)).slice(shift),
-        process.isDumped ? 'dumped' : 'plain',
+      cell: (row, width) => [
+        (row.branch + describeRow(row, showsPaths, width)).slice(shift),
+        row.process.isDumped ? 'dumped' : 'plain',
       ],
     },
   ];
+  return isByApplication ? columns.filter(({ id }) => id !== 'trend') : columns;
 }

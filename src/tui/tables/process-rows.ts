@@ -1,5 +1,6 @@
 // Which processes are shown, and in what order.
 
+import type { Application } from '../../processes/application.ts';
 import { Families } from '../../processes/family.ts';
 import type { Process } from '../../processes/process.ts';
 import { compare, type Order } from '../look/columns.ts';
@@ -11,7 +12,9 @@ export type Figures = Pick<Process, 'rssBytes' | 'freeableBytes' | 'swapBytes' |
 
 export interface ProcessRow {
   readonly key: string;
+  /** For an application's row, its first. */
   readonly process: Process;
+  readonly application?: Application<Process>;
   /** The process's own or, for a folded branch, those of the whole branch. */
   readonly figures: Figures;
   /** In a tree: the lines before the command, and the resident size of the process with its descendants. */
@@ -26,13 +29,23 @@ export interface Arrangement {
   readonly isDescending: boolean;
 }
 
+/** Those that a key acts on. */
+export function processesOf({ application, process }: ProcessRow): readonly Process[] {
+  return application?.members ?? [process];
+}
+
+/** Of a row's processes, the one that ran last. */
+export function latestOf({ application, process }: ProcessRow): Process {
+  return application?.members.reduce((latest, one) => (one.activeAt > latest.activeAt ? one : latest)) ?? process;
+}
+
 function sorted<Item extends { row: ProcessRow }>(items: Item[], { sortValue, isDescending }: Arrangement): Item[] {
   const sign = isDescending ? -1 : 1;
   return items
     .map((item) => ({
       item,
       value: sortValue(item.row),
-      isDumped: item.row.process.isDumped,
+      isDumped: item.row.application?.members.some(({ isDumped }) => isDumped) ?? item.row.process.isDumped,
       pid: item.row.process.pid,
     }))
     .sort((a, b) => Number(b.isDumped) - Number(a.isDumped) || sign * compare(a.value, b.value) || a.pid - b.pid)
@@ -45,8 +58,15 @@ function rowOf(process: Process, figures: Figures = process): ProcessRow {
 
 /** Dumped processes come first: they have no size left to keep them in sight. */
 export function listRows(processes: readonly Process[], arrangement: Arrangement): ProcessRow[] {
+  return sortRows(
+    processes.map((process) => rowOf(process)),
+    arrangement,
+  );
+}
+
+export function sortRows(rows: readonly ProcessRow[], arrangement: Arrangement): ProcessRow[] {
   return sorted(
-    processes.map((process) => ({ row: rowOf(process) })),
+    rows.map((row) => ({ row })),
     arrangement,
   ).map(({ row }) => row);
 }
@@ -107,12 +127,14 @@ export function treeRows(
   return rows;
 }
 
-/** Any of the parts between `|`, in the command or the name whatever the case, or as the start of the PID. */
-export function matcher(text: string): (process: Process) => boolean {
+/** Any of the parts between `|`, in the command or a name whatever the case, or as the start of the PID. */
+export function matcher(text: string): (process: Process, applicationName?: string) => boolean {
   const parts = text.toLowerCase().split('|').filter(Boolean);
-  return ({ pid, name, command }) =>
+  return ({ pid, name, command }, applicationName = '') =>
     parts.length === 0 ||
-    parts.some((part) => String(pid).startsWith(part) || `${name}\n${command}`.toLowerCase().includes(part));
+    parts.some(
+      (part) => String(pid).startsWith(part) || `${applicationName}\n${name}\n${command}`.toLowerCase().includes(part),
+    );
 }
 
 export function commandOf({ command, name }: Process, showsPaths: boolean): string {
@@ -135,14 +157,16 @@ const SORT_VALUES: Readonly<Record<string, (row: ProcessRow, settings: Settings,
   cpu: ({ figures }) => figures.cpuPercent,
   trend: ({ figures }) => figures.growthBytesPerSecond,
   growth: ({ figures }) => figures.growthBytesPerSecond,
-  idle: ({ process }) => -process.activeAt,
+  idle: (row) => -latestOf(row).activeAt,
   state: ({ process }) => process.state,
-  command: ({ process }, { showsPaths }) => commandOf(process, showsPaths).toLowerCase(),
+  command: ({ process, application }, { showsPaths }) =>
+    (application?.name ?? commandOf(process, showsPaths)).toLowerCase(),
 };
 
 /** By memory, if the settings name a column that isn't there. */
-export function processOrder({ sortBy, isDescending, isTree }: Settings): Order {
-  const isThere = Object.hasOwn(SORT_VALUES, sortBy) && (isTree || sortBy !== 'total');
+export function processOrder({ sortBy, isDescending, isTree, isByApplication }: Settings): Order {
+  const absent = isByApplication ? ['total', 'trend'] : isTree ? [] : ['total'];
+  const isThere = Object.hasOwn(SORT_VALUES, sortBy) && !absent.includes(sortBy);
   return { by: isThere ? sortBy : 'rss', isDescending };
 }
 
@@ -152,19 +176,24 @@ export interface RowChoices {
   readonly filter: string;
   readonly uid: number | undefined;
   readonly folded: ReadonlySet<string>;
+  readonly unfolded: ReadonlySet<string>;
   /** They were asked for by PID, so a kernel thread among them is shown. */
   readonly areNamed: boolean;
 }
 
+export function arrangementOf({ settings, users }: RowChoices): Arrangement {
+  const { by, isDescending } = processOrder(settings);
+  const valueOfRow = SORT_VALUES[by];
+  return { sortValue: (row) => valueOfRow?.(row, settings, users) ?? 0, isDescending };
+}
+
 export function processRows(processes: readonly Process[], choices: RowChoices): ProcessRow[] {
-  const { settings, users, filter, uid, folded, areNamed } = choices;
+  const { settings, filter, uid, folded, areNamed } = choices;
   const matches = matcher(filter);
   const showsKernel = settings.showsKernelThreads || areNamed;
   const shown = processes.filter(
     (process) => (showsKernel || !process.isKernelThread) && (uid ?? process.uid) === process.uid && matches(process),
   );
-  const { by, isDescending } = processOrder(settings);
-  const valueOfRow = SORT_VALUES[by];
-  const arrangement: Arrangement = { sortValue: (row) => valueOfRow?.(row, settings, users) ?? 0, isDescending };
+  const arrangement = arrangementOf(choices);
   return settings.isTree ? treeRows(shown, arrangement, folded) : listRows(shown, arrangement);
 }

@@ -1,0 +1,55 @@
+import type { ReactElement } from 'react';
+import type { Application } from '../../src/processes/application.ts';
+import type { Process } from '../../src/processes/process.ts';
+import { countProcesses, sum } from '../../src/text/figures.ts';
+import { listSome } from '../../src/text/names.ts';
+import { formatBytes } from '../../src/text/sizes.ts';
+import { fact, joinFitting, paragraph, type Spans } from '../../src/tui/look/spans.ts';
+import { anonymousShareOf } from '../../src/tui/tables/application-rows.ts';
+import type { Figures } from '../../src/tui/tables/process-rows.ts';
+import type { Size } from '../../src/tui/terminal/terminal.ts';
+import { TextPane } from '../Pane.tsx';
+import { rule } from './Details.tsx';
+
+interface Props {
+  readonly application: Application<Process>;
+  readonly figures: Figures;
+  /** Tags and filters, shown in the rule. */
+  readonly note: Spans;
+  readonly size: Size;
+}
+
+function describeMemory(members: readonly Process[], { rssBytes: heldBytes }: Figures, width: number): Spans {
+  const size = (label: string, bytes: number): Spans => fact(label, formatBytes(bytes));
+  const anonymousBytes = sum(members, anonymousShareOf);
+  const privateBytes = sum(members, ({ ownBytes, rollup }) => Math.max(0, ownBytes - (rollup?.forkedBytes ?? 0)));
+  const dumped = members.filter(({ isDumped }) => isDumped);
+  const freedBytes = sum(dumped, ({ dump }) => dump?.freedBytes ?? 0);
+  const facts: Array<Spans | false> = [
+    size('Holds', heldBytes),
+    dumped.length > 0 && [`${dumped.length} dumped, `, ...size('freed', freedBytes)],
+    size('private', privateBytes),
+    size('shared since fork', Math.max(0, anonymousBytes - privateBytes)),
+    size('shared memory', Math.max(0, heldBytes - anonymousBytes)),
+  ];
+  return joinFitting(facts, width);
+}
+
+function describeMembers(members: readonly Process[]): string {
+  const counts = new Map<string, number>();
+  for (const { name } of members) counts.set(name, (counts.get(name) ?? 0) + 1);
+  const names = [...counts].map(([name, amount]) => (amount > 1 ? `${name} (${amount})` : name));
+  return `${countProcesses(members.length)}: ${listSome(names)}`;
+}
+
+/** The selected application: what its memory is made of, and who is in it. */
+export function ApplicationDetails({ application, figures, note, size: { width, height } }: Props): ReactElement {
+  const { kind, name, cgroup, members } = application;
+  const lines = [
+    rule(`${kind} ${name}`, note, width),
+    describeMemory(members, figures, width),
+    ...paragraph(describeMembers(members), width),
+    ...(cgroup ? paragraph(`cgroup ${cgroup.slice(cgroup.indexOf('/'))}`, width, 'dim') : []),
+  ];
+  return <TextPane lines={lines.slice(0, height)} width={width} height={height} />;
+}

@@ -1,0 +1,66 @@
+// The view by application: a row for each, which unfolds into its processes.
+import type { Application } from '../../processes/application.ts';
+import type { Process } from '../../processes/process.ts';
+import { sum } from '../../text/figures.ts';
+import type { SharedFigures } from '../shared-readings.ts';
+import type { SystemSnapshot } from '../system.ts';
+import { arrangementOf, type Figures, matcher, type ProcessRow, type RowChoices, sortRows } from './process-rows.ts';
+
+/** Its private pages, and its share of those that relatives have too. */
+export function anonymousShareOf({ ownBytes, rollup }: Process): number {
+  return Math.max(0, ownBytes - (rollup ? rollup.anonBytes - rollup.anonShareBytes : 0));
+}
+
+/** Of those that can't be read closely, each may have the same pages. */
+function shmemShareOf(members: readonly Process[]): number {
+  const unread = members.reduce((most, { rollup, shmemBytes }) => Math.max(most, rollup ? 0 : shmemBytes), 0);
+  return unread + sum(members, ({ rollup, shmemBytes }) => Math.min(shmemBytes, rollup?.shmemShareBytes ?? 0));
+}
+
+/** In place of the resident size stands what they hold: no cached files, and nothing twice. */
+function figuresOf(members: readonly Process[], shared?: SharedFigures): Figures {
+  return {
+    rssBytes: sum(members, anonymousShareOf) + (shared?.heldBytes ?? shmemShareOf(members)),
+    freeableBytes: shared
+      ? sum(members, ({ privateFreeableBytes }) => privateFreeableBytes) + shared.freeableBytes
+      : sum(members, ({ freeableBytes }) => freeableBytes),
+    swapBytes: sum(members, ({ swapBytes }) => swapBytes),
+    cpuPercent: sum(members, ({ cpuPercent }) => cpuPercent),
+    growthBytesPerSecond: sum(members, ({ growthBytesPerSecond }) => growthBytesPerSecond),
+  };
+}
+
+/** A program of one process has nothing to unfold into. */
+export function unfolds({ kind, members }: Application<Process>): boolean {
+  return kind !== 'program' || members.length > 1;
+}
+
+function headRow(application: Application<Process>, isOpen: boolean, shared?: SharedFigures): ProcessRow {
+  const { key, members } = application;
+  const branch = unfolds(application) ? (isOpen ? '▾ ' : '▸ ') : '  ';
+  const figures = figuresOf(members, shared);
+  return { key, application, process: members[0] as Process, figures, branch, totalBytes: figures.rssBytes };
+}
+
+function memberRow(process: Process): ProcessRow {
+  const figures = figuresOf([process]);
+  return { key: process.key, process, figures, branch: '', totalBytes: figures.rssBytes };
+}
+
+/** An application is shown whole if any of it passes the filters, since a key acts on all of it. */
+export function applicationRows(
+  { applications, sharedFigures }: Pick<SystemSnapshot, 'applications' | 'sharedFigures'>,
+  choices: RowChoices,
+): ProcessRow[] {
+  const { filter, uid, unfolded } = choices;
+  const arrangement = arrangementOf(choices);
+  const matches = matcher(filter);
+  const heads = applications
+    .filter(({ name, members }) => members.some((one) => (uid ?? one.uid) === one.uid && matches(one, name)))
+    .map((application) => headRow(application, unfolded.has(application.key), sharedFigures.get(application.key)));
+  return sortRows(heads, arrangement).flatMap((head) => {
+    if (!head.application || !unfolds(head.application) || !unfolded.has(head.key)) return head;
+    const rows = sortRows(head.application.members.map(memberRow), arrangement);
+    return [head, ...rows.map((row, index) => ({ ...row, branch: index === rows.length - 1 ? '  └─ ' : '  ├─ ' }))];
+  });
+}

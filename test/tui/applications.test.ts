@@ -1,0 +1,55 @@
+import { describe, expect, test } from 'vitest';
+import { sandbox } from '../support/dumptop.ts';
+import { startFamily } from '../support/family.ts';
+import { lacks } from '../support/needs.ts';
+import { openScreen } from '../support/screen.ts';
+
+describe.skipIf(lacks('the view by application', 'gcc', 'tmux', 'ptrace'))('the view by application', () => {
+  test('counts shared pages once, unfolds, dumps and restores as one, and is remembered', async () => {
+    const box = sandbox();
+    const { name, pids, ask } = await startFamily({ own: 8, forked: 6, shared: 32 });
+    const screen = await openScreen(pids, { box });
+    screen.press('a');
+    await screen.shows(new RegExp(`HOLDS▼ FREES[\\s\\S]* 62M +56M .*▸ ${name} \\(3 processes\\)`));
+    screen.press('Enter');
+    await screen.shows(/▾.*\n.*├─.*\n.*├─.*\n.*└─/);
+    screen.press('Down', 'Enter');
+    await screen.shows(/Skipped[\s\S]*Shared memory; \d+ \(fam-/);
+    await screen.escape('Skipped');
+    screen.press('Home', 'd');
+    await screen.shows(
+      new RegExp(`Dump ${name} \\(3 processes\\)\\?[\\s\\S]*Frees 56 MiB and writes 56 MiB; 6\\.\\d MiB stays`),
+    );
+    screen.press('y');
+    await screen.shows('Dumped 3 processes');
+    const again = await openScreen(pids, { box });
+    await again.shows(new RegExp(`\\[Applications\\][\\s\\S]*dumped +▸ ${name}`));
+    again.press('r');
+    await again.shows('Restored 3 processes');
+    expect(await ask()).toBe('whole');
+  });
+
+  test('asks again before it pauses a family for little, however fast the y comes', async () => {
+    const box = sandbox();
+    const { pids, ask } = await startFamily({ children: 3, own: 2, forked: 40 });
+    const screen = await openScreen(pids, { box });
+    screen.type('ady');
+    await screen.shows(/Pause 4 processes for only 8\.\d MiB\?[\s\S]*40 MiB stays because they share it since fork/);
+    expect(await box.json('images')).toEqual([]);
+    screen.type('bs');
+    await screen.shows('Frees 48 MiB and writes 168 MiB');
+    screen.press('y');
+    await screen.shows(/Dumped 4 processes: .* wrote 16\d MiB/);
+    screen.press('r');
+    await screen.shows('Restored 4 processes');
+    expect(await ask()).toBe('whole');
+  });
+
+  test('dumps no process that -p hides', async () => {
+    const [box, { pids }] = [sandbox(), await startFamily()];
+    const screen = await openScreen(pids.slice(0, 2), { box });
+    screen.type('ady');
+    await screen.shows('Dumped 2 processes');
+    expect((await box.json('images')).map(({ pid }) => pid).sort()).toEqual(pids.slice(0, 2).sort());
+  });
+});
