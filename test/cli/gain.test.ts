@@ -23,7 +23,7 @@ describe.skipIf(lacks('what a dump gains', 'gcc', 'ptrace'))('what a dump gains'
     expect(mibOf(await readMaps(pid, '--include-shared'), 'gainBytes')).toBe(2);
     const advice = /40 MiB stays because they share it since fork\. --include-shared .* 160 MiB in all/;
     expect((await run(['maps', name, '--summary'])).stdout).toMatch(advice);
-    expect((await run(['dump', name])).stdout).toMatch(advice);
+    expect((await run(['dump', name])).stderr).toMatch(/40 MiB stays, because forked .* --include-shared .* 160 MiB/);
   });
 
   test('counts shared memory once if all its holders go, and else names the others', async () => {

@@ -99,9 +99,10 @@ describe.skipIf(lacks('list and maps', 'gcc', 'python3', 'ptrace'))('dumptop map
     // A program that works on has no one right answer.
     process.kill(pid, 'SIGSTOP');
     const predicted = await json('maps', pid, '--summary');
-    const [{ rssBeforeBytes, rssAfterBytes, path }] = await json('dump', pid);
+    const [{ rssBeforeBytes, rssAfterBytes, freedBytes, path }] = await json('dump', pid);
     const { savedBytes } = await json('inspect', path);
     expect(Math.abs(predicted.freedBytes / (rssBeforeBytes - rssAfterBytes) - 1)).toBeLessThan(0.02);
+    expect(Math.abs(predicted.gainBytes / freedBytes - 1)).toBeLessThan(0.02);
     expect(Math.abs(predicted.writtenBytes / savedBytes - 1)).toBeLessThan(0.02);
   });
 });

@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { sandbox } from '../support/dumptop.ts';
 import { startFamily } from '../support/family.ts';
@@ -51,5 +53,26 @@ describe.skipIf(lacks('the view by application', 'gcc', 'tmux', 'ptrace'))('the 
     screen.type('ady');
     await screen.shows('Dumped 2 processes');
     expect((await box.json('images')).map(({ pid }) => pid).sort()).toEqual(pids.slice(0, 2).sort());
+  });
+});
+
+describe.skipIf(lacks('a unit on the screen', 'gcc', 'tmux', 'root'))('a unit', () => {
+  test('is one row for its unrelated programs, and is dumped as one', async () => {
+    const [box, a, b] = [sandbox(), await startFamily({ children: 1 }), await startFamily({ children: 0 })];
+    const pids = [...a.pids, ...b.pids];
+    // Only the screen and its children see them in this unit.
+    writeFileSync(join(box.folder, 'cgroup'), `0::/system.slice/${a.name}.service\n`);
+    const cover = pids.map((pid) => `mount --bind cgroup /proc/${pid}/cgroup`).join('; ');
+    const screen = await openScreen(pids, {
+      box,
+      prefix: ['unshare', '--mount', 'sh', '-ec', `${cover}; exec "$@"`, 'sh'],
+    });
+    screen.type('ad');
+    await screen.shows(`Dump ${a.name}.service (3 processes)?`);
+    screen.press('y');
+    await screen.shows('Dumped 3 processes');
+    screen.press('r');
+    await screen.shows('Restored 3 processes');
+    expect([await a.ask(), await b.ask()]).toEqual(['whole', 'whole']);
   });
 });

@@ -76,7 +76,8 @@ export function changePlace({ store }: Services, text: string): void {
 function describe(reports: readonly DumpReport[]): string {
   const freed = formatBytes(sum(reports, ({ freedBytes }) => freedBytes));
   const written = formatBytes(sum(reports, ({ imageBytes }) => imageBytes));
-  return `Dumped ${nameAll(reports)}: freed ${freed}, wrote ${written}.`;
+  const notes = reports.flatMap((report) => report.notes);
+  return [`Dumped ${nameAll(reports)}: freed ${freed}, wrote ${written}.`, ...notes].join(' ');
 }
 
 /** Closes the dialog, whose warnings the user has accepted, and dumps. */
