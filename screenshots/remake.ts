@@ -1,4 +1,4 @@
-// Remakes every screenshot: `sudo npm run screenshots`. It needs 6 GiB of memory, and Debian's tmux, redis-server,
+// Remakes every screenshot: `sudo npm run screenshots`. It needs 7 GiB of memory, and Debian's tmux, redis-server,
 // python3, default-jdk-headless, librsvg2-bin and fonts-dejavu-core.
 import { execFileSync, spawn } from 'node:child_process';
 import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
@@ -69,6 +69,7 @@ async function startPrograms() {
     java: start(web, 'java -Xmx1g Indexer.java'),
     big: start(nobody, 'python3 simulate.py --grid 1400'),
     small: start(nobody, 'python3 simulate.py --grid 620'),
+    pool: start(nobody, 'python3 render.py'),
     crawl: start(web, 'python3 crawl.py'),
     server: start(web, 'node server.js'),
   };
@@ -88,7 +89,7 @@ async function startPrograms() {
 
 async function tour(
   screen: Tmux,
-  { redis, java, big, small, server }: Awaited<ReturnType<typeof startPrograms>>,
+  { redis, java, big, small, pool, server }: Awaited<ReturnType<typeof startPrograms>>,
 ): Promise<void> {
   await until(screen, /Quit/);
   await sleep(15_000);
@@ -100,6 +101,11 @@ async function tour(
   await shoot(screen, 'maps', /written to the image/);
   screen.press('Escape');
   await sleep(500);
+  await select(screen, pool);
+  screen.press('a', 'Enter');
+  await sleep(5000);
+  await shoot(screen, 'applications', /▾ python3/);
+  screen.press('a');
   await select(screen, big);
   screen.press('d');
   await shoot(screen, 'dialog', /and writes/);
