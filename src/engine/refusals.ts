@@ -1,9 +1,9 @@
 // What no engine dumps, as far as can be told without holding the process.
 import { Failure } from '../errors.ts';
-import { isFrozen } from '../proc/cgroup.ts';
 import { findLiveThread, isInFamilyOf, readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
+import { findFreezerRefusal } from './freezer/route.ts';
 
 /** By process name, which the kernel cuts to 15 bytes. */
 const SESSION_ROLES: ReadonlyArray<readonly [RegExp, string]> = [
@@ -33,7 +33,7 @@ export function findObstacle(target: Target, tid = findLiveThread(target.pid)): 
     const name = readStat(tracer)?.name ?? 'unknown';
     return new Failure('refused', `it is already traced by ${tracer} (${name})`, 'Try again when that has ended.');
   }
-  return isFrozen(tid) ? new Failure('refused', 'its cgroup is frozen', 'Thaw it first.') : undefined;
+  return findFreezerRefusal(tid);
 }
 
 export function findRefusal(target: Target, { force }: { readonly force: boolean }): Failure | undefined {

@@ -91,14 +91,3 @@ export function readCgroupMemory(id: number | 'self'): CgroupMemory[] {
     ? cgroupFolders(paths, mounts, 'memory').flatMap(readV1)
     : cgroupFolders(paths, mounts, '').flatMap(readV2);
 }
-
-export function isFrozen(id: number): boolean {
-  const paths = readCgroups(id);
-  const mounts = readMounts('self');
-  const [v1] = cgroupFolders(paths, mounts, 'freezer');
-  const [v2] = cgroupFolders(paths, mounts, '');
-  return (
-    (v1 !== undefined && /^FR/.test(readText(join(v1, 'freezer.state')) ?? '')) ||
-    (v2 !== undefined && /^frozen 1$/m.test(readText(join(v2, 'cgroup.events')) ?? ''))
-  );
-}

@@ -1,5 +1,7 @@
 import { constants } from 'node:os';
 import { Failure, type FailureKind, toFailure } from '../../errors.ts';
+import { isFrozen } from '../../proc/freezer.ts';
+import { findLiveThread } from '../../proc/stat.ts';
 import type { Target } from '../../proc/target.ts';
 import { findObstacle } from '../refusals.ts';
 import { explainDenial } from '../rights.ts';
@@ -25,11 +27,18 @@ const MEANINGS = new Map<number, readonly [FailureKind, string, string?]>([
   [errno.EBADMSG, ['bad-image', 'the image is damaged', SEE_LOG]],
 ]);
 
+/** A frozen thread never takes up the module's work, and spins on being asked to, until it is thawed. */
+export function findFrozenRefusal({ pid }: Target): Failure | undefined {
+  if (!isFrozen(findLiveThread(pid) ?? pid)) return undefined;
+  return new Failure('refused', "its cgroup is frozen, so the module can't hold it", 'Use --engine ptrace.');
+}
+
 /** Says what an error from /proc/dump/PID means. */
 export function explainError(error: unknown, target: Target): Failure {
   const number = -((error as NodeJS.ErrnoException).errno ?? 0);
   if (number === errno.EACCES) return explainDenial(target);
   const obstacle = number === errno.EPERM || number === errno.ETIMEDOUT ? findObstacle(target) : undefined;
+  const frozen = number === errno.ETIMEDOUT ? findFrozenRefusal(target) : undefined;
   const meaning = MEANINGS.get(number);
-  return obstacle ?? (meaning ? new Failure(...meaning) : toFailure(error));
+  return obstacle ?? frozen ?? (meaning ? new Failure(...meaning) : toFailure(error));
 }

@@ -2,8 +2,10 @@ import { findCpuRefusal } from '../../arch/index.ts';
 import { Failure } from '../../errors.ts';
 import { isDenied } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
+import { undoDetours } from '../freezer/side-cgroup.ts';
 import { ProcessMemory } from '../memory.ts';
 import { explainDenial } from '../rights.ts';
+import { Detour } from './detour.ts';
 import { findVdso, NoteSlot } from './note.ts';
 import { checkFiltersAreReadable } from './seccomp.ts';
 import { Seizure } from './seizure.ts';
@@ -27,12 +29,17 @@ export async function attach(target: Target): Promise<Attachment> {
     const [tid = target.pid] = tids;
     const vdso = findVdso(tid);
     if (!vdso) throw new Failure('refused', 'it has no vdso to be parked in', 'Use the module.');
+    // Before any page is written, which would be charged to the cgroup that it is in.
+    undoDetours(target.pid, tid);
     const memory = new ProcessMemory(tid, 'r+');
+    const slot = new NoteSlot(memory, target, vdso);
+    const detour = new Detour(target.pid, seizure, slot);
     const dispose = (): void => {
+      detour[Symbol.dispose]();
       seizure[Symbol.dispose]();
       memory[Symbol.dispose]();
     };
-    return { tids, tid, memory, slot: new NoteSlot(memory, target, vdso), [Symbol.dispose]: dispose };
+    return { tids, tid, memory, slot, [Symbol.dispose]: dispose };
   } catch (error) {
     seizure[Symbol.dispose]();
     throw isDenied(error) ? explainDenial(target) : error;

@@ -2,15 +2,33 @@
 import { constants } from 'node:os';
 import type { Registers } from '../../arch/cpu.ts';
 import { Failure } from '../../errors.ts';
+import { isFrozenByV1 } from '../../proc/freezer.ts';
+import { unlessGone } from '../../proc/read.ts';
 import { isLive, readStat } from '../../proc/stat.ts';
-import { getSignalCode, peekEvent, runToSyscall, setRegisters } from './ptrace.ts';
+import { Detour } from './detour.ts';
+import { getSignalCode, interrupt, peekEvent, runToSyscall, setRegisters } from './ptrace.ts';
 import { pause } from './seizure.ts';
 import { userDispatchRefusal } from './threads.ts';
 
 const SYS_USER_DISPATCH = 2;
 
-/** Waits for a thread that has been let run to its next system-call stop. */
-async function awaitCallStop(tid: number): Promise<void> {
+/** Stops a thread that can't reach its call, so that its registers can be set. Returns whether it got there after all. */
+async function callBack(tid: number): Promise<boolean> {
+  unlessGone(() => interrupt(tid));
+  for (let round = 0; ; round++) {
+    const event = peekEvent(tid);
+    if (event.kind === 'signal') {
+      // This stop has used up the interrupt.
+      interrupt(tid);
+      runToSyscall(tid, event.signal);
+    } else if (event.kind !== 'running') return event.kind === 'syscall';
+    else if ((await pause(round)) && (!isLive(readStat(tid)) || isFrozenByV1(tid))) return false;
+  }
+}
+
+/** Waits for a thread that has been let run to its next system-call stop. `clearWay` is for one that is slow to come. */
+async function awaitCallStop(tid: number, clearWay?: (waitedMs: number) => Promise<void>): Promise<void> {
+  const started = Date.now();
   for (let round = 0; ; round++) {
     const event = peekEvent(tid);
     if (event.kind === 'syscall') return;
@@ -25,8 +43,14 @@ async function awaitCallStop(tid: number): Promise<void> {
     // SIGSTOP can't be blocked. It is passed on, and takes effect when the thread is let go.
     if (event.kind === 'signal') runToSyscall(tid, event.signal);
     else if (event.kind === 'stopped') runToSyscall(tid);
-    else if (event.kind === 'gone' || ((await pause(round)) && !isLive(readStat(tid)))) {
-      throw new Failure('not-found', 'it has ended');
+    else if (event.kind === 'gone') throw new Failure('not-found', 'it has ended');
+    else if (await pause(round)) {
+      if (!isLive(readStat(tid))) throw new Failure('not-found', 'it has ended');
+      try {
+        await clearWay?.(Date.now() - started);
+      } catch (error) {
+        if (!(await callBack(tid))) throw error;
+      }
     }
   }
 }
@@ -37,10 +61,22 @@ async function awaitCallStop(tid: number): Promise<void> {
  */
 export async function runCalls(tids: readonly number[]): Promise<void> {
   const errors = new Map<number, unknown>();
-  for (const _stop of ['entry', 'exit']) {
-    for (const tid of tids) if (!errors.has(tid)) runToSyscall(tid);
-    for (const tid of tids) if (!errors.has(tid)) await awaitCallStop(tid).catch((error) => errors.set(tid, error));
+  const runToStop = async (detour?: Detour): Promise<void> => {
+    const going = tids.filter((tid) => !errors.has(tid));
+    for (const tid of going) runToSyscall(tid);
+    for (const tid of going) {
+      const clearWay = detour && ((waitedMs: number) => detour.clearWay(tid, waitedMs));
+      await awaitCallStop(tid, clearWay).catch((error) => errors.set(tid, error));
+    }
+  };
+  // The freezer stops a thread only on its way to user mode, so it is in the way of the entry to a call, not of the exit.
+  const detour = Detour.of(tids[0]);
+  try {
+    await runToStop(detour);
+  } finally {
+    detour?.end();
   }
+  await runToStop();
   for (const error of errors.values()) throw error;
 }
 

@@ -4,6 +4,7 @@ import { isDenied, listThreads, unlessGone } from '../../proc/read.ts';
 import { isLive, readThreadStat } from '../../proc/stat.ts';
 import { isAlive, type Target } from '../../proc/target.ts';
 import { bindChecked } from '../../sys/libc.ts';
+import { findV1Refusal } from '../freezer/route.ts';
 import { findObstacle } from '../refusals.ts';
 import { explainDenial } from '../rights.ts';
 import { hideInterruption } from './interruption.ts';
@@ -123,7 +124,10 @@ export class Seizure implements Disposable {
       // The end of a main thread is not reported while other threads live.
       if (!isLive(stat) && tid === this.target.pid) this.pending.delete(tid);
       if (stat?.state === 'D' && waitedMs > UNINTERRUPTIBLE_LIMIT_MS) {
-        throw new Failure('refused', 'it is in uninterruptible sleep', 'Try again when its state is no longer D.');
+        throw (
+          findV1Refusal(tid) ??
+          new Failure('refused', 'it is in uninterruptible sleep', 'Try again when its state is no longer D.')
+        );
       }
     }
     if (waitedMs > STOP_LIMIT_MS) throw new Failure('refused', 'one of its threads would not stop');
