@@ -17,6 +17,7 @@ const TRIGGERS = {
   requests: { inputs: SOCKETS, signals: TERMINATING },
   termination: { inputs: undefined, signals: TERMINATING },
 } as const;
+export type TriggerKind = keyof typeof TRIGGERS;
 
 /** Make it before the dump, so that nothing which arrives during the dump is missed. */
 export class WakeTriggers implements Disposable {
@@ -25,7 +26,7 @@ export class WakeTriggers implements Disposable {
   /** On both clocks: one stands still while the machine is suspended, and the other can be set back. */
   private dueAt?: { readonly steady: number; readonly wall: number };
 
-  constructor(pid: number, kind: keyof typeof TRIGGERS) {
+  constructor(pid: number, kind: TriggerKind) {
     const { inputs, signals } = TRIGGERS[kind];
     this.signals = new SignalWatch(pid, signals);
     this.input = inputs && new InputWatch(pid, inputs);

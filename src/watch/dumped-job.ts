@@ -1,22 +1,29 @@
 // One job's time away, from the decision to dump it until it runs again or ends.
 
+import { uptime } from 'node:os';
 import * as client from '../client/commands.ts';
+import { readMark } from '../engine/mark.ts';
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump.ts';
-import type { RestoreReport } from '../operations/restore.ts';
 import type { DumpCause } from '../operations/watch-events.ts';
+import { TICK_MS } from '../proc/stat.ts';
+import { residentBytes } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { DumpCheck } from '../wake/dump-check.ts';
-import { WakeTriggers } from '../wake/triggers.ts';
-import { discardImage, findWatchedRecord, labelOf } from './ownership.ts';
+import { GroupTriggers } from '../wake/group-triggers.ts';
+import { discardImage, findWatchedRecords, labelOf } from './ownership.ts';
 import { wakingLeadMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
+import { sum } from './policy/projection.ts';
 import type { Storage } from './settings.ts';
 
 /** A hung disk or `--pipe` command must not keep a process held for ever. */
 const MAX_SILENCE_MS = 600_000;
+/** A member that is younger and smaller than this may well have ended when the dump starts, which would fail it. */
+const FLEETING = { ageMs: 1000, bytes: 2 ** 20 } as const;
 
 export interface Dumped {
+  readonly pids: readonly number[];
   readonly freedBytes: number;
   /** What it will hold again once it is back at work. */
   readonly ownBytes: number;
@@ -24,27 +31,43 @@ export interface Dumped {
   readonly startMs?: number;
 }
 
-export class DumpedJob implements Disposable {
-  readonly triggers: WakeTriggers;
-  private readonly cancelling = new AbortController();
+interface Part {
+  readonly member: Job;
+  readonly check: DumpCheck;
+  record?: DumpRecord;
   /** For when the store had no room for a record. */
-  private report?: DumpReport;
-  private readonly check: DumpCheck;
+  report?: DumpReport;
+}
 
+function isFleeting({ target, ownBytes }: Job): boolean {
+  return ownBytes < FLEETING.bytes && 1000 * uptime() - target.startTicks * TICK_MS < FLEETING.ageMs;
+}
+
+export class DumpedJob implements Disposable {
+  readonly triggers: GroupTriggers;
+  /** The process that a dump failed on. */
+  failedPid?: number;
+  private readonly cancelling = new AbortController();
+  private parts: Part[];
+
+  /** With `records`, it is dumped already. */
   constructor(
     private readonly job: Job,
     private readonly cause: DumpCause,
     private readonly storage: Storage,
-    private record?: DumpRecord,
+    private records: readonly DumpRecord[] = [],
   ) {
-    this.triggers = new WakeTriggers(job.target.pid, cause === 'idle' ? 'everything' : 'termination');
-    this.check = new DumpCheck(job.target);
+    this.parts = job.members
+      .filter((member, index) => index === 0 || records.length > 0 || !isFleeting(member))
+      .map((member) => ({ member, check: new DumpCheck(member.target), record: this.recordOf(member) }));
+    const pids = this.parts.map(({ member }) => member.target.pid);
+    this.triggers = new GroupTriggers(pids, cause === 'idle' ? 'everything' : 'termination');
   }
 
   async dump(handOver: () => Promise<void>): Promise<Dumped> {
     this.triggers.ignoreUnread();
-    if (this.triggers.input?.size === 0) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
-    const { target } = this.job;
+    if (this.triggers.isDeaf) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
+    const targets = this.parts.map(({ member }) => member.target);
     const { output, pipe, compress, engine, includeShared } = this.storage;
     const beganAt = performance.now();
     const leftMs = this.cause === 'idle' ? this.job.deadline - beganAt : Number.POSITIVE_INFINITY;
@@ -54,38 +77,67 @@ export class DumpedJob implements Disposable {
       startMs = tookMs;
       return handOver();
     };
-    const { value: reports, failure } = await client.dump(
-      [target.pid],
+    const outcome = await client.dump(
+      targets.map(({ pid }) => pid),
       {
         output,
         pipe,
         compress,
         engine,
         includeShared,
-        expect: [target],
-        label: labelOf(this.cause, Date.now() + leftMs),
+        together: true,
+        expect: targets,
+        label: labelOf(this.cause, Date.now() + leftMs, targets.length > 1 ? targets[0] : undefined),
       },
       { onReady, signal: this.cancelling.signal, maxSilenceMs: MAX_SILENCE_MS },
     );
-    this.report = reports[0];
-    this.record = findWatchedRecord(target);
-    // A child that was killed while freeing has left the process dumped all the same.
-    if (!this.report && !this.record) throw failure;
+    this.records = findWatchedRecords(targets);
+    for (const part of this.parts) {
+      part.record = this.recordOf(part.member);
+      part.report = outcome.value.find(({ pid }) => pid === part.member.target.pid);
+    }
+    // A child that was killed while freeing has left its processes dumped all the same.
+    this.parts = this.parts.filter(({ record, report }) => record ?? report);
+    this.failedPid = outcome.failures[0]?.pid;
+    if (this.parts.length === 0) throw outcome.failure;
     const tookMs = performance.now() - beganAt;
     this.wakeBefore(leftMs - tookMs, tookMs);
-    const freedBytes = this.report?.freedBytes ?? this.job.ownBytes;
-    const ownBytes = Math.max(freedBytes, this.record?.memoryBytes ?? 0);
-    return { freedBytes, ownBytes, elapsedMs: this.report?.elapsedMs, startMs };
+    const freedBytes = sum(this.parts, ({ member, report }) => report?.freedBytes ?? member.ownBytes);
+    const ownBytes = Math.max(
+      freedBytes,
+      sum(this.records, (record) => record.memoryBytes ?? 0),
+    );
+    const pids = this.parts.map(({ member }) => member.target.pid);
+    return { pids, freedBytes, ownBytes, elapsedMs: outcome.value.at(-1)?.elapsedMs, startMs };
   }
 
-  async restore(): Promise<RestoreReport> {
-    const isPiped = (this.record ?? this.report)?.place === 'pipe';
-    const input = this.record ? undefined : (this.report?.path ?? undefined);
-    const pipe = isPiped ? this.storage.restorePipe : undefined;
-    const controls = { maxSilenceMs: MAX_SILENCE_MS };
-    const { value: reports, failure } = await client.restore([this.job.target.pid], { input, pipe }, controls);
-    if (!reports[0]) throw failure;
-    return reports[0];
+  async restore(): Promise<{ pids: readonly number[]; restoredBytes: number; elapsedMs?: number }> {
+    const waiting = this.parts.filter(({ member }) => readMark(member.target) !== undefined);
+    // If none is, the restore says what has become of them.
+    const parts = waiting.length > 0 ? waiting : this.parts;
+    const isPiped = ({ record, report }: Part): boolean => (record ?? report)?.place === 'pipe';
+    const pipe = parts.some(isPiped) ? this.storage.restorePipe : undefined;
+    const recorded = parts.filter((part) => part.record || isPiped(part));
+    // One that has no record must be told its file, and so can't go with the others.
+    const batches = [
+      ...(recorded.length > 0 ? [{ parts: recorded, input: undefined }] : []),
+      ...parts
+        .filter((part) => !recorded.includes(part))
+        .map((part) => ({ parts: [part], input: part.report?.path ?? undefined })),
+    ];
+    const reports = [];
+    for (const batch of batches) {
+      const pids = batch.parts.map(({ member }) => member.target.pid);
+      const request = { input: batch.input, pipe, together: true };
+      const { value, failure } = await client.restore(pids, request, { maxSilenceMs: MAX_SILENCE_MS });
+      if (value.length < pids.length) throw failure;
+      reports.push(...value);
+    }
+    return {
+      pids: reports.map(({ pid }) => pid),
+      restoredBytes: sum(reports, ({ restoredBytes }) => restoredBytes),
+      elapsedMs: reports.at(-1)?.elapsedMs,
+    };
   }
 
   /** Has it called for in time to be back within `leftMs`. */
@@ -97,13 +149,25 @@ export class DumpedJob implements Disposable {
     this.cancelling.abort();
   }
 
-  isStillDumped(): boolean {
-    return this.check.holds((this.record ?? this.report)?.id, this.job.rssBytes);
+  /** How many of its processes still wait in this dump, and how many are back. One that is ending is neither. */
+  count(): { dumped: number; back: number } {
+    const members = new Set(this.job.members);
+    const live = this.parts.filter(({ member }) => members.has(member));
+    const left = live.filter(
+      ({ member, check, record, report }) => !check.holds((record ?? report)?.id, member.rssBytes),
+    );
+    const back = left.filter(({ member }) => residentBytes(member.target) > 0).length;
+    // Those that were never dumped may outlive all that were.
+    return { dumped: live.length - left.length, back: live.length === 0 ? members.size : back };
   }
 
-  /** Removes the image, unless the process still needs it. */
+  /** Removes the images, unless a process still needs them. */
   [Symbol.dispose](): void {
     this.triggers[Symbol.dispose]();
-    if (this.record) discardImage(this.record);
+    for (const record of this.records) discardImage(record);
+  }
+
+  private recordOf({ target }: Job): DumpRecord | undefined {
+    return this.records.findLast(({ pid }) => pid === target.pid);
   }
 }

@@ -2,8 +2,19 @@ import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-ev
 import type { InputWatch } from '../wake/input.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
+import type { Tracker } from './tracker.ts';
 
-export type Log = (event: Omit<WatchEvent, 'time'>) => void;
+/** `pids` are all the processes of a job of several. */
+export type LogEntry = Omit<WatchEvent, 'time'> & { readonly pids?: readonly number[] };
+export type Log = (entry: LogEntry) => void;
+
+/** Whom an entry is about. */
+export function subjectOf(
+  { target, members }: Job,
+  pids: readonly number[] = members.map((member) => member.target.pid),
+): Partial<LogEntry> {
+  return { pid: target.pid, name: target.name, ...(pids.length > 1 && { pids }) };
+}
 
 /** What carries out the policy's decisions: the LiveExecutor, or a dry run. No promise of theirs rejects. */
 export interface Executor {
@@ -16,7 +27,7 @@ export interface Executor {
   /** At every look: notices the dumped jobs that are called for, or that someone else has restored. */
   listen(): void;
   /** Now and then: takes over the dumps of watchers that have ended. Returns whether there were any. */
-  adopt(find: (pid: number) => Job | undefined): boolean;
+  adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean;
   /** The pools as they would be if the decisions had been carried out. */
   adjust(pools: readonly Pool[], jobs: readonly Job[]): readonly Pool[];
   /** The job has ended, or is no longer chosen. */

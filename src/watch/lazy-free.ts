@@ -1,16 +1,21 @@
-// Pages given up with MADV_FREE stay resident, but dumping them gains nothing. Counting them takes a walk of the page
-// tables, so it is done only for a job that is about to be dumped, and again for those that turn out to have some.
+// Pages given up with MADV_FREE, and those shared since a fork, are resident, but dumping them gains nothing. Counting
+// them takes a walk of the page tables, so it is done only for a job that is about to be dumped, and again for those
+// that turn out to have some.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Process } from '../processes/process.ts';
 import { type RollupPace, Rollups } from '../processes/rollups.ts';
+import { gainOf } from './sample.ts';
 
 const BEFORE_A_DUMP: RollupPace = { lifeMs: 0, restMs: 1000, restFactor: 25 };
 const NOW_AND_THEN: RollupPace = { lifeMs: 0, restMs: 2000, restFactor: 200 };
+/** A family may have hundreds of members, each with forked pages. */
+const SELDOM: RollupPace = { lifeMs: 0, restMs: 30_000, restFactor: 20_000 };
 /** The reading waits for the process's memory lock, and a shortage doesn't. */
 const MAX_WAIT_MS = 500;
 const NOTABLE_BYTES = 2 ** 20;
 
 const hasSome = ({ rollup }: Process): boolean => Boolean(rollup?.lazyFreeBytes);
+const hasForked = ({ rollup }: Process): boolean => (rollup?.forkedBytes ?? 0) > NOTABLE_BYTES;
 
 export class LazyFreeCounts {
   private readonly rollups = new Rollups();
@@ -18,12 +23,13 @@ export class LazyFreeCounts {
   /** Resolves to whether the choice of `victims` among `all` rested on a wrong count, and must be made again. */
   async correct(victims: readonly Process[], all: readonly Process[]): Promise<boolean> {
     const subjects = [...new Set([...victims, ...all.filter(hasSome)])];
-    const due = this.rollups.listDue(subjects, victims.length > 0 ? BEFORE_A_DUMP : NOW_AND_THEN);
+    const soon = this.rollups.listDue(subjects, victims.length > 0 ? BEFORE_A_DUMP : NOW_AND_THEN);
+    const due = [...new Set([...soon, ...this.rollups.listDue(all.filter(hasForked), SELDOM)])];
     if (due.length === 0) return false;
-    const before = due.map(({ ownBytes }) => ownBytes);
+    const before = due.map((process) => gainOf(process, false));
     const reading = this.rollups.readAll(due);
     if (victims.length === 0) return false;
     await Promise.race([reading, sleep(MAX_WAIT_MS, undefined, { ref: false })]);
-    return due.some(({ ownBytes }, index) => Math.abs(ownBytes - (before[index] ?? 0)) > NOTABLE_BYTES);
+    return due.some((process, index) => Math.abs(gainOf(process, false) - (before[index] ?? 0)) > NOTABLE_BYTES);
   }
 }

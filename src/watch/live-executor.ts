@@ -1,23 +1,30 @@
 // Carries out the policy's decisions, and looks after what it has dumped.
 
-import { toFailure } from '../errors.ts';
+import { type FailureKind, toFailure } from '../errors.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
-import { isAlive, residentBytes } from '../proc/target.ts';
+import { isAlive } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
+import type { DumpRecord } from '../store/record.ts';
 import { formatDuration } from '../text/durations.ts';
 import { nameOf } from '../text/names.ts';
 import { formatBytes } from '../text/sizes.ts';
 import type { InputWatch } from '../wake/input.ts';
 import { DumpedJob } from './dumped-job.ts';
-import type { Executor, Log } from './executor.ts';
+import { type Executor, type Log, type LogEntry, subjectOf } from './executor.ts';
 import { GrowthHolds } from './hold-growth.ts';
 import type { IdleChecks } from './idle/idle-checks.ts';
 import { discardImage, listWatchedDumps, type WatchedDump } from './ownership.ts';
 import type { Pacer } from './pacer.ts';
 import { forecastDumpMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
+import { sum } from './policy/projection.ts';
 import type { Pool } from './policy/world.ts';
 import type { Storage } from './settings.ts';
+import type { Tracker } from './tracker.ts';
+
+/** Failures that one process can be the cause of. */
+const OWN_FAILURES = new Set<FailureKind>(['refused', 'permission', 'not-found']);
+const PARTLY_BACK = { cause: 'continued', reason: 'some of its processes are back already' } as const;
 
 export class LiveExecutor implements Executor {
   private readonly dumped = new Map<Job, DumpedJob>();
@@ -32,7 +39,7 @@ export class LiveExecutor implements Executor {
 
   get inputs(): InputWatch[] {
     return [...this.dumped].flatMap(
-      ([job, { triggers }]) => (job.phase === 'dumped' && !job.wakeRequest && triggers.input) || [],
+      ([job, { triggers }]) => (job.phase === 'dumped' && !job.wakeRequest && triggers.inputs) || [],
     );
   }
 
@@ -41,17 +48,19 @@ export class LiveExecutor implements Executor {
     try {
       const dumped = new DumpedJob(job, cause, this.storage);
       this.dumped.set(job, dumped);
-      const { ownBytes, startMs, freedBytes, elapsedMs } = await dumped.dump(() => this.handOver(job, dumped));
+      const { pids, ownBytes, startMs, freedBytes, elapsedMs } = await dumped.dump(() => this.handOver(job, dumped));
       job.endDump(ownBytes, performance.now());
       this.pacer.learn(startMs, freedBytes, elapsedMs);
-      this.tell(job, 'dumped', `Dumped ${nameOf(job.target)}: freed ${formatBytes(freedBytes)}`, {
+      this.tell(job, 'dumped', `Dumped ${job.title}: freed ${formatBytes(freedBytes)}`, {
+        ...subjectOf(job, pids),
         freedBytes,
         elapsedMs,
       });
       job.wakeRequest ??= dumped.triggers.listenAgain();
     } catch (error) {
+      const { failedPid } = this.dumped.get(job) ?? {};
       this.release(job);
-      this.fail(job, 'dump', error);
+      if (!this.goOnWithout(failedPid, job, error)) this.fail(job, 'dump', error);
     }
     this.holds.takeBack(job);
   }
@@ -61,11 +70,11 @@ export class LiveExecutor implements Executor {
     if (!dumped) return;
     job.beginRestore(cause);
     try {
-      const { restoredBytes, elapsedMs } = await dumped.restore();
-      const message = `Restored ${nameOf(job.target)}: ${formatBytes(restoredBytes)} back in memory`;
+      const { pids, restoredBytes, elapsedMs } = await dumped.restore();
+      const message = `Restored ${job.title}: ${formatBytes(restoredBytes)} back in memory`;
       job.endRestore(performance.now());
       this.release(job);
-      this.tell(job, 'restored', message, { restoredBytes, elapsedMs });
+      this.tell(job, 'restored', message, { ...subjectOf(job, pids), restoredBytes, elapsedMs });
     } catch (error) {
       this.fail(job, 'restore', error);
     }
@@ -80,23 +89,30 @@ export class LiveExecutor implements Executor {
       if (job.phase === 'dumping') job.wakeRequest ??= dumped.triggers.checkDeadline();
       if (job.phase === 'dumping' && job.wakeRequest) dumped.cancelDump();
       if (job.phase !== 'dumped') continue;
-      if (dumped.isStillDumped()) job.wakeRequest ??= dumped.triggers.check();
-      // One that is ending has lost its mark along with its memory.
-      else if (residentBytes(job.target) > 0) {
+      const count = dumped.count();
+      if (count.dumped > 0) job.wakeRequest ??= count.back > 0 ? PARTLY_BACK : dumped.triggers.check();
+      else if (count.back > 0) {
         job.endRestore(performance.now());
         this.release(job);
-        this.tell(job, 'restored', `${nameOf(job.target)} was restored by someone else`);
+        this.tell(job, 'restored', `${job.title} was restored by someone else`);
       }
     }
   }
 
-  adopt(find: (pid: number) => Job | undefined): boolean {
+  adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean {
     const before = this.dumped.size;
-    for (const dump of listWatchedDumps()) {
-      const job = find(dump.record.pid);
-      if (job && this.dumped.has(job)) continue;
-      if (job && stateOf(dump.record) === 'dumped') this.takeOver(job, dump);
-      else discardImage(dump.record);
+    const groups = new Map<string, [WatchedDump, ...WatchedDump[]]>();
+    for (const dump of listWatchedDumps()) if (!groups.get(dump.group)?.push(dump)) groups.set(dump.group, [dump]);
+    for (const dumps of groups.values()) {
+      const rank = ({ record, firstPid }: WatchedDump): number => (record.pid === firstPid ? 0 : record.pid);
+      const records = dumps.sort((a, b) => rank(a) - rank(b)).map(({ record }) => record);
+      const jobs = records.flatMap(({ pid }) => tracker.find(pid) ?? []);
+      if (jobs.some((job) => this.dumped.has(job))) continue;
+      const waiting = records.filter((record) => stateOf(record) === 'dumped');
+      const job = tracker.gather(waiting.map(({ pid }) => pid));
+      // The image of a process that has ended may hold the shared memory of the others.
+      if (job) this.takeOver(job, dumps[0], [...records.filter((record) => !waiting.includes(record)), ...waiting]);
+      else if (waiting.length === 0) for (const record of records) discardImage(record);
     }
     return this.dumped.size > before;
   }
@@ -120,15 +136,16 @@ export class LiveExecutor implements Executor {
     await this.holds.handOver(job);
   }
 
-  private takeOver(job: Job, { record, cause, dueMs }: WatchedDump): void {
+  private takeOver(job: Job, { record, cause, dueMs }: WatchedDump, records: readonly DumpRecord[]): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
-    job.adopt(cause, Math.max(record.freedBytes ?? 0, record.memoryBytes ?? 0), performance.now() - ageMs);
-    const dumped = new DumpedJob(job, cause, this.storage, record);
+    const bytes = sum(records, ({ freedBytes = 0, memoryBytes = 0 }) => Math.max(freedBytes, memoryBytes));
+    job.adopt(cause, bytes, performance.now() - ageMs);
+    const dumped = new DumpedJob(job, cause, this.storage, records);
     this.dumped.set(job, dumped);
     if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));
     // Whatever is unread may have come while nobody was listening, so it counts.
     job.wakeRequest ??= dumped.triggers.listenAgain();
-    const message = `Picked up ${nameOf(job.target)}, which a watcher dumped ${formatDuration(ageMs)} ago`;
+    const message = `Picked up ${job.title}, which a watcher dumped ${formatDuration(ageMs)} ago`;
     this.tell(job, 'adopted', message, { cause });
   }
 
@@ -138,22 +155,36 @@ export class LiveExecutor implements Executor {
     dumped?.[Symbol.dispose]();
   }
 
+  /** One process that can't be dumped must not keep the rest of its application in memory. */
+  private goOnWithout(pid: number | undefined, job: Job, error: unknown): boolean {
+    const { kind, message, remedy } = toFailure(error);
+    const member = job.members.find(({ target }) => target.pid === pid);
+    const isOneOfSeveral = member ? member !== job : job.members.some((other) => other !== job);
+    if (pid === undefined || !isOneOfSeveral || !OWN_FAILURES.has(kind)) return false;
+    member?.setApart(performance.now());
+    job.callOff(performance.now());
+    const who = member ? nameOf(member.target) : pid;
+    const text = `Cannot dump ${who}: ${message}. The rest of its application can go without it. ${remedy}`;
+    this.tell(job, 'failed', text.trim(), { error: { kind, message, remedy } });
+    return true;
+  }
+
   private fail(job: Job, verb: 'dump' | 'restore', error: unknown): void {
     const { kind, message, remedy } = toFailure(error);
     const details = { error: { kind, message, remedy } };
     if (kind === 'cancelled' && verb === 'dump' && job.wakeRequest) {
       const why = job.wakeRequest.reason;
       job.callOff(performance.now());
-      this.tell(job, 'failed', `Called off the dump of ${nameOf(job.target)}: ${why}`, details);
+      this.tell(job, 'failed', `Called off the dump of ${job.title}: ${why}`, details);
       return;
     }
     const waitMs = job.fail(performance.now());
     const state = verb === 'dump' ? 'It is untouched' : 'It is still dumped';
     const next = isAlive(job.target) ? ` ${state}, and may be tried again in ${formatDuration(waitMs)}.` : '';
-    this.tell(job, 'failed', `Cannot ${verb} ${nameOf(job.target)}: ${message}.${next} ${remedy}`.trim(), details);
+    this.tell(job, 'failed', `Cannot ${verb} ${job.title}: ${message}.${next} ${remedy}`.trim(), details);
   }
 
-  private tell({ target }: Job, event: WatchEvent['event'], message: string, details: Partial<WatchEvent> = {}): void {
-    this.log({ event, pid: target.pid, name: target.name, ...details, message });
+  private tell(job: Job, event: WatchEvent['event'], message: string, details: Partial<LogEntry> = {}): void {
+    this.log({ event, ...subjectOf(job), ...details, message });
   }
 }

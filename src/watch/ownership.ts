@@ -1,5 +1,6 @@
 // Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
-// If the job has a deadline, ` until TIME` follows, so that the next watcher can keep it.
+// If the job has a deadline, ` until TIME` follows, so that the next watcher can keep it. For a job of several
+// processes, ` with PID` comes last, and names the first of them.
 import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
@@ -13,19 +14,26 @@ export interface WatchedDump {
   readonly owner: ProcessId;
   /** When the job must be back, since the epoch. */
   readonly dueMs?: number;
+  /** The same for the dumps of one job. */
+  readonly group: string;
+  /** The process that its job goes by. */
+  readonly firstPid: number;
 }
 
-export function labelOf(cause: DumpCause, dueMs: number): string {
+export function labelOf(cause: DumpCause, dueMs: number, first?: ProcessId): string {
   // Null for a time beyond all dates.
   const due = new Date(dueMs).toJSON();
-  return `watch ${cause} ${process.pid}:${findTarget(process.pid).startTicks}${due ? ` until ${due}` : ''}`;
+  const owner = `${process.pid}:${findTarget(process.pid).startTicks}`;
+  return `watch ${cause} ${owner}${due ? ` until ${due}` : ''}${first ? ` with ${first.pid}` : ''}`;
 }
 
 function parseLabel(record: DumpRecord): WatchedDump[] {
-  const [, word, pid, startTicks, due] = /^watch (\w+) (\d+):(\d+)(?: until (\S+))?$/.exec(record.label ?? '') ?? [];
+  const [, word, pid, startTicks, due, first] =
+    /^watch (\w+) (\d+):(\d+)(?: until (\S+))?(?: with (\d+))?$/.exec(record.label ?? '') ?? [];
   const cause = DUMP_CAUSES.find((one) => one === word);
   const owner = { pid: Number(pid), startTicks: Number(startTicks) };
-  return cause ? [{ record, cause, owner, dueMs: due === undefined ? undefined : Date.parse(due) }] : [];
+  const group = first === undefined ? record.id : `${record.label}`;
+  return cause ? [{ record, cause, owner, group, firstPid: Number(first ?? record.pid), dueMs: due === undefined ? undefined : Date.parse(due) }] : [];
 }
 
 /** Those of this watcher, and of watchers that have ended. */
@@ -36,12 +44,14 @@ export function listWatchedDumps(): WatchedDump[] {
     .filter(({ owner }) => owner.pid === process.pid || !isAlive(owner));
 }
 
-/** The record of the dump that a process is waiting in, if the store has one and can be read. */
-export function findWatchedRecord({ pid }: ProcessId): DumpRecord | undefined {
+/** The records of the dumps that these processes are waiting in, as far as the store has them and can be read. */
+export function findWatchedRecords(processes: readonly ProcessId[]): DumpRecord[] {
   try {
-    return listWatchedDumps().find(({ record }) => record.pid === pid && stateOf(record) === 'dumped')?.record;
+    return listWatchedDumps()
+      .map(({ record }) => record)
+      .filter((record) => processes.some(({ pid }) => pid === record.pid) && stateOf(record) === 'dumped');
   } catch {
-    return undefined;
+    return [];
   }
 }
 

@@ -2,17 +2,23 @@ import type { Process } from '../processes/process.ts';
 import { isStopped } from '../wake/signals.ts';
 import type { Job, Sample } from './policy/job.ts';
 
+/** Pages that it shares with a forked relative stay, unless the dump is told to take them. */
+export function gainOf({ ownBytes, rollup }: Process, includeShared: boolean): number {
+  return Math.max(0, ownBytes - (includeShared ? 0 : (rollup?.forkedBytes ?? 0)));
+}
+
 /** What the policy is told of a process that has just been sampled. */
-export function toSample(process: Process, job: Job): Sample {
+export function toSample(process: Process, job: Job, isFrozen: boolean, includeShared: boolean): Sample {
   const { state, rssBytes, anonBytes, ownBytes, cpuMs } = process;
   // A stopped process is runnable for an instant when it is seized, and when it is let go.
   const isPassing = state === 'R' && job.phase !== 'running' && process.cpuPercent === 0;
   return {
     rssBytes,
-    ownBytes,
+    ownBytes: gainOf(process, includeShared),
     lazyFreeBytes: anonBytes - ownBytes,
     cpuMs,
-    isStopped: (isPassing ? undefined : isStopped(state, process)) ?? job.isStopped,
+    isFrozen,
+    isStopped: isFrozen || ((isPassing ? undefined : isStopped(state, process)) ?? (job.isStopped && !job.isFrozen)),
     // On a crowded machine, a job that wants the CPU may get next to none.
     hasWorked: process.staysRunnable,
   };

@@ -5,10 +5,16 @@ import { listPids, readText } from '../proc/read.ts';
 import { readStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import type { Process } from '../processes/process.ts';
 import { Sampler } from '../processes/sampler.ts';
+import { Applications } from './applications.ts';
+import { Freezes } from './freezes.ts';
+import { type Chosen, findLargeApplications, joinOverlapping, Partition } from './grouping.ts';
 import { Job } from './policy/job.ts';
+import { sum } from './policy/projection.ts';
+import { Rest } from './rest.ts';
 import { toSample } from './sample.ts';
 import { choose } from './selection.ts';
 import type { Settings } from './settings.ts';
+import { SharedMemory } from './shared-memory.ts';
 
 /** A process that is of no interest yet is looked at again after half its age, and at least this often. */
 const MAX_NEGLECT_MS = 60_000;
@@ -16,6 +22,8 @@ const PATIENCE_MS = 100;
 const RELIST_MS = 30_000;
 /** Trying this many PIDs costs about as much as listing them all. */
 const MAX_TRIES = 50;
+/** How often to look for applications when no process is new, and at most how often before a dump. */
+const REGROUP_MS = { calm: 30_000, urgent: 500 } as const;
 
 interface Entry {
   lookAt: number;
@@ -23,13 +31,24 @@ interface Entry {
   chooseAt: number;
   /** What it was running when that was last asked. */
   program?: string;
-  chosen?: { readonly job: Job; readonly process: Process };
+  chosen?: Chosen;
 }
 
 export class Tracker {
   private readonly entries = new Map<number, Entry>();
   private readonly sampler = new Sampler();
+  private readonly freezes = new Freezes();
   private readonly followed = new Map<Job, Process>();
+  private readonly applications = new Applications();
+  private readonly partition = new Partition();
+  private readonly shared: SharedMemory;
+  private readonly grouping = new Rest({ leastMs: 0, mostMs: 15_000, factor: 1000 });
+  private large: Chosen[][] = [];
+  /** Their members, which are followed however small they are. */
+  private inLarge = new Set<Job>();
+  private groupedAt = Number.NEGATIVE_INFINITY;
+  private hasChanged = false;
+  private mustGroup = false;
   private newestPid = 0;
   private tried: number[] = [];
   private listedAt = Number.NEGATIVE_INFINITY;
@@ -37,27 +56,43 @@ export class Tracker {
   constructor(
     private readonly settings: Settings,
     private readonly onGone: (job: Job) => void,
-  ) {}
-
-  /** The chosen processes that may have a part in a decision. */
-  get jobs(): Job[] {
-    return [...this.followed.keys()];
+  ) {
+    this.shared = new SharedMemory(settings);
   }
 
-  /** Of all the chosen processes, the small ones too. */
+  /** Those that may have a part in a decision. */
+  get jobs(): Job[] {
+    return [...new Set(Array.from(this.followed.keys(), (member) => this.applications.jobOf(member)))];
+  }
+
+  /** Of all the chosen processes, the small ones too, with each job's shared memory counted once. */
   get rssBytes(): number {
     let bytes = 0;
     for (const { chosen } of this.entries.values()) bytes += chosen?.job.rssBytes ?? 0;
-    return bytes;
+    return bytes + sum(this.applications.all, (job) => job.rssBytes - sum(job.members, ({ rssBytes }) => rssBytes));
   }
 
+  /** The job that a process is part of. */
   find(pid: number): Job | undefined {
-    return this.entries.get(pid)?.chosen?.job;
+    const member = this.entries.get(pid)?.chosen?.job;
+    return member && this.applications.jobOf(member);
   }
 
-  /** That of one of `jobs`. */
-  processOf(job: Job): Process | undefined {
-    return this.followed.get(job);
+  /** Makes one job of those of these processes that are chosen. */
+  gather(pids: readonly number[]): Job | undefined {
+    const [first, ...others] = pids.flatMap((pid) => this.entries.get(pid)?.chosen?.job ?? []);
+    return first && this.applications.gather([first, ...others], performance.now());
+  }
+
+  /** Those of one of `jobs`. */
+  processesOf(job: Job): Process[] {
+    return job.members.flatMap((member) => this.followed.get(member) ?? []);
+  }
+
+  /** Before these jobs are dumped. Returns whether what is known of them may be out of date, until the next update. */
+  correct(victims: readonly Job[], now: number): boolean {
+    this.mustGroup = victims.length > 0 && this.hasChanged && now - this.groupedAt > REGROUP_MS.urgent;
+    return this.mustGroup || victims.filter((job) => this.shared.correct(this.processesOf(job), now)).length > 0;
   }
 
   /** For when memory has gone somewhere unseen: the next update looks at every process. */
@@ -69,6 +104,13 @@ export class Tracker {
   /** Past `patienceMs`, the processes that aren't being followed wait for the next update. The newest go first. */
   update(now: number, patienceMs = PATIENCE_MS): void {
     for (const pid of this.listNew(now)) if (!this.entries.has(pid)) this.entries.set(pid, { lookAt: 0, chooseAt: 0 });
+    for (const job of this.applications.all) job.lead(now);
+    this.lookAtDue(now, patienceMs);
+    this.findApplications(now);
+    this.formJobs(now);
+  }
+
+  private lookAtDue(now: number, patienceMs: number): void {
     const startedAt = performance.now();
     const bootedAt = now - 1000 * uptime();
     const due: Array<[number, Entry]> = [];
@@ -77,13 +119,50 @@ export class Tracker {
     });
     for (const [pid, entry] of due.reverse()) {
       const isFollowed = entry.chosen !== undefined && this.followed.has(entry.chosen.job);
-      if (!isFollowed && performance.now() - startedAt > patienceMs) continue;
-      const stat = entry.chosen ? this.sampler.sample(pid, now)?.stat : readStat(pid);
-      if (stat) this.look(entry, stat, now, now - bootedAt - stat.startTicks * TICK_MS);
-      else {
-        this.drop(entry);
-        this.entries.delete(pid);
-      }
+      if (isFollowed || performance.now() - startedAt <= patienceMs) this.sample(pid, entry, now, bootedAt);
+    }
+  }
+
+  private sample(pid: number, entry: Entry, now: number, bootedAt: number): void {
+    const stat = entry.chosen ? this.sampler.sample(pid, now)?.stat : readStat(pid);
+    if (stat) this.look(entry, stat, now, now - bootedAt - stat.startTicks * TICK_MS);
+    else {
+      this.drop(entry);
+      this.entries.delete(pid);
+    }
+  }
+
+  private findApplications(now: number): void {
+    const isDue = this.hasChanged ? this.grouping.isOver(now) : now - this.groupedAt > REGROUP_MS.calm;
+    if (!isDue && !this.mustGroup) return;
+    this.groupedAt = now;
+    this.hasChanged = false;
+    this.mustGroup = false;
+    const all = [...this.entries.values()].flatMap(({ chosen }) => chosen ?? []);
+    this.large = this.grouping.after(now, () => findLargeApplications(all, this.settings.rules.minSizeBytes));
+    this.inLarge = new Set(this.large.flat().map(({ job }) => job));
+    const bootedAt = now - 1000 * uptime();
+    // One that was not followed may have called exec since it was chosen, and no longer be.
+    for (const { job, process } of this.large.flat()) {
+      const entry = this.followed.has(job) ? undefined : this.entries.get(process.pid);
+      if (entry) this.sample(process.pid, entry, now, bootedAt);
+    }
+  }
+
+  /** A job is the followed processes of one application, and those that much shared memory ties to them. */
+  private formJobs(now: number): void {
+    const isFollowed = ({ job }: Chosen): boolean => this.followed.has(job);
+    const large = this.large.map((members) => members.filter(isFollowed));
+    const others = [...this.followed].filter(([job]) => !this.inLarge.has(job)).map(([, process]) => [process]);
+    this.shared.update([...large.map((members) => members.map(({ process }) => process)), ...others], now);
+    const tied = this.shared.ties.map((pids) =>
+      pids.flatMap((pid) => this.entries.get(pid)?.chosen ?? []).filter(isFollowed),
+    );
+    const groups = joinOverlapping([...large, ...tied]).flatMap((members) => this.partition.of(members, now));
+    this.applications.regroup(groups, now);
+    for (const job of this.applications.all) job.addUp(now);
+    for (const job of this.jobs) {
+      job.seeShared(this.shared.count(this.processesOf(job), job.phase === 'dumped' || job.phase === 'restoring'));
     }
   }
 
@@ -112,8 +191,10 @@ export class Tracker {
   private look(entry: Entry, stat: Stat, now: number, ageMs: number): void {
     const { isNarrowed, minSizeBytes } = this.settings.rules;
     const laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
-    const matters = isNarrowed || stat.state === 'Z' || stat.rssPages * PAGE_BYTES >= minSizeBytes;
     if (entry.chosen && entry.chosen.process.startTicks !== stat.startTicks) this.drop(entry);
+    const isMember = entry.chosen !== undefined && this.inLarge.has(entry.chosen.job);
+    const isLarge = stat.rssPages * PAGE_BYTES >= minSizeBytes;
+    const matters = isNarrowed || stat.state === 'Z' || isLarge || isMember;
     // Reading a command line waits for its process's memory lock, so it is not done at every look.
     const program = `${stat.startTicks} ${stat.argStart} ${stat.name}`;
     const isOpen = !entry.chosen || (matters && entry.chosen.job.phase === 'running');
@@ -128,9 +209,13 @@ export class Tracker {
       return;
     }
     const { job, process } = entry.chosen;
-    job.see(toSample(process, job), now);
-    if (matters || job.phase !== 'running') {
+    const isFollowed = matters || job.phase !== 'running';
+    const isFrozen = isFollowed && this.freezes.isFrozen(process, now);
+    job.see(toSample(process, job, isFrozen, this.settings.storage.includeShared ?? false), now);
+    if (isFollowed) {
       entry.lookAt = now;
+      // Its application may have become large with it.
+      this.hasChanged ||= !isMember && !this.followed.has(job);
       this.followed.set(job, process);
     } else {
       this.followed.delete(job);
@@ -145,14 +230,18 @@ export class Tracker {
     this.drop(entry);
     const process = choice && this.sampler.sample(stat.pid, now);
     if (!choice || process?.startTicks !== stat.startTicks) this.sampler.forget(stat.pid);
-    else entry.chosen = { job: new Job(choice.target, choice.isPreferred, now), process };
+    else {
+      entry.chosen = { job: new Job(choice.target, choice.isPreferred, now), process };
+      this.hasChanged = true;
+    }
   }
 
   private drop(entry: Entry): void {
     if (!entry.chosen) return;
     this.followed.delete(entry.chosen.job);
     this.sampler.forget(entry.chosen.process.pid);
-    this.onGone(entry.chosen.job);
+    const ended = this.applications.remove(entry.chosen.job);
+    if (ended) this.onGone(ended);
     entry.chosen = undefined;
   }
 }

@@ -2,10 +2,9 @@
 import { toFailure } from '../errors.ts';
 import { isAlive } from '../proc/target.ts';
 import type { Process } from '../processes/process.ts';
-import { nameOf } from '../text/names.ts';
 import { awaitInput } from '../wake/input.ts';
 import { DryRun } from './dry-run.ts';
-import type { Executor, Log } from './executor.ts';
+import { type Executor, type Log, subjectOf } from './executor.ts';
 import { IdleChecks } from './idle/idle-checks.ts';
 import { LazyFreeCounts } from './lazy-free.ts';
 import { LiveExecutor } from './live-executor.ts';
@@ -61,7 +60,7 @@ export class Watcher {
         const decisions = decide(this.look(), this.settings.rules);
         // Holds first: all else takes a while.
         const held = await this.executor.holdOnly(this.jobsOf(decisions, 'hold'));
-        if (await this.isMisinformed(decisions)) continue;
+        if ((await this.isMisinformed(decisions)) || this.split(decisions)) continue;
         this.act(decisions, new Set(held));
       } catch (error) {
         // Jobs may be waiting for this watcher, so it outlasts whatever it can.
@@ -85,7 +84,7 @@ export class Watcher {
     this.tracker.update(now);
     if (now - this.adoptedAt >= ADOPT_MS) {
       this.adoptedAt = now;
-      if (this.executor.adopt((pid) => this.tracker.find(pid))) {
+      if (this.executor.adopt(this.tracker)) {
         this.tracker.hurry();
         this.tracker.update(now, Number.POSITIVE_INFINITY);
       }
@@ -113,25 +112,39 @@ export class Watcher {
     if (hasGrown || bytes > this.accountedBytes) this.accountedBytes = bytes;
   }
 
-  private jobsOf(decisions: readonly Decision[], action: 'dump' | 'hold'): Job[] {
+  private jobsOf(decisions: readonly Decision[], action: 'dump' | 'hold' | 'split'): Job[] {
     return [...new Set(decisions.flatMap((one) => (one.action === action && this.tracker.find(one.pid)) || []))];
   }
 
-  private isMisinformed(decisions: readonly Decision[]): Promise<boolean> {
-    const processesOf = (jobs: readonly Job[]): Process[] => jobs.flatMap((job) => this.tracker.processOf(job) ?? []);
-    return this.lazyFree.correct(processesOf(this.jobsOf(decisions, 'dump')), processesOf(this.tracker.jobs));
+  private async isMisinformed(decisions: readonly Decision[]): Promise<boolean> {
+    const processesOf = (jobs: readonly Job[]): Process[] => jobs.flatMap((job) => this.tracker.processesOf(job));
+    const victims = [...this.jobsOf(decisions, 'dump'), ...this.jobsOf(decisions, 'split')];
+    if (this.tracker.correct(victims, performance.now())) return true;
+    return this.lazyFree.correct(processesOf(victims), processesOf(this.tracker.jobs));
+  }
+
+  /** Returns whether there are now other jobs to choose from. */
+  private split(decisions: readonly Decision[]): boolean {
+    const splits = decisions.filter((decision) => decision.action === 'split');
+    for (const { pid, reason } of splits) {
+      const job = this.tracker.find(pid);
+      if (!job) continue;
+      this.warn(`split ${pid}`, `${reason}, so ${job.title} will be dumped one by one`);
+      for (const member of job.members) member.setApart(performance.now());
+    }
+    return splits.length > 0;
   }
 
   private act(decisions: readonly Decision[], held: Set<Job>): void {
     for (const decision of decisions) {
       const job = decision.action === 'warn' ? undefined : this.tracker.find(decision.pid);
       if (decision.action === 'warn') this.warn(decision.topic, decision.reason);
-      else if (job && decision.action !== 'hold') this.track(this.begin(job, decision));
+      else if (job && (decision.action === 'dump' || decision.action === 'restore'))
+        this.track(this.begin(job, decision));
       // A job that is being dumped has had its line in the log.
       else if (job?.phase === 'running' && held.delete(job)) {
-        const { pid, name } = job.target;
         const { reason } = decision;
-        this.log({ event: 'hold', pid, name, reason, message: `Holding ${nameOf(job.target)} for now: ${reason}` });
+        this.log({ event: 'hold', ...subjectOf(job), reason, message: `Holding ${job.title} for now: ${reason}` });
       }
     }
   }
@@ -139,8 +152,7 @@ export class Watcher {
   private async begin(job: Job, decision: Extract<Decision, { action: 'dump' | 'restore' }>): Promise<void> {
     const { action, cause, reason } = decision;
     const verb = this.settings.isDryRun ? `Would ${action}` : { dump: 'Dumping', restore: 'Restoring' }[action];
-    const { pid, name } = job.target;
-    this.log({ event: action, pid, name, cause, reason, message: `${verb} ${nameOf(job.target)}: ${reason}` });
+    this.log({ event: action, ...subjectOf(job), cause, reason, message: `${verb} ${job.title}: ${reason}` });
     await (decision.action === 'dump'
       ? this.executor.dump(job, decision.cause)
       : this.executor.restore(job, decision.cause));
@@ -193,6 +205,8 @@ export class Watcher {
       const { pid } = job.target;
       if (fits) await this.begin(job, { action: 'restore', pid, cause: 'exit', reason: 'the watcher is stopping' });
     }
-    return dumped().filter((job) => isAlive(job.target));
+    return dumped()
+      .flatMap((job) => job.members)
+      .filter(({ target }) => isAlive(target));
   }
 }

@@ -12,7 +12,12 @@ function dumpResting(projection: Projection): void {
     const stoppedMs = now - (job.stoppedSince ?? now);
     const isDue = job.isStopped ? stoppedMs >= stoppedForMs : isDueAsIdle(job, projection.rules, pace, now);
     if (!isDue || !projection.mayBegin('dumping')) continue;
-    if (job.isStopped) projection.dump(job, 'stopped', `it has been stopped for ${formatDuration(stoppedMs)}`);
+    if (job.isStopped)
+      projection.dump(
+        job,
+        'stopped',
+        `it has been ${job.isFrozen ? 'frozen' : 'stopped'} for ${formatDuration(stoppedMs)}`,
+      );
     else projection.dump(job, 'idle', `it has been idle for ${formatDuration(job.idleMs(now))}`);
   }
 }

@@ -1,17 +1,30 @@
-// One chosen process, as the policy knows it: the last sample, and what earlier ones add up to. No I/O.
+// One chosen process, or an application's, as the policy knows it: the last sample, and what earlier ones add up to.
 import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import type { Target } from '../../proc/target.ts';
+import { nameOf } from '../../text/names.ts';
 import type { WakeRequest } from '../../wake/triggers.ts';
 
 export interface Sample {
   readonly rssBytes: number;
-  /** The anonymous memory that it has not given up: what a dump would gain. */
+  /** The anonymous memory that it has not given up, and shares with no relative: what a dump would gain. */
   readonly ownBytes: number;
   readonly lazyFreeBytes?: number;
   readonly cpuMs: number;
+  /** By job control, or because it is frozen. */
   readonly isStopped: boolean;
+  readonly isFrozen?: boolean;
   /** It has shown a sign of work other than CPU time. */
   readonly hasWorked: boolean;
+}
+
+/** The shared memory of a job's processes. */
+export interface SharedCount {
+  /** What only they hold, mapped or not, and a dump of them all would take. */
+  readonly gainBytes: number;
+  /** What their RSS counts, added up. */
+  readonly mappedBytes: number;
+  /** What they hold, with each page counted once. */
+  readonly onceBytes: number;
 }
 
 // A forecast that is too high costs a dump; one that is too low may cost a process.
@@ -23,6 +36,7 @@ const BURST_MS = 30;
 const BUSY_WITHIN_MS = 2000;
 /** A dump this soon after a restore is a relapse, and doubles the next wait. */
 const RELAPSE_MS = 60_000;
+const APART_MS = 600_000;
 const FIRST_RETRY_MS = { dumping: 15_000, restoring: 1000 } as const;
 const LAST_RETRY_MS = { dumping: 600_000, restoring: 15_000 } as const;
 
@@ -36,9 +50,14 @@ export class Job {
   ownBytes = 0;
   /** Given up with MADV_FREE: part of its RSS, and yet available to the machine. */
   lazyFreeBytes = 0;
+  /** The part of `ownBytes` that is shared memory. */
+  sharedBytes = 0;
+  /** Until then it is a job of its own, whatever application it is part of. */
+  aloneUntil = Number.NEGATIVE_INFINITY;
   /** Bytes a millisecond, as last seen while it was free to run. */
   growth = 0;
   stoppedSince?: number;
+  isFrozen = false;
   /** Under `--idle-for`, the latest that it can be back from a dump with no long wait made late. */
   deadline = Number.POSITIVE_INFINITY;
   /** Its growth is being held back while another job's image is written. */
@@ -58,11 +77,22 @@ export class Job {
   private last?: Sample & { readonly at: number };
 
   constructor(
-    readonly target: Target,
-    readonly isPreferred: boolean,
+    public target: Target,
+    public isPreferred: boolean,
     now: number,
   ) {
     this.phaseSince = now;
+  }
+
+  /** The job of each of its processes. */
+  get members(): readonly Job[] {
+    return [this];
+  }
+
+  /** `740 (postgres) and 6 more` */
+  get title(): string {
+    const others = this.members.length - 1;
+    return nameOf(this.target) + (others > 0 ? ` and ${others} more` : '');
   }
 
   get isStopped(): boolean {
@@ -80,19 +110,40 @@ export class Job {
   see(sample: Sample, now: number): void {
     const isAway = this.phase === 'dumping' || this.phase === 'dumped';
     if (isAway && this.isStopped && !sample.isStopped)
-      this.wakeRequest ??= { cause: 'continued', reason: 'it was continued' };
+      this.wakeRequest ??= { cause: 'continued', reason: this.isFrozen ? 'it was thawed' : 'it was continued' };
+    this.isFrozen = sample.isFrozen ?? false;
     this.stoppedSince = sample.isStopped ? (this.stoppedSince ?? now) : undefined;
     this.rssBytes = sample.rssBytes;
     if (this.phase !== 'running' && this.phase !== 'dumping') return;
     // It may grow until its dump has started. That it stands still then says nothing of how it will go on.
-    const isFree = this.phase === 'running' || sample.ownBytes > this.ownBytes;
+    const isFree = this.phase === 'running' || sample.ownBytes > this.ownBytes - this.sharedBytes;
     if (isFree) {
-      this.ownBytes = sample.ownBytes;
+      this.ownBytes = sample.ownBytes + this.sharedBytes;
       this.lazyFreeBytes = sample.lazyFreeBytes ?? 0;
     }
     if (this.last && now > this.last.at && isFree && !this.isHeld)
       this.compare(sample, this.last, now - this.last.at, now);
     this.last = { ...sample, at: now };
+  }
+
+  /** Once after each sample. */
+  seeShared({ gainBytes, mappedBytes, onceBytes }: SharedCount): void {
+    this.rssBytes += onceBytes - mappedBytes;
+    if (this.phase !== 'running') return;
+    this.ownBytes += gainBytes - this.sharedBytes;
+    this.sharedBytes = gainBytes;
+  }
+
+  /** It is a member of that job, and goes where that does. */
+  follow(leader: Job, now: number): void {
+    if (this.phase === leader.phase) return;
+    this.stoppedSince ??= leader.stoppedSince;
+    this.enter(leader.phase, now);
+  }
+
+  /** For a while, it has no part in its application's job. */
+  setApart(now: number): void {
+    this.aloneUntil = now + APART_MS;
   }
 
   /** It has shown a sign of work that no sample does. */

@@ -91,6 +91,10 @@ export class Projection {
     this.decisions.push({ action: 'restore', pid: job.target.pid, cause, reason });
   }
 
+  split(job: JobView, reason: string): void {
+    this.decisions.push({ action: 'split', pid: job.target.pid, reason });
+  }
+
   hold(job: JobView, reason: string): void {
     this.decisions.push({ action: 'hold', pid: job.target.pid, reason });
   }

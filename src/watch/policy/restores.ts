@@ -74,7 +74,7 @@ function makeRoom(
   }
   for (const rival of senior) {
     if (missingBytes() <= 0 || !projection.mayBegin('dumping')) break;
-    projection.dump(rival, 'turn', `${job.target.pid} (${job.target.name}) needs the room: ${claim.reason}`);
+    projection.dump(rival, 'turn', `${job.title} needs the room: ${claim.reason}`);
   }
   return 'coming';
 }
@@ -85,9 +85,8 @@ function pressClaim(projection: Projection, job: JobView, claim: Claim): boolean
     const outcome = makeRoom(projection, pool, job, claim);
     if (outcome === 'ready') continue;
     if (outcome === 'never') {
-      const { pid, name } = job.target;
       const need = `it needs ${formatBytes(job.ownBytes)}, which ${pool.name} does not have`;
-      projection.warn(`${pid}`, `${pid} (${name}) should be back, as ${claim.reason}, but ${need}`);
+      projection.warn(`${job.target.pid}`, `${job.title} should be back, as ${claim.reason}, but ${need}`);
     }
     return outcome === 'coming' || (outcome === 'later' && projection.rules.isNarrowed);
   }

@@ -45,12 +45,27 @@ function chooseVictim(projection: Projection, pool: Pool): JobView | undefined {
   return projection.candidates(pool).find((job) => active.some((other) => other !== job) || job.isStopped);
 }
 
+/**
+ * The application to take apart, where a dump of it whole can't be had or would do harm: it is the last job running, or
+ * it is a row of workers, such as a build's, that might never fit again all at once.
+ */
+function chooseSplit(projection: Projection, pool: Pool, victim: JobView | undefined): JobView | undefined {
+  const { minSizeBytes, isNarrowed } = projection.rules;
+  const largeOf = (job: JobView): JobView[] => job.members.filter(({ ownBytes }) => ownBytes >= minSizeBytes);
+  if (!victim) return projection.candidates(pool).find((job) => largeOf(job).length > 1);
+  const workers = largeOf(victim).filter((member) => member.isBusy(projection.world.now));
+  return !isNarrowed && workers.length > 1 && victim.sharedBytes < minSizeBytes ? victim : undefined;
+}
+
+function leadOfSplit(jobs: readonly JobView[], split: JobView, pool: Pool, pace: Pace): number {
+  const processes = jobs.flatMap((job) => job.members);
+  const largest = split.members.reduce((most, member) => (member.ownBytes > most.ownBytes ? member : most));
+  return leadBytes(processes, largest, pool, pace);
+}
+
 function warnOfNoVictim(projection: Projection, pool: Pool, trouble: string): void {
   const [last, ...others] = projection.active(pool);
-  const why =
-    last && others.length === 0
-      ? `${last.target.pid} (${last.target.name}) is the last job running`
-      : 'no chosen process can be dumped';
+  const why = last && others.length === 0 ? `${last.title} is the last job running` : 'no chosen process can be dumped';
   projection.warn(pool.name, `${trouble}, but ${why}`);
 }
 
@@ -59,6 +74,12 @@ export function relieveShortage(projection: Projection, pool: Pool): void {
     const victim = chooseVictim(projection, pool);
     const running = projection.inPhase('running', pool);
     const spareBytes = projection.spareBytes(pool) + projection.leavingBytes(pool);
+    const split = chooseSplit(projection, pool, victim);
+    if (split) {
+      const isShort = spareBytes < leadOfSplit(running, split, pool, projection.world.pace);
+      if (isShort) projection.split(split, describeUse(pool));
+      return;
+    }
     if (spareBytes >= (victim ? leadBytes(running, victim, pool, projection.world.pace) : 0)) return;
     if (victim) projection.dump(victim, pool.kind, describeShortage(pool, growthOf(running)));
     else {
@@ -74,7 +95,9 @@ export function relievePressure(projection: Projection, pool: Pool): void {
   if (pool.pressure < maxPressure || projection.inPhase('dumping', pool).length > 0) return;
   const trouble = `work in ${pool.name} waits for memory ${Math.round(100 * pool.pressure)}% of the time`;
   const victim = chooseVictim(projection, pool);
-  if (victim) projection.dump(victim, 'pressure', trouble);
+  const split = chooseSplit(projection, pool, victim);
+  if (split) projection.split(split, trouble);
+  else if (victim) projection.dump(victim, 'pressure', trouble);
   else warnOfNoVictim(projection, pool, trouble);
 }
 

@@ -46,6 +46,8 @@ export interface World {
 export type Decision =
   | { readonly action: 'dump'; readonly pid: number; readonly cause: DumpCause; readonly reason: string }
   | { readonly action: 'restore'; readonly pid: number; readonly cause: RestoreCause; readonly reason: string }
+  /** Its processes are to be jobs of their own. */
+  | { readonly action: 'split'; readonly pid: number; readonly reason: string }
   /** Lasts until the next decisions. */
   | { readonly action: 'hold'; readonly pid: number; readonly reason: string }
   /** Something is wrong that the watcher can't mend. `topic` stays the same while it lasts. */

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import type { DumpCause } from '../../../src/operations/watch-events.ts';
+import { ApplicationJob } from '../../../src/watch/policy/application-job.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
 import { Job } from '../../../src/watch/policy/job.ts';
 import type { Pool, Rules } from '../../../src/watch/policy/world.ts';
@@ -28,6 +29,35 @@ function actions(jobs: Job[], pools: Pool[], rules: Partial<Rules> = {}) {
     (one) => (one.action === 'warn' ? 'warn' : `${one.action} ${one.pid}`),
   );
 }
+
+function application(...members: [Job, ...Job[]]) {
+  const job = new ApplicationJob(members, 0);
+  job.addUp(NOW);
+  return Object.assign(job, { pools: ['machine'] });
+}
+
+describe('an application', () => {
+  const working = (pid: number) => {
+    const job = running(pid, 200);
+    job.noteWork(NOW);
+    return job;
+  };
+  const wide = { isNarrowed: false };
+
+  test('goes whole, and by its whole size', () => {
+    expect(actions([running(1, 300), application(running(2, 200), running(3, 200))], [pool(-1)], wide)).toEqual([
+      'dump 2',
+    ]);
+    expect(actions([working(1), application(working(2), working(3))], [pool(-1)])).toEqual(['dump 2']);
+  });
+
+  test('is split only in a shortage: as the last job, or as a row of workers that nobody has called a job', () => {
+    expect(actions([application(running(2, 200), running(3, 200))], [pool(-1)])).toEqual(['split 2']);
+    expect(actions([application(running(2, 200), running(3, 1))], [pool(-1)])).toEqual(['warn']);
+    expect(actions([running(1, 300), application(working(2), working(3))], [pool(-1)], wide)).toEqual(['split 2']);
+    expect(actions([running(1, 300), application(working(2), working(3))], [pool(1)], wide)).toEqual([]);
+  });
+});
 
 const continued = { wakeRequest: { cause: 'continued', reason: 'it was continued' } } as const;
 

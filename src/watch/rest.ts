@@ -1,0 +1,30 @@
+// Spacing out costly work, so that it takes a fixed share of a core however large the machine is.
+
+export interface RestPace {
+  readonly leastMs: number;
+  readonly mostMs?: number;
+  /** The rest is this many times as long as the work kept the CPU. */
+  readonly factor: number;
+}
+
+export class Rest {
+  private until = Number.NEGATIVE_INFINITY;
+
+  constructor(private readonly pace: RestPace) {}
+
+  isOver(now: number): boolean {
+    return now >= this.until;
+  }
+
+  /** Does the work, and begins a rest. */
+  after<T>(now: number, work: () => T): T {
+    const { leastMs, mostMs = Number.POSITIVE_INFINITY, factor } = this.pace;
+    const before = process.cpuUsage();
+    try {
+      return work();
+    } finally {
+      const { user, system } = process.cpuUsage(before);
+      this.until = now + Math.min(mostMs, Math.max(leastMs, (factor * (user + system)) / 1000));
+    }
+  }
+}
