@@ -61,7 +61,11 @@ export function defineWatch(program: Command): Command {
     )
     .option('--max-pressure <percent>', 'how much of the time work may wait for memory (default: 25%; 0 is off)', share)
     .option('--budget <size>', 'keep the total RSS of the chosen processes under this', sizeText(LEAST_LIMIT_BYTES))
-    .option('--stopped-for <time>', 'dump what has been stopped or frozen this long; restore it when it goes on', duration)
+    .option(
+      '--stopped-for <time>',
+      'dump what has been stopped or frozen this long; restore it when it goes on',
+      duration,
+    )
     .option('--idle-for <time>', 'dump what has been idle this long; restore it on input or a signal', duration)
     .optionsGroup('Which processes:')
     .option('-p, --pid <pid,...>', 'only these; the watcher ends when they all have', collectPids)

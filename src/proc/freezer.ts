@@ -5,9 +5,20 @@ import { cgroupFolders, readCgroups } from './cgroup.ts';
 import { type Mount, readMounts } from './mounts.ts';
 import { readText } from './read.ts';
 
+const MOUNTS_LIFE_MS = 15_000;
+let known = { mounts: [] as readonly Mount[], until: Number.NEGATIVE_INFINITY };
+
+/** A machine with containers has thousands of mounts, and a dump asks for these at each call. */
+function recallMounts(): readonly Mount[] {
+  const now = performance.now();
+  if (now < known.until) return known.mounts;
+  known = { mounts: readMounts('self').filter(({ type }) => type.startsWith('cgroup')), until: now + MOUNTS_LIFE_MS };
+  return known.mounts;
+}
+
 /** The folder of a thread's cgroup v2, and of each one above it that is in sight, innermost first. */
-export function readV2Folders(id: number | 'self', mounts: readonly Mount[] = readMounts('self')): string[] {
-  return cgroupFolders(readCgroups(id), mounts, '');
+export function readV2Folders(id: number | 'self'): string[] {
+  return cgroupFolders(readCgroups(id), recallMounts(), '');
 }
 
 /** It freezes those below it too. */
@@ -16,8 +27,7 @@ export function isSetToFreeze(folder: string): boolean {
 }
 
 export function isFrozenByV1(id: number): boolean {
-  const paths = readCgroups(id);
-  const [folder] = paths.has('freezer') ? cgroupFolders(paths, readMounts('self'), 'freezer') : [];
+  const [folder] = cgroupFolders(readCgroups(id), recallMounts(), 'freezer');
   return folder !== undefined && /^FR/.test(readText(join(folder, 'freezer.state')) ?? '');
 }
 

@@ -1,7 +1,6 @@
 // Which processes are frozen. Nothing in a process's own files says so, so each cgroup is asked, once a look.
 import { readHomeFolders } from '../engine/freezer/side-cgroup.ts';
 import { isSetToFreeze } from '../proc/freezer.ts';
-import { type Mount, readMounts } from '../proc/mounts.ts';
 import type { Process } from '../processes/process.ts';
 
 /** A process is asked for its cgroup again after as long as it has been there, and at least this often. */
@@ -17,8 +16,6 @@ export class Freezes {
   private readonly places = new WeakMap<Process, Place>();
   private readonly answers = new Map<string, boolean>();
   private answeredAt = Number.NaN;
-  private mounts: readonly Mount[] = [];
-  private mountsUntil = Number.NEGATIVE_INFINITY;
 
   isFrozen(process: Process, now: number): boolean {
     if (now !== this.answeredAt) this.answers.clear();
@@ -38,12 +35,8 @@ export class Freezes {
   }
 
   private locate(process: Process, last: Place | undefined, now: number): Place {
-    if (now >= this.mountsUntil) {
-      this.mounts = readMounts('self').filter(({ type }) => type === 'cgroup2');
-      this.mountsUntil = now + REMAP_MS;
-    }
     // The outermost is the root, which can't be frozen, or else holds the watcher too.
-    const folders = readHomeFolders(process.pid, process.tid, this.mounts).slice(0, -1);
+    const folders = readHomeFolders(process.pid, process.tid).slice(0, -1);
     const since = last && last.folders[0] === folders[0] ? last.since : now;
     const place = { folders, since, until: now + Math.min(now - since, REMAP_MS) };
     this.places.set(process, place);

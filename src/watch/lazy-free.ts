@@ -4,7 +4,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Process } from '../processes/process.ts';
 import { type RollupPace, Rollups } from '../processes/rollups.ts';
-import { gainOf } from './sample.ts';
 
 const BEFORE_A_DUMP: RollupPace = { lifeMs: 0, restMs: 1000, restFactor: 25 };
 const NOW_AND_THEN: RollupPace = { lifeMs: 0, restMs: 2000, restFactor: 200 };
@@ -26,10 +25,10 @@ export class LazyFreeCounts {
     const soon = this.rollups.listDue(subjects, victims.length > 0 ? BEFORE_A_DUMP : NOW_AND_THEN);
     const due = [...new Set([...soon, ...this.rollups.listDue(all.filter(hasForked), SELDOM)])];
     if (due.length === 0) return false;
-    const before = due.map((process) => gainOf(process, false));
+    const before = due.map((process) => process.privateFreeableBytes);
     const reading = this.rollups.readAll(due);
     if (victims.length === 0) return false;
     await Promise.race([reading, sleep(MAX_WAIT_MS, undefined, { ref: false })]);
-    return due.some((process, index) => Math.abs(gainOf(process, false) - (before[index] ?? 0)) > NOTABLE_BYTES);
+    return due.some((process, index) => Math.abs(process.privateFreeableBytes - (before[index] ?? 0)) > NOTABLE_BYTES);
   }
 }

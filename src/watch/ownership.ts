@@ -33,7 +33,18 @@ function parseLabel(record: DumpRecord): WatchedDump[] {
   const cause = DUMP_CAUSES.find((one) => one === word);
   const owner = { pid: Number(pid), startTicks: Number(startTicks) };
   const group = first === undefined ? record.id : `${record.label}`;
-  return cause ? [{ record, cause, owner, group, firstPid: Number(first ?? record.pid), dueMs: due === undefined ? undefined : Date.parse(due) }] : [];
+  return cause
+    ? [
+        {
+          record,
+          cause,
+          owner,
+          group,
+          firstPid: Number(first ?? record.pid),
+          dueMs: due === undefined ? undefined : Date.parse(due),
+        },
+      ]
+    : [];
 }
 
 /** Those of this watcher, and of watchers that have ended. */

@@ -1,5 +1,5 @@
 // How often to look, and how long a dump takes on this machine.
-import { sum } from './policy/projection.ts';
+import { type JobView, sum } from './policy/projection.ts';
 import type { Pace, Rules, World } from './policy/world.ts';
 
 const MIB = 2 ** 20;
@@ -17,6 +17,10 @@ export function guessStartMs(): number {
   const { user, system } = process.cpuUsage();
   return Math.min(performance.now(), (user + system) / 1000);
 }
+
+/** Unlike a SIGCONT, a thaw can't be missed. */
+const needsCloseLook = ({ phase, cause, isFrozen }: JobView): boolean =>
+  phase === 'dumping' && !(isFrozen && cause === 'stopped');
 
 export class Pacer {
   pace: Pace;
@@ -39,7 +43,7 @@ export class Pacer {
       sum(running, (job) => job.growth) > NOTABLE_GROWTH ||
       jobs.some(({ phase }) => phase === 'dumping' || phase === 'restoring');
     const bounds = [
-      jobs.some(({ phase }) => phase === 'dumping') ? TICK_MS.growing : TICK_MS.calm,
+      jobs.some(needsCloseLook) ? TICK_MS.growing : TICK_MS.calm,
       running.length < jobs.length ? TICK_MS.listening : TICK_MS.calm,
       ...[stoppedForMs, idleForMs].flatMap((ms) => (ms === undefined ? [] : ms / 2)),
       ...pools.filter((pool) => pool.isEnforced).map((pool) => pool.spareBytes / FASTEST_GROWTH),

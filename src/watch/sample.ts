@@ -2,11 +2,6 @@ import type { Process } from '../processes/process.ts';
 import { isStopped } from '../wake/signals.ts';
 import type { Job, Sample } from './policy/job.ts';
 
-/** Pages that it shares with a forked relative stay, unless the dump is told to take them. */
-export function gainOf({ ownBytes, rollup }: Process, includeShared: boolean): number {
-  return Math.max(0, ownBytes - (includeShared ? 0 : (rollup?.forkedBytes ?? 0)));
-}
-
 /** What the policy is told of a process that has just been sampled. */
 export function toSample(process: Process, job: Job, isFrozen: boolean, includeShared: boolean): Sample {
   const { state, rssBytes, anonBytes, ownBytes, cpuMs } = process;
@@ -14,7 +9,7 @@ export function toSample(process: Process, job: Job, isFrozen: boolean, includeS
   const isPassing = state === 'R' && job.phase !== 'running' && process.cpuPercent === 0;
   return {
     rssBytes,
-    ownBytes: gainOf(process, includeShared),
+    ownBytes: includeShared ? ownBytes : process.privateFreeableBytes,
     lazyFreeBytes: anonBytes - ownBytes,
     cpuMs,
     isFrozen,

@@ -28,7 +28,6 @@ export class SharedMemory {
   private readonly recounting = new Rest({ leastMs: 30_000, factor: 2000 });
   /** What the last survey of an object found, which holds until its rest is over. */
   private readonly verdicts = new Map<string, { readonly stays: boolean; readonly rest: Rest }>();
-  private readonly mapped = new WeakMap<Process, { readonly otherBytes: number; readonly bytes: number }>();
 
   constructor(private readonly settings: Settings) {}
 
@@ -36,9 +35,9 @@ export class SharedMemory {
   update(groups: ReadonlyArray<readonly Process[]>, now: number): void {
     this.present = new Set(groups.flat().map(({ pid }) => pid));
     if (!this.counting.isOver(now)) return;
-    const subjects = groups.filter((group) => group.some((process) => this.mappedBytes(process) > 0)).flat();
+    const subjects = groups.filter((group) => group.some(({ shmemBytes }) => shmemBytes > 0)).flat();
     const pids = subjects.map(({ pid }) => pid);
-    const mappedBytes = sum(subjects, (process) => this.mappedBytes(process));
+    const mappedBytes = sum(subjects, ({ shmemBytes }) => shmemBytes);
     const last = this.counted;
     const hasDrifted = Math.abs(mappedBytes - last.mappedBytes) > DRIFT * last.mappedBytes;
     if (pids.join() === last.pids && !hasDrifted && !this.recounting.isOver(now)) return;
@@ -59,7 +58,7 @@ export class SharedMemory {
   }
 
   count(processes: readonly Process[], isAway: boolean): SharedCount {
-    const mapped = processes.map((process) => this.mappedBytes(process));
+    const mapped = processes.map(({ shmemBytes }) => shmemBytes);
     const mappedBytes = sum(mapped, (bytes) => bytes);
     const held = isAway ? [] : this.heldBy(processes);
     const gainBytes = sum(this.takenOf(held, processes), ({ bytes }) => bytes);
@@ -121,15 +120,5 @@ export class SharedMemory {
         ),
     );
     return { key, pids: holdings.map(({ pid }) => pid), bytes: Math.max(...sizes), isNamed };
-  }
-
-  /** It is read again only when the part of the RSS that is not anonymous has changed. */
-  private mappedBytes(process: Process): number {
-    const otherBytes = process.rssBytes - process.anonBytes;
-    const last = this.mapped.get(process);
-    if (last?.otherBytes === otherBytes) return last.bytes;
-    const bytes = readStatus(process.tid)?.shmemBytes ?? 0;
-    this.mapped.set(process, { otherBytes, bytes });
-    return bytes;
   }
 }

@@ -6,7 +6,6 @@ import { existsSync, mkdirSync, readdirSync, rmdirSync, statSync, writeFileSync 
 import { basename, dirname, join } from 'node:path';
 import { errorCode, Failure, toFailure } from '../../errors.ts';
 import { isSetToFreeze, readV2Folders } from '../../proc/freezer.ts';
-import type { Mount } from '../../proc/mounts.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
 import { keepingAffinity } from './affinity.ts';
 import type { Route } from './route.ts';
@@ -116,8 +115,8 @@ export class SideCgroup implements Disposable {
 }
 
 /** As `readV2Folders`, but those of its own cgroup even while it is out. */
-export function readHomeFolders(pid: number, tid: number, mounts?: readonly Mount[]): string[] {
-  const folders = readV2Folders(tid, mounts);
+export function readHomeFolders(pid: number, tid: number): string[] {
+  const folders = readV2Folders(tid);
   const [own = '', ...above] = folders;
   const home = SideCgroup.open(pid, own)?.home;
   if (home === undefined) return folders;

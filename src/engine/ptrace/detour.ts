@@ -33,6 +33,11 @@ export class Detour implements Disposable {
     return byThread.get(tid);
   }
 
+  /** The last call needed it, so there is no use in waiting to see. */
+  get isLikely(): boolean {
+    return this.side !== undefined && this.outTid === undefined;
+  }
+
   /** For a thread that is not yet at its call. The owner may freeze another cgroup at any time, so it looks afresh. */
   async clearWay(tid: number, waitedMs: number): Promise<void> {
     this.failure ??= findV1Refusal(tid);

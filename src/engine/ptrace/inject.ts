@@ -26,8 +26,8 @@ async function callBack(tid: number): Promise<boolean> {
   }
 }
 
-/** Waits for a thread that has been let run to its next system-call stop. `clearWay` is for one that is slow to come. */
-async function awaitCallStop(tid: number, clearWay?: (waitedMs: number) => Promise<void>): Promise<void> {
+/** Waits for a thread that has been let run to its next system-call stop. `detour` is for one that is slow to come. */
+async function awaitCallStop(tid: number, detour?: Detour): Promise<void> {
   const started = Date.now();
   for (let round = 0; ; round++) {
     const event = peekEvent(tid);
@@ -44,10 +44,10 @@ async function awaitCallStop(tid: number, clearWay?: (waitedMs: number) => Promi
     if (event.kind === 'signal') runToSyscall(tid, event.signal);
     else if (event.kind === 'stopped') runToSyscall(tid);
     else if (event.kind === 'gone') throw new Failure('not-found', 'it has ended');
-    else if (await pause(round)) {
+    else if ((round === 0 && detour?.isLikely) || (await pause(round))) {
       if (!isLive(readStat(tid))) throw new Failure('not-found', 'it has ended');
       try {
-        await clearWay?.(Date.now() - started);
+        await detour?.clearWay(tid, Date.now() - started);
       } catch (error) {
         if (!(await callBack(tid))) throw error;
       }
@@ -64,10 +64,7 @@ export async function runCalls(tids: readonly number[]): Promise<void> {
   const runToStop = async (detour?: Detour): Promise<void> => {
     const going = tids.filter((tid) => !errors.has(tid));
     for (const tid of going) runToSyscall(tid);
-    for (const tid of going) {
-      const clearWay = detour && ((waitedMs: number) => detour.clearWay(tid, waitedMs));
-      await awaitCallStop(tid, clearWay).catch((error) => errors.set(tid, error));
-    }
+    for (const tid of going) await awaitCallStop(tid, detour).catch((error) => errors.set(tid, error));
   };
   // The freezer stops a thread only on its way to user mode, so it is in the way of the entry to a call, not of the exit.
   const detour = Detour.of(tids[0]);
