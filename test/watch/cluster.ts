@@ -19,6 +19,7 @@ SlurmdSpoolDir=${folder}/spool
 SlurmctldPidFile=${folder}/slurmctld.pid
 SlurmdPidFile=${folder}/slurmd.pid
 MailProg=/bin/true
+MessageTimeout=60
 MpiDefault=none
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/linux
@@ -27,8 +28,12 @@ SlurmdParameters=config_overrides
 NodeName=node NodeAddr=127.0.0.2 CPUs=1 RealMemory=${NODE_MIB}
 `;
 
+/** A whole slurm.conf, with the settings of packaging/slurm.conf. */
+export const slurmSettings = (folder: string) =>
+  siteSettings(folder) + readFileSync(join(ROOT, 'packaging/slurm.conf'), 'utf8');
+
 // getaddrinfo finds no IPv4 address while 127.0.0.1 is the only one.
-const BOOT = `set -e
+export const BOOT = `set -e
 hostname node
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo
@@ -43,11 +48,11 @@ slurmd -D -c 2> slurmd.log &
 echo started
 wait`;
 
-/** With the settings of packaging/slurm.conf, passed through `edit`. */
+/** With the settings passed through `edit`. It tracks jobs without cgroups, which are for guests. */
 export async function startCluster(folder: string, edit = (settings: string) => settings) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin`, SLURM_CONF: join(folder, 'slurm.conf') };
   chmodSync(folder, 0o755);
-  writeFileSync(env.SLURM_CONF, siteSettings(folder) + edit(readFileSync(join(ROOT, 'packaging/slurm.conf'), 'utf8')));
+  writeFileSync(env.SLURM_CONF, edit(slurmSettings(folder)).replace('=proctrack/cgroup', '=proctrack/linuxproc'));
   const namespaces = ['--net', '--uts', '--pid', '--mount'];
   const boot = start('unshare', [...namespaces, '--mount-proc', '--kill-child', 'bash', '-c', BOOT], {
     cwd: folder,
