@@ -19,6 +19,7 @@ export type SyscallName =
   | 'io_pgetevents'
   | 'io_uring_enter'
   | 'io_uring_register'
+  | 'io_uring_setup'
   | 'kcmp'
   | 'madvise'
   | 'mincore'

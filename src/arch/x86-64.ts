@@ -48,6 +48,7 @@ const SYSCALLS: Cpu['syscalls'] = {
   sched_getattr: 315,
   mlock2: 325,
   io_pgetevents: 333,
+  io_uring_setup: 425,
   io_uring_enter: 426,
   io_uring_register: 427,
   pidfd_open: 434,

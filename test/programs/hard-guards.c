@@ -1,5 +1,6 @@
 /* Processes that a careless dump would kill or corrupt: sandboxes, pinned pages and shared address spaces. */
 #include "cases.h"
+#include "disk-load.h"
 #include <linux/aio_abi.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
@@ -60,7 +61,26 @@ static void dispatch(void)
 }
 static void check_dispatch(void) { MUST(signal(SIGSYS, on_sigsys) == on_sigsys); }
 
-static void aio(void) { require(!syscall(SYS_io_setup, 8, &(aio_context_t){ 0 })); }
+static aio_context_t context;
+static void aio(void) { require(!syscall(SYS_io_setup, DEPTH, &context)); }
+static void read_block(int slot)
+{
+	struct block block = choose_block(slot);
+	struct iocb request = { .aio_data = slot, .aio_fildes = disk, .aio_buf = (uintptr_t)block.into, .aio_nbytes = BLOCK, .aio_offset = block.offset };
+
+	MUST(syscall(SYS_io_submit, context, 1, &(struct iocb *){ &request }) == 1);
+}
+static void *read_for_ever(void *unused)
+{
+	for (int slot = 0; slot < DEPTH; slot++)
+		read_block(slot);
+	for (struct io_event done;; read_block(done.data)) {
+		MUST(syscall(SYS_io_getevents, context, 1, 1, &done, NULL) == 1);
+		check_block(done.data, done.res);
+	}
+	return unused;
+}
+static void aio_load(void) { aio(); open_disk(); spawn(read_for_ever, NULL); check_disk_load(); }
 
 static int guard_ballast(void *unused)
 {
@@ -136,6 +156,7 @@ static const struct hard_case cases[] = {
 	{ "strict", strict, NULL },
 	{ "dispatch", dispatch, check_dispatch },
 	{ "aio", aio, NULL },
+	{ "aio-load", aio_load, check_disk_load },
 	{ "clone-vm", clone_vm, NULL },
 	{ "uninterruptible", uninterruptible, NULL },
 	{ "unstoppable-sleeper", unstoppable_sleeper, give_threads_time },

@@ -6,7 +6,7 @@ export interface HardCase {
   readonly program: string;
   /** Why the ptrace engine refuses it. Otherwise it must dump. Either way it must stay whole. */
   readonly refused?: RegExp;
-  /** The module makes no calls in the process, so it can dump some that ptrace can't. Otherwise, why it refuses. */
+  /** Where either engine refuses it: that the module dumps it, or why it doesn't. */
   readonly module?: 'dumps' | RegExp;
   /** A skip reason that its image must show. */
   readonly skips?: RegExp;
@@ -151,7 +151,7 @@ export const HARD_CASES: readonly HardCase[] = [
   { about: 'filters that allow both calls', program: 'hard-guards allows-both' },
   { about: 'strict seccomp', program: 'hard-guards strict', refused: /strict seccomp/, module: 'dumps' },
   { about: 'syscall user dispatch', program: 'hard-guards dispatch', refused: /user dispatch/, module: 'dumps' },
-  { about: 'Linux AIO', program: 'hard-guards aio', refused: /AIO/, module: 'dumps' },
+  { about: 'idle Linux AIO', program: 'hard-guards aio', alone: 'a file on FUSE would have it refused' },
   {
     about: 'an address space shared through CLONE_VM',
     program: 'hard-guards clone-vm',
@@ -201,26 +201,32 @@ export const HARD_CASES: readonly HardCase[] = [
   },
   { about: 'a terminal, /dev/urandom, an eventfd, a timerfd and a pidfd', program: 'hard-guards common-devices' },
 
-  {
-    about: 'an io_uring registered buffer',
-    program: 'hard-rings registered-buffer',
-    refused: /pinned|io_uring/,
-    module: 'dumps',
-    staysMiB: 2,
-  },
-  { about: 'an io_uring read in flight', program: 'hard-rings in-flight', refused: /io_uring/, module: /in flight/ },
+  { about: 'an io_uring registered buffer', program: 'hard-rings registered-buffer', staysMiB: 2, cycles: 2 },
+  { about: 'such a buffer in a huge page', program: 'hard-rings registered-in-huge', staysMiB: 3 },
+  { about: 'such a buffer in an area that no fork copies', program: 'hard-rings registered-in-unforked', staysMiB: 3 },
+  { about: 'such a buffer that has been moved', program: 'hard-rings registered-and-moved', staysMiB: 2 },
+  { about: 'an io_uring read in flight', program: 'hard-rings in-flight', refused: /in flight/, module: /in flight/ },
   {
     about: "a request in flight that the ring's counts hide",
     program: 'hard-rings hidden-in-flight',
-    refused: /io_uring/,
+    refused: /in flight/,
     module: /in flight/,
   },
+  {
+    about: 'such a request, hidden by a message',
+    program: 'hard-rings hidden-by-message',
+    refused: /in flight/,
+    module: /in flight/,
+  },
+  { about: 'an io_uring poll that completed twice', program: 'hard-rings poll-twice' },
+  { about: 'an io_uring poll and a timeout in flight', program: 'hard-rings poll-and-timeout', module: /in flight/ },
+  { about: 'an idle io_uring worker', program: 'hard-rings worker', cycles: 2 },
+  { about: 'an idle io_uring that the kernel polls', program: 'hard-rings polled', module: /polls its io_uring/ },
   { about: "an idle io_uring like libuv's", program: 'hard-rings like-libuv', cycles: 2 },
   {
     about: "an io_uring like libuv's, with a ring of provided buffers",
     program: 'hard-rings provided-buffers',
-    refused: /io_uring/,
-    module: 'dumps',
+    cycles: 2,
   },
   {
     about: "an io_uring in the process's own pages",
@@ -246,9 +252,13 @@ export const HARD_CASES: readonly HardCase[] = [
   {
     about: "an io_uring like libuv's, with a region of the process's memory",
     program: 'hard-rings memory-region',
-    refused: /io_uring/,
-    module: 'dumps',
     since: '6.13',
+  },
+  {
+    about: 'an io_uring that is both open and registered with a thread',
+    program: 'hard-rings registered-and-open',
+    refused: /registered with a thread/,
+    module: 'dumps',
   },
   { about: 'an io_uring that has been closed', program: 'hard-rings closed' },
 
@@ -293,6 +303,40 @@ export const HARD_CASES: readonly HardCase[] = [
     alone: OWN_LOOP,
   },
   { about: 'robust mutexes, shared and private', program: 'hard-kernel robust-chain' },
+];
+
+/** For the ptrace engine alone: how it waits for requests, and the fork by which it finds pinned pages. */
+export const PTRACE_CASES: readonly HardCase[] = [
+  { about: 'an io_uring that never stops reading from a disk', program: 'hard-rings disk-load', cycles: 5 },
+  { about: 'such a ring that defers its completions', program: 'hard-rings deferred-disk-load', cycles: 5 },
+  {
+    about: 'an io_uring read that ends while dumptop waits',
+    program: 'hard-rings late-read',
+    before: '(eventually grep -q holding progress; sleep 0.3; printf late > late) &',
+    prepare: 'dump() { dumptop dump $1 -o $2 --compress none --engine ptrace --progress json 2> progress; }',
+  },
+  { about: 'a registered buffer in an area that a fork wipes', program: 'hard-rings registered-in-wiped', staysMiB: 9 },
+  { about: 'pinned pages in a process that watches for children', program: 'hard-forks watchful', cycles: 2 },
+  {
+    about: 'pinned pages, and a filter that kills on clone',
+    program: 'hard-forks kills-on-clone',
+    refused: /must fork.* forbids clone/,
+  },
+  {
+    about: 'pinned pages, and no right to more processes',
+    program: 'hard-forks no-processes',
+    refused: /must fork.* EAGAIN/,
+  },
+  {
+    about: 'pinned pages, and a limit on real time',
+    program: 'hard-forks real-time',
+    refused: /must fork.* real-time limit/,
+  },
+  {
+    about: 'pinned pages, and a new PID namespace for the next child',
+    program: 'hard-forks new-namespace',
+    refused: /must fork.* another namespace/,
+  },
 ];
 
 /** Both engines run these in a guest: they load drivers, and not every host's kernel runs 32-bit programs. */
@@ -342,8 +386,6 @@ export const GUEST_CASES: readonly HardCase[] = [
   {
     about: "an XDP socket's frames",
     program: 'hard-devices xdp',
-    refused: /XDP socket/,
-    module: 'dumps',
     during: '(($(anonymous $pid) >= 1024))',
     staysMiB: 2,
   },

@@ -48,7 +48,7 @@ function scriptOf({
 
 /** Why an engine must refuse the case, if it must. */
 export function refusalOf(hard: HardCase, engine: Bench['engine']) {
-  if (engine === 'ptrace' || !hard.refused) return hard.refused;
+  if (engine === 'ptrace' || !(hard.refused || hard.module)) return hard.refused;
   if (!hard.module) throw new Error(`expected what the module does with ${hard.program}`);
   return hard.module === 'dumps' ? undefined : hard.module;
 }

@@ -5,7 +5,7 @@ import { type FileIdentity, identifyFile, identifyMappedFile, mappedFileLink } f
 import { readText } from '../../proc/read.ts';
 import { type Area, fileOf, isFileBacked } from '../../proc/smaps.ts';
 import { bind } from '../../sys/libc.ts';
-import type { OpenFile, Subject } from './subject.ts';
+import { isAioQueue, type OpenFile, type Subject } from './subject.ts';
 
 /** Fixed major numbers, from the kernel's admin-guide/devices.txt. */
 const COPYING_MAJORS = new Set([
@@ -41,19 +41,28 @@ function onlyCopies({ type, major, minor }: FileIdentity): boolean {
   return COPYING_MAJORS.has(major) || COPYING_DRIVERS.test(driverName(major));
 }
 
-/** XDP sockets pin their frames, and RDS sockets their RDMA regions. */
-function findPinningSocket(link: string): string | undefined {
+export function protocolOf(socket: string): string | undefined {
   const protocol = Buffer.alloc(32);
-  const length = getxattr()(link, 'system.sockprotoname', protocol, protocol.length);
-  if (length <= 0) return 'it has a socket of an unknown kind';
-  const name = protocol.toString('latin1', 0, length - 1);
-  return name === 'XDP' || name === 'RDS' ? `it has an ${name} socket` : undefined;
+  const length = getxattr()(socket, 'system.sockprotoname', protocol, protocol.length);
+  return length > 0 ? protocol.toString('latin1', 0, length - 1) : undefined;
+}
+
+/** It pins its frames when they are registered, and reaches them in no other way (net/xdp/xdp_umem.c). */
+export function hasXdpSocket(files: readonly OpenFile[]): boolean {
+  return files.some(({ name, link }) => name.startsWith('socket:') && protocolOf(link) === 'XDP');
+}
+
+/** An RDS socket hands pages to an RDMA card. */
+function checkSocket(link: string, refused: readonly string[]): string | undefined {
+  const protocol = protocolOf(link);
+  if (!protocol) return 'it has a socket of an unknown kind';
+  return refused.includes(protocol) ? `it has an ${protocol} socket` : undefined;
 }
 
 const driven = (name: string, how: string): string => `it has ${name} ${how}, whose driver may use its memory`;
 
 function checkOpen({ link, name }: OpenFile): string | undefined {
-  if (name.startsWith('socket:')) return findPinningSocket(link);
+  if (name.startsWith('socket:')) return checkSocket(link, ['RDS']);
   if (name.startsWith('anon_inode:')) return COPYING_HANDLES.test(name) ? undefined : driven(name, 'open');
   // Only a file system that has lost its server or its disk can't say, and a device is on none of those.
   const file = identifyFile(link);
@@ -62,9 +71,12 @@ function checkOpen({ link, name }: OpenFile): string | undefined {
 
 function checkMapped({ tid, files }: Subject, area: Area): string | undefined {
   const { name } = area;
+  if (isAioQueue(area)) return undefined;
   if (name.startsWith('anon_inode:')) return COPYING_HANDLES.test(name) ? undefined : driven(name, 'mapped');
   if (name.startsWith('socket:'))
-    return files.some((file) => file.name === name) ? undefined : findPinningSocket(mappedFileLink(tid, area));
+    return files.some((file) => file.name === name)
+      ? undefined
+      : checkSocket(mappedFileLink(tid, area), ['RDS', 'XDP']);
   const isFlagged = hasDeviceFlags(area);
   const file = identifyMappedFile(tid, area, isFlagged);
   return (file ? onlyCopies(file) : !isFlagged) ? undefined : driven(name, 'mapped');

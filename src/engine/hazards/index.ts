@@ -1,37 +1,48 @@
-// Ways in which something other than the process's own threads can reach its pages. The ptrace engine can't see which
-// pages those are, so it refuses the process.
-import { readlinkSync } from 'node:fs';
+// Ways in which something other than the process's own threads can reach its pages. Pinned pages can be found, and stay.
+// For any other way, the ptrace engine refuses the process.
 import { Failure } from '../../errors.ts';
-import { listNumbers, unlessGone } from '../../proc/read.ts';
-import type { Area } from '../../proc/smaps.ts';
 import { readStatus } from '../../proc/status.ts';
 import { formatBytes } from '../../text/sizes.ts';
-import { findDriver } from './drivers.ts';
-import { findBusyRing } from './io-uring.ts';
-import { findSharer, withOwnDescriptors } from './sharing.ts';
-import type { OpenFile } from './subject.ts';
+import { directIoPins, findHiddenAio } from './aio.ts';
+import { findDriver, hasXdpSocket } from './drivers.ts';
+import { hasRingOutOfSight, mayPinPages, ringsAmong } from './io-uring.ts';
+import { findSharer } from './sharing.ts';
+import { isAioQueue, type Subject } from './subject.ts';
+
+export interface Pinning {
+  /** Who may have pinned pages, to follow "it" in a message. */
+  readonly cause: string;
+  /** An upper bound. It is 0 where the kernel would show none. */
+  readonly bytes: number;
+}
+
+/** VmPin leaves out rings of provided buffers, each of which may pin a huge page, and direct I/O. */
+const UNCOUNTED_BYTES = { ring: 16 * 2 ** 20, aio: 256 * 2 ** 20 } as const;
 
 export function pinnedRefusal(cause: string): Failure {
   return new Failure('refused', `${cause}, and the pages in use can't be told from the rest`);
 }
 
-function listOpenFiles(tid: number): OpenFile[] {
-  return listNumbers(`/proc/${tid}/fd`).flatMap((fd) => {
-    const link = `/proc/${tid}/fd/${fd}`;
-    const name = unlessGone(() => readlinkSync(link));
-    return name === undefined ? [] : { tid, fd, link, name };
-  });
+/** It comes before any call in place, whose code the other process would share. */
+export function checkHasNoSharer(pid: number, tid: number): void {
+  const sharer = findSharer(pid, tid);
+  if (sharer) throw new Failure('refused', `it shares its address space with process ${sharer}`);
 }
 
-/** `tids` are the threads of a held process. */
-export function findHazard(pid: number, tids: readonly number[], areas: readonly Area[]): Failure | undefined {
-  const [tid = pid] = tids;
-  const pinnedBytes = readStatus(tid)?.pinnedBytes;
-  if (pinnedBytes) return pinnedRefusal(`it has ${formatBytes(pinnedBytes)} pinned for I/O`);
-  if (areas.some(({ name }) => name.startsWith('/[aio]'))) return pinnedRefusal('it uses Linux AIO');
-  const sharer = findSharer(pid, tid);
-  if (sharer) return new Failure('refused', `it shares its address space with process ${sharer}`);
-  const subject = { pid, tid, areas, files: withOwnDescriptors(tids).flatMap(listOpenFiles) };
-  const cause = findDriver(subject) ?? findBusyRing(subject);
-  return cause === undefined ? undefined : pinnedRefusal(cause);
+/** For a held process whose rings have settled. It throws the refusal, if there is one. */
+export function checkHazards(subject: Subject): Pinning | undefined {
+  const { pid, tid, files, areas } = subject;
+  const usesAio = areas.some(isAioQueue);
+  const cause = findDriver(subject) ?? (usesAio ? findHiddenAio(subject) : undefined);
+  if (cause) throw pinnedRefusal(cause);
+  if (hasRingOutOfSight(subject)) throw pinnedRefusal('it uses an io_uring that it has no descriptor of');
+
+  const pinnedBytes = readStatus(tid)?.pinnedBytes ?? 0;
+  const ringMayPin = ringsAmong(files).some((ring) => mayPinPages(pid, ring));
+  // Whatever pinned them may do more than that.
+  if (pinnedBytes && !ringMayPin) throw pinnedRefusal(`it has ${formatBytes(pinnedBytes)} pinned for I/O`);
+  if (hasXdpSocket(files)) return { cause: 'has an XDP socket', bytes: Infinity };
+  const ringBytes = ringMayPin ? pinnedBytes + UNCOUNTED_BYTES.ring : 0;
+  if (usesAio) return { cause: 'uses Linux AIO', bytes: ringBytes + (directIoPins() ? UNCOUNTED_BYTES.aio : 0) };
+  return ringMayPin ? { cause: 'uses io_uring', bytes: ringBytes } : undefined;
 }

@@ -1,13 +1,14 @@
-// A ring may complete a request into memory, or have pages pinned that VmPin doesn't count. It passes only if the kernel
-// says of each of those that it doesn't. libuv's ring, which every Node 22 process has, passes.
+// What the kernel says of a held process's rings: whether they have requests in flight, or may have pinned pages.
 import { constants } from 'node:os';
 import { cpu } from '../../arch/index.ts';
 import { identifyFile } from '../../proc/file-identity.ts';
 import { field, readText } from '../../proc/read.ts';
-import { copyDescriptor } from '../../sys/descriptors.ts';
-import { addressOf, bind, koffi } from '../../sys/libc.ts';
+import { copyDescriptor, type Descriptor } from '../../sys/descriptors.ts';
+import { addressOf, koffi } from '../../sys/libc.ts';
 import { syscall } from '../../sys/syscall.ts';
 import { writeU64 } from '../../sys/u64.ts';
+import { readHistory } from './ring-history.ts';
+import { judgeRequests, type Requests } from './ring-requests.ts';
 import type { OpenFile, Subject } from './subject.ts';
 
 const RING_NAME = 'anon_inode:[io_uring]';
@@ -19,41 +20,6 @@ const BUFFER_RING_AT = { address: 0, entries: 8, group: 12 } as const;
 const STATUS_GROUP_AT = 0;
 /** Aligned, and above all that dumptop maps. As the request itself it gives EFAULT, and EINVAL for an unknown opcode. */
 const NO_ADDRESS = 2 ** 52;
-
-const ENTRIES_OFFSET = 0x10000000;
-const ENTRY_BYTES = 64;
-const OPCODE = { nop: 0, epollCtl: 29 } as const;
-const PROT_READ = 1;
-const MAP_SHARED = 1;
-
-const mmap = bind('long mmap(long, size_t, int, int, int, long)');
-const munmap = bind('int munmap(long, size_t)');
-const memcpy = bind('long memcpy(void *, long, size_t)');
-
-/** From the ring's fdinfo: as much has completed as was submitted, and nothing is registered or armed. */
-export function isIdleRing(info: string): boolean {
-  const [head, ...others] = ['SqHead', 'SqTail', 'CqTail'].map((name) => field(info, name));
-  return (
-    head !== undefined &&
-    others.every((value) => value === head) &&
-    field(info, 'UserBufs') === '0' &&
-    field(info, 'SqThread') === '-1' &&
-    !/^PollList:\n\s+op=/m.test(info)
-  );
-}
-
-/**
- * The counts prove that nothing is in flight only if each request completes once, so the queue must show no other kind.
- * A ring that lies in the process's own pages (IORING_SETUP_NO_MMAP) can't be mapped, and fails here too.
- */
-function showsOnlyEpollRequests(fd: number, entries: number): boolean {
-  const queue = Buffer.alloc(entries * ENTRY_BYTES);
-  const address = mmap()(0, queue.length, PROT_READ, MAP_SHARED, fd, ENTRIES_OFFSET);
-  if (address === -1) return false;
-  memcpy()(queue, address, queue.length);
-  munmap()(address, queue.length);
-  return queue.every((byte, at) => at % ENTRY_BYTES > 0 || byte === OPCODE.nop || byte === OPCODE.epollCtl);
-}
 
 /** The errno of a call that is meant to fail. */
 function tryRegister(fd: number, opcode: number, address: number): number {
@@ -83,24 +49,43 @@ function hasNoBufferRings(fd: number): boolean {
   return everyGroup(REGISTER.bufferRing, BUFFER_RING_AT.group, EFAULT);
 }
 
-function isHarmless(pid: number, { tid, fd, link }: OpenFile): boolean {
-  const info = readText(`/proc/${tid}/fdinfo/${fd}`) ?? '';
-  if (!isIdleRing(info)) return false;
-  using ring = copyDescriptor(pid, tid, fd);
-  return (
+export const ringsAmong = (files: readonly OpenFile[]): OpenFile[] => files.filter(({ name }) => name === RING_NAME);
+
+const readInfo = ({ tid, fd }: OpenFile): string => readText(`/proc/${tid}/fdinfo/${fd}`) ?? '';
+
+function openRing(pid: number, { tid, fd, link }: OpenFile): Descriptor | undefined {
+  const ring = copyDescriptor(pid, tid, fd);
+  if (!ring || identifyFile(`/proc/self/fd/${ring.fd}`)?.inode === identifyFile(link)?.inode) return ring;
+  ring[Symbol.dispose]();
+  return undefined;
+}
+
+/** Undefined where that can't be read. */
+export function readRequests(pid: number, file: OpenFile): Requests | undefined {
+  using ring = openRing(pid, file);
+  if (!ring) return undefined;
+  const info = readInfo(file);
+  // Some kernels say nothing of a ring while a worker has it locked.
+  if (field(info, 'CachedCqTail') === undefined) return 'working';
+  const history = readHistory(ring.fd, info);
+  return history && judgeRequests(info, history);
+}
+
+/** False only if the kernel says of each way to pin pages that the ring has not used it, as of libuv's in Node 22. */
+export function mayPinPages(pid: number, file: OpenFile): boolean {
+  using ring = openRing(pid, file);
+  return !(
     ring !== undefined &&
-    identifyFile(`/proc/self/fd/${ring.fd}`)?.inode === identifyFile(link)?.inode &&
-    showsOnlyEpollRequests(ring.fd, Number(field(info, 'SqMask')) + 1) &&
-    // A ring that has a region of the process's memory answers EBUSY.
+    field(readInfo(file), 'UserBufs') === '0' &&
+    // A ring that has a region of the process's memory answers EBUSY, and one that serves a single thread EEXIST.
     [EFAULT, EINVAL].includes(tryRegister(ring.fd, REGISTER.memoryRegion, NO_ADDRESS)) &&
     hasNoBufferRings(ring.fd)
   );
 }
 
-/** The cause for a refusal, if there is one. Only a thread itself can tell of a ring with no descriptor or mapping. */
-export function findBusyRing({ pid, files, areas }: Subject): string | undefined {
-  const rings = files.filter(({ name }) => name === RING_NAME);
-  const inodes = new Set(rings.map(({ link }) => identifyFile(link)?.inode));
-  const areAllOpen = areas.every(({ name, inode }) => name !== RING_NAME || inodes.has(inode));
-  return areAllOpen && rings.every((ring) => isHarmless(pid, ring)) ? undefined : 'it uses io_uring';
+/** Only a thread itself can tell of a ring with no descriptor, mapping or worker. */
+export function hasRingOutOfSight({ files, areas, hasRingWorkers }: Subject): boolean {
+  const inodes = new Set(ringsAmong(files).map(({ link }) => identifyFile(link)?.inode));
+  if (hasRingWorkers && inodes.size === 0) return true;
+  return areas.some(({ name, inode }) => name === RING_NAME && !inodes.has(inode));
 }

@@ -5,9 +5,8 @@ import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { randomId } from '../../sys/random.ts';
 import type { Hold, HoldOptions, Observer } from '../engine.ts';
-import { findHazard, pinnedRefusal } from '../hazards/index.ts';
-import { UnreachablePage } from '../memory.ts';
-import { readPlan } from '../plan.ts';
+import { pinnedRefusal } from '../hazards/index.ts';
+import { type ProcessMemory, UnreachablePage } from '../memory.ts';
 import type { HeldMember } from '../shared/member.ts';
 import type { Attachment } from './attach.ts';
 import { copyOut, maxImageBytes } from './copy-out.ts';
@@ -15,56 +14,81 @@ import { keepDeadline } from './deadlines.ts';
 import { encodeEngineData } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
 import { heldMemberOf } from './member.ts';
-import type { Note } from './note.ts';
+import type { Note, NoteSlot } from './note.ts';
 import { checkCanPark, park, unpark } from './parking.ts';
+import { planSafely, type SafePlan } from './safe-plan.ts';
 import { type HeldThread, holdThread, type StoppedThread } from './threads.ts';
+
+/** A restore must write to protected pages, which the vdso is one of. */
+function checkCanForceWrites(slot: NoteSlot): void {
+  try {
+    slot.write({ phase: 'none', id: '', tablesDigest: 0, digest: 0, pages: 0 });
+  } catch (error) {
+    if (!(error instanceof UnreachablePage)) throw error;
+    throw new Failure(
+      'refused',
+      'this kernel lets nobody write to its protected pages (proc_mem.force_override)',
+      'Use the module.',
+    );
+  }
+}
+
+function keepDeadlines(threads: readonly HeldThread[], memory: ProcessMemory): void {
+  for (const { deadline } of threads) if (deadline) keepDeadline(deadline, memory);
+}
 
 export class PtraceHold implements Hold {
   readonly id = randomId();
   readonly plan: Plan;
   readonly maxImageBytes: number;
-  private readonly threads: readonly HeldThread[];
+  private readonly mayPin: boolean;
   private readonly freeing: Freeing;
   private readonly engineData: Buffer;
   private note?: Note;
   private isParked = false;
 
   /** Makes every check that can refuse the process before anything is written, but those that `park` must make. */
-  constructor(
-    private readonly target: Target,
-    private readonly attachment: Attachment,
+  static async take(
+    target: Target,
+    attachment: Attachment,
     stopped: readonly StoppedThread[],
     options: HoldOptions,
-  ) {
-    const { tid, tids, memory, slot } = attachment;
+  ): Promise<PtraceHold> {
+    const { memory, slot } = attachment;
     slot.checkRoom();
-    this.threads = stopped.map((thread) => holdThread(thread, memory));
-    if (this.threads.some(({ registers }) => slot.holds(registers.pc))) {
-      throw new Failure('refused', 'it is already dumped');
-    }
-    checkCanPark(this.threads, slot.stub);
-    this.plan = readPlan(
-      tid,
-      options,
-      this.threads.flatMap(({ keep }) => keep),
-    );
-    const hazard = findHazard(
-      target.pid,
-      tids,
-      this.plan.areas.map(({ area }) => area),
-    );
-    if (hazard) throw hazard;
+    const tids = new Set(attachment.tids);
+    const threads = stopped.filter(({ tid }) => tids.has(tid)).map((thread) => holdThread(thread, memory));
+    if (threads.some(({ registers }) => slot.holds(registers.pc))) throw new Failure('refused', 'it is already dumped');
     // It has never been in user space.
-    if (this.threads.some(({ registers }) => registers.pc === 0))
-      throw pinnedRefusal('a kernel thread works for its io_uring or its vhost device');
-    this.freeing = new Freeing(target.pid, this.threads, slot.stub, this.plan.free);
+    if (threads.some(({ registers }) => registers.pc === 0))
+      throw pinnedRefusal('a kernel thread works for its vhost device');
+    checkCanPark(threads, slot.stub);
+    checkCanForceWrites(slot);
+    try {
+      const hasRingWorkers = threads.length < stopped.length;
+      const safePlan = await planSafely(target, attachment, threads, { ...options, hasRingWorkers });
+      return new PtraceHold(target, attachment, threads, safePlan);
+    } catch (error) {
+      keepDeadlines(threads, memory);
+      throw error;
+    }
+  }
+
+  private constructor(
+    private readonly target: Target,
+    private readonly attachment: Attachment,
+    private readonly threads: readonly HeldThread[],
+    { plan, mayPin }: SafePlan,
+  ) {
+    this.plan = plan;
+    this.mayPin = mayPin;
+    this.freeing = new Freeing(target.pid, threads, attachment.slot.stub, plan.free);
     this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
     this.maxImageBytes = maxImageBytes(this.plan, this.engineData);
-    this.checkCanForceWrites();
   }
 
   get member(): HeldMember {
-    return heldMemberOf(this.target, this.attachment, this.threads, { mayPin: false });
+    return heldMemberOf(this.target, this.attachment, this.threads, { mayPin: this.mayPin });
   }
 
   async writeImage(sink: ByteSink, observer: Observer): Promise<void> {
@@ -85,22 +109,7 @@ export class PtraceHold implements Hold {
 
   async [Symbol.asyncDispose](): Promise<void> {
     using attachment = this.attachment;
-    if (this.isParked) return;
-    for (const { deadline } of this.threads) if (deadline) keepDeadline(deadline, attachment.memory);
-  }
-
-  /** A restore must write to protected pages, which the vdso is one of. */
-  private checkCanForceWrites(): void {
-    try {
-      this.attachment.slot.write({ phase: 'none', id: this.id, tablesDigest: 0, digest: 0, pages: 0 });
-    } catch (error) {
-      if (!(error instanceof UnreachablePage)) throw error;
-      throw new Failure(
-        'refused',
-        'this kernel lets nobody write to its protected pages (proc_mem.force_override)',
-        'Use the module.',
-      );
-    }
+    if (!this.isParked) keepDeadlines(this.threads, attachment.memory);
   }
 
   private async parkAll(): Promise<void> {

@@ -1,19 +1,44 @@
-import type { Engine } from '../engine.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Target } from '../../proc/target.ts';
+import type { Engine, HoldOptions } from '../engine.ts';
 import { attach, attachRunning } from './attach.ts';
 import { PtraceHold } from './hold.ts';
 import { PtraceRestore } from './restore.ts';
+import { releaseRingWorkers } from './ring-workers.ts';
+import { RequestsInFlight } from './settle-rings.ts';
+
+const IN_FLIGHT_LIMIT_MS = 2000;
+const TRY_EVERY_MS = 50;
+
+async function holdOnce(target: Target, options: HoldOptions): Promise<PtraceHold> {
+  const { attachment, threads } = await attachRunning(target, (attachment, threads) => ({ attachment, threads }));
+  try {
+    return await PtraceHold.take(target, releaseRingWorkers(attachment), threads, options);
+  } catch (error) {
+    attachment[Symbol.dispose]();
+    throw error;
+  }
+}
 
 export const ptraceEngine: Engine = {
   name: 'ptrace',
 
-  hold(target, options) {
-    return attachRunning(target, (attachment, threads) => new PtraceHold(target, attachment, threads, options));
+  async hold(target, options) {
+    const started = Date.now();
+    for (;;) {
+      try {
+        return await holdOnce(target, options);
+      } catch (error) {
+        if (!(error instanceof RequestsInFlight) || Date.now() - started > IN_FLIGHT_LIMIT_MS) throw error;
+      }
+      await sleep(TRY_EVERY_MS);
+    }
   },
 
   async beginRestore(target, options) {
     const attachment = await attach(target);
     try {
-      return new PtraceRestore(target, attachment, options);
+      return new PtraceRestore(target, releaseRingWorkers(attachment), options);
     } catch (error) {
       attachment[Symbol.dispose]();
       throw error;

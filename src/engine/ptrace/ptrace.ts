@@ -12,8 +12,10 @@ const waitid = bindChecked('int waitid(int, int, void *, int)');
 
 const REQUEST = {
   cont: 7,
+  kill: 8,
   detach: 17,
   syscall: 24,
+  setOptions: 0x4200,
   getSiginfo: 0x4202,
   seize: 0x4206,
   interrupt: 0x4207,
@@ -26,6 +28,7 @@ const REQUEST = {
 
 // Without it, dumptop's death during a system-call stop would leave the thread a real SIGTRAP.
 const O_TRACESYSGOOD = 1;
+const O_EXITKILL = 1 << 20;
 const SYSCALL_TRAP = 0x85;
 const EVENT_STOP = 128;
 
@@ -46,6 +49,8 @@ export const interrupt = (tid: number): void => void ptrace(REQUEST.interrupt, t
 export const deliver = (tid: number, signal: number): void => void ptrace(REQUEST.cont, tid, 0, signal);
 export const runToSyscall = (tid: number, signal = 0): void => void ptrace(REQUEST.syscall, tid, 0, signal);
 export const detach = (tid: number, signal = 0): void => void ptrace(REQUEST.detach, tid, 0, signal);
+export const kill = (tid: number): void => void ptrace(REQUEST.kill, tid, 0, 0);
+export const killWithTracer = (tid: number): void => void ptrace(REQUEST.setOptions, tid, 0, O_EXITKILL);
 
 /** Looks without taking the report: a signal that has been taken is lost if dumptop dies before passing it on. */
 export function peekEvent(tid: number): ThreadEvent {
