@@ -5,7 +5,6 @@ import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { randomId } from '../../sys/random.ts';
 import type { Hold, HoldOptions, Observer } from '../engine.ts';
-import { pinnedRefusal } from '../hazards/index.ts';
 import { type ProcessMemory, UnreachablePage } from '../memory.ts';
 import type { HeldMember } from '../shared/member.ts';
 import type { Attachment } from './attach.ts';
@@ -59,9 +58,6 @@ export class PtraceHold implements Hold {
     const tids = new Set(attachment.tids);
     const threads = stopped.filter(({ tid }) => tids.has(tid)).map((thread) => holdThread(thread, memory));
     if (threads.some(({ registers }) => slot.holds(registers.pc))) throw new Failure('refused', 'it is already dumped');
-    // It has never been in user space.
-    if (threads.some(({ registers }) => registers.pc === 0))
-      throw pinnedRefusal('a kernel thread works for its vhost device');
     checkCanPark(threads, slot.stub);
     checkCanForceWrites(slot);
     try {

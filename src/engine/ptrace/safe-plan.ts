@@ -2,7 +2,7 @@
 import type { Plan } from '../../areas/plan.ts';
 import type { Target } from '../../proc/target.ts';
 import type { HoldOptions } from '../engine.ts';
-import { checkHasNoSharer, checkHazards } from '../hazards/index.ts';
+import { checkHasNoSharer, checkHazards, pinnedRefusal } from '../hazards/index.ts';
 import { ringsAmong } from '../hazards/io-uring.ts';
 import { listOpenFiles } from '../hazards/subject.ts';
 import { readPlan } from '../plan.ts';
@@ -29,7 +29,9 @@ export async function planSafely(
   checkHasNoSharer(pid, tid);
   let files = listOpenFiles(tids);
   const rings = ringsAmong(files);
-  if (rings.length > 0) {
+  // It has never been in user space, and can make no call.
+  const hasKernelThread = threads.some(({ registers }) => registers.pc === 0);
+  if (rings.length > 0 && !hasKernelThread) {
     await settleRings(pid, attachment, threads, rings);
     // A request may have opened one.
     files = listOpenFiles(tids);
@@ -38,6 +40,7 @@ export async function planSafely(
   const plan = readPlan(tid, options, keep);
   const areas = plan.areas.map(({ area }) => area);
   const pinning = checkHazards({ pid, tid, files, areas, hasRingWorkers: options.hasRingWorkers });
+  if (hasKernelThread) throw pinnedRefusal('a kernel thread works for its vhost device');
   if (!pinning?.bytes) return { plan, mayPin: pinning !== undefined };
   // It refuses a process that is near its limit on CPU time, which the fork counts against too.
   new Freeing(pid, threads, slot.stub, plan.free);
