@@ -89,7 +89,9 @@ export const HARD_CASES: readonly HardCase[] = [
     about: 'CPU affinity changed while dumped',
     program: 'hard-threads affinity',
     cycles: 4,
-    during: 'taskset -a -p -c $((cycle % $(nproc))) $pid; kill -STOP $pid; sleep 0.1; kill -CONT $pid',
+    // In a mix that is refused, another case's threads come and go meanwhile.
+    during: `for task in /proc/$pid/task/*; do taskset -p -c $((cycle % $(nproc))) \${task##*/} || [[ ! -e $task ]]; done
+      kill -STOP $pid; sleep 0.1; kill -CONT $pid`,
   },
   { about: 'a thread inside a restartable sequence', program: 'hard-threads critical-section', cycles: 5 },
   { about: 'values held in registers', program: 'hard-threads registers', cycles: 5 },
@@ -336,6 +338,37 @@ export const PTRACE_CASES: readonly HardCase[] = [
     about: 'pinned pages, and a new PID namespace for the next child',
     program: 'hard-forks new-namespace',
     refused: /must fork.* another namespace/,
+  },
+];
+
+const OWN_CGROUP = `echo +io +memory > /sys/fs/cgroup/cgroup.subtree_control; group=$(mktemp -d -p /sys/fs/cgroup)
+  echo $pid > $group/cgroup.procs`;
+/** At two bytes a second, no read ends until dumptop has. */
+const STALLED_DISK = `${OWN_CGROUP}
+  throttle() { echo "$(mountpoint -d /disk) rbps=$1" > $group/io.max; }
+  dump() { dumptop dump $1 -o $2 --compress none --engine ptrace; local code=$?; throttle max; sleep 1; return $code; }
+  throttle 2; sleep 0.5`;
+
+/** The ptrace engine runs these in a guest: they set a cgroup's limits. */
+export const limitCases = (directIoPins: boolean): HardCase[] => [
+  {
+    about: 'Linux AIO with reads in flight from a stalled disk',
+    program: 'hard-guards aio-load',
+    before: STALLED_DISK,
+    refused: directIoPins ? undefined : /AIO, which may be reading or writing .*disk/,
+    staysMiB: 5,
+  },
+  {
+    about: 'io_uring with reads in flight from a stalled disk',
+    program: 'hard-rings disk-load',
+    before: STALLED_DISK,
+    refused: /requests in flight/,
+  },
+  {
+    about: 'pinned pages, in a cgroup with no room for their copies',
+    program: 'hard-rings registered-buffer',
+    before: `${OWN_CGROUP}; echo 512K > $group/memory.max`,
+    refused: /must fork.* may need .* and the cgroup/,
   },
 ];
 

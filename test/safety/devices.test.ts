@@ -2,7 +2,7 @@ import { beforeAll, describe } from 'vitest';
 import { KERNELS } from '../guest/kernel.ts';
 import { lacksGuest, useGuest } from '../guest/use.ts';
 import { SOAK } from './bench.ts';
-import { GUEST_CASES } from './cases.ts';
+import { GUEST_CASES, limitCases } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms } from './hard-programs.ts';
 
@@ -19,5 +19,6 @@ describe.skipIf(lacksGuest()).each(SOAK ? KERNELS : KERNELS.slice(-1))(
     describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
       testHardPrograms(guestBench(guest, engine), GUEST_CASES);
     });
+    testHardPrograms(guestBench(guest, 'ptrace'), limitCases(kernel !== '6.1'));
   },
 );
