@@ -27,6 +27,8 @@ export interface Plan {
   readonly areas: readonly AreaPlan[];
   readonly save: RangeList;
   readonly saveBytes: number;
+  /** Some of those pages may be a forked relative's too. */
+  readonly includesShared: boolean;
   /** Everything but what stays. A range may cross areas, and the gaps between them. */
   readonly free: RangeList;
 }
@@ -187,5 +189,5 @@ export function planDump(areas: readonly Area[], table: PageTable, options: Plan
   const end = areas.at(-1)?.end ?? 0;
   planner.leave(end, end);
   const saveBytes = planned.reduce((sum, area) => sum + area.saveBytes, 0);
-  return { areas: planned, save: planner.save, saveBytes, free: planner.free };
+  return { areas: planned, save: planner.save, saveBytes, includesShared: options.includeShared, free: planner.free };
 }

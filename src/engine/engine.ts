@@ -1,10 +1,14 @@
 import type { Plan } from '../areas/plan.ts';
+import { Failure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
 import type { ByteSink, ByteSource } from '../image/streams.ts';
 import type { Target } from '../proc/target.ts';
 import type { HeldMember, Member, Tie } from './shared/member.ts';
 
 export type EngineName = ImageHeader['engine'];
+
+/** The module's refusal of a process that the ptrace engine has a way to hold. */
+export class LeftToPtrace extends Failure {}
 
 /** Follows a copy, and may stop it. Bytes are those of the process's memory, before compression. */
 export interface Observer {

@@ -94,6 +94,11 @@ export class ProcessMemory implements Disposable {
     return this.copy(readv(), runs, [data], (address, part) => this.peek(address, part));
   }
 
+  /** Slower than `readRuns`, which pins each page, and so gives the process a copy of any that it shares since fork. */
+  peekRuns(runs: readonly Run[], data: Buffer): void {
+    for (const [address, part] of stretchesOf(runs, [data], 0)) this.peek(address, part);
+  }
+
   /** `poke` writes the pages that a plain write can't reach. */
   writeRuns(runs: readonly Run[], parts: readonly Buffer[], poke = this.poke.bind(this)): Promise<void> {
     return this.copy(writev(), runs, parts, poke);

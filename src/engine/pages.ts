@@ -22,7 +22,7 @@ export interface PageSource {
   readonly save: RangeList;
   readonly saveBytes: number;
   readonly sections: readonly Section[];
-  read(runs: readonly Run[], data: Buffer): Promise<void>;
+  read(runs: readonly PlannedRun[], data: Buffer): Promise<void>;
   /** The process whose cgroup pays for reading this area, if it has pages in swap. */
   findSwapper(areaIndex: number): number | undefined;
 }
@@ -37,7 +37,10 @@ export function pagesOf(plan: Plan, pid: number, memory: ProcessMemory): PageSou
     save: plan.save,
     saveBytes: plan.saveBytes,
     sections: sectionsOf(plan),
-    read: (runs, data) => memory.readRuns(runs, data),
+    async read(runs, data) {
+      const mayBeShared = plan.includesShared && runs.some(({ areaIndex }) => plan.areas[areaIndex]?.area.sharedBytes);
+      return mayBeShared ? memory.peekRuns(runs, data) : memory.readRuns(runs, data);
+    },
     findSwapper: (areaIndex) => (plan.areas[areaIndex]?.area.swapBytes ? pid : undefined),
   };
 }

@@ -1,5 +1,5 @@
 import type { EngineName } from '../engine/engine.ts';
-import { type AnonymousMemory, gainBetween, readAnonymousMemory } from '../engine/gain.ts';
+import { gainBetween, readAnonymousMemory } from '../engine/freed-memory.ts';
 import { planSharedDump, type SharedDump } from '../engine/shared/dump.ts';
 import { Failure } from '../errors.ts';
 import { residentBytes } from '../proc/target.ts';
@@ -13,7 +13,7 @@ import { onBehalfOf } from './failures.ts';
 import { type GroupContext, groupsOf, type Results, runGroups } from './groups.ts';
 import { type HoldingOptions, holdAll } from './holding.ts';
 import { Meter, type OperationContext } from './progress.ts';
-import { describeStaying, type Left } from './staying.ts';
+import { type Dumped, describeStaying, type Left } from './staying.ts';
 
 export interface DumpOptions extends DraftOptions, HoldingOptions {}
 
@@ -43,9 +43,8 @@ interface Written extends Held {
 }
 
 /** What has become of one process so far. */
-interface Freed {
+interface Freed extends Dumped {
   readonly written: Written;
-  readonly left: AnonymousMemory;
   freedBytes: number;
 }
 
@@ -67,7 +66,7 @@ async function free(written: Written, { includeShared }: DumpOptions): Promise<F
   const left = readAnonymousMemory(target);
   const freedBytes = gainBetween(before, left, includeShared);
   draft.complete(freedBytes);
-  return { written, left, freedBytes };
+  return { pid: target.pid, written, freedBytes, forkedBytes: left.forkedBytes };
 }
 
 /** Returns what stays after all. */
@@ -115,18 +114,14 @@ async function dumpAsOne(
   for (const { target, draft } of written) await onBehalfOf(target, signal, () => draft.checkIntact());
   const freed: Freed[] = [];
   const left: Left[] = [...staying];
+  let notes: string[] = [];
   try {
     for (const one of written) freed.push(await onBehalfOf(one.target, signal, () => free(one, options)));
     const carrier = freed.find((one) => one.written.shared);
     if (shared && carrier)
       left.push(...(await onBehalfOf(carrier.written.target, signal, () => freeShared(carrier, shared))));
+    notes = await describeStaying(freed, left);
   } finally {
-    const freedBytes = freed.reduce((sum, one) => sum + one.freedBytes, 0);
-    const notes = describeStaying(
-      freedBytes,
-      left,
-      freed.map((one) => one.left),
-    );
     for (const one of freed) onDumped(reportOf(one, one === freed.at(-1) ? notes : [], started));
   }
 }

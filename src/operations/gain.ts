@@ -33,7 +33,7 @@ export function isLittleGain(gainBytes: number, missedBytes: number): boolean {
   return missedBytes >= 2 * NOTABLE_BYTES && missedBytes > 2 * gainBytes;
 }
 
-function explainForked(parts: readonly MapsSummary[], includeShared: boolean): Shortfall[] {
+export function explainForked(parts: readonly MapsSummary[], includeShared: boolean): Shortfall[] {
   const gainBytes = sum(parts, ({ forkedGainBytes }) => forkedGainBytes);
   const outsideBytes = sum(parts, ({ forkedBytes }) => forkedBytes) - gainBytes;
   const copies = formatBytes(sum(parts, ({ forkedCopyBytes }) => forkedCopyBytes));

@@ -2,11 +2,11 @@
 import type { EngineName, HoldOptions } from '../engine/engine.ts';
 import { isDumped } from '../engine/mark.ts';
 import { findRefusal } from '../engine/refusals.ts';
-import { type EngineChoice, listEngines, loadEngine } from '../engine/select.ts';
+import { type EngineChoice, holdWithFirstAble, listEngines } from '../engine/select.ts';
 import { surveySharedMemory } from '../engine/shared/survey.ts';
 import { Failure } from '../errors.ts';
 import { findLiveThread } from '../proc/stat.ts';
-import { findTarget, type ProcessId, type Target } from '../proc/target.ts';
+import { findTarget, type ProcessId } from '../proc/target.ts';
 import { listDescendants } from '../processes/family.ts';
 import type { Cleanup } from '../sys/cleanup.ts';
 import type { Placement } from './destination.ts';
@@ -22,17 +22,11 @@ export interface HoldingOptions extends Placement, HoldOptions, Grouping {
   readonly expect?: readonly ProcessId[];
 }
 
-async function holdWithFirstAble(target: Target, engines: readonly EngineName[], options: HoldOptions): Promise<Held> {
-  let refusal: unknown;
-  for (const engine of engines) {
-    try {
-      return { target, engine, hold: await (await loadEngine(engine)).hold(target, options) };
-    } catch (error) {
-      if (!(error instanceof Failure && (error.kind === 'refused' || error.kind === 'permission'))) throw error;
-      refusal = error;
-    }
-  }
-  throw refusal;
+/** A family that still runs may fork meanwhile, which makes it seem as if another process had its memory. */
+function mayTakeSharedMemory(pids: readonly number[], options: HoldOptions): boolean {
+  return surveySharedMemory(pids, options).some(
+    ({ stay }) => !stay || (pids.length > 1 && stay.reason.endsWith('holders')),
+  );
 }
 
 async function holdOne(
@@ -53,7 +47,7 @@ async function holdOne(
     if (isDumped(target)) throw new Failure('refused', 'it is already dumped');
     place.checkNotServedBy(pid);
     new Meter(context, target).enter('holding');
-    return holdWithFirstAble(target, engines, options);
+    return { target, ...(await holdWithFirstAble(target, engines, options)) };
   });
 }
 
@@ -73,9 +67,9 @@ export async function holdAll(
     [...new Set([...(options.listMembers?.() ?? []), ...(options.tree ? listDescendants(pids) : [])])].filter(
       (pid) => !seen.has(pid),
     );
-  const hasSharedMemory = (): boolean =>
-    surveySharedMemory([...new Set([...pids, ...listNew()])], options).some(({ stay }) => !stay);
-  const engines = listEngines(options.engine, hasSharedMemory);
+  const engines = listEngines(options.engine, () =>
+    mayTakeSharedMemory([...new Set([...pids, ...listNew()])], options),
+  );
   for (let next = pids; next.length > 0; next = listNew()) {
     for (const pid of next) {
       seen.add(pid);

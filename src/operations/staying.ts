@@ -1,7 +1,8 @@
 // Saying what a dump has left in memory, where that is much, and what would help.
-import type { AnonymousMemory } from '../engine/gain.ts';
 import type { Stay } from '../engine/shared/survey.ts';
+import { sum } from '../text/figures.ts';
 import { formatBytes } from '../text/sizes.ts';
+import { explainForked, type Shortfall } from './gain.ts';
 
 /** Less than this is not worth a word, nor is less than a tenth of what was freed. */
 const NOTABLE_BYTES = 8 * 2 ** 20;
@@ -11,22 +12,31 @@ export interface Left {
   readonly stay?: Stay;
 }
 
-export function describeStaying(
-  freedBytes: number,
-  shared: readonly Left[],
-  own: readonly AnonymousMemory[],
-): string[] {
+export interface Dumped {
+  readonly pid: number;
+  readonly freedBytes: number;
+  /** An upper bound on what it still shares since fork. */
+  readonly forkedBytes: number;
+}
+
+function explainShared(shared: readonly Left[]): Shortfall[] {
   const byText = new Map<string, number>();
   for (const { bytes, stay } of shared) {
     const text = `of shared memory stays: ${stay?.cause}. ${stay?.remedy}`.trim();
     byText.set(text, (byText.get(text) ?? 0) + bytes);
   }
-  const onceBytes = own.reduce((sum, { forkedBytes, shareBytes }) => sum + Math.min(forkedBytes, shareBytes), 0);
-  const copiesBytes = own.reduce((sum, { forkedBytes }) => sum + forkedBytes, 0);
-  byText.set(
-    `stays, because forked relatives share it. --include-shared takes it, and it comes back as up to ${formatBytes(copiesBytes)}.`,
-    onceBytes,
-  );
-  const notable = [...byText].filter(([, bytes]) => bytes >= Math.max(NOTABLE_BYTES, freedBytes / 10));
-  return notable.map(([text, bytes]) => `${formatBytes(bytes)} ${text}`);
+  return [...byText].map(([text, bytes]) => ({ bytes, text: `${formatBytes(bytes)} ${text}` }));
+}
+
+/** It can't fail: the processes are dumped by now. */
+async function lookAtForked(dumped: readonly Dumped[]): Promise<Shortfall[]> {
+  const { listAreas } = await import('./maps.ts');
+  const pids = dumped.map(({ pid }) => pid);
+  return listAreas(pids, { quick: true }, () => {}).then(explainForked, () => []);
+}
+
+export async function describeStaying(dumped: readonly Dumped[], shared: readonly Left[]): Promise<string[]> {
+  const notableBytes = Math.max(NOTABLE_BYTES, sum(dumped, ({ freedBytes }) => freedBytes) / 10);
+  const forked = sum(dumped, ({ forkedBytes }) => forkedBytes) < notableBytes ? [] : await lookAtForked(dumped);
+  return [...explainShared(shared), ...forked].filter(({ bytes }) => bytes >= notableBytes).map(({ text }) => text);
 }

@@ -23,7 +23,12 @@ describe.skipIf(lacks('what a dump gains', 'gcc', 'ptrace'))('what a dump gains'
     expect(mibOf(await readMaps(pid, '--include-shared'), 'gainBytes')).toBe(2);
     const advice = /40 MiB stays because they share it since fork\. --include-shared .* 160 MiB in all/;
     expect((await run(['maps', name, '--summary'])).stdout).toMatch(advice);
-    expect((await run(['dump', name])).stderr).toMatch(/40 MiB stays, because forked .* --include-shared .* 160 MiB/);
+    expect((await run(['dump', name])).stderr).toMatch(advice);
+  });
+
+  test('is what they shared, once, when that is taken too', async () => {
+    const [{ json }, { name }] = [sandbox(), await startFamily({ children: 3, own: 2, forked: 40 })];
+    expect(mibOf(await json('dump', name, '--include-shared'), 'freedBytes')).toBe(48);
   });
 
   test('counts shared memory once if all its holders go, and else names the others', async () => {

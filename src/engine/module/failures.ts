@@ -3,6 +3,7 @@ import { Failure, type FailureKind, toFailure } from '../../errors.ts';
 import { isFrozen } from '../../proc/freezer.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import type { Target } from '../../proc/target.ts';
+import { LeftToPtrace } from '../engine.ts';
 import { findObstacle } from '../refusals.ts';
 import { explainDenial } from '../rights.ts';
 
@@ -30,7 +31,7 @@ const MEANINGS = new Map<number, readonly [FailureKind, string, string?]>([
 /** A frozen thread never takes up the module's work, and spins on being asked to, until it is thawed. */
 export function findFrozenRefusal({ pid }: Target): Failure | undefined {
   if (!isFrozen(findLiveThread(pid) ?? pid)) return undefined;
-  return new Failure('refused', "its cgroup is frozen, so the module can't hold it", 'Use --engine ptrace.');
+  return new LeftToPtrace('refused', "its cgroup is frozen, so the module can't hold it", 'Use --engine ptrace.');
 }
 
 /** Says what an error from /proc/dump/PID means. */
@@ -40,5 +41,7 @@ export function explainError(error: unknown, target: Target): Failure {
   const obstacle = number === errno.EPERM || number === errno.ETIMEDOUT ? findObstacle(target) : undefined;
   const frozen = number === errno.ETIMEDOUT ? findFrozenRefusal(target) : undefined;
   const meaning = MEANINGS.get(number);
+  // The module can't tell a poll from a read, nor wait for one.
+  if (meaning && number === errno.EINPROGRESS) return new LeftToPtrace(...meaning);
   return obstacle ?? frozen ?? (meaning ? new Failure(...meaning) : toFailure(error));
 }

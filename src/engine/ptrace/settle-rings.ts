@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call } from '../../arch/cpu.ts';
 import { Failure } from '../../errors.ts';
-import { isFrozen } from '../../proc/cgroup.ts';
+import { isFrozen } from '../../proc/freezer.ts';
 import { pinnedRefusal } from '../hazards/index.ts';
 import { readRequests } from '../hazards/io-uring.ts';
 import type { OpenFile } from '../hazards/subject.ts';

@@ -4,7 +4,7 @@ import { readFileHomes } from '../../proc/file-homes.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
 import { type Area, readAreas } from '../../proc/smaps.ts';
 import { fcntl, lazily } from '../../sys/libc.ts';
-import { nameOf } from '../../text/names.ts';
+import { listSome, nameOf } from '../../text/names.ts';
 import type { Holding } from './holdings.ts';
 import { findSharedObjects, openThroughAny, type SharedObject } from './objects.ts';
 import { type Holder, Outsiders } from './outsiders.ts';
@@ -90,8 +90,7 @@ function showsOtherMappers({ areas }: Measured): boolean {
 }
 
 function heldByOthers(holders: readonly Holder[]): Stay {
-  const more = holders.length > NAMED_HOLDERS ? ` and ${holders.length - NAMED_HOLDERS} more` : '';
-  const names = holders.slice(0, NAMED_HOLDERS).map(nameOf).join(', ') + more;
+  const names = listSome(holders.map(nameOf), NAMED_HOLDERS);
   return {
     reason: 'other-holders',
     cause: `${names} ${holders.length > 1 ? 'have' : 'has'} it too`,

@@ -9,8 +9,6 @@ export interface AnonymousMemory {
   readonly bytes: number;
   /** At most this much of it is a forked relative's too. */
   readonly forkedBytes: number;
-  /** With each of those pages divided among the processes that have it. */
-  readonly shareBytes: number;
 }
 
 export function readAnonymousMemory({ pid }: ProcessId): AnonymousMemory {
@@ -19,7 +17,6 @@ export function readAnonymousMemory({ pid }: ProcessId): AnonymousMemory {
   return {
     bytes: bytesField(text, 'Anonymous') - lazyFreeBytes,
     forkedBytes,
-    shareBytes: bytesField(text, 'Pss_Anon'),
   };
 }
 
