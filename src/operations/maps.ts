@@ -102,7 +102,8 @@ function report(
     const fate = object
       ? describeShared(planned, object, uncounted.delete(object))
       : describePrivate(planned, taken?.get(start) ?? planned, forkedOf(planned), zeros?.[index] ?? 0);
-    return { ...describePlace(planned.area, plan.areas[index - 1]?.area), ...fate };
+    // Spreading both is many times slower, which shows with 60,000 areas.
+    return Object.assign(describePlace(planned.area, plan.areas[index - 1]?.area), fate);
   });
   const totalForked = (figure: keyof ForkedPages): number => sum(plan.areas, (planned) => forkedOf(planned)[figure]);
   return {

@@ -20,7 +20,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('browsing', () => 
     expect(screen.text()).toMatch(/Mem +[■▪·]+ +[\d.]+[MGT]\/[\d.]+[MGT][\s\S]*Swap [■·]+[\s\S]*store [\d.]+ .iB free/);
     expect(screen.text()).toMatch(/PID USER +RSS▼ FREES +SWAP %MEM %CPU +TREND +GROWTH IDLE STATE +COMMAND/);
     expect(screen.row(pids[0])).toMatch(
-      RegExp(String.raw`^> +\d+ ${USER_CELL} +2[56]M +2[56]M +0 +[\d.]+ +[\d.]+ .* S +holder 24`),
+      RegExp(String.raw`^> +\d+ ${USER_CELL} +2[56]M +24M +0 +[\d.]+ +[\d.]+ .* S +holder 24`),
     );
     await screen.shows(
       /RSS 2[56] MiB · PSS 2[45] MiB · private 24 MiB · shared .* · swap 0 B · 2 threads · .* of CPU in/,
