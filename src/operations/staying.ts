@@ -32,7 +32,10 @@ function explainShared(shared: readonly Left[]): Shortfall[] {
 async function lookAtForked(dumped: readonly Dumped[]): Promise<Shortfall[]> {
   const { listAreas } = await import('./maps.ts');
   const pids = dumped.map(({ pid }) => pid);
-  return listAreas(pids, { quick: true }, () => {}).then(explainForked, () => []);
+  return listAreas(pids, { quick: true }, () => {}).then(
+    (found) => explainForked(found, false),
+    () => [],
+  );
 }
 
 export async function describeStaying(dumped: readonly Dumped[], shared: readonly Left[]): Promise<string[]> {

@@ -150,10 +150,11 @@ static void cpu_used_up(void)
 	limit_cpu(seconds);
 }
 
+/* An emulated CPU uses up the runtime also while it waits for its host, so that is longer than such a wait. */
 static void overruns(void)
 {
 	struct { uint32_t size, policy; uint64_t flags; uint32_t nice, priority; uint64_t runtime, deadline, period; }
-		attributes = { sizeof(attributes), 6, 4, 0, 0, 20000000, 200000000, 200000000 };
+		attributes = { sizeof(attributes), 6, 4, 0, 0, 200000000, 1000000000, 1000000000 };
 
 	fill_large();
 	require(!syscall(SYS_sched_setattr, 0, &attributes, 0));
