@@ -100,19 +100,28 @@ describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, 
       expect([facts('answer'), facts('kills')]).toEqual([['whole'], ['oom_kill 0']]);
     });
 
-    test('a frozen process and a kernel thread are refused by name, and a disk that fills loses nothing', async () => {
+    test('a kernel thread is refused by name, and a disk that fills loses nothing', async () => {
       const facts = await run(`
-        ${inCgroup(`frozen-${engine}`)}
-        begin "\${enter[@]}" ${holder()} 16
-        echo 1 > $group/cgroup.freeze; attempt $DUMP $pid; echo 0 > $group/cgroup.freeze
+        begin ${holder()} 16
         attempt $DUMP 2
         mkdir small; mount -t tmpfs -o size=8m small small
         attempt $DUMP $pid --force --pipe cat -o small/image
         attempt $DUMP $pid --pipe 'cat > small/image'
         umount small; ask`);
-      const causes = [/^4 .*its cgroup is frozen/, /^4 .*a kernel thread/, /^6 .*outgrew/, /^1 .*No space left/];
+      const causes = [/^4 .*a kernel thread/, /^6 .*outgrew/, /^1 .*No space left/];
       expect(facts('attempt')).toEqual(causes.map((cause) => expect.stringMatching(cause)));
       expect(facts('answer')).toEqual(['whole']);
+    });
+
+    test(`a frozen process is ${engine === 'module' ? 'refused' : 'dumped'}, and runs at the thaw`, async () => {
+      const facts = await run(`
+        ${inCgroup(`frozen-${engine}`)}
+        begin "\${enter[@]}" ${holder()} 16
+        echo 1 > $group/cgroup.freeze; attempt $DUMP $pid; fact dumped $(resident $pid)
+        fact cgroup $(< /proc/$pid/cgroup); echo 0 > $group/cgroup.freeze; recover`);
+      expect(facts('attempt')[0]).toMatch(engine === 'module' ? /^4 .*its cgroup is frozen/ : /^0 $/);
+      expect(Number(facts('dumped')[0]) < 1024).toBe(engine === 'ptrace');
+      expect([facts('cgroup'), facts('answer')]).toEqual([[`0::/frozen-${engine}`], ['whole']]);
     });
 
     test('under Yama an owner is told what to do, and can dump what `dumptop run` started', async () => {
