@@ -48,7 +48,7 @@ const INSTALL = {
 
 const POLICY = '/usr/sbin/policy-rc.d';
 /** Debian would start these, now and at every boot. The tests run their own, and earlyoom only in a guest. */
-const SERVICES = ['earlyoom', 'munge', 'postgresql', 'redis-server', 'slurmctld', 'slurmd'];
+const SERVICES = ['earlyoom', 'mariadb-server', 'munge', 'postgresql', 'redis-server', 'slurmctld', 'slurmd'];
 
 export const QUICK_NEEDS = Object.keys(QUICK);
 export const FULL_NEEDS = [...new Set([...QUICK_NEEDS, ...readDebianList()])];
@@ -106,5 +106,5 @@ export function install([manager = '', ...args]) {
   } finally {
     if (needsPolicy) rmSync(POLICY);
   }
-  for (const name of services) spawnSync('systemctl', ['disable', name]);
+  for (const name of services) spawnSync('systemctl', ['disable', name.replace('mariadb-server', 'mariadb')]);
 }

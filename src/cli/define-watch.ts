@@ -8,6 +8,7 @@ import {
   collectPids,
   compressOption,
   engineOption,
+  includeNamedOption,
   includeSharedOption,
   nonEmpty,
   restorePipeOption,
@@ -85,6 +86,7 @@ export function defineWatch(program: Command): Command {
     .addOption(restorePipeOption())
     .addOption(compressOption())
     .addOption(includeSharedOption())
+    .addOption(includeNamedOption())
     .addOption(engineOption())
     .optionsGroup('Options:')
     .option('-n, --dry-run', 'say what it would do, and touch nothing')

@@ -86,13 +86,13 @@ const STORAGE_FLAGS = {
   restorePipe: text,
   compress: text,
   includeShared: toggle,
+  includeNamed: toggle,
   engine: text,
 };
 
 export const DUMP_FLAGS: Flags<DumpRequest> = {
   ...APPLICATION_FLAGS,
   ...STORAGE_FLAGS,
-  includeNamed: toggle,
   tree: toggle,
   together: toggle,
   force: toggle,

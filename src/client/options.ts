@@ -103,7 +103,10 @@ export type Duration = number | string;
 export type Pattern = string | RegExp;
 
 export interface WatchRequest
-  extends Pick<DumpRequest, 'output' | 'pipe' | 'restorePipe' | 'compress' | 'includeShared' | 'engine'> {
+  extends Pick<
+    DumpRequest,
+    'output' | 'pipe' | 'restorePipe' | 'compress' | 'includeShared' | 'includeNamed' | 'engine'
+  > {
   /** Only these. The watcher ends when they all have. */
   readonly pids?: readonly number[];
   readonly match?: Pattern | readonly Pattern[];

@@ -24,6 +24,8 @@ export interface WatchEvent {
   /** The whole event in words. It holds a process's name, so pass it through `printable`. */
   readonly message: string;
   readonly pid?: number;
+  /** All the processes of a job of several. */
+  readonly pids?: readonly number[];
   readonly name?: string;
   readonly cause?: DumpCause | RestoreCause;
   readonly reason?: string;

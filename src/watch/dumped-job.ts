@@ -68,7 +68,7 @@ export class DumpedJob implements Disposable {
     this.triggers.ignoreUnread();
     if (this.triggers.isDeaf) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
     const targets = this.parts.map(({ member }) => member.target);
-    const { output, pipe, compress, engine, includeShared } = this.storage;
+    const { output, pipe, compress, engine, includeShared, includeNamed } = this.storage;
     const beganAt = performance.now();
     const leftMs = this.cause === 'idle' ? this.job.deadline - beganAt : Number.POSITIVE_INFINITY;
     this.wakeBefore(leftMs, 0);
@@ -85,6 +85,7 @@ export class DumpedJob implements Disposable {
         compress,
         engine,
         includeShared,
+        includeNamed,
         together: true,
         expect: targets,
         label: labelOf(this.cause, Date.now() + leftMs, targets.length > 1 ? targets[0] : undefined),

@@ -30,6 +30,7 @@ export interface Storage {
   readonly compress: CompressChoice;
   readonly engine: EngineChoice;
   readonly includeShared?: boolean;
+  readonly includeNamed?: boolean;
 }
 
 export interface Settings {

@@ -77,7 +77,12 @@ export class SharedMemory {
     if (sum(unchecked, ({ bytes }) => bytes) < MIN_SHARED_BYTES) return false;
     const before = this.count(processes, false).gainBytes;
     const rest = new Rest({ leastMs: 10_000, factor: 1000 });
-    const surveyed = rest.after(now, () => surveySharedMemory(processes.map(({ pid }) => pid)));
+    const surveyed = rest.after(now, () =>
+      surveySharedMemory(
+        processes.map(({ pid }) => pid),
+        this.settings.storage,
+      ),
+    );
     // One that the survey has not met is gone.
     for (const { key } of unchecked) this.verdicts.set(key, { stays: true, rest });
     for (const { key, stay } of surveyed) this.verdicts.set(key, { stays: stay !== undefined, rest });
@@ -106,7 +111,8 @@ export class SharedMemory {
   }
 
   private mayTake({ isNamed }: Counted): boolean {
-    return !isNamed && this.settings.storage.engine !== 'module';
+    const { engine, includeNamed = false } = this.settings.storage;
+    return (!isNamed || includeNamed) && engine !== 'module';
   }
 
   /** Where the kernel doesn't tell this user an object's size, it is no larger than what one holder has mapped. */

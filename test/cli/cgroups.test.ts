@@ -5,7 +5,7 @@ import { compile } from '../support/programs.ts';
 const ID = 'c0ffee'.padEnd(64, '0');
 
 describe.skipIf(lacksGuest())('real cgroups', { timeout: 600_000 }, () => {
-  const guest = useGuest({ memoryMiB: 640 });
+  const guest = useGuest({ memoryMiB: 640, bootArguments: 'norandmaps' });
   const sh = (script: string) => guest.sh(script, { seconds: 300 });
   const namesOf = async (line: string) =>
     JSON.parse(await sh(`dumptop ${line} --json`))

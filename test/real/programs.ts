@@ -17,6 +17,8 @@ interface RealProgram {
   readonly during?: string;
   /** What may stay resident while dumped; 1 MiB if left out. */
   readonly staysMiB?: number;
+  /** It takes minutes to start in a guest, so only the soak runs it there. */
+  readonly isLarge?: boolean;
 }
 
 const CYCLES = SOAK ? 50 : 2;
@@ -28,6 +30,7 @@ const REAL_PROGRAMS: readonly RealProgram[] = [
   { about: 'Python with NumPy', needs: ['python3-numpy'], command: () => `/usr/bin/python3 ${PROGRAMS}/worker.py` },
   {
     about: 'a JVM',
+    isLarge: true,
     needs: ['default-jdk-headless'],
     command() {
       execFileSync('/usr/bin/javac', ['-d', BUILT, join(PROGRAMS, 'Worker.java')]);
@@ -56,12 +59,14 @@ const REAL_PROGRAMS: readonly RealProgram[] = [
     command: () => subject('postgres.sh'),
     // Its shared buffers stay, as do the pages that it still shares with the postmaster.
     staysMiB: 16,
+    isLarge: true,
   },
   {
     about: 'a sandboxed Chromium renderer',
     needs: ['chromium'],
     command: () => `${process.execPath} ${subject('chromium.js')}`,
     staysMiB: 32,
+    isLarge: true,
   },
   {
     about: 'vim in a terminal, typed at while dumped',
@@ -96,7 +101,7 @@ async function checkProgram(bench: Bench, { command, first = '', during = '', st
 }
 
 export function testRealPrograms(bench: Bench) {
-  for (const program of REAL_PROGRAMS) {
+  for (const program of REAL_PROGRAMS.filter(({ isLarge }) => !isLarge || SOAK || bench.engine === 'ptrace')) {
     const { about, needs } = program;
     test.skipIf(lacks(about, ...needs))(`${CYCLES} cycles of ${about}`, () => checkProgram(bench, program), LIMIT_MS);
   }

@@ -1,10 +1,10 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { listDescendants } from '../../src/processes/family.ts';
 import { joinOverlapping } from '../../src/watch/grouping.ts';
 import { sandbox } from '../support/dumptop.ts';
-import { startFamily } from '../support/family.ts';
+import { startFamily, uniqueName } from '../support/family.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, start, startHolder } from '../support/programs.ts';
 import { isDumped, PATIENCE, startWatcher, uniqueTag } from './support.ts';
@@ -39,6 +39,18 @@ describe.skipIf(lacks('watch', 'gcc', 'ptrace'))('an application', () => {
     expect(await family.ask()).toBe('whole');
     expect(await watcher.stop()).toBe(0);
     expect(imagesIn(box.store)).toEqual([]);
+  });
+
+  test('gives back its named memory too, on request', async () => {
+    const file = `/dev/shm/${uniqueName()}`;
+    onTestFinished(() => rmSync(file));
+    const family = await startFamily({ own: 1, shared: 16, file });
+    const watcher = await startWatcher(sandbox(), '--match', family.name, '--stopped-for', '0.5s', '--include-named');
+    signal(family.pids, 'SIGSTOP');
+    await watcher.until('dumped');
+    expect(statSync(file).blocks).toBe(0);
+    signal(family.pids, 'SIGCONT');
+    expect(await family.ask()).toBe('whole');
   });
 
   test('never takes a process that is not chosen, or that is not stopped', async () => {

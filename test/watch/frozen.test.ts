@@ -34,7 +34,7 @@ for unit in dumptop-watch.service dbus.service dbus.socket; do
   mkdir -p /etc/systemd/system/$unit.d; printf '[Unit]\\nDefaultDependencies=no\\n' > /etc/systemd/system/$unit.d/test.conf
 done
 printf 'Wants=dbus.service\\n[Service]\\nStandardOutput=append:%s\\n' $PWD/said >> /etc/systemd/system/dumptop-watch.service.d/test.conf
-echo 'DUMPTOP_WATCH_OPTIONS=--stopped-for 1s --match ^(/usr/local/bin/)?holder --engine ptrace' > /etc/default/dumptop-watch
+echo 'DUMPTOP_WATCH_OPTIONS=--stopped-for 1s --match ^(/usr/local/bin/)?holder' > /etc/default/dumptop-watch
 # The private /tmp would hide a checkout that is in /tmp.
 mkdir -p /opt/dumptop/node_modules; cp -r ${ROOT}/dist ${ROOT}/package.json /opt/dumptop; cp -rL ${ROOT}/node_modules/{koffi,@koromix} /opt/dumptop/node_modules
 sed -i 's|${ROOT}|/opt/dumptop|' /usr/local/bin/dumptop
@@ -57,7 +57,7 @@ const CONTAINER = {
 };
 
 describe.skipIf(lacksGuest(...NEEDS))('frozen cgroups', { timeout: LIMIT_MS }, () => {
-  const guest = useGuest({ module: true });
+  const guest = useGuest({ module: true, bootArguments: 'norandmaps' });
 
   describe('a frozen process', () => testFrozen(guestBench(guest, 'ptrace')));
 
