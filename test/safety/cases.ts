@@ -1,5 +1,7 @@
 // The one table of hard programs, for both engines. docs/safety.md gives the same verdicts in words.
 
+import { SOAK } from './bench.ts';
+
 export interface HardCase {
   readonly about: string;
   /** A file of test/programs, and its argument. */
@@ -84,7 +86,12 @@ export const HARD_CASES: readonly HardCase[] = [
 
   { about: '2,000 threads', program: 'hard-threads many-threads', staysMiB: 17 },
   { about: 'a main thread that has ended', program: 'hard-threads main-ended' },
-  { about: 'threads created and joined without pause', program: 'hard-threads churn', cycles: 100, growsMiB: 4 },
+  {
+    about: 'threads created and joined without pause',
+    program: 'hard-threads churn',
+    cycles: SOAK ? 100 : 20,
+    growsMiB: 4,
+  },
   {
     about: 'CPU affinity changed while dumped',
     program: 'hard-threads affinity',

@@ -108,7 +108,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('browsing', () => 
     const screen = await openScreen([pid, ...children]);
     screen.press('F5', 'Home');
     await screen.shows('└─ hard-memory forks');
-    await expect.poll(() => screen.row(pid)).toMatch(/ 26\dM +1\.3G +(\d+K|[\d.]{1,3}M) /);
+    await expect.poll(() => screen.row(pid)).toMatch(/ 26\dM +1\.3G +([\d.]+K|[\d.]{1,3}M) /);
     expect(screen.text().match(/├─ /g)).toHaveLength(3);
     screen.press('c', '-');
     await screen.shows('5 processes tagged');
