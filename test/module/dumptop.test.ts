@@ -2,6 +2,8 @@
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { KERNELS } from '../guest/kernel.ts';
 import { FIRST_BOOT_MS, lacksGuest } from '../guest/use.ts';
+import { gather, programPath } from '../safety/bench.ts';
+import { guestBench } from '../safety/guest-bench.ts';
 import { Lab } from './lab.ts';
 
 describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the module on Linux %s', (kernel) => {
@@ -95,6 +97,15 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
     await lab.sh(`${tmux} send-keys r`);
     await shows(`Restored ${pid} (subject)`);
     expect(await ask(pid)).toEqual(RUNNING);
+  }, 600_000);
+
+  test('a process whose io_uring waits in a poll is left to ptrace', async () => {
+    const facts = await gather(
+      guestBench(lab, 'module'),
+      `begin ${programPath('hard-rings')} poll-and-timeout
+      fact report "$(dumptop dump $pid --json)"; dumptop restore $pid; ask`,
+    );
+    expect([JSON.parse(facts('report')[0])[0].engine, facts('answer')]).toEqual(['ptrace', ['whole']]);
   }, 600_000);
 
   test("the module's refusal becomes a sentence", async () => {

@@ -16,6 +16,8 @@ interface Application {
   readonly flags?: string;
   /** Whether an ordinary user runs dumptop. */
   readonly isUser?: boolean;
+  /** What the dump must say, where it can't take the shared memory. */
+  readonly stays?: RegExp;
 }
 
 const CYCLES = SOAK ? 20 : 1;
@@ -39,30 +41,38 @@ const pool: Application = {
   flags: '--include-named',
 };
 
+const zgc: Application = {
+  about: 'a JVM with ZGC',
+  isLacking: lacks('a JVM', 'default-jdk-headless'),
+  command() {
+    execFileSync('/usr/bin/javac', ['-d', join(ROOT, '.cache/zgc'), join(PROGRAMS, 'Worker.java')]);
+    return `sh -c 'cp ${join(ROOT, '.cache/zgc')}/* .; exec "$@"' - "\${as[@]}" /usr/bin/java -XX:+UseZGC -Xms384m -Xmx384m -cp . Worker 500000`;
+  },
+};
+
+const mpi: Application = {
+  about: 'two MPI ranks with a shared window',
+  isLacking: lacks('MPI', 'libopenmpi-dev', 'iproute2'),
+  command() {
+    const program = compile('window', [...mpicc('compile'), ...mpicc('link')]);
+    const flags = '--allow-run-as-root --oversubscribe --mca mpi_yield_when_idle 1 --mca plm isolated -n 2';
+    // Its files in /dev/shm, and its ports, end with it.
+    const apart = 'mount -t tmpfs none /dev/shm; ip link set lo up';
+    return `unshare --net --mount sh -c '${apart}; cp ${program} .; TMPDIR=/dev/shm HOME=/dev/shm exec "$@" mpirun ${flags} ./window' - "\${as[@]}"`;
+  },
+};
+
+const NEEDS_ROOT = /of shared memory stays: a process that dumptop can't look into .* as root/;
+
 const APPLICATIONS: readonly Application[] = [
   postgres,
   { ...postgres, about: 'PostgreSQL, as an ordinary user', isUser: true },
   pool,
   { ...pool, about: 'a Python pool, as an ordinary user', isUser: true },
-  {
-    about: 'a JVM with ZGC',
-    isLacking: lacks('a JVM', 'default-jdk-headless'),
-    command() {
-      execFileSync('/usr/bin/javac', ['-d', join(ROOT, '.cache/zgc'), join(PROGRAMS, 'Worker.java')]);
-      return `/usr/bin/java -XX:+UseZGC -Xms384m -Xmx384m -cp ${join(ROOT, '.cache/zgc')} Worker 500000`;
-    },
-  },
-  {
-    about: 'two MPI ranks with a shared window',
-    isLacking: lacks('MPI', 'libopenmpi-dev', 'iproute2'),
-    command() {
-      const program = compile('window', [...mpicc('compile'), ...mpicc('link')]);
-      const flags = '--allow-run-as-root --oversubscribe --mca mpi_yield_when_idle 1 --mca plm isolated -n 2';
-      // Its files in /dev/shm, and its ports, end with it.
-      const apart = 'mount -t tmpfs none /dev/shm; ip link set lo up';
-      return `unshare --net --mount sh -c '${apart}; TMPDIR=$PWD exec mpirun ${flags} ${program}'`;
-    },
-  },
+  zgc,
+  { ...zgc, about: 'a JVM with ZGC, as an ordinary user', isUser: true, stays: NEEDS_ROOT },
+  mpi,
+  { ...mpi, about: 'MPI ranks, as an ordinary user', isUser: true, stays: NEEDS_ROOT },
   {
     about: 'Chromium',
     isLacking: lacks('Chromium', 'chromium'),
@@ -70,7 +80,7 @@ const APPLICATIONS: readonly Application[] = [
   },
 ];
 
-async function checkApplication({ about, command, flags = '', isUser }: Application) {
+async function checkApplication({ about, command, flags = '', isUser, stays }: Application) {
   const facts = await gather(
     HOST,
     `patience=400
@@ -99,7 +109,8 @@ async function checkApplication({ about, command, flags = '', isUser }: Applicat
       JSON.parse(report).at(-1).notes,
     );
     expect(before).toBeGreaterThan(128);
-    expect(figures.gains / before).toBeGreaterThan(0.9);
+    if (stays) expect(JSON.parse(report).at(-1).notes).toContainEqual(expect.stringMatching(stays));
+    else expect(figures.gains / before).toBeGreaterThan(0.9);
     expect(Math.abs(said / figures.gains - 1)).toBeLessThan(0.1);
     // It runs again by then, and allocates.
     expect(after / before).toBeLessThan(1.1);
@@ -107,7 +118,7 @@ async function checkApplication({ about, command, flags = '', isUser }: Applicat
 }
 
 describe.skipIf(lacks('whole applications', 'root', 'python3', 'procps'))(
-  'gives back nine tenths, and comes back whole',
+  'gives back nine tenths or says why not, and comes back whole',
   () => {
     for (const application of APPLICATIONS)
       test.skipIf(application.isLacking)(application.about, () => checkApplication(application), LIMIT_MS);

@@ -46,7 +46,7 @@ async function checkSubject({ file, command, maps }: Subject, uid: number) {
     for ((cycle = 0; cycle < ${CYCLES}; cycle++)); do
       sleep 0.2
       fact before $(anonymous $target)
-      "\${user[@]}" "\${dumptop_argv[@]}" dump $target --engine ptrace
+      fact report "$("\${user[@]}" "\${dumptop_argv[@]}" dump $target --engine ptrace --json)"
       fact dumped $(anonymous $target)
       "\${user[@]}" "\${dumptop_argv[@]}" restore $target
       ask
@@ -56,7 +56,10 @@ async function checkSubject({ file, command, maps }: Subject, uid: number) {
   const before = Math.min(...facts('before').map(Number));
   expect(before).toBeGreaterThan(64 * 1024);
   expect(Math.max(...facts('dumped').map(Number))).toBeLessThan(before / 10);
-  console.info(`${expect.getState().currentTestName}: KiB before ${facts('before')}, dumped ${facts('dumped')}`);
+  const said = facts('report').map((report) => JSON.parse(report)[0].freedBytes / 1024);
+  const gains = facts('before').map((kib, cycle) => Number(kib) - Number(facts('dumped')[cycle]));
+  console.info(`${expect.getState().currentTestName}, in KiB: holds ${facts('before')}, gains ${gains}, said ${said}`);
+  expect(gains.filter((kib, cycle) => Math.abs(said[cycle] / kib - 1) >= 0.1)).toEqual([]);
 }
 
 describe.each([

@@ -1,0 +1,97 @@
+// A dumped process that a restore holds, and where its image is.
+import type { EngineName, PendingRestore } from '../engine/engine.ts';
+import { readMark } from '../engine/mark.ts';
+import { loadEngine } from '../engine/select.ts';
+import { Failure } from '../errors.ts';
+import type { ImageHeader } from '../image/format.ts';
+import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
+import { findTarget, type Target } from '../proc/target.ts';
+import type { Dump } from '../processes/dumps.ts';
+import { isTrustedOwner } from '../store/folder.ts';
+import type { Origin } from '../store/inlet.ts';
+import { onBehalfOf } from './failures.ts';
+import { Meter, type OperationContext } from './progress.ts';
+
+export interface SourceOptions {
+  /** A file or `-`. */
+  readonly input?: string;
+  readonly pipe?: string;
+  readonly force: boolean;
+}
+
+export interface Claim {
+  readonly target: Target;
+  readonly engine: EngineName;
+  readonly pending: PendingRestore;
+  readonly dump?: Dump;
+  readonly origin: Origin;
+  readonly meter: Meter;
+  /** The shared memory that came back on its behalf. */
+  sharedBytes: number;
+}
+
+export function commandOf(pipe: string | undefined, pid: number): Origin['command'] {
+  if (pipe === undefined) return undefined;
+  return async function* (signal, input) {
+    yield* (await import('./pipe-command.ts')).commandChunks(pipe, pid, signal, input);
+  };
+}
+
+function locateImage(target: Target, dump: Dump | undefined, { input, pipe, force }: SourceOptions): Origin {
+  const checkOwner = (uid: number): void => {
+    if (isTrustedOwner(uid) || uid === target.uid || force) return;
+    throw new Failure('permission', `the image belongs to another user (uid ${uid})`, 'Add --force if you trust it.');
+  };
+  const rules = { checkOwner, isPatient: force };
+  if (input !== undefined || pipe !== undefined) return { ...rules, path: input, command: commandOf(pipe, target.pid) };
+  const remedy = 'Name the image with --input FILE, or fetch it with --pipe COMMAND.';
+  if (dump?.path) {
+    const ifMissing = new Failure('not-found', `its image is no longer at ${dump.path}`, remedy);
+    return { ...rules, path: dump.path, ifMissing };
+  }
+  if (dump?.command) throw new Failure('not-found', `its image went to \`${dump.command}\``, remedy);
+  throw new Failure('not-found', 'there is no record of where its image went', remedy);
+}
+
+export function checkBelongs(header: ImageHeader, { target, pending }: Claim): void {
+  if (header.id === pending.id) return;
+  const isThisBoot = [readMachine().bootId, UNKNOWN_BOOT_ID].includes(header.bootId);
+  const isEarlier = isThisBoot && header.pid === target.pid && header.startTicks === target.startTicks;
+  const whose = isEarlier ? 'an earlier dump of this process' : `another process, ${header.pid} (${header.name})`;
+  throw new Failure('bad-image', `the image is of ${whose}`);
+}
+
+export async function claim(
+  pid: number,
+  dumps: readonly Dump[],
+  options: SourceOptions,
+  context: OperationContext,
+): Promise<Claim> {
+  const { signal } = context;
+  const target = await onBehalfOf({ pid }, signal, () => findTarget(pid));
+  return onBehalfOf(target, signal, async () => {
+    const mark = readMark(target);
+    if (!mark) throw new Failure('refused', 'it is not dumped');
+    const engine = await loadEngine(mark === 'unknown' ? 'ptrace' : mark.engine);
+    const pending = await engine.beginRestore(target, options);
+    try {
+      const dump = dumps.find(({ id }) => id === pending.id);
+      return {
+        target,
+        engine: engine.name,
+        pending,
+        dump,
+        origin: locateImage(target, dump, options),
+        meter: new Meter(context, target),
+        sharedBytes: 0,
+      };
+    } catch (error) {
+      await pending[Symbol.asyncDispose]();
+      throw error;
+    }
+  });
+}
+
+export function knownBytes({ pending, dump }: Claim): number | undefined {
+  return pending.memoryBytes ?? dump?.memoryBytes;
+}
