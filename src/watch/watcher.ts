@@ -55,13 +55,16 @@ export class Watcher {
 
   /** Until `stop`, or until the named processes have all ended. Returns the jobs that it had to leave dumped. */
   async run(): Promise<Job[]> {
+    // A round that starts again must not lose its lines in the log.
+    const unlogged = new Set<Job>();
     while (!this.isStopping) {
       try {
         const decisions = decide(this.look(), this.settings.rules);
         // Holds first: all else takes a while.
-        const held = await this.executor.holdOnly(this.jobsOf(decisions, 'hold'));
+        for (const job of await this.executor.holdOnly(this.jobsOf(decisions, 'hold'))) unlogged.add(job);
         if ((await this.isMisinformed(decisions)) || this.split(decisions)) continue;
-        this.act(decisions, new Set(held));
+        this.act(decisions, unlogged);
+        unlogged.clear();
       } catch (error) {
         // Jobs may be waiting for this watcher, so it outlasts whatever it can.
         const { message } = toFailure(error);
