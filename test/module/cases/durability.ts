@@ -38,8 +38,9 @@ export function durability(lab: Lab) {
     ['Ctrl-C', 'kill $!'],
     ['resume', 'say $p resume'],
   ])('while a sync waits for the held process, nobody can change the file, and %s ends it', async (_, end) => {
+    // The sync goes on after the dump has given up, and keeps the mount busy for a moment.
     const script = `p=$(subject fuse_server); truncate -s 16M served/disk; mke2fs -q -t ext4 -O ^has_journal served/disk
-      mkdir on; mount -o loop,noinit_itable served/disk on; trap 'umount /disk/on; umount -l /disk/served' EXIT
+      mkdir on; mount -o loop,noinit_itable served/disk on; trap 'eventually umount /disk/on 2> /dev/null; umount -l /disk/served' EXIT
       : > on/image; sync -f on; cat /proc/dump/$p > on/image 2> log & eventually grep -q dump_image_file /proc/$!/stack
       error eval ': > on/image'; error eval 'echo >> on/image'; error rm on/image
       ${end}; wait $! || state $p; ask $p; rm on/image`;
