@@ -19,7 +19,7 @@ describe.skipIf(lacksGuest()).each(SOAK ? (['6.1', '6.12'] as const) : (['6.12']
     // Busy threads on an emulated CPU take seconds a cycle, so the longest runs are left to the soak.
     testHardPrograms(
       bench,
-      SOAK ? HARD_CASES : HARD_CASES.map((hard) => ({ ...hard, cycles: Math.min(hard.cycles ?? 1, 10) })),
+      SOAK ? HARD_CASES : HARD_CASES.map((hard) => ({ ...hard, cycles: Math.min(hard.cycles ?? 1, 4) })),
     );
     testForkedFamily(bench);
     testKilledWhileDumped(bench);
