@@ -9,7 +9,7 @@ import { testHardPrograms } from './hard-programs.ts';
 const OOM_KILLS = 'fact kills "$(grep oom_kill /proc/vmstat)"';
 
 describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, () => {
-  const guest = useGuest({ kernel: '6.1', memoryMiB: 640, swapMiB: 128, module: true, bootArguments: 'norandmaps' });
+  const guest = useGuest({ kernel: '6.1', memoryMiB: 640, swapMiB: 128, module: true });
   const holder = () => programPath('holder');
   const inCgroup = (name: string) =>
     `group=/sys/fs/cgroup/${name}; mkdir $group; enter=(bash -c 'echo $$ > $0/cgroup.procs; exec "$@"' $group)`;
