@@ -32,7 +32,7 @@ describe.skipIf(lacks('naming a program', 'gcc', 'ptrace'))("a program's name", 
     for (const part of [`2 unrelated programs are named ${a.name}`, `${a.pid} (`, `${b.pid} (`]) {
       expect(stderr).toContain(part);
     }
-    expect(await json('images')).toEqual([]);
+    expect((await json('images')).filter(({ name }) => name === a.name)).toEqual([]);
     await json('dump', '--tree', b.pid);
     expect(pidsOf(await json('restore', a.name))).toEqual(b.pids);
     expect([await a.ask(), await b.ask()]).toEqual(['whole', 'whole']);

@@ -9,7 +9,7 @@ import { Pagemap } from '../../proc/pagemap.ts';
 import { readAreas } from '../../proc/smaps.ts';
 import { readStat } from '../../proc/stat.ts';
 import { readStatus } from '../../proc/status.ts';
-import { addressOf } from '../../sys/libc.ts';
+import { addressOf, bind } from '../../sys/libc.ts';
 import { syscall } from '../../sys/syscall.ts';
 import { inject } from './inject.ts';
 import { getRegisters } from './ptrace.ts';
@@ -21,6 +21,7 @@ export const MADV_REMOVE = 9;
 const SCHED_ATTR_AT = { flags: 8 } as const;
 const SCHED_FLAG_DL_OVERRUN = 4;
 const TICK_MS = 10;
+const clockGettime = bind('int clock_gettime(int, void *)');
 /** About twice what the work takes, where it is slowest on real CPUs. */
 const COST_MS = { fixed: 50, thread: 0.2, call: 0.1, gib: 500 } as const;
 
@@ -29,6 +30,13 @@ function signalsOverrun(tid: number): boolean {
   const attributes = Buffer.allocUnsafeSlow(56).fill(0);
   syscall(cpu().syscalls.sched_getattr, tid, addressOf(attributes), attributes.length);
   return (attributes.readUInt32LE(SCHED_ATTR_AT.flags) & SCHED_FLAG_DL_OVERRUN) !== 0;
+}
+
+/** The limit is checked against a count of ticks, CPUCLOCK_PROF, which on a busy machine strays from the time in /proc. */
+function readChargedMs(pid: number): number {
+  const time = new BigInt64Array(2);
+  clockGettime()(~pid << 3, time);
+  return 1000 * Number(time[0]) + Number(time[1]) / 1e6;
 }
 
 function inPieces(tid: number, ranges: RangeList): RangeList {
@@ -85,7 +93,7 @@ export class Freeing {
 
   private cpuLeftMs(): number {
     if (this.cpuLimitMs === Infinity) return Infinity;
-    return this.cpuLimitMs - (readStat(this.pid)?.cpuTicks ?? 0) * TICK_MS;
+    return this.cpuLimitMs - Math.max(readChargedMs(this.pid), (readStat(this.pid)?.cpuTicks ?? 0) * TICK_MS);
   }
 
   private checkCpuTime(threads: number): void {
