@@ -137,7 +137,14 @@ static void real_time(void)
 	}
 }
 
-static double cpu_seconds(void) { return (double)clock() / CLOCKS_PER_SEC; }
+/* CPUCLOCK_PROF, which the limit is checked against. It counts ticks, and on a busy machine strays from the exact time. */
+static double cpu_seconds(void)
+{
+	struct timespec used;
+
+	MUST(!clock_gettime(-8, &used));
+	return used.tv_sec + used.tv_nsec / 1e9;
+}
 static void limit_cpu(rlim_t seconds) { MUST(!setrlimit(RLIMIT_CPU, &(struct rlimit){ seconds, seconds })); }
 static void cpu_limit(void) { limit_cpu(3600); }
 static void cpu_used_up(void)

@@ -6,6 +6,9 @@ import { startFamily } from '../support/family.ts';
 import { lacks } from '../support/needs.ts';
 import { openScreen } from '../support/screen.ts';
 
+/** `images` also shows what other tests have dumped, to stores of their own. */
+const listStored = async (box) => (await box.json('images')).filter(({ place }) => place === 'store');
+
 describe.skipIf(lacks('the view by application', 'gcc', 'tmux', 'ptrace'))('the view by application', () => {
   test('counts shared pages once, unfolds, dumps and restores as one, and is remembered', async () => {
     const box = sandbox();
@@ -37,7 +40,7 @@ describe.skipIf(lacks('the view by application', 'gcc', 'tmux', 'ptrace'))('the 
     const screen = await openScreen(pids, { box });
     screen.type('ady');
     await screen.shows(/Pause 4 processes for only 8\.\d MiB\?[\s\S]*40 MiB stays because they share it since fork/);
-    expect(await box.json('images')).toEqual([]);
+    expect(await listStored(box)).toEqual([]);
     screen.type('bs');
     await screen.shows('Frees 48 MiB and writes 168 MiB');
     screen.press('y');
@@ -52,7 +55,7 @@ describe.skipIf(lacks('the view by application', 'gcc', 'tmux', 'ptrace'))('the 
     const screen = await openScreen(pids.slice(0, 2), { box });
     screen.type('ady');
     await screen.shows('Dumped 2 processes');
-    expect((await box.json('images')).map(({ pid }) => pid).sort()).toEqual(pids.slice(0, 2).sort());
+    expect((await listStored(box)).map(({ pid }) => pid).sort()).toEqual(pids.slice(0, 2).sort());
   });
 });
 
