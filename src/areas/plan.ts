@@ -51,6 +51,7 @@ class Planner {
   private saved = 0;
   private shared = 0;
   private released = 0;
+  private hasKept = false;
   // The huge page's worth of addresses in hand, and the resident pages saved from it.
   private block = 0;
   private blockPages = 0;
@@ -70,11 +71,13 @@ class Planner {
     let staysBytes = 0;
     const firstRun = this.save.length;
     [this.saved, this.shared, this.released] = [0, 0, 0];
+    this.hasKept = false;
     if (verdict.action === 'save') {
       this.walkArea(area, (address, pages, flags) => this.choose(area, address, pages, flags));
       this.closeBlock(area);
       staysBytes = Math.max(0, area.rssBytes - this.released * PAGE_BYTES);
-      if (this.saved === 0 && this.shared > 0) verdict = { action: 'skip', reason: 'shared-with-relative' };
+      if (this.saved === 0 && !this.hasKept && this.shared > 0)
+        verdict = { action: 'skip', reason: 'shared-with-relative' };
     } else if (verdict.action === 'skip') {
       this.leave(area.start, area.end);
       staysBytes = area.rssBytes;
@@ -137,6 +140,7 @@ class Planner {
       this.shared += pages;
       this.leave(address, end);
     } else if (this.isKept(address)) {
+      this.hasKept = true;
       this.leave(address, end);
     } else {
       // A run stays inside its area.

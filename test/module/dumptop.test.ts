@@ -8,7 +8,8 @@ import { Lab } from './lab.ts';
 
 describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the module on Linux %s', (kernel) => {
   const lab = new Lab();
-  beforeAll(() => lab.boot({ kernel }), FIRST_BOOT_MS);
+  // With fixed addresses, the only page of its stack that a fork has written is the one with its arguments.
+  beforeAll(() => lab.boot({ kernel, bootArguments: 'norandmaps' }), FIRST_BOOT_MS);
   afterAll(() => lab.stop());
   afterEach(() => lab.tidy());
 
