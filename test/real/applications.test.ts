@@ -111,7 +111,8 @@ async function checkApplication({ about, command, flags = '', isUser, stays }: A
     expect(before).toBeGreaterThan(128);
     if (stays) expect(JSON.parse(report).at(-1).notes).toContainEqual(expect.stringMatching(stays));
     else expect(figures.gains / before).toBeGreaterThan(0.9);
-    expect(Math.abs(said / figures.gains - 1)).toBeLessThan(0.1);
+    // It runs on for a moment after it is measured, and what it allocates then is a large share of a small gain.
+    expect(Math.abs(said - figures.gains)).toBeLessThan(stays ? 0.05 * before : 0.1 * figures.gains);
     // It runs again by then, and allocates.
     expect(after / before).toBeLessThan(1.1);
   }
