@@ -34,10 +34,10 @@ describe.skipIf(lacks('installing', 'git', 'gcc', 'tmux', 'redis-server', 'root'
     async (way) => {
       const { folder, clone, env } = await freshClone();
       const options = { cwd: folder, env: { ...env, PATH: await barePath(folder) } };
-      const packed = async () =>
-        join(clone, (await execa('npm', ['pack', '--silent'], { ...options, cwd: clone })).stdout);
-      const source = way === 'npm pack' ? [await packed()] : ['--install-links', `git+file://${clone}`];
-      await execa('npm', ['install', '--global', '--prefix', join(folder, 'prefix'), '--no-audit', ...source], options);
+      const from = way === 'npm pack' ? [] : [`git+file://${clone}`];
+      const cwd = way === 'npm pack' ? clone : folder;
+      const packed = join(cwd, (await execa('npm', ['pack', '--silent', ...from], { ...options, cwd })).stdout);
+      await execa('npm', ['install', '--global', '--prefix', join(folder, 'prefix'), '--no-audit', packed], options);
       await execa('rm', ['-r', clone]);
       const dumptop = join(folder, 'prefix/bin/dumptop');
       const holder = await startHolder();
