@@ -2,3 +2,8 @@
 export function nowMs(): number {
   return process.uptime() * 1000;
 }
+
+/** Blocks the thread. */
+export function sleepMs(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}

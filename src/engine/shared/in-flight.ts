@@ -3,6 +3,7 @@ import { closeSync } from 'node:fs';
 import { identifyFile } from '../../proc/file-identity.ts';
 import { field, readText } from '../../proc/read.ts';
 import { fileOf } from '../../proc/smaps.ts';
+import { nowMs, sleepMs } from '../../sys/clock.ts';
 import { copyDescriptor } from '../../sys/descriptors.ts';
 import { addressOf, bind } from '../../sys/libc.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
@@ -19,6 +20,7 @@ const SCM_PIDFD = 4;
 const SO_PEEK_OFF = 42;
 const MSG_PEEK_DONTWAIT_AND_CLOEXEC = 0x40000042;
 const POLLERR = 8;
+const DELIVERY_MS = 1000;
 
 const recvmsg = bind('long recvmsg(int, void *, int)');
 const poll = bind('int poll(void *, long, int)');
@@ -76,4 +78,18 @@ export function listFilesInFlight(pid: number, { tid, fd }: OpenLink): string[] 
   );
   for (const copy of copies) closeSync(copy);
   return files.length >= countWaiting(tid, fd) ? files.map(fileOf) : 'unknown';
+}
+
+/** Sockets whose reader took nothing in time. Each is waited for once. */
+const unread = new Set<string>();
+
+/** Waits a moment, and says whether all that waited on these sockets has been received. */
+export function awaitDelivery(sockets: readonly OpenLink[]): boolean {
+  if (sockets.some(({ name }) => unread.has(name))) return false;
+  const listWaiting = (): OpenLink[] => sockets.filter(({ tid, fd }) => countWaiting(tid, fd) > 0);
+  for (const deadline = nowMs() + DELIVERY_MS; nowMs() < deadline; sleepMs(5)) {
+    if (listWaiting().length === 0) return true;
+  }
+  for (const { name } of listWaiting()) unread.add(name);
+  return false;
 }

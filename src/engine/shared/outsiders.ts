@@ -4,7 +4,7 @@ import { field, isDenied, listPids, readText, unlessGone } from '../../proc/read
 import { findLiveThread, isInFamilyOf, readStat, type Stat } from '../../proc/stat.ts';
 import { nameOf } from '../../text/names.ts';
 import { listOpenLinks, type OpenLink, readHoldings } from './holdings.ts';
-import { listFilesInFlight } from './in-flight.ts';
+import { awaitDelivery, listFilesInFlight } from './in-flight.ts';
 import { type SharedObject, sharesSegmentIds } from './objects.ts';
 
 export interface Holder {
@@ -15,6 +15,7 @@ export interface Holder {
 /** PROC_PID_INIT_INO */
 const FIRST_PID_NAMESPACE = 'pid:[4026531836]';
 const MAX_PASSES = 20;
+const MAX_LOOKS = 4;
 
 /** Whether /proc lists every process of the machine. */
 export function listsAllProcesses(): boolean {
@@ -58,6 +59,8 @@ export class Outsiders {
   private readonly needsDescriptors: boolean;
   /** False if nothing can be said of any object. */
   isComplete = true;
+  /** Sockets on which descriptors wait that could not be seen. */
+  readonly unseenQueues: OpenLink[] = [];
 
   constructor(
     objects: readonly SharedObject[],
@@ -127,8 +130,10 @@ export class Outsiders {
     if (!name.startsWith('socket:') || this.sockets.has(name)) return;
     this.sockets.add(name);
     const files = listFilesInFlight(stat.pid, open);
-    if (files === 'unknown') this.doubts.push(`a descriptor on its way to ${nameOf(stat)}`);
-    else for (const key of files) this.add(key, stat);
+    if (files === 'unknown') {
+      this.doubts.push(`a descriptor on its way to ${nameOf(stat)}`);
+      this.unseenQueues.push(open);
+    } else for (const key of files) this.add(key, stat);
   }
 
   private lookAtLoopDevices(): void {
@@ -140,5 +145,14 @@ export class Outsiders {
 
   private add(key: string, { pid, name }: Stat): void {
     this.holders.set(key, (this.holders.get(key) ?? new Map()).set(pid, { pid, name }));
+  }
+}
+
+/** Programs such as tmux pass descriptors all the time. Any reader may have got them, so all are looked at again. */
+export function findOutsiders(objects: readonly SharedObject[], members: ReadonlySet<number>): Outsiders {
+  for (let look = 1; ; look++) {
+    const outsiders = new Outsiders(objects, members);
+    const { unseenQueues } = outsiders;
+    if (unseenQueues.length === 0 || look === MAX_LOOKS || !awaitDelivery(unseenQueues)) return outsiders;
   }
 }

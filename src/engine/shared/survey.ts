@@ -7,7 +7,7 @@ import { fcntl, lazily } from '../../sys/libc.ts';
 import { listSome, nameOf } from '../../text/names.ts';
 import type { Holding } from './holdings.ts';
 import { findSharedObjects, openThroughAny, type SharedObject } from './objects.ts';
-import { type Holder, Outsiders } from './outsiders.ts';
+import { findOutsiders, type Holder, type Outsiders } from './outsiders.ts';
 
 /** Less than this in all is not worth a look at every process. */
 export const MIN_SHARED_BYTES = 2 ** 20;
@@ -126,7 +126,7 @@ export function surveySharedMemory(pids: readonly number[], options: SurveyOptio
   const mostBytes = sum(objects.map(({ bytes, holdings }) => bytes ?? Math.max(...holdings.map(mappedBytes))));
   if (mostBytes < MIN_SHARED_BYTES)
     return objects.map((object) => ({ ...object, bytes: object.bytes ?? 0, areas: [], outsiders: [], stay: SMALL }));
-  const outsiders = new Outsiders(objects, new Set(pids));
+  const outsiders = findOutsiders(objects, new Set(pids));
   const locks = lazily(() => readText('/proc/locks') ?? '');
   return measureAll(objects, options).map((object) => ({
     ...object,
