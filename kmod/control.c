@@ -69,7 +69,7 @@ void dump_detach(struct dump_session *session)
 		if (hold->state != DUMP_DUMPED && !hold->manual)
 			dump_hold_release(hold);
 		else if (hold->state == DUMP_DUMPED && session->stream && session->stream->incoming)
-			dump_pages_free(hold);
+			dump_pages_free(hold, 0);
 		hold->owner = NULL;
 		mutex_unlock(&hold->lock);
 	}
@@ -108,7 +108,7 @@ static int free_process(struct dump_session *session)
 			       err;
 	if (hold->end.bytes) {
 		hold->manual = false;
-		dump_pages_free(hold);
+		dump_pages_free(hold, 0);
 	} else {
 		err = dump_fail(hold->pid, -ENODATA,
 				"nothing freed: its image has not been read to the end");
@@ -150,6 +150,8 @@ int dump_command(struct dump_session *session, const char *command, bool both_wa
 		err = free_process(session);
 	else if (sysfs_streq(command, "resume"))
 		err = resume_process(session);
+	else if (sysfs_streq(command, "segments"))
+		err = dump_segments_begin(session);
 	else
 		return dump_fail(session->pid, -EINVAL,
 				 "expected hold, free, resume or an uncompressed image");

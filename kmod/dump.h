@@ -58,6 +58,16 @@ struct dump_thread {
 	unsigned long ax, ip;
 };
 
+/* Where a segment ends. */
+struct dump_cut {
+	struct dump_end totals;
+	u32 sequence;
+	/* The image has every saved page below this address. */
+	unsigned long limit;
+	/* The saved pages above it. With none, the image is whole. */
+	unsigned long remaining_pages;
+};
+
 enum dump_state { DUMP_STOPPING, DUMP_HELD, DUMP_DUMPED, DUMP_RESTORED, DUMP_RELEASED };
 
 /*
@@ -87,6 +97,8 @@ struct dump_hold {
 	struct dump_head head;
 	/* The end record of the image; its byte count is 0 until one has been read whole. */
 	struct dump_end end;
+	/* The last segment that was freed. All zeros for an image that was not read in segments. */
+	struct dump_cut freed;
 };
 
 /* An image on its way in or out, one record at a time. */
@@ -97,7 +109,13 @@ struct dump_stream {
 	struct dump_end totals;
 	unsigned int listed_areas, area;
 	unsigned long address;
-	bool incoming, ended;
+	/* No page from here on is read. */
+	unsigned long limit;
+	/* With segments, "ended" is said of the present one. */
+	bool incoming, ended, has_segments;
+	/* The number of segments that were begun, and the ends of the last two, by their number. */
+	unsigned long segments;
+	struct dump_cut cuts[2];
 	struct page *pages[DUMP_MAX_PAGES];
 };
 
@@ -138,6 +156,11 @@ static inline struct proc_fs_info *dump_proc_of(struct super_block *sb)
 	return proc_sb_info(sb->s_fs_info);
 }
 
+static inline bool dump_is_partial(const struct dump_hold *hold)
+{
+	return hold->freed.remaining_pages;
+}
+
 /* super.c */
 extern struct file_system_type dump_fs_type;
 
@@ -156,12 +179,17 @@ void dump_detach(struct dump_session *session);
 int dump_lock(struct dump_session *session);
 int dump_command(struct dump_session *session, const char *command, bool both_ways);
 
+/* segments.c */
+int dump_segments_begin(struct dump_session *session);
+int dump_segments_command(struct dump_session *session, const char *command);
+
 /* durable.c */
 int dump_image_file_secure(struct dump_image_file *image, struct dump_hold *hold,
 			   struct dump_stream *stream);
 void dump_image_file_put(struct dump_image_file *image);
 
 /* export.c */
+void dump_export_end(struct dump_stream *stream, unsigned long remaining_pages);
 ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to,
 		    size_t size);
 
@@ -231,7 +259,7 @@ long dump_pages_get(struct dump_hold *hold, unsigned long start, unsigned long c
 int dump_pages_read(struct dump_hold *hold, unsigned long address, void *to, size_t size);
 int dump_pages_fill(struct dump_hold *hold, unsigned long start, unsigned long count,
 		    const u8 *data, struct page **pages);
-void dump_pages_free(struct dump_hold *hold);
+void dump_pages_free(struct dump_hold *hold, unsigned long from);
 
 /* room.c */
 bool dump_could_fit(unsigned long pages);
@@ -253,6 +281,8 @@ struct dump_chunk *dump_plan_find_chunk(struct dump_plan *plan, unsigned long ad
 struct dump_chunk *dump_plan_chunk(struct dump_plan *plan, unsigned long address);
 void dump_plan_set(struct dump_chunk *chunk, unsigned long address, enum dump_page_action action);
 void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long end);
+unsigned long dump_plan_cut(struct dump_plan *plan, unsigned long from, unsigned long pages,
+			    unsigned long *remaining_pages);
 void dump_plan_destroy(struct dump_plan *plan);
 unsigned long dump_plan_next(struct dump_plan *plan, enum dump_page_action action,
 			     unsigned long *start, unsigned long end);

@@ -97,11 +97,14 @@ static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 	while (stream->area < plan->area_count && filled < DUMP_MAX_PAGES &&
 	       *runs < DUMP_MAX_RUNS) {
 		struct dump_area *area = &plan->areas[stream->area];
+		unsigned long end = min_t(unsigned long, area->end, stream->limit);
 		long count = 0, i;
 
 		stream->address = max_t(unsigned long, stream->address, area->start);
 		if (area->action == DUMP_SAVE)
-			count = dump_plan_next(plan, DUMP_SAVED, &stream->address, area->end);
+			count = dump_plan_next(plan, DUMP_SAVED, &stream->address, end);
+		if (!count && end < area->end)
+			break;
 		if (!count) {
 			stream->area++;
 			continue;
@@ -122,15 +125,29 @@ static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 	return filled;
 }
 
+/* Makes the record that would end the image here, for a stream that has ended. It is not counted. */
+void dump_export_end(struct dump_stream *stream, unsigned long remaining_pages)
+{
+	memset(stream->record, 0, PAGE_SIZE);
+	stream->record->end = stream->totals;
+	stream->record->remaining_pages = remaining_pages;
+	seal(stream, "END.", PAGE_SIZE);
+}
+
 static int make_end(struct dump_hold *hold, struct dump_stream *stream)
 {
+	if (stream->has_segments) {
+		stream->cuts[stream->segments % 2].totals = stream->totals;
+		stream->cuts[stream->segments % 2].sequence = stream->sequence;
+		stream->ended = true;
+		return 0;
+	}
 	/* Only one image can restore it, and the first may be the one that was kept. */
 	if (hold->end.bytes && memcmp(&hold->end, &stream->totals, sizeof(hold->end)))
 		return dump_fail(hold->pid, -ESTALE,
 				 "its memory has changed since it was first read: resume it");
 	stream->ended = true;
-	stream->record->end = stream->totals;
-	seal(stream, "END.", PAGE_SIZE);
+	dump_export_end(stream, 0);
 	return 0;
 }
 
@@ -153,7 +170,7 @@ static int make_record(struct dump_hold *hold, struct dump_stream *stream)
 	return 0;
 }
 
-/* Returns 0 once the whole image has been read. */
+/* Returns 0 once the whole image, or the segment, has been read. */
 ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __user *to,
 		    size_t size)
 {
@@ -170,7 +187,7 @@ ssize_t dump_export(struct dump_hold *hold, struct dump_stream *stream, char __u
 		stream->offset += part;
 		done += part;
 	}
-	if (stream->ended && stream->offset == stream->length)
+	if (stream->ended && stream->offset == stream->length && !stream->has_segments)
 		hold->end = stream->totals;
 	return done;
 }

@@ -70,7 +70,7 @@ static int free_if_durable(struct dump_session *session)
 	if (err) {
 		dump_detach(session);
 	} else {
-		dump_pages_free(session->hold);
+		dump_pages_free(session->hold, 0);
 		mutex_unlock(&session->hold->lock);
 	}
 	dump_image_file_put(&image);
@@ -88,6 +88,8 @@ static ssize_t read_image(struct dump_session *session, char __user *to, size_t 
 	count = dump_export(hold, session->stream, to, size);
 	frees = !count && !hold->manual;
 	mutex_unlock(&hold->lock);
+	if (session->stream->has_segments)
+		return count;
 	if (frees)
 		count = free_if_durable(session);
 	if (!count) {
@@ -142,11 +144,15 @@ static ssize_t dump_read(struct file *file, char __user *to, size_t size, loff_t
 static ssize_t write_either(struct file *file, const char __user *from, size_t size)
 {
 	struct dump_session *session = file->private_data;
+	bool has_segments = session->stream && session->stream->has_segments;
 	char command[MAX_COMMAND + 1] = "";
 
 	session->written = true;
-	if (!session->stream && copy_from_user(command, from, min_t(size_t, size, MAX_COMMAND)))
+	if ((!session->stream || has_segments) &&
+	    copy_from_user(command, from, min_t(size_t, size, MAX_COMMAND)))
 		return -EFAULT;
+	if (has_segments)
+		return dump_segments_command(session, size > MAX_COMMAND ? "" : command) ?: size;
 	if (session->stream && !session->stream->incoming)
 		return -EBUSY;
 	if (session->stream || command[0] == DUMP_MAGIC[0])
@@ -206,7 +212,8 @@ static int dump_release(struct inode *inode, struct file *file)
 {
 	struct dump_session *session = file->private_data;
 
-	if (session->stream && !session->stream->incoming)
+	if (session->stream && !session->stream->incoming &&
+	    READ_ONCE(session->hold->state) != DUMP_DUMPED)
 		dump_log(session->pid, "nothing freed: the reader left before the end");
 	dump_detach(session);
 	mmdrop(session->mm);

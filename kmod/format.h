@@ -89,7 +89,10 @@ struct dump_record {
 	struct dump_prefix prefix;
 	union {
 		struct dump_head head;
-		struct dump_end end;
+		struct {
+			struct dump_end end;
+			u64 remaining_pages __aligned(8);
+		};
 		/* A page's address, plus the number of pages less one. */
 		u64 runs[DUMP_MAX_RUNS];
 	};

@@ -128,6 +128,12 @@ static int take_record(struct dump_hold *hold, struct dump_stream *stream)
 	return err;
 }
 
+/* After the last segment that was freed may come a torn one, so any page ends a partial image. */
+static bool has_needed_part(struct dump_hold *hold, struct dump_stream *stream)
+{
+	return dump_is_partial(hold) && !memcmp(&stream->totals, &hold->end, sizeof(hold->end));
+}
+
 /* Takes no byte past the end record, and sets stream->ended when all is back. */
 ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const char __user *from,
 		    size_t size)
@@ -135,7 +141,8 @@ ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const ch
 	size_t done = 0;
 
 	while (done < size && !stream->ended) {
-		size_t wanted = stream->length ?: sizeof(struct dump_prefix);
+		bool is_last = has_needed_part(hold, stream);
+		size_t wanted = is_last ? PAGE_SIZE : stream->length ?: sizeof(struct dump_prefix);
 		size_t part = min(size - done, wanted - stream->offset);
 		int err;
 
@@ -143,7 +150,8 @@ ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const ch
 			return -EFAULT;
 		stream->offset += part;
 		done += part;
-		if (stream->offset < wanted)
+		stream->ended = is_last && stream->offset == wanted;
+		if (stream->offset < wanted || is_last)
 			break;
 		err = stream->length ? take_record(hold, stream) : check_prefix(hold, stream);
 		if (err)

@@ -141,9 +141,13 @@ static void free_range(struct dump_hold *hold, unsigned long start, unsigned lon
 	cond_resched();
 }
 
-/* The state changes first: from here on, nothing but a whole image lets the process go. */
-void dump_pages_free(struct dump_hold *hold)
+/*
+ * Frees what the image has, from an address on. The state changes first: from here on, nothing but
+ * that image lets the process go.
+ */
+void dump_pages_free(struct dump_hold *hold, unsigned long from)
 {
+	unsigned long limit = dump_is_partial(hold) ? hold->freed.limit : ULONG_MAX;
 	struct dump_plan *plan = &hold->plan;
 	struct dump_area *area;
 
@@ -151,16 +155,17 @@ void dump_pages_free(struct dump_hold *hold)
 	if (!mmget_not_zero(hold->mm))
 		return;
 	for (area = plan->areas; area < plan->areas + plan->area_count; area++) {
-		unsigned long start = area->start, kept = start, count;
+		unsigned long start = max_t(unsigned long, area->start, from), kept = start, count;
+		unsigned long end = min_t(unsigned long, area->end, limit);
 
-		if (area->action == DUMP_SKIP)
+		if (area->action == DUMP_SKIP || start >= end)
 			continue;
-		while ((count = dump_plan_next(plan, DUMP_KEPT, &kept, area->end))) {
+		while ((count = dump_plan_next(plan, DUMP_KEPT, &kept, end))) {
 			free_range(hold, start, kept);
 			kept += count * PAGE_SIZE;
 			start = kept;
 		}
-		free_range(hold, start, area->end);
+		free_range(hold, start, end);
 	}
 	mmput(hold->mm);
 }

@@ -75,3 +75,28 @@ unsigned long dump_plan_next(struct dump_plan *plan, enum dump_page_action actio
 	}
 	return 0;
 }
+
+/*
+ * Returns the end of the segment that starts at @from and has @pages, or a few more: both ends are
+ * edges of page tables, since part of a huge page gives nothing back. The last has no end.
+ */
+unsigned long dump_plan_cut(struct dump_plan *plan, unsigned long from, unsigned long pages,
+			    unsigned long *remaining_pages)
+{
+	unsigned long index, taken = 0, limit = from;
+	struct dump_chunk *chunk;
+
+	*remaining_pages = 0;
+	xa_for_each_start(&plan->chunks, index, chunk, from >> PMD_SHIFT) {
+		unsigned int count = bitmap_weight(chunk->pages[DUMP_SAVED], PTRS_PER_PTE);
+
+		if (taken < pages) {
+			taken += count;
+			limit = (index + 1) << PMD_SHIFT;
+		} else {
+			*remaining_pages += count;
+		}
+		cond_resched();
+	}
+	return *remaining_pages ? limit : ULONG_MAX;
+}

@@ -30,10 +30,13 @@ static int show(struct seq_file *out, void *unused)
 			continue;
 		if (!number || !dump_may_see(hold->pid))
 			continue;
-		seq_printf(out, "%d %s %16phN %llu %llu %llu\n", number, state_names[state],
+		seq_printf(out, "%d %s %16phN %llu %llu %llu", number, state_names[state],
 			   hold->head.id, dump_image_bytes(hold),
 			   (hold->end.bytes ? hold->end.pages : hold->head.max_pages) * PAGE_SIZE,
 			   hold->head.created_ms);
+		if (dump_is_partial(hold))
+			seq_printf(out, " partial %08x", hold->end.digest);
+		seq_putc(out, '\n');
 	}
 	revert_creds(reader);
 	mutex_unlock(&dump_holds_lock);

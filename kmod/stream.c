@@ -7,6 +7,7 @@
 
 static_assert(sizeof(struct dump_record) == PAGE_SIZE);
 static_assert(offsetof(struct dump_record, head.host) == 144);
+static_assert(offsetof(struct dump_record, remaining_pages) == 72);
 static_assert(sizeof(struct dump_area) == 32);
 
 /* Counts records from the first. */
@@ -29,6 +30,7 @@ struct dump_stream *dump_stream_new(struct dump_hold *hold, bool incoming)
 		return NULL;
 	}
 	stream->incoming = incoming;
+	stream->limit = ULONG_MAX;
 	dump_stream_rewind(stream, hold);
 	return stream;
 }

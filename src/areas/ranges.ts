@@ -1,5 +1,9 @@
 export type Range = readonly [start: number, end: number];
 
+export const ALL_ADDRESSES: Range = [0, Number.POSITIVE_INFINITY];
+
+export const clip = ([start, end]: Range, [from, to]: Range): Range => [Math.max(start, from), Math.min(end, to)];
+
 /** Rising ranges of addresses. There may be millions, so they are kept flat and off the JavaScript heap. */
 export class RangeList implements Iterable<Range> {
   private bounds = new Float64Array(64);
@@ -30,6 +34,24 @@ export class RangeList implements Iterable<Range> {
 
   end(index: number): number {
     return this.bounds[2 * index + 1] ?? Number.NaN;
+  }
+
+  /** The index of the first range that ends above `address`, or the length. */
+  findAbove(address: number): number {
+    let low = 0;
+    for (let high = this.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (this.end(middle) > address) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  /** The ranges that reach into `span`, whole. */
+  *touching([from, to]: Range): Generator<Range> {
+    for (let index = this.findAbove(from); index < this.length && this.start(index) < to; index++) {
+      if (from < to) yield [this.start(index), this.end(index)];
+    }
   }
 
   *[Symbol.iterator](): Iterator<Range> {

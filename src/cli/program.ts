@@ -6,6 +6,7 @@ import {
   compressOption,
   engineOption,
   expectOption,
+  freeOption,
   includeNamedOption,
   includeSharedOption,
   jsonOption,
@@ -24,11 +25,12 @@ function defineDump(program: Command): void {
     .summary("write processes' memory to images, and free it")
     .description('Write the memory of each process to an image, and free it. The process waits until it is restored.')
     .usage('[options] <pid... | name>')
+    .addOption(freeOption())
     .option('-o, --output <file>', 'a file, a folder, or - for standard output (default: the store)', nonEmpty)
     .option('--pipe <command>', 'send the image through a shell command, and free only if that succeeds', nonEmpty)
     .addOption(compressOption())
     .option('--tree', 'dump their descendants too, all as one')
-    .option('--together', 'dump them as one: hold all before writing any, and free all or none')
+    .option('--together', 'dump them as one: hold all before writing any, and dump all or none')
     .addOption(includeSharedOption())
     .addOption(includeNamedOption())
     .option('-f, --force', 'allow a tmpfs, an existing file, a pipe with no spare copy, or a process the session needs')
@@ -44,6 +46,7 @@ function defineDump(program: Command): void {
     .addHelpText(
       ...examples(
         'dumptop dump 740',
+        'dumptop dump 740 --free 2G',
         'dumptop dump postgres',
         'dumptop dump --unit mariadb',
         'dumptop dump 740 -o /data/sim.dump --compress zstd',

@@ -2,6 +2,7 @@ import type { Progress } from '../operations/progress.ts';
 import { nowMs } from '../sys/clock.ts';
 import { toJson } from '../text/printable.ts';
 import { describeProgress } from '../text/progress.ts';
+import { formatBytes } from '../text/sizes.ts';
 import { channel } from './channel.ts';
 import { isTerminal } from './stdio.ts';
 
@@ -11,7 +12,7 @@ const INTERVAL_MS = 100;
 const BAR_CELLS = 20;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** Shows progress on standard error: at each new phase, and at most ten times a second between. */
+/** Shows progress on standard error: at each new phase and each segment freed, and at most ten times a second between. */
 export class ProgressDisplay {
   private last?: Progress;
   private shownAt = 0;
@@ -23,7 +24,8 @@ export class ProgressDisplay {
   show(progress: Progress): void {
     const now = nowMs();
     const isNewPhase = progress.phase !== this.last?.phase || progress.pid !== this.last.pid;
-    if (!isNewPhase && now - this.shownAt < INTERVAL_MS) return;
+    const hasFreed = progress.freedBytes !== this.last?.freedBytes;
+    if (!isNewPhase && !hasFreed && now - this.shownAt < INTERVAL_MS) return;
     if (isNewPhase && progress.doneBytes === 0) this.copyStartedAt = now;
     [this.last, this.shownAt] = [progress, now];
     const elapsedMs = Math.round(now - this.copyStartedAt);
@@ -38,9 +40,10 @@ export class ProgressDisplay {
     this.isDrawn = false;
   }
 
-  private draw({ pid, phase, doneBytes, totalBytes }: Progress, elapsedMs: number): void {
+  private draw({ pid, phase, doneBytes, totalBytes, freedBytes }: Progress, elapsedMs: number): void {
     const bar = '#'.repeat(Math.round((BAR_CELLS * doneBytes) / (totalBytes || 1))).padEnd(BAR_CELLS, '.');
-    const line = `${pid} ${phase} [${bar}] ${describeProgress(doneBytes, totalBytes, elapsedMs)}`;
+    const freed = freedBytes > 0 ? `freed ${formatBytes(freedBytes)}; ` : '';
+    const line = `${pid} ${phase} [${bar}] ${freed}${describeProgress(doneBytes, totalBytes, elapsedMs)}`;
     process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
     this.isDrawn = true;
   }

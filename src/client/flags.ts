@@ -93,6 +93,7 @@ const STORAGE_FLAGS = {
 export const DUMP_FLAGS: Flags<DumpRequest> = {
   ...APPLICATION_FLAGS,
   ...STORAGE_FLAGS,
+  free: size,
   tree: toggle,
   together: toggle,
   force: toggle,

@@ -8,7 +8,7 @@ import type { ApplicationSelector } from '../processes/application.ts';
 export interface Listeners {
   /** Aborting makes the command back out, unless it is past the point of no return. */
   readonly signal?: AbortSignal;
-  /** At each new phase of a dump or a restore, and at most ten times a second between. */
+  /** At each new phase of a dump or a restore, whenever memory comes back, and at most ten times a second between. */
   onProgress?(progress: Progress): void;
   /** Something that went wrong without failing the command. */
   onWarning?(message: string): void;
@@ -29,6 +29,8 @@ export interface Controls extends Listeners {
 }
 
 export interface DumpRequest extends ApplicationSelector {
+  /** Stop once this much is back: bytes, or text such as `2G` or `25%`. A further dump takes more. */
+  readonly free?: number | string;
   /** A new file, or a folder. The default is the store. */
   readonly output?: string;
   /** A shell command that gets the image. Memory is freed only if it succeeds. */
@@ -36,7 +38,7 @@ export interface DumpRequest extends ApplicationSelector {
   readonly compress?: CompressChoice;
   /** Take their descendants too, all as one. */
   readonly tree?: boolean;
-  /** Hold all before writing any, and free all or none. */
+  /** Hold all before writing any, and dump all or none. */
   readonly together?: boolean;
   /** Take also the pages shared with a forked relative. They come back as copies. */
   readonly includeShared?: boolean;

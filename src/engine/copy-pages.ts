@@ -1,3 +1,4 @@
+import type { Range } from '../areas/ranges.ts';
 import { IMAGE_PAGE_BYTES, MAX_PAGES_PER_RECORD, MAX_RECORD_BYTES } from '../image/format.ts';
 import type { ImageWriter } from '../image/writer.ts';
 import { BufferRing } from '../sys/buffers.ts';
@@ -14,11 +15,19 @@ export function boundImageBytes(tableBytes: number, saveBytes: number): number {
   return Math.ceil(1.05 * tableBytes) + saveBytes + (records + 4) * IMAGE_PAGE_BYTES;
 }
 
+/** For all the copying of one dumptop, which writes one image at a time. A disposed ring can be used again. */
+export const recordBuffers = new BufferRing(RECORDS_IN_FLIGHT, MAX_RECORD_BYTES);
+
 /** Copying, checksums and the sink's work overlap, on several records at once. */
-export async function copyPages(source: PageSource, writer: ImageWriter, observer: Observer): Promise<void> {
-  await using ring = new BufferRing(RECORDS_IN_FLIGHT, MAX_RECORD_BYTES);
+export async function copyPages(
+  source: PageSource,
+  writer: ImageWriter,
+  observer: Observer,
+  span?: Range,
+): Promise<void> {
+  await using ring = recordBuffers;
   let turn: Promise<unknown> = Promise.resolve();
-  for (const batch of cutIntoBatches(source.save, source.sections)) {
+  for (const batch of cutIntoBatches(source.save, source.sections, span)) {
     const buffer = await ring.take();
     observer.signal.throwIfAborted();
     for (const pid of new Set(batch.flatMap(({ areaIndex }) => source.findSwapper(areaIndex) ?? []))) {

@@ -1,8 +1,11 @@
 import type { Plan } from '../areas/plan.ts';
 import { Failure } from '../errors.ts';
+import type { ImageEnd } from '../image/end.ts';
 import type { ImageHeader } from '../image/format.ts';
+import type { NeededPart } from '../image/reader.ts';
 import type { ByteSink, ByteSource } from '../image/streams.ts';
 import type { Target } from '../proc/target.ts';
+import type { Checkpoint } from '../store/record.ts';
 import type { HeldMember, Member, Tie } from './shared/member.ts';
 
 export type EngineName = ImageHeader['engine'];
@@ -21,22 +24,50 @@ export interface HoldOptions {
   readonly includeShared: boolean;
   /** Take also shared memory that has a name, by which another program could open it meanwhile. */
   readonly includeNamed?: boolean;
+  /** The dump may stop before all is out. */
+  readonly mayStopEarly?: boolean;
 }
 
-/** A process that is standing still. Disposal, or dumptop's death, lets it go on unless `free` has begun. */
+/** Some memory that has gone to the sink. */
+export interface Segment {
+  /** Pages of zeros are among them. */
+  readonly memoryBytes: number;
+  /** The image so far. Undefined if the engine has ended the image itself. */
+  readonly end?: ImageEnd & { readonly address?: number };
+  /** Parks the process, and frees this memory. Call it for each segment in turn, once that is durable. */
+  free(): Promise<void>;
+}
+
+/** Writes the next segment, of `bytes` of memory or a little more. The one before it may be freed meanwhile. */
+export type SegmentWriter = (bytes: number) => Promise<Segment>;
+
+/** A process that is standing still. Disposal, or dumptop's death, lets it go on unless a `free` has begun. */
 export interface Hold extends AsyncDisposable {
   /** The dump's id: 32 hex digits. */
   readonly id: string;
   /** An upper bound on the size of the plain image. */
   readonly maxImageBytes: number;
+  /** The memory that there is to write. */
+  readonly memoryBytes: number;
+  /** For a partly dumped process: where its image goes on. */
+  readonly from?: Checkpoint;
   /** The pages that the image will hold, where the engine has planned them in TypeScript. */
   readonly plan?: Plan;
   /** Where the engine can keep the process waiting for shared memory too. */
   readonly member?: HeldMember;
-  /** Writes the whole plain image. The caller finishes the sink. */
-  writeImage(sink: ByteSink, observer: Observer): Promise<void>;
-  /** Parks the process and frees its memory. Call it only once the image is durable. */
-  free(): Promise<void>;
+  /** The caller ends the plain image, and finishes the sink. */
+  startImage(sink: ByteSink, observer: Observer): SegmentWriter;
+}
+
+/** What there is of the dump of a partly dumped process. */
+export interface EarlierImage {
+  readonly source: ByteSource;
+  /** One of them is where its process says that the image stands. */
+  readonly checkpoints: readonly Checkpoint[];
+}
+
+export function cannotAddTo(why: string): Failure {
+  return new Failure('refused', `it is partly dumped, and ${why}`, 'To take more, restore it and dump it again.');
 }
 
 export interface FillOptions {
@@ -62,6 +93,8 @@ export interface PendingRestore extends AsyncDisposable {
 export interface Engine {
   readonly name: EngineName;
   hold(target: Target, options: HoldOptions): Promise<Hold>;
+  /** For taking more from a partly dumped process. */
+  holdAgain(target: Target, image: EarlierImage): Promise<Hold>;
   beginRestore(target: Target, options: FillOptions): Promise<PendingRestore>;
 }
 
@@ -70,4 +103,7 @@ export interface DumpMark {
   readonly engine: EngineName;
   readonly id: string;
   readonly tie?: Tie;
+  /** A further dump could take more. */
+  readonly isPartial?: boolean;
+  readonly neededPart?: NeededPart;
 }

@@ -7,7 +7,7 @@ import { findTarget, isAlive, type ProcessId, type Target } from '../proc/target
 import type { DumpMark } from './engine.ts';
 import { ProcessMemory } from './memory.ts';
 import { findHold } from './module/status.ts';
-import { findVdso, NoteSlot } from './ptrace/note.ts';
+import { findVdso, NoteSlot, neededPartOf } from './ptrace/note.ts';
 
 /** All but SIGKILL and SIGSTOP, under either engine. */
 export const PARKED_SIGNAL_MASK = 0xfffffffffffbfeffn;
@@ -18,12 +18,22 @@ export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {
   if (tid === undefined) return undefined;
   const hold = findHold(process.pid);
   // A restore that is called off frees the pages again, so a restored process needs its image until it runs.
-  if (hold && hold.state !== 'held') return isAlive(process) ? { engine: 'module', id: hold.id } : undefined;
+  if (hold && hold.state !== 'held') {
+    if (!isAlive(process)) return undefined;
+    return { engine: 'module', id: hold.id, ...(hold.neededPart && { isPartial: true, neededPart: hold.neededPart }) };
+  }
   try {
     using memory = new ProcessMemory(tid);
     const vdso = findVdso(tid);
     const note = vdso && new NoteSlot(memory, process, vdso).read();
-    return note && { engine: 'ptrace', id: note.id, ...(note.tie && { tie: note.tie }) };
+    if (!note) return undefined;
+    const neededPart = neededPartOf(note);
+    return {
+      engine: 'ptrace',
+      id: note.id,
+      ...(note.tie && { tie: note.tie }),
+      ...(neededPart && { isPartial: true, neededPart }),
+    };
   } catch (error) {
     if (isGone(error) || (error instanceof Failure && error.kind === 'not-found')) return undefined;
     if (isDenied(error) || error instanceof Failure) return 'unknown';

@@ -1,5 +1,5 @@
 import type { Plan } from '../areas/plan.ts';
-import type { RangeList } from '../areas/ranges.ts';
+import { ALL_ADDRESSES, type Range, type RangeList } from '../areas/ranges.ts';
 import { IMAGE_PAGE_BYTES, MAX_PAGES_PER_RECORD, MAX_RUNS_PER_RECORD, type Run } from '../image/format.ts';
 import { isFileBacked } from '../proc/smaps.ts';
 import type { ProcessMemory } from './memory.ts';
@@ -48,12 +48,17 @@ export function pagesOf(plan: Plan, pid: number, memory: ProcessMemory): PageSou
 export const batchesOf = (plan: Plan): Generator<PlannedRun[]> => cutIntoBatches(plan.save, sectionsOf(plan));
 
 /** The pages to save, cut into what one record holds. */
-export function* cutIntoBatches(save: RangeList, sections: readonly Section[]): Generator<PlannedRun[]> {
+export function* cutIntoBatches(
+  save: RangeList,
+  sections: readonly Section[],
+  [from, to]: Range = ALL_ADDRESSES,
+): Generator<PlannedRun[]> {
+  const firstInSpan = save.findAbove(from);
   let batch: PlannedRun[] = [];
   let room = MAX_PAGES_PER_RECORD;
   for (const [areaIndex, { keepsZeros, firstRun, endRun }] of sections.entries()) {
-    for (let index = firstRun; index < endRun; index++) {
-      for (let address = save.start(index), end = save.end(index); address < end; ) {
+    for (let index = Math.max(firstRun, firstInSpan); index < endRun && save.start(index) < to; index++) {
+      for (let address = Math.max(from, save.start(index)), end = Math.min(to, save.end(index)); address < end; ) {
         const pages = Math.min(room, (end - address) / IMAGE_PAGE_BYTES);
         batch.push({ address, pages, areaIndex, keepsZeros });
         address += pages * IMAGE_PAGE_BYTES;

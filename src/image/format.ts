@@ -23,7 +23,7 @@ export const MAX_TABLE_BYTES = 192 * 2 ** 20;
 export const MAX_ENGINE_BYTES = 64 * 2 ** 20;
 
 /** Offsets in the end record. */
-export const END_AT = { id: 32, pages: 48, bytes: 56, digest: 64 } as const;
+export const END_AT = { id: 32, pages: 48, bytes: 56, digest: 64, remainingPages: 72 } as const;
 
 export type Tag = 'HEAD' | 'AREA' | 'ENGN' | 'PAGE' | 'END.';
 
@@ -66,6 +66,16 @@ export interface ImageTotals {
   readonly pages: number;
   /** Of the plain image, end record included. */
   readonly bytes: number;
+  readonly digest: number;
+  /** Above 0 in the image of a process that was dumped in part. */
+  readonly remainingBytes: number;
+}
+
+/** An image up to the end of a record, from where it can be ended or go on. */
+export interface ImagePosition {
+  readonly records: number;
+  readonly bytes: number;
+  readonly pages: number;
   readonly digest: number;
 }
 

@@ -1,6 +1,6 @@
 import { Failure } from '../errors.ts';
-import { readU64 } from '../sys/u64.ts';
 import { decodeArea } from './area-entry.ts';
+import { decodeEnd } from './end.ts';
 import {
   damaged,
   END_AT,
@@ -32,10 +32,17 @@ export function truncated(bytes: number): Failure {
   return new Failure('bad-image', `the image is cut short after ${bytes} bytes`);
 }
 
+/** How much of its image a partly dumped process needs. What follows may be torn, and is never looked at. */
+export interface NeededPart {
+  readonly pages: number;
+  readonly digest: number;
+}
+
 /** Reads one image and trusts none of it: `open`, `readTables`, `readPages` until it returns nothing, then `end`. */
 export class ImageReader {
   /** The first page of the record that comes next. */
   private readonly ahead = Buffer.alloc(IMAGE_PAGE_BYTES);
+  private hasAhead = false;
   /** Start and end of each area whose verdict is save. */
   private readonly saved: number[] = [];
   private savedAt = 0;
@@ -46,22 +53,22 @@ export class ImageReader {
     private readonly source: ByteSource,
     private readonly chain: RecordChain,
     readonly header: ImageHeader,
+    private readonly part?: NeededPart,
   ) {}
 
-  static async open(source: ByteSource): Promise<ImageReader> {
+  static async open(source: ByteSource, part?: NeededPart): Promise<ImageReader> {
     const page = Buffer.alloc(IMAGE_PAGE_BYTES);
     const count = await source.read(page);
     if (count === 0) throw new NotAnImage('bad-image', 'the image is empty');
     if (!startsImage(page)) throw new NotAnImage('bad-image', 'this is not a dumptop image');
     if (count < IMAGE_PAGE_BYTES) throw truncated(count);
     const { header, chain } = decodeHeader(page);
-    return new ImageReader(source, chain, header);
+    return new ImageReader(source, chain, header, part);
   }
 
   /** Reads all that comes before the pages. */
   async readTables(onArea?: (area: ImageArea) => void): Promise<{ engineData: Buffer; digest: number }> {
     const buffer = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
-    await this.readAhead();
     let areas = 0;
     let lastEnd = 0;
     while (areas < this.header.areaCount) {
@@ -78,7 +85,7 @@ export class ImageReader {
       }
     }
     const parts: Buffer[] = [];
-    for (let bytes = 0; this.comesNext('ENGN'); ) {
+    for (let bytes = 0; !this.hasNeededPart() && (await this.comesNext('ENGN')); ) {
       const { record, count } = await this.readTableRecord('ENGN', buffer);
       bytes += count;
       if (PREFIX_BYTES + count > record.length || bytes > MAX_ENGINE_BYTES)
@@ -90,7 +97,7 @@ export class ImageReader {
 
   /** The next verified pages. Some may lie in `spare`, which holds MAX_RECORD_BYTES. */
   async readPages(spare: Buffer): Promise<PageRecord | undefined> {
-    if (this.comesNext('END.')) return undefined;
+    if (this.hasNeededPart() || (await this.comesNext('END.'))) return undefined;
     const { record, data, count } = await this.readRecord('PAGE', spare);
     if (count > MAX_RUNS_PER_RECORD) throw damaged(`a record claims ${count} runs`);
     const runs = Array.from({ length: count }, (_, index) => this.decodeRun(record, PREFIX_BYTES + 8 * index));
@@ -98,45 +105,54 @@ export class ImageReader {
     if (pages * IMAGE_PAGE_BYTES !== data.length) throw damaged('the runs of a record do not match its length');
     this.pages += pages;
     if (this.pages > this.header.maxPages) throw damaged('it has more pages than it claims');
+    if (this.part && this.pages > this.part.pages) throw damaged('it has been altered');
     return { runs, data };
   }
 
   async end(): Promise<ImageTotals> {
     const { digest, bytes } = this.chain;
-    const record = this.ahead;
+    if (this.hasNeededPart()) return { pages: this.pages, bytes, digest, remainingBytes: 0 };
+    const record = await this.readAhead();
     this.chain.verify(record);
+    const end = decodeEnd(record);
     const matches =
       recordLength(record) === IMAGE_PAGE_BYTES &&
       record.toString('hex', END_AT.id, END_AT.pages) === this.header.id &&
-      readU64(record, END_AT.pages) === this.pages &&
-      readU64(record, END_AT.bytes) === bytes &&
-      record.readUInt32LE(END_AT.digest) === digest;
+      end.pages === this.pages &&
+      end.bytes === bytes &&
+      end.digest === digest;
     if (!matches) throw damaged('its end record does not match the rest');
     // The process's own part follows a shared one.
     if (!this.header.sharers && (await this.source.read(Buffer.alloc(1))) > 0) {
       throw damaged(`other data follows its end, at byte ${this.chain.bytes}`);
     }
-    return { pages: this.pages, bytes: this.chain.bytes, digest };
+    return { pages: this.pages, bytes: this.chain.bytes, digest, remainingBytes: end.remainingBytes };
   }
 
-  private comesNext(tag: string): boolean {
-    return this.ahead.toString('latin1', 4, 8) === tag;
+  private hasNeededPart(): boolean {
+    return this.pages === this.part?.pages && this.chain.digest === this.part.digest;
   }
 
-  private async readAhead(): Promise<void> {
-    const count = await this.source.read(this.ahead);
+  private async comesNext(tag: string): Promise<boolean> {
+    return (await this.readAhead()).toString('latin1', 4, 8) === tag;
+  }
+
+  private async readAhead(): Promise<Buffer> {
+    const count = this.hasAhead ? IMAGE_PAGE_BYTES : await this.source.read(this.ahead);
     if (count < IMAGE_PAGE_BYTES) throw truncated(this.chain.bytes + count);
+    this.hasAhead = true;
+    return this.ahead;
   }
 
   /** `record` is its first page, and `data` the rest. */
   private async readRecord(expected: string, spare: Buffer): Promise<{ record: Buffer; data: Loan; count: number }> {
-    const length = recordLength(this.ahead);
+    const length = recordLength(await this.readAhead());
+    this.hasAhead = false;
     const record = spare.subarray(0, this.ahead.copy(spare));
     const data = await this.source.borrow(spare.subarray(IMAGE_PAGE_BYTES, length));
     if (IMAGE_PAGE_BYTES + data.length < length) throw truncated(this.chain.bytes + IMAGE_PAGE_BYTES + data.length);
     const { tag, count } = this.chain.verify(record, data.parts);
     if (tag !== expected || count === 0) throw damaged(`a ${expected} record is missing or empty`);
-    await this.readAhead();
     return { record, data, count };
   }
 
@@ -166,8 +182,9 @@ export async function verifyImage(
   source: ByteSource,
   onArea?: (area: ImageArea) => void,
   onPages?: (record: PageRecord) => void,
+  part?: NeededPart,
 ): Promise<{ header: ImageHeader; totals: ImageTotals }> {
-  const reader = await ImageReader.open(source);
+  const reader = await ImageReader.open(source, part);
   await reader.readTables(onArea);
   const buffer = Buffer.allocUnsafeSlow(MAX_RECORD_BYTES);
   for (let record = await reader.readPages(buffer); record; record = await reader.readPages(buffer)) {

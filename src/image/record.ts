@@ -1,5 +1,5 @@
 import { crc32 } from './crc.ts';
-import { damaged, IMAGE_PAGE_BYTES, MAGIC, MAX_RECORD_BYTES, type Tag } from './format.ts';
+import { damaged, IMAGE_PAGE_BYTES, type ImagePosition, MAGIC, MAX_RECORD_BYTES, type Tag } from './format.ts';
 
 const AT = { tag: 4, length: 8, crc: 12, sequence: 16, count: 20, id: 24 } as const;
 
@@ -17,14 +17,19 @@ export function recordLength(firstPage: Buffer): number {
   return length;
 }
 
+export const sequenceOf = (record: Buffer): number => record.readUInt32LE(AT.sequence);
+
 /** The running state that ties the records of one image together. */
 export class RecordChain {
-  digest = 0;
-  bytes = 0;
-  private sequence = 0;
+  digest: number;
+  bytes: number;
+  sequence: number;
   private readonly idPrefix: Buffer;
 
-  constructor(id: string) {
+  constructor(id: string, from?: ImagePosition) {
+    this.digest = from?.digest ?? 0;
+    this.bytes = from?.bytes ?? 0;
+    this.sequence = from?.records ?? 0;
     this.idPrefix = Buffer.from(id, 'hex').subarray(0, 8);
   }
 

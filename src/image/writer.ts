@@ -2,12 +2,12 @@ import { Failure } from '../errors.ts';
 import { roundUp } from '../proc/page.ts';
 import { writeU64 } from '../sys/u64.ts';
 import { encodeArea, MAX_ENTRY_BYTES } from './area-entry.ts';
+import { encodeEnd } from './end.ts';
 import {
-  END_AT,
   IMAGE_PAGE_BYTES,
   type ImageArea,
   type ImageHeader,
-  type ImageTotals,
+  type ImagePosition,
   MAX_AREAS,
   MAX_ENGINE_BYTES,
   MAX_TABLE_BYTES,
@@ -23,13 +23,21 @@ const TABLE_RECORD_BYTES = 256 * 1024;
 /** Writes one image: `writeTables`, any number of `writePages`, then `end`. */
 export class ImageWriter {
   private readonly chain: RecordChain;
-  private pages = 0;
+  private pages: number;
 
+  /** With `from`, it adds pages to an image that has its tables. */
   constructor(
     private readonly sink: ByteSink,
-    private readonly header: ImageHeader,
+    readonly header: ImageHeader,
+    from?: ImagePosition,
   ) {
-    this.chain = new RecordChain(header.id);
+    this.chain = new RecordChain(header.id, from);
+    this.pages = from?.pages ?? 0;
+  }
+
+  get position(): ImagePosition {
+    const { sequence, bytes, digest } = this.chain;
+    return { records: sequence, bytes, pages: this.pages, digest };
   }
 
   /** Writes all that comes before the pages, and returns its digest. */
@@ -67,15 +75,8 @@ export class ImageWriter {
     return this.sink.write(this.chain.seal(buffer.subarray(0, (1 + pages) * IMAGE_PAGE_BYTES), 'PAGE', runs.length));
   }
 
-  async end(): Promise<ImageTotals> {
-    const { digest, bytes } = this.chain;
-    const record = Buffer.alloc(IMAGE_PAGE_BYTES);
-    record.write(this.header.id, END_AT.id, 'hex');
-    writeU64(record, this.pages, END_AT.pages);
-    writeU64(record, bytes, END_AT.bytes);
-    record.writeUInt32LE(digest, END_AT.digest);
-    await this.sink.write(this.chain.seal(record, 'END.', 0));
-    return { pages: this.pages, bytes: this.chain.bytes, digest };
+  end(): Promise<void> {
+    return this.sink.write(encodeEnd(this.header.id, { ...this.position, remainingBytes: 0 }));
   }
 
   private async writeAreas(areas: Iterable<ImageArea>): Promise<void> {

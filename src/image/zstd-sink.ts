@@ -1,5 +1,6 @@
+import { roundUp } from '../proc/page.ts';
 import { callAsync } from '../sys/libc.ts';
-import { MAX_RECORD_BYTES } from './format.ts';
+import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from './format.ts';
 import type { ByteSink } from './streams.ts';
 import { zstdLibrary } from './zstd.ts';
 import { PARAMETERS, type Setting, Tuning } from './zstd-tuning.ts';
@@ -55,4 +56,15 @@ export class ZstdSink implements ByteSink, Disposable {
     }
     return compressor;
   }
+}
+
+const SKIPPABLE_MAGIC = 0x184d2a50;
+const SKIPPABLE_HEADER_BYTES = 8;
+
+/** A frame that every decompressor passes over, and that brings a stream of `bytes` to a whole page. */
+export function paddingAfter(bytes: number): Buffer {
+  const frame = Buffer.alloc(roundUp(bytes + SKIPPABLE_HEADER_BYTES, IMAGE_PAGE_BYTES) - bytes);
+  frame.writeUInt32LE(SKIPPABLE_MAGIC);
+  frame.writeUInt32LE(frame.length - SKIPPABLE_HEADER_BYTES, 4);
+  return frame;
 }

@@ -17,6 +17,8 @@ export interface SourceOptions {
   readonly input?: string;
   readonly pipe?: string;
   readonly force: boolean;
+  /** By PID: the images that the caller has been writing. */
+  readonly openFiles?: ReadonlyMap<number, Pick<Origin, 'path' | 'fd'>>;
 }
 
 export interface Claim {
@@ -37,7 +39,9 @@ export function commandOf(pipe: string | undefined, pid: number): Origin['comman
   };
 }
 
-function locateImage(target: Target, dump: Dump | undefined, { input, pipe, force }: SourceOptions): Origin {
+function locateImage(target: Target, dump: Dump | undefined, { input, pipe, force, openFiles }: SourceOptions): Origin {
+  const open = openFiles?.get(target.pid);
+  if (open) return { path: open.path, fd: open.fd };
   const checkOwner = (uid: number): void => {
     if (isTrustedOwner(uid) || uid === target.uid || force) return;
     throw new Failure('permission', `the image belongs to another user (uid ${uid})`, 'Add --force if you trust it.');

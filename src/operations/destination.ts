@@ -1,6 +1,7 @@
 // Turning `--output` and `--pipe` into files that are safe to write an image to.
-import { closeSync, constants, fstatSync, lstatSync, rmSync, statSync } from 'node:fs';
+import { closeSync, constants, fstatSync, ftruncateSync, lstatSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { cannotAddTo } from '../engine/engine.ts';
 import { Failure, toFailure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
 import { readMachine } from '../proc/machine.ts';
@@ -8,11 +9,11 @@ import { unlessGone } from '../proc/read.ts';
 import { type DumpState, isFromBeforeThisBoot, isUnneeded, stateOf } from '../processes/dump-state.ts';
 import { type Dump, listRecorded } from '../processes/dumps.ts';
 import { Folder } from '../store/folder.ts';
-import { createImageFile, type ImageFile, inheritImageFile } from '../store/image-file.ts';
+import { createImageFile, type ImageFile, inheritImageFile, reopenImageFile } from '../store/image-file.ts';
 import { inheritedFd, peekHeader } from '../store/inlet.ts';
 import { isOnLocalDisk } from '../store/layers.ts';
 import { hasWriter } from '../store/lock.ts';
-import type { DumpRecord } from '../store/record.ts';
+import type { Checkpoint, DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
 
 export interface Placement {
@@ -91,9 +92,9 @@ async function clearWay(folder: Folder, name: string, pid: number, force: boolea
   rmSync(folder.at(name));
 }
 
-function inFolder(place: DumpRecord['place'], folder: Folder, name: string): Destination {
+function inFolder(place: DumpRecord['place'], folder: Folder, name: string, open = createImageFile): Destination {
   try {
-    const file = createImageFile(folder, name);
+    const file = open(folder, name);
     const dispose = (): void => {
       file.close();
       folder[Symbol.dispose]();
@@ -170,4 +171,21 @@ export async function openDestination(
     throw error;
   });
   return inFolder('file', folder, fileName);
+}
+
+/** The image of a partly dumped process, cut back to where its process says that it stands. */
+export async function reopenDestination(record: DumpRecord, path: string, from: Checkpoint): Promise<Destination> {
+  const destination = inFolder(record.place, new Folder(dirname(path)), basename(path), reopenImageFile);
+  try {
+    const { fd } = destination.file as ImageFile;
+    const stats = fstatSync(fd);
+    const isOwn = stats.isFile() && stats.uid === process.geteuid?.();
+    if (!isOwn || stats.size < from.fileBytes || (await peekHeader(path, fd))?.id !== record.id)
+      throw cannotAddTo(`${path} is no longer its image`);
+    ftruncateSync(fd, from.fileBytes);
+    return destination;
+  } catch (error) {
+    destination[Symbol.dispose]();
+    throw error;
+  }
 }

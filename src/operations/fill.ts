@@ -59,7 +59,13 @@ export async function fetchShared(
     `Name this process's image with --input, with that one in the same folder, or fetch both with --pipe COMMAND.`,
   );
   if (needsFile && !path) throw ifMissing;
-  const origin = { ...claimed.origin, path, ifMissing, command: commandOf(options.pipe, tie.carrierPid) };
+  const origin = {
+    ...claimed.origin,
+    path,
+    fd: undefined,
+    ifMissing,
+    command: commandOf(options.pipe, tie.carrierPid),
+  };
   await using inlet = openInlet(origin, claimed.meter.signal);
   await fillShared(shared, inlet, claimed, options);
 }

@@ -1,6 +1,6 @@
 // Holding all the processes of one dump.
 import type { EngineName, HoldOptions } from '../engine/engine.ts';
-import { isDumped } from '../engine/mark.ts';
+import { isDumped, readMark } from '../engine/mark.ts';
 import { findRefusal } from '../engine/refusals.ts';
 import { type EngineChoice, holdWithFirstAble, listEngines } from '../engine/select.ts';
 import { surveySharedMemory } from '../engine/shared/survey.ts';
@@ -10,9 +10,9 @@ import { findTarget, type ProcessId } from '../proc/target.ts';
 import { listDescendants } from '../processes/family.ts';
 import type { Cleanup } from '../sys/cleanup.ts';
 import type { Placement } from './destination.ts';
-import type { Held } from './draft.ts';
 import { onBehalfOf, ProcessFailure } from './failures.ts';
 import type { Grouping } from './groups.ts';
+import type { Held } from './held.ts';
 import { PlaceCheck } from './place-check.ts';
 import { Meter, type OperationContext } from './progress.ts';
 
@@ -44,9 +44,12 @@ async function holdOne(
     }
     const refusal = findRefusal(target, options);
     if (refusal) throw refusal;
-    if (isDumped(target)) throw new Failure('refused', 'it is already dumped');
+    const mark = readMark(target);
+    const earlier = typeof mark === 'object' ? mark : undefined;
+    if (earlier && !earlier.isPartial) throw new Failure('refused', 'it is already dumped');
     place.checkNotServedBy(pid);
     new Meter(context, target).enter('holding');
+    if (earlier) return (await import('./hold-again.ts')).holdAgain(target, earlier, options, context.signal);
     return { target, ...(await holdWithFirstAble(target, engines, options)) };
   });
 }

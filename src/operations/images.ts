@@ -20,6 +20,8 @@ export interface ImageEntry {
   readonly label: string | null;
   readonly imageBytes: number | null;
   readonly freedBytes: number | null;
+  /** Above 0 for a partly dumped process: what a further dump could take. */
+  readonly remainingBytes: number;
   readonly createdAt: string | null;
 }
 
@@ -39,6 +41,7 @@ function toEntry(dump: Dump): ImageEntry {
     label: dump.label ?? null,
     imageBytes: dump.imageBytes ?? null,
     freedBytes: dump.freedBytes ?? null,
+    remainingBytes: state === 'dumped' ? (dump.remainingBytes ?? 0) : 0,
     createdAt: dump.createdMs === undefined ? null : new Date(dump.createdMs).toISOString(),
   };
 }

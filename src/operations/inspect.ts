@@ -1,6 +1,7 @@
 // Verifying an image, and saying what is in it.
 import type { SkipReason, Verdict } from '../areas/verdict.ts';
 import type { EngineName } from '../engine/engine.ts';
+import { readMark } from '../engine/mark.ts';
 import {
   damaged,
   FORMAT_VERSION,
@@ -10,8 +11,9 @@ import {
   type ImageTotals,
   SHARED_FORMAT_VERSION,
 } from '../image/format.ts';
-import { verifyImage } from '../image/reader.ts';
-import type { ByteSource } from '../image/streams.ts';
+import { startsSharedPart } from '../image/header.ts';
+import { ImageReader, type NeededPart, verifyImage } from '../image/reader.ts';
+import { type ByteSource, lookAhead, sourceOfBytes } from '../image/streams.ts';
 import { type DumpState, stateOf } from '../processes/dump-state.ts';
 import { listRecorded } from '../processes/dumps.ts';
 import { openInlet } from '../store/inlet.ts';
@@ -46,6 +48,8 @@ export interface ImageReport {
   readonly compression: string;
   readonly savedBytes: number;
   readonly plainBytes: number;
+  /** The dump stopped before all was out. While its process waits, only the part that it needs is verified. */
+  readonly partial: boolean;
   readonly verified: true;
   readonly areas: readonly InspectedArea[];
   /** What it carries for the processes in `sharers`. */
@@ -71,6 +75,7 @@ function describeArea({ start, end, pgoff, permissions, name, verdict, savedByte
 
 async function readPart(
   source: ByteSource,
+  needed?: NeededPart,
 ): Promise<{ header: ImageHeader; totals: ImageTotals; areas: CountedArea[] }> {
   const areas: CountedArea[] = [];
   let at = 0;
@@ -83,16 +88,26 @@ async function readPart(
         (areas[at] as CountedArea).savedBytes += pages * IMAGE_PAGE_BYTES;
       }
     },
+    needed,
   );
   return { ...verified, areas };
+}
+
+/** A dump that was killed leaves a torn end, which its process doesn't need. */
+async function findNeededPart(head: Buffer): Promise<NeededPart | undefined> {
+  const { header } = await ImageReader.open(sourceOfBytes(head));
+  const mark = readMark(header);
+  return typeof mark === 'object' && mark.id === header.id ? mark.neededPart : undefined;
 }
 
 /** Reads the whole image, from a file or `-`, and rejects if any of it is damaged. */
 export async function inspectImage(path: string): Promise<ImageReport> {
   await using inlet = openInlet({ path });
-  const first = await readPart(inlet);
+  const { head, whole } = await lookAhead(inlet, IMAGE_PAGE_BYTES);
+  const needed = await findNeededPart(head);
+  const first = await readPart(whole, startsSharedPart(head) ? undefined : needed);
   const shared = first.header.sharers ? first : undefined;
-  const { header, totals, areas } = shared ? await readPart(inlet) : first;
+  const { header, totals, areas } = shared ? await readPart(whole, needed) : first;
   if (header.sharers || header.id !== first.header.id) throw damaged('its two parts do not belong together');
   const { pid, name, uid, id, engine, host, bootId, startTicks } = header;
   // A record knows more than a header about where the dump was made.
@@ -112,6 +127,7 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     compression: inlet.layers.join('+') || 'none',
     savedBytes: (totals.pages + (shared?.totals.pages ?? 0)) * IMAGE_PAGE_BYTES,
     plainBytes: totals.bytes + (shared?.totals.bytes ?? 0),
+    partial: needed !== undefined || totals.remainingBytes > 0,
     verified: true,
     areas: areas.map(describeArea),
     sharedMemory: shared?.areas.map(({ name, savedBytes }) => ({ name, savedBytes })) ?? [],

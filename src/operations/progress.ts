@@ -8,6 +8,8 @@ export interface Progress {
   readonly phase: 'holding' | 'writing' | 'syncing' | 'freeing' | 'reading' | 'resuming';
   readonly doneBytes: number;
   readonly totalBytes: number;
+  /** What a dump has given back so far, from all the processes that it dumps as one. */
+  readonly freedBytes: number;
 }
 
 export interface OperationContext {
@@ -18,11 +20,12 @@ export interface OperationContext {
 
 export class Meter implements Observer {
   readonly signal: AbortSignal;
-  private progress: Progress;
+  private progress: Omit<Progress, 'freedBytes'>;
 
   constructor(
     private readonly context: OperationContext,
     { pid, name = '' }: Subject,
+    private readonly given: { readonly freedBytes: number } = { freedBytes: 0 },
   ) {
     this.signal = context.signal;
     this.progress = { pid, name, phase: 'holding', doneBytes: 0, totalBytes: 0 };
@@ -41,8 +44,8 @@ export class Meter implements Observer {
     this.report({ ...this.progress, doneBytes: Math.min(this.progress.totalBytes, this.progress.doneBytes + bytes) });
   }
 
-  private report(progress: Progress): void {
+  private report(progress: Omit<Progress, 'freedBytes'>): void {
     this.progress = progress;
-    this.context.onProgress(progress);
+    this.context.onProgress({ ...progress, freedBytes: this.given.freedBytes });
   }
 }

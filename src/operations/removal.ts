@@ -40,8 +40,8 @@ export function removeRestored(record: DumpRecord): void {
 }
 
 /** The caller was writing it, and gives up. Once the freeing has begun, only the process can say that it is whole. */
-export function removeAbandoned(record: DumpRecord, file: ImageFile | undefined, hasBegunFreeing: boolean): void {
-  if (hasBegunFreeing && !isUnneeded(askProcess(record))) return;
+export function removeAbandoned(record: DumpRecord, file: ImageFile | undefined, hasBegunFreeing: boolean): boolean {
+  if (hasBegunFreeing && !isUnneeded(askProcess(record))) return false;
   file?.discard();
-  removeIf(true, record);
+  return removeIf(true, record);
 }

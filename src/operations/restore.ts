@@ -44,7 +44,7 @@ function forget(dump: Dump | undefined, remove: (record: DumpRecord) => void, co
 }
 
 /** Restores processes as one: all are back before any runs. `onRestored` hears of each once it runs. */
-async function restoreAsOne(
+export async function restoreAsOne(
   pids: readonly number[],
   options: RestoreOptions,
   context: OperationContext,
@@ -53,7 +53,7 @@ async function restoreAsOne(
   const started = nowMs();
   const { signal } = context;
   // A store that can't be used must not stand between a process and an image that the user names.
-  const isNamed = options.input !== undefined || options.pipe !== undefined;
+  const isNamed = options.input !== undefined || options.pipe !== undefined || options.openFiles !== undefined;
   const dumps = await listRecorded().catch((error) => (isNamed ? [] : Promise.reject(error)));
   const resumed: Claim[] = [];
   let shared: SharedRestore[] = [];

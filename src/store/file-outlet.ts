@@ -27,17 +27,22 @@ export interface OpenFile {
   readonly isInherited?: boolean;
   /** It is in the store, under a name that the user never typed. */
   readonly isPrivate?: boolean;
+  /** The bytes that it has already, which stay. */
+  readonly startBytes?: number;
   syncName?(): Promise<void>;
 }
 
-/** Writes an empty regular file, with direct I/O where it can. The descriptor stays the caller's to close. */
+/** Writes at the end of a regular file, with direct I/O where it can. The descriptor stays the caller's to close. */
 export class FileOutlet implements Outlet {
-  /** Bytes taken so far. */
-  bytes = 0;
+  /** The file's length, with all that has been taken. */
+  bytes: number;
   private direct: boolean;
   /** Where the next write to the file goes. */
-  private position = 0;
-  private synced = 0;
+  private position: number;
+  private synced: number;
+  /** The kernel tells of a failed write only once, so a sync that fails must fail all later ones. */
+  private syncing: Promise<void> = Promise.resolve();
+  private isNameSynced = false;
   private readonly stages = new BufferRing(3, STAGE_BYTES);
   private stage?: Buffer;
   private readonly samples = new WrittenSamples();
@@ -46,6 +51,7 @@ export class FileOutlet implements Outlet {
   private readonly writes = new Set<Promise<void>>();
 
   constructor(private readonly file: OpenFile) {
+    this.bytes = this.position = this.synced = file.startBytes ?? 0;
     this.direct = !file.isInherited && setDirect(file.fd, true);
   }
 
@@ -55,21 +61,32 @@ export class FileOutlet implements Outlet {
     await (await placed).written;
   }
 
+  /**
+   * Resolves once all that has been taken is durable, and seen to be in the file. Every `write` must have returned, and
+   * they must add up to whole pages. More may be written meanwhile.
+   */
+  async secure(): Promise<void> {
+    const end = this.bytes;
+    this.flushStage();
+    await Promise.all(this.writes);
+    await this.sync();
+    if (!(await this.holds(end)) || fstatSync(this.file.fd).nlink === 0) throw this.changed();
+  }
+
   async finish(): Promise<void> {
-    const { fd, path, isPrivate = false } = this.file;
+    const { fd, path, isInherited } = this.file;
     await this.turn;
     this.flushStage();
     await Promise.all([this.stages.drain(), ...this.writes]);
     try {
-      if (this.position > this.bytes) ftruncateSync(fd, this.bytes);
-      await promisify(fdatasync)(fd);
-      await this.file.syncName?.();
-      dropCache(fd);
-      const { mtimeMs } = fstatSync(fd);
-      if (await this.samples.match(fd, isPrivate)) this.finishedMs = mtimeMs;
+      // It cuts off the padding, and gives back the blocks that were reserved.
+      if (!isInherited && fstatSync(fd).size === this.position) ftruncateSync(fd, this.bytes);
     } catch (error) {
       throw toFailure(error, path);
     }
+    await this.sync();
+    const { mtimeMs } = fstatSync(fd);
+    if (await this.holds(this.bytes)) this.finishedMs = mtimeMs;
     this.checkIntact();
   }
 
@@ -77,7 +94,7 @@ export class FileOutlet implements Outlet {
   checkIntact(): void {
     const { size, nlink, mtimeMs } = fstatSync(this.file.fd);
     if (nlink > 0 && size === this.bytes && mtimeMs === this.finishedMs) return;
-    throw new Failure('failed', `${this.file.path} was removed or changed while it was written`);
+    throw this.changed();
   }
 
   async close(): Promise<void> {
@@ -85,9 +102,33 @@ export class FileOutlet implements Outlet {
     await Promise.allSettled(this.writes);
   }
 
+  private changed(): Failure {
+    return new Failure('failed', `${this.file.path} was removed or changed while it was written`);
+  }
+
+  private sync(): Promise<void> {
+    const { fd, path } = this.file;
+    this.syncing = this.syncing.then(async () => {
+      try {
+        await promisify(fdatasync)(fd);
+        if (!this.isNameSynced) await this.file.syncName?.();
+        this.isNameSynced = true;
+        dropCache(fd);
+      } catch (error) {
+        throw toFailure(error, path);
+      }
+    });
+    return this.syncing;
+  }
+
+  private holds(end: number): Promise<boolean> {
+    const { fd, path, isPrivate = false } = this.file;
+    return this.samples.match(fd, end, isPrivate).catch((error) => Promise.reject(toFailure(error, path)));
+  }
+
   /** Gives the bytes their place in the file. Direct I/O takes only whole aligned pages, so others are gathered. */
   private async place(bytes: Buffer): Promise<{ written?: Promise<void> }> {
-    if (this.bytes + bytes.length > this.file.roomBytes) {
+    if (this.bytes + bytes.length > (this.file.startBytes ?? 0) + this.file.roomBytes) {
       throw new Failure(
         'no-room',
         `${this.file.path} outgrew the ${formatBytes(this.file.roomBytes)} that its disk had free`,
@@ -155,7 +196,6 @@ export class FileOutlet implements Outlet {
     }
     if (this.direct || position - this.synced < CACHE_BYTES) return;
     this.synced = position;
-    await promisify(fdatasync)(fd);
-    dropCache(fd);
+    await this.sync();
   }
 }

@@ -5,7 +5,7 @@ import { type Folder, syncFolder } from './folder.ts';
 import { lockForWriting, unlock } from './lock.ts';
 import { type DiskRoom, readDiskRoom } from './room.ts';
 
-/** A new, empty file for an image. It is locked until it is closed. */
+/** The file that an image is written to. It is locked until it is closed. */
 export interface ImageFile {
   readonly fd: number;
   /** Absolute. */
@@ -23,9 +23,18 @@ function inUse(path: string): Failure {
 }
 
 export function createImageFile(folder: Folder, name: string): ImageFile {
+  return openImageFile(folder, name, constants.O_CREAT | constants.O_EXCL);
+}
+
+/** The image of a partly dumped process, which is never discarded. */
+export function reopenImageFile(folder: Folder, name: string): ImageFile {
+  return { ...openImageFile(folder, name, 0), discard() {} };
+}
+
+function openImageFile(folder: Folder, name: string, flags: number): ImageFile {
   const room = readDiskRoom(folder.at(''));
   const path = join(folder.path, name);
-  const fd = folder.open(name, constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL);
+  const fd = folder.open(name, constants.O_WRONLY | flags);
   if (!lockForWriting(fd)) {
     closeSync(fd);
     throw inUse(path);

@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, lstatSync, type Stats } from 'node:fs';
+import { closeSync, fstatSync, lstatSync, openSync, type Stats } from 'node:fs';
 import { errorCode, Failure } from '../errors.ts';
 import { decompress, type Layer } from '../image/decompress.ts';
 import type { ImageHeader } from '../image/format.ts';
@@ -14,6 +14,8 @@ const ANSWER_MS = 3000;
 /** Where an image comes from: a file, `-`, a command, or a command that reads one of those. */
 export interface Origin {
   readonly path?: string;
+  /** A descriptor of the file at `path`, which reaches it even if it has been removed. */
+  readonly fd?: number;
   /** Runs the command. `input` is the file's descriptor, if there is a file. */
   readonly command?: (signal: AbortSignal, input?: number) => Chunks;
   /** Throws to refuse the file's owner. */
@@ -57,7 +59,7 @@ async function* chunksOf(origin: Origin, signal: AbortSignal): Chunks {
   const isRemote = path !== undefined && inheritedFd(path, 0) === undefined && mayHang(path);
   try {
     if (isRemote) await awaitAnswer(path, isPatient, signal);
-    if (isRemote && command === undefined) {
+    if (isRemote && command === undefined && origin.fd === undefined) {
       const real = resolveTrusted(path);
       checkIsFile(lstatSync(real), path);
       yield* (await import('./remote.ts')).remoteChunks(real, signal, checkOwner);
@@ -70,9 +72,15 @@ async function* chunksOf(origin: Origin, signal: AbortSignal): Chunks {
   }
 }
 
-async function* localChunks({ path, command, checkOwner }: Origin, signal: AbortSignal): Chunks {
+function openFile({ path, fd }: Origin): number | undefined {
+  if (fd !== undefined) return openSync(`/proc/self/fd/${fd}`, 'r');
+  return path === undefined ? undefined : openTrusted(path);
+}
+
+async function* localChunks(origin: Origin, signal: AbortSignal): Chunks {
+  const { path, command, checkOwner } = origin;
   const inherited = path === undefined ? undefined : inheritedFd(path, 0);
-  const fd = inherited ?? (path === undefined ? undefined : openTrusted(path));
+  const fd = inherited ?? openFile(origin);
   try {
     if (fd !== undefined && inherited === undefined) {
       const stats = fstatSync(fd);
@@ -107,8 +115,8 @@ export function openInlet(origin: Origin, signal: AbortSignal = new AbortControl
 }
 
 /** Undefined for a file that is no image. It rejects for one that may be, but whose header can't be read. */
-export async function peekHeader(path: string): Promise<ImageHeader | undefined> {
-  await using inlet = openInlet({ path });
+export async function peekHeader(path: string, fd?: number): Promise<ImageHeader | undefined> {
+  await using inlet = openInlet({ path, fd });
   try {
     return (await ImageReader.open(inlet)).header;
   } catch (error) {

@@ -1,3 +1,4 @@
+import type { ImageEnd } from '../image/end.ts';
 import type { ImageHeader } from '../image/format.ts';
 import type { ProcessId } from '../proc/target.ts';
 
@@ -5,6 +6,14 @@ export const RECORD_VERSION = 1;
 
 /** `store`: a file that dumptop named, and removes. `file`: one that the user named. `pipe`: a command took it. */
 export const PLACES = ['store', 'file', 'pipe'] as const;
+
+/** The end of a segment, from where a later dump can add to the image. */
+export interface Checkpoint extends ImageEnd {
+  /** The ptrace engine has saved all below it. */
+  readonly address?: number;
+  readonly fileBytes: number;
+  readonly isCompressed: boolean;
+}
 
 /** Which process an image belongs to, and where it is: `ID.json` in the store. */
 export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> {
@@ -23,12 +32,22 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   /** The memory that a restore takes. */
   readonly memoryBytes?: number;
   readonly freedBytes?: number;
+  /** What a further dump of a partly dumped process could take. */
+  readonly remainingBytes?: number;
+  /** The last two, since the dump may have died between writing this record and telling the process. */
+  readonly checkpoints?: readonly Checkpoint[];
 }
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 const isText = (value: unknown): boolean => typeof value === 'string';
 const isId = (value: unknown): boolean => typeof value === 'string' && /^[0-9a-f]{32}$/.test(value);
 const optional = (check: (value: unknown) => boolean) => (value: unknown) => value === undefined || check(value);
+
+function isCheckpoint(value: Partial<Checkpoint> | null): boolean {
+  const { records, bytes, pages, digest, remainingBytes, fileBytes, address = 0, isCompressed } = value ?? {};
+  const counts = [records, bytes, pages, digest, remainingBytes, fileBytes, address];
+  return counts.every(isCount) && typeof isCompressed === 'boolean';
+}
 
 const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolean } = {
   engine: (value) => value === 'ptrace' || value === 'module',
@@ -51,6 +70,8 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   imageBytes: optional(isCount),
   memoryBytes: optional(isCount),
   freedBytes: optional(isCount),
+  remainingBytes: optional(isCount),
+  checkpoints: optional((value) => Array.isArray(value) && value.every(isCheckpoint)),
 };
 
 export function encodeRecord(record: DumpRecord): string {

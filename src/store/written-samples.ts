@@ -27,14 +27,15 @@ function lengthWithoutZeros(bytes: Buffer): number {
   return end;
 }
 
-function hasHole(fd: number): boolean {
+/** It leaves the offset at the end, where the shell expects it. */
+function hasHole(fd: number, below: number): boolean {
   const hole = lseek()(fd, 0, SEEK_HOLE);
-  return hole < lseek()(fd, 0, SEEK_END) && hole >= 0;
+  return hole < Math.min(below, lseek()(fd, 0, SEEK_END)) && hole >= 0;
 }
 
 /** A truncation that takes anything but zeros from a write takes its last bytes that are not zeros. Those are kept. */
 export class WrittenSamples {
-  private readonly samples: Sample[] = [];
+  private samples: Sample[] = [];
 
   /** Once for each system call. */
   add(bytes: Buffer, position: number): void {
@@ -43,14 +44,19 @@ export class WrittenSamples {
     if (end > 0) this.samples.push({ position: position + start, text: bytes.toString('latin1', start, end) });
   }
 
-  /** A file that only dumptop knows of, and that has no hole, is read only at its ends: a seek can cost as much as a write. */
-  async match(fd: number, isPrivate: boolean): Promise<boolean> {
-    const isSparse = hasHole(fd);
+  /**
+   * For what lies below `end`. Of what an earlier call has matched, only the first and the last sample are read again.
+   * A file that only dumptop knows of, and that has no hole, is read only at its ends: a seek can cost as much as a write.
+   */
+  async match(fd: number, end: number, isPrivate: boolean): Promise<boolean> {
+    const isSparse = hasHole(fd, end);
     const reader = unlessGone(() => openSync(`/proc/self/fd/${fd}`, constants.O_RDONLY));
     // The shell may have opened it with rights that dumptop lacks.
     if (reader === undefined) return !isSparse;
-    const all = this.samples.sort((a, b) => a.position - b.position);
-    const queue = (isPrivate && !isSparse ? [...all.slice(0, 1), ...all.slice(-1)] : all).values();
+    const all = this.samples.filter(({ position }) => position < end).sort((a, b) => a.position - b.position);
+    const ends = [...all.slice(0, 1), ...all.slice(-1)];
+    this.samples = [...ends, ...this.samples.filter(({ position }) => position >= end)];
+    const queue = (isPrivate && !isSparse ? ends : all).values();
     const compare = async (): Promise<boolean> => {
       const found = Buffer.alloc(SAMPLE_BYTES);
       for (const { position, text } of queue) {

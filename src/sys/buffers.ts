@@ -63,6 +63,6 @@ export class BufferRing implements AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    await Promise.allSettled(this.jobs);
+    await Promise.allSettled(this.jobs.splice(0));
   }
 }

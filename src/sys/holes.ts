@@ -4,6 +4,7 @@ import { bind, bindChecked, koffi, systemError } from './libc.ts';
 
 const SEEK_DATA = 3;
 const SEEK_HOLE = 4;
+const FALLOC_FL_KEEP_SIZE = 1;
 const FALLOC_FL_PUNCH_HOLE_AND_KEEP_SIZE = 3;
 const lseek = bind('long lseek(int, long, int)');
 const fallocate = bindChecked('int fallocate(int, int, long, long)');
@@ -21,4 +22,9 @@ export function* listData(fd: number): Generator<readonly [start: number, end: n
 
 export function punchHole(fd: number, start: number, end: number): void {
   fallocate(fd, FALLOC_FL_PUNCH_HOLE_AND_KEEP_SIZE, start, end - start);
+}
+
+/** Takes blocks for the file to grow into. Truncating it gives back those that it has not used. */
+export function reserveBlocks(fd: number, start: number, end: number): void {
+  fallocate(fd, FALLOC_FL_KEEP_SIZE, start, end - start);
 }

@@ -16,10 +16,12 @@ export interface DumpFlags extends ReportFlags, Omit<DumpOptions, 'includeShared
   readonly wake?: boolean;
 }
 
-function describe({ pid, name, freedBytes, imageBytes, path, place }: DumpReport, isStreamed: boolean): string {
+function describe(report: DumpReport, isStreamed: boolean): string {
+  const { pid, name, freedBytes, remainingBytes, imageBytes, path, place } = report;
+  const rest = remainingBytes > 0 ? `, and ${formatBytes(remainingBytes)} is left to take` : '';
   const where =
     isStreamed && place === 'store' ? `sent on, with a spare copy at ${path}` : path ? `at ${path}` : 'sent on';
-  return `Dumped ${pid} (${name}): freed ${formatBytes(freedBytes)}; image of ${formatBytes(imageBytes)} ${where}`;
+  return `Dumped ${pid} (${name})${rest && ' in part'}: freed ${formatBytes(freedBytes)}${rest}; image of ${formatBytes(imageBytes)} ${where}`;
 }
 
 export async function runDump(pids: readonly number[], flags: DumpFlags): Promise<readonly DumpReport[]> {

@@ -24,7 +24,13 @@ function toRow(image: ImageEntry): string[] {
   const size = (bytes: number | null): string => (bytes === null ? '-' : formatBytes(bytes));
   const age = image.createdAt === null ? '-' : formatDuration(Date.now() - Date.parse(image.createdAt));
   const figures = [size(image.freedBytes), size(image.imageBytes), age];
-  return [String(image.pid), image.state, image.engine, ...figures, `${image.name}: ${whereIs(image)}`];
+  return [
+    String(image.pid),
+    image.remainingBytes > 0 ? 'partly dumped' : image.state,
+    image.engine,
+    ...figures,
+    `${image.name}: ${whereIs(image)}`,
+  ];
 }
 
 function printImages(images: readonly ImageEntry[], prune: boolean): void {

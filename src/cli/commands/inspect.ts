@@ -15,7 +15,10 @@ function printReport(report: ImageReport): void {
     ['Dumped', `${report.createdAt} by the ${report.engine} engine`],
     ['Dump id', `${report.id} (${report.state})`],
     ['Format', `version ${report.version}, compression ${report.compression}`],
-    ['Saved', `${formatBytes(savedBytes)} in ${savedBytes / IMAGE_PAGE_BYTES} pages; ${areas.length} areas`],
+    [
+      'Saved',
+      `${formatBytes(savedBytes)} in ${savedBytes / IMAGE_PAGE_BYTES} pages; ${areas.length} areas${report.partial ? '; a partial dump' : ''}`,
+    ],
     ...report.sharedMemory.map((object) => ['Shared', `${formatBytes(object.savedBytes)} of ${object.name}`]),
     ...(report.sharers.length > 0 ? [['Shared by', report.sharers.join(', ')]] : []),
     ['Checksums', 'all verified'],

@@ -1,10 +1,10 @@
 import { type FileHandle, open } from 'node:fs/promises';
-import { Failure } from '../../errors.ts';
+import { errorCode, Failure } from '../../errors.ts';
 import { isAlive, type Target } from '../../proc/target.ts';
 import { explainError } from './failures.ts';
 import { findHold, type HoldStatus, MOUNT_POINT } from './status.ts';
 
-type Command = 'hold' | 'hold include-shared' | 'free' | 'resume';
+type Command = 'hold' | 'hold include-shared' | 'free' | 'resume' | 'end' | `${'next' | 'free'} ${number}`;
 
 /** A process's file, open both ways: however it gets closed, the process then runs, unless its memory is gone. */
 export class DumpFile implements AsyncDisposable {
@@ -14,7 +14,7 @@ export class DumpFile implements AsyncDisposable {
   ) {}
 
   /** Holds the process, and hands the file to `adopt`. It is closed if that throws. */
-  static async hold<T>(target: Target, command: Command, adopt: (file: DumpFile) => T): Promise<T> {
+  static async hold<T>(target: Target, command: Command, adopt: (file: DumpFile) => T | Promise<T>): Promise<T> {
     const handle = await open(`${MOUNT_POINT}/${target.pid}`, 'r+').catch((error) => {
       throw explainError(error, target);
     });
@@ -23,7 +23,7 @@ export class DumpFile implements AsyncDisposable {
       // The file stays with the process that had the PID when it was opened.
       if (!isAlive(target)) throw new Failure('not-found', 'it has ended');
       await file.tell(command);
-      return adopt(file);
+      return await adopt(file);
     } catch (error) {
       await file[Symbol.asyncDispose]();
       throw error;
@@ -40,7 +40,16 @@ export class DumpFile implements AsyncDisposable {
     return this.write(Buffer.from(command));
   }
 
-  /** Fills `into`, except at the end of the image. */
+  /** Returns false for a module from before there were segments. */
+  askForSegments(): Promise<boolean> {
+    const asked = this.handle.write('segments').then(
+      () => true,
+      (error) => (errorCode(error) === 'EINVAL' ? false : Promise.reject(error)),
+    );
+    return this.explaining(asked);
+  }
+
+  /** Fills `into`, except at the end of the image or of a segment. */
   async read(into: Buffer): Promise<number> {
     return (await this.explaining(this.handle.read(into, 0, into.length, null))).bytesRead;
   }

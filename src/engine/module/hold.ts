@@ -1,25 +1,81 @@
 import { Failure } from '../../errors.ts';
-import { MAX_RECORD_BYTES } from '../../image/format.ts';
+import { decodeEnd } from '../../image/end.ts';
+import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
 import type { ByteSink } from '../../image/streams.ts';
-import { BufferRing } from '../../sys/buffers.ts';
-import type { Hold, Observer } from '../engine.ts';
+import type { Checkpoint } from '../../store/record.ts';
+import { boundImageBytes, recordBuffers } from '../copy-pages.ts';
+import {
+  cannotAddTo,
+  type EarlierImage,
+  type Hold,
+  type HoldOptions,
+  LeftToPtrace,
+  type Observer,
+  type SegmentWriter,
+} from '../engine.ts';
 import type { DumpFile } from './dump-file.ts';
-
-const PIECES_IN_FLIGHT = 4;
 
 export class ModuleHold implements Hold {
   readonly id: string;
   readonly maxImageBytes: number;
+  readonly memoryBytes: number;
 
-  constructor(private readonly file: DumpFile) {
-    const { state, id, imageBytes } = file.status();
-    if (state !== 'held') throw new Failure('refused', 'it is already dumped');
-    this.id = id;
-    this.maxImageBytes = imageBytes;
+  static async take(file: DumpFile, { mayStopEarly }: HoldOptions): Promise<ModuleHold> {
+    if (file.status().state !== 'held') throw new Failure('refused', 'it is already dumped');
+    const hasSegments = await file.askForSegments();
+    if (hasSegments || !mayStopEarly) return new ModuleHold(file, hasSegments);
+    throw new LeftToPtrace('refused', 'the loaded module is too old to dump in part', 'Install the present one.');
   }
 
-  async writeImage(sink: ByteSink, observer: Observer): Promise<void> {
-    await using ring = new BufferRing(PIECES_IN_FLIGHT, MAX_RECORD_BYTES);
+  static async takeAgain(file: DumpFile, { checkpoints }: EarlierImage): Promise<ModuleHold> {
+    const { state, neededPart } = file.status();
+    if (state !== 'dumped' || !neededPart) throw cannotAddTo('has been restored or dumped meanwhile');
+    const from = checkpoints.find(({ pages, digest }) => pages === neededPart.pages && digest === neededPart.digest);
+    if (!from || !(await file.askForSegments())) throw cannotAddTo("its record doesn't say where its image ends");
+    return new ModuleHold(file, true, from);
+  }
+
+  private constructor(
+    private readonly file: DumpFile,
+    private readonly hasSegments: boolean,
+    readonly from?: Checkpoint,
+  ) {
+    const { id, imageBytes, memoryBytes } = file.status();
+    this.id = id;
+    this.memoryBytes = from?.remainingBytes ?? memoryBytes;
+    this.maxImageBytes = from ? boundImageBytes(0, from.remainingBytes) : imageBytes;
+  }
+
+  startImage(sink: ByteSink, observer: Observer): SegmentWriter {
+    const { file } = this;
+    let count = 0;
+    let remainingBytes = this.memoryBytes;
+    if (!this.hasSegments) {
+      return async () => {
+        await this.copyOut(sink, observer);
+        return { memoryBytes: remainingBytes, free: () => file.tell('free') };
+      };
+    }
+    return async (bytes) => {
+      await file.tell(`next ${Math.ceil(Math.min(bytes, Number.MAX_SAFE_INTEGER))}`);
+      await this.copyOut(sink, observer);
+      await file.tell('end');
+      const record = Buffer.alloc(IMAGE_PAGE_BYTES);
+      if ((await file.read(record)) < record.length) throw new Error('expected an end record from the module');
+      const end = decodeEnd(record);
+      const memoryBytes = Math.max(0, remainingBytes - end.remainingBytes);
+      remainingBytes = end.remainingBytes;
+      const number = ++count;
+      return { memoryBytes, end, free: () => file.tell(`free ${number}`) };
+    };
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.file[Symbol.asyncDispose]();
+  }
+
+  private async copyOut(sink: ByteSink, observer: Observer): Promise<void> {
+    await using ring = recordBuffers;
     for (;;) {
       const buffer = await ring.take();
       observer.signal.throwIfAborted();
@@ -28,13 +84,5 @@ export class ModuleHold implements Hold {
       ring.lend(sink.write(buffer.subarray(0, count)).then(() => observer.advance(count)));
     }
     await ring.drain();
-  }
-
-  free(): Promise<void> {
-    return this.file.tell('free');
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.file[Symbol.asyncDispose]();
   }
 }

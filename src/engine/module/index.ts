@@ -7,10 +7,15 @@ import { ModuleRestore } from './restore.ts';
 export const moduleEngine: Engine = {
   name: 'module',
 
-  async hold(target, { includeShared }) {
+  async hold(target, options) {
     const refusal = findFrozenRefusal(target);
     if (refusal) throw refusal;
-    return DumpFile.hold(target, includeShared ? 'hold include-shared' : 'hold', (file) => new ModuleHold(file));
+    const command = options.includeShared ? 'hold include-shared' : 'hold';
+    return DumpFile.hold(target, command, (file) => ModuleHold.take(file, options));
+  },
+
+  holdAgain(target, image) {
+    return DumpFile.hold(target, 'hold', (file) => ModuleHold.takeAgain(file, image));
   },
 
   beginRestore(target) {

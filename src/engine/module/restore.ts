@@ -12,15 +12,18 @@ const PIECES_IN_FLIGHT = 2;
 export class ModuleRestore implements PendingRestore {
   readonly id: string;
   readonly memoryBytes: number;
+  /** What must come from the image. Any page will do for the end record of a partial one, which may have none. */
   private readonly imageBytes: number;
+  private readonly isPartial: boolean;
   /** All pages are back, and should go again if this restore ends early. */
   private isFilled = false;
 
   constructor(private readonly file: DumpFile) {
-    const { state, id, imageBytes, memoryBytes } = file.status();
+    const { state, id, imageBytes, memoryBytes, neededPart } = file.status();
     if (state !== 'dumped') throw new Failure('refused', 'it is not dumped');
     this.id = id;
-    this.imageBytes = imageBytes;
+    this.isPartial = neededPart !== undefined;
+    this.imageBytes = imageBytes - (this.isPartial ? IMAGE_PAGE_BYTES : 0);
     this.memoryBytes = memoryBytes;
   }
 
@@ -31,10 +34,12 @@ export class ModuleRestore implements PendingRestore {
     admit((await ImageReader.open(sourceOfBytes(head.subarray(0, count)))).header);
     await this.file.write(head);
     await this.copyIn(source, observer);
+    if (this.isPartial) await this.file.write(head.fill(0));
     this.isFilled = this.file.status().state === 'restored';
     if (!this.isFilled) throw damaged('it has no end record');
     // Reading on to the end also tells whether a command that gave the image succeeded.
-    if ((await source.read(head)) > 0) throw damaged(`other data follows its end, at byte ${this.imageBytes}`);
+    if (!this.isPartial && (await source.read(head)) > 0)
+      throw damaged(`other data follows its end, at byte ${this.imageBytes}`);
   }
 
   resume(): Promise<void> {

@@ -1,4 +1,7 @@
 import type { Plan } from '../../areas/plan.ts';
+import type { Range } from '../../areas/ranges.ts';
+import { cutSegment } from '../../areas/segments.ts';
+import { Failure } from '../../errors.ts';
 import { IMAGE_PAGE_BYTES, type ImageArea, type ImageHeader } from '../../image/format.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { ImageWriter } from '../../image/writer.ts';
@@ -6,16 +9,15 @@ import { readMachine } from '../../proc/machine.ts';
 import { isFileBacked } from '../../proc/smaps.ts';
 import type { Target } from '../../proc/target.ts';
 import { boundImageBytes, copyPages } from '../copy-pages.ts';
-import type { Observer } from '../engine.ts';
-import type { ProcessMemory } from '../memory.ts';
-import { pagesOf } from '../pages.ts';
+import type { Observer, SegmentWriter } from '../engine.ts';
+import type { PageSource } from '../pages.ts';
+import type { Note } from './note.ts';
 
 export interface Contents {
   readonly id: string;
   readonly target: Target;
   readonly plan: Plan;
   readonly engineData: Buffer;
-  readonly memory: ProcessMemory;
 }
 
 export function maxImageBytes(plan: Plan, engineData: Buffer): number {
@@ -44,15 +46,38 @@ function* areasOf(plan: Plan): Generator<ImageArea> {
   }
 }
 
-/** Writes the image. */
-export async function copyOut(
+/** Counts a durable segment in the note, and frees its addresses. */
+export type SegmentFreer = (counted: Pick<Note, 'digest' | 'pages'>, span: Range) => Promise<void>;
+
+/** For the pages of a plan, from `from` on. */
+export function writeInSegments(
+  source: PageSource,
+  writer: ImageWriter,
+  observer: Observer,
+  free: SegmentFreer,
+  from = 0,
+): SegmentWriter {
+  let address = from;
+  let remainingBytes = source.saveBytes;
+  return async (bytes) => {
+    const { span, saveBytes } = cutSegment(source.save, address, bytes);
+    await copyPages(source, writer, observer, span);
+    const { position } = writer;
+    // An image that the reader would refuse must never be the only copy.
+    if (position.pages > writer.header.maxPages)
+      throw new Failure('failed', 'its memory has grown while it was dumped');
+    address = span[1];
+    remainingBytes -= saveBytes;
+    const end = { ...position, remainingBytes, address };
+    return { memoryBytes: saveBytes, end, free: () => free({ digest: end.digest, pages: end.pages }, span) };
+  };
+}
+
+/** Starts a new image. Gives its writer, and the digest of its tables. */
+export async function writeTables(
   contents: Contents,
   sink: ByteSink,
-  observer: Observer,
-): Promise<{ tablesDigest: number; digest: number; pages: number }> {
+): Promise<{ writer: ImageWriter; tablesDigest: number }> {
   const writer = new ImageWriter(sink, headerOf(contents));
-  const tablesDigest = await writer.writeTables(areasOf(contents.plan), contents.engineData);
-  await copyPages(pagesOf(contents.plan, contents.target.pid, contents.memory), writer, observer);
-  const { digest, pages } = await writer.end();
-  return { tablesDigest, digest, pages };
+  return { writer, tablesDigest: await writer.writeTables(areasOf(contents.plan), contents.engineData) };
 }

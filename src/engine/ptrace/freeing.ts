@@ -2,7 +2,7 @@
 import type { Call } from '../../arch/cpu.ts';
 import { cpu } from '../../arch/index.ts';
 import { cutIntoPieces } from '../../areas/pieces.ts';
-import type { RangeList } from '../../areas/ranges.ts';
+import { ALL_ADDRESSES, clip, type Range, type RangeList } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
 import { readCpuLimits } from '../../proc/limits.ts';
 import { Pagemap } from '../../proc/pagemap.ts';
@@ -46,9 +46,10 @@ function inPieces(tid: number, ranges: RangeList): RangeList {
 
 /** The calls that free some ranges, and the thread that will make them. Making one refuses what they could kill. */
 export class Freeing {
-  private readonly tid: number;
+  private readonly thread: StoppedThread;
   private readonly ranges: RangeList;
   private readonly cpuLimitMs: number;
+  private reserveMs?: number;
 
   constructor(
     private readonly pid: number,
@@ -62,31 +63,37 @@ export class Freeing {
     this.cpuLimitMs = totalMs;
     // A real-time thread's count starts again at each stop between two calls.
     this.ranges = Math.min(totalMs, realTimeMs) < Infinity ? inPieces(tid, ranges) : ranges;
-    this.tid = this.chooseThread(threads);
+    this.thread = this.chooseThread(threads);
     if (totalMs < Infinity) this.checkCpuTime(threads.length);
   }
 
   /** A range that crosses a gap reports ENOMEM and is freed all the same, so results are not looked at. */
-  async run(): Promise<void> {
-    const registers = getRegisters(this.tid);
+  async run(span: Range = ALL_ADDRESSES): Promise<void> {
+    const { tid } = this.thread;
+    const registers = getRegisters(tid);
     // Whatever the estimate said, it leaves half. The pages that stay are in the image too.
-    const reserveMs = Math.max(COST_MS.fixed, this.cpuLeftMs() / 2);
-    for (const range of this.ranges) {
-      if (this.cpuLeftMs() < reserveMs) return;
-      await inject(this.tid, registers.parked(this.stub, registers.ticket, this.callFor(...range)));
+    this.reserveMs ??= Math.max(COST_MS.fixed, this.cpuLeftMs() / 2);
+    for (const whole of this.ranges.touching(span)) {
+      if (this.cpuLeftMs() < this.reserveMs) return;
+      // A filter is known to allow only the whole range, which can wait for the span that it ends in.
+      const range = this.mayFree(this.thread, clip(whole, span)) ? clip(whole, span) : whole;
+      if (range[1] <= span[1]) await inject(tid, registers.parked(this.stub, registers.ticket, this.callFor(range)));
     }
   }
 
-  private callFor(start: number, end: number): Call {
+  private callFor([start, end]: Range): Call {
     return { name: 'madvise', args: [start, end - start, this.advice] };
   }
 
-  private chooseThread(threads: readonly StoppedThread[]): number {
-    const pc = this.stub + cpu().stub.park;
-    const mayCall = ({ filters }: StoppedThread): boolean =>
-      filters.isEmpty || [...this.ranges].every((range) => filters.allow(this.callFor(...range), pc));
+  private mayFree({ filters }: StoppedThread, range: Range): boolean {
+    return filters.isEmpty || filters.allow(this.callFor(range), this.stub + cpu().stub.park);
+  }
+
+  private chooseThread(threads: readonly StoppedThread[]): StoppedThread {
+    const mayCall = (thread: StoppedThread): boolean =>
+      thread.filters.isEmpty || [...this.ranges].every((range) => this.mayFree(thread, range));
     const chosen = threads.find((thread) => !signalsOverrun(thread.tid) && mayCall(thread));
-    if (chosen) return chosen.tid;
+    if (chosen) return chosen;
     if (!threads.some(mayCall)) throw forbiddenCall('madvise');
     throw new Failure('refused', 'freeing its memory would overrun its SCHED_DEADLINE runtime', 'Use the module.');
   }
@@ -97,7 +104,7 @@ export class Freeing {
   }
 
   private checkCpuTime(threads: number): void {
-    const { rssBytes = 0, swapBytes = 0 } = readStatus(this.tid) ?? {};
+    const { rssBytes = 0, swapBytes = 0 } = readStatus(this.thread.tid) ?? {};
     const costMs =
       COST_MS.fixed +
       COST_MS.thread * threads +

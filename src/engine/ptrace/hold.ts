@@ -1,14 +1,17 @@
 import type { Plan } from '../../areas/plan.ts';
+import type { Range } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
+import { lazily } from '../../sys/libc.ts';
 import { randomId } from '../../sys/random.ts';
-import type { Hold, HoldOptions, Observer } from '../engine.ts';
+import type { Hold, HoldOptions, Observer, SegmentWriter } from '../engine.ts';
 import { type ProcessMemory, UnreachablePage } from '../memory.ts';
+import { pagesOf } from '../pages.ts';
 import type { HeldMember } from '../shared/member.ts';
 import type { Attachment } from './attach.ts';
-import { copyOut, maxImageBytes } from './copy-out.ts';
+import { maxImageBytes, writeInSegments, writeTables } from './copy-out.ts';
 import { keepDeadline } from './deadlines.ts';
 import { encodeEngineData } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
@@ -21,7 +24,7 @@ import { type HeldThread, holdThread, type StoppedThread } from './threads.ts';
 /** A restore must write to protected pages, which the vdso is one of. */
 function checkCanForceWrites(slot: NoteSlot): void {
   try {
-    slot.write({ phase: 'none', id: '', tablesDigest: 0, digest: 0, pages: 0 });
+    slot.write({ phase: 'none', extent: 'whole', id: '', tablesDigest: 0, digest: 0, pages: 0 });
   } catch (error) {
     if (!(error instanceof UnreachablePage)) throw error;
     throw new Failure(
@@ -40,10 +43,10 @@ export class PtraceHold implements Hold {
   readonly id = randomId();
   readonly plan: Plan;
   readonly maxImageBytes: number;
+  readonly memoryBytes: number;
   private readonly mayPin: boolean;
   private readonly freeing: Freeing;
   private readonly engineData: Buffer;
-  private note?: Note;
   private isParked = false;
 
   /** Makes every check that can refuse the process before anything is written, but those that `park` must make. */
@@ -77,6 +80,7 @@ export class PtraceHold implements Hold {
     { plan, mayPin }: SafePlan,
   ) {
     this.plan = plan;
+    this.memoryBytes = plan.saveBytes;
     this.mayPin = mayPin;
     this.freeing = new Freeing(target.pid, threads, attachment.slot.stub, plan.free);
     this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
@@ -87,25 +91,33 @@ export class PtraceHold implements Hold {
     return heldMemberOf(this.target, this.attachment, this.threads, { mayPin: this.mayPin });
   }
 
-  async writeImage(sink: ByteSink, observer: Observer): Promise<void> {
-    const { id, target, plan, engineData } = this;
-    const written = await copyOut({ id, target, plan, engineData, memory: this.attachment.memory }, sink, observer);
-    this.note = { phase: 'parking', id, ...written };
-  }
-
-  async free(): Promise<void> {
-    const { slot } = this.attachment;
-    if (!this.note) throw new Error('expected a written image before freeing');
-    slot.write(this.note);
-    await this.parkAll();
-    this.isParked = true;
-    slot.setPhase('freeing');
-    await this.freeing.run();
+  startImage(sink: ByteSink, observer: Observer): SegmentWriter {
+    const start = lazily(async () => {
+      const { id, target, plan, engineData } = this;
+      const { writer, tablesDigest } = await writeTables({ id, target, plan, engineData }, sink);
+      const source = pagesOf(plan, target.pid, this.attachment.memory);
+      return writeInSegments(source, writer, observer, (counted, span) => {
+        const extent = Number.isFinite(span[1]) ? 'partial' : 'whole';
+        return this.free({ phase: 'freeing', extent, id, tablesDigest, ...counted }, span);
+      });
+    });
+    return async (bytes) => (await start())(bytes);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     using attachment = this.attachment;
     if (!this.isParked) keepDeadlines(this.threads, attachment.memory);
+  }
+
+  private async free(note: Note, span: Range): Promise<void> {
+    const { slot } = this.attachment;
+    if (!this.isParked) {
+      slot.write({ ...note, phase: 'parking' });
+      await this.parkAll();
+      this.isParked = true;
+    }
+    slot.write(note);
+    await this.freeing.run(span);
   }
 
   private async parkAll(): Promise<void> {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Target } from '../../proc/target.ts';
 import type { Engine, HoldOptions } from '../engine.ts';
-import { attach, attachRunning } from './attach.ts';
+import { type Attachment, attach, attachRunning } from './attach.ts';
 import { PtraceHold } from './hold.ts';
 import { PtraceRestore } from './restore.ts';
 import { releaseRingWorkers } from './ring-workers.ts';
@@ -14,6 +14,16 @@ async function holdOnce(target: Target, options: HoldOptions): Promise<PtraceHol
   const { attachment, threads } = await attachRunning(target, (attachment, threads) => ({ attachment, threads }));
   try {
     return await PtraceHold.take(target, releaseRingWorkers(attachment), threads, options);
+  } catch (error) {
+    attachment[Symbol.dispose]();
+    throw error;
+  }
+}
+
+async function attachParked<T>(target: Target, adopt: (attachment: Attachment) => T | Promise<T>): Promise<T> {
+  const attachment = await attach(target);
+  try {
+    return await adopt(releaseRingWorkers(attachment));
   } catch (error) {
     attachment[Symbol.dispose]();
     throw error;
@@ -35,13 +45,12 @@ export const ptraceEngine: Engine = {
     }
   },
 
-  async beginRestore(target, options) {
-    const attachment = await attach(target);
-    try {
-      return new PtraceRestore(target, releaseRingWorkers(attachment), options);
-    } catch (error) {
-      attachment[Symbol.dispose]();
-      throw error;
-    }
+  async holdAgain(target, image) {
+    const { PtraceHoldAgain } = await import('./hold-again.ts');
+    return attachParked(target, (attachment) => PtraceHoldAgain.take(target, attachment, image));
+  },
+
+  beginRestore(target, options) {
+    return attachParked(target, (attachment) => new PtraceRestore(target, attachment, options));
   },
 };

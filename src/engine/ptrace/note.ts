@@ -2,6 +2,7 @@
 
 import { cpu } from '../../arch/index.ts';
 import { Failure } from '../../errors.ts';
+import type { NeededPart } from '../../image/reader.ts';
 import { readText } from '../../proc/read.ts';
 import type { ProcessId } from '../../proc/target.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
@@ -15,10 +16,15 @@ import type { Tie } from '../shared/member.ts';
 const PHASES = ['none', 'parking', 'freeing', 'resuming'] as const;
 export type Phase = (typeof PHASES)[number];
 
+/** `whole`: one dump took all. `partial`: more could be taken. `completed`: a later dump took the rest. */
+const EXTENTS = ['whole', 'partial', 'completed'] as const;
+export type Extent = (typeof EXTENTS)[number];
+
 export interface Note {
   readonly phase: Phase;
+  readonly extent: Extent;
   readonly id: string;
-  /** Of the image up to its pages, and of all of it. */
+  /** Of the image up to its pages, and of all that may be missing from memory. */
   readonly tablesDigest: number;
   readonly digest: number;
   readonly pages: number;
@@ -29,8 +35,9 @@ const MAGIC = 'dumptop1';
 const AT = {
   magic: 32,
   phase: 40,
-  /** The first release reads this byte as part of the phase, and so leaves a tied process alone. */
+  /** The first release reads these two as part of the phase, and so leaves a tied or partly dumped process alone. */
   tie: 41,
+  extent: 42,
   pid: 44,
   startTicks: 48,
   id: 56,
@@ -52,6 +59,10 @@ export function findVdso(tid: number): readonly [start: number, end: number] | u
   const maps = readText(`/proc/${tid}/maps`) ?? '';
   const [, start, end] = /^([0-9a-f]+)-([0-9a-f]+) \S+ \S+ 00:00 0 +\[vdso\]$/m.exec(maps) ?? [];
   return start && end ? [Number.parseInt(start, 16), Number.parseInt(end, 16)] : undefined;
+}
+
+export function neededPartOf({ extent, pages, digest }: Note): NeededPart | undefined {
+  return extent === 'partial' ? { pages, digest } : undefined;
 }
 
 function decodeTie(bytes: Buffer): Tie | undefined {
@@ -104,6 +115,7 @@ export class NoteSlot {
     if (!isOwn && phase !== 'freeing') return undefined;
     return {
       phase,
+      extent: EXTENTS[bytes.readUInt8(AT.extent)] ?? 'partial',
       id: bytes.toString('hex', AT.id, AT.tablesDigest),
       tablesDigest: bytes.readUInt32LE(AT.tablesDigest),
       digest: bytes.readUInt32LE(AT.digest),
@@ -118,6 +130,7 @@ export class NoteSlot {
     cpu().stub.code.copy(bytes);
     bytes.write(MAGIC, AT.magic, 'latin1');
     bytes.writeUInt32LE(PHASES.indexOf(note.phase), AT.phase);
+    bytes.writeUInt8(EXTENTS.indexOf(note.extent), AT.extent);
     bytes.writeUInt32LE(this.owner.pid, AT.pid);
     writeU64(bytes, this.owner.startTicks, AT.startTicks);
     bytes.write(note.id, AT.id, 'hex');

@@ -1,4 +1,5 @@
 import { cpu } from '../../arch/index.ts';
+import { RangeList } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
 import { damaged, IMAGE_PAGE_BYTES, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
@@ -16,7 +17,7 @@ import { decodeEngineData, type EngineData, type ThreadState } from './engine-da
 import { Freeing } from './freeing.ts';
 import { redirectHandlers } from './handler-frames.ts';
 import { memberOf } from './member.ts';
-import type { Note } from './note.ts';
+import { type Note, neededPartOf } from './note.ts';
 import { unpark } from './parking.ts';
 import { getRegisters, setRegisters } from './ptrace.ts';
 import { stoppedThread } from './threads.ts';
@@ -27,8 +28,8 @@ export class PtraceRestore implements PendingRestore {
   readonly id: string;
   readonly memoryBytes: number;
   private readonly note: Note;
-  /** Set while pages that this restore wrote should go again if it ends early. */
-  private filling?: EngineData;
+  /** What should go again if this restore ends early. */
+  private filling?: RangeList;
   private parked?: Map<number, ThreadState>;
 
   constructor(
@@ -48,7 +49,7 @@ export class PtraceRestore implements PendingRestore {
   }
 
   async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {
-    const reader = await ImageReader.open(source);
+    const reader = await ImageReader.open(source, neededPartOf(this.note));
     admit(reader.header);
     const { engineData, digest } = await reader.readTables();
     if (digest !== this.note.tablesDigest) throw damaged('it has been altered');
@@ -56,8 +57,10 @@ export class PtraceRestore implements PendingRestore {
     const parked = this.findParked(data);
     // In any other phase all memory is there, and threads may have run: old pages must not be laid over it.
     if (this.note.phase === 'freeing') {
-      this.filling = data;
-      await this.copyIn(reader, observer);
+      // The image's list covers pages that are not in it, unless one dump took all.
+      const written = this.note.extent === 'whole' ? undefined : new RangeList();
+      this.filling = written ?? data.free;
+      await this.copyIn(reader, observer, written);
     }
     this.parked = parked;
   }
@@ -78,7 +81,7 @@ export class PtraceRestore implements PendingRestore {
     if (!this.filling) return;
     try {
       const threads = attachment.tids.map(stoppedThread);
-      await new Freeing(this.target.pid, threads, attachment.slot.stub, this.filling.free).run();
+      await new Freeing(this.target.pid, threads, attachment.slot.stub, this.filling).run();
     } catch {
       // The pages stay, and the next restore writes over them. The first failure is the one to report.
     }
@@ -101,7 +104,7 @@ export class PtraceRestore implements PendingRestore {
     return parked;
   }
 
-  private async copyIn(reader: ImageReader, observer: Observer): Promise<void> {
+  private async copyIn(reader: ImageReader, observer: Observer, written?: RangeList): Promise<void> {
     const { tid, memory } = this.attachment;
     const poke = (address: number, bytes: Buffer): void => {
       try {
@@ -130,6 +133,8 @@ export class PtraceRestore implements PendingRestore {
       const record = await reader.readPages(await ring.take());
       observer.signal.throwIfAborted();
       if (!record) break;
+      if (written)
+        for (const { address, pages } of record.runs) written.add(address, address + pages * IMAGE_PAGE_BYTES);
       if (!allowance || (await allowance.covers(record.runs, () => ring.drain()))) ring.lend(write(record));
       else writeWithCare(record);
     }

@@ -21,6 +21,8 @@ export interface HeldProcess {
   readonly pid: number;
   readonly member?: HeldMember;
   readonly plan?: Plan;
+  /** It is partly dumped already. */
+  readonly isParked?: boolean;
 }
 
 /** The process whose image it is, with the id of its dump. */
@@ -133,6 +135,8 @@ async function tryPortion(object: SurveyedObject, held: ReadonlyMap<number, Held
   const sharers: Sharer[] = [];
   for (const holding of object.holdings) {
     const member = held.get(holding.pid)?.member;
+    if (held.get(holding.pid)?.isParked)
+      return unsafe('it can go only with the first dump of a process', 'Restore them, and dump them whole.');
     if (!member) return unsafe(`the module holds ${holding.pid}, and only the ptrace engine takes shared memory`);
     if (member.mayPin) return unsafe(`${holding.pid} has a ring or a device that may be using it`);
     sharers.push({ holding, member });

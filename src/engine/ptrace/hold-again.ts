@@ -1,0 +1,82 @@
+// Taking more from a partly dumped process. It has not run since, so what the first dump found still holds.
+import type { Plan } from '../../areas/plan.ts';
+import { intersect, type Range, RangeList, subtract } from '../../areas/ranges.ts';
+import { damaged, type ImageHeader } from '../../image/format.ts';
+import { ImageReader } from '../../image/reader.ts';
+import type { ByteSink } from '../../image/streams.ts';
+import { ImageWriter } from '../../image/writer.ts';
+import type { Target } from '../../proc/target.ts';
+import type { Checkpoint } from '../../store/record.ts';
+import { boundImageBytes } from '../copy-pages.ts';
+import { cannotAddTo, type EarlierImage, type Hold, type Observer, type SegmentWriter } from '../engine.ts';
+import { pagesOf } from '../pages.ts';
+import { readPlan } from '../plan.ts';
+import type { Attachment } from './attach.ts';
+import { writeInSegments } from './copy-out.ts';
+import { decodeEngineData } from './engine-data.ts';
+import { Freeing } from './freeing.ts';
+import { type Note, neededPartOf } from './note.ts';
+import { getRegisters } from './ptrace.ts';
+import { stoppedThread } from './threads.ts';
+
+/** Only pages that the first dump could free, and that its table of areas has room for, are saved or freed. */
+function planRest(tid: number, from: number, free: readonly Range[], savedAreas: readonly Range[]): Plan {
+  const rest = intersect(free, [[from, Number.POSITIVE_INFINITY]]);
+  const keep = subtract([[0, Number.MAX_SAFE_INTEGER]], intersect(rest, savedAreas));
+  const plan = readPlan(tid, { includeShared: true }, keep);
+  const freeNow = new RangeList();
+  for (const [start, end] of intersect([...plan.free], rest)) freeNow.add(start, end, false);
+  return { ...plan, free: freeNow };
+}
+
+export class PtraceHoldAgain implements Hold {
+  readonly id: string;
+  readonly maxImageBytes: number;
+  readonly memoryBytes: number;
+  private readonly freeing: Freeing;
+
+  static async take(target: Target, attachment: Attachment, image: EarlierImage): Promise<PtraceHoldAgain> {
+    const { slot, tid, tids } = attachment;
+    const note = slot.read();
+    const isParked = note?.phase === 'freeing' && tids.every((one) => slot.holds(getRegisters(one).pc));
+    if (!isParked || note.extent !== 'partial') throw cannotAddTo('some of its threads may have run since');
+    const from = image.checkpoints.find(({ pages, digest }) => pages === note.pages && digest === note.digest);
+    if (from?.address === undefined) throw cannotAddTo("its record doesn't say where its image ends");
+    const reader = await ImageReader.open(image.source, neededPartOf(note));
+    const savedAreas: Range[] = [];
+    const { engineData, digest } = await reader.readTables(({ start, end, verdict }) => {
+      if (verdict.action === 'save') savedAreas.push([start, end]);
+    });
+    if (digest !== note.tablesDigest) throw damaged('it has been altered');
+    const plan = planRest(tid, from.address, [...decodeEngineData(engineData).free], savedAreas);
+    return new PtraceHoldAgain(target, attachment, note, reader.header, from, plan);
+  }
+
+  private constructor(
+    private readonly target: Target,
+    private readonly attachment: Attachment,
+    private readonly note: Note,
+    private readonly header: ImageHeader,
+    readonly from: Checkpoint,
+    readonly plan: Plan,
+  ) {
+    this.id = note.id;
+    this.memoryBytes = plan.saveBytes;
+    this.maxImageBytes = boundImageBytes(0, plan.saveBytes);
+    this.freeing = new Freeing(target.pid, attachment.tids.map(stoppedThread), attachment.slot.stub, plan.free);
+  }
+
+  startImage(sink: ByteSink, observer: Observer): SegmentWriter {
+    const { memory, slot } = this.attachment;
+    const free = (counted: Pick<Note, 'digest' | 'pages'>, span: Range): Promise<void> => {
+      slot.write({ ...this.note, ...counted, extent: Number.isFinite(span[1]) ? 'partial' : 'completed' });
+      return this.freeing.run(span);
+    };
+    const writer = new ImageWriter(sink, this.header, this.from);
+    return writeInSegments(pagesOf(this.plan, this.target.pid, memory), writer, observer, free, this.from.address);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.attachment[Symbol.dispose]();
+  }
+}
