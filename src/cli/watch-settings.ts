@@ -104,6 +104,7 @@ export function settingsOf(flags: WatchFlags): Settings {
       stoppedForMs: stoppedFor,
       idleForMs: idleFor,
       maxPressure,
+      isWholeOnly: flags.pipe !== undefined,
     },
     storage: { ...flags, output: flags.output && `${resolve(flags.output)}/` },
     isDryRun: flags.dryRun ?? false,

@@ -30,6 +30,8 @@ export interface WatchEvent {
   readonly cause?: DumpCause | RestoreCause;
   readonly reason?: string;
   readonly freedBytes?: number;
+  /** What a job that was dumped in part has left to give. */
+  readonly remainingBytes?: number;
   readonly restoredBytes?: number;
   readonly elapsedMs?: number;
   readonly error?: { readonly kind: FailureKind; readonly message: string; readonly remedy: string };

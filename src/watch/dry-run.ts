@@ -9,9 +9,10 @@ import type { Pool } from './policy/world.ts';
 export class DryRun implements Executor {
   readonly inputs = [];
 
-  async dump(job: Job, cause: DumpCause): Promise<void> {
-    job.beginDump(cause, performance.now());
-    job.endDump(job.ownBytes, performance.now());
+  async dump(job: Job, cause: DumpCause, bytes?: number): Promise<void> {
+    const wholeBytes = job.ownBytes + job.remainingBytes;
+    job.beginDump(cause, performance.now(), bytes);
+    job.endDump(wholeBytes - job.remainingBytes, performance.now(), job.remainingBytes);
   }
 
   async restore(job: Job, cause: RestoreCause): Promise<void> {
@@ -22,7 +23,10 @@ export class DryRun implements Executor {
   adjust(pools: readonly Pool[], jobs: readonly Job[]): Pool[] {
     return pools.map((pool) => {
       const dumped = jobs.filter((job) => job.phase === 'dumped' && job.pools.includes(pool.name));
-      return { ...pool, spareBytes: pool.spareBytes + sum(dumped, (job) => job.rssBytes) };
+      return {
+        ...pool,
+        spareBytes: pool.spareBytes + sum(dumped, (job) => (job.remainingBytes > 0 ? job.ownBytes : job.rssBytes)),
+      };
     });
   }
 

@@ -7,7 +7,7 @@ import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump.ts';
 import type { DumpCause } from '../operations/watch-events.ts';
 import { TICK_MS } from '../proc/stat.ts';
-import { residentBytes } from '../proc/target.ts';
+import { isAlive, residentBytes } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { DumpCheck } from '../wake/dump-check.ts';
 import { GroupTriggers } from '../wake/group-triggers.ts';
@@ -25,8 +25,6 @@ const FLEETING = { ageMs: 1000, bytes: 2 ** 20 } as const;
 export interface Dumped {
   readonly pids: readonly number[];
   readonly freedBytes: number;
-  /** What it will hold again once it is back at work. */
-  readonly ownBytes: number;
   readonly elapsedMs?: number;
   readonly startMs?: number;
 }
@@ -47,7 +45,7 @@ export class DumpedJob implements Disposable {
   readonly triggers: GroupTriggers;
   /** The process that a dump failed on. */
   failedPid?: number;
-  private readonly cancelling = new AbortController();
+  private cancelling = new AbortController();
   private parts: Part[];
 
   /** With `records`, it is dumped already. */
@@ -64,7 +62,19 @@ export class DumpedJob implements Disposable {
     this.triggers = new GroupTriggers(pids, cause === 'idle' ? 'everything' : 'termination');
   }
 
-  async dump(handOver: () => Promise<void>): Promise<Dumped> {
+  /** What a restore will take. */
+  get outBytes(): number {
+    const unrecorded = this.parts.filter(({ record }) => !record);
+    const recordedBytes = sum(this.records, ({ freedBytes = 0, memoryBytes = 0 }) => Math.max(freedBytes, memoryBytes));
+    return recordedBytes + sum(unrecorded, ({ report }) => report?.freedBytes ?? 0);
+  }
+
+  get remainingBytes(): number {
+    return sum(this.parts, ({ record }) => record?.remainingBytes ?? 0);
+  }
+
+  /** Without `bytes` it takes all. */
+  async dump(bytes: number | undefined, handOver: () => Promise<void>): Promise<Dumped> {
     this.triggers.ignoreUnread();
     if (this.triggers.isDeaf) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
     const targets = this.parts.map(({ member }) => member.target);
@@ -80,6 +90,7 @@ export class DumpedJob implements Disposable {
     const outcome = await client.dump(
       targets.map(({ pid }) => pid),
       {
+        free: bytes,
         output,
         pipe,
         compress,
@@ -92,24 +103,33 @@ export class DumpedJob implements Disposable {
       },
       { onReady, signal: this.cancelling.signal, maxSilenceMs: MAX_SILENCE_MS },
     );
-    this.records = findWatchedRecords(targets);
-    for (const part of this.parts) {
-      part.record = this.recordOf(part.member);
-      part.report = outcome.value.find(({ pid }) => pid === part.member.target.pid);
-    }
+    this.readRecords();
+    for (const part of this.parts) part.report = outcome.value.find(({ pid }) => pid === part.member.target.pid);
     // A child that was killed while freeing has left its processes dumped all the same.
     this.parts = this.parts.filter(({ record, report }) => record ?? report);
     this.failedPid = outcome.failures[0]?.pid;
     if (this.parts.length === 0) throw outcome.failure;
     const tookMs = performance.now() - beganAt;
     this.wakeBefore(leftMs - tookMs, tookMs);
-    const freedBytes = sum(this.parts, ({ member, report }) => report?.freedBytes ?? member.ownBytes);
-    const ownBytes = Math.max(
-      freedBytes,
-      sum(this.records, (record) => record.memoryBytes ?? 0),
-    );
+    const freedBytes = sum(this.parts, ({ record, report }) => (report ?? record)?.freedBytes ?? 0);
     const pids = this.parts.map(({ member }) => member.target.pid);
-    return { pids, freedBytes, ownBytes, elapsedMs: outcome.value.at(-1)?.elapsedMs, startMs };
+    return { pids, freedBytes, elapsedMs: outcome.value.at(-1)?.elapsedMs, startMs };
+  }
+
+  /** From those of its processes that are partly dumped. */
+  async takeMore(bytes: number | undefined): Promise<Dumped> {
+    const partial = this.parts.filter(({ member, record }) => record?.remainingBytes && isAlive(member.target));
+    const targets = partial.map(({ member }) => member.target);
+    const pids = targets.map(({ pid }) => pid);
+    const request = { free: bytes, includeShared: this.storage.includeShared, together: true, expect: targets };
+    this.cancelling = new AbortController();
+    const { value, failure } = await client.dump(pids, request, {
+      signal: this.cancelling.signal,
+      maxSilenceMs: MAX_SILENCE_MS,
+    });
+    this.readRecords();
+    if (failure) throw failure;
+    return { pids, freedBytes: sum(value, ({ freedBytes }) => freedBytes), elapsedMs: value.at(-1)?.elapsedMs };
   }
 
   async restore(): Promise<{ pids: readonly number[]; restoredBytes: number; elapsedMs?: number }> {
@@ -166,6 +186,13 @@ export class DumpedJob implements Disposable {
   [Symbol.dispose](): void {
     this.triggers[Symbol.dispose]();
     for (const record of this.records) discardImage(record);
+  }
+
+  /** One whose process has ended since is still to be removed, and may hold the shared memory of the others. */
+  private readRecords(): void {
+    const found = findWatchedRecords(this.parts.map(({ member }) => member.target));
+    this.records = [...this.records.filter(({ id }) => !found.some((record) => record.id === id)), ...found];
+    for (const part of this.parts) part.record = this.recordOf(part.member);
   }
 
   private recordOf({ target }: Job): DumpRecord | undefined {

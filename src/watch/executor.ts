@@ -20,7 +20,8 @@ export function subjectOf(
 export interface Executor {
   /** Input on one of these is worth a look at once. */
   readonly inputs: readonly InputWatch[];
-  dump(job: Job, cause: DumpCause): Promise<void>;
+  /** Of a job that is running, or partly dumped. Without `bytes` it takes all. */
+  dump(job: Job, cause: DumpCause, bytes?: number): Promise<void>;
   restore(job: Job, cause: RestoreCause): Promise<void>;
   /** Holds these jobs still, and lets all others go. Returns those that are newly held. */
   holdOnly(jobs: readonly Job[]): Promise<Job[]>;

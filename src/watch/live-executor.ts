@@ -9,7 +9,7 @@ import { formatDuration } from '../text/durations.ts';
 import { nameOf } from '../text/names.ts';
 import { formatBytes } from '../text/sizes.ts';
 import type { InputWatch } from '../wake/input.ts';
-import { DumpedJob } from './dumped-job.ts';
+import { type Dumped, DumpedJob } from './dumped-job.ts';
 import { type Executor, type Log, type LogEntry, subjectOf } from './executor.ts';
 import { GrowthHolds } from './hold-growth.ts';
 import type { IdleChecks } from './idle/idle-checks.ts';
@@ -17,7 +17,6 @@ import { discardImage, listWatchedDumps, type WatchedDump } from './ownership.ts
 import type { Pacer } from './pacer.ts';
 import { forecastDumpMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
-import { sum } from './policy/projection.ts';
 import type { Pool } from './policy/world.ts';
 import type { Storage } from './settings.ts';
 import type { Tracker } from './tracker.ts';
@@ -43,19 +42,14 @@ export class LiveExecutor implements Executor {
     );
   }
 
-  async dump(job: Job, cause: DumpCause): Promise<void> {
-    job.beginDump(cause, performance.now());
+  async dump(job: Job, cause: DumpCause, bytes?: number): Promise<void> {
+    const earlier = job.phase === 'dumped' ? this.dumped.get(job) : undefined;
+    job.beginDump(cause, performance.now(), bytes);
+    if (earlier) return this.takeMore(job, earlier, bytes);
     try {
       const dumped = new DumpedJob(job, cause, this.storage);
       this.dumped.set(job, dumped);
-      const { pids, ownBytes, startMs, freedBytes, elapsedMs } = await dumped.dump(() => this.handOver(job, dumped));
-      job.endDump(ownBytes, performance.now());
-      this.pacer.learn(startMs, freedBytes, elapsedMs);
-      this.tell(job, 'dumped', `Dumped ${job.title}: freed ${formatBytes(freedBytes)}`, {
-        ...subjectOf(job, pids),
-        freedBytes,
-        elapsedMs,
-      });
+      this.endDump(job, dumped, await dumped.dump(bytes, () => this.handOver(job, dumped)));
       job.wakeRequest ??= dumped.triggers.listenAgain();
     } catch (error) {
       const { failedPid } = this.dumped.get(job) ?? {};
@@ -136,11 +130,32 @@ export class LiveExecutor implements Executor {
     await this.holds.handOver(job);
   }
 
+  private endDump(job: Job, dumped: DumpedJob, { pids, startMs, freedBytes, elapsedMs }: Dumped): void {
+    const { remainingBytes } = dumped;
+    job.endDump(dumped.outBytes, performance.now(), remainingBytes);
+    this.pacer.learn(startMs, freedBytes, elapsedMs);
+    const rest = remainingBytes > 0 ? `, and ${formatBytes(remainingBytes)} is left to take` : '';
+    const details = { ...subjectOf(job, pids), freedBytes, remainingBytes, elapsedMs };
+    this.tell(job, 'dumped', `Dumped ${job.title}: freed ${formatBytes(freedBytes)}${rest}`, details);
+  }
+
+  /** It stays dumped, whatever comes of this. */
+  private async takeMore(job: Job, dumped: DumpedJob, bytes: number | undefined): Promise<void> {
+    try {
+      this.endDump(job, dumped, await dumped.takeMore(bytes));
+    } catch (error) {
+      const { kind, message, remedy } = toFailure(error);
+      job.endDump(dumped.outBytes, performance.now(), dumped.remainingBytes);
+      const next = `It is still dumped, and may be tried again in ${formatDuration(job.putOffTakingMore(performance.now()))}.`;
+      const text = `Cannot dump more of ${job.title}: ${message}. ${next} ${remedy}`;
+      this.tell(job, 'failed', text.trim(), { error: { kind, message, remedy } });
+    }
+  }
+
   private takeOver(job: Job, { record, cause, dueMs }: WatchedDump, records: readonly DumpRecord[]): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
-    const bytes = sum(records, ({ freedBytes = 0, memoryBytes = 0 }) => Math.max(freedBytes, memoryBytes));
-    job.adopt(cause, bytes, performance.now() - ageMs);
     const dumped = new DumpedJob(job, cause, this.storage, records);
+    job.adopt(cause, dumped.outBytes, performance.now() - ageMs, dumped.remainingBytes);
     this.dumped.set(job, dumped);
     if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));
     // Whatever is unread may have come while nobody was listening, so it counts.

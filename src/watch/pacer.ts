@@ -7,6 +7,8 @@ const TICK_MS = { growing: 40, close: 200, listening: 250, calm: 1000 } as const
 /** About as fast as a process can fill fresh memory. */
 const FASTEST_GROWTH = 2 * MIB;
 const NOTABLE_GROWTH = MIB / 1000;
+/** Other processes' growth is worth close looks once it would reach a line this soon. */
+const NEAR_MS = 5000;
 /** Until the first dump shows better: 200 MiB/s. */
 const ASSUMED_WRITE_BYTES_PER_MS = 0.2 * MIB;
 /** The time of a smaller dump is mostly not that of writing. */
@@ -41,6 +43,9 @@ export class Pacer {
     const running = jobs.filter(({ phase }) => phase === 'running');
     const isMoving =
       sum(running, (job) => job.growth) > NOTABLE_GROWTH ||
+      pools.some(
+        ({ otherGrowth = 0, spareBytes }) => otherGrowth * NEAR_MS > Math.max(spareBytes, NOTABLE_GROWTH * NEAR_MS),
+      ) ||
       jobs.some(({ phase }) => phase === 'dumping' || phase === 'restoring');
     const bounds = [
       jobs.some(needsCloseLook) ? TICK_MS.growing : TICK_MS.calm,

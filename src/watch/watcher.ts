@@ -2,12 +2,14 @@
 import { toFailure } from '../errors.ts';
 import { isAlive } from '../proc/target.ts';
 import type { Process } from '../processes/process.ts';
+import { formatBytes } from '../text/sizes.ts';
 import { awaitInput } from '../wake/input.ts';
 import { DryRun } from './dry-run.ts';
 import { type Executor, type Log, subjectOf } from './executor.ts';
 import { IdleChecks } from './idle/idle-checks.ts';
 import { LazyFreeCounts } from './lazy-free.ts';
 import { LiveExecutor } from './live-executor.ts';
+import { OtherGrowth } from './other-growth.ts';
 import { guessStartMs, Pacer } from './pacer.ts';
 import { decide } from './policy/decide.ts';
 import type { Job } from './policy/job.ts';
@@ -25,6 +27,11 @@ const HURRY_MS = 1000;
 /** A restore at the end may cross the watcher's line, but leaves this share of a pool free. */
 const PARTING_SHARE = 0.02;
 
+function describePart({ phase }: Job, bytes: number | undefined): string {
+  if (bytes === undefined) return phase === 'dumped' ? 'the rest of ' : '';
+  return `${formatBytes(bytes)}${phase === 'dumped' ? ' more' : ''} of `;
+}
+
 export class Watcher {
   private readonly pacer = new Pacer(guessStartMs());
   private readonly executor: Executor;
@@ -32,6 +39,7 @@ export class Watcher {
   private readonly pools: Pools;
   private readonly idleChecks: IdleChecks;
   private readonly lazyFree = new LazyFreeCounts();
+  private readonly otherGrowth = new OtherGrowth();
   private readonly underWay = new Set<Promise<void>>();
   private readonly warnedAt = new Map<string, number>();
   private adoptedAt = Number.NEGATIVE_INFINITY;
@@ -94,7 +102,7 @@ export class Watcher {
     }
     this.executor.listen();
     const { jobs } = this.tracker;
-    const pools = this.executor.adjust(this.pools.read(this.tracker, now), jobs);
+    const pools = this.executor.adjust(this.otherGrowth.add(this.pools.read(this.tracker, now), jobs, now), jobs);
     this.noticeUnseenGrowth(pools, jobs, now);
     this.pacer.plan({ jobs, pools }, this.settings.rules);
     this.idleChecks.update(jobs, this.pacer.pace, now);
@@ -121,7 +129,8 @@ export class Watcher {
 
   private async isMisinformed(decisions: readonly Decision[]): Promise<boolean> {
     const processesOf = (jobs: readonly Job[]): Process[] => jobs.flatMap((job) => this.tracker.processesOf(job));
-    const victims = [...this.jobsOf(decisions, 'dump'), ...this.jobsOf(decisions, 'split')];
+    const chosen = [...this.jobsOf(decisions, 'dump'), ...this.jobsOf(decisions, 'split')];
+    const victims = chosen.filter(({ phase }) => phase === 'running');
     if (this.tracker.correct(victims, performance.now())) return true;
     return this.lazyFree.correct(processesOf(victims), processesOf(this.tracker.jobs));
   }
@@ -155,9 +164,10 @@ export class Watcher {
   private async begin(job: Job, decision: Extract<Decision, { action: 'dump' | 'restore' }>): Promise<void> {
     const { action, cause, reason } = decision;
     const verb = this.settings.isDryRun ? `Would ${action}` : { dump: 'Dumping', restore: 'Restoring' }[action];
-    this.log({ event: action, ...subjectOf(job), cause, reason, message: `${verb} ${job.title}: ${reason}` });
+    const part = decision.action === 'dump' ? describePart(job, decision.bytes) : '';
+    this.log({ event: action, ...subjectOf(job), cause, reason, message: `${verb} ${part}${job.title}: ${reason}` });
     await (decision.action === 'dump'
-      ? this.executor.dump(job, decision.cause)
+      ? this.executor.dump(job, decision.cause, decision.bytes)
       : this.executor.restore(job, decision.cause));
   }
 

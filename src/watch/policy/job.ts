@@ -40,6 +40,11 @@ const APART_MS = 600_000;
 const FIRST_RETRY_MS = { dumping: 15_000, restoring: 1000 } as const;
 const LAST_RETRY_MS = { dumping: 600_000, restoring: 15_000 } as const;
 
+/** The forecast of growth, after `rate` was seen for `elapsedMs`. */
+export function followGrowth(growth: number, rate: number, elapsedMs: number): number {
+  return growth + (1 - Math.exp(-elapsedMs / (rate > growth ? RISE_MS : FALL_MS))) * (rate - growth);
+}
+
 export class Job {
   phase: 'running' | 'dumping' | 'dumped' | 'restoring' = 'running';
   phaseSince: number;
@@ -48,6 +53,8 @@ export class Job {
   rssBytes = 0;
   /** What a dump would gain or, from the dump on, what the restore will take. */
   ownBytes = 0;
+  /** What the dump under way, or the last one, leaves for a further one to take. */
+  remainingBytes = 0;
   /** Given up with MADV_FREE: part of its RSS, and yet available to the machine. */
   lazyFreeBytes = 0;
   /** The part of `ownBytes` that is shared memory. */
@@ -70,6 +77,10 @@ export class Job {
   hasTurn = false;
   relapses = 0;
   retryAt = Number.NEGATIVE_INFINITY;
+  /** When more may be taken from it again, after that has failed. */
+  takeMoreAt = Number.NEGATIVE_INFINITY;
+  /** While more is taken from a partly dumped job: since when it has been dumped. */
+  private dumpedSince?: number;
   private failures = 0;
   private busyAt = Number.NEGATIVE_INFINITY;
   private restoredAt = Number.NEGATIVE_INFINITY;
@@ -99,6 +110,10 @@ export class Job {
     return this.stoppedSince !== undefined;
   }
 
+  get isGivingMore(): boolean {
+    return this.dumpedSince !== undefined;
+  }
+
   idleMs(now: number): number {
     return now - Math.max(this.busyAt, this.phaseSince);
   }
@@ -114,7 +129,7 @@ export class Job {
     this.isFrozen = sample.isFrozen ?? false;
     this.stoppedSince = sample.isStopped ? (this.stoppedSince ?? now) : undefined;
     this.rssBytes = sample.rssBytes;
-    if (this.phase !== 'running' && this.phase !== 'dumping') return;
+    if (this.phase !== 'running' && (this.phase !== 'dumping' || this.isGivingMore)) return;
     // It may grow until its dump has started. That it stands still then says nothing of how it will go on.
     const isFree = this.phase === 'running' || sample.ownBytes > this.ownBytes - this.sharedBytes;
     if (isFree) {
@@ -151,18 +166,33 @@ export class Job {
     this.busyAt = now;
   }
 
-  beginDump(cause: DumpCause, now: number): void {
-    this.wasBusy = this.isBusy(now);
-    this.cause = cause;
+  beginDump(cause: DumpCause, now: number, bytes = Number.POSITIVE_INFINITY): void {
+    if (this.phase === 'dumped') {
+      this.dumpedSince = this.phaseSince;
+      this.ownBytes = this.remainingBytes;
+    } else {
+      this.wasBusy = this.isBusy(now);
+      this.cause = cause;
+    }
+    this.remainingBytes = Math.max(0, this.ownBytes - bytes);
     this.enter('dumping', now);
   }
 
-  endDump(bytes: number, now: number): void {
+  /** `bytes` are all that it has out, from every dump since it last ran. */
+  endDump(bytes: number, now: number, remainingBytes = 0): void {
     const ranMs = this.phaseSince - this.restoredAt;
-    this.relapses = ranMs < RELAPSE_MS * 2 ** this.relapses ? this.relapses + 1 : 0;
+    if (!this.isGivingMore) this.relapses = ranMs < RELAPSE_MS * 2 ** this.relapses ? this.relapses + 1 : 0;
     this.ownBytes = bytes;
+    this.remainingBytes = remainingBytes;
     this.failures = 0;
-    this.enter('dumped', now);
+    this.enter('dumped', this.dumpedSince ?? now);
+    this.dumpedSince = undefined;
+  }
+
+  /** Taking more from it has failed. Returns how long until that may be tried again. */
+  putOffTakingMore(now: number): number {
+    this.takeMoreAt = now + FIRST_RETRY_MS.dumping;
+    return FIRST_RETRY_MS.dumping;
   }
 
   /** The dump was cancelled, because the job was called for. */
@@ -171,7 +201,8 @@ export class Job {
   }
 
   /** Another watcher dumped it, at `since`. */
-  adopt(cause: DumpCause, bytes: number, since: number): void {
+  adopt(cause: DumpCause, bytes: number, since: number, remainingBytes = 0): void {
+    this.remainingBytes = remainingBytes;
     this.cause = cause;
     this.ownBytes = bytes;
     this.wasBusy = true;
@@ -186,6 +217,7 @@ export class Job {
   }
 
   endRestore(now: number): void {
+    this.ownBytes += this.remainingBytes;
     this.restoredAt = now;
     this.failures = 0;
     this.retryAt = now;
@@ -206,13 +238,14 @@ export class Job {
     this.phase = phase;
     this.phaseSince = now;
     this.last = undefined;
-    if (phase === 'running') this.wakeRequest = undefined;
+    if (phase !== 'running') return;
+    this.wakeRequest = undefined;
+    this.remainingBytes = 0;
   }
 
   private compare(sample: Sample, last: Sample, elapsedMs: number, now: number): void {
     const rate = Math.max(0, sample.rssBytes - last.rssBytes) / elapsedMs;
-    const weight = 1 - Math.exp(-elapsedMs / (rate > this.growth ? RISE_MS : FALL_MS));
-    this.growth = sample.isStopped ? 0 : this.growth + weight * (rate - this.growth);
+    this.growth = sample.isStopped ? 0 : followGrowth(this.growth, rate, elapsedMs);
     const credit = this.cpuCreditMs + elapsedMs * IDLE_CPU_SHARE - (sample.cpuMs - last.cpuMs);
     this.cpuCreditMs = Math.max(0, Math.min(BURST_MS, credit));
     if (credit < 0 || sample.hasWorked) this.busyAt = now;

@@ -9,14 +9,23 @@ export type JobView = Readonly<Job>;
 const MAX_CHILDREN = 4;
 /** Among all the machine's processes, one this small is not what fills it, and may be someone's terminal. */
 const BYSTANDER_SHARE = 0.01;
+/** A dump that would leave less than this share of a job takes all. */
+const LEAST_REMAINING_SHARE = 0.2;
+/** Shared memory goes only with a job's first dump, and only whole. A job with more than this share of it goes whole. */
+const MOST_SHARED_SHARE = 0.1;
 
 export function sum<T>(items: readonly T[], measure: (item: T) => number): number {
   return items.reduce((total, item) => total + measure(item), 0);
 }
 
+/** What a dump of all that it still has would give. */
+export const gainOf = (job: JobView): number => (job.phase === 'dumped' ? job.remainingBytes : job.ownBytes);
+
 export class Projection {
   readonly decisions: Decision[] = [];
   private readonly begun = new Map<JobView, Job['phase']>();
+  /** What each dump that has just been decided will free. */
+  private readonly takenBytes = new Map<JobView, number>();
 
   constructor(
     readonly world: World,
@@ -45,13 +54,28 @@ export class Projection {
 
   /** Counts the restores under way as done. */
   spareBytes(pool: Pool): number {
-    return pool.spareBytes - sum(this.inPhase('restoring', pool), (job) => Math.max(0, job.ownBytes - job.rssBytes));
+    const missingBytes = (job: JobView): number => Math.max(0, job.ownBytes + job.remainingBytes - job.rssBytes);
+    return pool.spareBytes - sum(this.inPhase('restoring', pool), missingBytes);
   }
 
   /** What the dumps under way will free. */
   leavingBytes(pool: Pool): number {
-    const bytesOf = (job: JobView): number => job.ownBytes + (pool.kind === 'budget' ? job.lazyFreeBytes : 0);
-    return sum(this.inPhase('dumping', pool), (job) => Math.min(bytesOf(job), job.rssBytes));
+    return sum(this.inPhase('dumping', pool), (job) => {
+      const bytes = Math.min(gainOf(job) + (pool.kind === 'budget' ? job.lazyFreeBytes : 0), job.rssBytes);
+      return Math.max(0, bytes - this.keptBytes(job));
+    });
+  }
+
+  /** What the dumps under way will leave, for further ones to take. */
+  remainingBytes(pool: Pool): number {
+    return sum(this.inPhase('dumping', pool), (job) => this.keptBytes(job));
+  }
+
+  /** The partly dumped jobs that can give more, which pauses nobody. First comes the one that will be back last. */
+  partlyDumped(pool: Pool): JobView[] {
+    return this.inPhase('dumped', pool)
+      .filter((job) => job.remainingBytes > 0 && job.takeMoreAt <= this.world.now)
+      .sort((a, b) => Number(!b.wakeRequest) - Number(!a.wakeRequest) || b.phaseSince - a.phaseSince);
   }
 
   /** The jobs that run, or are about to. A wrapper script that only waits for its child is too small to count. */
@@ -81,9 +105,15 @@ export class Projection {
       .sort((a, b) => rank(a) - rank(b) || b.ownBytes - a.ownBytes);
   }
 
-  dump(job: JobView, cause: DumpCause, reason: string): void {
+  dump(job: JobView, cause: DumpCause, reason: string, wantedBytes = Number.POSITIVE_INFINITY): void {
+    const mayBePart =
+      job.phase === 'dumped' || (!this.rules.isWholeOnly && job.sharedBytes <= MOST_SHARED_SHARE * job.ownBytes);
+    const bytes = Math.ceil(Math.max(wantedBytes, this.rules.minSizeBytes, 1));
+    const leastRemainingBytes = Math.max(LEAST_REMAINING_SHARE * gainOf(job), this.rules.minSizeBytes);
+    const isPart = mayBePart && gainOf(job) - bytes >= leastRemainingBytes;
     this.begun.set(job, 'dumping');
-    this.decisions.push({ action: 'dump', pid: job.target.pid, cause, reason });
+    this.takenBytes.set(job, isPart ? bytes : gainOf(job));
+    this.decisions.push({ action: 'dump', pid: job.target.pid, cause, reason, ...(isPart && { bytes }) });
   }
 
   restore(job: JobView, cause: RestoreCause, reason: string): void {
@@ -101,5 +131,10 @@ export class Projection {
 
   warn(topic: string, reason: string): void {
     this.decisions.push({ action: 'warn', topic, reason });
+  }
+
+  private keptBytes(job: JobView): number {
+    const takenBytes = this.takenBytes.get(job);
+    return takenBytes === undefined ? job.remainingBytes : gainOf(job) - takenBytes;
   }
 }

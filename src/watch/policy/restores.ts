@@ -2,8 +2,8 @@
 import { formatDuration } from '../../text/durations.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import type { WakeRequest } from '../../wake/triggers.ts';
-import { type JobView, type Projection, sum } from './projection.ts';
-import { leadBytes, MAX_FORECAST_SHARE } from './shortage.ts';
+import { gainOf, type JobView, type Projection, sum } from './projection.ts';
+import { headroomBytes, leadBytes, MAX_FORECAST_SHARE } from './shortage.ts';
 import type { Pool } from './world.ts';
 
 /** The least that a job stays dumped, or back, before that is undone for another's sake. */
@@ -61,20 +61,25 @@ function makeRoom(
     return lackingBytes + MARGIN_SHARE * pool.sizeBytes <= 0 ? 'ready' : 'later';
   }
   if (lackingBytes <= 0) return 'ready';
-  const rivals = pool.isEnforced ? projection.candidates(pool) : [];
-  const bytesOf = (jobs: readonly JobView[]): number => sum(jobs, (rival) => rival.ownBytes);
-  const missingBytes = (): number => lackingBytes - projection.leavingBytes(pool);
+  const paused = projection.partlyDumped(pool).filter((other) => other !== job);
+  const rivals = [...paused, ...(pool.isEnforced ? projection.candidates(pool) : [])];
+  const bytesOf = (jobs: readonly JobView[]): number => sum(jobs, gainOf);
+  const missingBytes = (): number => lackingBytes - projection.leavingBytes(pool) - projection.remainingBytes(pool);
   if (missingBytes() - bytesOf(rivals) > pool.reserveBytes + pool.swapFreeBytes) return 'never';
-  const senior = rivals.filter((rival) => rival.isStopped || projection.ageMs(rival) >= claim.seniorityMs);
+  const senior = rivals.filter(
+    (rival) => paused.includes(rival) || rival.isStopped || projection.ageMs(rival) >= claim.seniorityMs,
+  );
   if (senior.length < rivals.length && bytesOf(senior) < missingBytes()) return 'later';
   // Those on their way back can't give way yet.
   if (pool.isEnforced && missingBytes() > 0 && projection.inPhase('restoring', pool).length > 0) return 'later';
-  if (rivals.length === 0 && projection.leavingBytes(pool) === 0) {
+  if (rivals.length === 0 && projection.inPhase('dumping', pool).length === 0) {
     return isCalled || projection.active(pool).length === 0 ? 'ready' : 'later';
   }
   for (const rival of senior) {
     if (missingBytes() <= 0 || !projection.mayBegin('dumping')) break;
-    projection.dump(rival, 'turn', `${job.title} needs the room: ${claim.reason}`);
+    const staying = [job, ...projection.active(pool).filter((other) => other !== rival)];
+    const bytes = missingBytes() + headroomBytes(staying, pool, projection.world.pace);
+    projection.dump(rival, 'turn', `${job.title} needs the room: ${claim.reason}`, bytes);
   }
   return 'coming';
 }
@@ -98,8 +103,13 @@ function hasRoomToSpare(projection: Projection, pool: Pool, job: JobView): boole
   const { maxPressure = Number.POSITIVE_INFINITY } = projection.rules;
   if (projection.inPhase('dumping', pool).length > 0 || pool.pressure > maxPressure / 2) return false;
   const together = [...projection.active(pool), job];
-  const soonBytes = Math.min(HORIZON_MS * sum(together, (one) => one.growth), MAX_FORECAST_SHARE * pool.sizeBytes);
-  const lead = Math.max(...together.map((victim) => leadBytes(together, victim, pool, projection.world.pace)));
+  const soonBytes = Math.min(
+    HORIZON_MS * (sum(together, (one) => one.growth) + (pool.otherGrowth ?? 0)),
+    MAX_FORECAST_SHARE * pool.sizeBytes,
+  );
+  const lead = Math.max(
+    ...together.map((victim) => leadBytes(together, victim, pool, projection.world.pace, projection.rules)),
+  );
   return projection.spareBytes(pool) - job.ownBytes >= MARGIN_SHARE * pool.sizeBytes + soonBytes + lead;
 }
 
@@ -116,6 +126,8 @@ export function bringBack(projection: Projection): void {
   const promised = new Set<string>();
   for (const job of queue) {
     if (!projection.mayBegin('restoring')) return;
+    // It is giving more for the sake of one before it.
+    if (projection.phaseOf(job) !== 'dumped') continue;
     if (job.pools.some((name) => promised.has(name)) && !job.wakeRequest) continue;
     const pools = projection.poolsOf(job);
     const hasRoom = waitsForRoom(job) && pools.every((pool) => hasRoomToSpare(projection, pool, job));

@@ -1,7 +1,7 @@
 // Dumping before a pool runs out.
 import { formatBytes } from '../../text/sizes.ts';
-import { type JobView, type Projection, sum } from './projection.ts';
-import type { Pace, Pool } from './world.ts';
+import { gainOf, type JobView, type Projection, sum } from './projection.ts';
+import type { Pace, Pool, Rules } from './world.ts';
 
 /** Growth and start-up times both vary. */
 const CAUTION = 1.5;
@@ -12,20 +12,35 @@ const MAX_REACTION_MS = 500;
 export const MAX_FORECAST_SHARE = 0.25;
 /** Growth, as a share of the pool a millisecond, that is too slow to be worth holding: 0.1% a second. */
 const SLOW_GROWTH = 1e-6;
+/** What must be written before the first memory is back. */
+const FIRST_SEGMENTS_BYTES = 32 * 2 ** 20;
+/** A dump leaves this share of a pool spare, and room for the growth of this long, or of so many starts of a dump. */
+const HEADROOM = { share: 0.05, ms: 5000, starts: 4 } as const;
 
 const growthOf = (jobs: readonly JobView[]): number => sum(jobs, (job) => job.growth);
 
-/** How much `jobs` grow before the watcher can have them held. On a busy machine all is slow, as starts are. */
-function reactionBytes(jobs: readonly JobView[], { tickMs, startMs }: Pace): number {
-  return CAUTION * growthOf(jobs) * (tickMs + Math.min(startMs, MAX_REACTION_MS));
+/** How much use grows before the watcher can have a job held. On a busy machine all is slow, as starts are. */
+function reactionBytes(growth: number, { tickMs, startMs }: Pace): number {
+  return CAUTION * growth * (tickMs + Math.min(startMs, MAX_REACTION_MS));
 }
 
-/** How much `jobs` grow before a dump of `victim`, decided at the next look, has freed anything. */
-export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace): number {
-  const dumpMs = Math.max(0, pace.startMs - MAX_REACTION_MS) + victim.ownBytes / pace.writeBytesPerMs;
-  const othersBytes = CAUTION * growthOf(jobs.filter((job) => job !== victim)) * dumpMs;
-  const forecastBytes = Math.min(othersBytes, MAX_FORECAST_SHARE * pool.sizeBytes);
-  return reactionBytes(jobs, pace) + forecastBytes;
+/** How much the pool's use rises, from the next look on, before a dump of `victim` has turned it. */
+export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace, rules: Rules): number {
+  const { otherGrowth = 0 } = pool;
+  const growth = CAUTION * (growthOf(jobs.filter((job) => job !== victim)) + otherGrowth);
+  const isAtOnce = rules.isWholeOnly || victim.sharedBytes > FIRST_SEGMENTS_BYTES;
+  const firstBytes = isAtOnce ? gainOf(victim) : Math.min(gainOf(victim), FIRST_SEGMENTS_BYTES);
+  const waitMs = Math.max(0, pace.startMs - MAX_REACTION_MS) + firstBytes / pace.writeBytesPerMs;
+  // From then on memory comes back as fast as the disk writes.
+  const overtakingBytes = Math.max(0, growth / pace.writeBytesPerMs - 1) * (gainOf(victim) - firstBytes);
+  const forecastBytes = growth * waitMs + overtakingBytes + reactionBytes(otherGrowth, pace);
+  return reactionBytes(growthOf(jobs), pace) + Math.min(forecastBytes, MAX_FORECAST_SHARE * pool.sizeBytes);
+}
+
+/** What to free beyond the bare need, so that the next dump is some way off. */
+export function headroomBytes(jobs: readonly JobView[], pool: Pool, { startMs }: Pace): number {
+  const growth = growthOf(jobs) + (pool.otherGrowth ?? 0);
+  return HEADROOM.share * pool.sizeBytes + growth * Math.max(HEADROOM.ms, HEADROOM.starts * startMs);
 }
 
 function describeUse({ kind, name, sizeBytes, spareBytes, reserveBytes }: Pool): string {
@@ -57,10 +72,10 @@ function chooseSplit(projection: Projection, pool: Pool, victim: JobView | undef
   return !isNarrowed && workers.length > 1 && victim.sharedBytes < minSizeBytes ? victim : undefined;
 }
 
-function leadOfSplit(jobs: readonly JobView[], split: JobView, pool: Pool, pace: Pace): number {
+function leadOfSplit(jobs: readonly JobView[], split: JobView, pool: Pool, { world, rules }: Projection): number {
   const processes = jobs.flatMap((job) => job.members);
   const largest = split.members.reduce((most, member) => (member.ownBytes > most.ownBytes ? member : most));
-  return leadBytes(processes, largest, pool, pace);
+  return leadBytes(processes, largest, pool, world.pace, rules);
 }
 
 function warnOfNoVictim(projection: Projection, pool: Pool, trouble: string): void {
@@ -70,34 +85,41 @@ function warnOfNoVictim(projection: Projection, pool: Pool, trouble: string): vo
 }
 
 export function relieveShortage(projection: Projection, pool: Pool): void {
+  const { world, rules } = projection;
   while (projection.mayBegin('dumping')) {
-    const victim = chooseVictim(projection, pool);
+    const [paused] = projection.partlyDumped(pool);
+    const victim = paused ?? chooseVictim(projection, pool);
     const running = projection.inPhase('running', pool);
-    const spareBytes = projection.spareBytes(pool) + projection.leavingBytes(pool);
-    const split = chooseSplit(projection, pool, victim);
+    // No other job is paused while one that is being dumped has more to give.
+    const comingBytes = projection.leavingBytes(pool) + (paused ? 0 : projection.remainingBytes(pool));
+    const spareBytes = projection.spareBytes(pool) + comingBytes;
+    const split = paused ? undefined : chooseSplit(projection, pool, victim);
     if (split) {
-      const isShort = spareBytes < leadOfSplit(running, split, pool, projection.world.pace);
-      if (isShort) projection.split(split, describeUse(pool));
+      if (spareBytes < leadOfSplit(running, split, pool, projection)) projection.split(split, describeUse(pool));
       return;
     }
-    if (spareBytes >= (victim ? leadBytes(running, victim, pool, projection.world.pace) : 0)) return;
-    if (victim) projection.dump(victim, pool.kind, describeShortage(pool, growthOf(running)));
-    else {
-      if (projection.leavingBytes(pool) === 0) warnOfNoVictim(projection, pool, describeUse(pool));
+    const lackingBytes = (victim ? leadBytes(running, victim, pool, world.pace, rules) : 0) - spareBytes;
+    if (lackingBytes <= 0) return;
+    if (!victim) {
+      if (comingBytes === 0) warnOfNoVictim(projection, pool, describeUse(pool));
       return;
     }
+    const others = running.filter((job) => job !== victim);
+    const reason = describeShortage(pool, growthOf(running) + (pool.otherGrowth ?? 0));
+    projection.dump(victim, pool.kind, reason, lackingBytes + headroomBytes(others, pool, world.pace));
   }
 }
 
-/** One job at a time: pressure is measured afresh after each dump. */
+/** One step at a time: pressure doesn't say how much is missing, and is measured afresh after each dump. */
 export function relievePressure(projection: Projection, pool: Pool): void {
   const { maxPressure = Number.POSITIVE_INFINITY } = projection.rules;
   if (pool.pressure < maxPressure || projection.inPhase('dumping', pool).length > 0) return;
   const trouble = `work in ${pool.name} waits for memory ${Math.round(100 * pool.pressure)}% of the time`;
-  const victim = chooseVictim(projection, pool);
-  const split = chooseSplit(projection, pool, victim);
+  const [paused] = projection.partlyDumped(pool);
+  const victim = paused ?? chooseVictim(projection, pool);
+  const split = paused ? undefined : chooseSplit(projection, pool, victim);
   if (split) projection.split(split, trouble);
-  else if (victim) projection.dump(victim, 'pressure', trouble);
+  else if (victim) projection.dump(victim, 'pressure', trouble, MAX_FORECAST_SHARE * pool.sizeBytes);
   else warnOfNoVictim(projection, pool, trouble);
 }
 
@@ -109,7 +131,8 @@ export function holdGrowth(projection: Projection, pool: Pool): void {
   const isGrowing = (job: JobView): boolean => job.growth > SLOW_GROWTH * pool.sizeBytes;
   const leaving = projection.inPhase('dumping', pool);
   if (leaving.length === 0) return;
-  for (const job of leaving.filter(isGrowing)) projection.hold(job, 'its dump is starting');
+  const starting = leaving.filter((job) => job.phase !== 'dumped' && !job.isGivingMore);
+  for (const job of starting.filter(isGrowing)) projection.hold(job, 'its dump is starting');
   const growing = projection.inPhase('running', pool).filter(isGrowing);
   const childBytes = pool.kind === 'memory' ? CHILD_BYTES * leaving.length : 0;
   // Where a start is slow, so is the watcher's next look. A hold costs little, so it errs early.

@@ -7,6 +7,8 @@ export interface Rules {
   readonly isNarrowed: boolean;
   readonly minSizeBytes: number;
   readonly turnMs: number;
+  /** Images go where they can't be added to, so a dump takes all. */
+  readonly isWholeOnly?: boolean;
   readonly stoppedForMs?: number;
   readonly idleForMs?: number;
   /** The share of time, 0 to 1, that all of a pool's work may wait for memory. */
@@ -26,6 +28,8 @@ export interface Pool {
   /** It has a line to keep. Otherwise it only keeps restores from taking more than there is. */
   readonly isEnforced: boolean;
   readonly pressure: number;
+  /** Bytes a millisecond that go to processes that are not jobs, and so can't be held. */
+  readonly otherGrowth?: number;
 }
 
 export interface Pace {
@@ -44,7 +48,14 @@ export interface World {
 }
 
 export type Decision =
-  | { readonly action: 'dump'; readonly pid: number; readonly cause: DumpCause; readonly reason: string }
+  /** Of a job that is running, or partly dumped. Without `bytes` it takes all. */
+  | {
+      readonly action: 'dump';
+      readonly pid: number;
+      readonly cause: DumpCause;
+      readonly reason: string;
+      readonly bytes?: number;
+    }
   | { readonly action: 'restore'; readonly pid: number; readonly cause: RestoreCause; readonly reason: string }
   /** Its processes are to be jobs of their own. */
   | { readonly action: 'split'; readonly pid: number; readonly reason: string }

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { LIMIT, RULES, type Scenario, type Script, Simulation } from './simulation.ts';
+import { sum } from '../../../src/watch/policy/projection.ts';
+import { LIMIT, MIB, RULES, type Scenario, type Script, Simulation } from './simulation.ts';
 
 const between = (min: number, max: number) => fc.noBias(fc.integer({ min, max }));
 
@@ -38,9 +39,10 @@ describe('whatever the jobs and the disk', () => {
     let dumps = 0;
     forAll(scenarios(950), 150, (run, { scripts }) => {
       expect(run.peakBytes / LIMIT).toBeLessThan(1.05);
-      for (const dump of run.decisions('dump')) if (dump.cause !== 'turn') expect(dump.running).toBeGreaterThan(0);
+      for (const dump of run.pauses()) if (dump.cause !== 'turn') expect(dump.running).toBeGreaterThan(0);
       expect(run.longestStandstillMs).toBeLessThan(500);
-      expect(run.decisions('dump').length).toBeLessThanOrEqual(2 * scripts.length);
+      expect(run.pauses().length).toBeLessThanOrEqual(2 * scripts.length);
+      expect(run.decisions('dump').length).toBeLessThanOrEqual(4 * scripts.length);
       expect(run.isFinished).toBe(true);
       dumps += run.decisions('dump').length;
     });
@@ -98,11 +100,38 @@ describe('particular jobs', () => {
     expect(run.now).toBeLessThan(RULES.turnMs / 2);
   });
 
+  test('give what a shortage needs, and then more before another is paused', () => {
+    const slow = job(450, { arrivesMs: 5000, mibPerSecond: 10 });
+    const run = new Simulation({ ...machine, scripts: [job(800, { mibPerSecond: 400, workMs: 200_000 }), slow] });
+    const dumps = run.decisions('dump');
+    expect(dumps.length).toBeGreaterThan(1);
+    expect(run.pauses()).toMatchObject([{ pid: 0 }]);
+    expect(sum(dumps, ({ bytes }) => bytes) / MIB).toBeLessThan(250 + 150);
+    expect(run.peakBytes).toBeLessThan(LIMIT);
+    expect(run.isFinished).toBe(true);
+  });
+
+  test.each([50, 200, 450])('make room for a stranger that grows at %i MiB/s, with a disk of 500', (mibPerSecond) => {
+    const scripts = [job(700, { mibPerSecond: 400, ...endless }), job(20, endless)];
+    const stranger = { arrivesMs: 10_000, peakMiB: 900, mibPerSecond };
+    const run = new Simulation({ ...machine, kind: 'memory', scripts, stranger, untilMs: 40_000 });
+    expect(run.pauses()).toMatchObject([{ pid: 0 }]);
+    expect(run.peakBytes / LIMIT).toBeLessThan(1.05);
+  });
+
+  test('go whole where an image cannot be added to', () => {
+    const run = new Simulation(
+      { ...machine, scripts: [job(800), job(450, { mibPerSecond: 10 })] },
+      { ...RULES, isWholeOnly: true },
+    );
+    expect(run.decisions('dump').map(({ bytes }) => bytes)).toEqual([undefined]);
+  });
+
   test('among all processes: a leak is paused, and the others are not dumped for its sake', () => {
     const scripts = [job(300, { ...endless, mibPerSecond: 300 }), job(5000, { arrivesMs: 5000 })];
     const run = new Simulation({ ...machine, kind: 'memory', scripts }, { ...RULES, isNarrowed: false });
     expect(run.decisions('dump', 0)).toEqual([]);
-    expect(run.decisions('dump', 1).length).toBeLessThanOrEqual(6);
+    expect(run.pauses(1).length).toBeLessThanOrEqual(6);
     expect(run.peakBytes / LIMIT).toBeLessThan(1.05);
   });
 });

@@ -1,4 +1,5 @@
 // Batch jobs on a machine that exists only in numbers, under the real policy, job records and pacer.
+import { OtherGrowth } from '../../../src/watch/other-growth.ts';
 import { Pacer } from '../../../src/watch/pacer.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
 import { Job } from '../../../src/watch/policy/job.ts';
@@ -30,6 +31,8 @@ export interface Scenario {
   readonly diskMiBPerSecond: number;
   readonly storeMiB?: number;
   readonly untilMs?: number;
+  /** A process that is no job, and so is never held or dumped. */
+  readonly stranger?: Omit<Script, 'workMs'>;
 }
 
 class Process {
@@ -39,7 +42,7 @@ class Process {
   cpuMs = 0;
   workedMs = 0;
   hasEnded = false;
-  child?: { startsAt: number; movedBytes: number };
+  child?: { startsAt: number; movedBytes: number; wantedBytes: number };
 
   constructor(
     readonly script: Script,
@@ -66,9 +69,10 @@ export class Simulation {
   peakBytes = 0;
   /** The longest that no job ran, was held, or was on its way out or back. */
   longestStandstillMs = 0;
-  readonly log: Array<Decision & { at: number; running: number }> = [];
+  readonly log: Array<Decision & { at: number; running: number; isMore: boolean }> = [];
   readonly processes: Process[];
   private readonly pacer: Pacer;
+  private readonly otherGrowth = new OtherGrowth();
   private lookAt = 0;
   private movedAt = 0;
   private spawned = 0;
@@ -90,6 +94,11 @@ export class Simulation {
     return this.log.filter((one) => one.action === action && (pid === undefined || ('pid' in one && one.pid === pid)));
   }
 
+  /** The dumps that paused a job, as opposed to those that took more from one. */
+  pauses(pid?: number) {
+    return this.decisions('dump', pid).filter(({ isMore }) => !isMore);
+  }
+
   private get present() {
     return this.processes.filter(({ script, hasEnded }) => script.arrivesMs <= this.now && !hasEnded);
   }
@@ -98,10 +107,13 @@ export class Simulation {
     for (const process of this.present) {
       const { job, child } = process;
       if (child && child.startsAt <= this.now) this.copy(process, child);
-      else if ((job.phase === 'running' || job.phase === 'dumping') && !job.isHeld) process.work(this.processes);
+      else if ((job.phase === 'running' || job.phase === 'dumping') && !job.isHeld && !job.isGivingMore)
+        process.work(this.processes);
     }
     const { present } = this;
-    const usedBytes = sum(present, ({ residentBytes }) => residentBytes);
+    const { arrivesMs = 0, peakMiB = 0, mibPerSecond = 0 } = this.scenario.stranger ?? {};
+    const strangerMiB = Math.min(peakMiB, (Math.max(0, this.now - arrivesMs) * mibPerSecond) / 1000);
+    const usedBytes = sum(present, ({ residentBytes }) => residentBytes) + strangerMiB * MIB;
     this.peakBytes = Math.max(this.peakBytes, usedBytes);
     if (present.length === 0 || present.some(({ job }) => job.phase !== 'dumped')) this.movedAt = this.now;
     this.longestStandstillMs = Math.max(this.longestStandstillMs, this.now - this.movedAt);
@@ -111,18 +123,25 @@ export class Simulation {
   private copy(process: Process, child: NonNullable<Process['child']>) {
     const { job, bytes } = process;
     const { diskMiBPerSecond, storeMiB = Number.POSITIVE_INFINITY, startMs } = this.scenario;
-    const stored = this.present.filter((other) => other.job.phase === 'dumped');
-    const isFull = job.phase === 'dumping' && bytes + sum(stored, (other) => other.bytes) > storeMiB * MIB;
+    const isDump = job.phase === 'dumping';
+    const missingBytes = isDump
+      ? Math.min(process.residentBytes, child.wantedBytes - child.movedBytes)
+      : bytes - process.residentBytes;
+    const storedBytes = sum(this.present, (other) => other.bytes - other.residentBytes);
+    const isFull = isDump && child.movedBytes === 0 && missingBytes + storedBytes > storeMiB * MIB;
     const sharers = this.present.filter((other) => other.child).length;
-    child.movedBytes = Math.min(bytes, child.movedBytes + (diskMiBPerSecond * MIB * STEP_MS) / 1000 / sharers);
-    if (job.phase === 'restoring') process.residentBytes = child.movedBytes;
-    if (child.movedBytes < bytes && !isFull) return;
-    if (isFull) job.fail(this.now);
-    else if (job.phase === 'restoring') job.endRestore(this.now);
+    const stepBytes = isFull
+      ? 0
+      : Math.min(missingBytes, Math.ceil((diskMiBPerSecond * MIB * STEP_MS) / 1000 / sharers));
+    child.movedBytes += stepBytes;
+    process.residentBytes += isDump ? -stepBytes : stepBytes;
+    if (stepBytes < missingBytes && !isFull) return;
+    if (isFull && !job.isGivingMore) job.fail(this.now);
+    else if (!isDump) job.endRestore(this.now);
     else {
-      process.residentBytes = 0;
-      job.endDump(bytes, this.now);
-      this.pacer.learn(startMs, bytes, this.now - child.startsAt);
+      if (isFull) job.putOffTakingMore(this.now);
+      job.endDump(bytes - process.residentBytes, this.now, process.residentBytes);
+      this.pacer.learn(startMs, child.movedBytes, this.now - child.startsAt);
     }
     process.child = undefined;
     this.lookAt = this.now;
@@ -138,8 +157,12 @@ export class Simulation {
     }
     const reserveBytes = kind === 'budget' ? Number.POSITIVE_INFINITY : LIMIT / 10;
     const room = { sizeBytes: LIMIT, spareBytes: LIMIT - usedBytes, reserveBytes, swapFreeBytes: 0 };
-    const pools = [{ name: 'pool', kind, ...room, isEnforced: true, pressure: 0 }];
     const jobs = present.map(({ job }) => job);
+    const pools = this.otherGrowth.add(
+      [{ name: 'pool', kind, ...room, isEnforced: true, pressure: 0 }],
+      jobs,
+      this.now,
+    );
     this.pacer.plan({ jobs, pools }, this.rules);
     const decisions = decide({ now: this.now, jobs, pools, pace: this.pacer.pace }, this.rules);
     for (const job of jobs) job.isHeld = false;
@@ -152,11 +175,12 @@ export class Simulation {
     if (process && decision.action === 'hold') process.job.isHeld = true;
     else if (process) {
       const { startMs, jitter } = this.scenario;
-      if (decision.action === 'dump') process.job.beginDump(decision.cause, this.now);
+      if (decision.action === 'dump') process.job.beginDump(decision.cause, this.now, decision.bytes);
       if (decision.action === 'restore') process.job.beginRestore(decision.cause);
-      process.child = { startsAt: this.now + startMs * jitter[this.spawned++ % jitter.length], movedBytes: 0 };
+      const startsAt = this.now + startMs * jitter[this.spawned++ % jitter.length];
+      process.child = { startsAt, movedBytes: 0, wantedBytes: decision.bytes ?? Number.POSITIVE_INFINITY };
     }
     const running = this.present.filter(({ job }) => job.phase === 'running' || job.phase === 'restoring').length;
-    this.log.push({ ...decision, at: this.now, running });
+    this.log.push({ ...decision, at: this.now, running, isMore: process?.job.isGivingMore ?? false });
   }
 }
