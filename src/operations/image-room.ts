@@ -5,6 +5,7 @@ import { ProcessMemory } from '../engine/memory.ts';
 import { pagesOf } from '../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
 import { errorCode, Failure } from '../errors.ts';
+import { HUGE_PAGE_BYTES } from '../proc/page.ts';
 import type { ImageFile } from '../store/image-file.ts';
 import { isOnLocalDisk } from '../store/layers.ts';
 import { reserveBlocks } from '../sys/holes.ts';
@@ -82,7 +83,8 @@ export async function takeRoom(
   if (file.room.isInMemory && !force && !hold.from) throw inMemory(file);
   if (pipe !== undefined) return chosen;
   const wholeBytes = hold.maxImageBytes + (shared?.maxPartBytes ?? 0);
-  const maxBytes = wholeBytes - (hold.memoryBytes - memoryBytes);
+  // A segment ends at the edge of a huge page.
+  const maxBytes = wholeBytes - Math.max(0, hold.memoryBytes - memoryBytes - (memoryBytes && HUGE_PAGE_BYTES));
   // Whoever reads a stream expects the plain image, unless they asked otherwise.
   const isAuto = compress === 'auto' && streamFd === undefined && !file.isInherited;
   let compression = chosen;

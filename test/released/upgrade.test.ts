@@ -46,6 +46,17 @@ describe.skipIf(lacks('the release', 'git', 'gcc', 'strace', 'ptrace'))('with pt
       ['released dump $pid --pipe "gzip > image"', 'dumptop restore $pid --pipe "cat image"'],
     ]));
 
+  test('an image that was written in segments is still one that the release restores', async () => {
+    const facts = await gather(
+      HOST,
+      `begin ${programPath('holder')} 40
+      for compression in none zstd; do
+        dumptop dump $pid --compress $compression; ${(await buildRelease()).command} restore $pid; ask
+      done`,
+    );
+    expect(facts('answer')).toEqual(['whole', 'whole']);
+  });
+
   test("today's dumptop finishes a restore in which the release was killed", async () => {
     const { command } = await buildRelease();
     const facts = await gather(
@@ -82,6 +93,12 @@ describe.skipIf(lacksGuest('git'))('with the module', { timeout: LIMIT_MS }, () 
       ['cat /proc/dump/$pid > image', 'dumptop restore $pid -i image'],
       ['dumptop dump $pid', 'dumptop restore $pid'],
     ]);
+    const facts = await gather(
+      bench,
+      `begin ${programPath('holder')} 8
+      fact report "$(dumptop dump $pid --free 2M --json)"; dumptop restore $pid; ask`,
+    );
+    expect([JSON.parse(facts('report')[0])[0].engine, facts('answer')]).toEqual(['ptrace', ['whole']]);
   });
 
   test("the released dumptop works with today's module", async () => {

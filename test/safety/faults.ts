@@ -4,15 +4,23 @@ import { testSilentMounts } from './mounts.ts';
 import { testChangedFiles, testFailingPlaces, testStuckPlaces } from './places.ts';
 import { testRecords } from './records.ts';
 import { testRivals } from './rivals.ts';
-import { testEveryStep, testLastSteps, testRandomMoments } from './signals.ts';
+import { testSegments } from './segments.ts';
+import { ALL_OPERATIONS, testEveryStep, testLastSteps, testRandomMoments } from './signals.ts';
 
 export function testFaults(bench: Bench) {
   // Each run of dumptop takes seconds in a guest.
   const isBrief = bench.engine === 'module' && !SOAK;
-  testEveryStep(bench, isBrief ? ['KILL'] : ['KILL', 'INT', 'HUP']);
+  if (SOAK) for (const signal of ['KILL', 'INT', 'HUP']) testEveryStep(bench, signal, ALL_OPERATIONS);
+  else if (isBrief) testEveryStep(bench, 'KILL', ['a dump in segments', 'a restore'], /^(write|close)@process/);
+  else {
+    testEveryStep(bench, 'KILL', ['a dump', 'a restore']);
+    testEveryStep(bench, 'KILL', ['a dump in segments', 'a further dump'], /^(?!ptrace$|pwrite64$)/);
+    testEveryStep(bench, 'INT', ['a dump in segments', 'a restore'], /^(?!ptrace$|pwrite64$)/);
+  }
   if (!isBrief) testLastSteps(bench, 2, 1);
   testLastSteps(bench, 200, SOAK ? 1 : 50);
   testRandomMoments(bench, SOAK ? 1000 : isBrief ? 8 : 30);
+  testSegments(bench, isBrief);
   testFailingPlaces(bench);
   testStuckPlaces(bench);
   testChangedFiles(bench);

@@ -1,5 +1,5 @@
 // What only a machine of the test's own can show: limits, real shortage, swap, Yama, the freezer, a full disk.
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { lacksGuest, useGuest } from '../guest/use.ts';
 import { gather, LIMIT_MS, programPath } from './bench.ts';
 import { HARD_CASES } from './cases.ts';
@@ -8,8 +8,9 @@ import { testHardPrograms } from './hard-programs.ts';
 
 const OOM_KILLS = 'fact kills "$(grep oom_kill /proc/vmstat)"';
 
-describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, () => {
+describe.skipIf(lacksGuest('strace'))('on a machine of its own', { timeout: LIMIT_MS }, () => {
   const guest = useGuest({ kernel: '6.1', memoryMiB: 640, swapMiB: 128, module: true });
+  beforeAll(() => guest.loadDrivers('loop'), 300_000);
   const holder = () => programPath('holder');
   const inCgroup = (name: string) =>
     `group=/sys/fs/cgroup/${name}; mkdir $group; enter=(bash -c 'echo $$ > $0/cgroup.procs; exec "$@"' $group)`;
@@ -38,6 +39,40 @@ describe.skipIf(lacksGuest())('on a machine of its own', { timeout: LIMIT_MS }, 
         /^6 .*needs 48 MiB of memory, and the cgroup \S+ has 3\d MiB available.*--force/,
       );
       expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
+    });
+
+    test('a dump that is cancelled once others have taken what it freed stays dumped, and says so', async () => {
+      const facts = await run(`
+        ${inCgroup(`taken-${engine}`)}
+        begin "\${enter[@]}" ${holder()} 40
+        echo 44M > $group/memory.max
+        UV_THREADPOOL_SIZE=1 strace -f -o strace.log -e trace=fdatasync -e inject=fdatasync:signal=STOP:when=2 \\
+          $DUMP $pid -o image --compress none 2> said & victim=$!
+        eventually grep -qs 'stopped by SIGSTOP' strace.log
+        "\${enter[@]}" fallocate -l 14M /dev/shm/hog; rm image
+        for signal in INT CONT; do kill -$signal $(< /proc/$victim/task/$victim/children); done
+        land; fact attempt "$code $(< said)"
+        rm /dev/shm/hog; recover; ${OOM_KILLS}`);
+      expect(facts('attempt')[0]).toMatch(/^130 .*It is dumped.*could not be put back: the restore needs 1\d MiB/);
+      expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
+    });
+
+    test('a disk that is too small takes a part, and one that is filled half way has the room kept', async () => {
+      const facts = await run(`
+        truncate -s 48M disk; /sbin/mke2fs -qF -t ext4 -m 0 -O ^has_journal disk; mkdir small; mount -o loop disk small
+        begin ${holder()} 64
+        attempt $DUMP $pid -o small
+        UV_THREADPOOL_SIZE=1 strace -f -o strace.log -e trace=fdatasync -e inject=fdatasync:signal=STOP:when=1 \\
+          $DUMP $pid -o small --free 34M 2> said > /dev/null & victim=$!
+        eventually grep -qs 'stopped by SIGSTOP' strace.log
+        cat /dev/zero > small/filler 2> /dev/null || true
+        kill -CONT $(< /proc/$victim/task/$victim/children); land; fact attempt "$code $(< said)"
+        attempt $DUMP $pid; fact dumped $(anonymous $pid)
+        recover; umount -l small`);
+      const said = [/^6 .*needs 64 MiB.*untouched.*--free SIZE/, /^0 $/, /^6 .*It is dumped.*Take less/];
+      expect(facts('attempt')).toEqual(said.map((cause) => expect.stringMatching(cause)));
+      expect(Number(facts('dumped')[0]) / 1024).toBeLessThan(30.5);
+      expect([facts('recovery'), facts('answer')]).toEqual([['restored'], ['whole']]);
     });
 
     test('a dump succeeds with 150 MiB left on the machine, and a restore that would not fit is refused', async () => {

@@ -8,6 +8,8 @@ import { MODULE_LOG, refusalOf } from './hard-programs.ts';
 
 const MIXES_A_TEST = 50;
 const FAULTS = ['none', 'signal_dump', 'signal_dump', 'full_disk', 'signal_restore', 'signal_restore', 'cut', 'flip'];
+/** In the module's guest, dumptop itself is slow to start. */
+const PTRACE_FAULTS = [...FAULTS, 'in_part', 'in_two'];
 const MIXABLE = HARD_CASES.filter(({ alone }) => !alone);
 
 interface Mix {
@@ -56,7 +58,7 @@ function mixesOf(cases: readonly HardCase[], engine: Bench['engine'], count: num
         ),
       )
       .map((lists) => withoutClashes(lists.flat())),
-    fault: fc.constantFrom(...FAULTS),
+    fault: fc.constantFrom(...(engine === 'ptrace' ? PTRACE_FAULTS : FAULTS)),
     signal: fc.constantFrom('KILL', 'KILL', 'KILL', 'INT', 'HUP'),
     phase: fc.constantFrom('writing', 'syncing', 'freeing', 'freeing'),
     share: fc.integer({ min: 0, max: 999 }),
@@ -90,6 +92,8 @@ const FUNCTIONS = `
     else env --default-signal cat image > /proc/dump/$pid & victim=$!; strike 150000; fi
   }
   full_disk() { (trap '' XFSZ; ulimit -f $((4 + share)); dump $pid image) > /dev/null 2>&1 || true; }
+  in_part() { dumptop dump $pid -o image --compress none --engine ptrace --free $((1 + share / 12))% > /dev/null 2>&1 || true; }
+  in_two() { in_part; if [[ -e image ]]; then dumptop dump $pid > /dev/null 2> said || grep -q 'already dumped' said; fi; }
   at() { echo $(($(stat -c %s image) * share / 1000)); }
   offer() { if restore $pid bad > /dev/null 2>&1; then fact accepted yes; fi; }
   cut() { head -c $(at) image > bad; offer; }
@@ -97,7 +101,7 @@ const FUNCTIONS = `
 
 function scriptOf({ parts, fault, signal, phase, share }: Mix) {
   const steps = (when: 'before' | 'during' | 'after') => parts.flatMap((part) => part[when] ?? []).join('\n');
-  const hitsDump = fault === 'signal_dump' || fault === 'full_disk';
+  const hitsDump = ['signal_dump', 'full_disk', 'in_part', 'in_two'].includes(fault);
   return `${FUNCTIONS}
     signal=${signal} phase=${phase} share=${share}
     begin ${argumentsOf(parts)}

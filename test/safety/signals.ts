@@ -1,7 +1,7 @@
 // Whenever a signal reaches dumptop, the process runs, or one restore makes it run.
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
+import { type Moment, sampleMoments, strikeAt } from './moments.ts';
 
 type Facts = Awaited<ReturnType<typeof gather>>;
 
@@ -15,12 +15,25 @@ const STEPS = {
   ptrace: {
     dump: ['ptrace', 'pwrite64@process', 'process_vm_readv', 'pwrite64', 'fdatasync', 'rename'],
     restore: ['ptrace', 'pwrite64@process', 'process_vm_writev', 'unlink'],
+    segments: ['ptrace', 'pwrite64@process', 'pwrite64', 'fdatasync', 'rename', 'fallocate', 'ftruncate'],
   },
   module: {
     dump: ['write@process', 'read@process', 'close@process', 'pwrite64', 'fdatasync', 'rename'],
     restore: ['write@process', 'close@process', 'unlink'],
+    segments: ['write@process', 'pwrite64', 'fdatasync', 'rename', 'fallocate', 'ftruncate'],
   },
 } as const;
+/** What comes before the command, the command, its steps, and the MiB that make two segments of it where it has them. */
+const OPERATIONS = {
+  'a dump': ['', 'dump', 'dump', 5],
+  'a restore': ['dump', 'restore', 'restore', 5],
+  'a dump in segments': ['', 'dump', 'segments', 20],
+  'a dump that stops early': ['', 'dump --free 2M', 'segments', 5],
+  'a further dump': ['dump --free 1M', 'dump', 'segments', 22],
+  'a restore from a part': ['dump --free 2M', 'restore', 'restore', 5],
+} as const;
+export type Operation = keyof typeof OPERATIONS;
+export const ALL_OPERATIONS = Object.keys(OPERATIONS) as Operation[];
 const MOMENTS_A_TEST = 100;
 
 function expectAllRecovered(facts: Facts, atLeast: number) {
@@ -33,36 +46,36 @@ function expectAllRecovered(facts: Facts, atLeast: number) {
   console.info(`${expect.getState().currentTestName}: ${answers.length} faults, ${restored} needed a restore`);
 }
 
-export function testEveryStep(bench: Bench, signals: readonly string[]) {
-  const steps = STEPS[bench.engine];
-  for (const signal of signals) {
-    for (const command of ['dump', 'restore'] as const) {
-      test(
-        `SIG${signal} at each step of a ${command}`,
-        async () => {
-          const facts = await gather(
-            bench,
-            `begin ${programPath('holder')} 5
-            # With one thread in the pool, its Nth call is the Nth of all.
-            export UV_THREADPOOL_SIZE=1
-            for call in ${steps[command].join(' ')}; do
-              for ((step = 1; ; step++)); do
-                ${command === 'restore' ? 'dumptop dump $pid > /dev/null' : ''}
-                tampered $call:signal=${signal}:when=$step ${command} $pid && hit=yes || hit=
-                fact fault "$call $step"
-                recover
-                [[ $hit ]] || break
-                fact hit $call
-              done
+/** `only` leaves out the other kinds of call. */
+export function testEveryStep(bench: Bench, signal: string, operations: readonly Operation[], only = /./) {
+  for (const operation of operations) {
+    const [before, command, steps, mib] = OPERATIONS[operation];
+    const calls = STEPS[bench.engine][steps].filter((call) => only.test(call));
+    test(
+      `SIG${signal} at each step of ${operation}`,
+      async () => {
+        const facts = await gather(
+          bench,
+          `begin ${programPath('holder')} ${mib}
+          # With one thread in the pool, its Nth call is the Nth of all.
+          export UV_THREADPOOL_SIZE=1
+          for call in ${calls.join(' ')}; do
+            for ((step = 1; ; step++)); do
+              ${before && `dumptop ${before} $pid > /dev/null`}
+              tampered $call:signal=${signal}:when=$step ${command} $pid && hit=yes || hit=
+              fact fault "$call $step"
+              recover
+              [[ $hit ]] || break
+              fact hit $call
             done
-            ${LEAVES_NOTHING}`,
-          );
-          expect([...new Set(facts('hit'))]).toEqual(steps[command]);
-          expectAllRecovered(facts, 2 * steps[command].length);
-        },
-        LIMIT_MS,
-      );
-    }
+          done
+          ${LEAVES_NOTHING}`,
+        );
+        expect([...new Set(facts('hit'))]).toEqual(calls);
+        expectAllRecovered(facts, 2 * calls.length);
+      },
+      LIMIT_MS,
+    );
   }
 }
 
@@ -92,48 +105,30 @@ export function testLastSteps(bench: Bench, threads: number, stride: number) {
 }
 
 export function testRandomMoments(bench: Bench, count: number) {
-  const moment = fc.tuple(
-    fc.constantFrom('dump', 'restore'),
-    fc.constantFrom('KILL', 'KILL', 'INT', 'HUP'),
-    fc.integer({ min: 0, max: 1000 }),
-  );
-  const moments = fc.sample(moment, { seed: 2002, numRuns: count, unbiased: true });
+  const moments = sampleMoments(['dump', 'dump', 'part', 'more', 'restore', 'restore_part'], count);
   for (let first = 0; first < count; first += MOMENTS_A_TEST) {
     testMoments(bench, first, moments.slice(first, first + MOMENTS_A_TEST));
   }
 }
 
-function testMoments(bench: Bench, first: number, moments: ReadonlyArray<readonly [string, string, number]>) {
+function testMoments(bench: Bench, first: number, moments: readonly Moment[]) {
   test(
     `signals at seeded random moments ${first + 1} to ${first + moments.length}`,
     async () => {
-      // Moments are thousandths of the time from a command's first progress line to its end, measured first.
       const facts = await gather(
         bench,
-        `begin ${programPath('holder')} ${bench.engine === 'module' ? 6 : 24}
-        mkfifo progress
-        set_off() {
-          env --default-signal "\${dumptop_argv[@]}" "$@" $pid --progress json > /dev/null 2> progress &
-          victim=$!
-          exec {lines}< progress
-          read -r -u $lines _ || true
-          began=\${EPOCHREALTIME/./}
+        `begin ${programPath('holder')} ${bench.engine === 'module' ? 24 : 72}
+        set_up() {
+          rm -f image; command=(dump $pid --compress none)
+          case $1 in
+            part) command+=(--free 80%) ;;
+            more) dumptop dump $pid --free 2M > /dev/null ;;
+            restore) dump $pid image > /dev/null; command=(restore $pid -i image) ;;
+            restore_part) dumptop dump $pid --free 80% > /dev/null; command=(restore $pid) ;;
+          esac
         }
-        finish() { land; exec {lines}<&-; }
-        declare -A span
-        for command in dump restore dump restore; do set_off $command; finish; span[$command]=$((\${EPOCHREALTIME/./} - began)); done
-        for moment in ${moments.map((each) => each.join(',')).join(' ')}; do
-          IFS=, read -r command signal share <<< $moment
-          image=()
-          if [[ $command == restore ]]; then dump $pid image > /dev/null; image=(-i image); fi
-          set_off $command "\${image[@]}"
-          sleep $((span[$command] * share / 1000))e-6
-          kill -$signal $victim 2> /dev/null || true
-          finish
-          fact fault $moment; fact code $code
-          recover "\${image[@]}"
-          rm -f image
-        done
+        come_back() { if [[ -e image ]]; then recover -i image; else recover; fi; }
+        ${strikeAt(moments)}
         ${LEAVES_NOTHING}`,
       );
       expect(facts('code'), 'some signals came before the end').toContainEqual(expect.stringMatching(/^1[23]\d$/));

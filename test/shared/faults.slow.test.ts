@@ -1,7 +1,7 @@
 // Shared memory outlives any member, comes back before any runs, and is never laid over newer data.
-import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { LIMIT_MS, SOAK } from '../safety/bench.ts';
+import { sampleMoments, strikeAt } from '../safety/moments.ts';
 import { lacks } from '../support/needs.ts';
 import { AS_USER, generations, withFamily } from './family.ts';
 
@@ -170,31 +170,12 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
   });
 
   test('outlives signals at seeded random moments', async () => {
-    const moment = fc.tuple(fc.constantFrom('dump', 'restore'), fc.constantFrom('KILL', 'KILL', 'INT'), fc.nat(1000));
-    const moments = fc.sample(moment, { seed: 2002, numRuns: SOAK ? 1000 : 12, unbiased: true });
-    // Moments are thousandths of the time from a command's first progress line to its end, measured first.
+    const moments = sampleMoments(['dump', 'restore'], SOAK ? 1000 : 12);
     const facts = await withFamily(`${RECOVER}
       family memfd 16 2
-      mkfifo progress
-      set_off() {
-        env --default-signal "\${dumptop_argv[@]}" $1 --tree $pid --progress json > /dev/null 2> progress &
-        victim=$!
-        exec {lines}< progress
-        read -r -u $lines _ || true
-        began=\${EPOCHREALTIME/./}
-      }
-      finish() { land; exec {lines}<&-; }
-      declare -A span
-      for command in dump restore; do set_off $command; finish; span[$command]=$((\${EPOCHREALTIME/./} - began)); done
-      for moment in ${moments.map((each) => each.join(',')).join(' ')}; do
-        IFS=, read -r command signal share <<< $moment
-        [[ $command == dump ]] || dumptop dump --tree $pid > /dev/null
-        set_off $command
-        sleep $((span[$command] * share / 1000))e-6
-        kill -$signal $victim 2> /dev/null || true
-        finish; fact code $code
-        recover_each
-      done
+      set_up() { command=($1 --tree $pid); [[ $1 == dump ]] || dumptop dump --tree $pid > /dev/null; }
+      come_back() { recover_each; }
+      ${strikeAt(moments)}
       dumptop images --prune > /dev/null; ${LEFT}`);
     expect(facts('code'), 'some signals came before the end').toContainEqual(expect.stringMatching(/^13\d$/));
     expectAllRecovered(facts, 3 * moments.length);

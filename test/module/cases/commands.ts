@@ -39,6 +39,32 @@ export function commands(lab: Lab) {
     expect(await lab.lines(script)).toEqual(['held', 'Device or resource busy', 'whole']);
   });
 
+  const SEGMENTS = `p=$(subject plain 12); tell() { echo "$*" >&3; }
+    begin() { exec 3<> /proc/dump/$p; tell hold; tell segments; }
+    take() { tell next $1; cat <&3 >> image; }`;
+
+  test('a segment is freed only once it has been read, and only while it is one of the last two', async () => {
+    const script = `${SEGMENTS}; error say $p segments; begin
+      error tell free 0; error tell free 1; error tell end
+      tell next 1; head -c 5000 <&3 > image; error tell free 1; error tell next 1; error tell free; state $p
+      cat <&3 >> image; take 1; take 1; error tell free 1; error tell free 4; tell free 3; error tell free 2; state $p
+      exec 3<&-; { cat image; head -c 4096 /dev/zero; } > /proc/dump/$p; ask $p`;
+    const [invalid, noData] = ['Invalid argument', 'No data available'];
+    const whileHeld = [invalid, noData, noData, invalid, noData, invalid, invalid, 'held'];
+    expect(await lab.lines(script)).toEqual([...whileHeld, noData, noData, noData, 'dumped', 'whole']);
+  });
+
+  test('a partly dumped process keeps the rest through a failed restore, and its image can go on', async () => {
+    const script = `${SEGMENTS}
+      begin; take $((3 << 20)); tell free 1; cp image freed; take $((4 << 20)); exec 3<&-
+      cut -d' ' -f2,7 /proc/dumps; left=$(field Anonymous /proc/$p/smaps_rollup); [ $left -gt 6000 -a $left -lt 10000 ]
+      error cat /proc/dump/$p; { head -c -8192 freed > /proc/dump/$p; } 2> /dev/null || :
+      is $left field Anonymous /proc/$p/smaps_rollup
+      mv freed image; begin; take $((1 << 40)); tell end; cat <&3 >> image; tell free 1; exec 3<&-
+      cut -d' ' -f2,7 /proc/dumps; [ $(rss $p) -le 8 ]; cat image > /proc/dump/$p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['dumped partial', 'Operation already in progress', 'dumped', 'whole']);
+  });
+
   test('after hold, a restored process waits for resume, or can be freed again', async () => {
     const script = `p=$(subject plain 1); dump $p
       say $p hold; restore $p; state $p; say $p free; state $p; [ $(rss $p) -le 8 ]
