@@ -7,8 +7,14 @@ import { dropCache } from '../src/store/direct.ts';
 import { readDiskRoom } from '../src/store/room.ts';
 import { type Trial, time } from './measure.ts';
 
-const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
+export const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
 const MIB = 2 ** 20;
+
+/** An image's blocks are freed just after its restore ends. The next contender must not pay for that. */
+export async function awaitRemoval(store: string, freeBytes: number, imageBytes: number): Promise<void> {
+  for (let tries = 0; tries < 200 && readDiskRoom(store).freeBytes < freeBytes + 0.95 * imageBytes; tries++)
+    await sleep(50);
+}
 
 /** Gives `NAME dump`, `NAME restore`, `NAME image` and `NAME memory`. The image goes to the store. */
 export function dumptop(name: string, folder: string, pid: number, compress = 'none'): Trial {
@@ -24,20 +30,26 @@ export function dumptop(name: string, folder: string, pid: number, compress = 'n
     const image = readdirSync(store).reduce((sum, file) => sum + statSync(join(store, file)).size, 0) / MIB;
     const { freeBytes } = readDiskRoom(store);
     const [restore, restoreMiB] = run('restore', pid);
-    // The image's blocks are freed just after the command ends. The next contender must not pay for that.
-    for (let tries = 0; tries < 200 && readDiskRoom(store).freeBytes < freeBytes + 0.95 * image * MIB; tries++)
-      await sleep(50);
+    await awaitRemoval(store, freeBytes, image * MIB);
     const figures = { dump, restore, image, memory: Math.max(dumpMiB, restoreMiB) };
     return Object.fromEntries(Object.entries(figures).map(([figure, value]) => [`${name} ${figure}`, value]));
   };
 }
 
-/** The disk's own speed, with random data that is in memory already. */
-export function dd(folder: string, source: string): Trial {
+/** A file of random data, which stays in memory. */
+export function makeRandomFile(folder: string, mebibytes: number): string {
+  const source = join(folder, 'random');
+  execFileSync('dd', ['if=/dev/urandom', `of=${source}`, 'bs=1M', `count=${mebibytes}`, 'status=none']);
+  return source;
+}
+
+/** The disk's own speed. */
+export function dd(folder: string, source: string, { reads = true } = {}): Trial {
   const file = join(folder, 'dd');
   return async () => {
     const write = time('dd', `if=${source}`, `of=${file}`, 'bs=2M', 'oflag=direct', 'conv=fsync');
-    const read = time('dd', `if=${file}`, 'of=/dev/null', `bs=${statSync(file).size}`, 'count=1', 'iflag=direct');
+    const whole = [`if=${file}`, 'of=/dev/null', `bs=${statSync(file).size}`, 'count=1', 'iflag=direct'];
+    const read = reads ? time('dd', ...whole) : Number.NaN;
     rmSync(file);
     return { 'dd write': write, 'dd read': read };
   };

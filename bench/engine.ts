@@ -1,19 +1,16 @@
 // Dumps and restores with the ptrace engine, as whole commands.
-import { execFileSync } from 'node:child_process';
-import { join } from 'node:path';
 import { readStatus } from '../src/proc/status.ts';
-import { dd, dumptop, floor, memcr } from './contenders.ts';
+import { dd, dumptop, floor, makeRandomFile, memcr } from './contenders.ts';
 import { checkLimit, compare, interleave, isOnPath, RUNS, time } from './measure.ts';
 import { jvm, program, python, redis, type Subject } from './subjects.ts';
 
 export async function disk(folder: string): Promise<void> {
   await using subject = await program(folder, 'holder', 1024);
-  const source = join(folder, 'random');
-  execFileSync('dd', ['if=/dev/urandom', `of=${source}`, 'bs=1M', 'count=1024', 'status=none']);
+  const source = makeRandomFile(folder, 1024);
   const trials = [dd(folder, source), dumptop('1G', folder, subject.pid), floor(folder, source)];
   const samples = await interleave(isOnPath('memcr') ? [...trials, memcr(folder, subject.pid)] : trials);
   compare(samples, { work: 'dump 1 GiB, against `dd`', ours: '1G dump', theirs: 'dd write', atMost: 1.2 });
-  compare(samples, { work: 'restore it, against `dd`', ours: '1G restore', theirs: 'dd read', atMost: 2 });
+  compare(samples, { work: 'restore it, against `dd`', ours: '1G restore', theirs: 'dd read', atMost: 1.5 });
   compare(samples, { work: 'dump 1 GiB, against memcr', ours: '1G dump', theirs: 'memcr dump', atMost: 1 / 1.5 });
   compare(samples, { work: 'restore it, against memcr', ours: '1G restore', theirs: 'memcr restore', atMost: 1 / 5 });
   compare(samples, { work: 'restore it, against a bare C loop', ours: '1G restore', theirs: 'floor' });

@@ -4,12 +4,16 @@ import { cpus, release, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { formatBytes } from '../src/text/sizes.ts';
 import { disk, heaps, large, shapes, small } from './engine.ts';
+import { growth } from './growth.ts';
 import { clearLater } from './leftovers.ts';
 import { printHeading } from './measure.ts';
 import { crowds, frames, ink, screen } from './screen.ts';
+import { segments } from './segments.ts';
+import { swap } from './swap.ts';
 
 const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   disk,
+  segments,
   heaps,
   small,
   large,
@@ -18,6 +22,8 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   crowds,
   frames,
   ink,
+  swap,
+  growth,
 };
 
 // Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.

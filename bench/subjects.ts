@@ -31,10 +31,10 @@ async function ready(file: string, ...args: string[]): Promise<Subject> {
   return subjectOf(child);
 }
 
-export function program(folder: string, name: string, argument: string | number): Promise<Subject> {
+export function program(folder: string, name: string, ...args: Array<string | number>): Promise<Subject> {
   const path = join(folder, name);
   if (!existsSync(path)) execFileSync('gcc', ['-O2', '-pthread', '-o', path, join(PROGRAMS, `${name}.c`)]);
-  return ready(path, String(argument));
+  return ready(path, ...args.map(String));
 }
 
 export function jvm(): Promise<Subject> {

@@ -10,6 +10,8 @@ export interface Hardware {
   readonly memoryMiB?: number;
   readonly swapMiB?: number;
   readonly diskMiB?: number;
+  /** Without it, the disk is as fast as the host's memory. */
+  readonly diskSpeed?: { readonly mibPerSecond: number; readonly operationsPerSecond: number };
   readonly cpus?: number;
   /** As QEMU's -cpu takes it. */
   readonly cpuModel?: string;
@@ -20,10 +22,13 @@ export interface Hardware {
 /** Emulated CPUs spin while they wait for each other, so two guests on few cores are far faster with one each. */
 const DEFAULT_CPUS = Number(process.env.DUMPTOP_TEST_GUEST_CPUS ?? (availableParallelism() >= 4 ? 2 : 1));
 
-function drive(path: string, mebibytes: number) {
+function drive(path: string, mebibytes: number, speed?: Hardware['diskSpeed']) {
+  const limits = speed
+    ? `,throttling.bps-total=${speed.mibPerSecond * 2 ** 20},throttling.iops-total=${speed.operationsPerSecond}`
+    : '';
   writeFileSync(path, '');
   truncateSync(path, mebibytes * 2 ** 20);
-  return ['-drive', `file=${path},format=raw,if=virtio,cache=unsafe`];
+  return ['-drive', `file=${path},format=raw,if=virtio,cache=unsafe${limits}`];
 }
 
 /** The agent's port is QEMU's stdin and stdout. The disks and `console` are made in `folder`. */
@@ -36,7 +41,7 @@ export async function startQemu(kernel: Kernel, folder: string, hardware: Hardwa
     cpuModel = 'Westmere',
     bootArguments = '',
   } = hardware;
-  const disk = drive(join(folder, 'disk'), diskMiB);
+  const disk = drive(join(folder, 'disk'), diskMiB, hardware.diskSpeed);
   await execa('/sbin/mke2fs', ['-q', '-t', 'ext4', '-b', '4096', '-m', '0', join(folder, 'disk')]);
   const options = [
     ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
