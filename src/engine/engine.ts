@@ -55,8 +55,8 @@ export interface Hold extends AsyncDisposable {
   readonly plan?: Plan;
   /** Where the engine can keep the process waiting for shared memory too. */
   readonly member?: HeldMember;
-  /** The caller ends the plain image, and finishes the sink. */
-  startImage(sink: ByteSink, observer: Observer): SegmentWriter;
+  /** The caller ends the plain image, and finishes the sink. `sharers` say that a shared part will follow. */
+  startImage(sink: ByteSink, observer: Observer, sharers?: readonly number[]): SegmentWriter;
 }
 
 /** What there is of the dump of a partly dumped process. */

@@ -33,6 +33,10 @@ export class FreedMemory {
     private readonly includeShared: boolean,
   ) {}
 
+  get hasBegun(): boolean {
+    return this.before !== undefined;
+  }
+
   /** Just before its first page is freed. Relatives are freed in turn, so a page that they share counts for the last. */
   begin(): void {
     this.before ??= readAnonymousMemory(this.process);

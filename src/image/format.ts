@@ -2,7 +2,7 @@
 import type { Verdict } from '../areas/verdict.ts';
 import { Failure } from '../errors.ts';
 
-/** The version in the header of a process's part, and in that of the shared part that may come before it. */
+/** The version of an image of one process, and of both parts of one that carries shared memory too. */
 export const FORMAT_VERSION = 1;
 export const SHARED_FORMAT_VERSION = 2;
 /** As many PIDs as a header has room for. */
@@ -41,7 +41,7 @@ export interface ImageHeader {
   readonly areaCount: number;
   readonly name: string;
   readonly host: string;
-  /** Only in the header of a shared part: the processes whose memory it is. */
+  /** Only in an image that carries shared memory: the processes whose memory it is. */
   readonly sharers?: readonly number[];
 }
 

@@ -59,13 +59,6 @@ export function startsImage(bytes: Buffer): boolean {
   return bytes.toString('latin1', 0, 8) === `${MAGIC}HEAD`;
 }
 
-/** From its first page, which is yet to be verified. */
-export function startsSharedPart(page: Buffer): boolean {
-  return (
-    page.length === IMAGE_PAGE_BYTES && startsImage(page) && page.readUInt32LE(AT.version) === SHARED_FORMAT_VERSION
-  );
-}
-
 function decodeSharers(page: Buffer): number[] {
   const length = page.readUInt32LE(AT.sharerCount);
   if (length < 1 || length > MAX_SHARERS) throw damaged(`it claims that ${length} processes share its memory`);

@@ -7,6 +7,7 @@ import {
   IMAGE_PAGE_BYTES,
   type ImageArea,
   type ImageHeader,
+  type ImagePosition,
   type ImageTotals,
   MAX_ENGINE_BYTES,
   MAX_RECORD_BYTES,
@@ -33,10 +34,9 @@ export function truncated(bytes: number): Failure {
 }
 
 /** How much of its image a partly dumped process needs. What follows may be torn, and is never looked at. */
-export interface NeededPart {
-  readonly pages: number;
-  readonly digest: number;
-}
+export type NeededPart = Pick<ImagePosition, 'pages' | 'digest'>;
+/** The same for its shared memory. */
+export type NeededRecords = Pick<ImagePosition, 'records'>;
 
 /** Reads one image and trusts none of it: `open`, `readTables`, `readPages` until it returns nothing, then `end`. */
 export class ImageReader {
@@ -53,10 +53,10 @@ export class ImageReader {
     private readonly source: ByteSource,
     private readonly chain: RecordChain,
     readonly header: ImageHeader,
-    private readonly part?: NeededPart,
+    private readonly part?: NeededPart | NeededRecords,
   ) {}
 
-  static async open(source: ByteSource, part?: NeededPart): Promise<ImageReader> {
+  static async open(source: ByteSource, part?: NeededPart | NeededRecords): Promise<ImageReader> {
     const page = Buffer.alloc(IMAGE_PAGE_BYTES);
     const count = await source.read(page);
     if (count === 0) throw new NotAnImage('bad-image', 'the image is empty');
@@ -105,7 +105,7 @@ export class ImageReader {
     if (pages * IMAGE_PAGE_BYTES !== data.length) throw damaged('the runs of a record do not match its length');
     this.pages += pages;
     if (this.pages > this.header.maxPages) throw damaged('it has more pages than it claims');
-    if (this.part && this.pages > this.part.pages) throw damaged('it has been altered');
+    if (this.part && 'pages' in this.part && this.pages > this.part.pages) throw damaged('it has been altered');
     return { runs, data };
   }
 
@@ -122,7 +122,7 @@ export class ImageReader {
       end.bytes === bytes &&
       end.digest === digest;
     if (!matches) throw damaged('its end record does not match the rest');
-    // The process's own part follows a shared one.
+    // A shared part may follow the process's own.
     if (!this.header.sharers && (await this.source.read(Buffer.alloc(1))) > 0) {
       throw damaged(`other data follows its end, at byte ${this.chain.bytes}`);
     }
@@ -130,7 +130,9 @@ export class ImageReader {
   }
 
   private hasNeededPart(): boolean {
-    return this.pages === this.part?.pages && this.chain.digest === this.part.digest;
+    const { part, pages, chain } = this;
+    if (!part) return false;
+    return 'records' in part ? chain.sequence === part.records : pages === part.pages && chain.digest === part.digest;
   }
 
   private async comesNext(tag: string): Promise<boolean> {
@@ -182,7 +184,7 @@ export async function verifyImage(
   source: ByteSource,
   onArea?: (area: ImageArea) => void,
   onPages?: (record: PageRecord) => void,
-  part?: NeededPart,
+  part?: NeededPart | NeededRecords,
 ): Promise<{ header: ImageHeader; totals: ImageTotals }> {
   const reader = await ImageReader.open(source, part);
   await reader.readTables(onArea);

@@ -28,8 +28,8 @@ export interface Claim {
   readonly dump?: Dump;
   readonly origin: Origin;
   readonly meter: Meter;
-  /** The shared memory that came back on its behalf. */
-  sharedBytes: number;
+  /** With the shared memory that came back on its behalf. */
+  restoredBytes: number;
 }
 
 export function commandOf(pipe: string | undefined, pid: number): Origin['command'] {
@@ -87,7 +87,7 @@ export async function claim(
         dump,
         origin: locateImage(target, dump, options),
         meter: new Meter(context, target),
-        sharedBytes: 0,
+        restoredBytes: 0,
       };
     } catch (error) {
       await pending[Symbol.asyncDispose]();

@@ -3,9 +3,8 @@ import { isTiedTo } from '../engine/shared/member.ts';
 import type { SharedRestore } from '../engine/shared/restore.ts';
 import { Failure } from '../errors.ts';
 import { IMAGE_PAGE_BYTES } from '../image/format.ts';
-import { decodeHeader, startsSharedPart } from '../image/header.ts';
-import { verifyImage } from '../image/reader.ts';
-import { type ByteSource, lookAhead } from '../image/streams.ts';
+import { ImageReader, verifyImage } from '../image/reader.ts';
+import { type ByteSource, lookAhead, sourceOfBytes } from '../image/streams.ts';
 import type { Dump } from '../processes/dumps.ts';
 import { openInlet } from '../store/inlet.ts';
 import { type Claim, checkBelongs, commandOf, knownBytes, type SourceOptions } from './claim.ts';
@@ -16,30 +15,14 @@ async function fillShared(
   source: ByteSource,
   claimed: Claim,
   { force }: SourceOptions,
+  laterBytes = 0,
 ): Promise<void> {
   const { target, meter } = claimed;
   await shared.fill(source, meter, (bytes) => {
-    if (!force) checkFit([{ target, bytes: bytes + (knownBytes(claimed) ?? 0) }]);
+    if (!force) checkFit([{ target, bytes: bytes + laterBytes }]);
     meter.enter('reading', bytes);
   });
-  claimed.sharedBytes += meter.doneBytes;
-}
-
-/** Returns the image from the process's own part on. */
-async function passSharedPart(
-  image: ByteSource,
-  claimed: Claim,
-  shared: readonly SharedRestore[],
-  options: SourceOptions,
-): Promise<ByteSource> {
-  const { head, whole } = await lookAhead(image, IMAGE_PAGE_BYTES);
-  if (!startsSharedPart(head)) return whole;
-  const { header } = decodeHeader(head);
-  checkBelongs(header, claimed);
-  const missing = shared.find(({ isMissing, tie }) => isMissing && isTiedTo(tie, header));
-  if (missing) await fillShared(missing, whole, claimed, options);
-  else await verifyImage(whole, undefined, () => claimed.meter.signal.throwIfAborted());
-  return whole;
+  claimed.restoredBytes += meter.doneBytes;
 }
 
 /** For shared memory in the image of a process that is not being restored, or has ended. */
@@ -67,18 +50,27 @@ export async function fetchShared(
     command: commandOf(options.pipe, tie.carrierPid),
   };
   await using inlet = openInlet(origin, claimed.meter.signal);
-  await fillShared(shared, inlet, claimed, options);
+  const { head, whole } = await lookAhead(inlet, IMAGE_PAGE_BYTES);
+  shared.checkCarries((await ImageReader.open(sourceOfBytes(head))).header);
+  await verifyImage(whole, undefined, () => claimed.meter.signal.throwIfAborted());
+  await fillShared(shared, whole, claimed, options, knownBytes(claimed));
 }
 
 export async function fill(claimed: Claim, shared: readonly SharedRestore[], options: SourceOptions): Promise<void> {
   const { target, pending, origin, meter } = claimed;
   const { force } = options;
   await using inlet = openInlet(origin, meter.signal);
-  await pending.fill(await passSharedPart(inlet, claimed, shared, options), meter, (header) => {
+  // As its dumper saw it.
+  let carrierPid = 0;
+  await pending.fill(inlet, meter, (header) => {
     checkBelongs(header, claimed);
+    carrierPid = header.pid;
     const bytes = knownBytes(claimed) ?? header.maxPages * IMAGE_PAGE_BYTES;
     if (!force) checkFit([{ target, bytes }]);
     meter.enter('reading', bytes);
   });
+  claimed.restoredBytes += meter.doneBytes;
+  const missing = shared.find(({ isMissing, tie }) => isMissing && isTiedTo(tie, { pid: carrierPid, id: pending.id }));
+  if (missing) await fillShared(missing, inlet, claimed, options);
   meter.signal.throwIfAborted();
 }

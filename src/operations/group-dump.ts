@@ -33,7 +33,7 @@ export class GroupDump {
     private readonly context: OperationContext,
   ) {}
 
-  /** Takes the room for every image. Shared memory goes only whole, and only if their own memory is not enough. */
+  /** Takes the room for every image. Shared memory goes last, and only if their own memory is not enough. */
   async prepare(held: readonly [Held, ...Held[]], drafts: Cleanup): Promise<void> {
     const { options, context } = this;
     const members = held.map(({ target, hold }) => ({
@@ -46,7 +46,7 @@ export class GroupDump {
     const ownBytes = sum(held, ({ hold }) => hold.memoryBytes);
     const amount = settleAmount(options.free, ownBytes + (planned.dump?.pages.saveBytes ?? 0));
     const shared = amount > ownBytes ? planned.dump : undefined;
-    const tally = { freedBytes: 0, wantedBytes: amount < ownBytes ? amount : Number.POSITIVE_INFINITY };
+    const tally = { freedBytes: 0, wantedBytes: amount, takesShared: shared !== undefined };
     if (amount > ownBytes) this.left.push(...planned.staying);
     for (const one of held) {
       const member = { ...one, shared: one.target.pid === shared?.sharers[0] ? shared : undefined };
@@ -56,20 +56,19 @@ export class GroupDump {
       this.transfers.push(new Transfer(member, draft, tally, options, context));
     }
     let unplacedBytes = tally.wantedBytes;
-    for (const transfer of this.transfers)
+    for (const transfer of this.inTurn)
       unplacedBytes -= await this.step(transfer, () => transfer.prepare(unplacedBytes));
   }
 
   /** What goes to a pipe can't be put back from there, so all of that is written before any is freed. */
   async run(): Promise<void> {
-    const carriers = this.transfers.filter(({ held }) => held.shared);
-    for (const transfer of [...this.transfers.filter(({ held }) => !held.shared), ...carriers]) {
+    for (const transfer of this.inTurn) {
       await this.step(transfer, () => transfer.write());
-      if (transfer.freesAsItGoes) await this.freeRest(transfer);
+      if (transfer.freesAsItGoes) await this.freeOwn(transfer);
     }
     for (const transfer of this.transfers) await this.step(transfer, () => transfer.checkIntact());
-    for (const transfer of this.transfers) if (!this.done.has(transfer)) await this.freeRest(transfer);
-    for (const carrier of carriers) await this.step(carrier, () => this.freeShared(carrier));
+    for (const transfer of this.transfers) if (!this.done.has(transfer)) await this.freeOwn(transfer);
+    for (const transfer of this.transfers) this.left.push(...(await this.step(transfer, () => transfer.freeShared())));
   }
 
   describeStaying(): Promise<string[]> {
@@ -82,18 +81,14 @@ export class GroupDump {
     return describeStaying(dumped, this.left);
   }
 
-  private async freeRest(transfer: Transfer): Promise<void> {
-    await this.step(transfer, () => transfer.freeRest());
-    this.done.add(transfer);
+  /** The one that carries the shared memory comes last. */
+  private get inTurn(): Transfer[] {
+    return this.transfers.toSorted((a, b) => Number(Boolean(a.held.shared)) - Number(Boolean(b.held.shared)));
   }
 
-  private async freeShared(carrier: Transfer): Promise<void> {
-    const { target, hold, shared } = carrier.held;
-    if (!shared) return;
-    const stay = shared.findChange();
-    if (stay) return void this.left.push({ bytes: shared.pages.saveBytes, stay });
-    carrier.checkIntact();
-    carrier.addFreed(await shared.free({ ...target, id: hold.id }));
+  private async freeOwn(transfer: Transfer): Promise<void> {
+    await this.step(transfer, () => transfer.freeOwn());
+    this.done.add(transfer);
   }
 
   private step<T>({ held }: Transfer, work: () => T | Promise<T>): Promise<T> {

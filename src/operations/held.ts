@@ -13,3 +13,5 @@ export interface Held {
   /** It is partly dumped already, to this file. */
   readonly earlier?: { readonly record: DumpRecord; readonly path: string };
 }
+
+export const memoryBytesOf = ({ hold, shared }: Held): number => hold.memoryBytes + (shared?.pages.saveBytes ?? 0);

@@ -20,7 +20,7 @@ import {
   SMALL_IMAGE_BYTES,
 } from './compression.ts';
 import type { Destination, Placement } from './destination.ts';
-import type { Held } from './held.ts';
+import { type Held, memoryBytesOf } from './held.ts';
 
 export interface RoomOptions extends Placement, HoldOptions {
   readonly compress: CompressChoice;
@@ -67,7 +67,7 @@ function reserve({ fd, path, room, isInherited }: ImageFile, from: number, bytes
   }
 }
 
-/** For `memoryBytes` of the process's own memory, and all that it carries. */
+/** For `memoryBytes` of the process's own memory and of what it carries. */
 export async function takeRoom(
   held: Held,
   memoryBytes: number,
@@ -84,7 +84,7 @@ export async function takeRoom(
   if (pipe !== undefined) return chosen;
   const wholeBytes = hold.maxImageBytes + (shared?.maxPartBytes ?? 0);
   // A segment ends at the edge of a huge page.
-  const maxBytes = wholeBytes - Math.max(0, hold.memoryBytes - memoryBytes - (memoryBytes && HUGE_PAGE_BYTES));
+  const maxBytes = wholeBytes - Math.max(0, memoryBytesOf(held) - memoryBytes - (memoryBytes && HUGE_PAGE_BYTES));
   // Whoever reads a stream expects the plain image, unless they asked otherwise.
   const isAuto = compress === 'auto' && streamFd === undefined && !file.isInherited;
   let compression = chosen;

@@ -2,6 +2,7 @@
 import type { SkipReason, Verdict } from '../areas/verdict.ts';
 import type { EngineName } from '../engine/engine.ts';
 import { readMark } from '../engine/mark.ts';
+import { isTiedTo } from '../engine/shared/member.ts';
 import {
   damaged,
   FORMAT_VERSION,
@@ -11,9 +12,9 @@ import {
   type ImageTotals,
   SHARED_FORMAT_VERSION,
 } from '../image/format.ts';
-import { startsSharedPart } from '../image/header.ts';
-import { ImageReader, type NeededPart, verifyImage } from '../image/reader.ts';
+import { ImageReader, type NeededPart, type NeededRecords, verifyImage } from '../image/reader.ts';
 import { type ByteSource, lookAhead, sourceOfBytes } from '../image/streams.ts';
+import { readStat } from '../proc/stat.ts';
 import { type DumpState, stateOf } from '../processes/dump-state.ts';
 import { listRecorded } from '../processes/dumps.ts';
 import { openInlet } from '../store/inlet.ts';
@@ -75,7 +76,7 @@ function describeArea({ start, end, pgoff, permissions, name, verdict, savedByte
 
 async function readPart(
   source: ByteSource,
-  needed?: NeededPart,
+  needed?: NeededPart | NeededRecords,
 ): Promise<{ header: ImageHeader; totals: ImageTotals; areas: CountedArea[] }> {
   const areas: CountedArea[] = [];
   let at = 0;
@@ -93,27 +94,35 @@ async function readPart(
   return { ...verified, areas };
 }
 
-/** A dump that was killed leaves a torn end, which its process doesn't need. */
-async function findNeededPart(head: Buffer): Promise<NeededPart | undefined> {
-  const { header } = await ImageReader.open(sourceOfBytes(head));
-  const mark = readMark(header);
-  return typeof mark === 'object' && mark.id === header.id ? mark.neededPart : undefined;
+/** A dump that was killed leaves a torn end, which its processes don't need. */
+function findNeeded(header: ImageHeader): { own?: NeededPart; shared?: NeededRecords; mayLackShared: boolean } {
+  const marks = (header.sharers ?? [header.pid]).flatMap((pid) => {
+    const stat = readStat(pid);
+    const mark = stat && readMark(stat);
+    return typeof mark === 'object' ? mark : [];
+  });
+  const own = marks.find(({ id }) => id === header.id);
+  const tie = marks.map((mark) => mark.tie).find((one) => isTiedTo(one, header) && one.isOut);
+  const shared = tie?.records === undefined ? undefined : { records: tie.records };
+  return { own: own?.neededPart, shared, mayLackShared: own !== undefined && !tie };
 }
 
 /** Reads the whole image, from a file or `-`, and rejects if any of it is damaged. */
 export async function inspectImage(path: string): Promise<ImageReport> {
   await using inlet = openInlet({ path });
   const { head, whole } = await lookAhead(inlet, IMAGE_PAGE_BYTES);
-  const needed = await findNeededPart(head);
-  const first = await readPart(whole, startsSharedPart(head) ? undefined : needed);
-  const shared = first.header.sharers ? first : undefined;
-  const { header, totals, areas } = shared ? await readPart(whole, needed) : first;
-  if (header.sharers || header.id !== first.header.id) throw damaged('its two parts do not belong together');
+  const needed = findNeeded((await ImageReader.open(sourceOfBytes(head))).header);
+  const { header, totals, areas } = await readPart(whole, needed.own);
+  const shared =
+    header.sharers &&
+    (await readPart(whole, needed.shared).catch((error) => (needed.mayLackShared ? undefined : Promise.reject(error))));
+  if (shared && shared.header.id !== header.id) throw damaged('its two parts do not belong together');
+  const isPartial = needed.own ?? needed.shared ?? totals.remainingBytes + (shared?.totals.remainingBytes ?? 0);
   const { pid, name, uid, id, engine, host, bootId, startTicks } = header;
   // A record knows more than a header about where the dump was made.
   const recorded = (await listRecorded().catch(() => [])).find((dump) => dump.id === id);
   return {
-    version: shared ? SHARED_FORMAT_VERSION : FORMAT_VERSION,
+    version: header.sharers ? SHARED_FORMAT_VERSION : FORMAT_VERSION,
     pid,
     name,
     uid,
@@ -123,14 +132,14 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     bootId,
     startTicks,
     createdAt: new Date(header.createdMs).toISOString(),
-    state: recorded?.state ?? stateOf(first.header),
+    state: recorded?.state ?? stateOf(header),
     compression: inlet.layers.join('+') || 'none',
     savedBytes: (totals.pages + (shared?.totals.pages ?? 0)) * IMAGE_PAGE_BYTES,
     plainBytes: totals.bytes + (shared?.totals.bytes ?? 0),
-    partial: needed !== undefined || totals.remainingBytes > 0,
+    partial: Boolean(isPartial),
     verified: true,
     areas: areas.map(describeArea),
     sharedMemory: shared?.areas.map(({ name, savedBytes }) => ({ name, savedBytes })) ?? [],
-    sharers: shared?.header.sharers ?? [],
+    sharers: header.sharers ?? [],
   };
 }

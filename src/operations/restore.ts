@@ -87,8 +87,8 @@ export async function restoreAsOne(
     }
   } finally {
     // Only now that they run: removing a large image takes a while.
-    for (const { target, engine, pending, dump, origin, meter, sharedBytes } of resumed) {
-      const sizes = { restoredBytes: meter.doneBytes + sharedBytes, rssAfterBytes: residentBytes(target) };
+    for (const { target, engine, pending, dump, origin, meter, restoredBytes } of resumed) {
+      const sizes = { restoredBytes, rssAfterBytes: residentBytes(target) };
       meter.enter('resuming');
       forget(dump, removeRestored, context);
       const elapsedMs = Math.round(nowMs() - started);

@@ -1,32 +1,37 @@
-// One held process's memory on its way out, a segment at a time.
-import type { Segment, SegmentWriter } from '../engine/engine.ts';
+// One held process's memory on its way out, and then the shared memory that its image carries.
+import type { Segment } from '../engine/engine.ts';
 import { FreedMemory } from '../engine/freed-memory.ts';
+import type { SharedDump } from '../engine/shared/dump.ts';
+import type { Stay } from '../engine/shared/survey.ts';
 import { encodeEnd } from '../image/end.ts';
 import { residentBytes } from '../proc/target.ts';
 import type { Checkpoint, DumpRecord } from '../store/record.ts';
-import { awaitedLater } from '../sys/buffers.ts';
 import type { Compression } from './compression.ts';
 import type { Draft } from './draft.ts';
-import type { Held } from './held.ts';
+import { type Held, memoryBytesOf } from './held.ts';
 import { ImageOutput } from './image-output.ts';
 import { type RoomOptions, takeRoom } from './image-room.ts';
 import { Meter, type OperationContext } from './progress.ts';
-
-/** The first are small, so that memory comes back at once. The later ones are large, so that syncing costs little. */
-const SEGMENT_BYTES = { least: 16 * 2 ** 20, most: 128 * 2 ** 20 } as const;
-/** Pages in swap give nothing back. Making up for them goes in steps of at least this share of the whole. */
-const LEAST_STEP_SHARE = 0.03;
+import type { Left } from './staying.ts';
+import { streamSegments } from './stream-segments.ts';
 
 /** Of all the processes that are dumped as one. */
 export interface Tally {
   freedBytes: number;
   /** Infinite for all. */
   readonly wantedBytes: number;
+  /** Shared memory is taken too, and so all of their own is, first. */
+  readonly takesShared: boolean;
 }
+
+const NOT_ASKED_FOR: Stay = {
+  reason: 'small',
+  cause: 'no more was asked for',
+  remedy: 'To take the rest, restore them and dump them again.',
+};
 
 export class Transfer {
   compression: Compression = 'none';
-  freedBytes = 0;
   remainingBytes = 0;
   readonly rssBeforeBytes: number;
   readonly memory: FreedMemory;
@@ -34,17 +39,20 @@ export class Transfer {
   readonly freesAsItGoes: boolean;
   private readonly meter: Meter;
   private output?: ImageOutput;
-  private last?: Segment;
   private checkpoint?: Checkpoint;
-  /** The memory that it is expected to write. */
   private plannedBytes = 0;
+  private ownFreedBytes = 0;
+  private countedBytes = 0;
+  /** The last segment of each part, until it is freed. */
+  private readonly unfreed: { own?: Segment; shared?: Segment } = {};
+  private sharedLeft?: Left;
 
   constructor(
     readonly held: Held,
     readonly draft: Draft,
     private readonly tally: Tally,
     private readonly options: RoomOptions,
-    private readonly context: OperationContext,
+    context: OperationContext,
   ) {
     const { file, streamFd } = draft.destination;
     this.freesAsItGoes = file?.isInherited === false && streamFd === undefined && options.pipe === undefined;
@@ -54,9 +62,13 @@ export class Transfer {
     this.checkpoint = held.hold.from;
   }
 
-  /** Takes the room for up to `bytes` of its memory, and returns how much that is. */
+  get freedBytes(): number {
+    return this.ownFreedBytes + (this.held.shared?.freedBytes ?? 0);
+  }
+
+  /** Takes the room for up to `bytes` of memory, and returns how much that is. */
   async prepare(bytes: number): Promise<number> {
-    this.plannedBytes = Math.max(0, Math.min(bytes, this.held.hold.memoryBytes));
+    this.plannedBytes = Math.max(0, Math.min(bytes, memoryBytesOf(this.held)));
     this.compression = await takeRoom(this.held, this.plannedBytes, this.draft.destination, this.options);
     return this.plannedBytes;
   }
@@ -68,14 +80,11 @@ export class Transfer {
     const way = { compression, from: hold.from, pipe: this.options.pipe, pid: target.pid, signal: meter.signal };
     await using output = await ImageOutput.open(this.draft.destination, way);
     this.output = output;
-    meter.enter('writing', this.plannedBytes + (shared?.pages.saveBytes ?? 0));
-    await shared?.writePart({ ...target, id: hold.id }, output, meter);
-    const writeNext = hold.startImage(output, meter);
-    const last = await (this.freesAsItGoes ? this.stream(writeNext, output) : writeNext(this.shareBytes()));
-    if (last.end) await output.write(encodeEnd(hold.id, last.end));
+    meter.enter('writing', this.plannedBytes);
+    await this.writeOwn(output);
+    if (shared) await this.writeShared(shared, output);
     meter.enter('syncing');
     await output.finish();
-    this.last = last;
     meter.signal.throwIfAborted();
   }
 
@@ -83,61 +92,79 @@ export class Transfer {
     this.output?.checkIntact();
   }
 
-  async freeRest(): Promise<void> {
-    const { last } = this;
-    if (!last) throw new Error('expected a written image before freeing');
-    this.remainingBytes = last.end?.remainingBytes ?? 0;
-    if (!this.freesAsItGoes || this.remainingBytes === 0) {
-      this.meter.enter('freeing');
-      await this.free(last);
-    }
-    this.count(this.memory.measure());
+  async freeOwn(): Promise<void> {
+    this.meter.enter('freeing');
+    await this.freeLastOwn();
     const checkpoints = this.remainingBytes > 0 ? this.draft.record.checkpoints : undefined;
     this.draft.save({ ...this.figures(), checkpoints, writer: undefined });
     this.meter.enter('freeing');
   }
 
-  /** For the shared memory that its image carries. */
-  addFreed(bytes: number): void {
-    this.count(this.freedBytes + bytes);
-    this.draft.save(this.figures());
-    this.meter.enter('freeing');
-  }
-
-  private shareBytes(): number {
-    return this.plannedBytes < this.held.hold.memoryBytes ? this.plannedBytes : Number.POSITIVE_INFINITY;
-  }
-
-  /** Returns the last segment, which is freed already unless it completes the image. */
-  private async stream(writeNext: SegmentWriter, output: ImageOutput): Promise<Segment> {
-    const { tally } = this;
-    let missingBytes = Math.max(0, tally.wantedBytes - tally.freedBytes);
-    let freeing = Promise.resolve();
-    try {
-      for (let writtenBytes = 0; ; ) {
-        const usualBytes = Math.min(Math.max(writtenBytes, SEGMENT_BYTES.least), SEGMENT_BYTES.most);
-        const segment = await writeNext(Math.min(usualBytes, missingBytes));
-        await freeing;
-        if (!segment.end?.remainingBytes) return segment;
-        const { fileBytes, secured } = await output.endSegment();
-        const checkpoint = { ...segment.end, fileBytes, isCompressed: this.compression === 'zstd' };
-        freeing = awaitedLater(secured.then(() => this.freeDurable(segment, checkpoint)));
-        writtenBytes += segment.memoryBytes;
-        missingBytes -= segment.memoryBytes;
-        if (missingBytes > 0) continue;
-        await freeing;
-        this.count(this.memory.measure());
-        if (tally.freedBytes >= tally.wantedBytes) return segment;
-        missingBytes = Math.max(tally.wantedBytes - tally.freedBytes, LEAST_STEP_SHARE * tally.wantedBytes);
-      }
-    } finally {
-      // Nothing may let go of the process while its pages are being freed.
-      await Promise.allSettled([freeing]);
+  /** Once every member is parked. Returns what stays of it. */
+  async freeShared(): Promise<Left[]> {
+    const { shared } = this.held;
+    if (shared && !this.freesAsItGoes) this.lookForChange(shared);
+    if (this.unfreed.shared) {
+      this.checkIntact();
+      await this.unfreed.shared.free();
+      this.count();
+      this.draft.save(this.figures());
+      this.meter.enter('freeing');
     }
+    return this.sharedLeft ? [this.sharedLeft] : [];
   }
 
-  private async freeDurable(segment: Segment, checkpoint: Checkpoint): Promise<void> {
-    this.context.signal.throwIfAborted();
+  private async writeOwn(output: ImageOutput): Promise<void> {
+    const { hold, shared } = this.held;
+    const { tally } = this;
+    const writeNext = hold.startImage(output, this.meter, shared?.sharers);
+    const last = this.freesAsItGoes
+      ? await streamSegments(writeNext, output, {
+          findMissingBytes: () => {
+            if (this.memory.hasBegun) this.count(this.memory.measure());
+            return tally.takesShared ? Number.POSITIVE_INFINITY : tally.wantedBytes - tally.freedBytes;
+          },
+          free: (segment, end) => this.freeOwnSegment(segment, { ...end, isCompressed: this.compression === 'zstd' }),
+        })
+      : await writeNext(this.plannedBytes < hold.memoryBytes ? this.plannedBytes : Number.POSITIVE_INFINITY);
+    this.remainingBytes = last.end?.remainingBytes ?? 0;
+    if (!this.freesAsItGoes || this.remainingBytes === 0) this.unfreed.own = last;
+    if (last.end) await output.write(encodeEnd(hold.id, last.end));
+  }
+
+  /** Where it is freed as it goes, the other members are parked by now. */
+  private async writeShared(shared: SharedDump, output: ImageOutput): Promise<void> {
+    const { hold, target } = this.held;
+    const { tally, meter } = this;
+    if (this.freesAsItGoes) {
+      await (await output.endSegment()).secured;
+      meter.signal.throwIfAborted();
+      await this.freeLastOwn();
+      this.lookForChange(shared);
+    }
+    const writeNext = await shared.startPart({ ...target, id: hold.id }, output, meter);
+    const streams = this.freesAsItGoes && !this.sharedLeft;
+    const last = streams
+      ? await streamSegments(writeNext, output, {
+          findMissingBytes: () => tally.wantedBytes - tally.freedBytes,
+          free: (segment) => this.freeSharedSegment(segment),
+        })
+      : await writeNext(this.sharedLeft ? 0 : this.plannedBytes - hold.memoryBytes);
+    const bytes = last.end?.remainingBytes ?? 0;
+    if (!this.sharedLeft && (!streams || bytes === 0)) this.unfreed.shared = last;
+    if (bytes > 0) this.sharedLeft ??= { bytes, stay: NOT_ASKED_FOR };
+    if (last.end) await output.write(encodeEnd(hold.id, last.end));
+  }
+
+  private lookForChange(shared: SharedDump): void {
+    const stay = shared.findChange();
+    if (!stay) return;
+    this.sharedLeft = { bytes: shared.pages.saveBytes, stay };
+    this.unfreed.shared = undefined;
+  }
+
+  private async freeOwnSegment(segment: Segment, checkpoint: Checkpoint): Promise<void> {
+    this.meter.signal.throwIfAborted();
     this.remainingBytes = checkpoint.remainingBytes;
     const checkpoints = this.checkpoint ? [this.checkpoint, checkpoint] : [checkpoint];
     const sizes = { imageBytes: checkpoint.fileBytes, memoryBytes: checkpoint.bytes };
@@ -148,15 +175,32 @@ export class Transfer {
     this.meter.advance(0);
   }
 
+  private async freeSharedSegment(segment: Segment): Promise<void> {
+    this.meter.signal.throwIfAborted();
+    this.draft.save({ ...this.figures(segment.memoryBytes), checkpoints: undefined });
+    await segment.free();
+    this.count();
+    this.meter.advance(0);
+  }
+
+  private async freeLastOwn(): Promise<void> {
+    const { own } = this.unfreed;
+    this.unfreed.own = undefined;
+    if (!own) return;
+    await this.free(own);
+    this.count(this.memory.measure());
+  }
+
   private free(segment: Segment): Promise<void> {
     this.memory.begin();
     this.draft.mayBeNeeded = true;
     return segment.free();
   }
 
-  private count(freedBytes: number): void {
-    this.tally.freedBytes += freedBytes - this.freedBytes;
-    this.freedBytes = freedBytes;
+  private count(ownFreedBytes = this.ownFreedBytes): void {
+    this.ownFreedBytes = ownFreedBytes;
+    this.tally.freedBytes += this.freedBytes - this.countedBytes;
+    this.countedBytes = this.freedBytes;
   }
 
   private figures(comingBytes = 0): Partial<DumpRecord> {

@@ -28,8 +28,8 @@ const HURRY_MS = 1000;
 const PARTING_SHARE = 0.02;
 
 function describePart({ phase }: Job, bytes: number | undefined): string {
-  if (bytes === undefined) return phase === 'dumped' ? 'the rest of ' : '';
-  return `${formatBytes(bytes)}${phase === 'dumped' ? ' more' : ''} of `;
+  if (bytes === undefined) return phase === 'dumped' ? '; taking the rest' : '';
+  return `; taking ${formatBytes(bytes)}${phase === 'dumped' ? ' more' : ''}`;
 }
 
 export class Watcher {
@@ -165,7 +165,7 @@ export class Watcher {
     const { action, cause, reason } = decision;
     const verb = this.settings.isDryRun ? `Would ${action}` : { dump: 'Dumping', restore: 'Restoring' }[action];
     const part = decision.action === 'dump' ? describePart(job, decision.bytes) : '';
-    this.log({ event: action, ...subjectOf(job), cause, reason, message: `${verb} ${part}${job.title}: ${reason}` });
+    this.log({ event: action, ...subjectOf(job), cause, reason, message: `${verb} ${job.title}: ${reason}${part}` });
     await (decision.action === 'dump'
       ? this.executor.dump(job, decision.cause, decision.bytes)
       : this.executor.restore(job, decision.cause));

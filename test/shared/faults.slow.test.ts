@@ -132,6 +132,29 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
     expect([facts('dumped'), facts('back'), facts('answer')]).toEqual([['0'], ['8'], generations(2)]);
   });
 
+  test.each([
+    ['memfd 40 1 aliased', ''],
+    ['anonymous 40 1', AS_USER],
+  ])('gives its shared memory back as it is written, or as much as is asked: %s', async (program, setup) => {
+    const facts = await withFamily(`${setup}
+      family ${program}
+      export UV_THREADPOOL_SIZE=1
+      fact said "$(dumptop dump --tree $pid --free 20M --compress none 2>&1)"; allocated part
+      fact inspected "$(dumptop inspect "$DUMPTOP_DIR"/$pid-* --json)"
+      dumptop restore --tree $pid > /dev/null; turns
+      tampered fdatasync:error=ENOSPC:when=4 dump --tree $pid --progress json; fact failed "$(< dumptop.log)"; turns
+      mkdir -m 777 out; dumptop dump --tree $pid --free 10M --pipe 'cat > out/$DUMPTOP_PID' > /dev/null; allocated piped
+      dumptop restore --tree $pid --pipe 'cat out/$DUMPTOP_PID' > /dev/null; turns
+      tampered fdatasync:signal=KILL:when=4 dump --tree $pid; allocated killed
+      end $pid; dumptop restore \${members[1]} > /dev/null; turn \${members[1]}
+      ${LEFT}`);
+    expect(facts('said')[0]).toMatch(/20 MiB of shared memory stays: no more was asked for.* again\.$/);
+    expect([facts('part'), facts('piped'), facts('killed')]).toEqual([['20'], ['30'], ['24']]);
+    expect(JSON.parse(facts('inspected')[0])).toMatchObject({ partial: true, version: 2 });
+    expect(facts('failed')[0]).toMatch(/"freedBytes":[1-9]\d{7}.*no space left.*running and untouched/);
+    expectAllRecovered(facts, 7);
+  });
+
   test('whose members keep forking and ending is held whole', async () => {
     const facts = await withFamily(`begin bash -c '
         for _ in 1 2; do while sh -c "true | /bin/true" && (:); do :; done & done
@@ -147,12 +170,13 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
 
   test.each([
     ['dump --tree $pid', ['pwrite64', 'fallocate', 'rename', ...(SOAK ? ['ptrace'] : [])], ''],
+    ['dump --tree $pid --free 19M', ['pwrite64@process', 'fallocate', 'fdatasync'], ''],
     ['restore --tree $pid', ['pwrite64', 'process_vm_writev', 'unlink', ...(SOAK ? ['ptrace'] : [])], ''],
     [`restore \${members[1]}`, ['pwrite64', 'process_vm_writev'], ''],
     ['dump --tree $pid', ['ptrace'], AS_USER],
   ])('outlives SIGKILL at each step of %s: %j', async (command, calls, setup) => {
     const facts = await withFamily(`${setup}\n${RECOVER}
-      family anonymous 2 1
+      family anonymous ${command.includes('--free') ? 24 : 2} 1
       export UV_THREADPOOL_SIZE=1
       for call in ${calls.join(' ')}; do
         for ((step = 1; ; step += ${setup && !SOAK ? 5 : 1})); do
@@ -170,10 +194,14 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
   });
 
   test('outlives signals at seeded random moments', async () => {
-    const moments = sampleMoments(['dump', 'restore'], SOAK ? 1000 : 12);
+    const moments = sampleMoments(['dump', 'dump', 'part', 'restore', 'restore_part'], SOAK ? 1000 : 12);
     const facts = await withFamily(`${RECOVER}
-      family memfd 16 2
-      set_up() { command=($1 --tree $pid); [[ $1 == dump ]] || dumptop dump --tree $pid > /dev/null; }
+      family memfd 40 2
+      set_up() {
+        command=(dump --tree $pid)
+        if [[ $1 == *part ]]; then command+=(--free 70%); fi
+        if [[ $1 == restore* ]]; then dumptop "\${command[@]}" > /dev/null 2>&1; command=(restore --tree $pid); fi
+      }
       come_back() { recover_each; }
       ${strikeAt(moments)}
       dumptop images --prune > /dev/null; ${LEFT}`);

@@ -46,7 +46,8 @@ describe.skipIf(lacks('watch', 'gcc', 'ptrace'))('watch --budget', () => {
     expect(await watcher.stop()).toBe(0);
     expect(seen.peakBytes).toBeLessThan(1.05 * 200 * MIB);
     expect(watcher.all('dump')[0]).toMatchObject({ cause: 'budget', reason: expect.stringContaining('grows by') });
-    expect(watcher.all('dump').length).toBeLessThanOrEqual(5);
+    const pauses = watcher.all('dump').filter(({ message }) => !/taking (the rest|.* more)$/.test(message));
+    expect(pauses.length).toBeLessThanOrEqual(5);
     expect(watcher.all('failed')).toEqual([]);
     expect(readdirSync(box.store)).toEqual([]);
   });
@@ -70,17 +71,41 @@ describe.skipIf(lacks('watch', 'gcc', 'ptrace'))('watch --budget', () => {
     expect(seen.peakBytes).toBeLessThan(1.05 * 150 * MIB);
   });
 
-  test('dumps the largest, and brings it back when the other has ended', async () => {
+  test('takes what is needed from the largest, and brings it back when the other has ended', async () => {
     const { large, small, flags } = await twoHolders();
     const watcher = await startWatcher(sandbox(), ...flags);
     expect((await watcher.until('dumped')).pid).toBe(large.pid);
-    expect(rss(large.pid)).toBeLessThan(MIB);
+    expect(rss(large.pid) + rss(small.pid)).toBeLessThan(56 * MIB);
+    expect(rss(large.pid)).toBeGreaterThan(20 * MIB);
+    expect(isDumped(large.pid)).toBe(true);
     expect(await small.ask()).toBe('whole');
     small.child.kill('SIGKILL');
     expect(await large.ask()).toBe('whole');
     large.child.kill('SIGKILL');
     expect(await watcher.exited).toBe(0);
     expect(watcher.events.map(({ event }) => event).join(' ')).toBe('start dump dumped restore restored stop');
+  });
+
+  test('takes more from a job that is paused already, also after a crash, before it pauses another', async () => {
+    const [box, tag] = [sandbox(), uniqueTag()];
+    const begin = async (mib: number) => {
+      const job = start(compile('holder'), [tag, `${mib}`]);
+      expect(await job.nextLine()).toBe('ready');
+      return job;
+    };
+    const jobs = [await begin(100), await begin(30)];
+    const flags = ['--match', tag, '--budget', '120M'];
+    const crashed = await startWatcher(box, ...flags);
+    expect((await crashed.until('dumped', jobs[0].pid)).remainingBytes).toBeGreaterThan(70 * MIB);
+    await crashed.stop('SIGKILL');
+    jobs.push(await begin(30));
+    const watcher = await startWatcher(box, ...flags);
+    const { pid, remainingBytes } = await watcher.until('dumped');
+    expect([pid, remainingBytes > 40 * MIB]).toEqual([jobs[0].pid, true]);
+    expect(jobs.reduce((bytes, job) => bytes + rss(job.pid), 0)).toBeLessThan(120 * MIB);
+    expect(await watcher.stop()).toBe(0);
+    expect(watcher.all('dump')).toMatchObject([{ pid, message: expect.stringMatching(/taking \d+ MiB more/) }]);
+    for (const job of jobs) expect(await job.ask()).toBe('whole');
   });
 
   test('leaves the last job running, over the budget, and says so', async () => {

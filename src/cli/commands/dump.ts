@@ -38,7 +38,7 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
     run: (context) => dump(pids, { ...flags, includeShared, force }, context),
     describe: (report) => describe(report, fd !== undefined),
   });
-  if (!flags.json) for (const note of reports.flatMap(({ notes }) => notes)) warn(note);
+  if (!flags.json) for (const note of reports.flatMap(({ notes }) => notes)) warn(note.replace(/\.$/, ''));
   if (flags.wake) channel?.send({ type: 'staying' });
   return reports;
 }

@@ -1,7 +1,7 @@
 // Taking more from a partly dumped process. It has not run since, so what the first dump found still holds.
 import type { Plan } from '../../areas/plan.ts';
 import { intersect, type Range, RangeList, subtract } from '../../areas/ranges.ts';
-import { damaged, type ImageHeader } from '../../image/format.ts';
+import { damaged, type ImageHeader, type ImagePosition } from '../../image/format.ts';
 import { ImageReader } from '../../image/reader.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { ImageWriter } from '../../image/writer.ts';
@@ -11,8 +11,8 @@ import { boundImageBytes } from '../copy-pages.ts';
 import { cannotAddTo, type EarlierImage, type Hold, type Observer, type SegmentWriter } from '../engine.ts';
 import { pagesOf } from '../pages.ts';
 import { readPlan } from '../plan.ts';
+import { writeInSegments } from '../write-segments.ts';
 import type { Attachment } from './attach.ts';
-import { writeInSegments } from './copy-out.ts';
 import { decodeEngineData } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
 import { type Note, neededPartOf } from './note.ts';
@@ -68,8 +68,8 @@ export class PtraceHoldAgain implements Hold {
 
   startImage(sink: ByteSink, observer: Observer): SegmentWriter {
     const { memory, slot } = this.attachment;
-    const free = (counted: Pick<Note, 'digest' | 'pages'>, span: Range): Promise<void> => {
-      slot.write({ ...this.note, ...counted, extent: Number.isFinite(span[1]) ? 'partial' : 'completed' });
+    const free = ({ digest, pages }: ImagePosition, span: Range): Promise<void> => {
+      slot.write({ ...this.note, digest, pages, extent: Number.isFinite(span[1]) ? 'partial' : 'completed' });
       return this.freeing.run(span);
     };
     const writer = new ImageWriter(sink, this.header, this.from);

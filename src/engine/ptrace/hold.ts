@@ -10,8 +10,9 @@ import type { Hold, HoldOptions, Observer, SegmentWriter } from '../engine.ts';
 import { type ProcessMemory, UnreachablePage } from '../memory.ts';
 import { pagesOf } from '../pages.ts';
 import type { HeldMember } from '../shared/member.ts';
+import { writeInSegments } from '../write-segments.ts';
 import type { Attachment } from './attach.ts';
-import { maxImageBytes, writeInSegments, writeTables } from './copy-out.ts';
+import { maxImageBytes, writeTables } from './copy-out.ts';
 import { keepDeadline } from './deadlines.ts';
 import { encodeEngineData } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
@@ -91,14 +92,14 @@ export class PtraceHold implements Hold {
     return heldMemberOf(this.target, this.attachment, this.threads, { mayPin: this.mayPin });
   }
 
-  startImage(sink: ByteSink, observer: Observer): SegmentWriter {
+  startImage(sink: ByteSink, observer: Observer, sharers?: readonly number[]): SegmentWriter {
     const start = lazily(async () => {
       const { id, target, plan, engineData } = this;
-      const { writer, tablesDigest } = await writeTables({ id, target, plan, engineData }, sink);
+      const { writer, tablesDigest } = await writeTables({ id, target, plan, engineData, sharers }, sink);
       const source = pagesOf(plan, target.pid, this.attachment.memory);
-      return writeInSegments(source, writer, observer, (counted, span) => {
+      return writeInSegments(source, writer, observer, ({ digest, pages }, span) => {
         const extent = Number.isFinite(span[1]) ? 'partial' : 'whole';
-        return this.free({ phase: 'freeing', extent, id, tablesDigest, ...counted }, span);
+        return this.free({ phase: 'freeing', extent, id, tablesDigest, digest, pages }, span);
       });
     });
     return async (bytes) => (await start())(bytes);

@@ -33,7 +33,7 @@ export function heldMemberOf(
     findResident: (range) => findResident(attachment, threads[0] as HeldThread, range),
     prepareRemoval(ranges) {
       const freeing = new Freeing(target.pid, threads, attachment.slot.stub, ranges, MADV_REMOVE);
-      return () => freeing.run();
+      return (span) => freeing.run(span);
     },
   };
 }

@@ -44,10 +44,12 @@ const AT = {
   tablesDigest: 72,
   digest: 76,
   pages: 80,
+  tieRecords: 85,
   carrierPid: 88,
   carrierId: 92,
 };
 const TIE = { none: 0, inPlace: 1, out: 2 } as const;
+const FIELD_BYTES = { pages: 5, tieRecords: 3 } as const;
 const NOTE_BYTES = 96;
 
 const ELF_AT = { class: 4, programHeaders: 32, programHeaderCount: 56 } as const;
@@ -71,6 +73,7 @@ function decodeTie(bytes: Buffer): Tie | undefined {
     carrierPid: bytes.readUInt32LE(AT.carrierPid),
     idPrefix: bytes.toString('hex', AT.carrierId),
     isOut: bytes[AT.tie] === TIE.out,
+    records: bytes.readUIntLE(AT.tieRecords, FIELD_BYTES.tieRecords) || undefined,
   };
 }
 
@@ -119,7 +122,7 @@ export class NoteSlot {
       id: bytes.toString('hex', AT.id, AT.tablesDigest),
       tablesDigest: bytes.readUInt32LE(AT.tablesDigest),
       digest: bytes.readUInt32LE(AT.digest),
-      pages: readU64(bytes, AT.pages),
+      pages: bytes.readUIntLE(AT.pages, FIELD_BYTES.pages),
       tie: decodeTie(bytes),
     };
   }
@@ -136,9 +139,10 @@ export class NoteSlot {
     bytes.write(note.id, AT.id, 'hex');
     bytes.writeUInt32LE(note.tablesDigest, AT.tablesDigest);
     bytes.writeUInt32LE(note.digest, AT.digest);
-    writeU64(bytes, note.pages, AT.pages);
+    bytes.writeUIntLE(note.pages, AT.pages, FIELD_BYTES.pages);
     if (note.tie) {
       bytes.writeUInt8(note.tie.isOut ? TIE.out : TIE.inPlace, AT.tie);
+      bytes.writeUIntLE(note.tie.records ?? 0, AT.tieRecords, FIELD_BYTES.tieRecords);
       bytes.writeUInt32LE(note.tie.carrierPid, AT.carrierPid);
       bytes.write(note.tie.idPrefix, AT.carrierId, 'hex');
     }

@@ -1,19 +1,20 @@
-// Dumping the shared memory of held processes. It goes into one member's image, before that member's own part.
+// Dumping the shared memory of held processes. It goes into one member's image, after that member's own part.
 import type { Plan } from '../../areas/plan.ts';
-import { RangeList, totalBytes } from '../../areas/ranges.ts';
+import { type Range, RangeList, totalBytes } from '../../areas/ranges.ts';
 import { SAVE } from '../../areas/verdict.ts';
 import { Failure } from '../../errors.ts';
 import { IMAGE_PAGE_BYTES, type ImageArea, MAX_SHARERS, type Run } from '../../image/format.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { ImageWriter } from '../../image/writer.ts';
 import { readMachine } from '../../proc/machine.ts';
-import { PAGE_BYTES } from '../../proc/page.ts';
+import { HUGE_PAGE_BYTES, PAGE_BYTES, roundUp } from '../../proc/page.ts';
 import type { Target } from '../../proc/target.ts';
-import { boundImageBytes, copyPages } from '../copy-pages.ts';
-import type { HoldOptions, Observer } from '../engine.ts';
+import { boundImageBytes } from '../copy-pages.ts';
+import type { HoldOptions, Observer, SegmentWriter } from '../engine.ts';
 import type { PageSource, Section } from '../pages.ts';
+import { writeInSegments } from '../write-segments.ts';
 import { encodeKeys } from './keys.ts';
-import { type HeldMember, tieTo } from './member.ts';
+import { type HeldMember, type Tie, tieTo } from './member.ts';
 import { type Portion, planPortion, type Sharer } from './portion.ts';
 import { MIN_SHARED_BYTES, type Stay, type SurveyedObject, surveySharedMemory, unsafe } from './survey.ts';
 
@@ -32,6 +33,9 @@ export class SharedDump {
   readonly sharers: readonly number[];
   readonly pages: PageSource;
   readonly maxPartBytes: number;
+  /** What the machine has gained so far. */
+  freedBytes = 0;
+  private isOut = false;
   /** One for each object, in addresses that stand for its offsets. */
   private readonly areas: ImageArea[] = [];
   private readonly keys: Buffer;
@@ -46,7 +50,7 @@ export class SharedDump {
     const sections: Section[] = [];
     for (const { object, save: offsets, keepsZeros } of portions) {
       // The gap keeps a run from crossing into the next object.
-      const start = (this.areas.at(-1)?.end ?? 0) + PAGE_BYTES;
+      const start = roundUp((this.areas.at(-1)?.end ?? 0) + PAGE_BYTES, HUGE_PAGE_BYTES);
       const end = start + (offsets.at(-1)?.[1] ?? PAGE_BYTES);
       this.areas.push({
         start,
@@ -76,7 +80,8 @@ export class SharedDump {
     this.maxPartBytes = boundImageBytes(tableBytes, this.pages.saveBytes);
   }
 
-  async writePart(carrier: Carrier, sink: ByteSink, observer: Observer): Promise<void> {
+  /** A segment may be freed only once every member is parked. */
+  async startPart(carrier: Carrier, sink: ByteSink, observer: Observer): Promise<SegmentWriter> {
     const writer = new ImageWriter(sink, {
       engine: 'ptrace',
       ...carrier,
@@ -87,8 +92,9 @@ export class SharedDump {
       sharers: this.sharers,
     });
     await writer.writeTables(this.areas, this.keys);
-    await copyPages(this.pages, writer, observer);
-    await writer.end();
+    return writeInSegments(this.pages, writer, observer, ({ records }, span) =>
+      this.free({ ...tieTo(carrier, true), records: Number.isFinite(span[1]) ? records : undefined }, span),
+    );
   }
 
   /** Why it must all stay after all, if someone has come by some of it while the images were written. */
@@ -104,13 +110,17 @@ export class SharedDump {
     return undefined;
   }
 
-  /** Call it once the image is durable and every member is parked. Returns the bytes that the machine gains. */
-  async free(carrier: Carrier): Promise<number> {
+  private async free(tie: Tie, [from, to]: Range): Promise<void> {
     // A member that is restored after a crash must find every other that says `isOut`, so all are tied before any does.
-    for (const isOut of [false, true]) for (const member of this.members) member.writeTie(tieTo(carrier, isOut));
-    let bytes = 0;
-    for (const portion of this.portions) bytes += await portion.free();
-    return bytes;
+    if (!this.isOut) for (const member of this.members) member.writeTie({ ...tie, isOut: false });
+    this.isOut = true;
+    for (const member of this.members) member.writeTie(tie);
+    for (const [index, { start, end }] of this.areas.entries()) {
+      if (end <= from || to <= start) continue;
+      const offsets: Range = [Math.max(0, from - start), to < end ? to - start : Number.POSITIVE_INFINITY];
+      const bytes = await (this.portions[index] as Portion).free(offsets);
+      this.freedBytes += bytes;
+    }
   }
 
   private async read(runs: readonly Run[], data: Buffer): Promise<void> {

@@ -11,6 +11,8 @@ export interface Tie {
   readonly idPrefix: string;
   /** The memory may be missing. While that is said of any member, none has run since the dump. */
   readonly isOut: boolean;
+  /** Where not all of it may be missing: how many records of the shared part hold what is. */
+  readonly records?: number;
 }
 
 export function tieTo({ pid, id }: { readonly pid: number; readonly id: string }, isOut: boolean): Tie {
@@ -38,6 +40,6 @@ export interface HeldMember extends Member {
   readonly mayPin: boolean;
   /** The addresses in this range of shared memory whose pages are in memory, whoever has them mapped. */
   findResident(range: Range): Promise<Range[]>;
-  /** Throws unless it can do so, and gives the step that has it free the shared memory at these addresses, once parked. */
-  prepareRemoval(ranges: RangeList): () => Promise<void>;
+  /** Throws unless it can do so, and gives the step that has it free the shared memory at those of these addresses that lie in a span, once parked. */
+  prepareRemoval(ranges: RangeList): (span: Range) => Promise<void>;
 }

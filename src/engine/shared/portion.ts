@@ -1,7 +1,7 @@
 // The part of one shared object that a dump takes, and the two ways to read and free it.
 import { fstatSync, read } from 'node:fs';
 import { promisify } from 'node:util';
-import { intersect, type Range, RangeList, subtract, totalBytes, unite } from '../../areas/ranges.ts';
+import { clip, intersect, type Range, RangeList, subtract, totalBytes, unite } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
 import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
 import { roundDown, roundUp } from '../../proc/page.ts';
@@ -26,8 +26,8 @@ export interface Portion {
   /** Its file system may run out of room, so every page that it had must come back, zeros too. */
   readonly keepsZeros: boolean;
   read(offset: number, into: Buffer): Promise<void>;
-  /** Returns the bytes that the machine gains. */
-  free(): Promise<number>;
+  /** For rising spans of offsets. Returns the bytes that the machine gains. */
+  free(span: Range): Promise<number>;
 }
 
 export interface Sharer {
@@ -65,7 +65,7 @@ function throughFile(object: SurveyedObject, holdings: readonly Holding[], retur
   const inFile = intersect(returnable, [[0, roundDown(fstatSync(first.fd).size)]]);
   const save = intersect(inFile, [...listData(first.fd)]);
   const keepsZeros = object.kind === 'file' || readText('/proc/sys/vm/overcommit_memory')?.trim() === STRICT_OVERCOMMIT;
-  const swapBytes = object.areas.reduce((most, area) => Math.max(most, area.swapBytes), 0);
+  let swapBytes = object.areas.reduce((most, area) => Math.max(most, area.swapBytes), 0);
   return {
     object,
     save,
@@ -75,12 +75,14 @@ function throughFile(object: SurveyedObject, holdings: readonly Holding[], retur
       const { bytesRead } = await readAsync(file.fd, into, 0, into.length, offset);
       if (bytesRead < into.length) throw new Failure('failed', `its shared memory (${object.name}) could not be read`);
     },
-    async free() {
+    async free(span) {
       using file = open();
       const before = fstatSync(file.fd).blocks;
       // Pages that were reserved and never touched take memory too, and can go where nothing else could use up the room.
-      for (const range of keepsZeros ? save : inFile) punchHole(file.fd, ...range);
-      return Math.max(0, (before - fstatSync(file.fd).blocks) * 512 - swapBytes);
+      for (const range of intersect(keepsZeros ? save : inFile, [span])) punchHole(file.fd, ...range);
+      const bytes = (before - fstatSync(file.fd).blocks) * 512 - swapBytes;
+      swapBytes = Math.max(0, -bytes);
+      return Math.max(0, bytes);
     },
   };
 }
@@ -111,7 +113,13 @@ async function throughMapping(
         into,
       );
     },
-    free: () => remove().then(() => totalBytes(save)),
+    async free([from, to]) {
+      for (const mapping of holding.mappings) {
+        const shift = mapping.start - Number(mapping.offset);
+        await remove(clip([from + shift, to + shift], [mapping.start, mapping.end]));
+      }
+      return totalBytes(intersect(save, [[from, to]]));
+    },
   };
 }
 

@@ -46,10 +46,11 @@ export class SharedRestore implements AsyncDisposable {
 
   /** Reads an image's shared part. `admit` hears how much memory that will take, and throws to refuse. */
   async fill(source: ByteSource, observer: Observer, admit: (bytes: number) => void): Promise<void> {
-    const reader = await ImageReader.open(source);
+    // Each member's count was written once that much was durable, and before any of it was freed.
+    const { records } = this.tie;
+    const reader = await ImageReader.open(source, records === undefined ? undefined : { records });
     const { header } = reader;
-    if (!header.sharers || !isTiedTo(this.tie, header))
-      throw new Failure('bad-image', `the image of ${header.pid} does not hold its shared memory`);
+    const sharers = this.checkCarries(header);
     this.checkAllAreHeld(header);
     const areas: ImageArea[] = [];
     const keys = decodeKeys((await reader.readTables((area) => areas.push(area))).engineData, header.areaCount);
@@ -66,13 +67,19 @@ export class SharedRestore implements AsyncDisposable {
       written: new RangeList(),
     }));
     // Where no holder has ended, nothing can be gone.
-    if (pids.length >= header.sharers.length && this.destinations.some(({ object }) => !object))
+    if (pids.length >= sharers.length && this.destinations.some(({ object }) => !object))
       throw new Failure('failed', 'its shared memory could not be found', 'Restore it as the user who dumped it.');
     const presentBytes = this.destinations.reduce((sum, { object }) => sum + (object?.bytes ?? 0), 0);
     admit(Math.max(0, header.maxPages * IMAGE_PAGE_BYTES - presentBytes));
     await this.copyIn(reader, observer);
     await reader.end();
     this.isMissing = false;
+  }
+
+  /** Returns the processes that share the memory. */
+  checkCarries(header: ImageHeader): readonly number[] {
+    if (header.sharers && isTiedTo(this.tie, header)) return header.sharers;
+    throw new Failure('bad-image', `the image of ${header.pid} does not hold its shared memory`);
   }
 
   /** From here on any member may run, and none will lay the image over the memory again. */

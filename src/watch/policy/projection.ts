@@ -11,7 +11,7 @@ const MAX_CHILDREN = 4;
 const BYSTANDER_SHARE = 0.01;
 /** A dump that would leave less than this share of a job takes all. */
 const LEAST_REMAINING_SHARE = 0.2;
-/** Shared memory goes only with a job's first dump, and only whole. A job with more than this share of it goes whole. */
+/** Shared memory goes only with a job's first dump. A job with more than this share of it goes whole. */
 const MOST_SHARED_SHARE = 0.1;
 
 export function sum<T>(items: readonly T[], measure: (item: T) => number): number {

@@ -28,8 +28,7 @@ function reactionBytes(growth: number, { tickMs, startMs }: Pace): number {
 export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace, rules: Rules): number {
   const { otherGrowth = 0 } = pool;
   const growth = CAUTION * (growthOf(jobs.filter((job) => job !== victim)) + otherGrowth);
-  const isAtOnce = rules.isWholeOnly || victim.sharedBytes > FIRST_SEGMENTS_BYTES;
-  const firstBytes = isAtOnce ? gainOf(victim) : Math.min(gainOf(victim), FIRST_SEGMENTS_BYTES);
+  const firstBytes = rules.isWholeOnly ? gainOf(victim) : Math.min(gainOf(victim), FIRST_SEGMENTS_BYTES);
   const waitMs = Math.max(0, pace.startMs - MAX_REACTION_MS) + firstBytes / pace.writeBytesPerMs;
   // From then on memory comes back as fast as the disk writes.
   const overtakingBytes = Math.max(0, growth / pace.writeBytesPerMs - 1) * (gainOf(victim) - firstBytes);
