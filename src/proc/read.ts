@@ -23,6 +23,16 @@ export function unlessGone<T>(read: () => T): T | undefined {
   }
 }
 
+/** Like that, but throws where this user may not look. */
+export function unlessEnded<T>(read: () => T[]): T[] {
+  try {
+    return read();
+  } catch (error) {
+    if (isGone(error)) return [];
+    throw error;
+  }
+}
+
 /** Reads a small file of /proc or /sys through one shared buffer. Bytes that are not UTF-8 become U+FFFD. */
 export function readText(path: string): string | undefined {
   return unlessGone(() => {

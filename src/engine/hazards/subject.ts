@@ -1,5 +1,5 @@
-import { readlinkSync } from 'node:fs';
-import { listNumbers, unlessGone } from '../../proc/read.ts';
+import { readdirSync, readlinkSync } from 'node:fs';
+import { unlessEnded } from '../../proc/read.ts';
 import type { Area } from '../../proc/smaps.ts';
 import { withOwnDescriptors } from './sharing.ts';
 
@@ -22,12 +22,12 @@ export interface Subject {
   readonly hasRingWorkers: boolean;
 }
 
+/** Throws the system's error if this user may not look. */
 export function listOpenFiles(tids: readonly number[]): OpenFile[] {
   return withOwnDescriptors(tids).flatMap((tid) =>
-    listNumbers(`/proc/${tid}/fd`).flatMap((fd) => {
+    unlessEnded(() => readdirSync(`/proc/${tid}/fd`)).flatMap((fd) => {
       const link = `/proc/${tid}/fd/${fd}`;
-      const name = unlessGone(() => readlinkSync(link));
-      return name === undefined ? [] : { tid, fd, link, name };
+      return unlessEnded(() => [{ tid, fd: Number(fd), link, name: readlinkSync(link) }]);
     }),
   );
 }

@@ -1,10 +1,9 @@
 // The shared memory that one process maps or has open.
-import { readdirSync, readlinkSync } from 'node:fs';
 import { sharedMemoryDevice } from '../../proc/file-homes.ts';
 import { identifyFile } from '../../proc/file-identity.ts';
-import { isGone, listThreads } from '../../proc/read.ts';
+import { listThreads, unlessEnded } from '../../proc/read.ts';
 import { fileOf, type Mapping, readMappings } from '../../proc/smaps.ts';
-import { withOwnDescriptors } from '../hazards/sharing.ts';
+import { listOpenFiles, type OpenFile } from '../hazards/subject.ts';
 
 /** `anonymous` passes on only by fork, and a `segment` by its id too. The other two pass on as descriptors as well. */
 export type ObjectKind = 'anonymous' | 'segment' | 'memfd' | 'file';
@@ -28,13 +27,6 @@ export interface Holding {
   readonly links: string[];
 }
 
-export interface OpenLink {
-  readonly tid: number;
-  readonly fd: number;
-  readonly link: string;
-  readonly name: string;
-}
-
 /** Drivers keep buffers of their own on the same hidden file system, under other names. */
 function kindOf(device: string, name: string): ObjectKind | undefined {
   if (device !== sharedMemoryDevice()) return 'file';
@@ -52,31 +44,16 @@ function identify({ device, inode, name }: Pick<Mapping, 'device' | 'inode' | 'n
   );
 }
 
-function unlessEnded<T>(read: () => T[]): T[] {
-  try {
-    return read();
-  } catch (error) {
-    if (isGone(error)) return [];
-    throw error;
-  }
-}
-
-/** Of all its threads. Throws the system's error if this user may not look. */
-export function listOpenLinks(pid: number, liveTid: number): OpenLink[] {
-  const tids = withOwnDescriptors([liveTid, ...listThreads(pid).filter((tid) => tid !== liveTid && tid !== pid)]);
-  return tids.flatMap((tid) =>
-    unlessEnded(() => readdirSync(`/proc/${tid}/fd`)).flatMap((fd) => {
-      const link = `/proc/${tid}/fd/${fd}`;
-      return unlessEnded(() => [{ tid, fd: Number(fd), link, name: readlinkSync(link) }]);
-    }),
-  );
+/** Of all its threads. */
+export function listFilesOf(pid: number, liveTid: number): OpenFile[] {
+  return listOpenFiles([liveTid, ...listThreads(pid).filter((tid) => tid !== liveTid && tid !== pid)]);
 }
 
 /** Those on `devices`. Read `open` first: a running process may map a file and then close it. */
 export function readHoldings(
   pid: number,
   tid: number,
-  open: readonly OpenLink[],
+  open: readonly OpenFile[],
   devices: ReadonlySet<string>,
 ): Holding[] {
   const holdings = new Map<string, Holding>();

@@ -7,7 +7,7 @@ import { nowMs, sleepMs } from '../../sys/clock.ts';
 import { copyDescriptor } from '../../sys/descriptors.ts';
 import { addressOf, bind } from '../../sys/libc.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
-import type { OpenLink } from './holdings.ts';
+import type { OpenFile } from '../hazards/subject.ts';
 
 const MESSAGE_AT = { vectors: 16, vectorCount: 24, control: 32, controlBytes: 40 } as const;
 const VECTOR_AT = 56;
@@ -69,7 +69,7 @@ const countWaiting = (id: number | 'self', fd: number): number =>
  * The files that wait on this socket, as `fileOf` names them, or `unknown`. Only the first message can be seen without
  * taking it, which is enough for systemd: it keeps each namespace in a socket of its own.
  */
-export function listFilesInFlight(pid: number, { tid, fd }: OpenLink): string[] | 'unknown' {
+export function listFilesInFlight(pid: number, { tid, fd }: OpenFile): string[] | 'unknown' {
   if (countWaiting(tid, fd) === 0) return [];
   using socket = copyDescriptor(pid, tid, fd);
   const copies = socket && mayLook(socket.fd) ? peekDescriptors(socket.fd) : [];
@@ -84,9 +84,9 @@ export function listFilesInFlight(pid: number, { tid, fd }: OpenLink): string[] 
 const unread = new Set<string>();
 
 /** Waits a moment, and says whether all that waited on these sockets has been received. */
-export function awaitDelivery(sockets: readonly OpenLink[]): boolean {
+export function awaitDelivery(sockets: readonly OpenFile[]): boolean {
   if (sockets.some(({ name }) => unread.has(name))) return false;
-  const listWaiting = (): OpenLink[] => sockets.filter(({ tid, fd }) => countWaiting(tid, fd) > 0);
+  const listWaiting = (): OpenFile[] => sockets.filter(({ tid, fd }) => countWaiting(tid, fd) > 0);
   for (const deadline = nowMs() + DELIVERY_MS; nowMs() < deadline; sleepMs(5)) {
     if (listWaiting().length === 0) return true;
   }

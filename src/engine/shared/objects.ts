@@ -8,7 +8,7 @@ import { readSegments, type Segment } from '../../proc/segments.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import type { Descriptor } from '../../sys/descriptors.ts';
 import { lazily } from '../../sys/libc.ts';
-import { type Holding, listOpenLinks, type ObjectId, readHoldings } from './holdings.ts';
+import { type Holding, listFilesOf, type ObjectId, readHoldings } from './holdings.ts';
 
 export interface SharedObject extends ObjectId {
   readonly holdings: readonly Holding[];
@@ -94,7 +94,7 @@ export function findObjectsOn(
   const byKey = new Map<string, Holding[]>();
   for (const pid of pids) {
     const tid = findLiveThread(pid) ?? pid;
-    const read = (): Holding[] => readHoldings(pid, tid, listOpenLinks(pid, tid), devices);
+    const read = (): Holding[] => readHoldings(pid, tid, listFilesOf(pid, tid), devices);
     for (const holding of mayPassOver ? (unlessGone(read) ?? []) : read()) {
       if (!byKey.get(holding.id.key)?.push(holding)) byKey.set(holding.id.key, [holding]);
     }

@@ -3,7 +3,8 @@ import { readdirSync, readlinkSync } from 'node:fs';
 import { field, isDenied, listPids, readText, unlessGone } from '../../proc/read.ts';
 import { findLiveThread, isInFamilyOf, readStat, type Stat } from '../../proc/stat.ts';
 import { nameOf } from '../../text/names.ts';
-import { listOpenLinks, type OpenLink, readHoldings } from './holdings.ts';
+import type { OpenFile } from '../hazards/subject.ts';
+import { listFilesOf, readHoldings } from './holdings.ts';
 import { awaitDelivery, listFilesInFlight } from './in-flight.ts';
 import { type SharedObject, sharesSegmentIds } from './objects.ts';
 
@@ -60,7 +61,7 @@ export class Outsiders {
   /** False if nothing can be said of any object. */
   isComplete = true;
   /** Sockets on which descriptors wait that could not be seen. */
-  readonly unseenQueues: OpenLink[] = [];
+  readonly unseenQueues: OpenFile[] = [];
 
   constructor(
     objects: readonly SharedObject[],
@@ -106,7 +107,7 @@ export class Outsiders {
     const tid = stat && !stat.isKernelThread ? findLiveThread(pid) : undefined;
     if (!stat || tid === undefined) return;
     try {
-      const open = listOpenLinks(pid, tid);
+      const open = listFilesOf(pid, tid);
       if (this.needsDescriptors) for (const link of open) this.lookInto(stat, link);
       if (this.members.has(pid)) return;
       for (const { id } of readHoldings(pid, tid, open, this.devices)) {
@@ -120,7 +121,7 @@ export class Outsiders {
     }
   }
 
-  private lookInto(stat: Stat, open: OpenLink): void {
+  private lookInto(stat: Stat, open: OpenFile): void {
     const { tid, fd, name } = open;
     const readInfo = (): string => readText(`/proc/${tid}/fdinfo/${fd}`) ?? '';
     if (name === 'anon_inode:[io_uring]')
