@@ -69,9 +69,7 @@ async function dumpAsOne(
     const begun = group.transfers.filter(({ draft, freesAsItGoes }) => freesAsItGoes && draft.mayBeNeeded);
     throw begun.length > 0 ? await (await import('./put-back.ts')).putBack(begun, error, context) : error;
   } finally {
-    const dumped = group.transfers.filter(
-      (one) => group.done.has(one) && (one.draft.isKept || isDumped(one.held.target)),
-    );
+    const dumped = group.listDone().filter(({ draft, held }) => draft.isKept || isDumped(held.target));
     for (const one of dumped) onDumped(reportOf(one, one === dumped.at(-1) ? notes : [], started));
   }
 }

@@ -23,9 +23,10 @@ function settleAmount(free: string | undefined, memoryBytes: number): number {
 
 /** The processes of one dump. All are held before any is written, and parked before the memory that they share is freed. */
 export class GroupDump {
+  /** The one that carries the shared memory comes last. */
   readonly transfers: Transfer[] = [];
-  /** Those whose own memory is out. */
-  readonly done = new Set<Transfer>();
+  private pids: readonly number[] = [];
+  private readonly done = new Set<Transfer>();
   private readonly left: Left[] = [];
 
   constructor(
@@ -48,27 +49,32 @@ export class GroupDump {
     const shared = amount > ownBytes ? planned.dump : undefined;
     const tally = { freedBytes: 0, wantedBytes: amount, takesShared: shared !== undefined };
     if (amount > ownBytes) this.left.push(...planned.staying);
-    for (const one of held) {
-      const member = { ...one, shared: one.target.pid === shared?.sharers[0] ? shared : undefined };
-      const draft = drafts.use(
-        await onBehalfOf(one.target, context.signal, () => Draft.open(member, options, context)),
-      );
-      this.transfers.push(new Transfer(member, draft, tally, options, context));
-    }
-    let unplacedBytes = tally.wantedBytes;
-    for (const transfer of this.inTurn)
+    const carrier = held.find(({ target }) => target.pid === shared?.sharers[0]);
+    let unplacedBytes = amount;
+    this.pids = held.map(({ target }) => target.pid);
+    for (const one of [...held.filter((other) => other !== carrier), ...(carrier ? [{ ...carrier, shared }] : [])]) {
+      const draft = drafts.use(await onBehalfOf(one.target, context.signal, () => Draft.open(one, options, context)));
+      const transfer = new Transfer(one, draft, tally, options, context);
+      this.transfers.push(transfer);
       unplacedBytes -= await this.step(transfer, () => transfer.prepare(unplacedBytes));
+    }
   }
 
   /** What goes to a pipe can't be put back from there, so all of that is written before any is freed. */
   async run(): Promise<void> {
-    for (const transfer of this.inTurn) {
+    for (const transfer of this.transfers) {
       await this.step(transfer, () => transfer.write());
       if (transfer.freesAsItGoes) await this.freeOwn(transfer);
     }
     for (const transfer of this.transfers) await this.step(transfer, () => transfer.checkIntact());
     for (const transfer of this.transfers) if (!this.done.has(transfer)) await this.freeOwn(transfer);
     for (const transfer of this.transfers) this.left.push(...(await this.step(transfer, () => transfer.freeShared())));
+  }
+
+  /** Those whose own memory has gone out, in the order in which they were held. */
+  listDone(): Transfer[] {
+    const byPid = new Map([...this.done].map((transfer) => [transfer.held.target.pid, transfer]));
+    return this.pids.flatMap((pid) => byPid.get(pid) ?? []);
   }
 
   describeStaying(): Promise<string[]> {
@@ -79,11 +85,6 @@ export class GroupDump {
       forkedBytes: memory.forkedBytes,
     }));
     return describeStaying(dumped, this.left);
-  }
-
-  /** The one that carries the shared memory comes last. */
-  private get inTurn(): Transfer[] {
-    return this.transfers.toSorted((a, b) => Number(Boolean(a.held.shared)) - Number(Boolean(b.held.shared)));
   }
 
   private async freeOwn(transfer: Transfer): Promise<void> {
