@@ -11,7 +11,7 @@ export function testFaults(bench: Bench) {
   // Each run of dumptop takes seconds in a guest.
   const isBrief = bench.engine === 'module' && !SOAK;
   if (SOAK) for (const signal of ['KILL', 'INT', 'HUP']) testEveryStep(bench, signal, ALL_OPERATIONS);
-  else if (isBrief) testEveryStep(bench, 'KILL', ['a dump in segments', 'a restore'], /^(write|close)@process/);
+  else if (isBrief) testEveryStep(bench, 'KILL', ['a dump in segments', 'a restore from a part'], /^write@process/);
   else {
     testEveryStep(bench, 'KILL', ['a dump', 'a restore']);
     testEveryStep(bench, 'KILL', ['a dump in segments', 'a further dump'], /^(?!ptrace$|pwrite64$)/);

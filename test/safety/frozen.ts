@@ -100,7 +100,7 @@ export function testFrozen(bench: Bench) {
     const facts = await run(`
       stop_at pwrite64 2 /proc/$pid/mem $DUMP; freeze $home
       go_on; fact dumped $(resident $pid); look; mend
-      tamper write:error=ENOMEM:when=2 $home/cgroup.procs $DUMP || fact code "$? $(< said)"
+      tamper write:error=ENOMEM:when=2+ $home/cgroup.procs $DUMP || fact code "$? $(< said)"
       look; mend; look
       thaw $home; hear`);
     expect(facts('code')).toEqual(['0 ', expect.stringMatching(/^1 .*can't be moved back.*It is dumped/)]);

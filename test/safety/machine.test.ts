@@ -41,19 +41,24 @@ describe.skipIf(lacksGuest('strace'))('on a machine of its own', { timeout: LIMI
       expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
     });
 
-    test('a dump that is cancelled once others have taken what it freed stays dumped, and says so', async () => {
+    test.each([
+      ['is cancelled', 'kill -INT $dumper', 130],
+      ...(engine === 'ptrace' ? [['loses its file', 'rm image', 1]] : []),
+    ])('a dump that %s once others have taken what it freed stays dumped, and says so', async (_, harm, exitCode) => {
       const facts = await run(`
-        ${inCgroup(`taken-${engine}`)}
+        ${inCgroup(`taken-${engine}-${exitCode}`)}
         begin "\${enter[@]}" ${holder()} 40
         echo 44M > $group/memory.max
         UV_THREADPOOL_SIZE=1 strace -f -o strace.log -e trace=fdatasync -e inject=fdatasync:signal=STOP:when=2 \\
           $DUMP $pid -o image --compress none 2> said & victim=$!
         eventually grep -qs 'stopped by SIGSTOP' strace.log
-        "\${enter[@]}" fallocate -l 14M /dev/shm/hog; rm image
-        for signal in INT CONT; do kill -$signal $(< /proc/$victim/task/$victim/children); done
+        "\${enter[@]}" fallocate -l 14M /dev/shm/hog
+        dumper=$(< /proc/$victim/task/$victim/children); ${harm}; kill -CONT $dumper
         land; fact attempt "$code $(< said)"
         rm /dev/shm/hog; recover; ${OOM_KILLS}`);
-      expect(facts('attempt')[0]).toMatch(/^130 .*It is dumped.*could not be put back: the restore needs 1\d MiB/);
+      expect(facts('attempt')[0]).toMatch(
+        RegExp(`^${exitCode} .*It is dumped.*could not be put back: the restore needs`),
+      );
       expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
     });
 

@@ -92,7 +92,7 @@ export class SideCgroup implements Disposable {
     } catch (error) {
       if (!existsSync(home)) return;
       const { kind, message } = toFailure(error, home);
-      const remedy = `It is in ${this.folder}. Write its PID to ${home}/cgroup.procs, and restore it.`;
+      const remedy = `If it is still in ${this.folder}, write its PID to ${home}/cgroup.procs, and restore it.`;
       throw new Failure(kind, `it can't be moved back to its own cgroup (${message})`, remedy);
     }
   }
