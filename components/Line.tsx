@@ -12,15 +12,20 @@ interface Props {
   readonly fill?: Tone;
 }
 
-/** A line that has not changed costs Ink no new layout. */
-const Painted = memo(({ text }: { readonly text: string }) => <Text>{text || ' '}</Text>);
+/** Lines that have been through `paint`, as one Text: Ink's work grows with the number of those, and little with their size. */
+export const Painted = memo(({ text }: { readonly text: string }) => <Text>{text || ' '}</Text>);
 
-/** One Text for a whole line: a Text for each cell makes a frame several times dearer. */
 export function Line({ spans, width, fill }: Props): ReactElement {
   return <Painted text={paint(spans, width, useScreen().theme, fill)} />;
 }
 
-export function Lines({ lines, width }: { readonly lines: readonly Spans[]; readonly width: number }): ReactElement[] {
-  // biome-ignore lint/suspicious/noArrayIndexKey: a line is its place on the screen.
-  return lines.map((spans, y) => <Line key={y} spans={spans} width={width} />);
+export function Lines({
+  lines,
+  width,
+}: {
+  readonly lines: readonly Spans[];
+  readonly width: number;
+}): ReactElement | null {
+  const { theme } = useScreen();
+  return lines.length > 0 ? <Painted text={lines.map((spans) => paint(spans, width, theme)).join('\n')} /> : null;
 }

@@ -7,7 +7,7 @@ import { useMouse } from './hooks/use-input.ts';
 import type { SelectedRows } from './hooks/use-selection.ts';
 import type { Sorting } from './hooks/use-sorting.ts';
 import { Line, Lines } from './Line.tsx';
-import { TableRow } from './TableRow.tsx';
+import { TableRows } from './TableRows.tsx';
 
 interface Props<Row> extends Size {
   readonly columns: ReadonlyArray<Column<Row>>;
@@ -39,21 +39,16 @@ export function Table<Row>(props: Props<Row>): ReactElement | null {
     },
   });
   if (height <= 0) return null;
+  const rows = selection.visible.slice(0, height - 1).map((row) => ({
+    cells: placed.map(({ column, width: cells }) => column.cell(row, cells)),
+    isSelected: row === selection.current,
+    isTagged: isTagged?.(row) === true,
+  }));
   const notice = selection.rows.length === 0 ? paragraph(empty, width - 2).map((line) => ['  ', ...line]) : [];
   return (
     <Box height={height} flexShrink={0} flexDirection="column">
       <Line spans={headingOf(placed, sorting?.order)} width={width} fill="heading" />
-      {selection.visible.slice(0, height - 1).map((row, y) => (
-        <TableRow
-          // biome-ignore lint/suspicious/noArrayIndexKey: a line is its place on the screen.
-          key={y}
-          placed={placed}
-          cells={placed.map(({ column, width: cells }) => column.cell(row, cells))}
-          width={width}
-          isSelected={row === selection.current}
-          isTagged={isTagged?.(row) === true}
-        />
-      ))}
+      <TableRows placed={placed} rows={rows} width={width} />
       <Lines lines={notice.slice(0, height - 1)} width={width} />
     </Box>
   );

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import { countProcesses, sum } from '../../src/text/figures.ts';
+import { countProcesses } from '../../src/text/figures.ts';
 import { type Button, spansOfButtons, valueAt, widthOfButtons } from '../../src/tui/look/buttons.ts';
 import { joinFitting, type Spans, widthOfSpans } from '../../src/tui/look/spans.ts';
 import { showTab, viewOf } from '../../src/tui/state/navigation.ts';
@@ -61,7 +61,7 @@ export function TitleLine({ width, showsWarning }: Props): ReactElement {
     showsWarning && warningOf(system, room),
     system.watchers.length > 0 && [['watcher on', 'good']],
     [`engine ${system.engine}`],
-    [countProcesses(sum(system.processes, ({ isKernelThread }) => Number(!isKernelThread)))],
+    [countProcesses(system.processes.reduce((all, { isKernelThread }) => (isKernelThread ? all : all + 1), 0))],
     system.watchers.length === 0 && [['watcher off', 'dim']],
     [`CPU ${Math.round(system.machine.cpuPercent)}%`],
   ];

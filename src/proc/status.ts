@@ -1,4 +1,4 @@
-import { bytesField, field, readText } from './read.ts';
+import { field, readText } from './read.ts';
 
 export interface Status {
   readonly tgid: number;
@@ -17,23 +17,38 @@ export interface Status {
   readonly capabilities: bigint;
 }
 
-export function parseStatus(text: string): Status {
-  const number = (name: string): number => Number.parseInt(field(text, name) ?? '0', 10);
-  const mask = (name: string): bigint => BigInt(`0x${field(text, name) ?? '0'}`);
+const NO_BITS = '0000000000000000\n';
+/** The longest value, with the spaces before it. */
+const VALUE_CHARACTERS = 24;
+
+// The screen parses many of these at each refresh, so a label comes whole, with its line break and its colon.
+function numberAt(text: string, label: string): number {
+  const at = text.indexOf(label) + label.length;
+  return at < label.length ? 0 : Number.parseInt(text.slice(at, at + VALUE_CHARACTERS), 10);
+}
+
+function maskAt(text: string, label: string): bigint {
+  const at = text.indexOf(label) + label.length;
+  if (at < label.length || text.startsWith(NO_BITS, at + 1)) return 0n;
+  return BigInt(`0x${field(text, label.slice(1, -1))}`);
+}
+
+export function parseStatus(status: string): Status {
+  const text = status.startsWith('Name:') ? status : `\n${status}`;
   return {
-    tgid: number('Tgid'),
-    uid: number('Uid'),
-    tracerPid: number('TracerPid'),
-    rssBytes: bytesField(text, 'VmRSS'),
-    anonBytes: bytesField(text, 'RssAnon'),
-    fileBytes: bytesField(text, 'RssFile'),
-    shmemBytes: bytesField(text, 'RssShmem'),
-    swapBytes: bytesField(text, 'VmSwap'),
-    lockedBytes: bytesField(text, 'VmLck'),
-    pinnedBytes: bytesField(text, 'VmPin'),
-    blockedSignals: mask('SigBlk'),
-    pendingSignals: mask('SigPnd') | mask('ShdPnd'),
-    capabilities: mask('CapEff'),
+    tgid: numberAt(text, '\nTgid:'),
+    uid: numberAt(text, '\nUid:'),
+    tracerPid: numberAt(text, '\nTracerPid:'),
+    rssBytes: numberAt(text, '\nVmRSS:') * 1024,
+    anonBytes: numberAt(text, '\nRssAnon:') * 1024,
+    fileBytes: numberAt(text, '\nRssFile:') * 1024,
+    shmemBytes: numberAt(text, '\nRssShmem:') * 1024,
+    swapBytes: numberAt(text, '\nVmSwap:') * 1024,
+    lockedBytes: numberAt(text, '\nVmLck:') * 1024,
+    pinnedBytes: numberAt(text, '\nVmPin:') * 1024,
+    blockedSignals: maskAt(text, '\nSigBlk:'),
+    pendingSignals: maskAt(text, '\nSigPnd:') | maskAt(text, '\nShdPnd:'),
+    capabilities: maskAt(text, '\nCapEff:'),
   };
 }
 

@@ -1,7 +1,8 @@
 import { currentLoad } from 'systeminformation/cpu-current-load';
 import { mem } from 'systeminformation/linux/mem';
-import { type MemoryRoom, readMemoryRoom } from '../proc/memory.ts';
+import { type MemoryRoom, parseMeminfo, readMemoryRoom } from '../proc/memory.ts';
 import { readWaitingPercent } from '../proc/pressure.ts';
+import { bytesField, readText } from '../proc/read.ts';
 import { type DiskRoom, readDiskRoom } from '../store/room.ts';
 import { storePath } from '../store/store.ts';
 import { forecast, type Level } from './forecast.ts';
@@ -30,9 +31,19 @@ export class Machine {
   readonly history: Moment[] = [];
   private surveyedAt = Number.NEGATIVE_INFINITY;
 
+  /** The swap in use has changed between the last two refreshes. */
+  get isSwapping(): boolean {
+    return this.history.at(-1)?.swapBytes !== this.history.at(-2)?.swapBytes;
+  }
+
   async refresh(events: Pick<Moment, 'dumps' | 'restores'>): Promise<void> {
-    if (performance.now() - this.surveyedAt > SURVEY_MS) await this.survey();
-    this.room = readMemoryRoom();
+    const isSurveyDue = performance.now() - this.surveyedAt > SURVEY_MS;
+    const meminfo = readText('/proc/meminfo') ?? '';
+    const whole = parseMeminfo(meminfo);
+    // Looking for a cgroup's limit costs more than the figures do, and one seldom appears.
+    this.room = isSurveyDue || this.room.totalBytes !== whole.totalBytes ? readMemoryRoom() : whole;
+    this.cacheBytes = this.room.cgroup ? 0 : Math.max(0, whole.availableBytes - bytesField(meminfo, 'MemFree'));
+    if (isSurveyDue) await this.survey(whole.swapTotalBytes > 0);
     this.store = readStoreRoom();
     const { availableBytes, swapTotalBytes, swapFreeBytes, cgroup } = this.room;
     const levels = {
@@ -46,11 +57,10 @@ export class Machine {
   }
 
   /** The figures that may lag a little. With many CPUs they cost as much as the whole table. */
-  private async survey(): Promise<void> {
+  private async survey(hasSwap: boolean): Promise<void> {
     this.surveyedAt = performance.now();
-    const [memory, load] = await Promise.all([mem(), currentLoad()]);
-    this.cacheBytes = this.room.cgroup ? 0 : Math.max(0, memory.available - memory.free);
-    this.swapTraffic = (memory.swapin_sec ?? 0) + (memory.swapout_sec ?? 0);
+    const [memory, load] = await Promise.all([hasSwap ? mem() : undefined, currentLoad()]);
+    this.swapTraffic = (memory?.swapin_sec ?? 0) + (memory?.swapout_sec ?? 0);
     this.cpuPercent = load.currentLoad || 0;
   }
 }

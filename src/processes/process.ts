@@ -40,8 +40,6 @@ export class Process implements Target {
   /** It was runnable at the sample before, too. */
   staysRunnable = false;
   sampledAt: number;
-  /** For how many samples on end it has slept, and its stat has not changed. */
-  quietSamples = 0;
   /** When it last used the CPU or, until `hasRun`, when it was first seen. */
   activeAt: number;
   hasRun = false;
@@ -74,8 +72,18 @@ export class Process implements Target {
     return this.mark !== undefined || this.dump !== undefined;
   }
 
+  /** It is dumped, and a further dump could take more. */
+  get isPartlyDumped(): boolean {
+    return this.mark ? this.mark.isPartial === true : Boolean(this.dump?.remainingBytes);
+  }
+
   get hasEnded(): boolean {
     return this.state === 'Z' || this.state === 'X';
+  }
+
+  /** It sleeps of its own accord, and has no figure that would change while it goes on doing so. */
+  get isAtRest(): boolean {
+    return (this.state === 'S' || this.state === 'I') && this.cpuPercent === 0 && !this.trend && !this.isDumped;
   }
 
   get cpuMs(): number {
@@ -84,12 +92,16 @@ export class Process implements Target {
 
   /** What the machine would gain: an estimate, which a rollup improves. The maps view has the exact figure. */
   get freeableBytes(): number {
-    return this.isDumped ? 0 : this.privateFreeableBytes + this.sharedFreeableBytes;
+    // Shared memory goes only with the first dump.
+    return this.privateFreeableBytes + (this.isDumped ? 0 : this.sharedFreeableBytes);
   }
 
   /** The same without shared memory. Cached files are no gain: the kernel can take them already. */
   get privateFreeableBytes(): number {
-    return this.isDumped ? 0 : Math.max(0, this.ownBytes - this.lockedBytes - (this.rollup?.forkedBytes ?? 0));
+    const bytes = Math.max(0, this.ownBytes - this.lockedBytes - (this.rollup?.forkedBytes ?? 0));
+    if (!this.isDumped) return bytes;
+    // What remains may be in swap, which is no gain.
+    return this.isPartlyDumped ? Math.min(this.anonBytes, this.dump?.remainingBytes ?? bytes) : 0;
   }
 
   /** The anonymous memory that it has not given up, as far as the last rollup shows. */
@@ -102,7 +114,7 @@ export class Process implements Target {
   }
 
   /** Takes a stat that differs from the last. */
-  update(stat: Stat, now: number): void {
+  update(stat: Stat, now: number, readOwnStatus = readStatus): void {
     const ticks = stat.cpuTicks - this.stat.cpuTicks;
     this.cpuPercent = now > this.sampledAt ? (100 * TICK_MS * ticks) / (now - this.sampledAt) : 0;
     if (ticks !== 0) {
@@ -115,19 +127,23 @@ export class Process implements Target {
     this.ppid = stat.ppid;
     this.threads = stat.threads;
     this.sampledAt = now;
-    this.quietSamples = 0;
     this.hasChanged = true;
-    this.readLiveThread();
+    this.readLiveThread(readOwnStatus);
   }
 
   /** Takes a sample in which its stat is what it was. */
   keep(now: number): void {
     this.cpuPercent = 0;
     this.sampledAt = now;
-    this.quietSamples = this.state === 'S' || this.state === 'I' ? this.quietSamples + 1 : 0;
     // The stat shows no signal that waits for a held process, and little of a process whose main thread has ended.
     if (this.state === 't' || this.state === 'D' || this.tid !== this.pid) this.readLiveThread();
     else this.staysRunnable = this.state === 'R';
+  }
+
+  /** Stands for the samples that were left out up to this time, in which it was at rest. */
+  restUntil(at: number): void {
+    this.sampledAt = at;
+    this.describedAt = at;
   }
 
   /** Follows a sample with what only a person needs: the command line, the mark of a dump, and the trend. */
@@ -155,13 +171,13 @@ export class Process implements Target {
     this.command = line.slice(0, COMMAND_CHARACTERS) || `[${this.name}]`;
   }
 
-  private readLiveThread(): void {
+  private readLiveThread(readOwnStatus = readStatus): void {
     const { pid, stat } = this;
     const wasRunnable = this.state === 'R';
     this.tid = (isLive(stat) ? undefined : findLiveThread(pid)) ?? pid;
     this.state = this.tid === pid ? stat.state : (readThreadStat(pid, this.tid)?.state ?? 'S');
     this.staysRunnable = wasRunnable && this.state === 'R';
-    const status = this.isKernelThread ? undefined : readStatus(this.tid);
+    const status = this.isKernelThread ? undefined : this.tid === pid ? readOwnStatus(pid) : readStatus(this.tid);
     if (!status) return;
     this.isThread = status.tgid !== pid;
     this.uid = status.uid;
@@ -176,6 +192,11 @@ export class Process implements Target {
     this.blockedSignals = status.blockedSignals;
     this.pendingSignals = status.pendingSignals;
   }
+}
+
+/** It runs, or is only partly dumped. */
+export function hasMoreToGive({ isDumped, isPartlyDumped }: Process): boolean {
+  return !isDumped || isPartlyDumped;
 }
 
 export function keyOf({ pid, startTicks }: Pick<Target, 'pid' | 'startTicks'>): string {

@@ -7,10 +7,12 @@ export interface RollupPace {
   /** A process is left alone for this long, and for this many times as long as its last reading took. */
   readonly restMs: number;
   readonly restFactor: number;
+  /** A smaller change of size waits for the end of the reading's life. */
+  readonly leastDriftBytes?: number;
 }
 
-const IN_SIGHT: RollupPace = { lifeMs: 120_000, restMs: 30_000, restFactor: 300 };
-const SELECTED: RollupPace = { lifeMs: 10_000, restMs: 0, restFactor: 25 };
+const IN_SIGHT: RollupPace = { lifeMs: 120_000, restMs: 30_000, restFactor: 300, leastDriftBytes: 256 * 1024 };
+const SELECTED: RollupPace = { lifeMs: 10_000, restMs: 4000, restFactor: 25 };
 const DRIFT = 0.005;
 /** A process that has doubled or halved by this much, as in a dump or a restore, is read again at once. */
 const LEAP_BYTES = 4 * 2 ** 20;
@@ -56,12 +58,14 @@ export class Rollups {
     this.readings.set(process, { at, rssBytes, tookMs: performance.now() - at });
   }
 
-  private isDue(process: Process, now: number, { lifeMs, restMs, restFactor }: RollupPace): boolean {
+  private isDue(process: Process, now: number, pace: RollupPace): boolean {
+    const { lifeMs, restMs, restFactor, leastDriftBytes = 0 } = pace;
     const last = this.readings.get(process);
     if (!last) return !process.isKernelThread;
-    const [change, least] = [Math.abs(process.rssBytes - last.rssBytes), Math.min(process.rssBytes, last.rssBytes)];
+    const change = Math.abs(process.rssBytes - last.rssBytes);
+    const least = Math.min(process.rssBytes, last.rssBytes);
     if (change > Math.max(least, LEAP_BYTES)) return true;
     const isRested = now - last.at > Math.max(restMs, restFactor * last.tookMs);
-    return isRested && (change > DRIFT * least || now - last.at > lifeMs);
+    return isRested && (change > Math.max(DRIFT * least, leastDriftBytes) || now - last.at > lifeMs);
   }
 }

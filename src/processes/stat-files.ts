@@ -1,29 +1,33 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { isDenied, isGone, readText } from '../proc/read.ts';
 
-const STAT_BYTES = 2048;
+const READ_BYTES = 4096;
 
-function descriptorBudget(): number {
+export function descriptorBudget(): number {
   const limit = /^Max open files +(\d+)/m.exec(readText('/proc/self/limits') ?? '')?.[1];
   return Math.min(16_384, Math.floor(Number(limit ?? 0) * 0.75) - 64);
 }
 
 /**
- * Reads /proc/PID/stat again and again. Opening the file costs more than reading it, so it stays open as far as the
- * limit on descriptors allows. An open file belongs to its process, not to the PID: it fails once that has ended.
+ * Reads /proc/PID/stat, or status, again and again. Opening the file costs more than reading it, so it stays open as
+ * far as the budget of descriptors allows. An open file belongs to its process, not to the PID: it fails once that has
+ * ended.
  */
 export class StatFiles {
   private readonly open = new Map<number, number>();
-  private readonly buffer = Buffer.allocUnsafeSlow(STAT_BYTES);
+  private readonly buffer = Buffer.allocUnsafeSlow(READ_BYTES);
 
-  constructor(private readonly budget = descriptorBudget()) {}
+  constructor(
+    private readonly budget = descriptorBudget(),
+    private readonly name: 'stat' | 'status' = 'stat',
+  ) {}
 
   /** As Latin-1, which is the cheapest to make and to compare. */
   read(pid: number): string | undefined {
     const kept = this.open.get(pid);
     try {
       if (kept !== undefined) return this.readFrom(kept);
-      const fd = openSync(`/proc/${pid}/stat`, 'r');
+      const fd = openSync(`/proc/${pid}/${this.name}`, 'r');
       this.open.set(pid, fd);
       const text = this.readFrom(fd);
       if (this.open.size > this.budget) this.close(pid);
@@ -42,6 +46,6 @@ export class StatFiles {
   }
 
   private readFrom(fd: number): string {
-    return this.buffer.toString('latin1', 0, readSync(fd, this.buffer, 0, STAT_BYTES, 0));
+    return this.buffer.toString('latin1', 0, readSync(fd, this.buffer, 0, READ_BYTES, 0));
   }
 }

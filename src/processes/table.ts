@@ -1,10 +1,21 @@
 import { setImmediate as yieldToKeys } from 'node:timers/promises';
 import { listPids } from '../proc/read.ts';
+import { readStat } from '../proc/stat.ts';
+import { PidList } from './pid-list.ts';
 import type { Process } from './process.ts';
 import { Sampler } from './sampler.ts';
+import { Sleepers } from './sleepers.ts';
 
 const BUSY_LIMIT_MS = 12;
-const QUIET_SAMPLES = 2;
+/** The kernel can take pages from a process that never runs, so each sleeper is sampled once in so many refreshes. */
+const SLEEPER_TURNS = 64;
+const SLEEPER_TURNS_WHILE_SWAPPING = 2;
+
+export interface RefreshNeeds {
+  readonly isSwapping?: boolean;
+  /** Seen a refresh late, a newly busy process would seem up to half as busy as it is. */
+  readonly isSortedByCpu?: boolean;
+}
 
 /** Every process, or those of `-p`, with all that is shown of them. */
 export class ProcessTable {
@@ -12,6 +23,10 @@ export class ProcessTable {
   /** Of all that it has ever seen. */
   highestPid = 0;
   private readonly sampler = new Sampler();
+  private readonly pidList = new PidList();
+  private sleepers: Sleepers | undefined;
+  /** The PIDs of those that have ended since the last refresh. */
+  private readonly ended = new Set<number>();
   private refreshes = 0;
 
   constructor(private readonly only?: readonly number[]) {}
@@ -20,33 +35,68 @@ export class ProcessTable {
     return this.sampler.find(pid);
   }
 
-  /** Given those in sight, it samples the quiet ones among the rest only at every second refresh. */
-  async refresh(inSight?: ReadonlySet<Process>): Promise<void> {
-    this.refreshes++;
+  /** Samples every process. Given those in sight, it leaves out the rest if they have not run, except in their turn. */
+  async refresh(inSight?: ReadonlySet<Process>, { isSwapping, isSortedByCpu }: RefreshNeeds = {}): Promise<void> {
     const now = performance.now();
-    const processes: Process[] = [];
+    if (inSight) this.sleepers ??= Sleepers.open();
+    const sleepers = inSight && this.sleepers;
+    for (const { pid } of inSight ?? []) sleepers?.remove(pid);
+    const turns = isSwapping ? SLEEPER_TURNS_WHILE_SWAPPING : SLEEPER_TURNS;
+    const turn = this.refreshes++ % turns;
+    const pids = this.only ? [...new Set(this.only)] : sleepers ? this.pidList.read() : listPids();
+    const processes = new Array<Process>(pids.length);
+    let count = 0;
     let busySince = now;
-    for (const [index, pid] of (this.only ? [...new Set(this.only)] : listPids()).entries()) {
-      const process = (inSight && this.findResting(pid, inSight)) ?? this.sampler.sample(pid, now);
-      if (process) {
-        process.describe(now);
-        processes.push(process);
-        this.highestPid = Math.max(this.highestPid, pid);
-      }
-      if (index % 64 !== 63 || performance.now() - busySince < BUSY_LIMIT_MS) continue;
+    for (let index = 0; index < pids.length; index++) {
+      const pid = pids[index] as number;
+      // Odd and even PIDs take turns with their clocks, so that each refresh costs the same.
+      const isLookedAt = isSortedByCpu || pid % 2 === turn % 2;
+      const sleeper =
+        pid % turns === turn ? undefined : isLookedAt ? sleepers?.findStill(pid, now) : sleepers?.find(pid);
+      const process = sleeper ?? this.sample(pid, now, inSight);
+      if (process) processes[count++] = process;
+      if (index % 128 !== 127 || performance.now() - busySince < BUSY_LIMIT_MS) continue;
       await yieldToKeys();
       busySince = performance.now();
     }
-    const present = new Set(processes);
-    for (const process of this.processes) {
-      if (!present.has(process) && this.find(process.pid) === process) this.sampler.forget(process.pid);
-    }
+    processes.length = count;
+    this.forgetAllBut(processes);
     this.processes = processes;
+    if (this.ended.size === 0) return;
+    if (sleepers) this.findNewParents();
+    this.pidList.expire();
+    this.ended.clear();
   }
 
-  /** Odd and even PIDs take turns, so that each refresh costs the same. */
-  private findResting(pid: number, inSight: ReadonlySet<Process>): Process | undefined {
-    const known = (pid + this.refreshes) % 2 === 0 ? this.find(pid) : undefined;
-    return known && known.quietSamples >= QUIET_SAMPLES && !known.isDumped && !inSight.has(known) ? known : undefined;
+  private sample(pid: number, now: number, inSight?: ReadonlySet<Process>): Process | undefined {
+    this.sleepers?.remove(pid);
+    const known = this.find(pid);
+    const wasLive = known?.hasEnded === false;
+    const clock = inSight && known?.isAtRest && !inSight.has(known) ? this.sleepers?.readClock(pid) : undefined;
+    const process = this.sampler.sample(pid, now);
+    if (wasLive && (process !== known || known.hasEnded)) this.ended.add(pid);
+    if (!process) return undefined;
+    process.describe(now);
+    if (clock !== undefined && process.isAtRest) this.sleepers?.add(process, clock);
+    this.highestPid = Math.max(this.highestPid, pid);
+    return process;
+  }
+
+  private forgetAllBut(processes: readonly Process[]): void {
+    if (this.sampler.size === processes.length) return;
+    const present = new Set(processes);
+    for (const process of this.processes) {
+      if (present.has(process) || this.find(process.pid) !== process) continue;
+      this.sampler.forget(process.pid);
+      this.sleepers?.remove(process.pid);
+      this.ended.add(process.pid);
+    }
+  }
+
+  /** An orphan is adopted in its sleep. */
+  private findNewParents(): void {
+    for (const process of this.processes) {
+      if (this.ended.has(process.ppid)) process.ppid = readStat(process.pid)?.ppid ?? process.ppid;
+    }
   }
 }

@@ -47,6 +47,7 @@ export interface SystemSnapshot {
 /** Reads everything that the screen shows about the system. */
 export class SystemReader {
   groupsApplications = false;
+  isSortedByCpu = false;
   readonly shared = new SharedReadings();
   private readonly table: ProcessTable;
   private readonly dumpList: DumpList;
@@ -106,7 +107,7 @@ export class SystemReader {
   }
 
   private async refresh(): Promise<SystemSnapshot> {
-    await this.table.refresh(this.inSight);
+    await this.table.refresh(this.inSight, { isSwapping: this.machine.isSwapping, isSortedByCpu: this.isSortedByCpu });
     await this.dumpList.refresh(this.table);
     await Promise.all([this.machine.refresh(this.countEvents()), this.history.refresh()]);
     void this.users.lookUp();

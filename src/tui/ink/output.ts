@@ -9,8 +9,18 @@ interface Clip {
   readonly y2?: number;
 }
 
+interface Piece {
+  readonly x: number;
+  readonly text: string;
+}
+
+function joinPieces(pieces: Piece[]): string {
+  if (pieces.length > 1) pieces.sort((a, b) => a.x - b.x);
+  return pieces.reduce((line, { x, text }) => line + ' '.repeat(x && Math.max(0, x - widestLine(line))) + text, '');
+}
+
 export default class Output {
-  private readonly rows: Array<Array<{ x: number; text: string }>>;
+  private readonly rows: Piece[][];
   private readonly clips: Clip[] = [];
 
   constructor({ height }: { readonly height: number }) {
@@ -18,11 +28,13 @@ export default class Output {
   }
 
   write(x: number, top: number, text: string, { transformers }: { transformers: readonly Transformer[] }): void {
-    for (const [index, line] of text.split('\n').entries()) {
+    const first = Math.max(...this.clips.map(({ y1 = 0 }) => y1));
+    const end = Math.min(...this.clips.map(({ y2 = this.rows.length }) => y2));
+    text.split('\n').forEach((line, index) => {
       const y = top + index;
-      if (line === '' || this.clips.some(({ y1 = y, y2 = y + 1 }) => y < y1 || y >= y2)) continue;
+      if (line === '' || y < first || y >= end) return;
       this.rows[y]?.push({ x, text: transformers.reduce((done, transform) => transform(done, index), line) });
-    }
+    });
   }
 
   clip(clip: Clip): void {
@@ -34,11 +46,7 @@ export default class Output {
   }
 
   get(): { output: string; height: number } {
-    const lines = this.rows.map((pieces) =>
-      pieces
-        .sort((a, b) => a.x - b.x)
-        .reduce((line, { x, text }) => line + ' '.repeat(Math.max(0, x - widestLine(line))) + text, ''),
-    );
+    const lines = this.rows.map(joinPieces);
     return { output: lines.join('\n'), height: lines.length };
   }
 }

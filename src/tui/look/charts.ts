@@ -1,32 +1,36 @@
 import type { Span, Tone } from './spans.ts';
 
-const STEPS = ' ▁▂▃▄▅▆▇█';
+const STEPS = [...' ▁▂▃▄▅▆▇█'];
 const LEVELS = STEPS.length - 1;
+
+function levelOf(value: number, bottom: number, top: number, height: number): number {
+  return 1 + Math.round(((value - bottom) / (top - bottom || 1)) * (height * LEVELS - 1));
+}
+
+const stepOf = (level: number): string => STEPS[Math.max(0, Math.min(LEVELS, level))] ?? '';
 
 /** The latest values as bars, newest on the right, top row first. Even the lowest leaves a line. */
 export function graph(values: readonly number[], width: number, height: number, top: number, bottom = 0): string[] {
-  const shown = width > 0 ? values.slice(-width) : [];
-  const levels = shown.map((value) => 1 + Math.round(((value - bottom) / (top - bottom || 1)) * (height * LEVELS - 1)));
-  return Array.from({ length: height }, (_, row) => {
-    const floor = (height - 1 - row) * LEVELS;
-    const bars = levels.map((level) => STEPS[Math.max(0, Math.min(LEVELS, level - floor))]);
-    return bars.join('').padStart(width);
-  });
+  const levels = (width > 0 ? values.slice(-width) : []).map((value) => levelOf(value, bottom, top, height));
+  const rows: string[] = [];
+  for (let floor = (height - 1) * LEVELS; floor >= 0; floor -= LEVELS) {
+    rows.push(levels.reduce((bars, level) => bars + stepOf(level - floor), '').padStart(width));
+  }
+  return rows;
 }
 
-/** Sizes between their own least and greatest, but so that a change of under 5% stays small. */
+/**
+ * Every nth size, ending with the last, so that all of them span `width`. They are drawn between their own least and
+ * greatest, but so that a change of under 5% stays small.
+ */
 export function sparkline(sizes: readonly number[], width: number): string {
-  const shown = [...new Array<number>(width).fill(sizes[0] ?? 0), ...sizes].slice(-width);
+  const step = Math.ceil(sizes.length / width);
+  const shown: number[] = [];
+  for (let at = sizes.length - 1; shown.length < width; at -= step) shown.push(sizes[at] ?? shown.at(-1) ?? 0);
   const least = Math.min(...shown);
   // With a little headroom, so that it doesn't touch the row above.
-  const span = 1.15 * Math.max(Math.max(...shown) - least, 0.05 * least);
-  return graph(shown, width, 1, least + span, least)[0] ?? '';
-}
-
-/** Every nth value, ending with the last, so that all of them span `width`. */
-export function thin(values: readonly number[], width: number): number[] {
-  const step = Math.ceil(values.length / width);
-  return values.filter((_, index) => (values.length - 1 - index) % step === 0);
+  const top = least + 1.15 * Math.max(Math.max(...shown) - least, 0.05 * least);
+  return shown.reduce((bars, size) => stepOf(levelOf(size, least, top, 1)) + bars, '');
 }
 
 export interface Share {

@@ -1,7 +1,7 @@
 import { shortBytes } from '../../text/figures.ts';
 import { printable } from '../../text/printable.ts';
 import { fitTo } from '../../text/width.ts';
-import { type Span, type Spans, textOf, toneOf } from './spans.ts';
+import { isSimpleText, type Span, type Spans, textOf } from './spans.ts';
 
 export interface Column<Row> {
   readonly id: string;
@@ -60,11 +60,17 @@ export function headingOf<Row>(placed: ReadonlyArray<Placed<Row>>, order?: Order
   return [' '.repeat(GUTTER), ...cells];
 }
 
+function fitCell(text: string, width: number, align: 'left' | 'right'): string {
+  if (text.length > width || !isSimpleText(text)) return fitTo(printable(text), width, align);
+  return align === 'left' ? text.padEnd(width) : text.padStart(width);
+}
+
 /** The cells of one row, each as wide as its column. */
 export function fitCells(placed: ReadonlyArray<Placed<never>>, cells: Spans): Span[] {
   return placed.map(({ column, width }, index): Span => {
     const cell = cells[index] ?? '';
-    return [`${fitTo(printable(textOf(cell)), width, column.align ?? 'right')} `, toneOf(cell)];
+    const text = `${fitCell(textOf(cell), width, column.align ?? 'right')} `;
+    return typeof cell === 'string' ? text : [text, cell[1]];
   });
 }
 
@@ -77,8 +83,18 @@ export function inverted({ by, isDescending }: Order): Order {
   return { by, isDescending: !isDescending };
 }
 
+/** The same sizes come again in frame after frame. */
+const sizeCells = new Map<number, Span>();
+const MOST_SIZE_CELLS = 1024;
+
 export function sizeCell(bytes: number): Span {
-  return [shortBytes(bytes), bytes === 0 ? 'dim' : bytes >= 2 ** 30 ? 'strong' : 'plain'];
+  let cell = sizeCells.get(bytes);
+  if (cell === undefined) {
+    if (sizeCells.size >= MOST_SIZE_CELLS) sizeCells.clear();
+    cell = [shortBytes(bytes), bytes === 0 ? 'dim' : bytes >= 2 ** 30 ? 'strong' : 'plain'];
+    sizeCells.set(bytes, cell);
+  }
+  return cell;
 }
 
 /** For `sort`, with numbers or with text. */

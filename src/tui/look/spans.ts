@@ -11,6 +11,11 @@ export type Spans = readonly Span[];
 export const textOf = (span: Span): string => (typeof span === 'string' ? span : span[0]);
 export const toneOf = (span: Span): Tone => (typeof span === 'string' ? 'plain' : span[1]);
 
+const SIMPLE_TEXT = /^[\x20-\x7e·\u2500-\u25cf]*$/;
+
+/** Printable as it is, and one cell for each character, like nearly all that the screen shows. */
+export const isSimpleText = (text: string): boolean => SIMPLE_TEXT.test(text);
+
 export function widthOfSpans(spans: Spans): number {
   return spans.reduce((width, span) => width + widthOf(textOf(span)), 0);
 }

@@ -1,6 +1,6 @@
 import { printable } from '../../text/printable.ts';
 import { cut, widthOf } from '../../text/width.ts';
-import { type Spans, type Tone, textOf, toneOf } from './spans.ts';
+import { isSimpleText, type Spans, type Tone, textOf, toneOf } from './spans.ts';
 
 export interface Theme {
   readonly hasColor: boolean;
@@ -30,6 +30,7 @@ const MONOCHROME: Readonly<Partial<Record<Tone, string>>> = {
   selected: '7',
 };
 
+const RESET = '\x1b[0m';
 const [DRAWN, TYPED] = ['▁▂▃▄▅▆▇█■▪□─│├└┤▼▲▸▾·…', '_.,:-=*##+o-||`|v^+-.~'];
 
 export function detectTheme(env: NodeJS.ProcessEnv): Theme {
@@ -44,17 +45,23 @@ function toAscii(text: string): string {
 /** All text reaches the terminal through here, so none of it can act as a control code or overflow its line. */
 export function paint(spans: Spans, width: number, theme: Theme, fill?: Tone): string {
   const codes = theme.hasColor ? COLORS : MONOCHROME;
-  let [line, open, left] = ['', '', width];
-  for (const span of fill ? [...spans, [' '.repeat(width), fill] as const] : spans) {
-    if (left <= 0) break;
-    const whole = printable(textOf(span));
-    const text = cut(whole, left);
-    left -= widthOf(text);
-    const code = codes[toneOf(span) === 'plain' && fill ? fill : toneOf(span)] ?? '';
+  // Joined, a line is one object for the garbage collector. Added up, it would be one for each piece.
+  const pieces: string[] = [];
+  let open = '';
+  let left = width;
+  (fill ? [...spans, [' '.repeat(width), fill] as const] : spans).forEach((span) => {
+    if (left <= 0) return;
+    const whole = textOf(span);
+    const isSimple = isSimpleText(whole);
+    const text = isSimple ? whole.slice(0, left) : cut(printable(whole), left);
+    left -= isSimple ? text.length : widthOf(text);
+    const tone = toneOf(span);
+    const code = codes[tone === 'plain' && fill ? fill : tone] ?? '';
     // Ink's own canvas knows a reset only by its 0.
-    if (code !== open) line += `\x1b[0${code && `;${code}`}m`;
+    if (code !== open) pieces.push(code ? `\x1b[0;${code}m` : RESET);
     open = code;
-    line += theme.hasUnicode ? text : toAscii(text);
-  }
-  return open ? `${line}\x1b[0m` : line;
+    pieces.push(theme.hasUnicode ? text : toAscii(text));
+  });
+  if (open) pieces.push(RESET);
+  return pieces.join('');
 }

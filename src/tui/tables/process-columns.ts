@@ -2,7 +2,7 @@ import type { Process } from '../../processes/process.ts';
 import { countProcesses, shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
 import { describeImage } from '../../text/images.ts';
 import { fitUserNames } from '../../text/user-names.ts';
-import { sparkline, thin } from '../look/charts.ts';
+import { sparkline } from '../look/charts.ts';
 import { type SortableColumn, sizeCell } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';
 import type { Settings } from '../settings.ts';
@@ -27,8 +27,11 @@ const IDLE_STEP_MS = 10_000;
 const LEAST_GROWTH = 1024;
 const FAST_GROWTH = 2 ** 20;
 
+const NO_PERCENT: Span = [shortPercent(0), 'dim'];
+const NO_TREND: Span = ['▁'.repeat(SPARK_CELLS), 'dim'];
+
 function percentCell(percent: number): Span {
-  return [shortPercent(percent), percent < 0.05 ? 'dim' : 'plain'];
+  return percent < 0.05 ? NO_PERCENT : shortPercent(percent);
 }
 
 function growthCell(bytesPerSecond: number): Span {
@@ -38,7 +41,7 @@ function growthCell(bytesPerSecond: number): Span {
 }
 
 function trendCell({ trend }: Process): Span {
-  return trend ? [sparkline(thin(trend.sizes, SPARK_CELLS), SPARK_CELLS), 'accent'] : ['▁'.repeat(SPARK_CELLS), 'dim'];
+  return trend ? [sparkline(trend.sizes, SPARK_CELLS), 'accent'] : NO_TREND;
 }
 
 /** In steps, so that the rows of idle processes stand still. `>` where it has not run since the screen opened. */
@@ -47,10 +50,10 @@ function idleCell({ activeAt, hasRun }: Process, now: number): Span {
   return ms <= 0 ? '' : [`${hasRun ? '' : '>'}${shortDuration(ms)}`, 'dim'];
 }
 
-function stateOf(running: readonly RunningOperation[], { pid, isDumped, state }: Process): Span {
+function stateOf(running: readonly RunningOperation[], { pid, isDumped, isPartlyDumped, state }: Process): Span {
   const verb = operationOn(running, pid)?.verb;
   if (verb) return [verb === 'Dumping' ? 'dumping' : 'restore', 'accent'];
-  if (isDumped) return ['dumped', 'dumped'];
+  if (isDumped) return [isPartlyDumped ? 'partly' : 'dumped', 'dumped'];
   return [state, state === 'R' ? 'good' : 'DZ'.includes(state) ? 'bad' : state === 'T' ? 'strong' : 'dim'];
 }
 
@@ -59,7 +62,7 @@ function stateCell(running: readonly RunningOperation[], { process, application 
   if (!application) return stateOf(running, process);
   const { members } = application;
   const busy = members.find(({ pid }) => operationOn(running, pid));
-  const isPartly = members.some(({ isDumped }) => isDumped !== process.isDumped);
+  const isPartly = members.some(({ isDumped, isPartlyDumped }) => isPartlyDumped || isDumped !== process.isDumped);
   if (isPartly && !busy) return ['partly', 'dumped'];
   return stateOf(running, busy ?? members.find(({ state }) => state === 'R') ?? process);
 }
@@ -77,7 +80,7 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
   const size = (id: string, about: string, rank: number, bytes: (row: ProcessRow) => number): ProcessColumn => {
     return { id, title: id.toUpperCase(), about, width: 6, rank, cell: (row) => sizeCell(bytes(row)) };
   };
-  const uids = new Set(processes.map(({ uid }) => uid));
+  const uids = processes.reduce((all, { uid }) => all.add(uid), new Set<number>());
   const owners = fitUserNames(new Map([...uids].map((uid) => [uid, users.of(uid)])));
   const memory = ({ figures }: ProcessRow): number => (100 * figures.rssBytes) / machine.room.totalBytes;
   const resident = size('rss', 'resident memory', 0, ({ figures }) => figures.rssBytes);

@@ -3,7 +3,7 @@
 import type { Application } from '../../processes/application.ts';
 import { Families } from '../../processes/family.ts';
 import type { Process } from '../../processes/process.ts';
-import { compare, type Order } from '../look/columns.ts';
+import type { Order } from '../look/columns.ts';
 import type { Settings } from '../settings.ts';
 import type { SystemSnapshot } from '../system.ts';
 
@@ -39,41 +39,70 @@ export function latestOf({ application, process }: ProcessRow): Process {
   return application?.members.reduce((latest, one) => (one.activeAt > latest.activeAt ? one : latest)) ?? process;
 }
 
-function sorted<Item extends { row: ProcessRow }>(items: Item[], { sortValue, isDescending }: Arrangement): Item[] {
+function hasDumped({ application, process }: ProcessRow): boolean {
+  return application ? application.members.some(({ isDumped }) => isDumped) : process.isDumped;
+}
+
+/** Dumped processes come first: they have no size left to keep them in sight. */
+export function sortRows<Row extends ProcessRow>(
+  rows: readonly Row[],
+  { sortValue, isDescending }: Arrangement,
+): Row[] {
   const sign = isDescending ? -1 : 1;
-  return items
-    .map((item) => ({
-      item,
-      value: sortValue(item.row),
-      isDumped: item.row.application?.members.some(({ isDumped }) => isDumped) ?? item.row.process.isDumped,
-      pid: item.row.process.pid,
-    }))
-    .sort((a, b) => Number(b.isDumped) - Number(a.isDumped) || sign * compare(a.value, b.value) || a.pid - b.pid)
-    .map(({ item }) => item);
+  const values = rows.map(sortValue);
+  const pids = rows.map(({ process }) => process.pid);
+  const compareAt = (a: number, b: number): number => {
+    const first = values[a] as number | string;
+    const second = values[b] as number | string;
+    if (first === second) return (pids[a] as number) - (pids[b] as number);
+    return first < second ? -sign : sign;
+  };
+  // Indexes are sorted, since an object for each of thousands of rows keeps the garbage collector busy.
+  const sorted = rows
+    .map((_, index) => index)
+    .sort(compareAt)
+    .map((index) => rows[index] as Row);
+  const dumped = sorted.filter(hasDumped);
+  return dumped.length === 0 ? sorted : dumped.concat(sorted.filter((row) => !hasDumped(row)));
 }
 
 function rowOf(process: Process, figures: Figures = process): ProcessRow {
   return { key: process.key, process, figures, branch: '', totalBytes: figures.rssBytes };
 }
 
-/** Dumped processes come first: they have no size left to keep them in sight. */
+/** A process is updated in place, so its row in the list never has to be made again. */
+class ListRow implements ProcessRow {
+  readonly key: string;
+  readonly figures: Figures;
+  readonly branch = '';
+
+  constructor(readonly process: Process) {
+    this.key = process.key;
+    this.figures = process;
+  }
+
+  get totalBytes(): number {
+    return this.process.rssBytes;
+  }
+}
+
+const listRowsMade = new WeakMap<Process, ListRow>();
+
+function listRowOf(process: Process): ProcessRow {
+  let row = listRowsMade.get(process);
+  if (!row) {
+    row = new ListRow(process);
+    listRowsMade.set(process, row);
+  }
+  return row;
+}
+
 export function listRows(processes: readonly Process[], arrangement: Arrangement): ProcessRow[] {
-  return sortRows(
-    processes.map((process) => rowOf(process)),
-    arrangement,
-  );
+  return sortRows(processes.map(listRowOf), arrangement);
 }
 
-export function sortRows(rows: readonly ProcessRow[], arrangement: Arrangement): ProcessRow[] {
-  return sorted(
-    rows.map((row) => ({ row })),
-    arrangement,
-  ).map(({ row }) => row);
-}
-
-interface Node {
-  /** With the figures of the whole branch, so that a small parent of large children sorts as large. */
-  row: ProcessRow;
+/** With the figures of the whole branch, so that a small parent of large children sorts as large. */
+interface Node extends ProcessRow {
   readonly children: Node[];
 }
 
@@ -95,7 +124,7 @@ function growForest(processes: readonly Process[]): Node[] {
   const parentsFirst = [...families.roots, ...families.descendantsOf(families.roots.map(({ pid }) => pid))];
   for (const process of parentsFirst.reverse()) {
     const children = nodesOf(families.childrenOf(process.pid));
-    nodes.set(process, { row: children.reduce((row, child) => addBranch(row, child.row), rowOf(process)), children });
+    nodes.set(process, { ...children.reduce(addBranch, rowOf(process)), children });
   }
   return nodesOf(families.roots);
 }
@@ -108,18 +137,18 @@ export function treeRows(
   folded: ReadonlySet<string>,
 ): ProcessRow[] {
   const rows: ProcessRow[] = [];
-  const pending = sorted(growForest(processes), arrangement)
+  const pending = sortRows(growForest(processes), arrangement)
     .map((node) => ({ node, stem: '', indent: '' }))
     .reverse();
   for (let next = pending.pop(); next; next = pending.pop()) {
     const {
-      node: { row, children },
+      node: { children, ...row },
       stem,
       indent,
     } = next;
     const isFolded = children.length > 0 && folded.has(row.key);
     rows.push({ ...row, figures: isFolded ? row.figures : row.process, branch: isFolded ? `${stem}▸ ` : stem });
-    for (const [index, node] of (isFolded ? [] : sorted(children, arrangement).reverse()).entries()) {
+    for (const [index, node] of (isFolded ? [] : sortRows(children, arrangement).reverse()).entries()) {
       const [own, below] = index === 0 ? ['└─ ', '   '] : ['├─ ', '│  '];
       pending.push({ node, stem: indent + own, indent: (indent + below).slice(-MAX_INDENT) });
     }
@@ -191,9 +220,9 @@ export function processRows(processes: readonly Process[], choices: RowChoices):
   const { settings, filter, uid, folded, areNamed } = choices;
   const matches = matcher(filter);
   const showsKernel = settings.showsKernelThreads || areNamed;
-  const shown = processes.filter(
-    (process) => (showsKernel || !process.isKernelThread) && (uid ?? process.uid) === process.uid && matches(process),
-  );
+  const listed = showsKernel ? processes : processes.filter(({ isKernelThread }) => !isKernelThread);
+  const isNarrowed = filter !== '' || uid !== undefined;
+  const shown = isNarrowed ? listed.filter((one) => (uid ?? one.uid) === one.uid && matches(one)) : listed;
   const arrangement = arrangementOf(choices);
   return settings.isTree ? treeRows(shown, arrangement, folded) : listRows(shown, arrangement);
 }
