@@ -110,7 +110,7 @@ async function tour(
   screen.press('d');
   await shoot(screen, 'dialog', /and writes/);
   screen.press('y');
-  await shoot(screen, 'dumping', /Dumping.* [4-9]\d% .*left/);
+  await shoot(screen, 'dumping', /Dumping.* [4-9]\d% freed .*left/);
   await until(screen, /Dumped \d+/);
   await select(screen, server);
   await sleep(22_000);

@@ -1,6 +1,7 @@
 import type { ReactElement } from 'react';
 import type { Gain } from '../../src/operations/gain.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
+import { wantedBytes } from '../../src/tui/amount.ts';
 import { LITTLE_GAIN_KEYS } from '../../src/tui/keymap.ts';
 import { nameAll } from '../../src/tui/look/names.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';
@@ -19,7 +20,7 @@ export function LittleGainDialog({ choices, gain }: Props): ReactElement {
   const { dump } = useOperations();
   return (
     <Question
-      title={`Pause ${nameAll(choices.members)} for only ${formatBytes(gain.gainBytes)}? (y/n)`}
+      title={`Pause ${nameAll(choices.members)} for only ${formatBytes(wantedBytes(choices, gain.gainBytes))}? (y/n)`}
       sentences={gain.shortfalls.map(({ text }) => text)}
       keys={LITTLE_GAIN_KEYS}
       answers={{ confirm: () => dump(choices), back: () => dispatch(openDialog, { kind: 'dump', choices }) }}

@@ -3,8 +3,10 @@ import { formatDuration } from '../../src/text/durations.ts';
 import { shortBytes, sum } from '../../src/text/figures.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { bar, type Share } from '../../src/tui/look/charts.ts';
+import { countDumped } from '../../src/tui/look/names.ts';
 import { fact, joinFitting, type Spans } from '../../src/tui/look/spans.ts';
 import type { SystemSnapshot } from '../../src/tui/system.ts';
+import { isPartial } from '../../src/tui/tables/image-columns.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
 import { useSystem } from '../hooks/use-screen.ts';
 import { TextPane } from '../Pane.tsx';
@@ -41,7 +43,7 @@ function meterLines(system: SystemSnapshot, width: number): Spans[] {
   const facts: Array<Spans | false> = [
     fact('Given back', givenBack, dumped.length > 0 ? 'dumped' : 'strong'),
     fact('store', store?.isInMemory ? `${storeRoom} (tmpfs)` : storeRoom),
-    dumped.length > 0 && [`${dumped.length} dumped`],
+    dumped.length > 0 && [countDumped(dumped.length, dumped.filter(isPartial).length)],
   ];
   const outlook: Array<Spans | false> = [
     warningOf(system, width),

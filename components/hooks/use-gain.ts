@@ -1,7 +1,8 @@
 // What a dump would give the machine, for its dialog.
 import { useEffect, useState } from 'react';
-import { addUpGain, type Gain, isLittleGain } from '../../src/operations/gain.ts';
+import { addUpGain, type Gain, isLittleGain, sharedMemoryOf } from '../../src/operations/gain.ts';
 import { sum } from '../../src/text/figures.ts';
+import { addsToImages } from '../../src/tui/amount.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';
 import type { DumpChoices, Member } from '../../src/tui/state/state.ts';
 import { useDispatch, useOperations } from './use-screen.ts';
@@ -9,21 +10,30 @@ import { useDispatch, useOperations } from './use-screen.ts';
 export interface GainReading {
   /** Undefined if the processes could not be read. */
   readonly gain?: Gain;
+  /** The part of the gain that is shared memory. */
+  readonly sharedBytes?: number;
 }
+
+/** The maps tell what a first dump would do. What is left after that, the table knows. */
+const UNREAD: GainReading = {};
 
 /** Undefined until the processes have been read with the present choices. */
 export function useGain({ members, includeShared, includeNamed }: DumpChoices): GainReading | undefined {
   const { readSummaries } = useOperations();
   const [last, setLast] = useState<GainReading & Pick<DumpChoices, 'includeShared' | 'includeNamed'>>();
+  const isAdding = addsToImages({ members });
   useEffect(() => {
+    if (isAdding) return undefined;
     const closing = new AbortController();
     const pids = members.map(({ pid }) => pid);
     void readSummaries(pids, { includeShared, includeNamed }, closing.signal).then((summaries) => {
       const gain = summaries && addUpGain(summaries, includeShared);
-      if (!closing.signal.aborted) setLast({ gain, includeShared, includeNamed });
+      const sharedBytes = sum(sharedMemoryOf(summaries ?? []), ({ bytes, reason }) => (reason === null ? bytes : 0));
+      if (!closing.signal.aborted) setLast({ gain, sharedBytes, includeShared, includeNamed });
     });
     return () => closing.abort();
-  }, [members, includeShared, includeNamed, readSummaries]);
+  }, [members, isAdding, includeShared, includeNamed, readSummaries]);
+  if (isAdding) return UNREAD;
   return last?.includeShared === includeShared && last?.includeNamed === includeNamed ? last : undefined;
 }
 

@@ -17,7 +17,7 @@ function useEntry<Key, Value>(map: Map<Key, Value>, key: Key, value: Value): voi
   });
 }
 
-/** Takes these keys while the component is mounted, and has the key bar show them. `bindings` must be a constant. */
+/** Takes these keys while the component is mounted, and has the key bar show them. `bindings` must be a constant, or memoised. */
 export function useKeys<Keys extends readonly Binding[]>(
   bindings: Keys,
   actions: ActionsOf<Keys>,

@@ -4,6 +4,7 @@ import type { Process } from '../../src/processes/process.ts';
 import { countProcesses, sum } from '../../src/text/figures.ts';
 import { listSome } from '../../src/text/names.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
+import { countDumped } from '../../src/tui/look/names.ts';
 import { fact, joinFitting, paragraph, type Spans } from '../../src/tui/look/spans.ts';
 import { anonymousShareOf } from '../../src/tui/tables/application-rows.ts';
 import type { Figures } from '../../src/tui/tables/process-rows.ts';
@@ -19,15 +20,18 @@ interface Props {
   readonly size: Size;
 }
 
-function describeMemory(members: readonly Process[], { rssBytes: heldBytes }: Figures, width: number): Spans {
+function describeMemory(members: readonly Process[], figures: Figures, width: number): Spans {
+  const { rssBytes: heldBytes, freeableBytes } = figures;
   const size = (label: string, bytes: number): Spans => fact(label, formatBytes(bytes));
   const anonymousBytes = sum(members, anonymousShareOf);
   const privateBytes = sum(members, ({ ownBytes, rollup }) => Math.max(0, ownBytes - (rollup?.forkedBytes ?? 0)));
   const dumped = members.filter(({ isDumped }) => isDumped);
+  const partly = dumped.filter(({ isPartlyDumped }) => isPartlyDumped);
   const freedBytes = sum(dumped, ({ dump }) => dump?.freedBytes ?? 0);
   const facts: Array<Spans | false> = [
     size('Holds', heldBytes),
-    dumped.length > 0 && [`${dumped.length} dumped, `, ...size('freed', freedBytes)],
+    dumped.length > 0 && [`${countDumped(dumped.length, partly.length)}, `, ...size('freed', freedBytes)],
+    partly.length > 0 && size('left to take', freeableBytes),
     size('private', privateBytes),
     size('shared since fork', Math.max(0, anonymousBytes - privateBytes)),
     size('shared memory', Math.max(0, heldBytes - anonymousBytes)),

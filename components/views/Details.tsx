@@ -31,7 +31,13 @@ function facts(process: Process, { ageMs, cpuMs }: ProcessHistory, width: number
   const { rollup, dump } = process;
   const size = (label: string, bytes?: number): Spans => fact(label, bytes === undefined ? '-' : formatBytes(bytes));
   const sizes = process.isDumped
-    ? [size('freed', dump?.freedBytes), size('image', dump?.imageBytes), dump?.path !== undefined && [dump.path]]
+    ? [
+        process.isPartlyDumped && ([['partly dumped', 'dumped']] as const),
+        size('freed', dump?.freedBytes),
+        process.isPartlyDumped && size('left to take', process.freeableBytes),
+        size('image', dump?.imageBytes),
+        dump?.path !== undefined && [dump.path],
+      ]
     : [
         size('PSS', rollup?.pssBytes),
         size('private', rollup?.privateBytes),

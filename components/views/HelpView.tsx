@@ -13,7 +13,9 @@ const KEY_CELLS = 16;
 const COLUMN_CELLS = 58;
 const INTRODUCTION =
   "A dump writes a process's memory to an image and frees it. The process stands still, with its files and " +
-  'connections open, until a restore puts the memory back. FREES is what a dump would free. Under the graphs, ' +
+  'connections open, until a restore puts the memory back. FREES is what a dump would free. In its dialog, ' +
+  'f and t choose how much. The state "partly" is a process that is dumped with some memory left, or an application ' +
+  'that is not all dumped: d takes more, and r restores all. Under the graphs, ' +
   'd marks a dump, r a restore and * both. With the mouse, click a row, a heading, a tab or a key.';
 
 function keyLines(width: number): Spans[] {

@@ -8,6 +8,7 @@ import {
   IMAGE_COLUMNS,
   type ImageRow,
   MEANINGS,
+  meaningOf,
   placeCell,
   stateCell,
   unneededOf,
@@ -22,14 +23,14 @@ import { Table } from '../Table.tsx';
 const KEYS = [...IMAGE_KEYS, ...MOVE_KEYS];
 
 function describeRow(row: ImageRow): Spans {
-  return [stateCell(row), `: ${MEANINGS[row.state]}`, [' · ', 'dim'], placeCell(row)];
+  return [stateCell(row), `: ${meaningOf(row)}`, [' · ', 'dim'], placeCell(row)];
 }
 
 /** Each dump, with its state, sizes, age and place. */
 export function ImagesView(): ReactElement {
   const dispatch = useDispatch();
-  const { restore, restoreOne, askForImage, verify } = useOperations();
-  const { dumps, recorded, storeProblem } = useSystem();
+  const { confirmDump, restore, restoreOne, askForImage, verify } = useOperations();
+  const { dumps, recorded, storeProblem, find } = useSystem();
   const { width, height } = useViewSize();
   const rows = useMemo(() => dumps.map((dump) => ({ ...dump, key: dump.id })), [dumps]);
   const selection = useSelection('images', rows, height - 2);
@@ -45,6 +46,11 @@ export function ImagesView(): ReactElement {
     restore: onDumped((dump) => restoreOne(dump, dump)),
     restoreFrom: onDumped(askForImage),
     restoreAll: () => waiting.length > 0 && restore(waiting, { together: false }),
+    dump: () => {
+      const process = current && find(current.pid);
+      if (process?.isPartlyDumped && process.startTicks === current?.startTicks) confirmDump([process]);
+      else dispatch(say, 'Only a partly dumped process has more to take.');
+    },
     verify: () => verify(current),
     prune: () =>
       unneededOf(recorded).length > 0 ? dispatch(openDialog, { kind: 'prune' }) : dispatch(say, 'Nothing to prune.'),

@@ -46,7 +46,7 @@ export function MapsSummary({ process, summary, size: { width, height } }: Props
   const title = joinFitting(
     [
       [[`${process.pid} (${process.name})`, 'strong']],
-      process.isDumped && [['dumped', 'dumped']],
+      process.isDumped && [[process.isPartlyDumped ? 'partly dumped' : 'dumped', 'dumped']],
       summary !== undefined && [`${formatBytes(summary.rssBytes)} resident in ${count(summary.areaCount, 'area')}`],
     ],
     width,

@@ -38,6 +38,8 @@ export interface ProcessEntry {
   readonly memoryPercent: number;
   readonly cpuPercent: number;
   readonly dumped: boolean;
+  /** It is dumped, and a further dump could take `freeableBytes` more. */
+  readonly partlyDumped: boolean;
   readonly imagePath: string | null;
   readonly imageBytes: number | null;
   readonly imageMissing: boolean;
@@ -69,6 +71,7 @@ function toEntry(process: Process, user: string, totalBytes: number): ProcessEnt
     memoryPercent: rounded((100 * rssBytes) / totalBytes),
     cpuPercent: rounded(process.cpuPercent),
     dumped: process.isDumped,
+    partlyDumped: process.isPartlyDumped,
     imagePath: dump?.path ?? null,
     imageBytes: dump?.imageBytes ?? null,
     imageMissing: dump?.isMissing ?? false,

@@ -100,6 +100,7 @@ export const IMAGE_KEYS = [
   bind('restore', 'r enter', 'restore the process', { label: 'Restore', changes: true }),
   bind('restoreAll', 'R', 'restore all', { label: 'Restore all', changes: true }),
   bind('restoreFrom', 'f', 'restore from a file or a command that you name', { label: 'From file', changes: true }),
+  bind('dump', 'd', 'take more from a partly dumped process', { changes: true }),
   bind('verify', 'v', "verify the image's checksums", { label: 'Verify' }),
   bind('prune', 'x', 'remove the images that no process needs', { label: 'Prune', changes: true }),
 ];
@@ -134,6 +135,9 @@ export const SIGNAL_DUMPED_KEYS = [
 export const DUMP_KEYS = [
   bind('confirm', 'y Y', '', { label: 'Dump' }),
   CANCEL_KEY,
+  bind('fit', 'a', '', { label: 'As much as fits' }),
+  bind('share', 'f', '', { label: 'Amount' }),
+  bind('size', 't', '', { label: 'Type amount' }),
   bind('place', 'o', '', { label: 'Place' }),
   bind('compress', 'c', '', { label: 'Compression' }),
   bind('includeShared', 's', ''),

@@ -32,6 +32,45 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('dumping from the 
     expect(await holder.ask()).toBe('whole');
   });
 
+  test('a part is freed, d takes more, and one r brings all back', async () => {
+    const holder = await startHolder(64);
+    const screen = await openScreen([holder.pid]);
+    screen.type('dt16M\rccy');
+    await screen.shows(/Dumped \d+ \(holder\) in part: freed 1\d MiB, .* 4\d MiB is left to take/);
+    expect(screen.row(holder.pid)).toMatch(/ 4\dM +4\dM .* partly /);
+    const [entry] = await screen.box.json('list', '-p', holder.pid);
+    expect(entry).toMatchObject({ dumped: true, partlyDumped: true });
+    expect(Math.abs(entry.freeableBytes - rss(holder.pid))).toBeLessThan(2 * MIB);
+    screen.type('dy');
+    await screen.shows(/Dumped \d+ \(holder\): freed 4\d MiB more/);
+    expect(screen.row(holder.pid)).toMatch(/ 0 .* dumped /);
+    screen.press('r');
+    await screen.shows('Restored');
+    expect(await holder.ask()).toBe('whole');
+  });
+
+  test.skipIf(lacks('a small disk', 'root'))('a dump that finds no room offers as much as fits', async () => {
+    const [holder, box] = [await startHolder(64), sandbox()];
+    const small = [
+      'unshare',
+      '--mount',
+      'sh',
+      '-c',
+      'mount -t tmpfs -o size=32M,mode=700 none "$DUMPTOP_DIR" && exec "$@"',
+      'sh',
+    ];
+    const screen = await openScreen([holder.pid], { box, prefix: small });
+    screen.press('d');
+    await screen.shows(/Press a to free as much as fits: 2\d MiB/);
+    screen.press('y');
+    await screen.shows(/\[as much as fits\][\s\S]*the image needs 6\d MiB/);
+    screen.press('y');
+    await screen.shows(/in part: freed 2\d MiB/);
+    screen.press('r');
+    await screen.shows('Restored');
+    expect(await holder.ask()).toBe('whole');
+  });
+
   test('only y dumps: not n, not Enter, and not pasted text', async () => {
     const holder = await startHolder();
     const screen = await openScreen([holder.pid]);

@@ -24,11 +24,11 @@ function recording(calls: unknown[][], answers = {}) {
   return new Proxy(made, { get: (_, name: string) => (made[name] ??= record(name)) });
 }
 
-function sampleAnswers(store: Store) {
+function sampleAnswers(store: Store, report) {
   const place = { path: '/store', room: store.state.system.machine.store };
   return {
     readAreas: async ({ rssBytes }) => ({ report: MAPS_REPORT, complaint: '', rssBytes, endedAt: 0, tookMs: 1 }),
-    readSummaries: async (pids) => pids.map(() => MAPS_REPORT),
+    readSummaries: async (pids) => pids.map(() => report),
     confirmDump(targets, isTree = false) {
       const choices = { targets, members: targets, isTree, place, compression: 'auto' };
       store.dispatch(openDialog, { kind: 'dump', choices });
@@ -46,6 +46,7 @@ export async function renderScreen({
   height = 30,
   theme = COLOURFUL,
   system = sampleSystem(),
+  report = MAPS_REPORT,
   ...flags
 } = {}) {
   const store = new Store(initialState({ width, height }, system, DEFAULT_SETTINGS));
@@ -53,7 +54,7 @@ export async function renderScreen({
   const calls: unknown[][] = [];
   const frames: string[] = [];
   const sink = Object.assign(new EventEmitter(), { columns: width, write: (frame: string) => frames.push(frame) > 0 });
-  const operations = recording(calls, sampleAnswers(store));
+  const operations = recording(calls, sampleAnswers(store, report));
   const ink = mount({ options: flags, theme, store, router, operations, controls: recording(calls) }, sink);
   await settle();
   const text = () => stripVTControlCharacters(frames.at(-1)).replace(/ +$/gm, '');

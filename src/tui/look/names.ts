@@ -8,3 +8,8 @@ export function nameAll(processes: readonly Named[]): string {
   const [only, ...others] = processes;
   return only && others.length === 0 ? `${only.pid} (${only.name})` : countProcesses(processes.length);
 }
+
+/** `3 dumped`, `3 dumped (1 partly)` */
+export function countDumped(all: number, partly: number): string {
+  return `${all} dumped${partly === 0 ? '' : partly === all ? ' (partly)' : ` (${partly} partly)`}`;
+}

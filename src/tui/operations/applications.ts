@@ -3,7 +3,7 @@
 import { findLiveThread } from '../../proc/stat.ts';
 import { type Application, findApplication } from '../../processes/application.ts';
 import { Families, listDescendants } from '../../processes/family.ts';
-import type { Process } from '../../processes/process.ts';
+import { hasMoreToGive, type Process } from '../../processes/process.ts';
 import { groupProcesses } from '../state/processes.ts';
 import { confirmDump, type DumpScope, openDumpDialog } from './dump.ts';
 import type { Services } from './services.ts';
@@ -28,7 +28,7 @@ function listCgroup(cgroup: string): number[] | undefined {
  */
 function chooseScope({ store, options }: Services, application: Application<Process>): DumpScope {
   const { name, cgroup } = application;
-  const members = application.members.filter(({ pid, isDumped }) => !isDumped && findLiveThread(pid) !== undefined);
+  const members = application.members.filter((one) => hasMoreToGive(one) && findLiveThread(one.pid) !== undefined);
   const own = new Set(application.members.map(({ pid }) => pid));
   const isNew = (pid: number): boolean => !options.pid && !store.state.system.find(pid);
   const isOwn = (pid: number): boolean => own.has(pid) || isNew(pid) || findLiveThread(pid) === undefined;

@@ -19,17 +19,18 @@ function describe(reports: readonly RestoreReport[]): string {
 }
 
 /** Resolves to whether all came back. */
-export function restore(
+export async function restore(
   services: Services,
   targets: readonly Target[],
   request: RestoreRequest = { together: true },
 ): Promise<boolean> {
-  return runOnTargets(services, targets, {
+  const outcome = await runOnTargets(services, targets, {
     verb: 'Restoring',
-    unchanged: 'still dumped',
+    describeUnchanged: () => 'still dumped',
     run: (pids, listeners) => client.restore(pids, request, listeners),
     describe,
   });
+  return outcome !== undefined && !outcome.failure;
 }
 
 export function askForImage(services: Services, target: Target): void {

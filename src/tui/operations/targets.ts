@@ -19,19 +19,19 @@ export function areAvailable({ store }: Services, targets: readonly Target[]): b
 
 export interface TargetCommand<Report> {
   readonly verb: 'Dumping' | 'Restoring';
-  /** How the processes are left if it is cancelled. */
-  readonly unchanged: string;
+  /** How the processes are, after it was cancelled. Undefined if it could not leave them so. */
+  describeUnchanged(): string | undefined;
   run(pids: readonly number[], listeners: Listeners): Promise<Outcome<Report[]>>;
   describe(reports: readonly Report[]): string;
 }
 
-/** Says how it ended, and resolves to whether all went well. */
+/** Says how it ended. Resolves to undefined if it could not begin. */
 export async function runOnTargets<Report>(
   services: Services,
   targets: readonly Target[],
-  { verb, unchanged, run, describe }: TargetCommand<Report>,
-): Promise<boolean> {
-  if (!areAvailable(services, targets)) return false;
+  { verb, describeUnchanged, run, describe }: TargetCommand<Report>,
+): Promise<Outcome<Report[]> | undefined> {
+  if (!areAvailable(services, targets)) return undefined;
   const { runner, store } = services;
   const subject = nameAll(targets);
   const pids = targets.map(({ pid }) => pid);
@@ -39,7 +39,8 @@ export async function runOnTargets<Report>(
   const { value: reports, failure, complaint, isCancelled } = outcome;
   await refresh(services);
   const done = reports.length > 0 ? describe(reports) : '';
-  if (isCancelled && failure && !done) store.dispatch(say, `Cancelled. ${subject}: ${unchanged}.`);
+  const unchanged = isCancelled && failure && !done ? describeUnchanged() : undefined;
+  if (unchanged) store.dispatch(say, `Cancelled. ${subject}: ${unchanged}.`);
   else store.dispatch(say, `${done} ${complaint}`.trim(), failure ? 'bad' : 'good');
-  return !failure;
+  return outcome;
 }

@@ -1,5 +1,13 @@
+import { SHARES } from '../amount.ts';
 import { select } from './selection.ts';
-import { type DialogState, type DumpChoices, FIRST_ROW, type ImagePlace, type ScreenState } from './state.ts';
+import {
+  type Amount,
+  type DialogState,
+  type DumpChoices,
+  FIRST_ROW,
+  type ImagePlace,
+  type ScreenState,
+} from './state.ts';
 
 const NEXT_COMPRESSION = { auto: 'zstd', zstd: 'none', none: 'auto' } as const;
 
@@ -28,7 +36,16 @@ function choose(state: ScreenState, how: (choices: DumpChoices) => Partial<DumpC
 }
 
 export function choosePlace(state: ScreenState, place: ImagePlace): ScreenState {
-  return choose(state, () => ({ place }));
+  return choose(state, ({ amount }) => ({ place, amount: amount === 'fits' ? 'all' : amount }));
+}
+
+export function chooseAmount(state: ScreenState, amount: Amount): ScreenState {
+  return choose(state, () => ({ amount }));
+}
+
+/** After an amount that is not among them comes the first. */
+export function chooseNextShare(state: ScreenState): ScreenState {
+  return choose(state, ({ amount = 'all' }) => ({ amount: SHARES[(SHARES.indexOf(amount) + 1) % SHARES.length] }));
 }
 
 export function toggleChoice(state: ScreenState, name: 'includeShared' | 'includeNamed'): ScreenState {

@@ -69,13 +69,17 @@ export interface MapsState {
 export interface ImagePlace {
   /** Undefined for the store. */
   readonly output?: string;
-  /** The output, or the store. */
+  /** The output, the store, or where the images are that the dump adds to. */
   readonly path: string;
   /** Or why it can't be known. */
   readonly room: DiskRoom | string;
 }
 
-export type Member = Pick<Process, 'pid' | 'name' | 'rssBytes' | 'freeableBytes' | 'rollup'>;
+export type Member = Pick<Process, 'pid' | 'name' | 'rssBytes' | 'freeableBytes' | 'privateFreeableBytes'> &
+  Partial<Pick<Process, 'rollup' | 'isPartlyDumped' | 'dump'>>;
+
+/** `all`, `fits` for as much as the place has room for, or what `--free` takes, such as `25%` or `2G`. */
+export type Amount = string;
 
 export interface DumpChoices {
   readonly targets: readonly Process[];
@@ -87,6 +91,8 @@ export interface DumpChoices {
   readonly cgroup?: string;
   readonly includeShared?: boolean;
   readonly includeNamed?: boolean;
+  /** All, unless given. */
+  readonly amount?: Amount;
   readonly place: ImagePlace;
   readonly compression: 'auto' | 'zstd' | 'none';
 }

@@ -1,6 +1,8 @@
+import type { DumpMark } from '../../engine/engine.ts';
 import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import { formatDuration } from '../../text/durations.ts';
+import { formatBytes } from '../../text/sizes.ts';
 import { type Column, sizeCell } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';
 
@@ -15,11 +17,22 @@ export const MEANINGS: Readonly<Record<DumpState, string>> = {
   foreign: 'it may be from another host or container',
 };
 
+/** A dump with no record has only what its process's mark says. */
+export function isPartial(dump: Dump & Pick<DumpMark, 'isPartial'>): boolean {
+  return dump.state === 'dumped' && (dump.isPartial === true || Boolean(dump.remainingBytes));
+}
+
+export function meaningOf(dump: Dump): string {
+  if (!isPartial(dump)) return MEANINGS[dump.state];
+  const rest = dump.remainingBytes ? `${formatBytes(dump.remainingBytes)} is` : 'more is';
+  return `${MEANINGS.dumped}, and ${rest} left to take with d`;
+}
+
 const knownSize = (bytes: number | undefined): Span => (bytes === undefined ? '-' : sizeCell(bytes));
 const age = ({ createdMs }: ImageRow): string =>
   createdMs === undefined ? '-' : formatDuration(Date.now() - createdMs);
 export const stateCell = (row: ImageRow): Span => [
-  row.state,
+  isPartial(row) ? 'partly' : row.state,
   row.state === 'dumped' ? 'dumped' : row.state === 'writing' ? 'accent' : 'bad',
 ];
 

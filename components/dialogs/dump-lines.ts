@@ -1,0 +1,133 @@
+// What the dialog before a dump says.
+import { sessionRole } from '../../src/engine/refusals.ts';
+import type { Shortfall } from '../../src/operations/gain.ts';
+import { sum } from '../../src/text/figures.ts';
+import { listSome } from '../../src/text/names.ts';
+import { formatBytes } from '../../src/text/sizes.ts';
+import { addsToImages, fittingBytes, SHARES, wantedBytes } from '../../src/tui/amount.ts';
+import { nameAll } from '../../src/tui/look/names.ts';
+import { paragraph, type Span, type Spans } from '../../src/tui/look/spans.ts';
+import type { DumpChoices } from '../../src/tui/state/state.ts';
+import type { GainReading } from '../hooks/use-gain.ts';
+
+const OPTION_KEYS = { includeShared: 's', includeNamed: 'm' } as const;
+
+/** What the dump would do with the amount that is chosen. */
+interface Outlook {
+  /** What all would free. */
+  readonly wholeBytes: number;
+  readonly freedBytes: number;
+  readonly writtenBytes: number;
+  /** The shared memory that all would take, and this leaves. */
+  readonly leftSharedBytes: number;
+}
+
+function foresee(choices: DumpChoices, { gain, sharedBytes = 0 }: GainReading = {}): Outlook {
+  const isAdding = addsToImages(choices);
+  const estimate = sum(choices.members, (one) => (isAdding ? one.privateFreeableBytes : one.freeableBytes));
+  const wholeBytes = gain?.gainBytes ?? estimate;
+  const allWrittenBytes = gain?.writtenBytes ?? estimate;
+  const wanted = wantedBytes(choices, wholeBytes);
+  if (wanted === wholeBytes || wanted > wholeBytes - sharedBytes) {
+    return { wholeBytes, freedBytes: wholeBytes, writtenBytes: allWrittenBytes, leftSharedBytes: 0 };
+  }
+  const writtenBytes = Math.min(wanted, allWrittenBytes);
+  return { wholeBytes, freedBytes: wanted, writtenBytes, leftSharedBytes: sharedBytes };
+}
+
+function lacksRoom(choices: DumpChoices, reading: GainReading | undefined): boolean {
+  const { room } = choices.place;
+  return typeof room !== 'string' && foresee(choices, reading).writtenBytes > room.freeBytes;
+}
+
+export function offersFitting(choices: DumpChoices, reading: GainReading | undefined): boolean {
+  return lacksRoom(choices, reading) && fittingBytes(choices) > 0;
+}
+
+function describeLackOfRoom(choices: DumpChoices): string {
+  const bytes = fittingBytes(choices);
+  const isPlain = choices.compression === 'none';
+  const problem = isPlain ? 'the image does not fit here.' : 'the image fits here only if it compresses well.';
+  return bytes > 0 ? `${problem} Press a to free as much as fits: ${formatBytes(bytes)}.` : problem;
+}
+
+function listWarnings(choices: DumpChoices, reading: GainReading | undefined): string[] {
+  const { members, includeNamed, place } = choices;
+  const warnings = members.flatMap((member) => {
+    const role = sessionRole(member.name);
+    return role ? `${nameAll([member])} is ${role}, and the session may hang without it.` : [];
+  });
+  if (includeNamed)
+    warnings.push('a program that opens their named shared memory meanwhile sees zeros. m undoes this.');
+  if (typeof place.room === 'string') return [...warnings, `${place.room}.`];
+  if (place.room.isInMemory) warnings.push('this place is in memory (tmpfs), so the image takes what the dump frees.');
+  if (lacksRoom(choices, reading)) warnings.push(describeLackOfRoom(choices));
+  return warnings;
+}
+
+function describeGain(choices: DumpChoices, reading: GainReading | undefined): string {
+  const { wholeBytes, freedBytes } = foresee(choices, reading);
+  const frees = formatBytes(freedBytes);
+  const isAdding = addsToImages(choices);
+  if (freedBytes < wholeBytes) {
+    const whole = isAdding ? `the ${formatBytes(wholeBytes)} that is left` : formatBytes(wholeBytes);
+    return `Frees about ${frees} of ${whole}. Dumping again takes more.`;
+  }
+  const gain = reading?.gain;
+  if (!gain) return isAdding ? `Frees the rest, about ${frees}.` : `Frees about ${frees}.`;
+  const only = gain.isLittle ? 'only ' : '';
+  return `Frees ${only}${frees} and writes ${formatBytes(gain.writtenBytes)}; ${formatBytes(gain.keptBytes)} stays.`;
+}
+
+function describeShortfall({ text, option }: Shortfall): string {
+  return option ? `${text} Press ${OPTION_KEYS[option]} to do so.` : text;
+}
+
+function listCautions(choices: DumpChoices, reading: GainReading | undefined): string[] {
+  const { wholeBytes, freedBytes, leftSharedBytes } = foresee(choices, reading);
+  const cautions = (reading?.gain?.shortfalls ?? []).map(describeShortfall);
+  if (leftSharedBytes > 0) {
+    cautions.push(`${formatBytes(leftSharedBytes)} of shared memory stays, and a later dump can't take it.`);
+  }
+  if (freedBytes > wantedBytes(choices, wholeBytes)) {
+    cautions.push('That amount takes shared memory, which goes only whole.');
+  }
+  if (choices.includeShared) cautions.push('Pages shared since fork go too, and come back as copies. s undoes this.');
+  return cautions;
+}
+
+/** The chosen one is in brackets. A narrow dialog has no other. */
+function amountLine({ amount = 'all' }: DumpChoices, width: number): Spans {
+  const offered = width < 56 ? [amount] : [...new Set([...SHARES, amount])];
+  const spanOf = (one: string): Span =>
+    one === amount ? [`[${one === 'fits' ? 'as much as fits' : one}]`, 'selected'] : ` ${one} `;
+  return ['Amount: ', ...offered.map(spanOf)];
+}
+
+function describePlace(choices: DumpChoices): string {
+  const { path, room } = choices.place;
+  const several = choices.members.length > 1;
+  const label = !addsToImages(choices) ? 'Image' : several ? 'Adds to their images in' : 'Adds to its image';
+  return `${label}: ${path}${typeof room === 'string' ? '' : ` (${formatBytes(room.freeBytes)} free)`}`;
+}
+
+/** The most important come first. */
+export function dumpLines(
+  choices: DumpChoices,
+  reading: GainReading | undefined,
+  isWaiting: boolean,
+  width: number,
+): Spans[] {
+  const { members, compression } = choices;
+  const asOne = `As one: ${listSome(members.map((member) => nameAll([member])))}`;
+  return [
+    ...listWarnings(choices, reading).flatMap((warning) => paragraph(`Warning: ${warning}`, width, 'bad')),
+    ...paragraph(isWaiting ? 'Checking what it would free…' : describeGain(choices, reading), width, 'strong'),
+    ...listCautions(choices, reading).flatMap((caution) => paragraph(caution, width, 'caution')),
+    amountLine(choices, width),
+    ...paragraph(describePlace(choices), width),
+    ...(addsToImages(choices) ? [] : [[`Compression: ${compression}`]]),
+    ...(members.length > 1 ? paragraph(asOne, width) : []),
+    ...paragraph('Nothing is lost. A dumped process stands still until you restore it with r.', width, 'dim'),
+  ];
+}
