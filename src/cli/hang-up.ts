@@ -1,6 +1,6 @@
 // As Node ends, it gives each standard stream that was a terminal its first settings back, and aborts if that fails,
 // as it does once the terminal has been closed.
-import { closeSync, fstatSync } from 'node:fs';
+import { closeSync, fstatSync, openSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
 /** Of /dev/null and its like. */
@@ -21,9 +21,14 @@ function closeHungUp(): void {
   for (const fd of [0, 1, 2]) if (mayBeTerminal(fd) && !isatty(fd)) closeSync(fd);
 }
 
+/** koffi syncs standard output as it unloads, and complains if that is closed. */
+function fillClosed(): void {
+  while (openSync('/dev/null', 'r+') < 2);
+}
+
 export function surviveHangUp(): void {
   if (![0, 1, 2].some(mayBeTerminal)) return;
-  process.on('exit', closeHungUp);
+  process.on('exit', closeHungUp).on('exit', fillClosed);
   // Node's own handlers of these do the same, with no event before. The last listener to go leaves the default.
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, closeHungUp).off(signal, closeHungUp);
 }

@@ -1,8 +1,6 @@
 // Joins the state, the operations, the components and the terminal.
 import './ink/lazy-segmenter.ts';
-import { openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import { farewell } from './farewell.ts';
 import { InputRouter } from './input-router.ts';
 import { detectTheme } from './look/theme.ts';
@@ -20,7 +18,6 @@ import { SystemReader } from './system.ts';
 import { type Size, Terminal } from './terminal/terminal.ts';
 
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
-const STDERR_FD = 2;
 /** The second refresh comes early, so that CPU figures are there soon. */
 const FIRST_DELAY_MS = 500;
 
@@ -30,11 +27,6 @@ function keepSettingsSaved(store: Store): void {
     if (store.state.settings !== saved) saveSettings(store.state.settings);
     saved = store.state.settings;
   });
-}
-
-/** A terminal that has hung up is closed at the exit. After that koffi syncs standard output, and would complain. */
-function fillClosedStreams(): void {
-  while (openSync('/dev/null', 'r+') < STDERR_FD);
 }
 
 function createServices(options: ScreenOptions, size: Size): Services {
@@ -58,8 +50,6 @@ async function keepFresh(services: Services, signal: AbortSignal): Promise<void>
 
 /** Runs until the user quits. Returns what to tell them then. */
 export async function showScreen(options: ScreenOptions): Promise<string[]> {
-  // The young generation is so small that waking other threads for it costs more than they save.
-  setFlagsFromString('--no-parallel-scavenge');
   const terminal = new Terminal(options.mouse);
   const services = createServices(options, terminal.size);
   const { store, runner } = services;
@@ -77,7 +67,6 @@ export async function showScreen(options: ScreenOptions): Promise<string[]> {
   };
   for (const name of ENDING_SIGNALS) process.on(name, quit);
   process.on('uncaughtException', fail);
-  process.on('exit', fillClosedStreams);
   try {
     await refresh(services);
     terminal.open();

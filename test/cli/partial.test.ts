@@ -23,6 +23,7 @@ describe.skipIf(lacks('dumps in part', 'gcc', 'ptrace'))('a dump', () => {
     expectAbout(statSync(first.path).size, 20);
     expect(Math.round((first.freedBytes + first.remainingBytes) / MIB)).toBe(100);
     expect(await json('inspect', first.path)).toMatchObject({ partial: true, state: 'dumped' });
+    expect((await run(['list', pid])).stdout).toContain(' partly ');
     const between = rss(pid);
     expect((await run(['dump', pid, '--free', '50%'])).stdout).toMatch(/in part: freed 4\d MiB, and 3\d MiB is left/);
     expectAbout(between - rss(pid), first.remainingBytes / MIB / 2);

@@ -21,7 +21,9 @@ function imageOf({ dumpedAt, imageBytes, imageMissing, imageUnreachable }: Proce
 function toRow(entry: ProcessEntry): string[] {
   const sizes = [entry.rssBytes, entry.freeableBytes, entry.swapBytes].map(shortBytes);
   const percents = [entry.memoryPercent, entry.cpuPercent].map(shortPercent);
-  const ending = entry.dumped ? ['dumped', imageOf(entry) + entry.command] : [entry.state, entry.command];
+  const ending = entry.dumped
+    ? [entry.partlyDumped ? 'partly' : 'dumped', imageOf(entry) + entry.command]
+    : [entry.state, entry.command];
   return [String(entry.pid), entry.user, ...sizes, ...percents, ...ending];
 }
 

@@ -13,6 +13,8 @@ export async function runScreen(options: ScreenOptions): Promise<void> {
   setFlagsFromString('--heap-growing-percent=50');
   // Most of a refresh is the kernel's work, so optimising the rest costs more time and memory than it saves.
   for (const flag of ['--no-opt', '--no-wasm-dynamic-tiering', '--no-wasm-tier-up']) setFlagsFromString(flag);
+  // The young generation is so small that waking other threads for it costs more than they save.
+  setFlagsFromString('--no-parallel-scavenge');
   process.env.PIDUSAGE_SILENT = '1';
   const pid = options.pid && [...new Set(options.pid.map(processOf))];
   const { showScreen } = await import('../../tui/main.ts');
