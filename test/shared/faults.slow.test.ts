@@ -20,6 +20,8 @@ const RECOVER = `
       ! is_parked $member || dumptop restore $member > /dev/null 2> restore.log || grep -q 'it is not dumped' restore.log || fact failure "$(< restore.log)"
       turn $member
     done
+    # A restore that was killed after it had let a member go has left its note there, which the one restore clears.
+    if compgen -G "$DUMPTOP_DIR/*.dump" > /dev/null; then dumptop restore --all > /dev/null; dumptop images --prune > /dev/null; fi
   }`;
 
 function expectAllRecovered(facts, atLeast: number) {
