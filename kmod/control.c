@@ -2,23 +2,6 @@
 /* How a session takes and leaves a hold, and the words that can be written to a process's file. */
 #include "dump.h"
 
-/* Locks the session's hold, unless that has ended. */
-int dump_lock(struct dump_session *session)
-{
-	struct dump_hold *hold = session->hold;
-	int err = mutex_lock_killable(&hold->lock);
-
-	if (err)
-		return err;
-	if (READ_ONCE(hold->ended))
-		err = -ESRCH;
-	else if (hold->state == DUMP_RELEASED)
-		err = dump_fail(hold->pid, -ESTALE, "it was resumed meanwhile");
-	if (err)
-		mutex_unlock(&hold->lock);
-	return err;
-}
-
 /*
  * Makes the session the owner of the process's hold, and locks that. With @may_hold a running
  * process is held first; without, it gives -ENOENT. After a failure the caller detaches.

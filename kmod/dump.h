@@ -176,7 +176,6 @@ int dump_status_open(struct inode *inode, struct file *file);
 /* control.c */
 int dump_attach(struct dump_session *session, bool may_hold, bool include_shared);
 void dump_detach(struct dump_session *session);
-int dump_lock(struct dump_session *session);
 int dump_command(struct dump_session *session, const char *command, bool both_ways);
 
 /* segments.c */
@@ -272,6 +271,7 @@ extern struct list_head dump_holds;
 extern struct mutex dump_holds_lock;
 extern struct workqueue_struct *dump_workqueue;
 struct dump_hold *dump_hold_find(struct dump_session *session, bool create);
+int dump_lock(struct dump_session *session);
 void dump_hold_release(struct dump_hold *hold);
 void dump_hold_put(struct dump_hold *hold);
 void dump_thread_free(struct dump_thread *thread);

@@ -49,6 +49,23 @@ unlock:
 	return hold;
 }
 
+/* Locks the session's hold, unless that has ended. */
+int dump_lock(struct dump_session *session)
+{
+	struct dump_hold *hold = session->hold;
+	int err = mutex_lock_killable(&hold->lock);
+
+	if (err)
+		return err;
+	if (READ_ONCE(hold->ended))
+		err = -ESRCH;
+	else if (hold->state == DUMP_RELEASED)
+		err = dump_fail(hold->pid, -ESTALE, "it was resumed meanwhile");
+	if (err)
+		mutex_unlock(&hold->lock);
+	return err;
+}
+
 void dump_hold_release(struct dump_hold *hold)
 {
 	if (WARN_ON(hold->state == DUMP_DUMPED))
