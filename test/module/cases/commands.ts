@@ -48,7 +48,7 @@ export function commands(lab: Lab) {
       error tell free 0; error tell free 1; error tell end
       tell next 1; head -c 5000 <&3 > image; error tell free 1; error tell next 1; error tell free; state $p
       cat <&3 >> image; take 1; take 1; error tell free 1; error tell free 4; tell free 3; error tell free 2; state $p
-      exec 3<&-; { cat image; head -c 4096 /dev/zero; } > /proc/dump/$p; ask $p`;
+      exec 3<&-; head -c 4096 /dev/zero >> image; cat image > /proc/dump/$p; ask $p`;
     const [invalid, noData] = ['Invalid argument', 'No data available'];
     const whileHeld = [invalid, noData, noData, invalid, noData, invalid, invalid, 'held'];
     expect(await lab.lines(script)).toEqual([...whileHeld, noData, noData, noData, 'dumped', 'whole']);
