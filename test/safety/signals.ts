@@ -117,7 +117,7 @@ function testMoments(bench: Bench, first: number, moments: readonly Moment[]) {
     async () => {
       const facts = await gather(
         bench,
-        `begin ${programPath('holder')} ${bench.engine === 'module' ? 24 : 72}
+        `begin ${programPath('holder')} ${bench.engine === 'module' ? 24 : 40}
         set_up() {
           rm -f image; command=(dump $pid --compress none)
           case $1 in
