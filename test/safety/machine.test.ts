@@ -49,7 +49,7 @@ describe.skipIf(lacksGuest('strace'))('on a machine of its own', { timeout: LIMI
         ${inCgroup(`taken-${engine}-${exitCode}`)}
         begin "\${enter[@]}" ${holder()} 40
         echo 44M > $group/memory.max
-        UV_THREADPOOL_SIZE=1 strace -f -o strace.log -e trace=fdatasync -e inject=fdatasync:signal=STOP:when=2 \\
+        env --default-signal UV_THREADPOOL_SIZE=1 strace -f -o strace.log -e trace=fdatasync -e inject=fdatasync:signal=STOP:when=2 \\
           $DUMP $pid -o image --compress none 2> said & victim=$!
         eventually grep -qs 'stopped by SIGSTOP' strace.log
         "\${enter[@]}" fallocate -l 14M /dev/shm/hog
