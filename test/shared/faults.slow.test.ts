@@ -48,6 +48,7 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
     const facts = await withFamily(`${setup}
       family ${program}
       dumptop dump --tree $pid > /dev/null
+      fact pids $pid; fact pids \${members[2]}
       end $pid; end \${members[1]}
       dumptop images --prune > /dev/null
       fact images "$(dumptop images --json)"
@@ -57,7 +58,11 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
       turn \${members[2]}
       ${LEFT}`);
     const stored = JSON.parse(facts('images')[0]).filter(({ place }) => place === 'store');
-    expect(stored.map(({ state }) => state)).toEqual(['shared', 'dumped']);
+    expect(Object.fromEntries(stored.map(({ pid, state }) => [state, String(pid)]))).toEqual({
+      shared: facts('pids')[0],
+      dumped: facts('pids')[1],
+    });
+    expect(stored).toHaveLength(2);
     expectAllRecovered(facts, 1);
   });
 
