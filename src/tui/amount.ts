@@ -25,7 +25,7 @@ export function isAmount(text: string): boolean {
 
 /**
  * What fits even if it doesn't compress, or 0. It is less than their private memory, since any more would bring in
- * their shared memory, which goes only whole.
+ * their shared memory, of which a further dump can't take the rest.
  */
 export function fittingBytes({ members, place: { room } }: Choices): number {
   if (typeof room === 'string') return 0;
