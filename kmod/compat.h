@@ -10,10 +10,6 @@
 #include <linux/version.h>
 #include <linux/xarray.h>
 
-#ifndef CONFIG_X86_64
-#error "dump supports only x86-64"
-#endif
-
 #define DUMP_BEFORE(major, minor) (LINUX_VERSION_CODE < KERNEL_VERSION(major, minor, 0))
 
 #if DUMP_BEFORE(6, 1)
