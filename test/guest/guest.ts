@@ -10,11 +10,13 @@
 // Scripts run in bash, as root, in /disk: an ext4 disk that anyone may write to. The host's files are there under their
 // own paths; changes to them stay in the guest. `dumptop` is this checkout's build. cgroup2 is at /sys/fs/cgroup. The
 // only network is loopback. The CPU is emulated, so node takes seconds to start: do bulk work in shell or C.
+// An arm64 guest has its own /usr, with the few packages that arm64.ts lists.
 import type { ChildProcess } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { execa } from 'execa';
+import { compilerFor, KOFFI, unpackArm64Koffi } from './arm64.ts';
 import { cached } from './cache.ts';
 import { Channel, type Reply, TIMED_OUT } from './channel.ts';
 import { collectDrivers } from './drivers.ts';
@@ -55,6 +57,7 @@ export class Guest {
     });
     this.channel = new Channel(qemu.stdin, qemu.stdout);
     await this.within(BOOT_SECONDS, 'booting', this.channel.greeting);
+    if (this.kernel.architecture === 'arm64') await this.replaceNode();
     const launcher = `#!/bin/sh\nexec ${quote(process.execPath)} ${quote(DUMPTOP)} "$@"\n`;
     await this.install('dumptop', Buffer.from(launcher));
     if (module)
@@ -80,8 +83,11 @@ export class Guest {
     const name = basename(source, '.c');
     const headers = readdirSync(dirname(source)).filter((file) => file.endsWith('.h'));
     const inputs = [source, ...headers.map((file) => join(dirname(source), file))];
-    const folder = await cached(`program-${name}${flags.join('').replace(/\W/g, '')}`, inputs, (draft) =>
-      execa('gcc', ['-O2', '-pthread', '-o', join(draft, name), source, ...flags]),
+    const folder = await cached(
+      `program-${this.kernel.architecture}-${name}${flags.join('').replace(/\W/g, '')}`,
+      inputs,
+      (draft) =>
+        execa(compilerFor(this.kernel.architecture), ['-O2', '-pthread', '-o', join(draft, name), source, ...flags]),
     );
     await this.install(name, readFileSync(join(folder, name)));
   }
@@ -110,6 +116,13 @@ export class Guest {
     this.qemu?.kill('SIGKILL');
     await this.ended;
     if (this.folder) rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  /** Puts the guest's Node, and koffi's addon for it, where the host has its own. */
+  private async replaceNode() {
+    const addon = join(import.meta.dirname, '../../node_modules', KOFFI);
+    await this.sh(`node=${quote(process.execPath)}; mkdir -p "\${node%/*}"; [ "$node" -ef /usr/bin/node ] || ln -sf /usr/bin/node "$node"
+      cp -rT ${quote(await unpackArm64Koffi())} ${quote(addon)}`);
   }
 
   private async within<T>(seconds: number, doing: string, work: Promise<T>) {

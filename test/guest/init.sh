@@ -13,6 +13,11 @@ mount -t ext4 -o noinit_itable /dev/vda /disk
 mkdir -p /disk/upper /disk/work /disk/files
 chmod 1777 /disk/files
 mount -t overlay -o lowerdir=/host,upperdir=/disk/upper,workdir=/disk/work root /new
+# A guest with another CPU has programs of its own. The kernel's command line names their folder.
+if [ -n "$usr" ]; then
+  mkdir /disk/usr-upper /disk/usr-work
+  mount -t overlay -o "lowerdir=/host$usr,upperdir=/disk/usr-upper,workdir=/disk/usr-work" usr /new/usr
+fi
 
 mkdir -p /new/disk
 mount --bind /disk/files /new/disk

@@ -1,6 +1,7 @@
 import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
+import { compilerFor, unpackArm64System } from './arm64.ts';
 import { cached } from './cache.ts';
 import { collectDrivers } from './drivers.ts';
 import type { Kernel } from './kernel.ts';
@@ -13,9 +14,10 @@ export async function buildInitramfs(kernel: Kernel) {
   const folder = await cached(`initramfs-${kernel.release}`, [init, agent, import.meta.filename], async (draft) => {
     const tree = join(draft, 'tree');
     mkdirSync(join(tree, 'drivers'), { recursive: true });
-    copyFileSync('/bin/busybox', join(tree, 'busybox'));
+    const usr = kernel.architecture === 'arm64' ? await unpackArm64System() : '/usr';
+    copyFileSync(join(usr, 'bin/busybox'), join(tree, 'busybox'));
     copyFileSync(init, join(tree, 'init'));
-    await execa('gcc', ['-O2', '-Wall', '-static', '-o', join(tree, 'agent'), agent]);
+    await execa(compilerFor(kernel.architecture), ['-O2', '-Wall', '-static', '-o', join(tree, 'agent'), agent]);
     for (const [index, bytes] of (await collectDrivers(kernel, DRIVERS)).entries()) {
       writeFileSync(join(tree, 'drivers', `${100 + index}.ko`), bytes);
     }

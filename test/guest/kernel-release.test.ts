@@ -28,6 +28,24 @@ describe('the choice of a kernel', () => {
   });
 });
 
+describe('the choice of a kernel of Debian 13', () => {
+  test('needs the drivers, which are packed apart from Linux 7 on', () => {
+    const parts = (name: string) => [
+      ...['binary-unsigned', 'modules', 'base', 'headers'].map((part) => `linux-${part}-${name}-amd64`),
+      `linux-headers-${name}-common`,
+      `linux-kbuild-${name}`,
+    ];
+    const offered = [...parts('7.3.4'), ...parts('7.3.8').filter((name) => !name.includes('modules'))];
+    expect(listReleases('7.3', offered)).toEqual([{ name: '7.3.4-amd64', packages: parts('7.3.4') }]);
+  });
+
+  test('keeps the page sizes apart', () => {
+    const offered = whole('6.12.1').map((name) => name.replace('amd64', 'arm64-16k'));
+    expect(listReleases('6.12', offered, 'arm64')).toEqual([]);
+    expect(listReleases('6.12', offered, 'arm64-16k')).toEqual([{ name: '6.12.1-arm64-16k', packages: offered }]);
+  });
+});
+
 describe('fetching it', () => {
   /** Patch levels: in the lists, in them after an update (which fails if left out), and on the mirror. */
   function mockApt({ listed, updated, served }: { listed: number[]; updated?: number[]; served: number[] }): Apt {

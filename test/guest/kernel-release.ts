@@ -18,29 +18,39 @@ export interface Apt {
 const RELEASES_TO_TRY = 3;
 
 /** The releases of which apt offers an image (signed or not), the headers and kbuild, newest first. */
-export function listReleases(series: string, offered: readonly string[]): Release[] {
+export function listReleases(series: string, offered: readonly string[], flavour = 'amd64'): Release[] {
+  const headers = new RegExp(String.raw`^linux-headers-(\d+\.\d+\.\d+(?:-\d+|\+\w+)?)-${flavour}$`);
   const names = offered
-    .flatMap((name) => /^linux-headers-(\d+\.\d+\.\d+(?:-\d+|\+\w+)?)-amd64$/.exec(name)?.[1] ?? [])
+    .flatMap((name) => headers.exec(name)?.[1] ?? [])
     .filter((name) => name.startsWith(`${series}.`))
     .sort((a, b) => b.localeCompare(a, 'en', { numeric: true }));
   return names.flatMap((name) => {
+    const release = `${name}-${flavour}`;
+    // From Linux 7, Debian packs the image and its drivers apart.
+    const image = series.startsWith('6.')
+      ? [[`linux-image-${release}`, `linux-image-${release}-unsigned`]]
+      : [
+          [`linux-binary-${release}`, `linux-binary-unsigned-${release}`],
+          [`linux-modules-${release}`],
+          [`linux-base-${release}`],
+        ];
     const choices = [
-      [`linux-image-${name}-amd64`, `linux-image-${name}-amd64-unsigned`],
-      [`linux-headers-${name}-amd64`],
+      ...image,
+      [`linux-headers-${release}`],
       [`linux-headers-${name}-common`],
       [`linux-kbuild-${name}`, `linux-kbuild-${series}`],
     ];
     const packages = choices.flatMap((either) => either.find((each) => offered.includes(each)) ?? []);
-    return packages.length === choices.length ? { name: `${name}-amd64`, packages } : [];
+    return packages.length === choices.length ? { name: release, packages } : [];
   });
 }
 
 /** Fetches the newest release that can be had. The lists may be stale or absent, and even fresh ones may name a lost file. */
-export async function fetchNewestRelease(series: string, apt: Apt): Promise<Release> {
+export async function fetchNewestRelease(series: string, apt: Apt, flavour?: string): Promise<Release> {
   const failures: string[] = [];
   const note = (error: Error) => void failures.push(error.message);
   const tryNewest = async (count: number) => {
-    for (const release of listReleases(series, await apt.list()).slice(0, count)) {
+    for (const release of listReleases(series, await apt.list(), flavour).slice(0, count)) {
       if (await apt.fetch(release).then(() => true, note)) return release;
     }
     return undefined;

@@ -1,11 +1,22 @@
-import { copyFileSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { CACHE, cached } from './cache.ts';
 import { type Apt, fetchNewestRelease } from './kernel-release.ts';
+import { type Architecture, openTrixie, unpackTrixie } from './trixie.ts';
 
+/** Debian 12's, which the host's own compiler builds for. */
 export const KERNELS = ['6.1', '6.12'] as const;
-export type Series = (typeof KERNELS)[number];
+/** Debian 13's, and its backports. `newest` is the last version that kmod/compat.h knows. */
+const TRIXIE_KERNELS = {
+  newest: { version: '7.3', flavour: 'amd64' },
+  arm64: { version: '6.12', flavour: 'arm64' },
+  'arm64-16k': { version: '6.12', flavour: 'arm64-16k' },
+} as const;
+export type Series = (typeof KERNELS)[number] | keyof typeof TRIXIE_KERNELS;
+
+const TOOLCHAIN = 'make bash dash coreutils sed grep mawk findutils diffutils kmod libelf1t64 libssl3t64'.split(' ');
+const COMPILERS = { amd64: ['gcc-14', 'binutils'], arm64: ['gcc-14-aarch64-linux-gnu'] };
 
 export const MODULE_SOURCE = join(import.meta.dirname, '../../kmod');
 
@@ -16,38 +27,70 @@ export interface Kernel {
   readonly root: string;
   readonly image: string;
   readonly headers: string;
+  readonly architecture: Architecture;
+  readonly isFromTrixie: boolean;
 }
 
 const rootOf = (release: string) => join(CACHE, `linux-${release}`);
+
+function aptWith(environment: () => NodeJS.ProcessEnv, update: Apt['update']): Apt {
+  return {
+    async list() {
+      const { stdout } = await execa('apt-cache', ['search', '-n', '^linux-'], { env: environment() });
+      return stdout.match(/^\S+/gm) ?? [];
+    },
+    update,
+    fetch({ name, packages }) {
+      // kbuild's programs run on the host.
+      const wanted = packages.map((each) => (each.startsWith('linux-kbuild-') ? `${each}:amd64` : each));
+      return execa(join(import.meta.dirname, 'unpack-kernel.sh'), [name, rootOf(name), ...wanted], {
+        env: environment(),
+      });
+    },
+  };
+}
 
 /** It starts with the machine's lists. An update makes lists of its own, which needs no root and changes nothing. */
 function openApt(): Apt {
   const state = join(CACHE, 'apt');
   let env = {};
-  return {
-    async list() {
-      const { stdout } = await execa('apt-cache', ['search', '-n', '^linux-(image|headers|kbuild)-'], { env });
-      return stdout.match(/^\S+/gm) ?? [];
-    },
-    async update() {
-      mkdirSync(join(state, 'lists/partial'), { recursive: true });
-      const settings = join(state, 'apt.conf');
-      writeFileSync(settings, `Dir::State::lists "${state}/lists";\nDir::Cache "${state}";\n`);
-      await execa('flock', [settings, 'apt-get', 'update', '-qq'], { env: { APT_CONFIG: settings } });
-      env = { APT_CONFIG: settings };
-    },
-    fetch: ({ name, packages }) =>
-      execa(join(import.meta.dirname, 'unpack-kernel.sh'), [name, rootOf(name), ...packages], { env }),
+  const update = async () => {
+    mkdirSync(join(state, 'lists/partial'), { recursive: true });
+    const settings = join(state, 'apt.conf');
+    writeFileSync(settings, `Dir::State::lists "${state}/lists";\nDir::Cache "${state}";\n`);
+    await execa('flock', [settings, 'apt-get', 'update', '-qq'], { env: { APT_CONFIG: settings } });
+    env = { APT_CONFIG: settings };
   };
+  return aptWith(() => env, update);
+}
+
+export const architectureOf = (series: Series): Architecture => (series.startsWith('arm64') ? 'arm64' : 'amd64');
+
+async function fetchRelease(series: Series) {
+  if (series === '6.1' || series === '6.12') return fetchNewestRelease(series, openApt());
+  const { version, flavour } = TRIXIE_KERNELS[series];
+  const { env, update } = await openTrixie(architectureOf(series));
+  return fetchNewestRelease(
+    version,
+    aptWith(() => env, update),
+    flavour,
+  );
 }
 
 /** The newest Debian kernel of a series, fetched on first use. */
 export async function findKernel(series: Series): Promise<Kernel> {
   mkdirSync(CACHE, { recursive: true });
-  const { name: release } = await fetchNewestRelease(series, openApt());
+  const { name: release } = await fetchRelease(series);
   const root = rootOf(release);
-  const headers = join(root, `usr/src/linux-headers-${release}`);
-  return { release, root, image: join(root, `boot/vmlinuz-${release}`), headers };
+  const beside = join(root, `usr/lib/modules/${release}/vmlinuz`);
+  return {
+    release,
+    root,
+    image: [beside, `${beside}.unsigned`].find(existsSync) ?? join(root, `boot/vmlinuz-${release}`),
+    headers: join(root, `usr/src/linux-headers-${release}`),
+    architecture: architectureOf(series),
+    isFromTrixie: series in TRIXIE_KERNELS,
+  };
 }
 
 export function moduleSources(source = MODULE_SOURCE) {
@@ -55,10 +98,19 @@ export function moduleSources(source = MODULE_SOURCE) {
   return names.map((name) => join(source, name));
 }
 
+/** Debian 13's kbuild needs its C library and compiler, which stand in for the host's in a mount namespace. */
+async function makeWithTrixie({ architecture }: Kernel, args: readonly string[]) {
+  const usr = await unpackTrixie(`compiler-for-${architecture}`, 'amd64', [...TOOLCHAIN, ...COMPILERS[architecture]]);
+  const script = 'mount --bind "$0" /usr && PATH=/usr/bin exec make "$@"';
+  const cross = architecture === 'arm64' ? ['CROSS_COMPILE=aarch64-linux-gnu-'] : [];
+  return execa('unshare', [process.getuid?.() === 0 ? '-m' : '-rm', 'sh', '-c', script, usr, ...args, ...cross]);
+}
+
 function makeFrom(sources: readonly string[], kernel: Kernel, folder: string, settings: readonly string[]) {
   for (const source of sources) copyFileSync(source, join(folder, basename(source)));
   // BTF would need pahole and the kernel's own vmlinux.
-  return execa('make', ['-j2', '-C', folder, `KDIR=${kernel.headers}`, 'CONFIG_DEBUG_INFO_BTF_MODULES=', ...settings]);
+  const args = ['-j2', '-C', folder, `KDIR=${kernel.headers}`, 'CONFIG_DEBUG_INFO_BTF_MODULES=', ...settings];
+  return kernel.isFromTrixie ? makeWithTrixie(kernel, args) : execa('make', args);
 }
 
 /** Runs kmod's own Makefile on a copy of the source in `folder`. */

@@ -3,6 +3,7 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
+import { unpackArm64System } from './arm64.ts';
 import { buildInitramfs } from './initramfs.ts';
 import type { Kernel } from './kernel.ts';
 
@@ -22,6 +23,21 @@ export interface Hardware {
 /** Emulated CPUs spin while they wait for each other, so two guests on few cores are far faster with one each. */
 const DEFAULT_CPUS = Number(process.env.DUMPTOP_TEST_GUEST_CPUS ?? (availableParallelism() >= 4 ? 2 : 1));
 
+const MACHINES = {
+  amd64: {
+    command: ['qemu-system-x86_64'],
+    cpuModel: 'Westmere',
+    // On a busy host the timer check fails, and the clock would be judged unstable.
+    bootArguments: async () => 'console=ttyS0 no_timer_check tsc=reliable',
+  },
+  arm64: {
+    command: ['qemu-system-aarch64', '-M', 'virt'],
+    // The Raspberry Pi 5's, which has all three page sizes.
+    cpuModel: 'cortex-a76',
+    bootArguments: async () => `console=ttyAMA0 usr="${await unpackArm64System()}"`,
+  },
+};
+
 function drive(path: string, mebibytes: number, speed?: Hardware['diskSpeed']) {
   const limits = speed
     ? `,throttling.bps-total=${speed.mibPerSecond * 2 ** 20},throttling.iops-total=${speed.operationsPerSecond}`
@@ -33,12 +49,13 @@ function drive(path: string, mebibytes: number, speed?: Hardware['diskSpeed']) {
 
 /** The agent's port is QEMU's stdin and stdout. The disks and `console` are made in `folder`. */
 export async function startQemu(kernel: Kernel, folder: string, hardware: Hardware) {
+  const machine = MACHINES[kernel.architecture];
   const {
     memoryMiB = 1024,
     swapMiB = 0,
     diskMiB = 4096,
     cpus = DEFAULT_CPUS,
-    cpuModel = 'Westmere',
+    cpuModel = machine.cpuModel,
     bootArguments = '',
   } = hardware;
   const disk = drive(join(folder, 'disk'), diskMiB, hardware.diskSpeed);
@@ -47,8 +64,7 @@ export async function startQemu(kernel: Kernel, folder: string, hardware: Hardwa
     ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
     ['-accel', 'tcg', '-cpu', cpuModel, '-smp', `${cpus}`, '-m', `${memoryMiB}`],
     ['-kernel', kernel.image, '-initrd', await buildInitramfs(kernel)],
-    // On a busy host the timer check fails, and the clock would be judged unstable.
-    ['-append', `console=ttyS0 loglevel=5 panic=-1 mitigations=off no_timer_check tsc=reliable ${bootArguments}`],
+    ['-append', `${await machine.bootArguments()} loglevel=5 panic=-1 mitigations=off ${bootArguments}`],
     ['-serial', `file:${join(folder, 'console')}`],
     ['-device', 'virtio-serial', '-chardev', 'stdio,id=agent,signal=off', '-device', 'virtserialport,chardev=agent'],
     ['-virtfs', 'local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap'],
@@ -56,5 +72,5 @@ export async function startQemu(kernel: Kernel, folder: string, hardware: Hardwa
     swapMiB > 0 ? drive(join(folder, 'swap'), swapMiB) : [],
   ];
   // QEMU dies with this process, however that ends.
-  return spawn('setpriv', ['--pdeathsig', 'KILL', 'qemu-system-x86_64', ...options.flat()]);
+  return spawn('setpriv', ['--pdeathsig', 'KILL', ...machine.command, ...options.flat()]);
 }

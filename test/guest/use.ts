@@ -10,6 +10,10 @@ export function lacksGuest(...needs: string[]) {
   return lacks('a QEMU guest', 'qemu-system-x86', 'busybox-static', 'e2fsprogs', 'gcc', 'make', 'libelf1', ...needs);
 }
 
+export function lacksArm64Guest() {
+  return lacksGuest() || lacks('an arm64 guest', 'qemu-system-arm', 'gcc-aarch64-linux-gnu', 'libc6-dev-arm64-cross');
+}
+
 /** One guest for all the tests of the enclosing `describe`. */
 export function useGuest(options?: GuestOptions) {
   const guest = new Guest();

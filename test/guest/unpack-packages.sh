@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# unpack-packages.sh FOLDER PACKAGE...: unpacks Debian packages with all that they depend on, and runs none of their scripts.
+set -euo pipefail
+cd "$1"
+shift
+
+mkdir -p debs/partial
+apt-get install -qq -y --download-only --no-install-recommends \
+  -o Dir::Cache::archives="$PWD/debs" -o Debug::NoLocking=true -o APT::Sandbox::User="$(id -un)" "$@"
+for deb in debs/*.deb; do dpkg-deb -x "$deb" .; done
+rm -r debs
+ln -sf mawk usr/bin/awk
+mkdir -p usr/local/bin
+chmod 755 .
