@@ -1,7 +1,10 @@
-// One boot of each kernel serves all the cases, with the kernel's memory poisoned.
-import { afterAll, afterEach, beforeAll, describe, expect } from 'vitest';
-import { KERNELS } from '../guest/kernel.ts';
-import { FIRST_BOOT_MS, lacksGuest } from '../guest/use.ts';
+// One boot of each kernel serves its cases, with the kernel's memory poisoned. To run every case on one kernel:
+//
+//   DUMPTOP_TEST_SOAK=1 npx vitest run test/module/module.test.ts -t 'on newest:'
+import { afterAll, beforeAll, beforeEach, describe, expect, type RunnerTask, test } from 'vitest';
+import { architectureOf, type Series } from '../guest/kernel.ts';
+import { FIRST_BOOT_MS, lacksArm64Guest, lacksGuest } from '../guest/use.ts';
+import { SOAK } from '../safety/bench.ts';
 import { commands } from './cases/commands.ts';
 import { durability } from './cases/durability.ts';
 import { faults } from './cases/faults.ts';
@@ -20,7 +23,44 @@ const CASES = { reading, durability, commands, memory, io, limits, threads, imag
 /** Remarks on a slow emulated CPU, and on the limit to the module's own notices. */
 const EXPECTED_WARNINGS = /hrtimer|clocksource|hogged CPU|RT throttling|dump_log: \d+ callbacks suppressed/;
 
-describe.skipIf(lacksGuest('strace', 'zstd')).each(KERNELS)('/proc/dump on Linux %s', (kernel) => {
+/** What depends on the CPU, or on the size of a page. A case is named by the start of its title. */
+const BY_CPU = [
+  'cat dumps a process',
+  'assorted:',
+  'sparse',
+  'swapped pages are saved',
+  'waiters:',
+  'a sleep keeps its deadline',
+  'a stopped process dumps',
+];
+
+/** What rests on the differences in kmod/compat.h, or on a structure that the kernel keeps to itself. */
+const BY_VERSION = [
+  ...BY_CPU,
+  'a file that is emptied by a second cat',
+  'a FUSE server is not dumped',
+  'pinned:',
+  'huge pages come back huge',
+  'pages shared with a relative',
+  'busy_ring',
+  'pages that the kernel holds stay',
+  'a dump fails if the cgroup that it has left',
+  'filtered:',
+  'so it does from a 32-bit list',
+  'nor one that has made itself undumpable',
+  'it stays while it is mounted',
+  'the slabs are intact',
+];
+
+const OUTSIDE_THE_SOAK: Record<Series, 'all' | readonly string[]> = {
+  '6.1': 'all',
+  '6.12': BY_VERSION,
+  newest: BY_VERSION,
+  arm64: [],
+  'arm64-16k': BY_CPU,
+};
+
+function runCases(kernel: Series, chosen: 'all' | readonly string[]) {
   const lab = new Lab();
   let printed = '';
   beforeAll(async () => {
@@ -30,12 +70,30 @@ describe.skipIf(lacksGuest('strace', 'zstd')).each(KERNELS)('/proc/dump on Linux
   }, FIRST_BOOT_MS);
   afterAll(() => lab.stop());
 
-  afterEach(async () => {
+  async function tidyAndReadLog() {
     await lab.tidy();
     const news = lab.console().slice(printed.length);
     printed += news;
     expect(news.split(/\r?\n/).filter((line) => line && !EXPECTED_WARNINGS.test(line))).toEqual([]);
+  }
+
+  beforeEach(({ task, skip }) => {
+    skip(chosen !== 'all' && !chosen.some((start) => task.name.startsWith(start)), 'left to the soak');
+    return tidyAndReadLog;
   });
 
   for (const [name, cases] of Object.entries(CASES)) describe(name, () => cases(lab));
+}
+
+for (const kernel of Object.keys(OUTSIDE_THE_SOAK) as Series[]) {
+  const chosen = SOAK ? 'all' : OUTSIDE_THE_SOAK[kernel];
+  const isLacking = lacksGuest('strace', 'zstd') || (architectureOf(kernel) === 'arm64' && lacksArm64Guest());
+  if (chosen.length > 0) describe.skipIf(isLacking)(`/proc/dump on ${kernel}:`, () => runCases(kernel, chosen));
+}
+
+const titlesIn = (task: RunnerTask): string[] => (task.type === 'suite' ? task.tasks.flatMap(titlesIn) : [task.name]);
+
+test('every case that is chosen by name exists', ({ task }) => {
+  const titles = titlesIn(task.file);
+  expect(BY_VERSION.filter((start) => !titles.some((title) => title.startsWith(start)))).toEqual([]);
 });
