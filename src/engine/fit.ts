@@ -1,8 +1,7 @@
 import { freemem } from 'node:os';
 import { Failure } from '../errors.ts';
 import { readCgroupMemory } from '../proc/cgroup.ts';
-import { type MemoryRoom, parseMeminfo } from '../proc/memory.ts';
-import { readText } from '../proc/read.ts';
+import { type MemoryRoom, readMachineRoom } from '../proc/memory.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import type { Target } from '../proc/target.ts';
 import { formatBytes } from '../text/sizes.ts';
@@ -15,8 +14,6 @@ export interface Pool {
   readonly roomBytes: number;
 }
 
-const readMeminfo = (): MemoryRoom => parseMeminfo(readText('/proc/meminfo') ?? '');
-
 /** The cgroups above a process that limit its memory, innermost first. Swap counts as room. */
 function readCgroupPools({ pid }: Pick<Target, 'pid'>, { swapFreeBytes }: MemoryRoom): Pool[] {
   return readCgroupMemory(findLiveThread(pid) ?? pid).map((limit) => ({
@@ -27,7 +24,7 @@ function readCgroupPools({ pid }: Pick<Target, 'pid'>, { swapFreeBytes }: Memory
 
 /** Those, and then the machine. */
 export function readPools(target: Target): Pool[] {
-  const machine = readMeminfo();
+  const machine = readMachineRoom();
   // A /proc that is mounted with subset=pid has no meminfo.
   const roomBytes = machine.totalBytes > 0 ? machine.availableBytes + machine.swapFreeBytes : freemem();
   return [...readCgroupPools(target, machine), { name: 'the machine', roomBytes }];
@@ -38,7 +35,7 @@ export function readPools(target: Target): Pool[] {
  * machine it takes dumptop, so that is no reason to give up.
  */
 export function checkRoomToSwapIn(target: Pick<Target, 'pid'>, bytes: number): void {
-  const full = readCgroupPools(target, readMeminfo()).find(({ roomBytes }) => roomBytes < bytes);
+  const full = readCgroupPools(target, readMachineRoom()).find(({ roomBytes }) => roomBytes < bytes);
   if (!full) return;
   throw new Failure(
     'no-room',

@@ -1,5 +1,6 @@
 import { readCgroupMemory } from './cgroup.ts';
 import { bytesField, readText } from './read.ts';
+import { readSpareArcBytes } from './zfs.ts';
 
 export interface MemoryRoom {
   readonly totalBytes: number;
@@ -20,9 +21,17 @@ export function parseMeminfo(text: string): MemoryRoom {
   };
 }
 
+/** The whole machine's, with the part of ZFS's cache that can shrink. */
+export function readMachineRoom(meminfo = readText('/proc/meminfo') ?? ''): MemoryRoom {
+  const room = parseMeminfo(meminfo);
+  if (room.totalBytes === 0) return room;
+  const arcBytes = readSpareArcBytes(bytesField(meminfo, 'SReclaimable'));
+  return { ...room, availableBytes: Math.min(room.totalBytes, room.availableBytes + arcBytes) };
+}
+
 /** The memory that a process can use: the machine's, narrowed by the limit of each cgroup above the process. */
 export function readMemoryRoom(id: number | 'self' = 'self'): MemoryRoom {
-  let room = parseMeminfo(readText('/proc/meminfo') ?? '');
+  let room = readMachineRoom();
   const machineBytes = room.totalBytes;
   for (const limit of readCgroupMemory(id)) {
     if (limit.limitBytes >= machineBytes) continue;

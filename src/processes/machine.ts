@@ -1,6 +1,6 @@
 import { currentLoad } from 'systeminformation/cpu-current-load';
 import { mem } from 'systeminformation/linux/mem';
-import { type MemoryRoom, parseMeminfo, readMemoryRoom } from '../proc/memory.ts';
+import { type MemoryRoom, readMachineRoom, readMemoryRoom } from '../proc/memory.ts';
 import { readWaitingPercent } from '../proc/pressure.ts';
 import { bytesField, readText } from '../proc/read.ts';
 import { type DiskRoom, readDiskRoom } from '../store/room.ts';
@@ -21,7 +21,7 @@ export interface Moment extends Level {
 /** The memory of the machine, or of the container, now and lately. */
 export class Machine {
   room: MemoryRoom = readMemoryRoom();
-  /** The part of what is available that holds cached files. Unknown under a cgroup's limit. */
+  /** The part of what is available that holds cached files, ZFS's too. Unknown under a cgroup's limit. */
   cacheBytes = 0;
   cpuPercent = 0;
   /** Pages a second to and from swap. */
@@ -39,7 +39,7 @@ export class Machine {
   async refresh(events: Pick<Moment, 'dumps' | 'restores'>): Promise<void> {
     const isSurveyDue = performance.now() - this.surveyedAt > SURVEY_MS;
     const meminfo = readText('/proc/meminfo') ?? '';
-    const whole = parseMeminfo(meminfo);
+    const whole = readMachineRoom(meminfo);
     // Looking for a cgroup's limit costs more than the figures do, and one seldom appears.
     this.room = isSurveyDue || this.room.totalBytes !== whole.totalBytes ? readMemoryRoom() : whole;
     this.cacheBytes = this.room.cgroup ? 0 : Math.max(0, whole.availableBytes - bytesField(meminfo, 'MemFree'));

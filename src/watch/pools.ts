@@ -1,7 +1,7 @@
 // The pools of memory that the jobs draw on: the machine, each cgroup with a limit above a job, and the budget.
 import { join } from 'node:path';
 import { type CgroupMemory, readCgroupMemory } from '../proc/cgroup.ts';
-import { type MemoryRoom, parseMeminfo } from '../proc/memory.ts';
+import { type MemoryRoom, readMachineRoom } from '../proc/memory.ts';
 import { MACHINE_PRESSURE, readStalledMs } from '../proc/pressure.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
@@ -36,7 +36,7 @@ export class Pools {
 
   /** Also tells each job which pools it is in. */
   read({ jobs, rssBytes }: Pick<Tracker, 'jobs' | 'rssBytes'>, now: number): Pool[] {
-    const machine = parseMeminfo(readText('/proc/meminfo') ?? '');
+    const machine = readMachineRoom();
     this.map(jobs, machine, now);
     const pools = [this.memoryPool(MACHINE, machine, MACHINE_PRESSURE, now)];
     for (const job of jobs) {
