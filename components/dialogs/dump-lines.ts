@@ -28,11 +28,9 @@ function foresee(choices: DumpChoices, { gain, sharedBytes = 0 }: GainReading = 
   const wholeBytes = gain?.gainBytes ?? estimate;
   const allWrittenBytes = gain?.writtenBytes ?? estimate;
   const wanted = wantedBytes(choices, wholeBytes);
-  if (wanted === wholeBytes || wanted > wholeBytes - sharedBytes) {
-    return { wholeBytes, freedBytes: wholeBytes, writtenBytes: allWrittenBytes, leftSharedBytes: 0 };
-  }
-  const writtenBytes = Math.min(wanted, allWrittenBytes);
-  return { wholeBytes, freedBytes: wanted, writtenBytes, leftSharedBytes: sharedBytes };
+  const writtenBytes = wanted === wholeBytes ? allWrittenBytes : Math.min(wanted, allWrittenBytes);
+  // Shared memory goes last.
+  return { wholeBytes, freedBytes: wanted, writtenBytes, leftSharedBytes: Math.min(sharedBytes, wholeBytes - wanted) };
 }
 
 function lacksRoom(choices: DumpChoices, reading: GainReading | undefined): boolean {
@@ -66,12 +64,13 @@ function listWarnings(choices: DumpChoices, reading: GainReading | undefined): s
 }
 
 function describeGain(choices: DumpChoices, reading: GainReading | undefined): string {
-  const { wholeBytes, freedBytes } = foresee(choices, reading);
+  const { wholeBytes, freedBytes, leftSharedBytes } = foresee(choices, reading);
   const frees = formatBytes(freedBytes);
   const isAdding = addsToImages(choices);
   if (freedBytes < wholeBytes) {
     const whole = isAdding ? `the ${formatBytes(wholeBytes)} that is left` : formatBytes(wholeBytes);
-    return `Frees about ${frees} of ${whole}. Dumping again takes more.`;
+    const next = wholeBytes - freedBytes > leftSharedBytes ? ' Dumping again takes more.' : '';
+    return `Frees about ${frees} of ${whole}.${next}`;
   }
   const gain = reading?.gain;
   if (!gain) return isAdding ? `Frees the rest, about ${frees}.` : `Frees about ${frees}.`;
@@ -84,13 +83,10 @@ function describeShortfall({ text, option }: Shortfall): string {
 }
 
 function listCautions(choices: DumpChoices, reading: GainReading | undefined): string[] {
-  const { wholeBytes, freedBytes, leftSharedBytes } = foresee(choices, reading);
+  const { leftSharedBytes } = foresee(choices, reading);
   const cautions = (reading?.gain?.shortfalls ?? []).map(describeShortfall);
   if (leftSharedBytes > 0) {
     cautions.push(`${formatBytes(leftSharedBytes)} of shared memory stays, and a later dump can't take it.`);
-  }
-  if (freedBytes > wantedBytes(choices, wholeBytes)) {
-    cautions.push('That amount takes shared memory, which goes only whole.');
   }
   if (choices.includeShared) cautions.push('Pages shared since fork go too, and come back as copies. s undoes this.');
   return cautions;

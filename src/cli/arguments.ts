@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { Failure, toFailure } from '../errors.ts';
 import type { ProcessId } from '../proc/target.ts';
-import { parseSize } from '../text/sizes.ts';
+import { checkAmount } from '../text/sizes.ts';
 
 const PID_MAX = 2 ** 22;
 
@@ -95,11 +95,6 @@ export function checkWayBack(pipe: string | undefined, restorePipe: string | und
     'expected --pipe and --restore-pipe together',
     'One stores the image, and one fetches it.',
   );
-}
-
-function checkAmount(text: string): string {
-  if (parseSize(text, Number.MAX_SAFE_INTEGER) > 0) return text;
-  throw new Failure('usage', 'expected more than nothing');
 }
 
 export const freeOption = (): Option =>

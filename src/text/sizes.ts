@@ -21,3 +21,9 @@ export function parseSize(text: string, wholeBytes?: number): number {
   if (percent) return Math.round(((wholeBytes ?? 0) * value) / 100);
   return Math.round(value * 1024 ** (prefix ? 'kmgtp'.indexOf(prefix.toLowerCase()) + 1 : 0));
 }
+
+/** For how much a dump is to free. A percentage depends on the processes, so the text is kept. */
+export function checkAmount(text: string): string {
+  if (parseSize(text, Number.MAX_SAFE_INTEGER) > 0) return text;
+  throw new Failure('usage', 'expected more than nothing');
+}

@@ -2,7 +2,7 @@
 import { boundImageBytes } from '../engine/copy-pages.ts';
 import { HUGE_PAGE_BYTES } from '../proc/page.ts';
 import { sum } from '../text/figures.ts';
-import { parseSize } from '../text/sizes.ts';
+import { checkAmount, parseSize } from '../text/sizes.ts';
 import type { Amount, DumpChoices } from './state/state.ts';
 
 export const SHARES: readonly Amount[] = ['all', '75%', '50%', '25%'];
@@ -17,7 +17,8 @@ type Choices = Pick<DumpChoices, 'members' | 'place' | 'amount'>;
 
 export function isAmount(text: string): boolean {
   try {
-    return parseSize(text, Number.MAX_SAFE_INTEGER) > 0;
+    checkAmount(text);
+    return true;
   } catch {
     return false;
   }

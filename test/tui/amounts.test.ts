@@ -70,9 +70,11 @@ describe('the dialog', () => {
     const sharedMemory = [{ key: 'a', bytes: 400 * MIB, reason: null }];
     const screen = await open({ report: { ...MAPS_REPORT, sharedMemory } });
     await screen.type('10\rdf');
-    expect(screen.text()).toMatch(/Frees 890 MiB[\s\S]*takes shared memory, which goes only whole/);
+    expect(screen.text()).toMatch(/Frees about 668 MiB of 890 MiB\. +│[\s\S]*223 MiB of shared memory stays/);
     await screen.type('f');
-    expect(screen.text()).toMatch(/Frees about 445 MiB[\s\S]*400 MiB of shared memory stays/);
+    expect(screen.text()).toMatch(
+      /Frees about 445 MiB of 890 MiB\. Dumping again[\s\S]*400 MiB of shared memory stays/,
+    );
   });
 });
 
