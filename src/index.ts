@@ -43,7 +43,7 @@ export interface MapsOptions extends MapsRequest, CommonOptions {}
 export interface PruneOptions extends PruneRequest, CommonOptions {}
 export interface WatchOptions extends WatchRequest, CommonOptions {}
 
-/** The rows of `list --json`, the largest first. It rejects if `pids` names some and none of them is there. */
+/** The rows of `list --json`, by default the largest first. It rejects if `pids` names some and none of them is there. */
 export async function listProcesses(options: ListOptions = {}): Promise<ProcessEntry[]> {
   const { request, controls } = splitOptions(options);
   if (Array.isArray(request.pids) && request.pids.length === 0) return [];

@@ -1,5 +1,6 @@
 import { withDescendants } from '../../src/processes/family.ts';
 import type { Process } from '../../src/processes/process.ts';
+import { type ProcessRow, processesOf } from '../../src/processes/rows.ts';
 import { APPLICATION_KEYS, MOVE_KEYS, PROCESS_KEYS } from '../../src/tui/keymap.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';
 import { openMaps } from '../../src/tui/state/maps.ts';
@@ -17,7 +18,6 @@ import {
 import { openPrompt } from '../../src/tui/state/prompt.ts';
 import { say } from '../../src/tui/state/screen.ts';
 import { unfolds } from '../../src/tui/tables/application-rows.ts';
-import { type ProcessRow, processesOf } from '../../src/tui/tables/process-rows.ts';
 import { useKeys } from './use-input.ts';
 import { useProcessSearch } from './use-process-search.ts';
 import { useDispatch, useOperations, useScreenState, useSystem } from './use-screen.ts';

@@ -1,8 +1,9 @@
 import { useLayoutEffect, useRef } from 'react';
+import { matcher } from '../../src/processes/filter.ts';
+import { type ProcessRow, processesOf } from '../../src/processes/rows.ts';
 import { rememberSearch } from '../../src/tui/state/processes.ts';
 import { openPrompt } from '../../src/tui/state/prompt.ts';
 import { findFrom } from '../../src/tui/state/selection.ts';
-import { matcher, type ProcessRow, processesOf } from '../../src/tui/tables/process-rows.ts';
 import { useScreen } from './use-screen.ts';
 import type { SelectedRows } from './use-selection.ts';
 

@@ -2,21 +2,22 @@
 import { useEffect, useMemo } from 'react';
 import { ProcessHistory } from '../../src/processes/history.ts';
 import type { Process } from '../../src/processes/process.ts';
+import { type ProcessRow, processesOf } from '../../src/processes/rows.ts';
 import type { SortableColumn } from '../../src/tui/look/columns.ts';
 import { applicationRows } from '../../src/tui/tables/application-rows.ts';
 import { processColumns } from '../../src/tui/tables/process-columns.ts';
-import { type ProcessRow, processesOf, processRows } from '../../src/tui/tables/process-rows.ts';
+import { processRows } from '../../src/tui/tables/process-rows.ts';
 import { useOperations, useScreen, useScreenFields, useScreenState, useSystem } from './use-screen.ts';
 import type { SelectedRows } from './use-selection.ts';
 
 export function useProcessRows(): readonly ProcessRow[] {
   const areNamed = useScreen().options.pid !== undefined;
   const processes = useScreenState(({ system }) => system.processes);
-  const choices = useScreenFields(({ settings, system: { users }, processes: { filter, uid, folded, unfolded } }) => ({
+  const choices = useScreenFields(({ settings, system: { users }, processes: { filter, uids, folded, unfolded } }) => ({
     settings,
     users,
     filter,
-    uid,
+    uids,
     folded,
     unfolded,
     areNamed,

@@ -1,13 +1,13 @@
 import type { ReactElement } from 'react';
 import type { Application } from '../../src/processes/application.ts';
 import type { Process } from '../../src/processes/process.ts';
+import type { Figures } from '../../src/processes/rows.ts';
 import { countProcesses, sum } from '../../src/text/figures.ts';
 import { listSome } from '../../src/text/names.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { countDumped } from '../../src/tui/look/names.ts';
 import { fact, joinFitting, paragraph, type Spans } from '../../src/tui/look/spans.ts';
 import { anonymousShareOf } from '../../src/tui/tables/application-rows.ts';
-import type { Figures } from '../../src/tui/tables/process-rows.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
 import { TextPane } from '../Pane.tsx';
 import { rule } from './Details.tsx';

@@ -1,6 +1,7 @@
 import type { ReactElement } from 'react';
 import type { ProcessHistory } from '../../src/processes/history.ts';
 import type { Process } from '../../src/processes/process.ts';
+import { isElsewhere } from '../../src/processes/units.ts';
 import { formatDuration } from '../../src/text/durations.ts';
 import { count, shortBytes, shortPercent } from '../../src/text/figures.ts';
 import { printable } from '../../src/text/printable.ts';
@@ -78,12 +79,17 @@ function charts(process: Process, { sizes, cpuPercents }: ProcessHistory, size: 
   return memory.map((line, y) => [...line, ...(cpu[y] ?? [])]);
 }
 
+function titleOf({ pid, name, unit }: Process): string {
+  const place = isElsewhere(unit) ? ` in ${unit?.kind === 'container' ? 'container ' : ''}${unit?.name}` : '';
+  return `${pid} ${name}${place}`;
+}
+
 /** The selected process: how its memory is shared, and its history since it was selected. */
 export function Details({ process, note, size: { width, height } }: Props): ReactElement {
   const history = useProcessHistory(process);
   const lines = process
     ? [
-        rule(`${process.pid} ${process.name}`, note, width),
+        rule(titleOf(process), note, width),
         facts(process, history, width),
         ...charts(process, history, { width, height: height - 2 }),
       ]

@@ -1,4 +1,5 @@
 import type { ReactElement } from 'react';
+import { type ProcessRow, processesOf } from '../../src/processes/rows.ts';
 import { countProcesses, sum } from '../../src/text/figures.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { detailsHeight } from '../../src/tui/layout.ts';
@@ -7,7 +8,7 @@ import { sortProcesses } from '../../src/tui/state/processes.ts';
 import type { ProcessesState } from '../../src/tui/state/state.ts';
 import type { SystemSnapshot } from '../../src/tui/system.ts';
 import { unfolds } from '../../src/tui/tables/application-rows.ts';
-import { type ProcessRow, processesOf, processOrder } from '../../src/tui/tables/process-rows.ts';
+import { processOrder } from '../../src/tui/tables/process-rows.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
 import { useOpenRow, useProcessKeys } from '../hooks/use-process-keys.ts';
 import { useCloseReadings, useProcessColumns, useProcessRows } from '../hooks/use-processes.ts';
@@ -20,12 +21,12 @@ import { Table } from '../Table.tsx';
 import { ApplicationDetails } from './ApplicationDetails.tsx';
 import { Details } from './Details.tsx';
 
-function describeChoices({ tagged, filter, uid }: ProcessesState, { users }: SystemSnapshot, width: number): Spans {
+function describeChoices({ tagged, filter, uids }: ProcessesState, { users }: SystemSnapshot, width: number): Spans {
   const frees = formatBytes(sum(tagged, ({ freeableBytes }) => freeableBytes));
   const facts: Array<Spans | false> = [
     tagged.size > 0 && [[`${countProcesses(tagged.size)} tagged`, 'strong'], `, frees ${frees}`],
     filter !== '' && fact('filter', filter),
-    uid !== undefined && fact('user', users.of(uid)),
+    uids !== undefined && fact('user', uids.map((uid) => users.of(uid)).join(', ')),
   ];
   return joinFitting(facts, width);
 }

@@ -46,6 +46,10 @@ export function nonEmpty(text: string): string {
   return text;
 }
 
+export function collectUsers(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, ...text.split(',').map((user) => nonEmpty(user).trim())];
+}
+
 export const jsonOption = (): Option => new Option('--json', 'print the result as JSON');
 
 export const compressOption = (): Option =>

@@ -1,24 +1,10 @@
 // The definitions of the screen, and of the commands that only show something.
-import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
-import { parseDuration } from '../text/durations.ts';
-import {
-  checked,
-  collectPids,
-  engineOption,
-  includeNamedOption,
-  includeSharedOption,
-  jsonOption,
-} from './arguments.ts';
+import { Argument, type Command, Option } from 'commander';
+import { LIST_SORT_KEYS, SORT_KEYS } from '../processes/sort-keys.ts';
+import { collectPids, engineOption, includeNamedOption, includeSharedOption, jsonOption } from './arguments.ts';
 import { examples } from './help.ts';
 import { addSubjects, chooseSubjects, requireSubjects } from './subjects.ts';
-
-const [MIN_DELAY_MS, DEFAULT_DELAY_MS, MAX_DELAY_MS] = [1, 1500, 86_400_000];
-
-function parseDelay(text: string): number {
-  const ms = checked(parseDuration)(text);
-  if (ms < MIN_DELAY_MS || ms > MAX_DELAY_MS) throw new InvalidArgumentError('Expected from 0.001 to 86400 seconds.');
-  return ms;
-}
+import { addViewOptions } from './view-options.ts';
 
 const pidOption = (): Option => new Option('-p, --pid <pids>', 'show only these: PID,PID').argParser(collectPids);
 
@@ -34,11 +20,7 @@ function rejectScreenFlags(program: Command, command: Command): void {
 }
 
 export function defineScreen(program: Command): void {
-  program
-    .addOption(pidOption())
-    .addOption(
-      new Option('-d, --delay <seconds>', 'between refreshes').argParser(parseDelay).default(DEFAULT_DELAY_MS, '1.5'),
-    )
+  addViewOptions(program.addOption(pidOption()), SORT_KEYS, 'between refreshes, or lists')
     .option('--readonly', 'turn off the keys that dump, restore or signal')
     .option('--no-mouse', 'leave the mouse to the terminal')
     .addOption(engineOption())
@@ -46,14 +28,14 @@ export function defineScreen(program: Command): void {
     .allowExcessArguments()
     .hook('preSubcommand', rejectScreenFlags)
     .addHelpText('after', '\nWith no command, dumptop opens the screen. Press ? there for its keys.')
-    .action(async ({ delay, ...flags }) => {
+    .action(async (flags) => {
       rejectUnknownCommand(program);
-      await (await import('./commands/screen.ts')).runScreen({ ...flags, delayMs: delay });
+      await (await import('./commands/screen.ts')).runScreen(flags);
     });
 }
 
 export function defineViewingCommands(program: Command): void {
-  addSubjects(program.command('list'), 'to show (default: all)')
+  addViewOptions(addSubjects(program.command('list'), 'to show (default: all)'), LIST_SORT_KEYS, 'between lists')
     .description('list the processes, the largest first')
     .usage('[options] [pid... | name]')
     .addOption(jsonOption())
@@ -61,12 +43,16 @@ export function defineViewingCommands(program: Command): void {
       ...examples(
         'dumptop list | head',
         'dumptop list postgres',
+        'dumptop list -u alice -F python -s cpu',
+        'dumptop list -b -n 10 -d 60 --json',
         "dumptop list --json | jq '.[] | select(.dumped).pid'",
       ),
     )
     .action(async (_words, flags, command) => {
+      if (!flags.batch && command.getOptionValueSource('delay') === 'cli')
+        command.error('error: --delay needs -b or -n');
       const { pids, listMembers } = await chooseSubjects(command);
-      const chosen = { pid: pids.length > 0 ? pids : undefined, areOne: listMembers !== undefined };
+      const chosen = { pid: pids.length > 0 ? pids : undefined, listMembers };
       await (await import('./commands/list.ts')).runList({ ...flags, ...chosen });
     });
   addSubjects(program.command('maps'), 'to look into')

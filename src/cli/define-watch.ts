@@ -6,6 +6,7 @@ import { parseSize } from '../text/sizes.ts';
 import {
   checked,
   collectPids,
+  collectUsers,
   compressOption,
   engineOption,
   includeNamedOption,
@@ -42,8 +43,8 @@ function collectPatterns(text: string, earlier: readonly Pattern[] = []): Patter
   return [...earlier, checked(parsePattern)(nonEmpty(text))];
 }
 
-function collectUsers(text: string, earlier: readonly string[] = []): string[] {
-  return [...earlier, ...text.split(',').map((user) => nonEmpty(user).trim())];
+function collectCommands(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, nonEmpty(text)];
 }
 
 export function defineWatch(program: Command): Command {
@@ -74,6 +75,8 @@ export function defineWatch(program: Command): Command {
     .option('--avoid <regex>', 'never those whose name or command line matches', collectPatterns)
     .option('--prefer <regex>', 'dump these first', collectPatterns)
     .option('-u, --user <user,...>', "only these users', by name or number", collectUsers)
+    .option('--avoid-user <user,...>', "never these users'", collectUsers)
+    .option('--prefer-user <user,...>', "dump these users' first", collectUsers)
     .option('--min-size <size>', 'leave alone those that hold less (default: 8M)', sizeText(LEAST_PROCESS_BYTES))
     .option('--turn <time>', 'how long a job waits before others give way to it (default: 10m)', duration)
     .optionsGroup('Where images go:')
@@ -89,6 +92,11 @@ export function defineWatch(program: Command): Command {
     .addOption(includeNamedOption())
     .addOption(engineOption())
     .optionsGroup('Options:')
+    .option(
+      '--on-event <command>',
+      'a shell command to run for each event, with its JSON as input, and DUMPTOP_EVENT, DUMPTOP_PID, DUMPTOP_NAME, DUMPTOP_UID and DUMPTOP_MESSAGE set',
+      collectCommands,
+    )
     .option('-n, --dry-run', 'say what it would do, and touch nothing')
     .option('--json', 'log one JSON object a line')
     .action(async (flags) => (await import('./commands/watch.ts')).runWatch(flags));

@@ -7,7 +7,7 @@ import { EXIT_MEANINGS } from './help.ts';
 const ABOUT =
   "dumptop writes a process's memory to an image, frees it, and later puts it back. Meanwhile the process stands " +
   'still, with its PID, files and connections. With no command it opens a screen like that of top, or prints the ' +
-  'list once where there is no terminal.';
+  'list once where there is no terminal. With -b it prints one list after another.';
 
 const ENVIRONMENT = [
   ['DUMPTOP_DIR', 'the store, where images and their records go'],

@@ -2,9 +2,17 @@ import type { FailureMessage } from '../client/messages.ts';
 import { EXIT_CODES, toFailure } from '../errors.ts';
 import { printable, toJson } from '../text/printable.ts';
 import { channel } from './channel.ts';
+import { hasFailed } from './stdio.ts';
 
 export function print(line: string): void {
   process.stdout.write(`${line}\n`);
+}
+
+/** Waits until all that was printed is written. False once nobody reads it, as after `| head`. */
+export function isOutputOpen(): Promise<boolean> {
+  return new Promise((resolve) =>
+    process.stdout.write('', (error) => setImmediate(() => resolve(!error && !hasFailed('stdout')))),
+  );
 }
 
 export function printJson(value: unknown): void {

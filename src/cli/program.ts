@@ -162,6 +162,7 @@ export function buildProgram(only?: string): Command {
       'dumptop watch --budget 12G --match simulate.py',
       'dumptop watch --stopped-for 30s',
       'sudo dumptop watch --min-available 2G --avoid postgres',
+      `dumptop watch --on-event 'logger -t dumptop -- "$DUMPTOP_MESSAGE"'`,
     ),
   );
   defineImageCommands(program);

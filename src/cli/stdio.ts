@@ -6,6 +6,7 @@ export type StreamName = 'stdout' | 'stderr';
 
 const FDS = { stdout: 1, stderr: 2 } as const;
 const opened = new Set<StreamName>();
+const failed = new Set<StreamName>();
 
 /** `dumptop list | head` ends quietly, and a closed terminal doesn't end a dump halfway. */
 function onError(error: unknown): void {
@@ -16,12 +17,20 @@ export function guardStandardStreams(): void {
   for (const name of ['stdout', 'stderr'] as const) {
     const open = Object.getOwnPropertyDescriptor(process, name)?.get as () => NodeJS.WriteStream;
     const get = (): NodeJS.WriteStream => {
-      if (!opened.has(name)) open.call(process).on('error', onError);
+      if (!opened.has(name))
+        open
+          .call(process)
+          .on('error', onError)
+          .on('error', () => failed.add(name));
       opened.add(name);
       return open.call(process);
     };
     Object.defineProperty(process, name, { get });
   }
+}
+
+export function hasFailed(name: StreamName): boolean {
+  return failed.has(name);
 }
 
 export function isTerminal(name: StreamName): boolean {

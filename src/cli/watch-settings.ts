@@ -1,11 +1,11 @@
 // From the flags of `watch` to its settings, with every check that can be made before it starts.
-import { spawnSync } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Failure, toFailure } from '../errors.ts';
 import { readMemoryRoom } from '../proc/memory.ts';
 import { readStat } from '../proc/stat.ts';
 import { findTarget, type Target } from '../proc/target.ts';
+import { findUid } from '../proc/users.ts';
 import { readDiskRoom } from '../store/room.ts';
 import { storePath } from '../store/store.ts';
 import { nameOf } from '../text/names.ts';
@@ -25,17 +25,13 @@ export interface WatchFlags extends Storage, Pick<Selection, 'match' | 'avoid' |
   readonly idleFor?: number;
   readonly pid?: readonly number[];
   readonly user?: readonly string[];
+  readonly avoidUser?: readonly string[];
+  readonly preferUser?: readonly string[];
+  readonly onEvent?: readonly string[];
   readonly minSize?: string;
   readonly turn?: number;
   readonly dryRun?: boolean;
   readonly json?: boolean;
-}
-
-/** `id` knows the users of LDAP and the like too. */
-function findUid(user: string): number {
-  const digits = /^\d+$/.test(user) ? user : spawnSync('id', ['-u', '--', user], { encoding: 'utf8' }).stdout?.trim();
-  if (!digits) throw new Failure('not-found', `there is no user ${JSON.stringify(user)}`);
-  return Number(digits);
 }
 
 /** A process that can't be watched is an error only if none of them can. */
@@ -95,7 +91,15 @@ export function settingsOf(flags: WatchFlags): Settings {
   checkStorage(flags);
   const processes = flags.pid && findProcesses(flags.pid);
   return {
-    selection: { processes, match, avoid, prefer, uids: flags.user?.map(findUid) },
+    selection: {
+      processes,
+      match,
+      avoid,
+      prefer,
+      uids: flags.user?.map(findUid),
+      avoidUids: flags.avoidUser?.map(findUid),
+      preferUids: flags.preferUser?.map(findUid),
+    },
     limits: { minAvailable, budgetBytes },
     rules: {
       isNarrowed: Boolean(processes ?? match),

@@ -125,7 +125,14 @@ export const MAPS_FLAGS: Flags<MapsRequest> = {
 
 export const PRUNE_FLAGS: Flags<PruneRequest> = { foreign: oneOrMore(text) };
 
-export const LIST_FLAGS: Flags<ListRequest> = { ...APPLICATION_FLAGS, pids };
+export const LIST_FLAGS: Flags<ListRequest> = {
+  ...APPLICATION_FLAGS,
+  pids,
+  user: oneOrMore(textOrNumber),
+  filter: text,
+  sortKey: text,
+  tree: toggle,
+};
 
 export const WATCH_FLAGS: Flags<WatchRequest> = {
   ...STORAGE_FLAGS,
@@ -134,6 +141,9 @@ export const WATCH_FLAGS: Flags<WatchRequest> = {
   avoid: oneOrMore(pattern),
   prefer: oneOrMore(pattern),
   user: oneOrMore(textOrNumber),
+  avoidUser: oneOrMore(textOrNumber),
+  preferUser: oneOrMore(textOrNumber),
+  onEvent: oneOrMore(text),
   minAvailable: size,
   maxPressure: textOrNumber,
   budget: size,

@@ -4,6 +4,7 @@ import type { CompressChoice } from '../operations/compression.ts';
 import type { Progress } from '../operations/progress.ts';
 import type { ProcessId } from '../proc/target.ts';
 import type { ApplicationSelector } from '../processes/application.ts';
+import type { ListSortKey } from '../processes/sort-keys.ts';
 
 export interface Listeners {
   /** Aborting makes the command back out, unless it is past the point of no return. */
@@ -92,9 +93,18 @@ export interface PruneRequest {
   readonly foreign?: readonly string[];
 }
 
+/** By name or number. */
+export type Users = string | number | ReadonlyArray<string | number>;
+
 export interface ListRequest extends ApplicationSelector {
   /** Only these. */
   readonly pids?: readonly number[];
+  readonly user?: Users;
+  /** Only those with this in their name or command line, in any case. `a|b` takes either. */
+  readonly filter?: string;
+  readonly sortKey?: ListSortKey;
+  /** Each process comes right before its descendants. */
+  readonly tree?: boolean;
 }
 
 /** Bytes, or text such as `2G` or `10%`. */
@@ -114,7 +124,11 @@ export interface WatchRequest
   readonly match?: Pattern | readonly Pattern[];
   readonly avoid?: Pattern | readonly Pattern[];
   readonly prefer?: Pattern | readonly Pattern[];
-  readonly user?: string | number | ReadonlyArray<string | number>;
+  readonly user?: Users;
+  readonly avoidUser?: Users;
+  readonly preferUser?: Users;
+  /** A shell command to run for each event. It is no callback: the loop gets the events. */
+  readonly onEvent?: string | readonly string[];
   readonly minAvailable?: Size;
   /** A percentage. */
   readonly maxPressure?: number | string;

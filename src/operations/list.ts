@@ -5,15 +5,27 @@ import { readMemoryRoom } from '../proc/memory.ts';
 import { readRollup } from '../proc/rollup.ts';
 import { processOf } from '../proc/target.ts';
 import { UserNames } from '../proc/users.ts';
+import type { ListMembers } from '../processes/application.ts';
 import { DumpList } from '../processes/dump-list.ts';
+import { isOwnedBy, matcher } from '../processes/filter.ts';
 import type { Process } from '../processes/process.ts';
+import { listRows, type ProcessRow, treeRows } from '../processes/rows.ts';
+import { type ListSortKey, sortsDescending } from '../processes/sort-keys.ts';
+import { SORT_VALUES } from '../processes/sort-values.ts';
 import { ProcessTable } from '../processes/table.ts';
+import { readUnits, type Unit } from '../processes/units.ts';
 
 export interface ListOptions {
   /** Only these. A thread's id stands for its process. */
   readonly pids?: readonly number[];
-  /** They are the members of an application, so the shared memory that only they have counts, for the first. */
-  readonly areOne?: boolean;
+  /** They are the members of this application, so the shared memory that only they have counts, for the first. */
+  readonly listMembers?: ListMembers;
+  readonly uids?: readonly number[];
+  readonly filter?: string;
+  readonly sortKey: ListSortKey;
+  readonly isTree: boolean;
+  /** From one list to the next. */
+  readonly delayMs: number;
   /** Hears that the store can't be read, in which case no row has an image. */
   readonly onWarning?: (message: string) => void;
 }
@@ -26,6 +38,10 @@ export interface ProcessEntry {
   readonly command: string;
   readonly uid: number;
   readonly user: string;
+  /** The unit of systemd that it is in, unless that is a login session or the like, or it is in a container. */
+  readonly unit: string | null;
+  /** The short id of its container. */
+  readonly container: string | null;
   readonly state: string;
   readonly threads: number;
   readonly rssBytes: number;
@@ -47,7 +63,12 @@ export interface ProcessEntry {
   readonly dumpedAt: string | null;
 }
 
-/** CPU use is measured over this long. */
+export interface ListedProcess extends Pick<ProcessRow, 'branch' | 'totalBytes'> {
+  readonly entry: ProcessEntry;
+  readonly unit: Unit | undefined;
+}
+
+/** For the first list, CPU use is measured over this long. */
 const SAMPLE_MS = 200;
 
 const rounded = (percent: number): number => Math.round(percent * 10) / 10;
@@ -61,6 +82,8 @@ function toEntry(process: Process, user: string, totalBytes: number): ProcessEnt
     command,
     uid,
     user,
+    unit: process.unit?.kind === 'unit' ? process.unit.name : null,
+    container: process.unit?.kind === 'container' ? process.unit.name : null,
     state,
     threads,
     rssBytes,
@@ -80,32 +103,66 @@ function toEntry(process: Process, user: string, totalBytes: number): ProcessEnt
   };
 }
 
-async function sample({ pids, areOne = false, onWarning }: ListOptions): Promise<Process[]> {
-  const only = pids && [...new Set(pids.map(processOf))];
-  const table = new ProcessTable(only);
-  const dumpList = new DumpList(only);
-  await table.refresh();
-  const interval = sleep(SAMPLE_MS);
-  for (const process of table.processes) if (process.rssBytes > 0) process.rollup = await readRollup(process.tid);
-  if (table.processes.some(({ shmemBytes }) => areOne || shmemBytes > 0)) {
-    (await import('./shared-freeable.ts')).creditSharedMemory(table.processes, areOne);
-  }
-  await interval;
-  await table.refresh();
-  await dumpList.refresh(table);
-  if (dumpList.problem) onWarning?.(dumpList.problem);
-  return table.processes.filter(({ isKernelThread }) => only || !isKernelThread);
+function choose({ processes }: ProcessTable, { pids, uids, filter = '' }: ListOptions): Process[] {
+  const matches = matcher(filter);
+  return processes.filter((one) => (pids || !one.isKernelThread) && isOwnedBy(one, uids) && matches(one));
 }
 
-/** The largest first. It rejects if `pids` names some, and none of them is there. */
-export async function listProcesses(options: ListOptions = {}): Promise<ProcessEntry[]> {
-  const processes = (await sample(options)).sort((a, b) => b.rssBytes - a.rssBytes || a.pid - b.pid);
-  if (options.pids?.length && processes.length === 0) {
-    throw new Failure('not-found', `there is no process ${options.pids.join(' or ')}`);
+/** The costly readings. An application's shared memory takes all its members, whichever are shown. */
+async function readClosely(table: ProcessTable, options: ListOptions): Promise<void> {
+  const areOne = options.listMembers !== undefined;
+  const processes = areOne ? table.processes : choose(table, options);
+  for (const process of processes) {
+    process.sharedFreeableBytes = 0;
+    process.rollup = process.rssBytes > 0 ? await readRollup(process.tid) : undefined;
   }
-  const users = new UserNames();
+  if (processes.some(({ shmemBytes }) => areOne || shmemBytes > 0)) {
+    (await import('./shared-freeable.ts')).creditSharedMemory(processes, areOne);
+  }
+}
+
+async function arrange(
+  processes: readonly Process[],
+  users: UserNames,
+  options: ListOptions,
+): Promise<ListedProcess[]> {
+  const { sortKey, isTree } = options;
+  readUnits(processes);
   for (const { uid } of processes) users.of(uid);
   await users.lookUp();
-  const { totalBytes } = readMemoryRoom();
-  return processes.map((process) => toEntry(process, users.of(process.uid), totalBytes));
+  const sortValue = (row: ProcessRow): number | string => SORT_VALUES[sortKey](row, { users, showsPaths: true });
+  const arrangement = { sortValue, isDescending: sortsDescending(sortKey) };
+  const rows = isTree ? treeRows(processes, arrangement, new Set()) : listRows(processes, arrangement);
+  const memoryBytes = readMemoryRoom().totalBytes;
+  return rows.map(({ process, branch, totalBytes }) => {
+    const entry = toEntry(process, users.of(process.uid), memoryBytes);
+    return { entry, unit: process.unit, branch, totalBytes };
+  });
+}
+
+/** A list each time that one is asked for. It rejects if `pids` names some, and none of them is there. */
+export async function* listRepeatedly(options: ListOptions): AsyncGenerator<ListedProcess[], never, undefined> {
+  const { pids, listMembers, delayMs, onWarning } = options;
+  const table = new ProcessTable(pids && [...new Set(pids.map(processOf))]);
+  const dumpList = new DumpList(table.only);
+  const users = new UserNames();
+  await table.refresh();
+  const interval = sleep(SAMPLE_MS);
+  await readClosely(table, options);
+  await interval;
+  for (let isFirst = true; ; isFirst = false) {
+    const dueAt = performance.now() + delayMs;
+    await table.refresh();
+    if (pids?.length && table.processes.length === 0) {
+      throw new Failure('not-found', `there is no process ${pids.join(' or ')}`);
+    }
+    if (!isFirst) await readClosely(table, options);
+    const knownProblem = dumpList.problem;
+    await dumpList.refresh(table);
+    if (dumpList.problem && dumpList.problem !== knownProblem) onWarning?.(dumpList.problem);
+    yield await arrange(choose(table, options), users, options);
+    await sleep(Math.max(0, dueAt - performance.now()));
+    table.only = listMembers?.() ?? table.only;
+    dumpList.only = table.only;
+  }
 }

@@ -27,6 +27,8 @@ export interface WatchEvent {
   /** All the processes of a job of several. */
   readonly pids?: readonly number[];
   readonly name?: string;
+  /** The owner of the process. */
+  readonly uid?: number;
   readonly cause?: DumpCause | RestoreCause;
   readonly reason?: string;
   readonly freedBytes?: number;

@@ -1,4 +1,5 @@
-import { execFile } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
+import { Failure } from '../errors.ts';
 import { readText } from './read.ts';
 
 const LOOKUP_LIMIT_MS = 3000;
@@ -7,6 +8,13 @@ const LOOKUP_LIMIT_MS = 3000;
 export function parsePasswd(text: string): Map<number, string> {
   const entries = [...text.matchAll(/^([^:\n]+):[^:\n]*:(\d+):/gm)];
   return new Map(entries.reverse().map(([, name = '', uid]) => [Number(uid), name]));
+}
+
+/** `id` knows the users of LDAP and the like too. */
+export function findUid(user: string): number {
+  const digits = /^\d+$/.test(user) ? user : spawnSync('id', ['-u', '--', user], { encoding: 'utf8' }).stdout?.trim();
+  if (!digits) throw new Failure('not-found', `there is no user ${JSON.stringify(user)}`);
+  return Number(digits);
 }
 
 export class UserNames {

@@ -4,12 +4,13 @@ import { sessionRole } from '../engine/refusals.ts';
 import { Failure } from '../errors.ts';
 import { readCgroups } from '../proc/cgroup.ts';
 import { listPids } from '../proc/read.ts';
-import { findLiveThread, isLive, readStat, type Stat } from '../proc/stat.ts';
-import { type Cgroup, type CgroupPaths, containersOf, isWithin, spellCgroup, unitsOf } from './cgroup-names.ts';
+import { findLiveThread, readStat, type Stat } from '../proc/stat.ts';
+import { type Cgroup, type CgroupPaths, isWithin } from './cgroup-names.ts';
 import { Families, parentsFirst, type Relative } from './family.ts';
 import { findCgroup, findContainer, findUnit } from './find-cgroup.ts';
 import { findProgram } from './find-program.ts';
 import { keyOf } from './process.ts';
+import { identifyCgroup, readPaths, recallUnit } from './units.ts';
 
 /** Exactly one of these names an application. */
 export interface ApplicationSelector {
@@ -31,12 +32,6 @@ function readCandidates(): Stat[] {
   const all = listPids().flatMap((pid) => readStat(pid) ?? []);
   const own = new Set([process.pid, ...new Families(all).descendantsOf([process.pid]).map(({ pid }) => pid)]);
   return all.filter((stat) => !own.has(stat.pid) && !stat.isKernelThread && findLiveThread(stat.pid) !== undefined);
-}
-
-/** Under cgroup v1, a main thread that has ended seems to be in the root. */
-function readPaths(stat: Stat): CgroupPaths {
-  const { pid } = stat;
-  return readCgroups(isLive(stat) ? pid : (findLiveThread(pid) ?? pid));
 }
 
 /** A member stays one when its parent ends. */
@@ -89,36 +84,10 @@ export interface Application<Member> {
 
 type Identity = Omit<Application<never>, 'members'>;
 
-const SHORT_ID = /^([0-9a-f]{12})[0-9a-f]{52}$/;
-/** Units that hold whatever a user starts. */
-const OPEN_UNITS = /^(init\.scope|user@.*|(session|vte-spawn|tmux-spawn|app)-.*\.scope|.*\.slice)$/;
 const SHELLS = /^((ba|da|a|z|k|mk|c|tc)?sh|fish|nu)$/;
 /** They run other programs, and are no part of them. */
 const STARTERS =
   /^(sudo|su|doas|runuser|time|timeout|flock|cron|crond|atd|init|tini|dumb-init|supervisord|runsv|s6-supervise)$/;
-
-function identifyCgroup(paths: CgroupPaths): Identity | undefined {
-  const [container] = containersOf(paths);
-  const found = container ?? unitsOf(paths).at(-1);
-  if (!found || (!container && OPEN_UNITS.test(found.name))) return undefined;
-  const cgroup = spellCgroup(found);
-  return { key: cgroup, kind: container ? 'container' : 'unit', name: found.name.replace(SHORT_ID, '$1'), cgroup };
-}
-
-const CGROUP_LIFE_MS = 30_000;
-/** A process is mostly moved to its cgroup just after it starts. */
-const YOUNG_MS = 3000;
-const readings = new WeakMap<Groupable, { firstAt: number; at: number; identity?: Identity }>();
-
-/** It reads /proc only now and then for an object that it has seen before. */
-function recallCgroup(member: Groupable): Identity | undefined {
-  const now = performance.now();
-  const last = readings.get(member);
-  if (last && last.at - last.firstAt > YOUNG_MS && now - last.at < CGROUP_LIFE_MS) return last.identity;
-  const identity = identifyCgroup(readPaths(member.stat));
-  readings.set(member, { firstAt: last?.firstAt ?? now, at: now, identity });
-  return identity;
-}
 
 function listOwnAncestry(): Set<number> {
   const pids = new Set<number>();
@@ -162,10 +131,7 @@ export function groupApplications<Member extends Groupable>(
   pathsOf?: (member: Member) => CgroupPaths,
 ): Array<Application<Member>> {
   const members = parentsFirst(processes.filter(({ stat }) => !stat.isKernelThread));
-  const identities = findCgroupIdentities(
-    members,
-    pathsOf ? (member) => identifyCgroup(pathsOf(member)) : recallCgroup,
-  );
+  const identities = findCgroupIdentities(members, pathsOf ? (member) => identifyCgroup(pathsOf(member)) : recallUnit);
   const ancestry = listOwnAncestry();
   const applications = new Map<string, Identity & { members: Member[] }>();
   const placed = new Map<number, { stat: Stat; application: Application<Member> }>();

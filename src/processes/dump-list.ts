@@ -19,7 +19,7 @@ export class DumpList {
   private readAt = Number.NEGATIVE_INFINITY;
   private readonly here = readMachine();
 
-  constructor(private readonly only?: readonly number[]) {}
+  constructor(public only?: readonly number[]) {}
 
   async refresh(table: ProcessTable): Promise<void> {
     const marked = table.processes.filter((process) => process.mark !== undefined);

@@ -7,6 +7,7 @@ import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
 import type { Dump } from './dumps.ts';
 import { Trend } from './trend.ts';
+import type { Unit } from './units.ts';
 
 const COMMAND_CHARACTERS = 4096;
 const COMMAND_LIFE_MS = 10_000;
@@ -46,6 +47,8 @@ export class Process implements Target {
   rollup: Rollup | undefined = undefined;
   /** The shared memory that a dump would free with it, once somebody has looked. */
   sharedFreeableBytes = 0;
+  /** Its container or unit, once `readUnits` has looked. */
+  unit: Unit | undefined = undefined;
   // Only a ProcessTable fills in these four.
   command = '';
   /** Undefined while its size has not changed lately. */

@@ -29,7 +29,7 @@ export class ProcessTable {
   private readonly ended = new Set<number>();
   private refreshes = 0;
 
-  constructor(private readonly only?: readonly number[]) {}
+  constructor(public only?: readonly number[]) {}
 
   find(pid: number): Process | undefined {
     return this.sampler.find(pid);

@@ -10,7 +10,8 @@ import { refresh } from './operations/read.ts';
 import { OperationRunner } from './operations/runner.ts';
 import type { Services } from './operations/services.ts';
 import type { ScreenOptions } from './options.ts';
-import { loadSettings, saveSettings } from './settings.ts';
+import { loadSettings, type Settings, saveSettings, withChanges, withFlags } from './settings.ts';
+import { narrowProcesses } from './state/processes.ts';
 import { resize } from './state/screen.ts';
 import { initialState } from './state/state.ts';
 import { Store } from './state/store.ts';
@@ -21,20 +22,26 @@ const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 /** The second refresh comes early, so that CPU figures are there soon. */
 const FIRST_DELAY_MS = 500;
 
-function keepSettingsSaved(store: Store): void {
-  let saved = store.state.settings;
+function keepSettingsSaved(store: Store, loaded: Settings): void {
+  let remembered = loaded;
+  let shown = store.state.settings;
   store.subscribe(() => {
-    if (store.state.settings !== saved) saveSettings(store.state.settings);
-    saved = store.state.settings;
+    if (store.state.settings === shown) return;
+    remembered = withChanges(remembered, shown, store.state.settings);
+    shown = store.state.settings;
+    saveSettings(remembered);
   });
 }
 
 function createServices(options: ScreenOptions, size: Size): Services {
   const system = new SystemReader(options.pid, options.engine);
-  const settings = loadSettings();
+  const loaded = loadSettings();
+  const settings = withFlags(loaded, options);
   system.groupsApplications = settings.isByApplication;
   const store = new Store(initialState(size, system.snapshot(), settings));
-  keepSettingsSaved(store);
+  const { filter = '', uids } = options;
+  if (filter || uids) store.dispatch(narrowProcesses, { filter, uids });
+  keepSettingsSaved(store, loaded);
   return { options, store, system, runner: new OperationRunner(store) };
 }
 

@@ -2,7 +2,9 @@
 import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
+import { sortsDescending } from '../processes/sort-keys.ts';
 import { replaceFile } from '../store/replace-file.ts';
+import type { ScreenOptions } from './options.ts';
 
 export interface Settings {
   sortBy: string;
@@ -42,6 +44,24 @@ export function loadSettings(): Settings {
   } catch {
     return { ...DEFAULT_SETTINGS };
   }
+}
+
+/** For this run. A flag switches to a view that has what it asks for. */
+export function withFlags(settings: Settings, { sortKey, tree }: Pick<ScreenOptions, 'sortKey' | 'tree'>): Settings {
+  return {
+    ...settings,
+    ...(sortKey && { sortBy: sortKey, isDescending: sortsDescending(sortKey) }),
+    ...((tree || sortKey === 'total') && { isTree: true, isByApplication: false }),
+    ...(sortKey === 'trend' && { isByApplication: false }),
+  };
+}
+
+/** What a key has changed is remembered, and what a flag has is not. */
+export function withChanges(remembered: Settings, before: Settings, after: Settings): Settings {
+  const changes = Object.entries(after).filter(([name, value]) => value !== before[name as keyof Settings]);
+  const { sortBy, isDescending } = after;
+  const isSortedAnew = sortBy !== before.sortBy || isDescending !== before.isDescending;
+  return { ...remembered, ...Object.fromEntries(changes), ...(isSortedAnew && { sortBy, isDescending }) };
 }
 
 function ownerOf(path: string): number {

@@ -9,6 +9,7 @@ import { Machine } from '../processes/machine.ts';
 import type { Process } from '../processes/process.ts';
 import { Rollups } from '../processes/rollups.ts';
 import { ProcessTable } from '../processes/table.ts';
+import { readUnits } from '../processes/units.ts';
 import { listWatchers, type WatcherStatus } from '../watch/journal.ts';
 import { type SharedFigures, SharedReadings } from './shared-readings.ts';
 
@@ -47,7 +48,8 @@ export interface SystemSnapshot {
 /** Reads everything that the screen shows about the system. */
 export class SystemReader {
   groupsApplications = false;
-  isSortedByCpu = false;
+  /** The id of the column. */
+  sortedBy = '';
   readonly shared = new SharedReadings();
   private readonly table: ProcessTable;
   private readonly dumpList: DumpList;
@@ -75,10 +77,11 @@ export class SystemReader {
   }
 
   /** Resolves to whether a frame is worth drawing for what it has learnt. */
-  readDetails(inSight: readonly Process[], selected: Process | undefined): Promise<boolean> {
+  async readDetails(inSight: readonly Process[], selected: Process | undefined): Promise<boolean> {
     this.inSight = new Set(selected ? [...inSight, selected] : inSight);
     this.history.follow(selected);
-    return this.rollups.refresh(inSight, selected);
+    const hasNewUnits = readUnits(inSight);
+    return (await this.rollups.refresh(inSight, selected)) || hasNewUnits;
   }
 
   /** What the latest readings found. */
@@ -107,7 +110,11 @@ export class SystemReader {
   }
 
   private async refresh(): Promise<SystemSnapshot> {
-    await this.table.refresh(this.inSight, { isSwapping: this.machine.isSwapping, isSortedByCpu: this.isSortedByCpu });
+    await this.table.refresh(this.inSight, {
+      isSwapping: this.machine.isSwapping,
+      isSortedByCpu: this.sortedBy === 'cpu',
+    });
+    if (this.sortedBy === 'unit') readUnits(this.table.processes);
     await this.dumpList.refresh(this.table);
     await Promise.all([this.machine.refresh(this.countEvents()), this.history.refresh()]);
     void this.users.lookUp();

@@ -13,7 +13,7 @@ export function subjectOf(
   { target, members }: Job,
   pids: readonly number[] = members.map((member) => member.target.pid),
 ): Partial<LogEntry> {
-  return { pid: target.pid, name: target.name, ...(pids.length > 1 && { pids }) };
+  return { pid: target.pid, name: target.name, uid: target.uid, ...(pids.length > 1 && { pids }) };
 }
 
 /** What carries out the policy's decisions: the LiveExecutor, or a dry run. No promise of theirs rejects. */

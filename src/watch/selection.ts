@@ -17,7 +17,7 @@ export function findProtection(stat: Stat, uid: number): string | undefined {
   if (stat.pid === 1) return 'PID 1';
   if (stat.isKernelThread) return 'a kernel thread';
   if (uid !== process.geteuid?.() && !mayTraceAll()) return "another user's";
-  // Its descendants are its dumps, restores and `--pipe` commands.
+  // Its descendants are its dumps, its restores and the user's commands.
   if (isInFamilyOf(stat.pid, process.pid) || isInFamilyOf(process.pid, stat.pid)) return 'needed by the watcher itself';
   if (Number(readText(`/proc/${stat.pid}/oom_score_adj`)) === OOM_SCORE_ADJ_MIN) return 'exempt from the OOM killer';
   return sessionRole(stat.name);
@@ -26,8 +26,8 @@ export function findProtection(stat: Stat, uid: number): string | undefined {
 /** Undefined for a process that is not chosen. The cheap tests come first, as most processes fail one. */
 export function choose(stat: Stat, selection: Selection): { target: Target; isPreferred: boolean } | undefined {
   const { pid, startTicks, name } = stat;
-  const { processes, uids, match, avoid, prefer } = selection;
-  if (stat.isKernelThread) return undefined;
+  const { processes, uids, match, avoid, prefer, avoidUids, preferUids } = selection;
+  if (stat.isKernelThread || selection.isHookSession?.(stat.session)) return undefined;
   if (processes && !processes.some((one) => one.pid === pid && one.startTicks === startTicks)) return undefined;
   const tid = stat.state === 'Z' ? findLiveThread(pid) : pid;
   if (tid === undefined) return undefined;
@@ -36,6 +36,8 @@ export function choose(stat: Stat, selection: Selection): { target: Target; isPr
   const { uid, tgid } = readStatus(tid) ?? {};
   // /proc answers to a thread's id too.
   if (tgid !== pid) return undefined;
-  if (uid === undefined || uids?.includes(uid) === false || findProtection(stat, uid)) return undefined;
-  return { target: { pid, startTicks, name, uid }, isPreferred: matchesAny(prefer ?? [], texts) };
+  if (uid === undefined || uids?.includes(uid) === false || avoidUids?.includes(uid)) return undefined;
+  if (findProtection(stat, uid)) return undefined;
+  const isPreferred = preferUids?.includes(uid) || matchesAny(prefer ?? [], texts);
+  return { target: { pid, startTicks, name, uid }, isPreferred };
 }

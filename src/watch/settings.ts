@@ -13,6 +13,10 @@ export interface Selection {
   readonly match?: readonly Pattern[];
   readonly avoid?: readonly Pattern[];
   readonly prefer?: readonly Pattern[];
+  readonly avoidUids?: readonly number[];
+  readonly preferUids?: readonly number[];
+  /** Whether a session is that of an `--on-event` command, whose dump would be one more event. */
+  isHookSession?(session: number): boolean;
 }
 
 export interface Limits {
@@ -45,12 +49,13 @@ const spell = (patterns: readonly Pattern[]): string => patterns.map(({ text }) 
 
 /** `processes matching sim: keeping 10% available` */
 export function summarise({ selection, limits, rules }: Settings): string {
-  const { processes, uids, match, avoid } = selection;
+  const { processes, uids, match, avoid, avoidUids } = selection;
   const who = [
     processes ? `PID ${processes.map(({ pid }) => pid).join(', ')}` : 'all processes',
     uids && `of user ${uids.join(' or ')}`,
     match && `matching ${spell(match)}`,
     avoid && `except ${spell(avoid)}`,
+    avoidUids && `${avoid ? 'and' : 'except'} those of user ${avoidUids.join(' or ')}`,
   ];
   const aims = [
     limits.minAvailable !== undefined && `keeping ${limits.minAvailable} available`,

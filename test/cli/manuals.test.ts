@@ -41,6 +41,7 @@ describe.skipIf(lacks('completions', 'tmux', 'zsh', 'fish')).each(Object.entries
         ['rest', 'restore'],
         ['--reado', '--readonly'],
         ['--engine pt', '--engine ptrace'],
+        ['list -s fre', 'list -s frees'],
         ['dump 1 --toge', 'dump 1 --together'],
         ['dump --compress z', 'dump --compress zstd'],
         ['dump --compress=n', 'dump --compress=none'],

@@ -6,13 +6,13 @@ import { describe, expect, test } from 'vitest';
 import { parseWaitingPercent } from '../../src/proc/pressure.ts';
 import { parsePasswd } from '../../src/proc/users.ts';
 import { forecast } from '../../src/processes/forecast.ts';
+import { listRows, treeRows } from '../../src/processes/rows.ts';
 import { StatFiles } from '../../src/processes/stat-files.ts';
 import { Trend } from '../../src/processes/trend.ts';
 import { fitTo, widthOf, wrap } from '../../src/text/width.ts';
 import { KEY_SECTIONS, keyName } from '../../src/tui/keymap.ts';
 import { bar, graph } from '../../src/tui/look/charts.ts';
 import { paint } from '../../src/tui/look/theme.ts';
-import { listRows, treeRows } from '../../src/tui/tables/process-rows.ts';
 import { InputDecoder } from '../../src/tui/terminal/input.ts';
 import { ROOT } from '../support/dumptop.ts';
 import { MIB, start } from '../support/programs.ts';
@@ -115,7 +115,7 @@ describe('rows', () => {
     rssBytes,
     isDumped,
   });
-  const bySize = { sortValue: ({ figures }) => figures.rssBytes, isDescending: true };
+  const bySize = { sortValue: ({ figures }) => figures.rssBytes, isDescending: true, putsDumpedFirst: true };
 
   test('a branch sorts by its total, and dumped processes come first', () => {
     const all = [make(1, 0, 1), make(2, 1, 50), make(3, 1, 2), make(4, 3, 60), make(5, 1, 0, true)];

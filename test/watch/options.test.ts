@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
-import { compile, start, state } from '../support/programs.ts';
-import { startWatcher } from './support.ts';
+import { compile, start, startHolder, state } from '../support/programs.ts';
+import { startWatcher, uniqueTag } from './support.ts';
 
 /** Stopped holders with these names, each run by its whole path and with an argument. */
 async function startStopped(folder: string, names: string[], uids: number[] = []) {
@@ -48,6 +48,26 @@ describe.skipIf(lacks('the options of watch', 'gcc'))('the options of watch', ()
     const pids = await startStopped(box.folder, ['alice', 'bob', 'carol'], [61_001, 61_002, 61_003]);
     expect(await chosen(box, pids, '-u', '61001', '-u', '61002')).toEqual(['alice', 'bob']);
     expect(await chosen(box, pids, '-u', '61003,61001')).toEqual(['alice', 'carol']);
+    expect(await chosen(box, pids, '--avoid-user', '61001', '--avoid-user', 'root,61003')).toEqual(['bob']);
+    expect(await chosen(box, pids, '--avoid-user', '61001', '--prefer-user', '61001')).toEqual(['bob', 'carol']);
+  });
+
+  test.skipIf(lacks('several users', 'root'))("a preferred user's job goes before a larger one", async () => {
+    const [box, large] = [sandbox(), await startHolder(48)];
+    chmodSync(box.folder, 0o755);
+    copyFileSync(compile('holder'), join(box.folder, 'small'));
+    const small = start('./small', ['32'], { cwd: box.folder, uid: 61_001 });
+    expect(await small.nextLine()).toBe('ready');
+    const firstToGo = async (...options: string[]) => {
+      const watcher = await startWatcher(box, '-p', `${large.pid},${small.pid}`, '--budget', '70M', '-n', ...options);
+      return (await watcher.until('dump')).pid;
+    };
+    expect([await firstToGo(), await firstToGo('--prefer-user', '61001')]).toEqual([large.pid, small.pid]);
+  });
+
+  test.for(['--user', '--avoid-user', '--prefer-user'])('%s refuses a user who is not there', async (option) => {
+    const result = await sandbox().run(['watch', '-n', '--match', uniqueTag(), option, 'no-such-user']);
+    expect(result).toMatchObject({ exitCode: 3, stderr: 'dumptop: there is no user "no-such-user".' });
   });
 
   test.for([

@@ -1,12 +1,25 @@
-import { listProcesses, type ProcessEntry } from '../../operations/list.ts';
+import { Failure } from '../../errors.ts';
+import { type ListedProcess, listRepeatedly, type ProcessEntry } from '../../operations/list.ts';
+import { findUid } from '../../proc/users.ts';
+import type { ListMembers } from '../../processes/application.ts';
+import { LIST_SORT_KEYS } from '../../processes/sort-keys.ts';
+import { isElsewhere } from '../../processes/units.ts';
 import { shortBytes, shortPercent } from '../../text/figures.ts';
 import { describeImage } from '../../text/images.ts';
-import { printJson, printTable, warn } from '../output.ts';
+import { detectTheme, toAscii } from '../../tui/look/theme.ts';
+import { isOutputOpen, print, printJson, printTable, warn } from '../output.ts';
+import type { ViewFlags } from '../view-options.ts';
 
-export interface ListFlags {
+export interface ListFlags extends ViewFlags {
   readonly pid?: readonly number[];
-  readonly areOne?: boolean;
+  readonly listMembers?: ListMembers;
   readonly json?: boolean;
+}
+
+interface Column {
+  readonly title: string;
+  readonly isText?: boolean;
+  cell(row: ListedProcess): string;
 }
 
 function imageOf({ dumpedAt, imageBytes, imageMissing, imageUnreachable }: ProcessEntry): string {
@@ -18,20 +31,54 @@ function imageOf({ dumpedAt, imageBytes, imageMissing, imageUnreachable }: Proce
   });
 }
 
-function toRow(entry: ProcessEntry): string[] {
-  const sizes = [entry.rssBytes, entry.freeableBytes, entry.swapBytes].map(shortBytes);
-  const percents = [entry.memoryPercent, entry.cpuPercent].map(shortPercent);
-  const ending = entry.dumped
-    ? [entry.partlyDumped ? 'partly' : 'dumped', imageOf(entry) + entry.command]
-    : [entry.state, entry.command];
-  return [String(entry.pid), entry.user, ...sizes, ...percents, ...ending];
+function stateCell({ entry }: ListedProcess): string {
+  return entry.dumped ? (entry.partlyDumped ? 'partly' : 'dumped') : entry.state;
 }
 
-export async function runList({ pid, areOne, json }: ListFlags): Promise<void> {
-  const entries = await listProcesses({ pids: pid, areOne, onWarning: warn });
-  if (json) return printJson(entries);
+function commandCell({ entry, branch }: ListedProcess): string {
+  const lines = detectTheme(process.env).hasUnicode ? branch : toAscii(branch);
+  return lines + (entry.dumped ? imageOf(entry) : '') + entry.command;
+}
+
+const COLUMNS: readonly Column[] = [
+  { title: 'PID', cell: ({ entry }) => String(entry.pid) },
+  { title: 'USER', isText: true, cell: ({ entry }) => entry.user },
+  { title: 'RSS', cell: ({ entry }) => shortBytes(entry.rssBytes) },
+  { title: 'TOTAL', cell: ({ totalBytes }) => shortBytes(totalBytes) },
+  { title: 'FREES', cell: ({ entry }) => shortBytes(entry.freeableBytes) },
+  { title: 'SWAP', cell: ({ entry }) => shortBytes(entry.swapBytes) },
+  { title: '%MEM', cell: ({ entry }) => shortPercent(entry.memoryPercent) },
+  { title: '%CPU', cell: ({ entry }) => shortPercent(entry.cpuPercent) },
+  { title: 'UNIT', isText: true, cell: ({ unit }) => unit?.name ?? '-' },
+  { title: 'STATE', isText: true, cell: stateCell },
+  { title: 'COMMAND', isText: true, cell: commandCell },
+];
+
+function printList(rows: readonly ListedProcess[], isTree: boolean, isByUnit: boolean): void {
+  const hasUnits = isByUnit || rows.some(({ unit }) => isElsewhere(unit));
+  const columns = COLUMNS.filter(({ title }) => (title !== 'TOTAL' || isTree) && (title !== 'UNIT' || hasUnits));
   printTable(
-    [['PID', 'USER', 'RSS', 'FREES', 'SWAP', '%MEM', '%CPU', 'STATE', 'COMMAND'], ...entries.map(toRow)],
-    [0, 2, 3, 4, 5, 6],
+    [columns.map(({ title }) => title), ...rows.map((row) => columns.map(({ cell }) => cell(row)))],
+    columns.flatMap(({ isText }, at) => (isText ? [] : at)),
   );
+}
+
+export async function runList(flags: ListFlags): Promise<void> {
+  const { pid, listMembers, filter, batch, iterations = batch ? Number.POSITIVE_INFINITY : 1 } = flags;
+  const sortKey = LIST_SORT_KEYS.find((key) => key === (flags.sortKey ?? 'rss'));
+  if (!sortKey) {
+    const remedy = `A list sorts by ${LIST_SORT_KEYS.join(', ')}.`;
+    throw new Failure('usage', `only the screen has the column ${flags.sortKey}`, remedy);
+  }
+  const isTree = flags.tree === true || sortKey === 'total';
+  const choices = { pids: pid, listMembers, uids: flags.user?.map(findUid), filter, sortKey, isTree };
+  let printed = 0;
+  for await (const rows of listRepeatedly({ ...choices, delayMs: flags.delay, onWarning: warn })) {
+    if (flags.json) printJson(rows.map(({ entry }) => entry));
+    else {
+      if (printed > 0) print('');
+      printList(rows, isTree, sortKey === 'unit');
+    }
+    if (++printed >= iterations || !(await isOutputOpen())) return;
+  }
 }

@@ -1,10 +1,12 @@
 import { setFlagsFromString } from 'node:v8';
 import { processOf } from '../../proc/target.ts';
+import { findUid } from '../../proc/users.ts';
 import type { ScreenOptions } from '../../tui/options.ts';
 import { print, printFailure } from '../output.ts';
+import type { ViewFlags } from '../view-options.ts';
 
-export async function runScreen(options: ScreenOptions): Promise<void> {
-  if (!process.stdin.isTTY || !process.stdout.isTTY || process.env.TERM === 'dumb') {
+export async function runScreen(options: ViewFlags & Omit<ScreenOptions, 'delayMs' | 'uids'>): Promise<void> {
+  if (options.batch || !process.stdin.isTTY || !process.stdout.isTTY || process.env.TERM === 'dumb') {
     return (await import('./list.ts')).runList(options);
   }
   // V8 would let the young generation grow to 32 MiB, for garbage that never outlives a frame.
@@ -17,8 +19,12 @@ export async function runScreen(options: ScreenOptions): Promise<void> {
   setFlagsFromString('--no-parallel-scavenge');
   process.env.PIDUSAGE_SILENT = '1';
   const pid = options.pid && [...new Set(options.pid.map(processOf))];
+  const uids = options.user && [...new Set(options.user.map(findUid))];
   const { showScreen } = await import('../../tui/main.ts');
-  await showScreen({ ...options, pid }).then((farewell) => farewell.forEach(print), printFailure);
+  await showScreen({ ...options, pid, uids, delayMs: options.delay }).then(
+    (farewell) => farewell.forEach(print),
+    printFailure,
+  );
   // A reading may still be under way, and is of no use now.
   process.exit();
 }

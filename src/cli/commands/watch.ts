@@ -6,7 +6,8 @@ import { Failure } from '../../errors.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';
 import { nameOf } from '../../text/names.ts';
 import { printable } from '../../text/printable.ts';
-import type { Log } from '../../watch/executor.ts';
+import type { Log, LogEntry } from '../../watch/executor.ts';
+import { Hooks } from '../../watch/hooks/hooks.ts';
 import { Journal } from '../../watch/journal.ts';
 import { lockMemory } from '../../watch/lock-memory.ts';
 import { summarise } from '../../watch/settings.ts';
@@ -38,13 +39,21 @@ export async function runWatch(flags: WatchFlags): Promise<void> {
   if (!settings.isDryRun) lockMemory();
   const summary = summarise(settings);
   using journal = settings.isDryRun ? undefined : new Journal(summary);
-  const log: Log = (facts) => {
+  const record = (facts: LogEntry): WatchEvent => {
     const event: WatchEvent = { time: new Date().toISOString(), ...facts, ...(flags.dryRun && { dryRun: true }) };
     journal?.add(event);
     if (flags.json) printJson(event);
     else print(stamp(event.time) + printable(event.message));
+    return event;
   };
-  const watcher = new Watcher(settings, log);
+  // A command is not run for its own failure, which would be one more.
+  const warnOfHook = (reason: string): void => void record({ event: 'warning', reason, message: `Warning: ${reason}` });
+  await using hooks = new Hooks(flags.onEvent ?? [], warnOfHook);
+  const log: Log = (facts) => hooks.add(record(facts));
+  const watcher = new Watcher(
+    { ...settings, selection: { ...settings.selection, isHookSession: hooks.hasSession } },
+    log,
+  );
   using _request = onStopRequest(() => watcher.stop());
   log({ event: 'start', message: `Watching ${summary}` });
   const barrier = findBarrier();

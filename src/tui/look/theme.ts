@@ -38,7 +38,7 @@ export function detectTheme(env: NodeJS.ProcessEnv): Theme {
   return { hasColor: !env.NO_COLOR && !/^(dumb|vt\d+)$/.test(env.TERM ?? ''), hasUnicode: /utf-?8/i.test(locale) };
 }
 
-function toAscii(text: string): string {
+export function toAscii(text: string): string {
   return text.replace(/[^\x20-\x7e]/gu, (other) => TYPED[DRAWN.indexOf(other)] ?? '?'.repeat(widthOf(other)));
 }
 

@@ -11,7 +11,7 @@ import type { MapsReading } from '../state/state.ts';
 import type { Services } from './services.ts';
 
 export async function refresh({ system, store }: Services): Promise<void> {
-  system.isSortedByCpu = store.state.settings.sortBy === 'cpu';
+  system.sortedBy = store.state.settings.sortBy;
   try {
     store.dispatch(takeSnapshot, await system.read());
   } catch (error) {

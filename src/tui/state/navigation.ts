@@ -22,9 +22,9 @@ export function toggleTab(state: ScreenState, tab: Tab): ScreenState {
 
 /** To the processes, and from there to all of them. */
 export function goBack(state: ScreenState): ScreenState {
-  const { filter, uid } = state.processes;
-  const isNarrowed = viewOf(state) === 'processes' && (filter !== '' || uid !== undefined);
-  return isNarrowed ? narrowProcesses(state, { filter: '', uid: undefined }) : showTab(state, 'processes');
+  const { filter, uids } = state.processes;
+  const isNarrowed = viewOf(state) === 'processes' && (filter !== '' || uids !== undefined);
+  return isNarrowed ? narrowProcesses(state, { filter: '', uids: undefined }) : showTab(state, 'processes');
 }
 
 export function scrollPage(state: ScreenState, page: PageName, top: number): ScreenState {

@@ -13,7 +13,7 @@ function change(state: ScreenState, changes: Partial<ProcessesState>): ScreenSta
   return { ...state, processes: { ...state.processes, ...changes } };
 }
 
-export function narrowProcesses(state: ScreenState, to: Partial<Pick<ProcessesState, 'filter' | 'uid'>>): ScreenState {
+export function narrowProcesses(state: ScreenState, to: Partial<Pick<ProcessesState, 'filter' | 'uids'>>): ScreenState {
   return keepSomeSelected(change(state, to), 'processes');
 }
 

@@ -33,7 +33,7 @@ export interface Selection {
 
 export interface ProcessesState {
   readonly filter: string;
-  readonly uid?: number;
+  readonly uids?: readonly number[];
   /** The latest search. */
   readonly query: string;
   readonly tagged: ReadonlySet<Process>;

@@ -1,10 +1,12 @@
 // The view by application: a row for each, which unfolds into its processes.
 import type { Application } from '../../processes/application.ts';
+import { isOwnedBy, matcher } from '../../processes/filter.ts';
 import type { Process } from '../../processes/process.ts';
+import { type Figures, type ProcessRow, sortRows } from '../../processes/rows.ts';
 import { sum } from '../../text/figures.ts';
 import type { SharedFigures } from '../shared-readings.ts';
 import type { SystemSnapshot } from '../system.ts';
-import { arrangementOf, type Figures, matcher, type ProcessRow, type RowChoices, sortRows } from './process-rows.ts';
+import { arrangementOf, type RowChoices } from './process-rows.ts';
 
 /** Its private pages, and its share of those that relatives have too. */
 export function anonymousShareOf({ ownBytes, rollup }: Process): number {
@@ -52,11 +54,11 @@ export function applicationRows(
   { applications, sharedFigures }: Pick<SystemSnapshot, 'applications' | 'sharedFigures'>,
   choices: RowChoices,
 ): ProcessRow[] {
-  const { filter, uid, unfolded } = choices;
+  const { filter, uids, unfolded } = choices;
   const arrangement = arrangementOf(choices);
   const matches = matcher(filter);
   const heads = applications
-    .filter(({ name, members }) => members.some((one) => (uid ?? one.uid) === one.uid && matches(one, name)))
+    .filter(({ name, members }) => members.some((one) => isOwnedBy(one, uids) && matches(one, name)))
     .map((application) => headRow(application, unfolded.has(application.key), sharedFigures.get(application.key)));
   return sortRows(heads, arrangement).flatMap((head) => {
     if (!head.application || !unfolds(head.application) || !unfolded.has(head.key)) return head;

@@ -1,4 +1,7 @@
 import type { Process } from '../../processes/process.ts';
+import { latestOf, type ProcessRow } from '../../processes/rows.ts';
+import { commandOf } from '../../processes/sort-values.ts';
+import { isElsewhere, type Unit } from '../../processes/units.ts';
 import { countProcesses, shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
 import { describeImage } from '../../text/images.ts';
 import { fitUserNames } from '../../text/user-names.ts';
@@ -10,7 +13,6 @@ import { operationOn } from '../state/running.ts';
 import type { RunningOperation } from '../state/state.ts';
 import type { SystemSnapshot } from '../system.ts';
 import { unfolds } from './application-rows.ts';
-import { commandOf, latestOf, type ProcessRow } from './process-rows.ts';
 
 type ProcessColumn = SortableColumn<ProcessRow>;
 
@@ -23,6 +25,7 @@ export interface ColumnFacts {
 }
 
 const SPARK_CELLS = 8;
+const UNIT_CELLS = { least: 5, most: 16 } as const;
 const IDLE_STEP_MS = 10_000;
 const LEAST_GROWTH = 1024;
 const FAST_GROWTH = 2 ** 20;
@@ -65,6 +68,20 @@ function stateCell(running: readonly RunningOperation[], { process, application 
   const isPartly = members.some(({ isDumped, isPartlyDumped }) => isPartlyDumped || isDumped !== process.isDumped);
   if (isPartly && !busy) return ['partly', 'dumped'];
   return stateOf(running, busy ?? members.find(({ state }) => state === 'R') ?? process);
+}
+
+/** `--unit` takes a service's name without its suffix too. */
+function unitCell(unit: Unit | undefined): string {
+  return unit?.name.replace(/\.service$/, '') ?? '';
+}
+
+/** None until a process that has been in sight has a unit to name. */
+function unitColumns(processes: readonly Process[], isSorted: boolean): ProcessColumn[] {
+  if (!isSorted && !processes.some(({ unit }) => isElsewhere(unit))) return [];
+  const longest = processes.reduce<number>((most, { unit }) => Math.max(most, unitCell(unit).length), UNIT_CELLS.least);
+  const width = Math.min(UNIT_CELLS.most, longest);
+  const cell = ({ process }: ProcessRow): Span => unitCell(process.unit);
+  return [{ id: 'unit', title: 'UNIT', about: 'container or unit of systemd', width, rank: 9.5, align: 'left', cell }];
 }
 
 function describeRow({ process, application }: ProcessRow, showsPaths: boolean, width: number): string {
@@ -146,6 +163,7 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
       rank: 9,
       cell: (row) => idleCell(latestOf(row), system.at),
     },
+    ...unitColumns(isByApplication ? [] : processes, settings.sortBy === 'unit'),
     {
       id: 'state',
       title: 'STATE',

@@ -1,0 +1,154 @@
+// Processes as the rows of a list or of a tree, in a chosen order. All of it is pure.
+import type { Application } from './application.ts';
+import { Families } from './family.ts';
+import type { Process } from './process.ts';
+
+/** The figures that add up over a branch of the tree. */
+export type Figures = Pick<Process, 'rssBytes' | 'freeableBytes' | 'swapBytes' | 'cpuPercent' | 'growthBytesPerSecond'>;
+
+export interface ProcessRow {
+  readonly key: string;
+  /** For an application's row, its first. */
+  readonly process: Process;
+  readonly application?: Application<Process>;
+  /** The process's own or, for a folded branch, those of the whole branch. */
+  readonly figures: Figures;
+  /** In a tree: the lines before the command, and the resident size of the process with its descendants. */
+  readonly branch: string;
+  readonly totalBytes: number;
+}
+
+export type SortValue = (row: ProcessRow) => number | string;
+
+export interface Arrangement {
+  readonly sortValue: SortValue;
+  readonly isDescending: boolean;
+  /** On the screen, where they have no size left to keep them in sight. */
+  readonly putsDumpedFirst?: boolean;
+}
+
+/** Those that a key acts on. */
+export function processesOf({ application, process }: ProcessRow): readonly Process[] {
+  return application?.members ?? [process];
+}
+
+/** Of a row's processes, the one that ran last. */
+export function latestOf({ application, process }: ProcessRow): Process {
+  return application?.members.reduce((latest, one) => (one.activeAt > latest.activeAt ? one : latest)) ?? process;
+}
+
+function hasDumped({ application, process }: ProcessRow): boolean {
+  return application ? application.members.some(({ isDumped }) => isDumped) : process.isDumped;
+}
+
+export function sortRows<Row extends ProcessRow>(
+  rows: readonly Row[],
+  { sortValue, isDescending, putsDumpedFirst }: Arrangement,
+): Row[] {
+  const sign = isDescending ? -1 : 1;
+  const values = rows.map(sortValue);
+  const pids = rows.map(({ process }) => process.pid);
+  const compareAt = (a: number, b: number): number => {
+    const first = values[a] as number | string;
+    const second = values[b] as number | string;
+    if (first === second) return (pids[a] as number) - (pids[b] as number);
+    return first < second ? -sign : sign;
+  };
+  // Indexes are sorted, since an object for each of thousands of rows keeps the garbage collector busy.
+  const sorted = rows
+    .map((_, index) => index)
+    .sort(compareAt)
+    .map((index) => rows[index] as Row);
+  const dumped = putsDumpedFirst ? sorted.filter(hasDumped) : [];
+  return dumped.length === 0 ? sorted : dumped.concat(sorted.filter((row) => !hasDumped(row)));
+}
+
+function rowOf(process: Process, figures: Figures = process): ProcessRow {
+  return { key: process.key, process, figures, branch: '', totalBytes: figures.rssBytes };
+}
+
+/** A process is updated in place, so its row in the list never has to be made again. */
+class ListRow implements ProcessRow {
+  readonly key: string;
+  readonly figures: Figures;
+  readonly branch = '';
+
+  constructor(readonly process: Process) {
+    this.key = process.key;
+    this.figures = process;
+  }
+
+  get totalBytes(): number {
+    return this.process.rssBytes;
+  }
+}
+
+const listRowsMade = new WeakMap<Process, ListRow>();
+
+function listRowOf(process: Process): ProcessRow {
+  let row = listRowsMade.get(process);
+  if (!row) {
+    row = new ListRow(process);
+    listRowsMade.set(process, row);
+  }
+  return row;
+}
+
+export function listRows(processes: readonly Process[], arrangement: Arrangement): ProcessRow[] {
+  return sortRows(processes.map(listRowOf), arrangement);
+}
+
+/** With the figures of the whole branch, so that a small parent of large children sorts as large. */
+interface Node extends ProcessRow {
+  readonly children: Node[];
+}
+
+function addBranch({ figures: a, process }: ProcessRow, { figures: b }: ProcessRow): ProcessRow {
+  return rowOf(process, {
+    rssBytes: a.rssBytes + b.rssBytes,
+    freeableBytes: a.freeableBytes + b.freeableBytes,
+    swapBytes: a.swapBytes + b.swapBytes,
+    cpuPercent: a.cpuPercent + b.cpuPercent,
+    growthBytesPerSecond: a.growthBytesPerSecond + b.growthBytesPerSecond,
+  });
+}
+
+/** A process whose parent is not shown is a root. */
+function growForest(processes: readonly Process[]): Node[] {
+  const families = new Families(processes);
+  const nodes = new Map<Process, Node>();
+  const nodesOf = (members: readonly Process[]): Node[] => members.flatMap((member) => nodes.get(member) ?? []);
+  const parentsFirst = [...families.roots, ...families.descendantsOf(families.roots.map(({ pid }) => pid))];
+  for (const process of parentsFirst.reverse()) {
+    const children = nodesOf(families.childrenOf(process.pid));
+    nodes.set(process, { ...children.reduce(addBranch, rowOf(process)), children });
+  }
+  return nodesOf(families.roots);
+}
+
+const MAX_INDENT = 60;
+
+export function treeRows(
+  processes: readonly Process[],
+  arrangement: Arrangement,
+  folded: ReadonlySet<string>,
+): ProcessRow[] {
+  const rows: ProcessRow[] = [];
+  const pending = sortRows(growForest(processes), arrangement)
+    .map((node) => ({ node, stem: '', indent: '' }))
+    .reverse();
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const {
+      node: { children, ...row },
+      stem,
+      indent,
+    } = next;
+    const isFolded = children.length > 0 && folded.has(row.key);
+    rows.push({ ...row, figures: isFolded ? row.figures : row.process, branch: isFolded ? `${stem}▸ ` : stem });
+    for (const [index, node] of (isFolded ? [] : sortRows(children, arrangement).reverse()).entries()) {
+      const [own, below] = index === 0 ? ['└─ ', '   '] : ['├─ ', '│  '];
+      pending.push({ node, stem: indent + own, indent: (indent + below).slice(-MAX_INDENT) });
+    }
+  }
+  return rows;
+}

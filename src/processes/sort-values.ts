@@ -1,0 +1,37 @@
+// What each column is sorted by.
+import type { UserNames } from '../proc/users.ts';
+import type { Process } from './process.ts';
+import { latestOf, type ProcessRow } from './rows.ts';
+import type { SortKey } from './sort-keys.ts';
+
+export function commandOf({ command, name }: Process, showsPaths: boolean): string {
+  const line = showsPaths ? command : command.replace(/^\/\S*\/(?=\S)/, '');
+  // Without its name, a script or a renamed process would be known only by its interpreter.
+  return line.includes(name) ? line : `${name}: ${line}`;
+}
+
+export interface Spelling {
+  readonly users: Pick<UserNames, 'of'>;
+  readonly showsPaths: boolean;
+}
+
+/** After any name. */
+const NO_UNIT = '\uffff';
+
+export const SORT_VALUES: Readonly<Record<SortKey, (row: ProcessRow, spelling: Spelling) => number | string>> = {
+  pid: ({ process }) => process.pid,
+  user: ({ process }, { users }) => users.of(process.uid),
+  rss: ({ figures }) => figures.rssBytes,
+  total: ({ totalBytes }) => totalBytes,
+  frees: ({ figures }) => figures.freeableBytes,
+  swap: ({ figures }) => figures.swapBytes,
+  mem: ({ figures }) => figures.rssBytes,
+  cpu: ({ figures }) => figures.cpuPercent,
+  trend: ({ figures }) => figures.growthBytesPerSecond,
+  growth: ({ figures }) => figures.growthBytesPerSecond,
+  idle: (row) => -latestOf(row).activeAt,
+  unit: ({ process }) => process.unit?.name ?? NO_UNIT,
+  state: ({ process }) => process.state,
+  command: ({ process, application }, { showsPaths }) =>
+    (application?.name ?? commandOf(process, showsPaths)).toLowerCase(),
+};
