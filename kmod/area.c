@@ -8,7 +8,7 @@
 	(VM_READ | VM_WRITE | VM_EXEC | VM_SHARED | VM_MAYREAD | VM_MAYWRITE | VM_MAYEXEC |	\
 	 VM_MAYSHARE | VM_GROWSDOWN | VM_SEQ_READ | VM_RAND_READ | VM_DONTCOPY | VM_ACCOUNT |	\
 	 VM_NORESERVE | VM_WIPEONFORK | VM_DONTDUMP | VM_SOFTDIRTY | VM_HUGEPAGE |		\
-	 VM_NOHUGEPAGE | VM_MERGEABLE | ARCH_VM_PKEY_FLAGS)
+	 VM_NOHUGEPAGE | VM_MERGEABLE | ARCH_VM_PKEY_FLAGS | DUMP_ARCH_HARMLESS_FLAGS)
 
 /* The first match wins. */
 static const struct {
@@ -106,7 +106,7 @@ void dump_area_describe(struct dump_area *area, struct vm_area_struct *vma,
 {
 	area->start = vma->vm_start;
 	area->end = vma->vm_end;
-	area->pgoff = vma->vm_file ? vma->vm_pgoff : 0;
+	area->pgoff = vma->vm_file ? vma->vm_pgoff * DUMP_PAGE_PARTS : 0;
 	area->protection = vma->vm_flags & (VM_READ | VM_WRITE | VM_EXEC);
 	area->flags = (vma->vm_flags & VM_MAYSHARE ? DUMP_AREA_SHARED : 0) |
 		      (vma->vm_file ? DUMP_AREA_FILE : 0);

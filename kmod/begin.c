@@ -2,7 +2,6 @@
 /* Takes a new hold from stopping to held. */
 #include "dump.h"
 
-#include <linux/elf.h>
 #include <linux/pid_namespace.h>
 #include <linux/random.h>
 #include <linux/time_namespace.h>
@@ -17,8 +16,8 @@ static int describe(struct dump_hold *hold, struct pid_namespace *ns)
 		return -ESRCH;
 	head->version = DUMP_VERSION;
 	head->engine = DUMP_ENGINE_MODULE;
-	head->page_size = PAGE_SIZE;
-	head->machine = EM_X86_64;
+	head->page_size = DUMP_PAGE;
+	head->machine = DUMP_MACHINE;
 	get_random_bytes(head->id, sizeof(head->id));
 	memcpy(head->boot_id, dump_boot_id, sizeof(head->boot_id));
 	head->pid = pid_nr_ns(hold->pid, ns);
@@ -27,7 +26,7 @@ static int describe(struct dump_hold *hold, struct pid_namespace *ns)
 		timens_add_boottime_ns(leader->start_boottime) / (NSEC_PER_SEC / USER_HZ);
 	head->created_ms = ktime_get_real_ns() / NSEC_PER_MSEC;
 	head->pid_namespace = ns->ns.inum;
-	head->max_pages = hold->plan.saved_pages;
+	head->max_pages = hold->plan.saved_pages * DUMP_PAGE_PARTS;
 	head->area_count = hold->plan.area_count;
 	get_task_comm(head->name, leader);
 	strscpy(head->host, utsname()->nodename, sizeof(head->host));

@@ -36,7 +36,10 @@ struct dump_chunk {
 	unsigned short swap_cgroup;
 };
 
-/* What a dump does with each area and page. Decided once, when the process stands still. */
+/*
+ * What a dump does with each area and page. Decided once, when the process stands still. Its pages,
+ * and a cut's remaining ones, are the kernel's.
+ */
 struct dump_plan {
 	struct dump_area *areas;
 	unsigned int area_count;
@@ -55,7 +58,17 @@ struct dump_thread {
 	/* It was woken from a job-control stop, and the rest is how it stood there. */
 	bool was_stopped;
 	bool restore_sigmask;
-	unsigned long ax, ip;
+	struct dump_registers registers;
+};
+
+/* The system call that a thread is returning from. */
+struct dump_syscall {
+	/* Negative if there is none. */
+	int number;
+	/* Otherwise the number is from the table for 32-bit programs. */
+	bool is_native;
+	long result;
+	unsigned long arguments[6];
 };
 
 /* Where a segment ends. */
@@ -226,9 +239,22 @@ void dump_thread_wait(struct callback_head *work);
 void dump_thread_wake_stopped(struct dump_thread *thread);
 
 /* restart.c */
-void dump_clear_socket_error(void);
-void dump_shorten_timeout(ktime_t held);
-void dump_hide_interruption(void);
+void dump_clear_socket_error(const struct dump_syscall *call);
+void dump_shorten_timeout(const struct dump_syscall *call, ktime_t held);
+bool dump_must_restart(const struct dump_syscall *call);
+
+/* x86_64.c or arm64.c. The holder calls the first two, and a held thread the next three. */
+/* Hurries a thread that has its work. Called until it has arrived. */
+void dump_interrupt(struct dump_thread *thread);
+/* Called under its signal lock, before it is woken from a job-control stop. */
+void dump_note_stopped(struct dump_thread *thread);
+/* Takes back the restart of its system call that the kernel set up as it left that stop. */
+void dump_return_to_stop(struct dump_thread *thread);
+void dump_syscall_get(struct dump_thread *thread, struct dump_syscall *call);
+/* Makes the call start again from its beginning, unless a handler runs, and unblocks signals. */
+void dump_syscall_restart(struct dump_thread *thread);
+/* For what was written to a page that is mapped as code. */
+void dump_sync_code(void *start, size_t size);
 
 /* classify.c */
 int dump_plan_make(struct dump_hold *hold, bool include_shared);
@@ -256,8 +282,8 @@ bool dump_is_removable(struct file *file, const struct dump_own_file_systems *ow
 long dump_pages_get(struct dump_hold *hold, unsigned long start, unsigned long count, bool write,
 		    struct page **pages);
 int dump_pages_read(struct dump_hold *hold, unsigned long address, void *to, size_t size);
-int dump_pages_fill(struct dump_hold *hold, unsigned long start, unsigned long count,
-		    const u8 *data, struct page **pages);
+int dump_pages_fill(struct dump_hold *hold, unsigned long start, size_t size, const u8 *data,
+		    bool is_code, struct page **pages);
 void dump_pages_free(struct dump_hold *hold, unsigned long from);
 
 /* room.c */

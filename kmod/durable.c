@@ -91,10 +91,10 @@ static bool read_record(struct file *file, struct dump_stream *stream)
 	struct dump_record *record = stream->record;
 	loff_t position = stream->totals.bytes;
 
-	return read_exactly(file, record, PAGE_SIZE, position) &&
+	return read_exactly(file, record, DUMP_PAGE, position) &&
 	       dump_is_record_length(record->prefix.length) &&
-	       read_exactly(file, record->pages, record->prefix.length - PAGE_SIZE,
-			    position + PAGE_SIZE) &&
+	       read_exactly(file, record->pages, record->prefix.length - DUMP_PAGE,
+			    position + DUMP_PAGE) &&
 	       record->prefix.crc == dump_record_crc(record);
 }
 
@@ -114,7 +114,7 @@ static bool has_every_record(struct file *file, struct dump_hold *hold, struct d
 /* The end record has the dump's random id, so only this image can end in it. */
 static bool ends_like_image(struct file *file, struct dump_hold *hold, struct dump_stream *stream)
 {
-	return read_exactly(file, stream->record, PAGE_SIZE, hold->end.bytes) &&
+	return read_exactly(file, stream->record, DUMP_PAGE, hold->end.bytes) &&
 	       !memcmp(&stream->record->end, &hold->end, sizeof(hold->end));
 }
 
@@ -125,7 +125,7 @@ static bool is_whole(struct file *file, struct dump_hold *hold, struct dump_stre
 	struct file *readable;
 	bool found;
 
-	if (i_size_read(inode) != hold->end.bytes + PAGE_SIZE)
+	if (i_size_read(inode) != hold->end.bytes + DUMP_PAGE)
 		return false;
 	readable = dentry_open(&file->f_path, O_RDONLY | O_LARGEFILE, current_cred());
 	if (IS_ERR(readable))
@@ -133,7 +133,7 @@ static bool is_whole(struct file *file, struct dump_hold *hold, struct dump_stre
 	found = has_contents(readable, hold, stream);
 	fput(readable);
 	/* A file without a name vanishes with its writer. */
-	return found && inode->i_nlink && i_size_read(inode) == hold->end.bytes + PAGE_SIZE;
+	return found && inode->i_nlink && i_size_read(inode) == hold->end.bytes + DUMP_PAGE;
 }
 
 static struct file *find_image(struct dump_hold *hold, struct dump_stream *stream)

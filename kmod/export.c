@@ -13,7 +13,7 @@ static void seal(struct dump_stream *stream, const char *tag, size_t length)
 	struct dump_prefix *prefix = &stream->record->prefix;
 
 	stream->offset = 0;
-	stream->length = PAGE_ALIGN(length);
+	stream->length = ALIGN(length, DUMP_PAGE);
 	memset((u8 *)stream->record + length, 0, stream->length - length);
 	memcpy(prefix->magic, DUMP_MAGIC, sizeof(prefix->magic));
 	memcpy(prefix->tag, tag, sizeof(prefix->tag));
@@ -65,37 +65,51 @@ static int make_areas(struct dump_hold *hold, struct dump_stream *stream)
 }
 
 /*
- * Adds the page at the stream's address to a record that has @filled, and returns how many it has
- * then.
+ * Adds one of the format's pages, at the stream's address, to a record that has @filled, and returns
+ * how many it has then.
  */
-static unsigned int add_page(struct dump_stream *stream, struct dump_area *area, struct page *page,
+static unsigned int add_part(struct dump_stream *stream, struct dump_area *area, const u8 *part,
 			     unsigned int filled)
 {
 	struct dump_record *record = stream->record;
 	u32 runs = record->prefix.count;
 	u64 last = runs ? record->runs[runs - 1] : 0;
 
-	if (!(area->flags & DUMP_AREA_FILE) && !memchr_inv(page_address(page), 0, PAGE_SIZE))
+	if (!(area->flags & DUMP_AREA_FILE) && !memchr_inv(part, 0, DUMP_PAGE))
 		return filled;
 	/* The checksum is taken of a copy, which no debugger can change before it has been read. */
-	copy_page(record->pages + filled * PAGE_SIZE, page_address(page));
+	memcpy(record->pages + filled * DUMP_PAGE, part, DUMP_PAGE);
 	if (runs && stream->address != area->start &&
-	    stream->address == (last & PAGE_MASK) + (offset_in_page(last) + 1) * PAGE_SIZE)
+	    stream->address == dump_run_start(last) + dump_run_pages(last) * DUMP_PAGE)
 		record->runs[runs - 1]++;
 	else
 		record->runs[record->prefix.count++] = stream->address;
 	return filled + 1;
 }
 
+static unsigned int add_page(struct dump_stream *stream, struct dump_area *area, struct page *page,
+			     unsigned int filled)
+{
+	size_t offset;
+
+	for (offset = 0; offset < PAGE_SIZE; offset += DUMP_PAGE, stream->address += DUMP_PAGE)
+		filled = add_part(stream, area, page_address(page) + offset, filled);
+	return filled;
+}
+
+/* How many more of the kernel's pages are sure to fit. */
+static long room_in_record(struct dump_record *record, unsigned int filled)
+{
+	return min(DUMP_MAX_PAGES - filled, DUMP_MAX_RUNS - record->prefix.count) / DUMP_PAGE_PARTS;
+}
+
 /* Returns the number of pages put in the record: 0 when there are no more. */
 static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 {
 	struct dump_plan *plan = &hold->plan;
-	u32 *runs = &stream->record->prefix.count;
 	unsigned int filled = 0;
 
-	while (stream->area < plan->area_count && filled < DUMP_MAX_PAGES &&
-	       *runs < DUMP_MAX_RUNS) {
+	while (stream->area < plan->area_count && room_in_record(stream->record, filled)) {
 		struct dump_area *area = &plan->areas[stream->area];
 		unsigned long end = min_t(unsigned long, area->end, stream->limit);
 		long count = 0, i;
@@ -109,14 +123,14 @@ static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 			stream->area++;
 			continue;
 		}
-		count = min3(count, (long)DUMP_MAX_PAGES - filled, (long)DUMP_MAX_RUNS - *runs);
+		count = min(count, room_in_record(stream->record, filled));
 		count = dump_pages_get(hold, stream->address, count, false, stream->pages);
 		if (count == -ENOMEM)
 			return dump_fail(hold->pid, count,
 					 "there is no memory to read its swapped pages into");
 		if (count < 0)
 			return dump_fail(hold->pid, count, "a page could not be read");
-		for (i = 0; i < count; i++, stream->address += PAGE_SIZE) {
+		for (i = 0; i < count; i++) {
 			filled = add_page(stream, area, stream->pages[i], filled);
 			put_page(stream->pages[i]);
 		}
@@ -128,10 +142,10 @@ static long collect_pages(struct dump_hold *hold, struct dump_stream *stream)
 /* Makes the record that would end the image here, for a stream that has ended. It is not counted. */
 void dump_export_end(struct dump_stream *stream, unsigned long remaining_pages)
 {
-	memset(stream->record, 0, PAGE_SIZE);
+	memset(stream->record, 0, DUMP_PAGE);
 	stream->record->end = stream->totals;
-	stream->record->remaining_pages = remaining_pages;
-	seal(stream, "END.", PAGE_SIZE);
+	stream->record->remaining_pages = remaining_pages * DUMP_PAGE_PARTS;
+	seal(stream, "END.", DUMP_PAGE);
 }
 
 static int make_end(struct dump_hold *hold, struct dump_stream *stream)
@@ -155,10 +169,10 @@ static int make_record(struct dump_hold *hold, struct dump_stream *stream)
 {
 	long pages;
 
-	memset(stream->record, 0, PAGE_SIZE);
+	memset(stream->record, 0, DUMP_PAGE);
 	if (!stream->sequence) {
 		stream->record->head = hold->head;
-		seal(stream, "HEAD", PAGE_SIZE);
+		seal(stream, "HEAD", DUMP_PAGE);
 		return 0;
 	}
 	if (stream->listed_areas < hold->plan.area_count)
@@ -166,7 +180,7 @@ static int make_record(struct dump_hold *hold, struct dump_stream *stream)
 	pages = collect_pages(hold, stream);
 	if (pages <= 0)
 		return pages ?: make_end(hold, stream);
-	seal(stream, "PAGE", (1 + pages) * PAGE_SIZE);
+	seal(stream, "PAGE", (1 + pages) * DUMP_PAGE);
 	return 0;
 }
 

@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* docs/image-format.md. The format is little-endian, as is the only CPU supported. */
+/* docs/image-format.md. The format is little-endian, as are the CPUs of arch.h. */
 #ifndef DUMP_FORMAT_H
 #define DUMP_FORMAT_H
 
+#include <linux/math.h>
 #include <linux/types.h>
+#include <asm/page.h>
 
 #define DUMP_MAGIC		"DUMP"
 #define DUMP_VERSION		1
@@ -13,7 +15,11 @@
 #define DUMP_MAX_NAME		4096
 #define DUMP_MAX_RUNS		508
 #define DUMP_MAX_PAGES		512
-#define DUMP_MAX_RECORD		((1 + DUMP_MAX_PAGES) * PAGE_SIZE)
+#define DUMP_MAX_RECORD		((1 + DUMP_MAX_PAGES) * DUMP_PAGE)
+
+/* The format's page, which all its counts are of, and how many make one of the kernel's. */
+#define DUMP_PAGE		4096UL
+#define DUMP_PAGE_PARTS		(PAGE_SIZE / DUMP_PAGE)
 
 enum dump_action { DUMP_SAVE = 1, DUMP_DROP, DUMP_SKIP };
 
@@ -98,5 +104,15 @@ struct dump_record {
 	};
 	u8 pages[];
 };
+
+static inline unsigned long dump_run_start(u64 run)
+{
+	return round_down(run, DUMP_PAGE);
+}
+
+static inline unsigned long dump_run_pages(u64 run)
+{
+	return run % DUMP_PAGE + 1;
+}
 
 #endif

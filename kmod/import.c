@@ -31,35 +31,37 @@ static int check_prefix(struct dump_hold *hold, struct dump_stream *stream)
 	return 0;
 }
 
-static bool was_freed(struct dump_plan *plan, struct dump_stream *stream, unsigned long start,
-		      unsigned long pages)
+/* The area of a run, if all its pages were freed. It may start or end inside one of the kernel's. */
+static struct dump_area *find_freed(struct dump_plan *plan, struct dump_stream *stream,
+				    unsigned long start, size_t size)
 {
-	unsigned long end = start + pages * PAGE_SIZE;
+	unsigned long end = start + size, address, pages;
 	struct dump_area *area;
 
 	if (start < stream->address || end < start)
-		return false;
+		return NULL;
 	while (stream->area < plan->area_count && plan->areas[stream->area].end <= start)
 		stream->area++;
 	if (stream->area == plan->area_count)
-		return false;
+		return NULL;
 	area = &plan->areas[stream->area];
 	if (area->action != DUMP_SAVE || start < area->start || end > area->end)
-		return false;
+		return NULL;
 
-	for (stream->address = start; stream->address < end; stream->address += pages * PAGE_SIZE) {
-		start = stream->address;
-		pages = dump_plan_next(plan, DUMP_SAVED, &start, end);
-		if (!pages || start != stream->address)
-			return false;
+	for (address = start & PAGE_MASK; address < end; address += pages * PAGE_SIZE) {
+		start = address;
+		pages = dump_plan_next(plan, DUMP_SAVED, &start, PAGE_ALIGN(end));
+		if (!pages || start != address)
+			return NULL;
 	}
-	return true;
+	stream->address = end;
+	return area;
 }
 
 static int take_pages(struct dump_hold *hold, struct dump_stream *stream)
 {
 	struct dump_record *record = stream->record;
-	unsigned long total = stream->length / PAGE_SIZE - 1, done = 0;
+	unsigned long total = stream->length / DUMP_PAGE - 1, done = 0;
 	u32 i;
 
 	if (!record->prefix.count || record->prefix.count > DUMP_MAX_RUNS)
@@ -67,14 +69,16 @@ static int take_pages(struct dump_hold *hold, struct dump_stream *stream)
 			       "the image is damaged: a record has an impossible number of runs");
 
 	for (i = 0; i < record->prefix.count; i++) {
-		unsigned long start = record->runs[i] & PAGE_MASK,
-			      pages = offset_in_page(record->runs[i]) + 1;
+		unsigned long start = dump_run_start(record->runs[i]);
+		unsigned long pages = dump_run_pages(record->runs[i]);
+		struct dump_area *area = find_freed(&hold->plan, stream, start, pages * DUMP_PAGE);
 		int err;
 
-		if (pages > total - done || !was_freed(&hold->plan, stream, start, pages))
+		if (pages > total - done || !area)
 			return damaged(hold,
 				       "the image is damaged: it has pages that were not freed");
-		err = dump_pages_fill(hold, start, pages, record->pages + done * PAGE_SIZE,
+		err = dump_pages_fill(hold, start, pages * DUMP_PAGE,
+				      record->pages + done * DUMP_PAGE, area->protection & VM_EXEC,
 				      stream->pages);
 		if (err == -ENOMEM)
 			return dump_fail(hold->pid, err, "there is no memory to restore it into");
@@ -93,7 +97,7 @@ static int take_head(struct dump_hold *hold, struct dump_record *record)
 		return damaged(hold, "the image is damaged: it has no header");
 	if (memcmp(record->head.id, hold->head.id, DUMP_ID_BYTES))
 		return dump_fail(hold->pid, -ESTALE, "the image is of another dump");
-	if (!dump_could_fit(hold->end.pages))
+	if (!dump_could_fit(hold->end.pages / DUMP_PAGE_PARTS))
 		return dump_fail(hold->pid, -ENOMEM, "there is no memory to restore it into");
 	return 0;
 }
@@ -142,7 +146,7 @@ ssize_t dump_import(struct dump_hold *hold, struct dump_stream *stream, const ch
 
 	while (done < size && !stream->ended) {
 		bool is_last = has_needed_part(hold, stream);
-		size_t wanted = is_last ? PAGE_SIZE : stream->length ?: sizeof(struct dump_prefix);
+		size_t wanted = is_last ? DUMP_PAGE : stream->length ?: sizeof(struct dump_prefix);
 		size_t part = min(size - done, wanted - stream->offset);
 		int err;
 

@@ -110,25 +110,38 @@ static bool is_past_end_of_file(struct mm_struct *mm, unsigned long address)
 	return past;
 }
 
-/* @pages is scratch space. */
-int dump_pages_fill(struct dump_hold *hold, unsigned long start, unsigned long count,
-		    const u8 *data, struct page **pages)
+/*
+ * What it leaves of a page is zeros, as the fault made it: only anonymous memory has runs that start
+ * or end inside one. @pages is scratch space.
+ */
+int dump_pages_fill(struct dump_hold *hold, unsigned long start, size_t size, const u8 *data,
+		    bool is_code, struct page **pages)
 {
-	while (count) {
-		long got = dump_pages_get(hold, start, count, true, pages), i;
+	unsigned long end = start + size;
+
+	while (start < end) {
+		unsigned long count = PFN_UP(end) - PFN_DOWN(start);
+		long got = dump_pages_get(hold, start & PAGE_MASK, count, true, pages), i;
 
 		/* Truncating a file takes its modified pages from a running process too. */
 		if (got == -EFAULT && is_past_end_of_file(hold->mm, start))
 			return 0;
 		if (got < 0)
 			return got;
-		for (i = 0; i < got; i++, data += PAGE_SIZE) {
-			copy_page(page_address(pages[i]), (void *)data);
+		for (i = 0; i < got; i++) {
+			size_t part = min(end - start, PAGE_SIZE - offset_in_page(start));
+			void *to = page_address(pages[i]) + offset_in_page(start);
+
+			memcpy(to, data, part);
+			if (is_code)
+				dump_sync_code(to, part);
+			else
+				flush_dcache_page(pages[i]);
 			set_page_dirty_lock(pages[i]);
 			put_page(pages[i]);
+			start += part;
+			data += part;
 		}
-		start += got * PAGE_SIZE;
-		count -= got;
 	}
 	return 0;
 }

@@ -2,6 +2,10 @@
 /* What a dump does with each page: two bits, kept for each page table that exists. */
 #include "dump.h"
 
+#include <linux/sizes.h>
+
+#define CUT_PAGES (SZ_2M >> PAGE_SHIFT)
+
 void dump_plan_set(struct dump_chunk *chunk, unsigned long address, enum dump_page_action action)
 {
 	__assign_bit(pte_index(address), chunk->pages[DUMP_SAVED], action == DUMP_SAVED);
@@ -31,7 +35,8 @@ void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long e
 {
 	unsigned long count;
 
-	start &= PAGE_MASK;
+	start = dump_untag(start) & PAGE_MASK;
+	end = dump_untag(end);
 	while ((count = dump_plan_next(plan, DUMP_SAVED, &start, PAGE_ALIGN(end)))) {
 		for (; count--; start += PAGE_SIZE)
 			dump_plan_set(dump_plan_find_chunk(plan, start), start, DUMP_KEPT);
@@ -76,9 +81,16 @@ unsigned long dump_plan_next(struct dump_plan *plan, enum dump_page_action actio
 	return 0;
 }
 
+/* Among a chunk's first pages. */
+static unsigned int count_saved(struct dump_chunk *chunk, unsigned int pages)
+{
+	return bitmap_weight(chunk->pages[DUMP_SAVED], pages);
+}
+
 /*
  * Returns the end of the segment that starts at @from and has @pages, or a few more: both ends are
- * edges of page tables, since part of a huge page gives nothing back. The last has no end.
+ * multiples of 2 MiB, and not inside a huge page, since part of one gives nothing back. The last has
+ * no end.
  */
 unsigned long dump_plan_cut(struct dump_plan *plan, unsigned long from, unsigned long pages,
 			    unsigned long *remaining_pages)
@@ -88,13 +100,18 @@ unsigned long dump_plan_cut(struct dump_plan *plan, unsigned long from, unsigned
 
 	*remaining_pages = 0;
 	xa_for_each_start(&plan->chunks, index, chunk, from >> PMD_SHIFT) {
-		unsigned int count = bitmap_weight(chunk->pages[DUMP_SAVED], PTRS_PER_PTE);
+		unsigned long base = index << PMD_SHIFT;
+		unsigned int step = chunk->huge ? PTRS_PER_PTE : CUT_PAGES, first;
 
-		if (taken < pages) {
-			taken += count;
-			limit = (index + 1) << PMD_SHIFT;
-		} else {
-			*remaining_pages += count;
+		for (first = pte_index(max(from, base)); first < PTRS_PER_PTE; first += step) {
+			unsigned int count = count_saved(chunk, first + step) - count_saved(chunk, first);
+
+			if (taken < pages) {
+				taken += count;
+				limit = base + (first + step) * PAGE_SIZE;
+			} else {
+				*remaining_pages += count;
+			}
 		}
 		cond_resched();
 	}

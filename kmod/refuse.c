@@ -9,7 +9,7 @@ static int refuse_thread(struct dump_hold *hold, struct task_struct *task)
 {
 	if (task->ptrace)
 		return dump_fail(hold->pid, -EPERM, "it is being traced");
-	if (test_tsk_thread_flag(task, TIF_ADDR32))
+	if (test_tsk_thread_flag(task, DUMP_32_BIT_FLAG))
 		return dump_fail(hold->pid, -ENOEXEC, "it is a 32-bit process");
 	/* Of io_uring's threads, only one that polls a ring submits requests. */
 	if ((task->flags & PF_IO_WORKER) && dump_task_io_uring(task))

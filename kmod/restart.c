@@ -2,37 +2,31 @@
 /* Holding a thread interrupts its system call. It must not notice. */
 #include "dump.h"
 
-#include <linux/compat.h>
 #include <linux/file.h>
 #include <linux/personality.h>
-#include <linux/sched/task_stack.h>
 #include <linux/seccomp.h>
 #include <linux/uaccess.h>
 #include <net/sock.h>
-#include <asm/syscall.h>
+#include <asm/unistd.h>
 
-/* The call that the thread is returning from, or -1. Those of "int 0x80" have other numbers. */
-static int interrupted_call(void)
+static int native_number(const struct dump_syscall *call)
 {
-	int call = syscall_get_nr(current, current_pt_regs());
-
-	return call < 0 || in_ia32_syscall() ? -1 : call & ~__X32_SYSCALL_BIT;
+	return call->is_native ? call->number : -1;
 }
 
 /*
  * Woken with part of its batch, recvmmsg() returns that, and leaves the interruption on the socket
  * as an error for the next call, of any process.
  */
-void dump_clear_socket_error(void)
+void dump_clear_socket_error(const struct dump_syscall *call)
 {
-	struct pt_regs *regs = current_pt_regs();
-	long received = syscall_get_return_value(current, regs);
 	struct socket *socket;
 	int err;
 
-	if (interrupted_call() != __NR_recvmmsg || received <= 0 || received >= (u32)regs->dx)
+	if (native_number(call) != __NR_recvmmsg || call->result <= 0 ||
+	    call->result >= (u32)call->arguments[2])
 		return;
-	socket = sockfd_lookup(regs->di, &err);
+	socket = sockfd_lookup(call->arguments[0], &err);
 	if (!socket)
 		return;
 	if (socket->sk && cmpxchg(&socket->sk->sk_err, ERESTARTSYS, 0) != ERESTARTSYS)
@@ -60,22 +54,21 @@ static void subtract_time(unsigned long address, long unit, ktime_t held)
 }
 
 /* These calls write the time that is left over their timeout, and start again with that. */
-void dump_shorten_timeout(ktime_t held)
+void dump_shorten_timeout(const struct dump_syscall *call, ktime_t held)
 {
-	struct pt_regs *regs = current_pt_regs();
-
-	if (syscall_get_error(current, regs) != -ERESTARTNOHAND ||
-	    (current->personality & STICKY_TIMEOUTS))
+	if (call->result != -ERESTARTNOHAND || (current->personality & STICKY_TIMEOUTS))
 		return;
-	switch (interrupted_call()) {
+	switch (native_number(call)) {
+#ifdef __NR_select
 	case __NR_select:
-		subtract_time(regs->r8, NSEC_PER_USEC, held);
+		subtract_time(call->arguments[4], NSEC_PER_USEC, held);
 		break;
+#endif
 	case __NR_pselect6:
-		subtract_time(regs->r8, 1, held);
+		subtract_time(call->arguments[4], 1, held);
 		break;
 	case __NR_ppoll:
-		subtract_time(regs->dx, 1, held);
+		subtract_time(call->arguments[2], 1, held);
 		break;
 	}
 }
@@ -91,24 +84,17 @@ static bool filter_always_allows(int call)
 	return true;
 }
 
-/* Where it must, makes the call start again from its beginning, unless a handler runs. */
-void dump_hide_interruption(void)
+/* Whether the thread would notice the hold, unless its call starts again from its beginning. */
+bool dump_must_restart(const struct dump_syscall *call)
 {
-	struct pt_regs *regs = current_pt_regs();
-	int call = syscall_get_nr(current, regs);
-	long error = syscall_get_error(current, regs);
 	/*
 	 * epoll_wait() and its like fail when they are merely woken. close() has lost its
 	 * descriptor either way.
 	 */
-	bool would_fail = error == -EINTR && call != __NR_close;
+	bool would_fail = call->result == -EINTR && call->number != __NR_close;
 	/* A sleep goes on through restart_syscall(), which its seccomp filter may kill it for. */
-	bool might_die =
-		error == -ERESTART_RESTARTBLOCK && !filter_always_allows(__NR_restart_syscall);
+	bool might_die = call->result == -ERESTART_RESTARTBLOCK &&
+			 !filter_always_allows(__NR_restart_syscall);
 
-	if (call < 0 || !(would_fail || might_die))
-		return;
-	regs->ax = -ERESTARTNOHAND;
-	/* The restart is made by the signal code, which this thread may have passed already. */
-	set_thread_flag(TIF_NOTIFY_SIGNAL);
+	return call->number >= 0 && (would_fail || might_die);
 }

@@ -24,7 +24,7 @@ struct robust_walk {
 static int read_word(struct robust_walk *walk, unsigned long address, unsigned long *word)
 {
 	*word = 0;
-	return dump_pages_read(walk->hold, address, word, walk->word_bytes);
+	return dump_pages_read(walk->hold, dump_untag(address), word, walk->word_bytes);
 }
 
 static void keep_entry(struct robust_walk *walk, unsigned long entry)

@@ -32,7 +32,7 @@ static int show(struct seq_file *out, void *unused)
 			continue;
 		seq_printf(out, "%d %s %16phN %llu %llu %llu", number, state_names[state],
 			   hold->head.id, dump_image_bytes(hold),
-			   (hold->end.bytes ? hold->end.pages : hold->head.max_pages) * PAGE_SIZE,
+			   (hold->end.bytes ? hold->end.pages : hold->head.max_pages) * DUMP_PAGE,
 			   hold->head.created_ms);
 		if (dump_is_partial(hold))
 			seq_printf(out, " partial %08x", hold->end.digest);

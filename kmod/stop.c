@@ -51,12 +51,13 @@ static int ask_to_wait(struct dump_hold *hold, struct task_struct *task)
 
 	kref_get(&hold->ref);
 	atomic_inc(&hold->awaited);
-	if (dump_call(task_work_add)(task, &thread->work, TWA_SIGNAL)) {
+	if (dump_call(task_work_add)(task, &thread->work, DUMP_NOTIFY)) {
 		/* It has ended. */
 		thread->arrived = true;
 		atomic_dec(&hold->awaited);
 		dump_hold_put(hold);
 	}
+	dump_interrupt(thread);
 	return 0;
 }
 
@@ -67,8 +68,10 @@ static int await_arrivals(struct dump_hold *hold)
 	int awaited;
 
 	while ((awaited = atomic_read_acquire(&hold->awaited))) {
-		xa_for_each(&hold->threads, tid, thread)
+		xa_for_each(&hold->threads, tid, thread) {
+			dump_interrupt(thread);
 			dump_thread_wake_stopped(thread);
+		}
 		if (wait_event_killable_timeout(hold->arrival, !atomic_read(&hold->awaited),
 						POLL_INTERVAL) < 0)
 			return -EINTR;

@@ -5,7 +5,7 @@
 #include <linux/crc32.h>
 #include <linux/vmalloc.h>
 
-static_assert(sizeof(struct dump_record) == PAGE_SIZE);
+static_assert(sizeof(struct dump_record) == DUMP_PAGE);
 static_assert(offsetof(struct dump_record, head.host) == 144);
 static_assert(offsetof(struct dump_record, remaining_pages) == 72);
 static_assert(sizeof(struct dump_area) == 32);
@@ -58,7 +58,7 @@ u32 dump_record_crc(const struct dump_record *record)
 
 bool dump_is_record_length(u32 length)
 {
-	return length && PAGE_ALIGNED(length) && length <= DUMP_MAX_RECORD;
+	return length && IS_ALIGNED(length, DUMP_PAGE) && length <= DUMP_MAX_RECORD;
 }
 
 /* Whether the present record ends the very image that was read from @hold. */
@@ -78,13 +78,13 @@ void dump_stream_count(struct dump_stream *stream)
 	stream->totals.bytes += prefix->length;
 	stream->totals.digest = add_crc(stream->totals.digest, &prefix->crc, sizeof(prefix->crc));
 	if (!memcmp(prefix->tag, "PAGE", sizeof(prefix->tag)))
-		stream->totals.pages += prefix->length / PAGE_SIZE - 1;
+		stream->totals.pages += prefix->length / DUMP_PAGE - 1;
 }
 
 /* Exact once the image has been read; until then an upper bound. */
 u64 dump_image_bytes(struct dump_hold *hold)
 {
-	unsigned long pages = hold->plan.saved_pages;
+	unsigned long pages = hold->plan.saved_pages * DUMP_PAGE_PARTS;
 	/*
 	 * Each record has a prefix and padding, and a file may be deleted, which lengthens its
 	 * name.
@@ -92,9 +92,11 @@ u64 dump_image_bytes(struct dump_hold *hold)
 	unsigned long table =
 		hold->plan.table_bytes + hold->plan.area_count * ALIGN(sizeof(" (deleted)"), 8);
 	unsigned long table_pages =
-		table / PAGE_SIZE + 2 * DIV_ROUND_UP(table, DUMP_MAX_RECORD - 4 * PAGE_SIZE);
+		table / DUMP_PAGE + 2 * DIV_ROUND_UP(table, DUMP_MAX_RECORD - 4 * DUMP_PAGE);
+	/* A record is closed when the next of the kernel's pages might not fit. */
+	unsigned long records = DIV_ROUND_UP(pages, DUMP_MAX_RUNS + 1 - DUMP_PAGE_PARTS);
 
 	if (hold->end.bytes)
-		return hold->end.bytes + PAGE_SIZE;
-	return (2 + table_pages + pages + DIV_ROUND_UP(pages, DUMP_MAX_RUNS)) * PAGE_SIZE;
+		return hold->end.bytes + DUMP_PAGE;
+	return (2 + table_pages + pages + records) * DUMP_PAGE;
 }

@@ -13,6 +13,7 @@
 #include <linux/swap_cgroup.h>
 #include <linux/task_work.h>
 
+#include "arch.h"
 #include "compat.h"
 
 #ifdef CONFIG_MEMCG
@@ -33,6 +34,7 @@
 	X(task_work_add)	\
 	X(wake_up_state)	\
 	X(walk_page_range)	\
+	DUMP_ARCH_SYMBOLS(X)	\
 	DUMP_MEMCG_SYMBOLS(X)	\
 	DUMP_COMPAT_SYMBOLS(X)
 

@@ -5,8 +5,6 @@
  */
 #include "dump.h"
 
-#include <linux/sched/task_stack.h>
-
 /* Only SIGKILL ends the wait. It adds no load, and lets the machine suspend. */
 #define HELD_STATE (TASK_KILLABLE | TASK_NOLOAD | TASK_FREEZABLE)
 
@@ -38,9 +36,8 @@ void dump_thread_wake_stopped(struct dump_thread *thread)
 		    !task->ptrace && !READ_ONCE(thread->arrived)) {
 			if (!thread->was_stopped) {
 				thread->was_stopped = true;
-				thread->ax = task_pt_regs(task)->ax;
-				thread->ip = task_pt_regs(task)->ip;
-				thread->restore_sigmask = task->restore_sigmask;
+				dump_note_stopped(thread);
+				thread->restore_sigmask = test_tsk_restore_sigmask(task);
 				thread->blocked = task->blocked;
 				all_signals(&task->blocked);
 			}
@@ -61,8 +58,7 @@ static void stop_again(struct dump_thread *thread)
 	struct signal_struct *signal = current->signal;
 	spinlock_t *siglock = &rcu_dereference_protected(current->sighand, true)->siglock;
 
-	current_pt_regs()->ax = thread->ax;
-	current_pt_regs()->ip = thread->ip;
+	dump_return_to_stop(thread);
 	if (thread->restore_sigmask)
 		set_restore_sigmask();
 	set_thread_flag(TIF_NOTIFY_SIGNAL);
@@ -98,12 +94,14 @@ static void wait_for_release(struct dump_thread *thread)
 {
 	struct dump_hold *hold = thread->hold;
 	ktime_t since = ktime_get();
+	struct dump_syscall call;
 	sigset_t all;
 
 	/* Blocked signals wait for the restore, even those that would kill. */
 	all_signals(&all);
 	sigprocmask(SIG_SETMASK, &all, thread->was_stopped ? NULL : &thread->blocked);
-	dump_clear_socket_error();
+	dump_syscall_get(thread, &call);
+	dump_clear_socket_error(&call);
 	thread->io_in_flight = io_in_flight();
 	arrive(thread);
 
@@ -115,10 +113,13 @@ static void wait_for_release(struct dump_thread *thread)
 
 	if (thread->was_stopped)
 		stop_again(thread);
+	dump_syscall_get(thread, &call);
 	if (!fatal_signal_pending(current))
-		dump_shorten_timeout(ktime_sub(ktime_get(), since));
-	dump_hide_interruption();
-	sigprocmask(SIG_SETMASK, &thread->blocked, NULL);
+		dump_shorten_timeout(&call, ktime_sub(ktime_get(), since));
+	if (dump_must_restart(&call))
+		dump_syscall_restart(thread);
+	else
+		sigprocmask(SIG_SETMASK, &thread->blocked, NULL);
 }
 
 /* Task work: it runs before the thread can return to user mode, or as the thread ends. */
