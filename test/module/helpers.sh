@@ -22,6 +22,9 @@ field() {
 # rss PID: in KiB, counted exactly, through its last thread.
 rss() { local threads=("/proc/$1/task/"*); field Rss "${threads[-1]}/smaps_rollup"; }
 
+# is_freed PID: no more than two pages of it are in memory.
+is_freed() { [ "$(rss "$1")" -le $((2 * $(</run/page-bytes) / 1024)) ]; }
+
 # state PID: held, dumped or free.
 state() {
   local pid state rest

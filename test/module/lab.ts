@@ -4,11 +4,16 @@ import { Guest, type GuestOptions } from '../guest/guest.ts';
 
 /** A guest with the module, the programs of programs/ and the functions of helpers.sh. */
 export class Lab extends Guest {
+  /** The kernel's. Scripts have it in /run/page-bytes. */
+  pageBytes = 0;
+  hugePageBytes = 0;
+
   override async boot(options: GuestOptions = {}) {
     await super.boot({ module: true, ...options });
     await this.install('helpers.sh', readFileSync(join(import.meta.dirname, 'helpers.sh')));
+    this.pageBytes = Number(await this.sh('getconf PAGESIZE | tee /run/page-bytes'));
     for (const name of ['subject', 'mutate', 'cycle']) {
-      await this.compile(join(import.meta.dirname, `programs/${name}.c`), '-s');
+      await this.compile(join(import.meta.dirname, `programs/${name}.c`), '-s', `-DPAGE_BYTES=${this.pageBytes}`);
     }
     await this.sh(`mkdir -m 1777 /run/subjects /var/subjects; mkfifo -m 666 /run/subjects/never
       echo 4 > /proc/sys/vm/nr_hugepages
@@ -16,6 +21,7 @@ export class Lab extends Guest {
       echo 0 > /sys/kernel/mm/transparent_hugepage/khugepaged/max_ptes_none
       # From Linux 6.12, that setting also has reclaim split huge pages that are mostly zeros, which by default it doesn't.
       switch=/sys/kernel/mm/transparent_hugepage/shrink_underused; [ ! -e $switch ] || echo 0 > $switch`);
+    this.hugePageBytes = Number(await this.sh('cat /sys/kernel/mm/transparent_hugepage/hpage_pmd_size'));
   }
 
   /** The lines that a script prints. It must succeed. */

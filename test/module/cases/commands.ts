@@ -61,13 +61,13 @@ export function commands(lab: Lab) {
       error cat /proc/dump/$p; { head -c -8192 freed > /proc/dump/$p; } 2> /dev/null || :
       is $left field Anonymous /proc/$p/smaps_rollup
       mv freed image; begin; take $((1 << 40)); tell end; cat <&3 >> image; tell free 1; exec 3<&-
-      cut -d' ' -f2,7 /proc/dumps; [ $(rss $p) -le 8 ]; cat image > /proc/dump/$p; ask $p`;
+      cut -d' ' -f2,7 /proc/dumps; is_freed $p; cat image > /proc/dump/$p; ask $p`;
     expect(await lab.lines(script)).toEqual(['dumped partial', 'Operation already in progress', 'dumped', 'whole']);
   });
 
   test('after hold, a restored process waits for resume, or can be freed again', async () => {
     const script = `p=$(subject plain 1); dump $p
-      say $p hold; restore $p; state $p; say $p free; state $p; [ $(rss $p) -le 8 ]
+      say $p hold; restore $p; state $p; say $p free; state $p; is_freed $p
       exec 3<> /proc/dump/$p; echo hold >&3; cat $p.dump >&3; state $p; exec 3<&-; ask $p`;
     expect(await lab.lines(script)).toEqual(['restored', 'dumped', 'restored', 'whole']);
   });

@@ -15,7 +15,7 @@ export function faults(lab: Lab) {
       stall head -c 3000000 < /proc/dump/$p > part & eventually is sleep cat /proc/$!/comm
       refusal $p dump $p; kill -9 $!; wait; ask $p
       dump $p; stall head -c 3000000 $p.dump > /proc/dump/$p & eventually is sleep cat /proc/$!/comm
-      [ $(rss $p) -gt 2000 ]; refusal $p restore $p; kill -9 $!; wait; [ $(rss $p) -le 8 ]; restore $p; ask $p`;
+      [ $(rss $p) -gt 2000 ]; refusal $p restore $p; kill -9 $!; wait; is_freed $p; restore $p; ask $p`;
     expect(await lab.lines(script)).toEqual([BUSY, 'whole', BUSY, 'whole']);
   });
 

@@ -11,11 +11,20 @@ export function images(lab: Lab) {
     ['compressed', 'zstd < $p.dump > bad', 'Invalid argument', 'an uncompressed image'],
   ])('an image that is %s fails, fills nothing, and the right one still works', async (_, spoil, expected, why) => {
     const [error, log, ...rest] = await lab.lines(`p=$(subject plain); dump $p; ${spoil}
-      offer() { cat bad > /proc/dump/$p; }; error offer; last_log $p; [ $(rss $p) -le 8 ]
+      offer() { cat bad > /proc/dump/$p; }; error offer; last_log $p; is_freed $p
       state $p; restore $p; ask $p`);
     expect(error).toBe(expected);
     expect(log).toContain(why);
     expect(rest).toEqual(['dumped', 'whole']);
+  });
+
+  test('an image has no 4 KiB of zeros, whatever the size of a page, and is no larger than was said', async () => {
+    const [imageBound = 0, memoryBound = 0, image = 0, memory = 0] = await lab.numbers(`p=$(subject striped 12)
+      sizes() { cut -d' ' -f4,5 --output-delimiter=$'\\n' /proc/dumps; }
+      say $p hold; sizes; dump $p; say $p free; sizes; is_freed $p; restore $p; is whole ask $p`);
+    expect(memory / 2 ** 20).toBeCloseTo(4.5, 0);
+    expect(memory).toBeLessThanOrEqual(memoryBound);
+    expect(image).toBeLessThanOrEqual(imageBound);
   });
 
   test('a process that runs takes no image', async () => {
@@ -36,7 +45,7 @@ export function images(lab: Lab) {
 
   test('none of 240 seeded mutations is accepted', async () => {
     const lines = await lab.lines(`p=$(subject sparse 5); dump $p; mutate $p $p.dump 740 240
-      [ $(rss $p) -le 8 ]; restore $p; is whole ask $p`);
+      is_freed $p; restore $p; is whole ask $p`);
     expect(lines).toHaveLength(240);
     expect(lines.filter((line) => !/ (EBADMSG|ENODATA|ESTALE|EINVAL)$/.test(line))).toEqual([]);
   });

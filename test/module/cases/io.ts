@@ -4,7 +4,7 @@ import type { Lab } from '../lab.ts';
 export function io(lab: Lab) {
   test('a slow direct read reaches a buffer that reclaim has been at', async () => {
     const script = `c=/sys/fs/cgroup/slow; mkdir $c; echo +io > $c/../cgroup.subtree_control; disk=$(< /sys/block/vda/dev)
-      yes | head -c 65536 > slow; sync; echo $disk rbps=256 > $c/io.max
+      yes | head -c ${16 * lab.pageBytes} > slow; sync; echo $disk rbps=256 > $c/io.max
       p=$(within $c subject swapped_read); dump $p; restore $p
       echo $disk rbps=max > $c/io.max; ask $p`;
     expect(await lab.lines(script)).toEqual(['whole']);
@@ -13,7 +13,8 @@ export function io(lab: Lab) {
   test('pages that the kernel holds stay, though they are in swap', async () => {
     const script = `p=$(subject swapped_splice); field VmSwap /proc/$p/status
       dump $p; field VmSwap /proc/$p/status; restore $p; ask $p`;
-    expect(await lab.lines(script)).toEqual(['64', '64', 'whole']);
+    const kib = `${(16 * lab.pageBytes) / 1024}`;
+    expect(await lab.lines(script)).toEqual([kib, kib, 'whole']);
   });
 
   test('a VFIO device is refused, under any name', async () => {

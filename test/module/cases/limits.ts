@@ -13,7 +13,7 @@ export function limits(lab: Lab) {
     ['dotted 200', '101M', '206M'],
   ])('%s is not restored under %s, stays dumped, and is restored under %s', async (kind, tight, enough) => {
     const script = `${CGROUP}; echo 0 > $c/memory.swap.max; p=$(within $c subject ${kind}); dump $p
-      echo ${tight} > $c/memory.max; refusal $p restore $p; state $p; [ $(rss $p) -le 8 ]
+      echo ${tight} > $c/memory.max; refusal $p restore $p; state $p; is_freed $p
       echo ${enough} > $c/memory.max; restore $p; ask $p; grep '^oom ' $c/memory.events`;
     expect(await lab.lines(script)).toEqual([NO_ROOM, 'dumped', 'whole', 'oom 0']);
   });

@@ -7,7 +7,7 @@ export function reading(lab: Lab) {
       cat /proc/dump/$p > image; rss $p; fincore -nbo RES image
       cat image > /proc/dump/$p; rss $p; is whole ask $p`);
     expect(before).toBeGreaterThan(16 * 1024);
-    expect(dumped).toBeLessThanOrEqual(8);
+    expect(dumped).toBeLessThanOrEqual((2 * lab.pageBytes) / 1024);
     expect(cached).toBe(0);
     expect(restored).toBeGreaterThan(16 * 1024);
   });

@@ -1,13 +1,17 @@
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import type { Lab } from '../lab.ts';
+import { makePause32 } from '../programs/pause32.ts';
 
-const CLOCK_NANOSLEEP = '230';
-const RESTART_SYSCALL = '219';
-const SELECT = '23';
+/** arm64 has only pselect. */
+const CALLS = {
+  amd64: { clockNanosleep: '230', restartSyscall: '219', select: '23' },
+  arm64: { clockNanosleep: '115', restartSyscall: '128', select: '72' },
+};
 const OWNER_DIED = ' 40000000';
 
 export function threads(lab: Lab) {
+  const calls = () => CALLS[lab.kernel.architecture];
+
   test.each([
     ['waiters', 3],
     ['threads', 1],
@@ -15,6 +19,8 @@ export function threads(lab: Lab) {
     ['filtered', 3],
     ['robust_loop', 1],
     ['churn 1', 100],
+    ['restless', 60],
+    ['compiler', 2],
   ])('%s: whole after %i cycles', async (kind, cycles) => {
     const script = `p=$(subject ${kind}); dump $p; state $p; restore $p; cycle $p ${cycles - 1}; ask $p`;
     expect(await lab.lines(script)).toEqual(['dumped', 'whole']);
@@ -22,7 +28,7 @@ export function threads(lab: Lab) {
 
   test('SIGCONT, SIGSTOP and a move to another CPU leave it dumped', async () => {
     const script = `p=$(subject waiters); dump $p; kill -CONT $p; kill -STOP $p; kill -CONT $p; taskset -apc 1 $p > log
-      state $p; [ $(rss $p) -le 8 ]; restore $p; ask $p`;
+      state $p; is_freed $p; restore $p; ask $p`;
     expect(await lab.lines(script)).toEqual(['dumped', 'whole']);
   });
 
@@ -36,14 +42,14 @@ export function threads(lab: Lab) {
     const script = `sleep 1000 & plain=$!; eventually is sleep cat /proc/$plain/comm
       call() { local number rest; read -r number rest < /proc/$1/syscall; echo $number; }
       for p in $plain $(subject sleeper 1000); do
-        eventually is ${CLOCK_NANOSLEEP} call $p; dump $p; restore $p; eventually is S letter $p; call $p; kill $p
+        eventually is ${calls().clockNanosleep} call $p; dump $p; restore $p; eventually is S letter $p; call $p; kill $p
       done`;
-    expect(await lab.lines(script)).toEqual([RESTART_SYSCALL, RESTART_SYSCALL]);
+    expect(await lab.lines(script)).toEqual(Array(2).fill(calls().restartSyscall));
   });
 
   const selectSecondsLeft = (kind: string, stop = ':') =>
     lab.numbers(`p=$(subject ${kind}); t=$(ls /proc/$p/task | grep -vx $p); left() { od -An -N8 -td8 /var/subjects/timeout; }
-      eventually grep -q '^${SELECT} ' /proc/$t/syscall; ${stop}
+      eventually grep -q '^${calls().select} ' /proc/$t/syscall; ${stop}
       dump $p; left; sleep 2; restore $p; kill -CONT $p; is whole ask $p; eventually is S letter $t; left`);
 
   test("a stopped job's select loses the time that it was dumped", async () => {
@@ -65,8 +71,26 @@ export function threads(lab: Lab) {
 
   test('SIGCONT to a stopped, dumped process takes effect at the restore, handler and all', async () => {
     const script = `p=$(subject handler); eventually is S letter $p; kill -STOP $p; eventually is T letter $p
-      dump $p; kill -CONT $p; sleep 0.3; state $p; [ $(rss $p) -le 8 ]; restore $p; ask $p`;
+      dump $p; kill -CONT $p; sleep 0.3; state $p; is_freed $p; restore $p; ask $p`;
     expect(await lab.lines(script)).toEqual(['dumped', 'interrupted']);
+  });
+
+  const SIGNALLED = `all() { local t; for t in /proc/$p/task/*; do is $1 letter \${t##*/} || return; done; }
+    signal() { for t in /proc/$p/task/*; do t=\${t##*/}; subject signal $t $([ $t = $p ] && echo 12 || echo 10); done; }`;
+
+  test.each([
+    ['', 'signalled'],
+    [', under a seccomp filter', 'signalled 1'],
+  ])('a handler still ends the calls that it should, after the restore%s', async (_, kind) => {
+    const script = `${SIGNALLED}; p=$(subject ${kind}); eventually all S; cycle $p 2; eventually all S
+      dump $p; signal; restore $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['whole']);
+  });
+
+  test('a handler still ends the calls of a stopped job that was dumped twice', async () => {
+    const script = `${SIGNALLED}; p=$(subject signalled); eventually all S; kill -STOP $p
+      for i in 1 2; do eventually all T; cycle $p 1; done; eventually all T; signal; kill -CONT $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['whole']);
   });
 
   test('a signal that waits for a stopped process goes on waiting', async () => {
@@ -97,10 +121,18 @@ export function threads(lab: Lab) {
     expect(await lab.lines(script)).toEqual([OWNER_DIED]);
   });
 
-  test('so it does from a 32-bit list, past a private mutex, and for one that it was just taking', async () => {
+  test('so it does from a 32-bit list, past a private mutex, and for one that it was just taking', async ({ skip }) => {
+    skip(lab.kernel.architecture !== 'amd64', 'only on x86-64 can a 64-bit process have such a list');
     const script = `p=$(subject robust_32); dump $p; kill -9 $p; eventually gone $p
       for at in 0 4096; do od -An -j$at -N4 -tx4 /var/subjects/mutex; done`;
     expect(await lab.lines(script)).toEqual([OWNER_DIED, OWNER_DIED]);
+  });
+
+  test('so it does from a list of tagged pointers', async ({ skip }) => {
+    skip(lab.kernel.architecture !== 'arm64', 'only arm64 has them');
+    const script = `p=$(subject robust_tagged); dump $p; kill -9 $p; eventually gone $p
+      od -An -N4 -tx4 /var/subjects/mutex`;
+    expect(await lab.lines(script)).toEqual([OWNER_DIED]);
   });
 
   test('PID 1, a kernel thread, a traced process, a zombie and the caller itself are refused', async () => {
@@ -118,7 +150,7 @@ export function threads(lab: Lab) {
   });
 
   test('a 32-bit process is refused', async () => {
-    await lab.compile(join(import.meta.dirname, '../programs/pause32.c'), '-m32', '-nostdlib', '-static');
+    await lab.install('pause32', makePause32(lab.kernel.architecture));
     const script = `pause32 & p=$!; eventually is pause32 cat /proc/$p/comm; eventually is S letter $p
       refusal $p dump $p; kill $p`;
     expect(await lab.lines(script)).toEqual(['Exec format error: it is a 32-bit process']);

@@ -1,6 +1,8 @@
 /*
  * subject KIND [MIB]: starts a process of some awkward kind in the background, and prints its PID once it is ready.
  * For each line written to /run/subjects/PID.in it checks itself, and answers on PID.out: "whole", or what is wrong.
+ *
+ * subject signal TID NUMBER: signals one thread.
  */
 #define _GNU_SOURCE
 #include <err.h>
@@ -18,7 +20,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define PAGE 4096UL
+#ifndef PAGE_BYTES
+#define PAGE_BYTES 4096
+#endif
+#define PAGE ((size_t)PAGE_BYTES)
+/* What one page table maps. */
+#define HUGE_PAGE (PAGE * PAGE / sizeof(uint64_t))
 #define MIB (1UL << 20)
 #define MUST(condition) ((condition) ? (void)0 : err(1, "%s", #condition))
 
@@ -118,6 +125,7 @@ static void plain(void)
 #include "memory-kinds.h"
 #include "thread-kinds.h"
 #include "io-kinds.h"
+#include "cpu-kinds.h"
 
 #define KIND(name) { #name, name }
 static const struct {
@@ -129,13 +137,16 @@ static const struct {
 	KIND(handler), KIND(vforked), KIND(cloned), KIND(filtered), KIND(robust), KIND(secret), KIND(pinned),
 	KIND(busy_ring), KIND(sleeper), KIND(dotted), KIND(given_up), KIND(orphaned_read), KIND(shared_ring),
 	KIND(polled_ring), KIND(swapped_read), KIND(swapped_splice), KIND(with_aio), KIND(fuse_server),
-	KIND(selecting), KIND(selecting_sticky), KIND(robust_32), KIND(robust_loop),
+	KIND(selecting), KIND(selecting_sticky), KIND(robust_loop), KIND(signalled), KIND(restless), KIND(compiler),
+	KIND(striped), CPU_KINDS
 };
 
 int main(int argc, char **argv)
 {
 	char line[32];
 
+	if (argc == 4 && strcmp(argv[1], "signal") == 0)
+		return syscall(SYS_tkill, atoi(argv[2]), atoi(argv[3])) != 0;
 	MUST(argc > 1 && pipe(ready_pipe) == 0);
 	if (fork()) {
 		close(ready_pipe[1]);

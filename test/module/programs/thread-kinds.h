@@ -153,26 +153,6 @@ static void robust(void)
 	MUST(pthread_mutex_init(mutex, &shared) == 0 && pthread_mutex_lock(mutex) == 0);
 }
 
-/*
- * A 32-bit robust list, whose head and entries each have a page of their own. The futex words are three pages after
- * the entries: the first is private, and the last two are at the start of the two pages of the file LASTING "mutex".
- */
-static void robust_32(void)
-{
-	const int both = PROT_READ | PROT_WRITE, pi = 1;
-	char *start = map(7 * PAGE, both, MAP_PRIVATE | MAP_32BIT, -1);
-	uint32_t at = (uintptr_t)start, result;
-
-	MUST(mmap(start + 5 * PAGE, 2 * PAGE, both, MAP_SHARED | MAP_FIXED, make_file(LASTING "mutex", 2 * PAGE), 0) != MAP_FAILED);
-	memcpy(start, (uint32_t[]){ at + PAGE + pi, 3 * PAGE, at + 3 * PAGE }, 12);
-	*(uint32_t *)(start + PAGE) = at + 2 * PAGE;
-	*(uint32_t *)(start + 2 * PAGE) = at;
-	for (int page = 4; page < 7; page++)
-		*(uint32_t *)(start + page * PAGE) = getpid();
-	asm volatile("int $0x80" : "=a"(result) : "a"(311 /* set_robust_list */), "b"(at), "c"(12) : "memory");
-	MUST(result == 0);
-}
-
 /* Its robust list never returns to its head. */
 static void robust_loop(void)
 {
@@ -184,7 +164,11 @@ static void robust_loop(void)
 
 static void *select_once(void *timeout)
 {
+#ifdef SYS_select
 	syscall(SYS_select, 0, NULL, NULL, NULL, timeout);
+#else
+	syscall(SYS_pselect6, 0, NULL, NULL, NULL, timeout, NULL);
+#endif
 	complaint = "select returned";
 	return NULL;
 }
