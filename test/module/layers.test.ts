@@ -16,7 +16,9 @@ test.skipIf(lacksGuest())(
   async () => {
     const folder = dirname(await buildModule(await findKernel('6.12')));
     const kbuild = readFileSync(join(MODULE_SOURCE, 'Kbuild'), 'utf8');
-    const objects = [...kbuild.matchAll(/^dump-(?:y|\$\(CONFIG_X86_64\)) [:+]= (.*)/gm)].flatMap(([, list = '']) => list.split(' '));
+    const objects = [...kbuild.matchAll(/^dump-(?:y|\$\(CONFIG_X86_64\)) [:+]= (.*)/gm)].flatMap(([, list = '']) =>
+      list.split(' '),
+    );
     const sources = moduleSources().filter((source) => source.endsWith('.c') && !source.endsWith('/arm64.c'));
     expect(objects).toHaveLength(sources.length);
 
