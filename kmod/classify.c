@@ -5,8 +5,6 @@
  */
 #include "dump.h"
 
-#include <linux/swapops.h>
-
 struct scan {
 	struct dump_hold *hold;
 	bool include_shared;
@@ -49,7 +47,7 @@ static bool is_pinned(struct scan *scan, struct folio *folio)
  */
 static bool is_pinned_in_swap(swp_entry_t swap)
 {
-	struct folio *folio = dump_call(swap_cache_get_folio)(swap, NULL, 0);
+	struct folio *folio = dump_swap_cache_folio(swap);
 	bool pinned;
 
 	if (IS_ERR_OR_NULL(folio))
@@ -81,7 +79,7 @@ static void note_page(struct scan *scan, unsigned long address, struct page *pag
 
 	if (!folio_test_anon(folio))
 		return;
-	shared = page_mapcount(page) > 1;
+	shared = dump_page_is_shared(page);
 	pinned = is_pinned(scan, folio);
 	note_private(scan, address, shared, pinned);
 	/* I/O dirties a page before it lets go of it, so look in the other order. */
@@ -94,14 +92,14 @@ static void note_absent(struct scan *scan, unsigned long address, swp_entry_t sw
 {
 	struct dump_chunk *chunk = scan->chunk;
 
-	if (!non_swap_entry(swap)) {
+	if (softleaf_is_swap(swap)) {
 		chunk->swap_cgroup = chunk->swap_cgroup ?: dump_swap_cgroup(scan->hold->mm, swap);
 		note_private(scan, address, dump_call(swp_swapcount)(swap) > 1,
 			     is_pinned_in_swap(swap));
-	} else if (is_migration_entry(swap) && PageAnon(pfn_swap_entry_to_page(swap))) {
+	} else if (softleaf_is_migration(swap) && PageAnon(softleaf_to_page(swap))) {
 		note_private(scan, address, false, true);
 	} else {
-		/* On a device, poisoned, or a marker. */
+		/* On a device, poisoned, or a marker such as a guard region's. */
 		dump_plan_set(chunk, address, DUMP_KEPT);
 	}
 }
@@ -114,7 +112,7 @@ static int visit_pte(pte_t *pte, unsigned long address, unsigned long next, stru
 	if (pte_none(entry))
 		return 0;
 	if (!pte_present(entry)) {
-		note_absent(scan, address, pte_to_swp_entry(entry));
+		note_absent(scan, address, softleaf_from_pte(entry));
 	} else if (!pte_special(entry)) {
 		note_page(scan, address, pte_page(entry), pte_dirty(entry));
 	} else if (!vma_is_anonymous(walk->vma)) {
@@ -128,6 +126,7 @@ static int visit_pmd(pmd_t *pmd, unsigned long address, unsigned long end, struc
 {
 	struct scan *scan = walk->private;
 	spinlock_t *lock;
+	bool is_away;
 
 	cond_resched();
 	if (fatal_signal_pending(current))
@@ -139,11 +138,12 @@ static int visit_pmd(pmd_t *pmd, unsigned long address, unsigned long end, struc
 
 	/* Left to the walker, a huge page would be split. */
 	lock = pmd_lock(walk->mm, pmd);
-	if (is_swap_pmd(*pmd) || pmd_trans_huge(*pmd)) {
+	is_away = !pmd_none(*pmd) && !pmd_present(*pmd);
+	if (is_away || pmd_trans_huge(*pmd)) {
 		walk->action = ACTION_CONTINUE;
 		scan->chunk->huge = true;
 		for (; address < end; address += PAGE_SIZE) {
-			if (is_swap_pmd(*pmd))
+			if (is_away)
 				dump_plan_set(scan->chunk, address, DUMP_KEPT);
 			else
 				note_page(scan, address, pmd_page(*pmd) + pte_index(address),

@@ -4,6 +4,7 @@
 
 #include <linux/fdtable.h>
 #include <linux/file.h>
+#include <linux/magic.h>
 
 typedef int file_test(const void *argument, struct file *file, unsigned int fd);
 
@@ -55,10 +56,10 @@ bool dump_serves_caller(struct pid *pid)
 /* These have no fixed numbers, and some no inode of their own, but their functions have names. */
 static int is_vfio(const void *unused, struct file *file, unsigned int fd)
 {
-	umode_t mode = file_inode(file)->i_mode;
+	struct inode *inode = file_inode(file);
 	char name[16];
 
-	if (!S_ISCHR(mode) && (mode & S_IFMT))
+	if (!S_ISCHR(inode->i_mode) && inode->i_sb->s_magic != ANON_INODE_FS_MAGIC)
 		return false;
 	snprintf(name, sizeof(name), "%ps", file->f_op->release);
 	return str_has_prefix(name, "vfio_") || str_has_prefix(name, "iommufd_");

@@ -5,7 +5,6 @@
 #include <linux/namei.h>
 #include <linux/pid_namespace.h>
 #include <linux/proc_fs.h>
-#include <linux/sched/coredump.h>
 
 #define ROOT_INO	1
 /* The places of "." and "..". A PID plus this is its place in the listing, and its inode number. */
@@ -33,8 +32,8 @@ static void set_owner(struct inode *inode)
 
 	if (task) {
 		task_lock(task);
-		if (task->mm && get_dumpable(task->mm) == SUID_DUMP_USER) {
-			uid = task_euid(task);
+		if (task->mm && dump_is_dumpable(task)) {
+			uid = task_cred_xxx(task, euid);
 			gid = task_cred_xxx(task, egid);
 		}
 		task_unlock(task);
@@ -44,7 +43,7 @@ static void set_owner(struct inode *inode)
 	inode->i_gid = gid;
 }
 
-static int revalidate(struct dentry *dentry, unsigned int flags)
+static int revalidate(DUMP_REVALIDATE_PARAMETERS)
 {
 	if (flags & LOOKUP_RCU)
 		return -ECHILD;
@@ -162,6 +161,6 @@ int dump_make_root(struct super_block *sb)
 	root->i_fop = &listing_operations;
 	set_nlink(root, 2);
 	sb->s_root = d_make_root(root);
-	sb->s_d_op = &name_operations;
+	set_default_d_op(sb, &name_operations);
 	return sb->s_root ? 0 : -ENOMEM;
 }

@@ -51,7 +51,7 @@ static bool is_on_fuse(struct inode *inode)
 /* Identifies the server of a file, or is NULL if the file is not on FUSE. */
 const void *dump_fuse_connection_of_file(struct inode *inode)
 {
-	const struct fuse_start *mount = inode->i_sb->s_fs_info;
+	const struct fuse_mount_start *mount = inode->i_sb->s_fs_info;
 
 	return is_on_fuse(inode) && mount ? mount->connection : NULL;
 }
@@ -60,11 +60,10 @@ const void *dump_fuse_connection_of_file(struct inode *inode)
 const void *dump_fuse_connection_of_device(struct file *file)
 {
 	struct inode *inode = file_inode(file);
-	const struct fuse_start *device = READ_ONCE(file->private_data);
 
 	if (!S_ISCHR(inode->i_mode) || inode->i_rdev != MKDEV(MISC_MAJOR, FUSE_MINOR))
 		return NULL;
-	return device ? device->connection : NULL;
+	return dump_fuse_dev_connection(smp_load_acquire(&file->private_data));
 }
 
 /* Only to be compared with others. */

@@ -3,7 +3,6 @@
 #include "dump.h"
 
 #include <linux/highmem.h>
-#include <linux/mman.h>
 #include <linux/pagemap.h>
 #include <linux/userfaultfd_k.h>
 
@@ -146,11 +145,34 @@ int dump_pages_fill(struct dump_hold *hold, unsigned long start, size_t size, co
 	return 0;
 }
 
-/* A range that can't be freed keeps pages that the image has too: no harm. */
+/* The holder of a userfaultfd can register a held process's area, and a restore couldn't fill it. */
+static bool can_free(struct vm_area_struct *vma)
+{
+	return !(vma->vm_flags & (VM_LOCKED | VM_HUGETLB | VM_PFNMAP)) && !userfaultfd_armed(vma);
+}
+
+/*
+ * Unlike MADV_DONTNEED from Linux 6.14 on, this leaves empty page tables in place. Without its
+ * table, one small page would come back as a huge one.
+ */
 static void free_range(struct dump_hold *hold, unsigned long start, unsigned long end)
 {
-	if (start < end && dump_call(do_madvise)(hold->mm, start, end - start, MADV_DONTNEED))
-		dump_log(hold->pid, "some pages could not be freed");
+	VMA_ITERATOR(iterator, hold->mm, start);
+	struct vm_area_struct *vma;
+
+	if (start >= end)
+		return;
+	mmap_read_lock(hold->mm);
+	for_each_vma_range(iterator, vma, end) {
+		unsigned long from = max(start, vma->vm_start);
+
+		/* What stays is in the image too: no harm. */
+		if (can_free(vma))
+			dump_zap(vma, from, min(end, vma->vm_end) - from);
+		else
+			dump_log(hold->pid, "some pages could not be freed");
+	}
+	mmap_read_unlock(hold->mm);
 	cond_resched();
 }
 

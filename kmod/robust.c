@@ -77,10 +77,12 @@ int dump_keep_robust_lists(struct dump_hold *hold)
 	unsigned long tid;
 
 	xa_for_each(&hold->threads, tid, thread) {
-		int err = keep_list(hold, thread->task->robust_list, sizeof(u64));
+		int err = keep_list(hold, dump_task_futexes(thread->task)->robust_list,
+				    sizeof(u64));
 
 #ifdef CONFIG_COMPAT
-		err = err ?: keep_list(hold, thread->task->compat_robust_list, sizeof(u32));
+		err = err ?: keep_list(hold, dump_task_futexes(thread->task)->compat_robust_list,
+				       sizeof(u32));
 #endif
 		if (err)
 			return dump_fail(hold->pid, err, "its robust mutexes could not be read");

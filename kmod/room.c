@@ -54,7 +54,7 @@ static struct mem_cgroup *charged_cgroup(struct mm_struct *mm, unsigned short sw
 	struct mem_cgroup *memcg;
 
 	rcu_read_lock();
-	memcg = swap_cgroup ? dump_call(mem_cgroup_from_id)(swap_cgroup) : NULL;
+	memcg = swap_cgroup ? dump_cgroup_from_id(swap_cgroup) : NULL;
 	if (memcg && !css_tryget_online(&memcg->css))
 		memcg = NULL;
 	rcu_read_unlock();
@@ -65,9 +65,9 @@ static struct mem_cgroup *charged_cgroup(struct mm_struct *mm, unsigned short sw
 unsigned short dump_swap_cgroup(struct mm_struct *mm, swp_entry_t swap)
 {
 	struct mem_cgroup *own = get_mem_cgroup_from_mm(mm);
-	unsigned short id = own ? dump_call(lookup_swap_cgroup_id)(swap) : 0;
+	unsigned short id = own ? dump_swap_cgroup_id(swap) : 0;
 
-	if (own && id == mem_cgroup_id(own))
+	if (own && id == mem_cgroup_private_id(own))
 		id = 0;
 	mem_cgroup_put(own);
 	return id;

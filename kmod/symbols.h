@@ -10,33 +10,34 @@
 #include <linux/sched/mm.h>
 #include <linux/static_call.h>
 #include <linux/swap.h>
-#include <linux/swap_cgroup.h>
 #include <linux/task_work.h>
 
 #include "arch.h"
 #include "compat.h"
 
 #ifdef CONFIG_MEMCG
-#define DUMP_MEMCG_SYMBOLS(X) X(__mem_cgroup_charge) X(lookup_swap_cgroup_id) X(mem_cgroup_from_id)
+#define DUMP_MEMCG_SYMBOLS(X) \
+	X(__mem_cgroup_charge) DUMP_CGROUP_ID_SYMBOLS(X) DUMP_SWAP_CGROUP_SYMBOLS(X)
 #else
 #define DUMP_MEMCG_SYMBOLS(X)
 #endif
 
-#define DUMP_SYMBOLS(X)		\
-	X(cgroup_enter_frozen)	\
-	X(cgroup_leave_frozen)	\
-	X(do_madvise)		\
-	X(lru_add_drain_all)	\
-	X(mm_access)		\
-	X(ptrace_may_access)	\
-	X(swap_cache_get_folio)	\
-	X(swp_swapcount)	\
-	X(task_work_add)	\
-	X(wake_up_state)	\
-	X(walk_page_range)	\
-	DUMP_ARCH_SYMBOLS(X)	\
-	DUMP_MEMCG_SYMBOLS(X)	\
-	DUMP_COMPAT_SYMBOLS(X)
+#define DUMP_SYMBOLS(X)			\
+	X(cgroup_enter_frozen)		\
+	X(cgroup_leave_frozen)		\
+	X(lru_add_drain_all)		\
+	X(mm_access)			\
+	X(ptrace_may_access)		\
+	X(swap_cache_get_folio)		\
+	X(swp_swapcount)		\
+	X(task_work_add)		\
+	X(wake_up_state)		\
+	X(walk_page_range)		\
+	DUMP_ARCH_SYMBOLS(X)		\
+	DUMP_DUMPABLE_SYMBOLS(X)	\
+	DUMP_MAPCOUNT_SYMBOLS(X)	\
+	DUMP_MEMCG_SYMBOLS(X)		\
+	DUMP_ZAP_SYMBOLS(X)
 
 /* A direct call: with IBT, an indirect call to a function that isn't exported faults. */
 #define dump_call(name) static_call(dump_call_##name)

@@ -10,6 +10,22 @@ const MACHINES = [
   { kernel: '6.12', force: 'never', cgroupVersion: 2 },
 ] as const;
 
+function testProtectedPages(lab: Lab) {
+  test('pages that /proc/PID/mem could not read or write back stay, and are not in the image', async () => {
+    const [error, imageBytes, staysKiB, answer] = await lab.lines(`p=$(subject assorted)
+      hidden=0x$(grep -m1 -- ---p /proc/$p/maps | cut -d- -f1)
+      error dd if=/proc/$p/mem iflag=skip_bytes skip=$((hidden)) count=1 status=none
+      dump $p; stat -c %s $p.dump; rss $p; restore $p; ask $p`);
+    // It has 4 MiB that it may write, 1 MiB that it may only read, and 1 MiB that it may not touch.
+    expect([error, Math.floor(Number(imageBytes) / 2 ** 20), Math.floor(Number(staysKiB) / 1024), answer]).toEqual([
+      'Input/output error',
+      4,
+      2,
+      'whole',
+    ]);
+  });
+}
+
 describe.skipIf(lacksGuest()).each(MACHINES)(
   'Linux $kernel with cgroup.memory=nokmem, cgroup v$cgroupVersion and proc_mem.force_override=$force',
   ({ kernel, force, cgroupVersion }) => {
@@ -56,18 +72,13 @@ describe.skipIf(lacksGuest()).each(MACHINES)(
       );
     }, 500_000);
 
-    test('pages that /proc/PID/mem could not read or write back stay, and are not in the image', async () => {
-      const [error, imageBytes, staysKiB, answer] = await lab.lines(`p=$(subject assorted)
-        hidden=0x$(grep -m1 -- ---p /proc/$p/maps | cut -d- -f1)
-        error dd if=/proc/$p/mem iflag=skip_bytes skip=$((hidden)) count=1 status=none
-        dump $p; stat -c %s $p.dump; rss $p; restore $p; ask $p`);
-      // It has 4 MiB that it may write, 1 MiB that it may only read, and 1 MiB that it may not touch.
-      expect([error, Math.floor(Number(imageBytes) / 2 ** 20), Math.floor(Number(staysKiB) / 1024), answer]).toEqual([
-        'Input/output error',
-        4,
-        2,
-        'whole',
-      ]);
-    });
+    testProtectedPages(lab);
   },
 );
+
+describe.skipIf(lacksGuest())('the newest kernel, where proc_mem.force_override=ptrace is the default', () => {
+  const lab = new Lab();
+  beforeAll(() => lab.boot({ kernel: 'newest' }), FIRST_BOOT_MS);
+  afterAll(() => lab.stop());
+  testProtectedPages(lab);
+});

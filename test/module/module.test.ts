@@ -20,6 +20,9 @@ import { Lab } from './lab.ts';
 
 const CASES = { reading, durability, commands, memory, io, limits, threads, images, permissions, faults, unloading };
 
+/** By default the newest kernel keeps protected pages from /proc/PID/mem. boot-options.test.ts has that case. */
+const BOOT_ARGUMENTS = 'slub_debug=ZP page_poison=1 proc_mem.force_override=always';
+
 /** Remarks on a slow emulated CPU, and on the limit to the module's own notices. */
 const EXPECTED_WARNINGS = /hrtimer|clocksource|hogged CPU|RT throttling|dump_log: \d+ callbacks suppressed/;
 
@@ -27,7 +30,7 @@ const EXPECTED_WARNINGS = /hrtimer|clocksource|hogged CPU|RT throttling|dump_log
 const BY_CPU = [
   'cat dumps a process',
   'assorted:',
-  'sparse',
+  'scattered',
   'swapped pages are saved',
   'waiters:',
   'a sleep keeps its deadline',
@@ -40,6 +43,7 @@ const BY_VERSION = [
   'a file that is emptied by a second cat',
   'a FUSE server is not dumped',
   'pinned:',
+  'an area with a guard region',
   'huge pages come back huge',
   'pages shared with a relative',
   'busy_ring',
@@ -64,7 +68,7 @@ function runCases(kernel: Series, chosen: 'all' | readonly string[]) {
   const lab = new Lab();
   let printed = '';
   beforeAll(async () => {
-    await lab.boot({ kernel, cpus: 2, swapMiB: 128, bootArguments: 'slub_debug=ZP page_poison=1' });
+    await lab.boot({ kernel, cpus: 2, swapMiB: 128, bootArguments: BOOT_ARGUMENTS });
     await lab.loadDrivers('fuse', 'loop');
     printed = lab.console();
   }, FIRST_BOOT_MS);

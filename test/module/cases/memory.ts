@@ -8,6 +8,7 @@ export function memory(lab: Lab) {
     ['areas', 8],
     ['reservation', 8],
     ['sparse 32', 8],
+    ['scattered 400', 8],
     ['pinned', 96],
   ])('%s: at most %i KiB stay, and all comes back in no more memory', async (kind, staysKiB) => {
     const [before = 0, dumped, after] = await lab.numbers(`p=$(subject ${kind})
@@ -16,6 +17,13 @@ export function memory(lab: Lab) {
     expect(dumped).toBeLessThanOrEqual(staysKiB);
     // It may have been caught before its first wait, and then touches a few pages more.
     expect(after).toBeLessThanOrEqual(before + 16);
+  });
+
+  test('an area with a guard region is freed, and keeps its guard', async ({ skip }) => {
+    const [pid] = await lab.lines('subject guarded 2> log || is "subject: no guard regions" cat log');
+    skip(!pid, 'this kernel has no guard regions');
+    const [stays] = await lab.numbers(`p=${pid}; dump $p; rss $p; restore $p; is whole ask $p`);
+    expect(stays).toBeLessThanOrEqual(8);
   });
 
   test('huge pages come back huge', async () => {

@@ -77,6 +77,39 @@ static void sparse(void)
 	madvise(start, size, MADV_HUGEPAGE);
 }
 
+/* The same with one page in 2 MiB, where a huge page for each would take hundreds of times as much. */
+static void scattered(void)
+{
+	char *start = fresh(size);
+
+	madvise(start, size, MADV_NOHUGEPAGE);
+	fill(start, size, 2 * MIB);
+	madvise(start, size, MADV_HUGEPAGE);
+}
+
+/* From Linux 6.13. */
+#define GUARD_INSTALL 102
+
+static char *guard;
+
+static void check_guard(void)
+{
+	if (access(guard, F_OK) == 0 || errno != EFAULT)
+		complaint = "the guard is gone";
+}
+
+static void guarded(void)
+{
+	char *start = fresh(2 * size + PAGE);
+
+	fill(start, size, PAGE);
+	guard = start + size;
+	fill(guard + PAGE, size, PAGE);
+	if (madvise(guard, PAGE, GUARD_INSTALL))
+		errx(1, "no guard regions");
+	before_check = check_guard;
+}
+
 static void huge(void)
 {
 	char *start = fresh(size);
