@@ -1,7 +1,8 @@
 // The parts of dist/: the launcher, the commands, the screen and the library.
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
 import { build } from 'esbuild';
@@ -57,20 +58,31 @@ const leanCommander = {
   },
 };
 
-// A third of the commands' code, which only --pipe uses.
+// Ink's link to React's debugger, whose package is not installed. In one file, its import would not wait to be needed.
+/** @type {import('esbuild').Plugin} */
+const noDevtools = {
+  name: 'no-devtools',
+  setup(build) {
+    build.onLoad({ filter: /\/node_modules\/ink\/build\/devtools\.js$/ }, () => ({ contents: '' }));
+  },
+};
+
+// A third of the commands' code, which only --pipe uses. Behind a require, it is loaded no sooner than its importer.
 /** @type {import('esbuild').Plugin} */
 const execaApart = {
   name: 'execa-apart',
   setup(build) {
-    build.onResolve({ filter: /^execa$/ }, () => ({ path: './execa.js', external: true }));
+    build.onResolve({ filter: /^execa$/ }, ({ path }) => ({ path, namespace: 'apart' }));
+    build.onResolve({ filter: /./, namespace: 'apart' }, ({ path }) => ({ path, external: true }));
+    build.onLoad({ filter: /./, namespace: 'apart' }, () => ({ contents: "module.exports = require('./execa.js');" }));
   },
 };
 
 /** @satisfies {import('esbuild').BuildOptions} */
 const COMMON = {
   absWorkingDir: root,
-  outdir: dist,
   bundle: true,
+  metafile: true,
   platform: 'node',
   target: 'node20',
   minify: true,
@@ -84,25 +96,28 @@ const COMMONJS_META = { 'import.meta.url': '__filename', 'import.meta.dirname': 
 
 const MAIN = 'src/cli/main.ts';
 
-/** The benchmark and the test of the stand-ins bundle other versions of it. */
-export async function bundleScreen({ entry = MAIN, outdir = dist, standIns = Object.keys(INK_STAND_INS) } = {}) {
-  await build({
+/**
+ * One file, since an upgrade would remove any part that a running screen had yet to load.
+ * The benchmark and the test of the stand-ins bundle other versions of it.
+ */
+export function bundleScreen({ entry = MAIN, outdir = dist, standIns = Object.keys(INK_STAND_INS) } = {}) {
+  return build({
     ...COMMON,
     entryPoints: { screen: entry },
     outdir,
     format: 'esm',
-    splitting: true,
     outExtension: { '.js': '.mjs' },
-    external: ['koffi', 'react-devtools-core'],
+    external: ['koffi'],
     banner: { js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);" },
-    plugins: entry === MAIN ? [leanInk(standIns), leanCommander] : [leanInk(standIns)],
+    plugins: [leanInk(standIns), noDevtools, ...(entry === MAIN ? [leanCommander, execaApart] : [])],
   });
 }
 
-async function bundleCommands() {
-  await build({
+function bundleCommands(/** @type {string} */ outdir) {
+  return build({
     ...COMMON,
     entryPoints: { commands: MAIN },
+    outdir,
     format: 'cjs',
     external: ['koffi', '*/tui/main.ts'],
     define: { ...COMMON.define, ...COMMONJS_META },
@@ -110,12 +125,20 @@ async function bundleCommands() {
     footer: { js: '})' },
     plugins: [leanCommander, execaApart],
   });
-  await build({ ...COMMON, entryPoints: { execa: 'execa' }, format: 'cjs' });
+}
+
+/** Both files start with the same line, by which the launcher knows that they belong together. */
+function writeBytecode(/** @type {string} */ outdir) {
+  const file = join(outdir, 'commands.js');
+  const code = readFileSync(file, 'latin1');
+  // 32 bytes, after which the bytecode is still aligned.
+  const stamp = `//${createHash('sha256').update(code).digest('hex').slice(0, 29)}\n`;
+  writeFileSync(file, stamp + code, 'latin1');
   // Compiles every function now, instead of each at its first call.
   setFlagsFromString('--no-lazy');
-  const script = new Script(readFileSync(join(dist, 'commands.js'), 'latin1'));
+  const script = new Script(stamp + code);
   setFlagsFromString('--lazy');
-  writeFileSync(join(dist, 'commands.cache'), script.createCachedData());
+  writeFileSync(join(outdir, 'commands.cache'), Buffer.concat([Buffer.from(stamp), script.createCachedData()]));
 }
 
 /** CommonJS, which both `import` and `require` can load. */
@@ -123,6 +146,7 @@ async function bundleLibrary() {
   await build({
     ...COMMON,
     entryPoints: { index: 'src/index.ts' },
+    outdir: dist,
     format: 'cjs',
     minify: false,
     define: COMMONJS_META,
@@ -130,7 +154,7 @@ async function bundleLibrary() {
 }
 
 /** npm installs the man page. Completions it can't, so those files are for packagers. */
-function writeManuals() {
+function writeManuals(/** @type {string} */ outdir) {
   const commands = {
     'dumptop.1': ['man'],
     'dumptop.bash': ['completions', 'bash'],
@@ -138,7 +162,7 @@ function writeManuals() {
     'dumptop.fish': ['completions', 'fish'],
   };
   for (const [file, args] of Object.entries(commands)) {
-    writeFileSync(join(dist, file), execFileSync(process.execPath, [join(dist, 'screen.mjs'), ...args]));
+    writeFileSync(join(outdir, file), execFileSync(process.execPath, [join(outdir, 'screen.mjs'), ...args]));
   }
 }
 
@@ -149,17 +173,35 @@ function shellPrologue() {
   return ['#!/bin/sh', ...commands.map((command) => `':' //; ${command}`)].join('\n');
 }
 
-export async function bundle() {
-  rmSync(dist, { recursive: true, force: true });
-  await Promise.all([bundleScreen(), bundleCommands(), bundleLibrary()]);
-  writeFileSync(join(dist, 'package.json'), '{ "type": "commonjs" }\n');
-  writeManuals();
+/**
+ * All but the library, with bytecode for the Node that runs this.
+ * @param {string} outdir
+ * @param {string} [prologue] The first lines of dumptop.js.
+ * @returns {Promise<string[]>} The files that went into it.
+ */
+export async function bundleProgram(outdir, prologue = '') {
+  const parts = await Promise.all([
+    bundleScreen({ outdir }),
+    bundleCommands(outdir),
+    build({ ...COMMON, entryPoints: { execa: 'execa' }, outdir, format: 'cjs' }),
+  ]);
+  writeBytecode(outdir);
+  writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
+  writeManuals(outdir);
   // Last, because its time says that the build is whole.
   await build({
     ...COMMON,
     entryPoints: { dumptop: 'src/cli/launcher.ts' },
+    outdir,
     format: 'cjs',
-    banner: { js: shellPrologue() },
+    banner: { js: prologue },
   });
+  return parts.flatMap(({ metafile }) => Object.keys(metafile.inputs)).map((file) => resolve(root, file));
+}
+
+export async function bundle() {
+  rmSync(dist, { recursive: true, force: true });
+  await bundleLibrary();
+  await bundleProgram(dist, shellPrologue());
   chmodSync(join(dist, 'dumptop.js'), 0o755);
 }

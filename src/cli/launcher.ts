@@ -12,16 +12,21 @@ for (const entry of process.env.DUMPTOP_VARIABLES?.split('\x01') ?? []) {
 }
 delete process.env.DUMPTOP_VARIABLES;
 
+/**
+ * V8 passes over bytecode from another version of itself, but of the source it checks only the length. During an upgrade
+ * the two files can be of different builds, and then their first lines differ.
+ */
+function readBytecode(source: string): Buffer | undefined {
+  const stamp = source.slice(0, source.indexOf('\n') + 1);
+  const cache = readFileSync(join(__dirname, 'commands.cache'));
+  return cache.toString('latin1', 0, stamp.length) === stamp ? cache.subarray(stamp.length) : undefined;
+}
+
 const [, , first = '-'] = process.argv;
-if (first.startsWith('-')) {
+if (first.startsWith('-') && first !== '--help' && first !== '--version') {
   import(pathToFileURL(join(__dirname, 'screen.mjs')).href);
 } else {
   const filename = join(__dirname, 'commands.js');
-  // V8 passes over bytecode from another version of itself.
-  const cachedData = readFileSync(join(__dirname, 'commands.cache'));
-  new Script(readFileSync(filename, 'latin1'), { filename, cachedData }).runInThisContext()(
-    require,
-    __dirname,
-    filename,
-  );
+  const source = readFileSync(filename, 'latin1');
+  new Script(source, { filename, cachedData: readBytecode(source) }).runInThisContext()(require, __dirname, filename);
 }
