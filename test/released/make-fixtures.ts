@@ -20,8 +20,8 @@ try {
       DUMPTOP_DIR=stores/${engine} ${command} dump $! --engine ${engine} --compress zstd --label nightly`);
   }
   const input = Buffer.from(await guest.sh('tar c -C stores . | base64'), 'base64');
-  rmSync(fixtures, { recursive: true, force: true });
-  mkdirSync(fixtures);
+  for (const engine of ['ptrace', 'module']) rmSync(join(fixtures, engine), { recursive: true, force: true });
+  mkdirSync(fixtures, { recursive: true });
   await execa('tar', ['x', '--no-same-owner', '-C', fixtures], { input });
 } finally {
   await guest.stop();
