@@ -180,7 +180,10 @@ struct folio *swap_cache_get_folio(swp_entry_t entry);
 #endif
 
 #if DUMP_BEFORE(6, 19)
+/* The later releases of 6.12 have this one. */
+#ifndef softleaf_from_pte
 #define softleaf_from_pte pte_to_swp_entry
+#endif
 #define softleaf_is_swap(entry) (!non_swap_entry(entry))
 #define softleaf_is_migration is_migration_entry
 #define softleaf_to_page pfn_swap_entry_to_page
