@@ -3,6 +3,7 @@ import { chmodSync, cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writ
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { checkNode } from '../../scripts/release/node.js';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss } from '../support/programs.ts';
 import { openTerminal } from '../support/screen.ts';
@@ -41,8 +42,14 @@ describe.skipIf(lacks('the packages', ...NEEDS))('the packages', { timeout: LIMI
     // Code that nearly every part imports, so that no part of the old version survives under its name.
     const changed = join(newer, 'src/errors.ts');
     writeFileSync(changed, `${readFileSync(changed, 'utf8')}process.env.DUMPTOP_TEST_NEWER;\n`);
-    await execa('sh', ['-c', 'umask 077; npm run package'], { cwd: older });
-    await Promise.all([execa('npm', ['run', 'package', '--', '--output', shared], { cwd: newer }), bootstrap()]);
+    const otherNode = join(folder, 'node/bin/node');
+    cpSync(process.execPath, otherNode);
+    cpSync(checkNode(process.execPath, undefined).licence, join(folder, 'node/LICENSE'));
+    await Promise.all([
+      execa('sh', ['-c', 'umask 077; npm run package'], { cwd: older }),
+      execa('npm', ['run', 'package', '--', '--node', otherNode, '--output', shared], { cwd: newer }),
+      bootstrap(),
+    ]);
     cpSync(compile('holder'), join(shared, 'holder'));
     chmodSync(join(shared, 'holder'), 0o755);
   }, LIMIT_MS);
