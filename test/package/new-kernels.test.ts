@@ -38,11 +38,12 @@ describe.skipIf(lacksGuest('root', 'dkms', 'kmod'))('dumptop-dkms', { timeout: F
   });
 });
 
-test("dkms.conf's range of kernels ends where compat.h's does", () => {
+test('dkms.conf takes the kernels that Kbuild knows, and no others', () => {
   const read = (file: string) => readFileSync(join(ROOT, 'kmod', file), 'utf8');
   const range = new RegExp(/^BUILD_EXCLUSIVE_KERNEL="(.*)"/m.exec(read('dkms.conf'))?.[1] ?? '');
-  for (const [, not, major, minor] of read('compat.h').matchAll(/(!?)DUMP_BEFORE\((\d+), (\d+)\)\n#error/g)) {
-    const around = [Number(minor) - 1, minor].map((each) => range.test(`${major}.${each}.0-1`));
-    expect(around).toEqual(not ? [true, false] : [false, true]);
-  }
+  const known = /^dump-known := (.*)/m
+    .exec(read('Kbuild'))?.[1]
+    ?.replace(/\$\(addprefix (\S+),(.*?)\)/g, (_, prefix, words) => words.replace(/\S+/g, `${prefix}$&`));
+  const all = [5, 6, 7, 8].flatMap((major) => Array.from({ length: 40 }, (_, minor) => `${major}.${minor}`));
+  expect(all.filter((version) => range.test(`${version}.0-1-amd64`)).join(' ')).toBe(known);
 });
