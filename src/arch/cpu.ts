@@ -60,19 +60,23 @@ export interface Call {
   readonly args: readonly number[];
 }
 
-/** One thread's general registers. They never change: each method gives a copy. */
+/** One thread's general registers, and any others that a system call would change. They never change: each method gives a copy. */
 export interface Registers {
   /** As the image stores them. */
   readonly bytes: Buffer;
   readonly pc: number;
   readonly sp: number;
   readonly is64Bit: boolean;
+  /** Why no system call may be made from this state, if none may. */
+  readonly obstacle?: string;
   /** Whether the thread stopped on its way out of a system call. */
   readonly isInCall: boolean;
   /** That call, if it is one of those named above. */
   readonly call: Call | undefined;
   /** What the call returned: a negative errno if it failed. */
   readonly result: number;
+  /** Whether the kernel may go on with that call through restart_syscall. */
+  readonly mayResumeSleep: boolean;
   /** A parked thread carries its place in the image's list of threads. */
   readonly ticket: number;
   withResult(result: number): Registers;
@@ -130,6 +134,14 @@ export interface SignalContext {
   encode(registers: Registers): Buffer;
 }
 
+/** For a CPU whose kernel settles an interrupted call before the thread stops, and shows a tracer only the outcome. */
+export interface SettledCalls {
+  /** Notes the call that a seized thread sleeps in, before it is interrupted. False if it is running: look again. */
+  look(tid: number): boolean;
+  /** A call that fails at once, and after which these registers can be set as they are, for the kernel to settle. */
+  findRehearsal(registers: Registers): Call | undefined;
+}
+
 export interface Cpu {
   /** For messages. */
   readonly name: string;
@@ -139,9 +151,17 @@ export interface Cpu {
   readonly syscalls: Readonly<Record<SyscallName, number>>;
   readonly stub: Stub;
   readonly signalContext: SignalContext;
-  readonly registerBytes: number;
+  readonly epollEvent: { readonly bytes: number; readonly dataAt: number };
+  /** Whether the CPU may go on running old instructions from a page that has been written as data. */
+  readonly mustFlushCode: boolean;
+  readonly settledCalls?: SettledCalls;
+  /** The address that a pointer of the program's stands for. */
+  readPointer(bytes: Buffer, at: number): number;
+  /** The length of the registers that `bytes` starts with. */
+  measureRegisters(bytes: Buffer): number;
   decodeRegisters(bytes: Buffer): Registers;
-  assembleSideTrip(address: number, trip: SideTrip): SideTripCode;
+  /** Or why the thread could not find its way back. */
+  assembleSideTrip(address: number, trip: SideTrip): SideTripCode | string;
   /** Of a thread that the caller traces and has stopped. */
   getRegisters(tid: number): Registers;
   setRegisters(tid: number, registers: Registers): void;

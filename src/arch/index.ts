@@ -1,9 +1,10 @@
 import { Failure } from '../errors.ts';
+import { ARM64 } from './arm64/index.ts';
 import type { Cpu } from './cpu.ts';
-import { X86_64 } from './x86-64.ts';
+import { X86_64 } from './x86-64/index.ts';
 
 /** By `process.arch`. */
-const CPUS: Readonly<Record<string, Cpu>> = { x64: X86_64 };
+const CPUS: Readonly<Record<string, Cpu>> = { x64: X86_64, arm64: ARM64 };
 
 export function findCpuRefusal(arch: string = process.arch): Failure | undefined {
   if (CPUS[arch]) return undefined;

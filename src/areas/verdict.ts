@@ -66,7 +66,7 @@ const SKIPPED_FLAGS: ReadonlyArray<readonly [SkipReason, readonly string[]]> = [
 ];
 
 /** Flags under which a page can be freed and written back with no other effect. */
-const HARMLESS_FLAGS = new Set('rd wr ex sh mr mw me ms gd dw sr rr dc ac nr wf dd sd hg nh mg gu'.split(' '));
+const HARMLESS_FLAGS = new Set('rd wr ex sh mr mw me ms gd dw sr rr dc ac nr wf dd sd hg nh mg gu bt'.split(' '));
 
 export interface JudgeContext {
   /** Asked only of an area that maps a file. */

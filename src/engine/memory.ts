@@ -1,6 +1,9 @@
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
+import { cpu } from '../arch/index.ts';
+import type { Range } from '../areas/ranges.ts';
 import { errorCode, Failure } from '../errors.ts';
 import { IMAGE_PAGE_BYTES, type Run } from '../image/format.ts';
+import { readText } from '../proc/read.ts';
 import { addressOf, bind, type CFunction, callAsync } from '../sys/libc.ts';
 import { writeU64 } from '../sys/u64.ts';
 
@@ -17,6 +20,11 @@ export class UnreachablePage extends Failure {
   ) {
     super('failed', `its page at 0x${address.toString(16)} can't be ${verb}`);
   }
+}
+
+function findWritableCode(tid: number): Range[] {
+  const lines = (readText(`/proc/${tid}/maps`) ?? '').matchAll(/^([0-9a-f]+)-([0-9a-f]+) .wx/gm);
+  return Array.from(lines, ([, start = '', end = '']) => [Number.parseInt(start, 16), Number.parseInt(end, 16)]);
 }
 
 function vectorsOf(spans: ReadonlyArray<readonly [address: number, bytes: number]>): Buffer {
@@ -60,6 +68,7 @@ export function* stretchesOf(
 /** The memory of another process, seen through one of its live threads. */
 export class ProcessMemory implements Disposable {
   private readonly fd: number;
+  private writableCode?: readonly Range[];
 
   constructor(
     private readonly tid: number,
@@ -87,7 +96,9 @@ export class ProcessMemory implements Disposable {
   /** Returns whether the process itself could have written it all. `bytes` must lie outside the JavaScript heap. */
   write(address: number, bytes: Buffer): boolean {
     const local = vectorsOf([[addressOf(bytes), bytes.length]]);
-    return writev()(this.tid, local, 1, vectorsOf([[address, bytes.length]]), 1, 0) === bytes.length;
+    const isWritten = writev()(this.tid, local, 1, vectorsOf([[address, bytes.length]]), 1, 0) === bytes.length;
+    if (isWritten && this.needsFlush(address, bytes.length)) this.poke(address, bytes);
+    return isWritten;
   }
 
   readRuns(runs: readonly Run[], data: Buffer): Promise<void> {
@@ -100,12 +111,23 @@ export class ProcessMemory implements Disposable {
   }
 
   /** `poke` writes the pages that a plain write can't reach. */
-  writeRuns(runs: readonly Run[], parts: readonly Buffer[], poke = this.poke.bind(this)): Promise<void> {
-    return this.copy(writev(), runs, parts, poke);
+  async writeRuns(runs: readonly Run[], parts: readonly Buffer[], poke = this.poke.bind(this)): Promise<void> {
+    if (!runs.some(({ address, pages }) => this.needsFlush(address, pages * IMAGE_PAGE_BYTES)))
+      return this.copy(writev(), runs, parts, poke);
+    for (const [address, bytes] of stretchesOf(runs, parts, 0)) poke(address, bytes);
   }
 
   [Symbol.dispose](): void {
     closeSync(this.fd);
+  }
+
+  /**
+   * The kernel brings the CPU's cache of instructions up to date when it maps a page as code, and after a write to
+   * /proc/PID/mem. process_vm_writev has the page mapped first, and then writes to it.
+   */
+  private needsFlush(address: number, bytes: number): boolean {
+    this.writableCode ??= cpu().mustFlushCode ? findWritableCode(this.tid) : [];
+    return this.writableCode.some(([start, end]) => start < address + bytes && address < end);
   }
 
   private move(verb: string, address: number, bytes: Buffer, step: (at: number) => number): void {

@@ -14,7 +14,8 @@ import {
 import { RecordChain } from './record.ts';
 
 const ENGINES = ['ptrace', 'module'] as const;
-const EM_X86_64 = 62;
+/** ELF's `e_machine`, by `process.arch`. An image can be read on any CPU. */
+const MACHINES: Readonly<Record<string, number>> = { x64: 62, arm64: 183 };
 const NAME_BYTES = 16;
 const HOST_BYTES = 64;
 const AT = {
@@ -42,7 +43,7 @@ export function encodeHeader(header: ImageHeader): Buffer {
   page.writeUInt32LE(header.sharers ? SHARED_FORMAT_VERSION : FORMAT_VERSION, AT.version);
   page.writeUInt32LE(ENGINES.indexOf(header.engine) + 1, AT.engine);
   page.writeUInt32LE(IMAGE_PAGE_BYTES, AT.pageSize);
-  page.writeUInt32LE(EM_X86_64, AT.cpu);
+  page.writeUInt32LE(MACHINES[process.arch] ?? 0, AT.cpu);
   for (const key of ['id', 'bootId'] as const) page.write(header[key], AT[key], 'hex');
   for (const key of ['pid', 'uid', 'areaCount'] as const) page.writeUInt32LE(header[key], AT[key]);
   for (const key of ['startTicks', 'createdMs', 'pidNamespace', 'maxPages'] as const) {
@@ -75,7 +76,10 @@ export function decodeHeader(page: Buffer): { header: ImageHeader; chain: Record
   if (version !== FORMAT_VERSION && version !== SHARED_FORMAT_VERSION) {
     throw new Failure('bad-image', `the image has format version ${version}`, 'Use the dumptop that wrote it.');
   }
-  if (page.readUInt32LE(AT.pageSize) !== IMAGE_PAGE_BYTES || page.readUInt32LE(AT.cpu) !== EM_X86_64) {
+  if (
+    page.readUInt32LE(AT.pageSize) !== IMAGE_PAGE_BYTES ||
+    !Object.values(MACHINES).includes(page.readUInt32LE(AT.cpu))
+  ) {
     throw new Failure('bad-image', 'the image is from another kind of CPU');
   }
   const engine = ENGINES[page.readUInt32LE(AT.engine) - 1];

@@ -63,6 +63,14 @@ export function readSeccompMode(id: number): number {
   return Number(field(readText(`/proc/${id}/status`) ?? '', 'Seccomp') ?? 0);
 }
 
+/** Bit n - 1 stands for signal n. `caught` are those that have a handler. */
+export function readSignals(id: number): { pending: bigint; blocked: bigint; caught: bigint } | undefined {
+  const text = readText(`/proc/${id}/status`);
+  if (!text) return undefined;
+  const { pendingSignals: pending, blockedSignals: blocked } = parseStatus(text);
+  return { pending, blocked, caught: maskAt(text, '\nSigCgt:') };
+}
+
 export const CAP_SYS_PTRACE = 19n;
 export const CAP_SYS_ADMIN = 21n;
 

@@ -24,7 +24,7 @@ type Addon = Pick<typeof Koffi, 'load' | 'address' | 'errno' | 'version'>;
 export const koffi = lazily((): Addon => {
   const require = createRequire(import.meta.url);
   try {
-    return require('@koromix/koffi-linux-x64/linux_x64/koffi.node');
+    return require(`@koromix/koffi-linux-${process.arch}/linux_${process.arch}/koffi.node`);
   } catch {
     return require('koffi');
   }

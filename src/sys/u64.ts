@@ -8,3 +8,8 @@ export function writeU64(buffer: Buffer, value: number, offset: number): void {
   buffer.writeUInt32LE(value % 2 ** 32, offset);
   buffer.writeUInt32LE(Math.floor(value / 2 ** 32), offset + 4);
 }
+
+export function writeI64(buffer: Buffer, value: number, offset: number): void {
+  buffer.writeUInt32LE(value >>> 0, offset);
+  buffer.writeInt32LE(Math.floor(value / 2 ** 32), offset + 4);
+}

@@ -1,6 +1,7 @@
 // An epoll set goes on watching an open file without holding it. So a copy of another process's descriptor can be added
 // and closed at once, and a socket still closes when its process ends.
 import { closeSync } from 'node:fs';
+import { cpu } from '../arch/index.ts';
 import { errorCode } from '../errors.ts';
 import { bindChecked } from '../sys/libc.ts';
 
@@ -9,14 +10,13 @@ export const EPOLLOUT = 4;
 export const EPOLLET = 2 ** 31;
 export const O_CLOEXEC = 0o2000000;
 const EPOLL_CTL_ADD = 1;
-/** struct epoll_event, which is packed on x86-64. */
-const EVENT_BYTES = 12;
+const MOST_EVENT_BYTES = 16;
 const EVENTS_AT_ONCE = 256;
 
 const create = bindChecked('int epoll_create1(int)');
 const control = bindChecked('int epoll_ctl(int, int, int, void *)');
 const wait = bindChecked('int epoll_wait(int, void *, int, int)');
-const scratch = Buffer.allocUnsafeSlow(EVENTS_AT_ONCE * EVENT_BYTES);
+const scratch = Buffer.allocUnsafeSlow(EVENTS_AT_ONCE * MOST_EVENT_BYTES);
 
 export interface EpollEvent {
   readonly tag: number;
@@ -28,9 +28,9 @@ export class Epoll implements Disposable {
 
   /** False for a file that it has already, or that can't be polled. */
   add(fd: number, events: number, tag = 0): boolean {
-    const event = Buffer.alloc(EVENT_BYTES);
+    const event = Buffer.alloc(MOST_EVENT_BYTES);
     event.writeUInt32LE(events);
-    event.writeInt32LE(tag, 4);
+    event.writeInt32LE(tag, cpu().epollEvent.dataAt);
     try {
       control(this.fd, EPOLL_CTL_ADD, fd, event);
       return true;
@@ -42,10 +42,11 @@ export class Epoll implements Disposable {
 
   /** The events of an edge-triggered set since the last call. It never waits. */
   take(): EpollEvent[] {
+    const { bytes, dataAt } = cpu().epollEvent;
     const count = wait(this.fd, scratch, EVENTS_AT_ONCE, 0);
     const events = Array.from({ length: count }, (_, index) => ({
-      tag: scratch.readInt32LE(index * EVENT_BYTES + 4),
-      events: scratch.readUInt32LE(index * EVENT_BYTES),
+      tag: scratch.readInt32LE(index * bytes + dataAt),
+      events: scratch.readUInt32LE(index * bytes),
     }));
     return count < EVENTS_AT_ONCE ? events : [...events, ...this.take()];
   }

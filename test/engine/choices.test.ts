@@ -18,7 +18,7 @@ test.each([
 });
 
 test('another CPU is told why', () => {
-  expect(findCpuRefusal('arm64')?.message).toBe('dumping works only on x86-64, and this CPU is arm64');
+  expect(findCpuRefusal('riscv64')?.message).toBe('dumping works only on x86-64 and arm64, and this CPU is riscv64');
   expect(findCpuRefusal('x64')).toBeUndefined();
 });
 

@@ -1,10 +1,10 @@
 // An interrupted select, pselect or ppoll writes the time that is left into its own timeout, and starts again with that.
 // To keep its deadline, the time that the thread stood still must come off too.
 import type { Registers, SyscallName } from '../../arch/cpu.ts';
+import { ERESTARTNOHAND } from '../../arch/restart.ts';
 import { Failure } from '../../errors.ts';
 import { readText } from '../../proc/read.ts';
 import type { ProcessMemory } from '../memory.ts';
-import { ERESTARTNOHAND } from './interruption.ts';
 
 export interface Deadline {
   /** Of the timeout: seconds, and then a fraction in units of `unitNs`. */

@@ -24,8 +24,6 @@ const RANGE_BYTES = 16;
 const DEADLINE_AT = { ticket: 0, unitNs: 4, address: 8, atNs: 16 } as const;
 const DEADLINE_BYTES = 24;
 
-const threadBytes = (): number => cpu().registerBytes + MASK_BYTES;
-
 function encodeDeadline({ deadline }: ThreadState, ticket: number): Buffer[] {
   if (!deadline) return [];
   const bytes = Buffer.alloc(DEADLINE_BYTES);
@@ -37,7 +35,8 @@ function encodeDeadline({ deadline }: ThreadState, ticket: number): Buffer[] {
 }
 
 export function encodeEngineData({ threads, free }: EngineData): Buffer {
-  const bytes = Buffer.alloc(COUNTS_BYTES + threads.length * threadBytes() + free.length * RANGE_BYTES);
+  const threadBytes = threads.reduce((sum, { registers }) => sum + registers.bytes.length + MASK_BYTES, 0);
+  const bytes = Buffer.alloc(COUNTS_BYTES + threadBytes + free.length * RANGE_BYTES);
   bytes.writeUInt32LE(threads.length, 0);
   let at = bytes.writeUInt32LE(free.length, 4);
   for (const { registers, signalMask } of threads) {
@@ -66,20 +65,20 @@ function decodeDeadlines(bytes: Buffer): Map<number, Deadline> {
 
 export function decodeEngineData(bytes: Buffer): EngineData {
   if (bytes.length < COUNTS_BYTES) throw damaged('it has no threads');
-  const rangesAt = COUNTS_BYTES + bytes.readUInt32LE(0) * threadBytes();
+  const states: ThreadState[] = [];
+  let rangesAt = COUNTS_BYTES;
+  while (states.length < bytes.readUInt32LE(0)) {
+    const maskAt = rangesAt + cpu().measureRegisters(bytes.subarray(rangesAt));
+    if (maskAt + MASK_BYTES > bytes.length) throw damaged('its list of threads is broken');
+    const registers = cpu().decodeRegisters(bytes.subarray(rangesAt, maskAt));
+    states.push({ registers, signalMask: bytes.readBigUInt64LE(maskAt) });
+    rangesAt = maskAt + MASK_BYTES;
+  }
   const deadlinesAt = rangesAt + bytes.readUInt32LE(4) * RANGE_BYTES;
   if (bytes.length < deadlinesAt || (bytes.length - deadlinesAt) % DEADLINE_BYTES > 0)
     throw damaged('its list of threads is broken');
   const deadlines = decodeDeadlines(bytes.subarray(deadlinesAt));
-  const threads: ThreadState[] = [];
-  for (let at = COUNTS_BYTES; at < rangesAt; at += threadBytes()) {
-    const maskAt = at + cpu().registerBytes;
-    threads.push({
-      registers: cpu().decodeRegisters(bytes.subarray(at, maskAt)),
-      signalMask: bytes.readBigUInt64LE(maskAt),
-      deadline: deadlines.get(threads.length),
-    });
-  }
+  const threads = states.map((state, ticket) => ({ ...state, deadline: deadlines.get(ticket) }));
   const free = new RangeList();
   for (let at = rangesAt; at < deadlinesAt; at += RANGE_BYTES)
     free.add(readU64(bytes, at), readU64(bytes, at + 8), false);

@@ -1,28 +1,17 @@
 // A thread's registers and its signal mask are set by two calls. If dumptop dies between them, a signal handler can begin
 // on top of the stub. While it runs the thread looks released, and yet it would return to the stub and wait for ever.
-import { constants } from 'node:os';
-import type { Registers } from '../../arch/cpu.ts';
 import { cpu } from '../../arch/index.ts';
+import { afterHandler } from '../../arch/restart.ts';
 import { readAreas } from '../../proc/smaps.ts';
 import { readU64 } from '../../sys/u64.ts';
 import { UnreachablePage } from '../memory.ts';
 import type { Attachment } from './attach.ts';
 import type { ThreadState } from './engine-data.ts';
-import { ERESTART_RESTARTBLOCK, ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS } from './interruption.ts';
 import { getRegisters } from './ptrace.ts';
 
 /** How much stack a handler is taken to use, at most. */
 const SEARCH_BYTES = 2 ** 20;
 const WORD_BYTES = 8;
-
-/** The kernel settles an interrupted call before a handler begins, and not when it returns. */
-function afterHandler(registers: Registers): Registers {
-  const { isInCall, result } = registers;
-  if (isInCall && [ERESTARTSYS, ERESTARTNOINTR].includes(result)) return registers.beforeCall();
-  if (isInCall && [ERESTARTNOHAND, ERESTART_RESTARTBLOCK].includes(result))
-    return registers.withResult(-constants.errno.EINTR);
-  return registers;
-}
 
 /** The part of each thread's stack where the frames of its running handlers are. */
 export function* readStacks({ tid, memory }: Attachment, tids: readonly number[]): Generator<[number, Buffer]> {

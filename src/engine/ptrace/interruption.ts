@@ -1,19 +1,12 @@
 // Stopping a thread interrupts its system call. It must not notice.
 import type { Registers, SyscallName } from '../../arch/cpu.ts';
+import { cpu } from '../../arch/index.ts';
+import { EINTR, ERESTARTNOHAND } from '../../arch/restart.ts';
+import { readSignals } from '../../proc/status.ts';
 import { copyDescriptor } from '../../sys/descriptors.ts';
 import { bind } from '../../sys/libc.ts';
 import { getRegisters, setRegisters } from './ptrace.ts';
 import { allowsRestart } from './seccomp.ts';
-
-const EINTR = -4;
-/** The kernel makes the call again, unless a handler without SA_RESTART runs first. */
-export const ERESTARTSYS = -512;
-/** The kernel makes the call again. */
-export const ERESTARTNOINTR = -513;
-/** The kernel makes the call again, unless a signal handler runs first. */
-export const ERESTARTNOHAND = -514;
-/** The kernel goes on with the sleep through restart_syscall. */
-export const ERESTART_RESTARTBLOCK = -516;
 
 const SOL_SOCKET = 1;
 const SO_ERROR = 4;
@@ -61,23 +54,28 @@ function clearBatchError(pid: number, tid: number, { call, result }: Registers):
   if (socket) getsockopt()(socket.fd, SOL_SOCKET, SO_ERROR, Int32Array.of(0), Int32Array.of(4));
 }
 
+/** The threads whose failed call has been made to start again, where the kernel will not undo that for a handler. */
+const restarted = new Set<number>();
+
 /**
  * Makes a call that the stop has broken start again, as if nothing had happened. So does a sleep whose own way to go on
  * would be fatal: this can't wait, because a refusal lets the thread go too.
  */
 export function hideInterruption(pid: number, tid: number): void {
   const registers = getRegisters(tid);
-  const { isInCall, result, pc } = registers;
+  const { isInCall, result, pc, mayResumeSleep } = registers;
   if (!isInCall) return;
   const wouldFail = result === EINTR && FAILS_AFTER_STOP.has(registers.call?.name);
-  if (wouldFail || (result === ERESTART_RESTARTBLOCK && !allowsRestart(tid, pc)))
-    setRegisters(tid, registers.withResult(ERESTARTNOHAND));
+  if (wouldFail && cpu().settledCalls) restarted.add(tid);
+  if (wouldFail || (mayResumeSleep && !allowsRestart(tid, pc))) setRegisters(tid, registers.withResult(ERESTARTNOHAND));
   else if (result > 0) clearBatchError(pid, tid, registers);
 }
 
-/** What the kernel makes of a stopped thread's registers as it lets the thread go, if no handler runs. */
-export function afterStop(registers: Registers): Registers {
-  const { isInCall, result } = registers;
-  if (isInCall && [ERESTARTSYS, ERESTARTNOINTR, ERESTARTNOHAND].includes(result)) return registers.beforeCall();
-  return isInCall && result === ERESTART_RESTARTBLOCK ? registers.beforeCall('restart_syscall') : registers;
+/** For a thread that is about to be let go: its call fails after all, if a signal with a handler has come meanwhile. */
+export function showInterruption(tid: number): void {
+  if (!restarted.delete(tid)) return;
+  const registers = getRegisters(tid);
+  const { pending = 0n, blocked = 0n, caught = 0n } = readSignals(tid) ?? {};
+  if (registers.isInCall && registers.result === ERESTARTNOHAND && pending & caught & ~blocked)
+    setRegisters(tid, registers.withResult(EINTR));
 }

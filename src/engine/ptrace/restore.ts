@@ -19,6 +19,7 @@ import { redirectHandlers } from './handler-frames.ts';
 import { memberOf } from './member.ts';
 import { type Note, neededPartOf } from './note.ts';
 import { unpark } from './parking.ts';
+import { prepareForHandlers } from './pending-signals.ts';
 import { getRegisters, setRegisters } from './ptrace.ts';
 import { stoppedThread } from './threads.ts';
 
@@ -68,6 +69,7 @@ export class PtraceRestore implements PendingRestore {
   async resume(): Promise<void> {
     if (!this.parked) throw new Error('expected a whole image before resuming');
     this.filling = undefined;
+    if (this.note.phase === 'freeing') await prepareForHandlers(this.parked, this.attachment.slot.stub);
     this.attachment.slot.setPhase('resuming');
     for (const [tid, state] of this.parked) {
       if (state.deadline) keepDeadline(state.deadline, this.attachment.memory);

@@ -4,7 +4,6 @@ import { cpu } from '../../arch/index.ts';
 import type { Range } from '../../areas/ranges.ts';
 import { addressOf } from '../../sys/libc.ts';
 import { syscall } from '../../sys/syscall.ts';
-import { readU64 } from '../../sys/u64.ts';
 import { type ProcessMemory, UnreachablePage } from '../memory.ts';
 
 const HEAD_AT = { next: 0, futexOffset: 8, pending: 16 } as const;
@@ -18,14 +17,14 @@ const answer = Buffer.allocUnsafeSlow(2 * POINTER_BYTES);
 
 /** The lowest bit marks a mutex with priority inheritance. */
 function readEntry(bytes: Buffer, at: number): number {
-  const pointer = readU64(bytes, at);
+  const pointer = cpu().readPointer(bytes, at);
   return pointer - (pointer % 2);
 }
 
 /** All that the kernel would read or write on that walk. */
 export function findRobustList(tid: number, memory: ProcessMemory): Range[] {
   const at = addressOf(answer);
-  const start = syscall(cpu().syscalls.get_robust_list, tid, at, at + POINTER_BYTES) === 0 ? readU64(answer, 0) : 0;
+  const start = syscall(cpu().syscalls.get_robust_list, tid, at, at + POINTER_BYTES) === 0 ? readEntry(answer, 0) : 0;
   if (!start) return [];
   const ranges: Range[] = [[start, start + HEAD_BYTES]];
   try {

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { cpu } from '../../arch/index.ts';
 import { errorCode, Failure } from '../../errors.ts';
 import { isDenied, listThreads, unlessGone } from '../../proc/read.ts';
 import { isLive, readThreadStat } from '../../proc/stat.ts';
@@ -7,7 +8,7 @@ import { bindChecked } from '../../sys/libc.ts';
 import { findV1Refusal } from '../freezer/route.ts';
 import { findObstacle } from '../refusals.ts';
 import { explainDenial } from '../rights.ts';
-import { hideInterruption } from './interruption.ts';
+import { hideInterruption, showInterruption } from './interruption.ts';
 import { deliver, detach, interrupt, peekEvent, seize } from './ptrace.ts';
 
 const alarm = bindChecked('int alarm(int)');
@@ -17,6 +18,8 @@ const UNINTERRUPTIBLE_LIMIT_MS = 3000;
 const STOP_LIMIT_MS = 60_000;
 const DEADLOCK_SECONDS = 20;
 const SPINS = 200;
+/** A busy thread is seldom in a call that sleeps when it is stopped, if it was in none at so many looks. */
+const LOOKS = 16;
 
 /** Waits between two looks at a thread: most stops come within microseconds. Returns whether it slept. */
 export async function pause(round: number): Promise<boolean> {
@@ -25,10 +28,19 @@ export async function pause(round: number): Promise<boolean> {
   return round >= SPINS;
 }
 
+/** Returns false for a thread that it is better to look at again first. */
+function tryInterrupt(tid: number, isLastLook = false): boolean {
+  if (cpu().settledCalls?.look(tid) === false && !isLastLook) return false;
+  unlessGone(() => interrupt(tid));
+  return true;
+}
+
 /** Every thread of a process, stopped under ptrace. Disposal, or dumptop's death, lets them run. */
 export class Seizure implements Disposable {
   private readonly stopped = new Set<number>();
   private readonly pending = new Set<number>();
+  /** Seized, and not yet interrupted. */
+  private running: number[] = [];
 
   private constructor(private readonly target: Target) {}
 
@@ -52,6 +64,7 @@ export class Seizure implements Disposable {
   [Symbol.dispose](): void {
     for (const tid of this.stopped) {
       try {
+        showInterruption(tid);
         detach(tid);
       } catch {
         this.pending.add(tid);
@@ -74,6 +87,7 @@ export class Seizure implements Disposable {
         if (!this.stopped.has(tid) && !this.seizeThread(tid)) vanished ||= tid !== this.target.pid;
     } finally {
       alarm(0);
+      this.interruptRunning();
     }
     // A listing can skip threads while others exit, so it counts only when the kernel's own count agrees.
     const counted = readThreadStat(this.target.pid, this.target.pid)?.threads ?? 0;
@@ -89,8 +103,15 @@ export class Seizure implements Disposable {
       throw isDenied(error) ? (findObstacle(this.target, tid) ?? explainDenial(this.target)) : error;
     }
     this.pending.add(tid);
-    unlessGone(() => interrupt(tid));
+    if (!tryInterrupt(tid)) this.running.push(tid);
     return true;
+  }
+
+  private interruptRunning(): void {
+    for (let look = 1; this.running.length > 0; look++) {
+      yieldCpu();
+      this.running = this.running.filter((tid) => !tryInterrupt(tid, look >= LOOKS));
+    }
   }
 
   private async awaitStops(): Promise<void> {

@@ -72,6 +72,7 @@ export function holdThread(thread: StoppedThread, memory: ProcessMemory): HeldTh
   const rseq = findRseq(tid);
   const registers = leaveCriticalSection(tid, rseq.address, memory);
   if (!registers.is64Bit) throw new Failure('refused', 'it is not a 64-bit process');
+  if (registers.obstacle) throw new Failure('refused', registers.obstacle, 'Try again, or use the module.');
   const dispatches = hasUserDispatch(tid);
   if (dispatches) throw userDispatchRefusal();
   // The kernel writes to the rseq area whenever the thread is scheduled.

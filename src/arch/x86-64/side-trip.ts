@@ -1,5 +1,5 @@
 // The machine code of a side trip. None of its instructions changes a flag.
-import type { Call, Cpu, SideTrip, SideTripCode, Undo } from './cpu.ts';
+import type { Call, Cpu, SideTrip, SideTripCode, Undo } from '../cpu.ts';
 
 /** By their numbers in an instruction: all that a system call reads or overwrites. */
 const REGISTERS = { rax: 0, rcx: 1, rdx: 2, rsi: 6, rdi: 7, r8: 8, r9: 9, r10: 10, r11: 11 } as const;

@@ -1,7 +1,8 @@
-import { bindChecked } from '../sys/libc.ts';
-import { readU64 } from '../sys/u64.ts';
-import type { Call, Cpu, Registers, SignalContext, Stub, SyscallName } from './cpu.ts';
-import { assembleSideTrip } from './x86-64-side-trip.ts';
+import { bindChecked } from '../../sys/libc.ts';
+import { readU64, writeI64 } from '../../sys/u64.ts';
+import type { Call, Cpu, Registers, SignalContext, Stub, SyscallName } from '../cpu.ts';
+import { ERESTART_RESTARTBLOCK } from '../restart.ts';
+import { assembleSideTrip } from './side-trip.ts';
 
 const SYSCALLS: Cpu['syscalls'] = {
   read: 0,
@@ -148,6 +149,10 @@ class X86Registers implements Registers {
     return name && { name, args: ARGUMENTS.map((at) => readU64(this.bytes, at)) };
   }
 
+  get mayResumeSleep(): boolean {
+    return this.isInCall && this.result === ERESTART_RESTARTBLOCK;
+  }
+
   private get syscall(): number {
     return Number(this.bytes.readBigInt64LE(AT.origRax));
   }
@@ -188,10 +193,8 @@ class X86Registers implements Registers {
     return copy;
   }
 
-  /** In two halves, because a bigint for each register of thousands of threads is slow. */
   private set(at: number, value: number): void {
-    this.bytes.writeUInt32LE(value >>> 0, at);
-    this.bytes.writeInt32LE(Math.floor(value / 2 ** 32), at + 4);
+    writeI64(this.bytes, value, at);
   }
 }
 
@@ -215,7 +218,10 @@ export const X86_64: Cpu = {
   syscalls: SYSCALLS,
   stub: STUB,
   signalContext: SIGNAL_CONTEXT,
-  registerBytes: REGISTER_BYTES,
+  epollEvent: { bytes: 12, dataAt: 4 },
+  mustFlushCode: false,
+  readPointer: readU64,
+  measureRegisters: () => REGISTER_BYTES,
   decodeRegisters: (bytes) => new X86Registers(bytes),
   assembleSideTrip(address, trip) {
     const { bytes } = trip.registers;
