@@ -6,7 +6,7 @@ import { cachedOnce } from './cache.ts';
 import { type Architecture, unpackTrixie } from './trixie.ts';
 
 const PACKAGES = `bash dash busybox-static coreutils diffutils findutils grep gzip mawk sed procps util-linux
-  util-linux-extra mount kmod e2fsprogs libc-bin strace zstd nodejs python3`.split(/\s+/);
+  util-linux-extra mount kmod e2fsprogs libc-bin strace zstd nodejs python3 python3-numpy`.split(/\s+/);
 
 export const compilerFor = (architecture: Architecture) => (architecture === 'arm64' ? 'aarch64-linux-gnu-gcc' : 'gcc');
 export const KOFFI = '@koromix/koffi-linux-arm64';

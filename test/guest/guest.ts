@@ -16,8 +16,8 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { execa } from 'execa';
-import { compilerFor, KOFFI, unpackArm64Koffi } from './arm64.ts';
-import { cached } from './cache.ts';
+import { compilerFor, KOFFI, unpackArm64Koffi, unpackArm64System } from './arm64.ts';
+import { cached, cachedOnce } from './cache.ts';
 import { Channel, type Reply, TIMED_OUT } from './channel.ts';
 import { collectDrivers } from './drivers.ts';
 import { buildModule, findKernel, type Kernel, type Series } from './kernel.ts';
@@ -41,6 +41,8 @@ export class Guest {
   kernel!: Kernel;
   private folder = '';
   private complaints = '';
+  /** Shell that comes before every script. */
+  private prelude = '';
   private qemu?: ChildProcess;
   private channel!: Channel;
   private ended!: Promise<unknown>;
@@ -66,7 +68,11 @@ export class Guest {
 
   /** Runs a script; several may run at once. Its background jobs live on, unless it runs out of time, which throws. */
   async run(script: string, { seconds = 100 } = {}): Promise<Reply> {
-    const reply = await this.within(seconds + GRACE_SECONDS, script, this.channel.request(script, seconds));
+    const reply = await this.within(
+      seconds + GRACE_SECONDS,
+      script,
+      this.channel.request(this.prelude + script, seconds),
+    );
     if (reply.exitCode === TIMED_OUT) throw this.failure(`no end after ${seconds} s`, script, reply);
     return reply;
   }
@@ -122,7 +128,15 @@ export class Guest {
   private async replaceNode() {
     const addon = join(import.meta.dirname, '../../node_modules', KOFFI);
     await this.sh(`node=${quote(process.execPath)}; mkdir -p "\${node%/*}"; [ "$node" -ef /usr/bin/node ] || ln -sf /usr/bin/node "$node"
-      cp -rT ${quote(await unpackArm64Koffi())} ${quote(addon)}`);
+      cp -rT ${quote(await unpackArm64Koffi())} ${quote(addon)}
+      : > ${quote(join(DUMPTOP, '../commands.cache'))}`);
+    // Debian's Node has no snapshot of its own start, and takes three times as long without one.
+    const folder = await cachedOnce('node-snapshot', await unpackArm64System(), async (draft) => {
+      const script =
+        ': > /run/empty.js; node --snapshot-blob /run/blob --build-snapshot /run/empty.js; base64 /run/blob';
+      writeFileSync(join(draft, 'blob'), await this.sh(script, { seconds: BOOT_SECONDS }), 'base64');
+    });
+    this.prelude = `export NODE_OPTIONS=${quote(`--snapshot-blob=${join(folder, 'blob')}`)}; `;
   }
 
   private async within<T>(seconds: number, doing: string, work: Promise<T>) {

@@ -16,6 +16,8 @@ export interface Hardware {
   readonly cpus?: number;
   /** As QEMU's -cpu takes it. */
   readonly cpuModel?: string;
+  /** For an arm64 CPU that can have them. */
+  readonly memoryTags?: boolean;
   /** Further words for the kernel's command line. */
   readonly bootArguments?: string;
 }
@@ -62,6 +64,7 @@ export async function startQemu(kernel: Kernel, folder: string, hardware: Hardwa
   await execa('/sbin/mke2fs', ['-q', '-t', 'ext4', '-b', '4096', '-m', '0', join(folder, 'disk')]);
   const options = [
     ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
+    hardware.memoryTags ? ['-M', 'mte=on'] : [],
     ['-accel', 'tcg', '-cpu', cpuModel, '-smp', `${cpus}`, '-m', `${memoryMiB}`],
     ['-kernel', kernel.image, '-initrd', await buildInitramfs(kernel)],
     ['-append', `${await machine.bootArguments()} loglevel=5 panic=-1 mitigations=off ${bootArguments}`],

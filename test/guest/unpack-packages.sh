@@ -9,6 +9,10 @@ apt-get install -qq -y --download-only --no-install-recommends \
   -o Dir::Cache::archives="$PWD/debs" -o Debug::NoLocking=true -o APT::Sandbox::User="$(id -un)" "$@"
 for deb in debs/*.deb; do dpkg-deb -x "$deb" .; done
 rm -r debs
+# What update-alternatives would have done.
 ln -sf mawk usr/bin/awk
+for library in usr/lib/*/{blas,lapack}/*.so.3; do
+  [ ! -e "$library" ] || ln -sr "$library" "${library%/*/*}"
+done
 mkdir -p usr/local/bin
 chmod 755 .

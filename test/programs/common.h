@@ -12,7 +12,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+/* Give it to the compiler for a kernel with larger pages. */
+#ifndef PAGE
 #define PAGE 4096UL
+#endif
 #define MIB (1UL << 20)
 
 static inline void say(const char *line)

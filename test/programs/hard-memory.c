@@ -1,6 +1,7 @@
 /* What a process can do with its memory. */
 #include "cases.h"
 #include <linux/userfaultfd.h>
+#include <sys/auxv.h>
 #include <sys/ioctl.h>
 #include <sys/shm.h>
 #include <sys/socket.h>
@@ -153,7 +154,7 @@ static void advised(void)
 	static const int advice[] = { MADV_DONTFORK, MADV_WIPEONFORK, MADV_DONTDUMP, MADV_MERGEABLE, MADV_RANDOM,
 				      MADV_SEQUENTIAL, MADV_NOHUGEPAGE, MADV_COLD };
 
-	area = filled(MIB);
+	area = filled(256 * PAGE);
 	for (size_t i = 0; i < sizeof(advice) / sizeof(*advice); i++)
 		MUST(!madvise(area + i * 16 * PAGE, 16 * PAGE, advice[i]));
 }
@@ -188,6 +189,32 @@ static void check_guard(void)
 {
 	MUST(intact(area, MIB, 0) && intact(area + 2 * MIB, MIB, 0));
 	MUST(read(open("/dev/zero", O_RDONLY), area + MIB, 1) == -1 && errno == EFAULT);
+}
+
+/* Code that a compiler made at run time, in a page that is both writable and executable. */
+static void made_code(void)
+{
+#ifdef __aarch64__
+	static const uint32_t answer[] = { 0x52800540, 0xd65f03c0 };
+#else
+	static const unsigned char answer[] = { 0xb8, 42, 0, 0, 0, 0xc3 };
+#endif
+
+	MUST(!mprotect(area = filled(2 * MIB), 2 * MIB, RW | PROT_EXEC));
+	memcpy(area + MIB, answer, sizeof(answer));
+	__builtin___clear_cache(area + MIB, area + MIB + sizeof(answer));
+}
+static void check_made_code(void) { MUST(intact(area, MIB, 0) && ((int (*)(void))(area + MIB))() == 42); }
+
+/* A page that is freed loses its tags. */
+static void tagged(void)
+{
+#ifdef __aarch64__
+	require(getauxval(AT_HWCAP2) & HWCAP2_MTE);
+	MUST(!mprotect(area = filled(MIB), MIB, RW | PROT_MTE));
+#else
+	require(0);
+#endif
 }
 
 static int key;
@@ -252,6 +279,8 @@ static const struct hard_case cases[] = {
 	{ "secret", secret, check_area },
 	{ "userfault", userfault, check_area },
 	{ "guard", guard, check_guard },
+	{ "made-code", made_code, check_made_code },
+	{ "tagged", tagged, check_area },
 	{ "protection-key", protection_key, check_protection_key },
 	{ "forks", forks, check_forks },
 };

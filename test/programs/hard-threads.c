@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <sched.h>
 #include <stdatomic.h>
+#include <sys/auxv.h>
 #include <sys/epoll.h>
 #include <sys/rseq.h>
 #include <sys/sem.h>
@@ -80,12 +81,54 @@ static void *spin_in_section(void *unused)
 	for (;; progress++)
 		asm volatile(".pushsection .data.rel.ro, \"aw\"\n.balign 32\n"
 			     "3: .long 0, 0\n.quad 1f, 2f - 1f, 4f\n.popsection\n"
+#ifdef __aarch64__
+			     "adrp x9, 3b\nadd x9, x9, :lo12:3b\nstr x9, %0\n"
+			     "1: b 1b\n2:\n.long 0xd428bc00\n4:\n"
+			     : "=m"(area->rseq_cs) : : "x9", "memory");
+#else
 			     "lea 3b(%%rip), %%rax\nmov %%rax, %0\n"
 			     "1: pause\njmp 1b\n2:\n.long 0x53053053\n4:\n"
 			     : "=m"(area->rseq_cs) : : "rax", "memory");
+#endif
 	return unused;
 }
 static void critical_section(void) { require(__rseq_size > 0); spawn(spin_in_section, NULL); }
+
+#ifdef __aarch64__
+/* Keeps known values in the registers that the stub and the kernel's stops use, in the flags and in SIMD state. */
+static void *hold_registers(void *unused)
+{
+	for (;; progress++) {
+		register long x0 asm("x0") = -514, x1 asm("x1") = 11, x2 asm("x2") = 2, x3 asm("x3") = 3, x4 asm("x4") = 4;
+		register long x5 asm("x5") = 5, x7 asm("x7") = 7, x8 asm("x8") = SYS_ppoll, x19 asm("x19") = 19;
+		long rounds = 1000000, equal;
+		double x = 0.125;
+
+		asm volatile("cmp x2, 2\n1: sub %1, %1, 1\ncbnz %1, 1b\ncset %0, eq"
+			     : "=&r"(equal), "+r"(rounds), "+r"(x0), "+r"(x1), "+r"(x2), "+r"(x3), "+r"(x4), "+r"(x5), "+r"(x7),
+			       "+r"(x8), "+r"(x19), "+w"(x) : : "cc");
+		MUST(equal && x0 == -514 && x1 == 11 && x2 == 2 && x3 == 3 && x4 == 4 && x5 == 5 && x7 == 7 &&
+		     x8 == SYS_ppoll && x19 == 19 && x == 0.125);
+	}
+	return unused;
+}
+
+/* A system call clears all but the lowest 128 bits of these, and their predicates. */
+static void *hold_vectors(void *unused)
+{
+	for (;; progress++) {
+		long rounds = 1000000, sum, lanes;
+
+		asm volatile(".arch_extension sve\nptrue p1.d\nmov z2.d, 3\n1: sub %2, %2, 1\ncbnz %2, 1b\n"
+			     "uaddv d3, p1, z2.d\nfmov %0, d3\ncntd %1"
+			     : "=r"(sum), "=r"(lanes), "+r"(rounds) : : "v2", "v3");
+		MUST(lanes > 2 && sum == 3 * lanes);
+	}
+	return unused;
+}
+static void vectors(void) { require(getauxval(AT_HWCAP) & HWCAP_SVE); spawn(hold_vectors, NULL); }
+#else
+static void vectors(void) { require(0); }
 
 /* Keeps known values in the registers that the stub uses, in the flags and in SSE state. */
 static void *hold_registers(void *unused)
@@ -104,6 +147,7 @@ static void *hold_registers(void *unused)
 	}
 	return unused;
 }
+#endif
 static void registers(void) { spawn(hold_registers, NULL); }
 
 static void on(int signal, void (*handler)(int))
@@ -122,6 +166,57 @@ static void counts_signals(void)
 	on(SIGUSR1, count);
 }
 static void check_one_signal(void) { give_threads_time(); MUST(atomic_exchange(&progress, 0) == 1); }
+
+/*
+ * A signal that comes while the process is dumped must end each of these waits, as it would have. With SA_RESTART the
+ * last goes on, with the arguments that it had.
+ */
+#define WAITERS 6
+static int restarted[2];
+static atomic_int ended;
+static void ignore(int signal) { MUST(signal); }
+static void *wait_for_signal(void *which)
+{
+	struct timespec hour = { 3600, 0 };
+	struct epoll_event event;
+	int signal = SIGRTMIN + 1 + (intptr_t)which, own[2], result;
+	char c = 0;
+
+	MUST(!pipe(own) && !sigaction(signal, &(struct sigaction){ .sa_handler = ignore, .sa_flags = (intptr_t)which == 5 ? SA_RESTART : 0 }, NULL));
+	unblock(signal);
+	for (;; ended++) {
+		switch ((intptr_t)which) {
+		case 0: result = pause(); break;
+		case 1: result = nanosleep(&hour, NULL); break;
+		case 2: result = epoll_wait(epoll_create1(0), &event, 1, -1); break;
+		case 3: result = read(own[0], &c, 1); break;
+		case 4: result = syscall(SYS_futex, own, FUTEX_WAIT_PRIVATE, own[0], &hour); break;
+		default: MUST(read(restarted[0], &c, 1) == 1 && c == 'x'); continue;
+		}
+		MUST(result == -1 && errno == EINTR);
+	}
+	return NULL;
+}
+static void interrupted_waits(void)
+{
+	sigset_t theirs;
+
+	sigemptyset(&theirs);
+	for (int which = 0; which < WAITERS; which++)
+		sigaddset(&theirs, SIGRTMIN + 1 + which);
+	MUST(!pthread_sigmask(SIG_BLOCK, &theirs, NULL) && !pipe(restarted));
+	for (intptr_t which = 0; which < WAITERS; which++)
+		spawn(wait_for_signal, (void *)which);
+	give_threads_time();
+}
+static void check_interrupted_waits(void)
+{
+	MUST(write(restarted[1], "x", 1) == 1);
+	for (int tries = 0; ended < WAITERS; tries++)
+		MUST(tries < 20000 && !usleep(1000));
+	give_threads_time();
+	MUST(atomic_exchange(&ended, 0) == WAITERS);
+}
 
 static void timer(void)
 {
@@ -207,7 +302,11 @@ static void *sleep_once(void *which)
 	switch ((intptr_t)which) {
 	case 0: MUST(!nanosleep(&length, NULL)); break;
 	case 1: MUST(!poll(NULL, 0, ms)); break;
+#ifdef SYS_select
 	case 2: MUST(!syscall(SYS_select, 0, NULL, NULL, NULL, &micro)); break;
+#else
+	case 2: MUST(!select(0, NULL, NULL, NULL, &micro)); break;
+#endif
 	case 3: MUST(!pselect(0, NULL, NULL, NULL, &length, NULL)); break;
 	default: MUST(!ppoll(NULL, 0, &length, NULL));
 	}
@@ -268,6 +367,8 @@ static const struct hard_case cases[] = {
 	{ "affinity", affinity, check_affinity },
 	{ "critical-section", critical_section, check_progress },
 	{ "registers", registers, check_progress },
+	{ "vectors", vectors, check_progress },
+	{ "interrupted-waits", interrupted_waits, check_interrupted_waits },
 	{ "counts-signals", counts_signals, check_one_signal },
 	{ "timer", timer, check_progress },
 	{ "storm", storm, check_progress },

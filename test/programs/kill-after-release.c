@@ -10,7 +10,10 @@
 #define CALL(name) { SYS_##name, #name }
 static const struct { uint64_t number; const char *name; } effective[] = {
 	CALL(write), CALL(writev), CALL(pwrite64), CALL(close), CALL(ftruncate), CALL(fsync), CALL(fdatasync), CALL(kill),
-	CALL(unlink), CALL(unlinkat), CALL(rename), CALL(renameat), CALL(renameat2), CALL(exit_group),
+	CALL(unlinkat), CALL(renameat), CALL(renameat2), CALL(exit_group),
+#ifdef __x86_64__
+	CALL(unlink), CALL(rename),
+#endif
 };
 
 static const char *name_call(pid_t tid)
@@ -22,7 +25,10 @@ static const char *name_call(pid_t tid)
 	if (call.entry.nr == SYS_ptrace) {
 		switch (call.entry.args[0]) {
 		case PTRACE_SETSIGMASK: return "set-mask";
-		case PTRACE_SETREGS: case PTRACE_SETREGSET: return "set-registers";
+#ifdef __x86_64__
+		case PTRACE_SETREGS:
+#endif
+		case PTRACE_SETREGSET: return "set-registers";
 		case PTRACE_DETACH: return "detach";
 		default: return "ptrace";
 		}

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { type Bench, gather, LIMIT_MS, programPath, SOAK } from '../safety/bench.ts';
 import { ROOT } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
-import { PROGRAMS } from '../support/programs.ts';
+import { HOST_TARGET, PROGRAMS } from '../support/programs.ts';
 
 interface RealProgram {
   readonly about: string;
@@ -21,7 +21,8 @@ interface RealProgram {
   readonly isLarge?: boolean;
 }
 
-const CYCLES = SOAK ? 50 : 2;
+/** An emulated arm64 takes too long for more. */
+const cyclesOn = ({ target }: Bench) => (SOAK && target === HOST_TARGET ? 50 : 2);
 const BUILT = join(ROOT, '.cache/programs');
 const subject = (name: string) => join(import.meta.dirname, 'subjects', name);
 
@@ -84,25 +85,30 @@ async function checkProgram(bench: Bench, { command, first = '', during = '', st
     ${first}
     target=$(cat target 2> /dev/null || echo $pid)
     trap 'kill -KILL -- -$pid $target 2> /dev/null || true' EXIT
-    for ((cycle = 0; cycle < ${CYCLES}; cycle++)); do
+    for ((cycle = 0; cycle < ${cyclesOn(bench)}; cycle++)); do
       # Some are compressed: fewer in a guest, where the others need no Node.
       compressed=$((cycle % ${bench.engine === 'module' ? 10 : 2} == 1))
       if ((compressed)); then dumptop dump $target --compress zstd --engine $engine; else dump $target image; fi
       ${during}
       fact dumped $(resident $target)
       if ((compressed)); then dumptop restore $target; else restore $target image; rm image; fi
-      ask $( ((cycle < ${CYCLES - 1})) || echo last)
+      ask $( ((cycle < ${cyclesOn(bench) - 1})) || echo last)
       [[ $answer ]] || { fact stuck "$(ps -L -o tid,stat,wchan:24,args -s $pid -p $target; cat /proc/$target/syscall)"; break; }
     done`,
   );
   expect(facts('greeting')).toEqual(['ready']);
-  expect(facts('answer'), facts('stuck')[0]).toEqual(Array(CYCLES).fill('whole'));
+  expect(facts('answer'), facts('stuck')[0]).toEqual(Array(cyclesOn(bench)).fill('whole'));
   expect(Math.max(...facts('dumped').map(Number))).toBeLessThan(staysMiB * 1024);
 }
 
-export function testRealPrograms(bench: Bench) {
+export function testRealPrograms(bench: Bench, only = /./) {
   for (const program of REAL_PROGRAMS.filter(({ isLarge }) => !isLarge || SOAK || bench.engine === 'ptrace')) {
     const { about, needs } = program;
-    test.skipIf(lacks(about, ...needs))(`${CYCLES} cycles of ${about}`, () => checkProgram(bench, program), LIMIT_MS);
+    if (!only.test(about)) continue;
+    test.skipIf(lacks(about, ...needs))(
+      `${cyclesOn(bench)} cycles of ${about}`,
+      () => checkProgram(bench, program),
+      LIMIT_MS,
+    );
   }
 }

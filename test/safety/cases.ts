@@ -24,6 +24,8 @@ export interface HardCase {
   readonly before?: string;
   readonly during?: string;
   readonly after?: string;
+  /** The only CPU that has the feature. */
+  readonly only?: 'amd64' | 'arm64';
   /** The first kernel that has the feature. */
   readonly since?: string;
   /** Why it can't be one of a mix, if it can't. */
@@ -43,7 +45,7 @@ export const HARD_CASES: readonly HardCase[] = [
   {
     about: 'a private file cut short while dumped',
     program: 'hard-memory truncated-file',
-    during: 'truncate -s 4096 mapped',
+    during: 'truncate -s $(getconf PAGESIZE) mapped',
   },
   { about: 'a shared file with unwritten changes', program: 'hard-memory shared-file', imageMiB: 9 },
   {
@@ -82,7 +84,9 @@ export const HARD_CASES: readonly HardCase[] = [
   },
   { about: 'a userfaultfd area', program: 'hard-memory userfault', skips: /^userfaultfd$/, staysMiB: 2 },
   { about: 'a guard region', program: 'hard-memory guard', since: '6.13' },
-  { about: 'a protection key that denies access', program: 'hard-memory protection-key', since: 'pku' },
+  { about: 'a protection key that denies access', program: 'hard-memory protection-key', since: 'pku', only: 'amd64' },
+  { about: 'code made at run time', program: 'hard-memory made-code' },
+  { about: 'memory with tags', program: 'hard-memory tagged', skips: /^unknown-flag$/, staysMiB: 2, only: 'arm64' },
 
   { about: '2,000 threads', program: 'hard-threads many-threads', staysMiB: 17 },
   { about: 'a main thread that has ended', program: 'hard-threads main-ended' },
@@ -102,6 +106,13 @@ export const HARD_CASES: readonly HardCase[] = [
   },
   { about: 'a thread inside a restartable sequence', program: 'hard-threads critical-section', cycles: 5 },
   { about: 'values held in registers', program: 'hard-threads registers', cycles: 5 },
+  { about: "values held in SVE's registers", program: 'hard-threads vectors', cycles: 2, only: 'arm64' },
+  {
+    about: 'signals sent while dumped, which end the calls that threads wait in',
+    program: 'hard-threads interrupted-waits',
+    during: 'for signal in RTMIN+{1..6}; do kill -$signal $pid; done',
+    alone: "the others' threads would take its signals",
+  },
   { about: 'a signal sent while dumped', program: 'hard-threads counts-signals', cycles: 2, during: 'kill -USR1 $pid' },
   { about: 'a fast interval timer', program: 'hard-threads timer', cycles: 5 },
   { about: 'a storm of queued signals', program: 'hard-threads storm', cycles: 10 },
@@ -159,7 +170,13 @@ export const HARD_CASES: readonly HardCase[] = [
   { about: 'a filter that kills on restart_syscall', program: 'hard-guards kills-on-restart', mindsStop: true },
   { about: 'filters that allow both calls', program: 'hard-guards allows-both' },
   { about: 'strict seccomp', program: 'hard-guards strict', refused: /strict seccomp/, module: 'dumps' },
-  { about: 'syscall user dispatch', program: 'hard-guards dispatch', refused: /user dispatch/, module: 'dumps' },
+  {
+    about: 'syscall user dispatch',
+    program: 'hard-guards dispatch',
+    refused: /user dispatch/,
+    module: 'dumps',
+    only: 'amd64',
+  },
   { about: 'idle Linux AIO', program: 'hard-guards aio', alone: 'a file on FUSE would have it refused' },
   {
     about: 'an address space shared through CLONE_VM',

@@ -11,24 +11,20 @@ const NEWEST_GUEST = KERNELS.at(-1) as string;
 export const runsInGuest = ({ since = '0' }: HardCase) =>
   since === 'pku' || since.localeCompare(NEWEST_GUEST, 'en', { numeric: true }) <= 0;
 
+export const suits = ({ only }: HardCase, { target }: Bench) => !only || only === target.architecture;
+
 /** The module gives its reason in the kernel's log. */
 export const MODULE_LOG = '$([[ $engine == ptrace ]] || dmesg | grep "dump: $pid:")';
 
-function scriptOf({
-  program,
-  cycles = 1,
-  prepare = '',
-  before = '',
-  during = '',
-  after = '',
-  skips,
-  since = '0',
-}: HardCase) {
+function scriptOf(
+  bench: Bench,
+  { program, cycles = 1, prepare = '', before = '', during = '', after = '', skips, since = '0' }: HardCase,
+) {
   const [name = '', argument = ''] = program.split(' ');
   return `
     if printf '%s\\n' ${since === 'pku' ? NEWEST_GUEST : since} "$(uname -r)" | sort -VC; then fact recent yes; fi
     ${prepare}
-    begin ${programPath(name)} ${argument}
+    begin ${programPath(name, bench)} ${argument}
     for ((cycle = 0; cycle < ${cycles}; cycle++)); do
       ${before}
       fact before $(anonymous $pid)
@@ -54,7 +50,7 @@ export function refusalOf(hard: HardCase, engine: Bench['engine']) {
 }
 
 async function checkCase(bench: Bench, hard: HardCase, { skip }: TestContext) {
-  const facts = await gather(bench, scriptOf(hard));
+  const facts = await gather(bench, scriptOf(bench, hard));
   const mustRun =
     bench === HOST ? !runsInGuest(hard) && Boolean(process.env.DUMPTOP_TEST_STRICT) : facts('recent').length > 0;
   skip(facts('greeting')[0] === 'unsupported' && !mustRun, 'this kernel or CPU lacks the feature');
@@ -83,7 +79,8 @@ async function checkCase(bench: Bench, hard: HardCase, { skip }: TestContext) {
 }
 
 export function testHardPrograms(bench: Bench, cases: readonly HardCase[]) {
-  for (const hard of cases) test(hard.about, (context) => checkCase(bench, hard, context), LIMIT_MS);
+  for (const hard of cases.filter((each) => suits(each, bench)))
+    test(hard.about, (context) => checkCase(bench, hard, context), LIMIT_MS);
 }
 
 export function testKilledWhileDumped(bench: Bench) {
@@ -92,7 +89,7 @@ export function testKilledWhileDumped(bench: Bench) {
     async () => {
       const facts = await gather(
         bench,
-        `begin ${programPath('hard-kernel')} robust-chain
+        `begin ${programPath('hard-kernel', bench)} robust-chain
       dump $pid image; fact dumped $(resident $pid)
       kill -KILL $pid; patience=20; eventually has_ended $(< taker); fact left "$(ls owner-dead)"`,
       );
@@ -109,7 +106,7 @@ export function testForkedFamily(bench: Bench) {
     async () => {
       const facts = await gather(
         bench,
-        `begin ${programPath('hard-memory')} forks
+        `begin ${programPath('hard-memory', bench)} forks
         family="$pid $(pgrep -P $pid)"
         share() { for member in $family; do grep '^Pss_Anon:' /proc/$member/smaps_rollup; done | awk '{ sum += $2 } END { print sum }'; }
         fact share $(share)

@@ -10,7 +10,7 @@ const MIXES_A_TEST = 50;
 const FAULTS = ['none', 'signal_dump', 'signal_dump', 'full_disk', 'signal_restore', 'signal_restore', 'cut', 'flip'];
 /** In the module's guest, dumptop itself is slow to start. */
 const PTRACE_FAULTS = [...FAULTS, 'in_part', 'in_two'];
-const MIXABLE = HARD_CASES.filter(({ alone }) => !alone);
+const MIXABLE = HARD_CASES.filter(({ alone, only }) => !alone && only !== 'arm64');
 
 interface Mix {
   readonly parts: readonly HardCase[];

@@ -36,6 +36,10 @@ export type Operation = keyof typeof OPERATIONS;
 export const ALL_OPERATIONS = Object.keys(OPERATIONS) as Operation[];
 const MOMENTS_A_TEST = 100;
 
+/** arm64 has only the newer of these calls. */
+const nameOn = ({ target }: Bench, call: string) =>
+  target.architecture === 'arm64' && /^(rename|unlink)$/.test(call) ? `${call}at` : call;
+
 function expectAllRecovered(facts: Facts, atLeast: number) {
   const answers = facts('answer');
   expect(answers.length).toBeGreaterThanOrEqual(atLeast);
@@ -50,13 +54,13 @@ function expectAllRecovered(facts: Facts, atLeast: number) {
 export function testEveryStep(bench: Bench, signal: string, operations: readonly Operation[], only = /./) {
   for (const operation of operations) {
     const [before, command, steps, mib] = OPERATIONS[operation];
-    const calls = STEPS[bench.engine][steps].filter((call) => only.test(call));
+    const calls = STEPS[bench.engine][steps].filter((call) => only.test(call)).map((call) => nameOn(bench, call));
     test(
       `SIG${signal} at each step of ${operation}`,
       async () => {
         const facts = await gather(
           bench,
-          `begin ${programPath('holder')} ${mib}
+          `begin ${programPath('holder', bench)} ${mib}
           # With one thread in the pool, its Nth call is the Nth of all.
           export UV_THREADPOOL_SIZE=1
           for call in ${calls.join(' ')}; do
@@ -86,10 +90,10 @@ export function testLastSteps(bench: Bench, threads: number, stride: number) {
     async () => {
       const facts = await gather(
         bench,
-        `begin ${programPath('team')} ${threads}
+        `begin ${programPath('team', bench)} ${threads}
         for ((step = 1; ; step++)); do
           dumptop dump $pid > /dev/null
-          call=$(${programPath('kill-after-release')} ${threads} $step ${stride} "\${dumptop_argv[@]}" restore $pid)
+          call=$(${programPath('kill-after-release', bench)} ${threads} $step ${stride} "\${dumptop_argv[@]}" restore $pid)
           fact fault $call
           recover
           [[ $call != exit_group && $call != none ]] || break
@@ -117,7 +121,7 @@ function testMoments(bench: Bench, first: number, moments: readonly Moment[]) {
     async () => {
       const facts = await gather(
         bench,
-        `begin ${programPath('holder')} ${bench.engine === 'module' ? 24 : 40}
+        `begin ${programPath('holder', bench)} ${bench.engine === 'module' ? 24 : 40}
         set_up() {
           rm -f image; command=(dump $pid --compress none)
           case $1 in

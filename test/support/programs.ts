@@ -3,6 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, statSync } from 'node
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { onTestFinished } from 'vitest';
+import { PAGE_BYTES } from '../../src/proc/page.ts';
 import { findLiveThread } from '../../src/proc/stat.ts';
 import { readStatus } from '../../src/proc/status.ts';
 import { ROOT } from './dumptop.ts';
@@ -10,15 +11,38 @@ import { ROOT } from './dumptop.ts';
 export const PROGRAMS = join(ROOT, 'test/programs');
 export const MIB = 2 ** 20;
 
+/** The machine that a program is built for. */
+export interface Target {
+  readonly architecture: 'amd64' | 'arm64';
+  readonly compiler: string;
+  readonly pageBytes: number;
+}
+export const HOST_TARGET: Target = {
+  architecture: process.arch === 'arm64' ? 'arm64' : 'amd64',
+  compiler: 'gcc',
+  pageBytes: PAGE_BYTES,
+};
+
 /** Builds test/programs/NAME.c when it has changed, and returns the program's path. */
-export function compile(name: string, flags: string[] = [], output = name) {
-  const program = join(ROOT, '.cache/programs', output);
+export function compile(name: string, flags: string[] = [], output = name, target = HOST_TARGET) {
+  const folder = target === HOST_TARGET ? '' : `${target.architecture}-${target.pageBytes}`;
+  const program = join(ROOT, '.cache/programs', folder, output);
   const inputs = readdirSync(PROGRAMS).filter((file) => file === `${name}.c` || file.endsWith('.h'));
   const built = statSync(program, { throwIfNoEntry: false })?.mtimeMs ?? 0;
   if (inputs.some((file) => statSync(join(PROGRAMS, file)).mtimeMs >= built)) {
     mkdirSync(join(program, '..'), { recursive: true });
     const draft = `${program}.${process.pid}`;
-    execFileSync('gcc', ['-O2', '-Wall', '-Werror', '-pthread', '-o', draft, join(PROGRAMS, `${name}.c`), ...flags]);
+    execFileSync(target.compiler, [
+      '-O2',
+      '-Wall',
+      '-Werror',
+      '-pthread',
+      `-DPAGE=${target.pageBytes}UL`,
+      '-o',
+      draft,
+      join(PROGRAMS, `${name}.c`),
+      ...flags,
+    ]);
     renameSync(draft, program);
   }
   return program;

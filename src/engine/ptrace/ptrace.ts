@@ -101,6 +101,8 @@ export function hasUserDispatch(tid: number): boolean | undefined {
     ptraceData(REQUEST.getUserDispatch, tid, 32, scratch);
   } catch (error) {
     if (errorCode(error) === 'EIO') return undefined;
+    // A kernel that is built without the feature, as arm64's are.
+    if (errorCode(error) === 'EINVAL') return false;
     throw error;
   }
   return readU64(scratch, 0) !== 0;
