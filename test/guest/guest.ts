@@ -49,7 +49,6 @@ export class Guest {
 
   async boot(options: GuestOptions = {}) {
     this.kernel = await findKernel(options.kernel ?? '6.12');
-    const module = options.module && (await buildModule(this.kernel));
     this.folder = mkdtempSync(join(tmpdir(), 'dumptop-guest-'));
     const qemu = await startQemu(this.kernel, this.folder, options);
     this.qemu = qemu;
@@ -62,8 +61,12 @@ export class Guest {
     if (this.kernel.architecture === 'arm64') await this.replaceNode();
     const launcher = `#!/bin/sh\nexec ${quote(process.execPath)} ${quote(DUMPTOP)} "$@"\n`;
     await this.install('dumptop', Buffer.from(launcher));
-    if (module)
-      await this.sh(`cp ${quote(module)} /run; busybox insmod /run/dump.ko; mount -t dumpfs dumpfs /proc/dump`);
+    if (options.module) await this.loadModule();
+  }
+
+  async loadModule() {
+    const module = quote(await buildModule(this.kernel));
+    await this.sh(`cp ${module} /run; busybox insmod /run/dump.ko; mount -t dumpfs dumpfs /proc/dump`);
   }
 
   /** Runs a script; several may run at once. Its background jobs live on, unless it runs out of time, which throws. */

@@ -17,8 +17,6 @@ interface RealProgram {
   readonly during?: string;
   /** What may stay resident while dumped; 1 MiB if left out. */
   readonly staysMiB?: number;
-  /** It takes minutes to start in a guest, so only the soak runs it there. */
-  readonly isLarge?: boolean;
 }
 
 /** An emulated arm64 takes too long for more. */
@@ -31,7 +29,6 @@ const REAL_PROGRAMS: readonly RealProgram[] = [
   { about: 'Python with NumPy', needs: ['python3-numpy'], command: () => `/usr/bin/python3 ${PROGRAMS}/worker.py` },
   {
     about: 'a JVM',
-    isLarge: true,
     needs: ['default-jdk-headless'],
     command() {
       execFileSync('/usr/bin/javac', ['-d', BUILT, join(PROGRAMS, 'Worker.java')]);
@@ -60,14 +57,12 @@ const REAL_PROGRAMS: readonly RealProgram[] = [
     command: () => subject('postgres.sh'),
     // Its shared buffers stay, as do the pages that it still shares with the postmaster.
     staysMiB: 16,
-    isLarge: true,
   },
   {
     about: 'a sandboxed Chromium renderer',
     needs: ['chromium'],
     command: () => `${process.execPath} ${subject('chromium.js')}`,
     staysMiB: 32,
-    isLarge: true,
   },
   {
     about: 'vim in a terminal, typed at while dumped',
@@ -102,9 +97,8 @@ async function checkProgram(bench: Bench, { command, first = '', during = '', st
 }
 
 export function testRealPrograms(bench: Bench, only = /./) {
-  for (const program of REAL_PROGRAMS.filter(({ isLarge }) => !isLarge || SOAK || bench.engine === 'ptrace')) {
+  for (const program of REAL_PROGRAMS.filter(({ about }) => only.test(about))) {
     const { about, needs } = program;
-    if (!only.test(about)) continue;
     test.skipIf(lacks(about, ...needs))(
       `${cyclesOn(bench)} cycles of ${about}`,
       () => checkProgram(bench, program),

@@ -17,14 +17,16 @@ export function testFaults(bench: Bench) {
     testEveryStep(bench, 'KILL', ['a dump in segments', 'a further dump'], /^(?!ptrace$|pwrite64$)/);
     testEveryStep(bench, 'INT', ['a dump in segments', 'a restore'], /^(?!ptrace$|pwrite64$)/);
   }
-  if (!isBrief) testLastSteps(bench, 2, 1);
-  testLastSteps(bench, 200, SOAK ? 1 : 50);
+  if (!isBrief) {
+    testLastSteps(bench, 2, 1);
+    testLastSteps(bench, 200, SOAK ? 1 : 50);
+  }
   testRandomMoments(bench, SOAK ? 1000 : isBrief ? 8 : 30);
   testSegments(bench, isBrief);
   testFailingPlaces(bench);
   testStuckPlaces(bench);
   testChangedFiles(bench);
-  testSilentMounts(bench);
+  if (!isBrief) testSilentMounts(bench);
   testRivals(bench, SOAK ? 200 : 15);
   testRecords(bench);
 }

@@ -19,12 +19,12 @@ describe.skipIf(lacksGuest()).each(SOAK ? (['6.1', '6.12'] as const) : (['6.12']
     // Busy threads on an emulated CPU take seconds a cycle, so the longest runs are left to the soak.
     testHardPrograms(
       bench,
-      SOAK ? HARD_CASES : HARD_CASES.map((hard) => ({ ...hard, cycles: Math.min(hard.cycles ?? 1, 4) })),
+      SOAK ? HARD_CASES : HARD_CASES.map((hard) => ({ ...hard, cycles: Math.min(hard.cycles ?? 1, 2) })),
     );
     testForkedFamily(bench);
     testKilledWhileDumped(bench);
     if (kernel !== '6.12') return;
-    testMixes(bench, SOAK ? 1000 : 24);
+    testMixes(bench, SOAK ? 1000 : 8);
 
     describe('and with ptrace, those that a host may lack', () => {
       const optional = HARD_CASES.filter(

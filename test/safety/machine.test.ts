@@ -1,7 +1,7 @@
 // What only a machine of the test's own can show: limits, real shortage, swap, Yama, the freezer, a full disk.
 import { beforeAll, describe, expect, test } from 'vitest';
 import { lacksGuest, useGuest } from '../guest/use.ts';
-import { gather, LIMIT_MS, programPath } from './bench.ts';
+import { gather, LIMIT_MS, programPath, SOAK } from './bench.ts';
 import { HARD_CASES } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms } from './hard-programs.ts';
@@ -62,8 +62,10 @@ describe.skipIf(lacksGuest('strace'))('on a machine of its own', { timeout: LIMI
       expect([facts('recovery'), facts('answer'), facts('kills')]).toEqual([['restored'], ['whole'], ['oom_kill 0']]);
     });
 
-    test('a disk that is too small takes a part, and one that is filled half way has the room kept', async () => {
-      const facts = await run(`
+    // The room on a disk is no engine's concern.
+    if (engine === 'ptrace' || SOAK)
+      test('a disk that is too small takes a part, and one that is filled half way has the room kept', async () => {
+        const facts = await run(`
         truncate -s 48M disk; /sbin/mke2fs -qF -t ext4 -m 0 -O ^has_journal disk; mkdir small; mount -o loop disk small
         begin ${holder()} 64
         attempt $DUMP $pid -o small
@@ -74,11 +76,11 @@ describe.skipIf(lacksGuest('strace'))('on a machine of its own', { timeout: LIMI
         kill -CONT $(< /proc/$victim/task/$victim/children); land; fact attempt "$code $(< said)"
         attempt $DUMP $pid; fact dumped $(anonymous $pid)
         recover; umount -l small`);
-      const said = [/^6 .*needs 64 MiB.*untouched.*--free SIZE/, /^0 $/, /^6 .*It is dumped.*Take less/];
-      expect(facts('attempt')).toEqual(said.map((cause) => expect.stringMatching(cause)));
-      expect(Number(facts('dumped')[0]) / 1024).toBeLessThan(30.5);
-      expect([facts('recovery'), facts('answer')]).toEqual([['restored'], ['whole']]);
-    });
+        const said = [/^6 .*needs 64 MiB.*untouched.*--free SIZE/, /^0 $/, /^6 .*It is dumped.*Take less/];
+        expect(facts('attempt')).toEqual(said.map((cause) => expect.stringMatching(cause)));
+        expect(Number(facts('dumped')[0]) / 1024).toBeLessThan(30.5);
+        expect([facts('recovery'), facts('answer')]).toEqual([['restored'], ['whole']]);
+      });
 
     test('a dump succeeds with 150 MiB left on the machine, and a restore that would not fit is refused', async () => {
       const facts = await run(`

@@ -1,7 +1,7 @@
 // The hard programs on the newest kernel, and on arm64 with the kills and real programs too. CI runs a few of each, and the soak all.
 import { beforeAll, describe } from 'vitest';
 import type { Series } from '../guest/kernel.ts';
-import { lacksArm64Guest, lacksGuest, useGuest } from '../guest/use.ts';
+import { FIRST_BOOT_MS, lacksArm64Guest, lacksGuest, useGuest } from '../guest/use.ts';
 import { testRealPrograms } from '../real/programs.ts';
 import { LIMIT_MS, SOAK } from './bench.ts';
 import { HARD_CASES, type HardCase, PTRACE_CASES } from './cases.ts';
@@ -16,7 +16,7 @@ const select = (cases: readonly HardCase[], names: RegExp) =>
     : cases.filter(({ program }) => names.test(program)).map((hard) => ({ ...hard, cycles: 1 }));
 
 describe.skipIf(lacksGuest())('on the newest kernel', () => {
-  const guest = useGuest({ kernel: 'newest', module: true, cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' });
+  const guest = useGuest({ kernel: 'newest', cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' });
   beforeAll(() => guest.loadDrivers('fuse'), 300_000);
 
   describe('hard programs, with ptrace', () => {
@@ -24,6 +24,7 @@ describe.skipIf(lacksGuest())('on the newest kernel', () => {
     testHardPrograms(guestBench(guest, 'ptrace', 'newest'), cases);
   });
   describe('hard programs, with the module', () => {
+    beforeAll(() => guest.loadModule(), FIRST_BOOT_MS);
     testHardPrograms(guestBench(guest, 'module', 'newest'), select(HARD_CASES, / (guard|sparse-huge|memory-region)$/));
   });
 });
@@ -35,7 +36,6 @@ const ARM64: readonly Series[] = SOAK ? ['arm64', 'arm64-16k'] : ['arm64-16k'];
 describe.skipIf(lacksArm64Guest()).each(ARM64)('on %s', { timeout: LIMIT_MS }, (kernel) => {
   const guest = useGuest({
     kernel,
-    module: true,
     cpuModel: LATEST_CPU,
     memoryTags: true,
     memoryMiB: 2048,
@@ -43,7 +43,9 @@ describe.skipIf(lacksArm64Guest()).each(ARM64)('on %s', { timeout: LIMIT_MS }, (
   });
   beforeAll(() => guest.loadDrivers('fuse'), 300_000);
 
-  describe.each(['module', 'ptrace'] as const)('with %s', (engine) => {
+  describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
+    // Once it is loaded, dumptop chooses it.
+    if (engine === 'module') beforeAll(() => guest.loadModule(), FIRST_BOOT_MS);
     const bench = guestBench(guest, engine, kernel);
     const cases = engine === 'ptrace' ? [...HARD_CASES, ...PTRACE_CASES] : HARD_CASES;
     describe('hard programs', () => {
