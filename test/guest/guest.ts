@@ -16,12 +16,14 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { execa } from 'execa';
-import { compilerFor, KOFFI, unpackArm64Koffi, unpackArm64System } from './arm64.ts';
-import { cached, cachedOnce } from './cache.ts';
+import { compilerFor } from './arm64.ts';
+import { setUpArm64Node } from './arm64-node.ts';
+import { cached } from './cache.ts';
 import { Channel, type Reply, TIMED_OUT } from './channel.ts';
 import { collectDrivers } from './drivers.ts';
 import { buildModule, findKernel, type Kernel, type Series } from './kernel.ts';
 import { type Hardware, startQemu } from './qemu.ts';
+import { quote } from './quote.ts';
 
 export interface GuestOptions extends Hardware {
   readonly kernel?: Series;
@@ -33,9 +35,7 @@ const BOOT_SECONDS = 240;
 const GRACE_SECONDS = 30;
 const DUMPTOP = join(import.meta.dirname, '../../dist/dumptop.js');
 
-export function quote(word: string) {
-  return `'${word.replaceAll("'", `'\\''`)}'`;
-}
+export { quote };
 
 export class Guest {
   kernel!: Kernel;
@@ -58,7 +58,8 @@ export class Guest {
     });
     this.channel = new Channel(qemu.stdin, qemu.stdout);
     await this.within(BOOT_SECONDS, 'booting', this.channel.greeting);
-    if (this.kernel.architecture === 'arm64') await this.replaceNode();
+    if (this.kernel.architecture === 'arm64')
+      this.prelude = await setUpArm64Node((script) => this.sh(script, { seconds: BOOT_SECONDS }), options.cpuModel);
     const launcher = `#!/bin/sh\nexec ${quote(process.execPath)} ${quote(DUMPTOP)} "$@"\n`;
     await this.install('dumptop', Buffer.from(launcher));
     if (options.module) await this.loadModule();
@@ -125,21 +126,6 @@ export class Guest {
     this.qemu?.kill('SIGKILL');
     await this.ended;
     if (this.folder) rmSync(this.folder, { recursive: true, force: true });
-  }
-
-  /** Puts the guest's Node, and koffi's addon for it, where the host has its own. */
-  private async replaceNode() {
-    const addon = join(import.meta.dirname, '../../node_modules', KOFFI);
-    await this.sh(`node=${quote(process.execPath)}; mkdir -p "\${node%/*}"; [ "$node" -ef /usr/bin/node ] || ln -sf /usr/bin/node "$node"
-      cp -rT ${quote(await unpackArm64Koffi())} ${quote(addon)}
-      : > ${quote(join(DUMPTOP, '../commands.cache'))}`);
-    // Debian's Node has no snapshot of its own start, and takes three times as long without one.
-    const folder = await cachedOnce('node-snapshot', await unpackArm64System(), async (draft) => {
-      const script =
-        ': > /run/empty.js; node --snapshot-blob /run/blob --build-snapshot /run/empty.js; base64 /run/blob';
-      writeFileSync(join(draft, 'blob'), await this.sh(script, { seconds: BOOT_SECONDS }), 'base64');
-    });
-    this.prelude = `export NODE_OPTIONS=${quote(`--snapshot-blob=${join(folder, 'blob')}`)}; `;
   }
 
   private async within<T>(seconds: number, doing: string, work: Promise<T>) {

@@ -15,7 +15,7 @@ const select = (cases: readonly HardCase[], names: RegExp) =>
   cases.filter(({ program }) => SOAK || names.test(program)).map((hard) => ({ ...hard, cycles: 1 }));
 
 /** Once the module is loaded dumptop chooses it, so ptrace comes first. */
-function withEachEngine(kernel: Series, options: GuestOptions, define: (bench: Bench) => void) {
+function useEachEngine(kernel: Series, options: GuestOptions, define: (bench: Bench) => void) {
   const guest = useGuest({ kernel, memoryMiB: 2048, bootArguments: 'norandmaps', ...options });
   beforeAll(() => guest.loadDrivers('fuse'), 300_000);
   describe.each(['ptrace', 'module'] as const)('with %s', (engine) => {
@@ -27,7 +27,7 @@ function withEachEngine(kernel: Series, options: GuestOptions, define: (bench: B
 const casesFor = ({ engine }: Bench) => (engine === 'ptrace' ? [...HARD_CASES, ...PTRACE_CASES] : HARD_CASES);
 
 describe.skipIf(lacksGuest())('on the newest kernel', () => {
-  withEachEngine('newest', { cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' }, (bench) => {
+  useEachEngine('newest', { cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' }, (bench) => {
     testHardPrograms(bench, select(casesFor(bench), / (guard|sparse-huge|blocked-calls|registered-buffer)$/));
   });
 });
@@ -35,7 +35,7 @@ describe.skipIf(lacksGuest())('on the newest kernel', () => {
 const ARM64: readonly Series[] = SOAK ? ['arm64', 'arm64-16k'] : ['arm64-16k'];
 
 describe.skipIf(lacksArm64Guest()).each(ARM64)('on %s', { timeout: LIMIT_MS }, (kernel) => {
-  withEachEngine(kernel, {}, (bench) => {
+  useEachEngine(kernel, {}, (bench) => {
     describe('hard programs', () => {
       const cases = casesFor(bench).filter(({ only }) => !only);
       testHardPrograms(bench, select(cases, / (interrupted-waits|blocked-calls|registered-buffer)$/));
@@ -53,7 +53,7 @@ describe.skipIf(lacksArm64Guest()).each(ARM64)('on %s', { timeout: LIMIT_MS }, (
 // QEMU is several times slower with these. Its own signing of pointers is far faster than the standard's.
 if (SOAK)
   describe.skipIf(lacksArm64Guest())('on an arm64 with SVE, memory tags and guarded branches', () => {
-    withEachEngine('arm64', { cpuModel: 'max,sve256=on,sme=off,pauth-impdef=on', memoryTags: true }, (bench) => {
+    useEachEngine('arm64', { cpuModel: 'max,sve256=on,sme=off,pauth-impdef=on', memoryTags: true }, (bench) => {
       testHardPrograms(
         bench,
         HARD_CASES.filter(({ only }) => only === 'arm64'),

@@ -1,0 +1,14 @@
+// node scripts/bytecode.js FOLDER: compiles the commands in that folder for the Node that runs this.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { Script } from 'node:vm';
+
+const [, , folder = 'dist'] = process.argv;
+const source = readFileSync(join(folder, 'commands.js'), 'latin1');
+// Compiles every function now, instead of each at its first call.
+setFlagsFromString('--no-lazy');
+const script = new Script(source);
+setFlagsFromString('--lazy');
+const stamp = source.startsWith('//') ? source.slice(0, source.indexOf('\n') + 1) : '';
+writeFileSync(join(folder, 'commands.cache'), Buffer.concat([Buffer.from(stamp), script.createCachedData()]));

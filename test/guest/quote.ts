@@ -1,0 +1,3 @@
+export function quote(word: string) {
+  return `'${word.replaceAll("'", `'\\''`)}'`;
+}
