@@ -3,8 +3,6 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
-import { Script } from 'node:vm';
 import { build } from 'esbuild';
 
 const root = join(import.meta.dirname, '..');
@@ -131,14 +129,8 @@ function bundleCommands(/** @type {string} */ outdir) {
 function writeBytecode(/** @type {string} */ outdir) {
   const file = join(outdir, 'commands.js');
   const code = readFileSync(file, 'latin1');
-  // 32 bytes, after which the bytecode is still aligned.
-  const stamp = `//${createHash('sha256').update(code).digest('hex').slice(0, 29)}\n`;
-  writeFileSync(file, stamp + code, 'latin1');
-  // Compiles every function now, instead of each at its first call.
-  setFlagsFromString('--no-lazy');
-  const script = new Script(stamp + code);
-  setFlagsFromString('--lazy');
-  writeFileSync(join(outdir, 'commands.cache'), Buffer.concat([Buffer.from(stamp), script.createCachedData()]));
+  writeFileSync(file, `//${createHash('sha256').update(code).digest('hex').slice(0, 29)}\n${code}`, 'latin1');
+  execFileSync(process.execPath, [join(root, 'scripts/bytecode.js'), outdir]);
 }
 
 /** CommonJS, which both `import` and `require` can load. */

@@ -1,5 +1,5 @@
 // node scripts/bytecode.js FOLDER: compiles the commands in that folder for the Node that runs this.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
@@ -10,5 +10,7 @@ const source = readFileSync(join(folder, 'commands.js'), 'latin1');
 setFlagsFromString('--no-lazy');
 const script = new Script(source);
 setFlagsFromString('--lazy');
-const stamp = source.startsWith('//') ? source.slice(0, source.indexOf('\n') + 1) : '';
+// As src/cli/launcher.ts expects it.
+const node = `${process.arch} ${process.version} ${statSync(process.execPath).size}`;
+const stamp = `${source.slice(0, source.indexOf('\n') + 1)}${node}`.padEnd(128);
 writeFileSync(join(folder, 'commands.cache'), Buffer.concat([Buffer.from(stamp), script.createCachedData()]));

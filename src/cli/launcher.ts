@@ -1,6 +1,6 @@
 // dist/dumptop.js, after launcher.sh. A command starts from one CommonJS file with its bytecode ready, in half the time that Node's
 // loader of ES modules takes. The screen can't: Ink awaits at the top level.
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Script } from 'node:vm';
@@ -12,12 +12,16 @@ for (const entry of process.env.DUMPTOP_VARIABLES?.split('\x01') ?? []) {
 }
 delete process.env.DUMPTOP_VARIABLES;
 
+/** The bytecode after it is still aligned. */
+const STAMP_BYTES = 128;
+
 /**
- * V8 passes over bytecode from another version of itself, but of the source it checks only the length. During an upgrade
- * the two files can be of different builds, and then their first lines differ.
+ * Of the source, V8 checks only the length, and during an upgrade the two files can be of different builds: then their
+ * first lines differ. Of itself it checks only the version, and it crashes on bytecode from another build of Node.
  */
 function readBytecode(source: string): Buffer | undefined {
-  const stamp = source.slice(0, source.indexOf('\n') + 1);
+  const node = `${process.arch} ${process.version} ${statSync(process.execPath, { throwIfNoEntry: false })?.size}`;
+  const stamp = `${source.slice(0, source.indexOf('\n') + 1)}${node}`.padEnd(STAMP_BYTES);
   const cache = readFileSync(join(__dirname, 'commands.cache'));
   return cache.toString('latin1', 0, stamp.length) === stamp ? cache.subarray(stamp.length) : undefined;
 }

@@ -7,6 +7,8 @@ import { cachedOnce } from './cache.ts';
 import { quote } from './quote.ts';
 
 const ROOT = join(import.meta.dirname, '../..');
+/** Those that dumptop loads. */
+const BUILT_INS = 'child_process fs/promises module net os readline stream timers/promises util vm zlib'.split(' ');
 
 /** Puts it, and koffi's addon, where the host has its own. Gives the shell that must come before every script. */
 export async function setUpArm64Node(sh: (script: string) => Promise<string>, cpuModel = '') {
@@ -19,8 +21,9 @@ export async function setUpArm64Node(sh: (script: string) => Promise<string>, cp
     return join(await cachedOnce(`arm64-${name}`, machine + key, fill), name);
   };
 
-  const build = 'cd /run; : > empty.js; node --snapshot-blob blob --build-snapshot empty.js; base64 blob';
-  const prelude = `export NODE_OPTIONS=${quote(`--snapshot-blob=${await make('snapshot', '', build)}`)}; `;
+  const preload = BUILT_INS.map((name) => `require('node:${name}');`).join('');
+  const build = `cd /run; echo ${quote(preload)} > start.js; node --snapshot-blob blob --build-snapshot start.js; base64 blob`;
+  const prelude = `export NODE_OPTIONS=${quote(`--snapshot-blob=${await make('snapshot', build, build)}`)}; `;
   const dist = join(ROOT, 'dist');
   const compile = `${prelude}node ${quote(join(ROOT, 'scripts/bytecode.js'))} ${quote(dist)}; base64 ${quote(dist)}/commands.cache`;
   const bytecode = await make('bytecode', readFileSync(join(dist, 'commands.js'), 'latin1'), compile);

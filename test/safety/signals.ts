@@ -1,5 +1,6 @@
 // Whenever a signal reaches dumptop, the process runs, or one restore makes it run.
 import { expect, test } from 'vitest';
+import { HOST_TARGET } from '../support/programs.ts';
 import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
 import { type Moment, sampleMoments, strikeAt } from './moments.ts';
 
@@ -40,6 +41,13 @@ const MOMENTS_A_TEST = 100;
 const nameOn = ({ target }: Bench, call: string) =>
   target.architecture === 'arm64' && /^(rename|unlink)$/.test(call) ? `${call}at` : call;
 
+/** Numbers the calls of ptrace that only read. Where each run takes long, a kill at the next call stands for them. */
+const findLooks = (before: string, command: string) => `
+  ${before && `dumptop ${before} $pid > /dev/null`}
+  tampered ptrace:error=EIO:when=65535 ${command} $pid || true
+  looks=$(grep 'ptrace(' strace.log | grep -n -E 'ptrace\\(PTRACE_(GET|PEEK)' | cut -d : -f 1 | tr '\\n' ' ')
+  dumptop restore $pid &> /dev/null || true`;
+
 function expectAllRecovered(facts: Facts, atLeast: number) {
   const answers = facts('answer');
   expect(answers.length).toBeGreaterThanOrEqual(atLeast);
@@ -63,8 +71,10 @@ export function testEveryStep(bench: Bench, signal: string, operations: readonly
           `begin ${programPath('holder', bench)} ${mib}
           # With one thread in the pool, its Nth call is the Nth of all.
           export UV_THREADPOOL_SIZE=1
+          ${bench.target === HOST_TARGET || !calls.includes('ptrace') ? '' : findLooks(before, command)}
           for call in ${calls.join(' ')}; do
             for ((step = 1; ; step++)); do
+              [[ $call != ptrace || " $looks " != *" $step "* ]] || continue
               ${before && `dumptop ${before} $pid > /dev/null`}
               tampered $call:signal=${signal}:when=$step ${command} $pid && hit=yes || hit=
               fact fault "$call $step"
