@@ -107,7 +107,7 @@ test.each([
   ['more pages than an address space has', 116, 2 ** 31, /claims \d+ pages/],
   ['a later version', 32, 3, /format version 3/],
   ['a shared part that nobody shares', 32, 2, /0 processes share/],
-  ['another CPU', 44, 183, /another kind of CPU/],
+  ['another CPU', 44, 243, /another kind of CPU/],
 ])('a header that claims %s is refused at once', async (_, at, value, cause) => {
   const header = (await encode(sample)).subarray(0, 4096);
   header.writeUInt32LE(value, at);
