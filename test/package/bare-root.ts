@@ -7,7 +7,7 @@ import { cachedOnce } from '../guest/cache.ts';
 import { scratchFolder } from '../support/dumptop.ts';
 import { start } from '../support/programs.ts';
 
-export const ENTER_ROOT = join(import.meta.dirname, 'enter-root.sh');
+const ENTER_ROOT = join(import.meta.dirname, 'enter-root.sh');
 
 const SUITE = 'bookworm';
 const RECIPE = ['--quiet', '--mode=root', '--variant=apt', '--include=mount,systemd', SUITE];
