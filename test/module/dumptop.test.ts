@@ -20,7 +20,7 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
     const [state, rssKiB] = await lab.lines(`state ${pid}; rss ${pid}`);
     expect(state).toBe('dumped');
     // Its arguments, and the vdso, where dumptop has looked for the ptrace engine's note: two pages each at most.
-    expect(Number(rssKiB)).toBeLessThanOrEqual(16);
+    expect(Number(rssKiB)).toBeLessThanOrEqual((4 * lab.pageBytes) / 1024);
   };
   const RUNNING = ['free', 'whole'];
 
@@ -37,7 +37,7 @@ describe.skipIf(lacksGuest('tmux', 'zstd')).each(KERNELS)('dumptop with the modu
     expect(identity(byModule)).toBe(identity(byPtrace));
     expect(table(byModule)).toEqual(table(byPtrace));
     // Only the ptrace engine leaves a thread's rseq page in place.
-    expect(Math.abs(byModule.savedBytes - byPtrace.savedBytes)).toBeLessThanOrEqual(2 * 4096);
+    expect(Math.abs(byModule.savedBytes - byPtrace.savedBytes)).toBeLessThanOrEqual(2 * lab.pageBytes);
     const reasons = new Set(byModule.areas.map((area: { reason: string }) => area.reason));
     const expected =
       kind === 'forked' ? ['shared-with-relative'] : ['device', 'hugetlb', 'locked', 'shared-memory', 'removable-file'];

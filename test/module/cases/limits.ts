@@ -10,7 +10,7 @@ export function limits(lab: Lab) {
 
   test.each([
     ['plain 32', '16M', '36M'],
-    ['dotted 200', '101M', '206M'],
+    ['dotted 192', '97M', '198M'],
   ])('%s is not restored under %s, stays dumped, and is restored under %s', async (kind, tight, enough) => {
     const script = `${CGROUP}; echo 0 > $c/memory.swap.max; p=$(within $c subject ${kind}); dump $p
       echo ${tight} > $c/memory.max; refusal $p restore $p; state $p; is_freed $p

@@ -2,34 +2,38 @@ import { expect, test } from 'vitest';
 import type { Lab } from '../lab.ts';
 
 export function memory(lab: Lab) {
+  const kib = (pages: number) => (pages * lab.pageBytes) / 1024;
+
   test.each([
-    ['protections', 8],
-    ['assorted', 160],
-    ['areas', 8],
-    ['reservation', 8],
-    ['sparse 32', 8],
-    ['scattered 400', 8],
-    ['pinned', 96],
-  ])('%s: at most %i KiB stay, and all comes back in no more memory', async (kind, staysKiB) => {
+    ['protections', 2],
+    ['assorted', 40],
+    ['areas', 2],
+    ['reservation', 2],
+    ['sparse 32', 2],
+    ['scattered 400', 2],
+    ['pinned', 24],
+  ])('%s: at most %i pages stay, and all comes back in no more memory', async (kind, stays) => {
     const [before = 0, dumped, after] = await lab.numbers(`p=$(subject ${kind})
       field Anonymous /proc/$p/smaps_rollup; dump $p; rss $p; restore $p
       field Anonymous /proc/$p/smaps_rollup; is whole ask $p`);
-    expect(dumped).toBeLessThanOrEqual(staysKiB);
+    expect(dumped).toBeLessThanOrEqual(kib(stays));
     // It may have been caught before its first wait, and then touches a few pages more.
-    expect(after).toBeLessThanOrEqual(before + 16);
+    expect(after).toBeLessThanOrEqual(before + kib(4));
   });
 
   test('an area with a guard region is freed, and keeps its guard', async ({ skip }) => {
     const [pid] = await lab.lines('subject guarded 2> log || is "subject: no guard regions" cat log');
     skip(!pid, 'this kernel has no guard regions');
     const [stays] = await lab.numbers(`p=${pid}; dump $p; rss $p; restore $p; is whole ask $p`);
-    expect(stays).toBeLessThanOrEqual(8);
+    expect(stays).toBeLessThanOrEqual(kib(2));
   });
 
   test('huge pages come back huge', async () => {
-    const [before, dumped, after] = await lab.numbers(`p=$(subject huge 16)
+    const hugeMiB = lab.hugePageBytes / 2 ** 20;
+    const mib = Math.max(16, 2 * hugeMiB);
+    const [before, dumped, after] = await lab.numbers(`p=$(subject huge ${mib})
       huge() { field AnonHugePages /proc/$p/smaps_rollup; }; huge; dump $p; huge; restore $p; huge; is whole ask $p`);
-    expect(before).toBeGreaterThanOrEqual(14 * 1024);
+    expect(before).toBeGreaterThanOrEqual((mib - hugeMiB) * 1024);
     expect([dumped, after]).toEqual([0, before]);
   });
 
@@ -44,10 +48,10 @@ export function memory(lab: Lab) {
     const [image, stays, fullImage, fullStays] = await lab.numbers(`p=$(subject forked 8)
       dump $p; stat -c %s $p.dump; rss $p; restore $p; is whole ask $p
       say $p 'hold include-shared'; dump $p; say $p free; stat -c %s $p.dump; rss $p; restore $p; is whole ask $p`);
-    expect(image).toBeLessThan(1.2 * 2 ** 20);
+    expect(image).toBeLessThan(2 ** 20 + 50 * lab.pageBytes);
     expect(stays).toBeGreaterThan(8 * 1024);
     expect(fullImage).toBeGreaterThan(9 * 2 ** 20);
-    expect(fullStays).toBeLessThanOrEqual(8);
+    expect(fullStays).toBeLessThanOrEqual(kib(2));
   });
 
   test('pages given up with MADV_FREE are not saved, unless they were written again', async () => {
@@ -55,7 +59,7 @@ export function memory(lab: Lab) {
       dump $p; stat -c %s $p.dump; rss $p; restore $p; is whole ask $p`);
     expect(image).toBeGreaterThan(2 ** 20);
     expect(image).toBeLessThan(2 * 2 ** 20);
-    expect(stays).toBeLessThanOrEqual(8);
+    expect(stays).toBeLessThanOrEqual(kib(2));
   });
 
   test('a mapped file that is cut short meanwhile does not block the restore', async () => {

@@ -121,10 +121,10 @@ static void huge(void)
 /* Huge pages that are nearly all zeros: a small image that needs much memory. */
 static void dotted(void)
 {
-	char *start = (char *)((uintptr_t)fresh(size + 2 * MIB) + 2 * MIB - 1 & -2 * MIB);
+	char *start = (char *)((uintptr_t)fresh(size + HUGE_PAGE) + HUGE_PAGE - 1 & -HUGE_PAGE);
 
 	madvise(start, size, MADV_HUGEPAGE);
-	fill(start, size, 2 * MIB);
+	fill(start, size, HUGE_PAGE);
 }
 
 /* Gives all its memory up, and takes one page in 16 back by writing to it. */
