@@ -27,8 +27,8 @@ export function commands(lab: Lab) {
 
   test('a second read that would differ fails, and the first image still restores', async () => {
     const script = `p=$(subject plain 1); say $p hold; dump $p
-      heap=$(awk -F- '/heap/ { print $1 }' /proc/$p/maps)
-      echo x | dd of=/proc/$p/mem bs=1 seek=$((0x$heap + 100)) status=none conv=notrunc
+      data=$(awk -F- '/rw-p.*subject/ { print $1 }' /proc/$p/maps)
+      echo x | dd of=/proc/$p/mem bs=1 seek=$((0x$data + 100)) status=none conv=notrunc
       error cat /proc/dump/$p; say $p free; restore $p; ask $p`;
     expect(await lab.lines(script)).toEqual(['Stale file handle', 'whole']);
   });

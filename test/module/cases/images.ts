@@ -27,6 +27,13 @@ export function images(lab: Lab) {
     expect(image).toBeLessThanOrEqual(imageBound);
   });
 
+  test('memory with tags stays, since an image has no place for them', async ({ skip }) => {
+    skip((await lab.run('grep -qw mte /proc/cpuinfo')).exitCode !== 0, 'this CPU has no memory tags');
+    const script = `p=$(subject tagged); dump $p; rss $p; restore $p; is whole ask $p`;
+    const [staysKiB = 0] = await lab.numbers(script);
+    expect(staysKiB * 1024).toBeLessThanOrEqual(3 * lab.pageBytes);
+  });
+
   test('a process that runs takes no image', async () => {
     const script = `p=$(subject plain); dump $p; restore $p; error restore $p; last_log $p; ask $p`;
     expect(await lab.lines(script)).toEqual(['Stale file handle', 'it is not dumped', 'whole']);
