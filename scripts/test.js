@@ -8,8 +8,9 @@ const root = join(import.meta.dirname, '..');
 const [tier, ...args] = process.argv.slice(2);
 const isFull = tier === 'full';
 
-const DOWNLOADS = `The full tests also download two Debian kernels with their headers, which are unpacked in ~/.cache/dumptop-test
-(1 GB) and booted only under QEMU; and Node 22, Node 24 and dumptop's dependencies from npm, into scratch folders.`;
+const DOWNLOADS = `The full tests also download four Debian kernels with their headers, compilers for them and an arm64 system, which are
+unpacked in ~/.cache/dumptop-test (3 GB) and booted only under QEMU; a bare Debian 12; and, into scratch folders,
+Node 22 and 24 from conda-forge and dumptop's dependencies from npm.`;
 
 /** @param {readonly string[]} needs */
 function provide(needs) {

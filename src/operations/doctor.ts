@@ -51,7 +51,7 @@ function checkModule(): Finding {
     `sudo dkms install '${source}'`,
     'sudo modprobe dump',
   ];
-  return { status: 'ok', detail: 'optional, and not loaded. On Linux 6.1 to 6.12:', remedy: steps.join('\n') };
+  return { status: 'ok', detail: 'optional, and not loaded. On Linux 6.1 to 7.3:', remedy: steps.join('\n') };
 }
 
 function checkRights(): Finding {

@@ -3,13 +3,14 @@ import { needsOf } from './tiers.ts';
 
 /** A long file that starts late leaves the other worker idle at the end. A run prints the time of each. */
 const LONGEST = [
-  'safety/faults-module',
-  'safety/hard-module',
   'module/module',
-  'watch/frozen',
-  'safety/machine',
+  'safety/hard-module',
   'watch/guest',
-  'real/programs-module',
+  'safety/faults-module',
+  'safety/other-guests',
+  'safety/machine',
+  'watch/frozen',
+  'package/dkms',
   'safety/faults-ptrace',
   'module/dumptop',
   'shared/faults',
