@@ -4,7 +4,7 @@ import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { ROOT, scratchFolder } from '../support/dumptop.ts';
 
-test("in the middle of an upgrade, a command does not run another build's bytecode", async () => {
+test("a command does not run another build's bytecode, as in the middle of an upgrade, nor another Node's", async () => {
   const dist = scratchFolder();
   cpSync(join(ROOT, 'dist'), dist, { recursive: true });
   const file = join(dist, 'commands.js');
@@ -18,4 +18,7 @@ test("in the middle of an upgrade, a command does not run another build's byteco
   // With the first line left alone the bytecode is used, which shows that V8 would not notice.
   expect(await versionWith(source)).toBe(version);
   expect(await versionWith(`//x${source.slice(3)}`)).toBe(changed);
+  const cache = join(dist, 'commands.cache');
+  writeFileSync(cache, readFileSync(cache, 'latin1').replace(process.arch, process.arch.toUpperCase()), 'latin1');
+  expect(await versionWith(source)).toBe(changed);
 });
