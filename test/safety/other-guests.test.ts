@@ -8,7 +8,7 @@ import { type Bench, LIMIT_MS, SOAK } from './bench.ts';
 import { HARD_CASES, type HardCase, PTRACE_CASES } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms, testKilledWhileDumped } from './hard-programs.ts';
-import { testEveryStep, testLastSteps } from './signals.ts';
+import { testEveryStep } from './signals.ts';
 
 /** All cases in the soak, and otherwise those named. Each is dumped once. */
 const select = (cases: readonly HardCase[], names: RegExp) =>
@@ -43,10 +43,8 @@ describe.skipIf(lacksArm64Guest()).each(ARM64)('on %s', { timeout: LIMIT_MS }, (
     });
     if (!SOAK) return;
     describe('real programs', () => testRealPrograms(bench, /Node|Python/));
-    describe('kills', () => {
-      testEveryStep(bench, 'KILL', ['a dump', 'a restore']);
-      testLastSteps(bench, 2, 1);
-    });
+    // The steps that touch only files are the same on any CPU.
+    describe('kills', () => testEveryStep(bench, 'KILL', ['a dump', 'a restore'], /^ptrace$|write\w*@process/));
   });
 });
 
