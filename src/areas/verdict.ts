@@ -59,7 +59,7 @@ const SKIPPED_FLAGS: ReadonlyArray<readonly [SkipReason, readonly string[]]> = [
   ['hugetlb', ['ht']],
   ['device', DEVICE_FLAGS],
   ['locked', ['lo', 'lf']],
-  ['userfaultfd', ['um', 'uw', 'ui']],
+  ['userfaultfd', ['um', 'uw', 'ui', 'ur']],
   ['sealed', ['sl']],
   ['shadow-stack', ['ss']],
   ['droppable', ['dp']],

@@ -26,16 +26,18 @@ function useEachEngine(kernel: Series, options: GuestOptions, define: (bench: Be
 
 const casesFor = ({ engine }: Bench) => (engine === 'ptrace' ? [...HARD_CASES, ...PTRACE_CASES] : HARD_CASES);
 
-describe.skipIf(lacksGuest())('on the newest kernel', () => {
-  useEachEngine('newest', { cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' }, (bench) => {
-    testHardPrograms(bench, select(casesFor(bench), / (guard|sparse-huge|blocked-calls|registered-buffer)$/));
-  });
+describe.skipIf(lacksGuest())('on the newest kernel, with ptrace', () => {
+  const guest = useGuest({ kernel: 'newest', cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' });
+  beforeAll(() => guest.loadDrivers('fuse'), 300_000);
+  const bench = guestBench(guest, 'ptrace');
+  testHardPrograms(bench, select(casesFor(bench), / (guard|protections|sparse-huge|registered-buffer)$/));
 });
 
-const ARM64: readonly Series[] = SOAK ? ['arm64', 'arm64-16k'] : ['arm64-16k'];
+// The limits on what stays in memory are for pages of 4 KiB, so larger ones get only the short run.
+const ARM64: Series = SOAK ? 'arm64' : 'arm64-16k';
 
-describe.skipIf(lacksArm64Guest()).each(ARM64)('on %s', { timeout: LIMIT_MS }, (kernel) => {
-  useEachEngine(kernel, {}, (bench) => {
+describe.skipIf(lacksArm64Guest())(`on ${ARM64}`, { timeout: LIMIT_MS }, () => {
+  useEachEngine(ARM64, {}, (bench) => {
     describe('hard programs', () => {
       const cases = casesFor(bench).filter(({ only }) => !only);
       testHardPrograms(bench, select(cases, / (interrupted-waits|blocked-calls|registered-buffer)$/));
