@@ -136,7 +136,8 @@ static void open_node(int major, int minor)
 	require(!mknod("null", S_IFCHR | 0600, makedev(major, minor)) && open("null", O_PATH) >= 0);
 	MUST(!unlink("null"));
 }
-static void unknown_device(void) { open_node(240, 7); }
+/* The kernel never hands out this major number. */
+static void unknown_device(void) { open_node(60, 7); }
 static void *own_descriptors(void *unused) { MUST(!unshare(CLONE_FILES)); unknown_device(); pause(); return unused; }
 static void device_in_thread(void) { require(!geteuid()); spawn(own_descriptors, NULL); usleep(500000); }
 static void common_devices(void)
