@@ -20,7 +20,7 @@ interface RealProgram {
 }
 
 /** An emulated arm64 takes too long for more. */
-const cyclesOn = ({ target }: Bench) => (SOAK && target === HOST_TARGET ? 50 : 2);
+const cyclesOn = ({ target }: Bench) => (target !== HOST_TARGET ? 1 : SOAK ? 50 : 2);
 const BUILT = join(ROOT, '.cache/programs');
 const subject = (name: string) => join(import.meta.dirname, 'subjects', name);
 

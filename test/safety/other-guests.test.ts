@@ -8,7 +8,7 @@ import { type Bench, LIMIT_MS, SOAK } from './bench.ts';
 import { HARD_CASES, type HardCase, PTRACE_CASES } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms, testKilledWhileDumped } from './hard-programs.ts';
-import { testEveryStep } from './signals.ts';
+import { testKillsOnMany } from './kills-on-many.ts';
 
 /** All cases in the soak, and otherwise those named. Each is dumped once. */
 const select = (cases: readonly HardCase[], names: RegExp) =>
@@ -45,8 +45,7 @@ describe.skipIf(lacksArm64Guest())(`on ${ARM64}`, { timeout: LIMIT_MS }, () => {
     });
     if (!SOAK) return;
     describe('real programs', () => testRealPrograms(bench, /Node|Python/));
-    // The steps that touch only files are the same on any CPU.
-    describe('kills', () => testEveryStep(bench, 'KILL', ['a dump', 'a restore'], /^ptrace$|write\w*@process/));
+    describe('kills', () => testKillsOnMany(bench));
   });
 });
 

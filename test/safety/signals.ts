@@ -1,6 +1,5 @@
 // Whenever a signal reaches dumptop, the process runs, or one restore makes it run.
 import { expect, test } from 'vitest';
-import { HOST_TARGET } from '../support/programs.ts';
 import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
 import { type Moment, sampleMoments, strikeAt } from './moments.ts';
 
@@ -37,17 +36,6 @@ export type Operation = keyof typeof OPERATIONS;
 export const ALL_OPERATIONS = Object.keys(OPERATIONS) as Operation[];
 const MOMENTS_A_TEST = 100;
 
-/** arm64 has only the newer of these calls. */
-const nameOn = ({ target }: Bench, call: string) =>
-  target.architecture === 'arm64' && /^(rename|unlink)$/.test(call) ? `${call}at` : call;
-
-/** Numbers the calls of ptrace that only read. Where each run takes long, a kill at the next call stands for them. */
-const findLooks = (before: string, command: string) => `
-  ${before && `dumptop ${before} $pid > /dev/null`}
-  tampered ptrace:error=EIO:when=65535 ${command} $pid || true
-  looks=$(grep 'ptrace(' strace.log | grep -n -E 'ptrace\\(PTRACE_(GET|PEEK)' | cut -d : -f 1 | tr '\\n' ' ')
-  dumptop restore $pid &> /dev/null || true`;
-
 function expectAllRecovered(facts: Facts, atLeast: number) {
   const answers = facts('answer');
   expect(answers.length).toBeGreaterThanOrEqual(atLeast);
@@ -62,19 +50,17 @@ function expectAllRecovered(facts: Facts, atLeast: number) {
 export function testEveryStep(bench: Bench, signal: string, operations: readonly Operation[], only = /./) {
   for (const operation of operations) {
     const [before, command, steps, mib] = OPERATIONS[operation];
-    const calls = STEPS[bench.engine][steps].filter((call) => only.test(call)).map((call) => nameOn(bench, call));
+    const calls = STEPS[bench.engine][steps].filter((call) => only.test(call));
     test(
       `SIG${signal} at each step of ${operation}`,
       async () => {
         const facts = await gather(
           bench,
-          `begin ${programPath('holder', bench)} ${mib}
+          `begin ${programPath('holder')} ${mib}
           # With one thread in the pool, its Nth call is the Nth of all.
           export UV_THREADPOOL_SIZE=1
-          ${bench.target === HOST_TARGET || !calls.includes('ptrace') ? '' : findLooks(before, command)}
           for call in ${calls.join(' ')}; do
             for ((step = 1; ; step++)); do
-              [[ $call != ptrace || " $looks " != *" $step "* ]] || continue
               ${before && `dumptop ${before} $pid > /dev/null`}
               tampered $call:signal=${signal}:when=$step ${command} $pid && hit=yes || hit=
               fact fault "$call $step"
@@ -100,10 +86,10 @@ export function testLastSteps(bench: Bench, threads: number, stride: number) {
     async () => {
       const facts = await gather(
         bench,
-        `begin ${programPath('team', bench)} ${threads}
+        `begin ${programPath('team')} ${threads}
         for ((step = 1; ; step++)); do
           dumptop dump $pid > /dev/null
-          call=$(${programPath('kill-after-release', bench)} ${threads} $step ${stride} "\${dumptop_argv[@]}" restore $pid)
+          call=$(${programPath('kill-after-release')} ${threads} $step ${stride} "\${dumptop_argv[@]}" restore $pid)
           fact fault $call
           recover
           [[ $call != exit_group && $call != none ]] || break
@@ -131,7 +117,7 @@ function testMoments(bench: Bench, first: number, moments: readonly Moment[]) {
     async () => {
       const facts = await gather(
         bench,
-        `begin ${programPath('holder', bench)} ${bench.engine === 'module' ? 24 : 40}
+        `begin ${programPath('holder')} ${bench.engine === 'module' ? 24 : 40}
         set_up() {
           rm -f image; command=(dump $pid --compress none)
           case $1 in
