@@ -112,6 +112,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('browsing', () => 
     expect(screen.text().match(/├─ /g)).toHaveLength(3);
     screen.press('c', '-');
     await screen.shows('5 processes tagged');
+    await screen.shows('▸ hard-memory');
     expect(screen.pids()).toEqual([pid]);
     expect(screen.row(pid)).toMatch(/1\.3G +1\.3G.*▸ hard-memory/);
   });
