@@ -7,6 +7,7 @@ import { Failure } from '../../errors.ts';
 import { unlessGone } from '../../proc/read.ts';
 import type { Attachment } from './attach.ts';
 import { inject, runCalls } from './inject.ts';
+import { stoppedBadly } from './passing-refusal.ts';
 import { getRegisters, getSignalMask, setRegisters, setSignalMask } from './ptrace.ts';
 import { forbiddenCall } from './seccomp.ts';
 import { type HeldThread, maskForCalls } from './threads.ts';
@@ -24,7 +25,7 @@ function prepare(attachment: Attachment, { tid, filters }: HeldThread, calls: Ca
   const registers = getRegisters(tid);
   const signalMask = getSignalMask(tid);
   const trip = cpu().assembleSideTrip(place, { ...calls, registers: afterStop(registers), signalMask });
-  if (typeof trip === 'string') return new Failure('refused', trip, 'Try again, or use the module.');
+  if (typeof trip === 'string') return stoppedBadly(trip);
   if (trip.code.length > SIDE_TRIP_BYTES) throw new Error(`expected room for a side trip of ${trip.code.length} bytes`);
   const forbidden = trip.calls.find(({ call, pc }) => !filters.allow(call, pc));
   return forbidden ? forbiddenCall(forbidden.call.name) : { place, trip, registers, signalMask };

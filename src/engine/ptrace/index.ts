@@ -3,11 +3,11 @@ import type { Target } from '../../proc/target.ts';
 import type { Engine, HoldOptions } from '../engine.ts';
 import { type Attachment, attach, attachRunning } from './attach.ts';
 import { PtraceHold } from './hold.ts';
+import { PassingRefusal } from './passing-refusal.ts';
 import { PtraceRestore } from './restore.ts';
 import { releaseRingWorkers } from './ring-workers.ts';
-import { RequestsInFlight } from './settle-rings.ts';
 
-const IN_FLIGHT_LIMIT_MS = 2000;
+const TRYING_LIMIT_MS = 2000;
 const TRY_EVERY_MS = 50;
 
 async function holdOnce(target: Target, options: HoldOptions): Promise<PtraceHold> {
@@ -35,11 +35,12 @@ export const ptraceEngine: Engine = {
 
   async hold(target, options) {
     const started = Date.now();
-    for (;;) {
+    for (let tries = 1; ; tries++) {
       try {
         return await holdOnce(target, options);
       } catch (error) {
-        if (!(error instanceof RequestsInFlight) || Date.now() - started > IN_FLIGHT_LIMIT_MS) throw error;
+        if (!(error instanceof PassingRefusal)) throw error;
+        if (tries >= error.leastTries && Date.now() - started > TRYING_LIMIT_MS) throw error;
       }
       await sleep(TRY_EVERY_MS);
     }

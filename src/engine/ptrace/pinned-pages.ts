@@ -15,6 +15,7 @@ import type { Pinning } from '../hazards/index.ts';
 import type { Attachment } from './attach.ts';
 import { chooseForker, withChild } from './brief-child.ts';
 import { type Calls, duringCall, findCallRefusal } from './call-in-place.ts';
+import { PassingRefusal } from './passing-refusal.ts';
 import type { HeldThread } from './threads.ts';
 import { findFreePlaces } from './trip-places.ts';
 
@@ -75,7 +76,9 @@ function advise({ start, end }: Area, advice: number, before: number): Calls {
  */
 function listAdvice(attachment: Attachment, thread: HeldThread, plan: Plan): Calls[] {
   const needed = plan.areas
-    .filter(({ area }) => !area.flags.includes('dc') && ['um', 'uw', 'ui'].some((code) => area.flags.includes(code)))
+    .filter(
+      ({ area }) => !area.flags.includes('dc') && ['um', 'uw', 'ui', 'ur'].some((code) => area.flags.includes(code)),
+    )
     .map(({ area }) => advise(area, MADV_DONTFORK, MADV_DOFORK));
   const useful = plan.areas
     .filter(({ area, saveBytes }) => area.flags.includes('dc') && saveBytes >= LARGE_AREA_BYTES)
@@ -116,6 +119,7 @@ export async function findPinnedPages(
   } catch (error) {
     if (!(error instanceof Failure) || error.kind !== 'refused') throw error;
     const cause = `it ${pinning.cause}, and must fork to show which pages are pinned, but ${error.message}`;
+    if (error instanceof PassingRefusal) throw new PassingRefusal(cause, error.remedy, error.leastTries);
     throw new Failure('refused', cause, error.remedy || 'Use the module.');
   }
 }

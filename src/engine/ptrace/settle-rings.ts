@@ -2,13 +2,13 @@
 // the thread that submitted them. So each such thread makes a call now and then.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call } from '../../arch/cpu.ts';
-import { Failure } from '../../errors.ts';
 import { isFrozen } from '../../proc/freezer.ts';
 import { pinnedRefusal } from '../hazards/index.ts';
 import { readRequests } from '../hazards/io-uring.ts';
 import type { OpenFile } from '../hazards/subject.ts';
 import type { Attachment } from './attach.ts';
 import { callInPlace, findCallRefusal } from './call-in-place.ts';
+import { PassingRefusal } from './passing-refusal.ts';
 import { checkHasNoRing, hasUsedRing, ringCall } from './registered-rings.ts';
 import type { HeldThread } from './threads.ts';
 
@@ -16,12 +16,8 @@ const IORING_ENTER_GETEVENTS = 1;
 const WORK_LIMIT_MS = 500;
 const LOOK_EVERY_MS = 5;
 
-/** The process may get out of this state if it runs for a while. */
-export class RequestsInFlight extends Failure {
-  constructor() {
-    super('refused', 'it has io_uring requests in flight, which may use its memory', 'Try again when it is idle.');
-  }
-}
+const inFlight = (): PassingRefusal =>
+  new PassingRefusal('it has io_uring requests in flight, which may use its memory', 'Try again when it is idle.');
 
 async function tryCall(attachment: Attachment, thread: HeldThread, call: Call): Promise<number | undefined> {
   return findCallRefusal(attachment, thread, { call }) ? undefined : callInPlace(attachment, thread, call);
@@ -41,7 +37,7 @@ async function findSubmitters(attachment: Attachment, threads: readonly HeldThre
 
 function isAtWork(pid: number, ring: OpenFile): boolean {
   const requests = readRequests(pid, ring);
-  if (requests === 'waiting') throw new RequestsInFlight();
+  if (requests === 'waiting') throw inFlight();
   if (requests === 'uncountable') throw pinnedRefusal('its io_uring may have requests in flight that its counts hide');
   if (requests === undefined) throw pinnedRefusal("it uses an io_uring whose queues can't be read");
   return requests === 'working';
@@ -59,7 +55,7 @@ export async function settleRings(
   for (;;) {
     const atWork = rings.filter((ring) => isAtWork(pid, ring));
     if (atWork.length === 0) return;
-    if (Date.now() - started > WORK_LIMIT_MS) throw new RequestsInFlight();
+    if (Date.now() - started > WORK_LIMIT_MS) throw inFlight();
     await sleep(LOOK_EVERY_MS);
     for (const { fd } of atWork) {
       // It submits nothing, and waits for nothing.

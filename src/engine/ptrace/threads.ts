@@ -8,6 +8,7 @@ import { readU64 } from '../../sys/u64.ts';
 import type { ProcessMemory } from '../memory.ts';
 import { findDeadline } from './deadlines.ts';
 import type { ThreadState } from './engine-data.ts';
+import { stoppedBadly } from './passing-refusal.ts';
 import { getRegisters, getRseq, getSignalMask, hasUserDispatch, setRegisters } from './ptrace.ts';
 import { findRobustList } from './robust-list.ts';
 import { Filters } from './seccomp.ts';
@@ -72,7 +73,7 @@ export function holdThread(thread: StoppedThread, memory: ProcessMemory): HeldTh
   const rseq = findRseq(tid);
   const registers = leaveCriticalSection(tid, rseq.address, memory);
   if (!registers.is64Bit) throw new Failure('refused', 'it is not a 64-bit process');
-  if (registers.obstacle) throw new Failure('refused', registers.obstacle, 'Try again, or use the module.');
+  if (registers.obstacle) throw stoppedBadly(registers.obstacle);
   const dispatches = hasUserDispatch(tid);
   if (dispatches) throw userDispatchRefusal();
   // The kernel writes to the rseq area whenever the thread is scheduled.
