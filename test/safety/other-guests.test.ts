@@ -27,7 +27,11 @@ function useEachEngine(kernel: Series, options: GuestOptions, define: (bench: Be
 const casesFor = ({ engine }: Bench) => (engine === 'ptrace' ? [...HARD_CASES, ...PTRACE_CASES] : HARD_CASES);
 
 describe.skipIf(lacksGuest())('on the newest kernel, with ptrace', () => {
-  const guest = useGuest({ kernel: 'newest', cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13' });
+  const guest = useGuest({
+    kernel: 'newest',
+    bootArguments: 'norandmaps',
+    cpuModel: 'Westmere,+xsave,+xsaveopt,+pku,level=13',
+  });
   beforeAll(() => guest.loadDrivers('fuse'), 300_000);
   const bench = guestBench(guest, 'ptrace');
   testHardPrograms(bench, select(casesFor(bench), / (guard|protections|sparse-huge|registered-buffer)$/));
