@@ -38,6 +38,12 @@ static int has_flag(const char *start, const char *flag)
 }
 
 /* It looks for any trace of a child, under a fast timer. Its areas need each kind of advice for the fork. */
+#ifdef __aarch64__
+/* Emulated, it would never leave its handler at a faster rate, and no call in place can come back to that. */
+#define TICK_US 30000
+#else
+#define TICK_US 1000
+#endif
 static char *handled;
 static pid_t own_pid;
 static sigset_t own_mask;
@@ -59,7 +65,7 @@ static void watchful(void)
 	signal(SIGALRM, on_tick);
 	sigaddset(&own_mask, SIGUSR2);
 	sigprocmask(SIG_SETMASK, &own_mask, NULL);
-	MUST(!setitimer(ITIMER_REAL, &(struct itimerval){ { 0, 1000 }, { 0, 1000 } }, NULL));
+	MUST(!setitimer(ITIMER_REAL, &(struct itimerval){ { 0, TICK_US }, { 0, TICK_US } }, NULL));
 }
 static void check_watchful(void)
 {

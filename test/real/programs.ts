@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { count } from '../../src/text/figures.ts';
 import { type Bench, gather, LIMIT_MS, programPath, SOAK } from '../safety/bench.ts';
 import { ROOT } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
@@ -100,7 +101,7 @@ export function testRealPrograms(bench: Bench, only = /./) {
   for (const program of REAL_PROGRAMS.filter(({ about }) => only.test(about))) {
     const { about, needs } = program;
     test.skipIf(lacks(about, ...needs))(
-      `${cyclesOn(bench)} cycles of ${about}`,
+      `${count(cyclesOn(bench), 'cycle')} of ${about}`,
       () => checkProgram(bench, program),
       LIMIT_MS,
     );

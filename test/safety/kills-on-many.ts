@@ -5,6 +5,8 @@ import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
 
 /** The steps that touch only files are the same on any CPU. `@process` is as in signals.ts. */
 const CALLS = { ptrace: ['ptrace', 'pwrite64@process'], module: ['write@process'] } as const;
+/** The module's last command of a segment frees it, so only a dump with two can be killed half way. */
+const MIB = { ptrace: 1, module: 20 } as const;
 
 const scriptOf = (bench: Bench, command: 'dump' | 'restore') => `
   export UV_THREADPOOL_SIZE=1
@@ -12,7 +14,7 @@ const scriptOf = (bench: Bench, command: 'dump' | 'restore') => `
   trap 'kill -KILL \${pids[*]} 2> /dev/null || true' EXIT
   hold() {
     mkfifo in$1 out$1
-    ${programPath('holder', bench)} 1 <> in$1 1<> out$1 & pid=$!
+    ${programPath('holder', bench)} ${MIB[bench.engine]} <> in$1 1<> out$1 & pid=$!
     pids+=($pid); read -r -t $patience < out$1
   }
   prepare() { ${command === 'restore' ? 'dumptop dump "$@" > /dev/null' : ':'}; }
