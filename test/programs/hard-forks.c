@@ -21,7 +21,13 @@ static void pin(char *start)
 	require(ring >= 0);
 	MUST(!syscall(SYS_io_uring_register, ring, IORING_REGISTER_BUFFERS, &(struct iovec){ start, 16 * PAGE }, 1));
 }
-static void pin_some(void) { pin(area = filled(2 * MIB)); }
+/* A huge page would stay whole. */
+static void pin_some(void)
+{
+	madvise(area = reserve(2 * MIB), 2 * MIB, MADV_NOHUGEPAGE);
+	fill(area, 2 * MIB, 0);
+	pin(area);
+}
 
 static int has_flag(const char *start, const char *flag)
 {
