@@ -16,6 +16,7 @@
 #define DUMP_ARCH_HARMLESS_FLAGS VM_NONE
 #define DUMP_ARCH_SYMBOLS(X)
 #define dump_untag(address)	(address)
+#define dump_sync_code(start, size) ((void)0)
 
 /* How a thread stood in its job-control stop. */
 struct dump_registers {
@@ -31,6 +32,9 @@ struct dump_registers {
 /* Not VM_MTE: a page's tags go with it. */
 #define DUMP_ARCH_HARMLESS_FLAGS (VM_ARM64_BTI | VM_MTE_ALLOWED)
 #define dump_untag(address)	untagged_addr(address)
+/* The instruction cache doesn't follow writes. It was made to agree when the page was mapped. */
+#define dump_sync_code(start, size) \
+	dump_call(sync_icache_aliases)((unsigned long)(start), (unsigned long)(start) + (size))
 
 #ifdef CONFIG_STACKTRACE
 #define DUMP_STACK_SYMBOLS(X)	X(stack_trace_save_tsk)

@@ -225,9 +225,3 @@ void dump_syscall_restart(struct dump_thread *thread)
 	}
 	set_thread_flag(TIF_NOTIFY_SIGNAL);
 }
-
-/* The instruction cache doesn't follow writes. It was made to agree when the page was mapped. */
-void dump_sync_code(void *start, size_t size)
-{
-	dump_call(sync_icache_aliases)((unsigned long)start, (unsigned long)start + size);
-}

@@ -253,8 +253,6 @@ void dump_return_to_stop(struct dump_thread *thread);
 void dump_syscall_get(struct dump_thread *thread, struct dump_syscall *call);
 /* Makes the call start again from its beginning, unless a handler runs, and unblocks signals. */
 void dump_syscall_restart(struct dump_thread *thread);
-/* For what was written to a page that is mapped as code. */
-void dump_sync_code(void *start, size_t size);
 
 /* classify.c */
 int dump_plan_make(struct dump_hold *hold, bool include_shared);

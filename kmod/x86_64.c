@@ -43,7 +43,3 @@ void dump_syscall_restart(struct dump_thread *thread)
 	set_thread_flag(TIF_NOTIFY_SIGNAL);
 	sigprocmask(SIG_SETMASK, &thread->blocked, NULL);
 }
-
-void dump_sync_code(void *start, size_t size)
-{
-}
