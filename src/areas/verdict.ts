@@ -53,13 +53,14 @@ const KERNEL_AREAS = new Set(['[vdso]', '[vvar]', '[vvar_vclock]', '[uprobes]'])
 const SECRET_MEMORY = '/secretmem (deleted)';
 
 const DEVICE_FLAGS = ['io', 'pf', 'mm', 'de'];
+const USERFAULTFD_FLAGS = ['um', 'uw', 'ui', 'ur'];
 
 /** The first match wins. The codes are those of proc_pid_smaps(5). */
 const SKIPPED_FLAGS: ReadonlyArray<readonly [SkipReason, readonly string[]]> = [
   ['hugetlb', ['ht']],
   ['device', DEVICE_FLAGS],
   ['locked', ['lo', 'lf']],
-  ['userfaultfd', ['um', 'uw', 'ui', 'ur']],
+  ['userfaultfd', USERFAULTFD_FLAGS],
   ['sealed', ['sl']],
   ['shadow-stack', ['ss']],
   ['droppable', ['dp']],
@@ -77,6 +78,10 @@ export interface JudgeContext {
 
 const isShared = (area: Area): boolean => area.permissions.endsWith('s');
 const hasOwnPages = (area: Area): boolean => !isShared(area) && area.anonBytes + area.swapBytes > 0;
+
+export function hasUserfaultfd(area: Area): boolean {
+  return USERFAULTFD_FLAGS.some((code) => area.flags.includes(code));
+}
 
 export function hasDeviceFlags(area: Area): boolean {
   return DEVICE_FLAGS.some((code) => area.flags.includes(code));

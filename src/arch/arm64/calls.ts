@@ -1,4 +1,6 @@
 // arm64's system calls, and what each returns to the kernel when its sleep is interrupted.
+
+import { COMMON_SYSCALLS } from '../common.ts';
 import type { Cpu, SyscallName } from '../cpu.ts';
 import { ERESTART_RESTARTBLOCK, ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS } from '../restart.ts';
 
@@ -47,14 +49,7 @@ export const SYSCALLS: Cpu['syscalls'] = {
   sched_getattr: 275,
   mlock2: 284,
   io_pgetevents: 292,
-  io_uring_setup: 425,
-  io_uring_enter: 426,
-  io_uring_register: 427,
-  pidfd_open: 434,
-  pidfd_getfd: 438,
-  epoll_pwait2: 441,
-  futex_waitv: 449,
-  futex_wait: 455,
+  ...COMMON_SYSCALLS,
 };
 export const OTHER_CALLS = {
   ptrace: 117,

@@ -1,4 +1,5 @@
 // The few instructions that dumptop writes. None of them changes a flag.
+import { FUTEX_WAIT_PRIVATE } from '../common.ts';
 import type { Stub } from '../cpu.ts';
 import { SYSCALLS } from './calls.ts';
 
@@ -8,7 +9,6 @@ export const SVC = 0xd4000001;
 export const BRANCH_BYTES = 2 ** 27;
 /** The register that holds the number of a system call. */
 export const NUMBER = 8;
-export const FUTEX_WAIT_PRIVATE = 128;
 
 const field = (value: number, bits: number, at: number): number => (value & (2 ** bits - 1)) * 2 ** at;
 const steps = (offset: number): number => offset / INSTRUCTION_BYTES;

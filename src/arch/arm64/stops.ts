@@ -3,10 +3,11 @@
 // from a look at the thread just before, and is settled here when registers are put back.
 import { readText } from '../../proc/read.ts';
 import { readSignals } from '../../proc/status.ts';
+import { FUTEX_WAIT_PRIVATE } from '../common.ts';
 import type { Call, Registers, SettledCalls } from '../cpu.ts';
 import { afterStop, EINTR, ERESTARTNOHAND, ERESTARTNOINTR, RESTARTS } from '../restart.ts';
 import { resultIfInterrupted, resultOfInterrupted, SYSCALLS } from './calls.ts';
-import { FUTEX_WAIT_PRIVATE, INSTRUCTION_BYTES } from './code.ts';
+import { INSTRUCTION_BYTES } from './code.ts';
 import { Arm64Registers, AT, FLAGS, GENERAL_BYTES, x } from './registers.ts';
 import {
   forgetCall,

@@ -1,5 +1,6 @@
 import { bindChecked } from '../../sys/libc.ts';
 import { readU64, writeI64 } from '../../sys/u64.ts';
+import { COMMON_SYSCALLS } from '../common.ts';
 import type { Call, Cpu, Registers, SignalContext, Stub, SyscallName } from '../cpu.ts';
 import { ERESTART_RESTARTBLOCK } from '../restart.ts';
 import { assembleSideTrip } from './side-trip.ts';
@@ -49,14 +50,7 @@ const SYSCALLS: Cpu['syscalls'] = {
   sched_getattr: 315,
   mlock2: 325,
   io_pgetevents: 333,
-  io_uring_setup: 425,
-  io_uring_enter: 426,
-  io_uring_register: 427,
-  pidfd_open: 434,
-  pidfd_getfd: 438,
-  epoll_pwait2: 441,
-  futex_waitv: 449,
-  futex_wait: 455,
+  ...COMMON_SYSCALLS,
 };
 const NAMES = new Map(Object.entries(SYSCALLS).map(([name, number]) => [number, name as SyscallName]));
 

@@ -1,4 +1,5 @@
 // Moving stopped threads into the stub, and out of it.
+import { FUTEX_WAIT_PRIVATE } from '../../arch/common.ts';
 import type { Call } from '../../arch/cpu.ts';
 import { cpu } from '../../arch/index.ts';
 import type { ThreadState } from './engine-data.ts';
@@ -7,8 +8,6 @@ import { getRegisters, setRegisters, setSignalMask } from './ptrace.ts';
 import { checkHasNoRing, ringCall } from './registered-rings.ts';
 import { forbiddenCall } from './seccomp.ts';
 import { ALL_SIGNALS, type HeldThread, maskForCalls } from './threads.ts';
-
-const FUTEX_WAIT_PRIVATE = 128;
 
 const waitCall = (stub: number, expected = 0): Call => ({
   name: 'futex',

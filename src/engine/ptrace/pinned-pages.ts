@@ -2,6 +2,7 @@
 // which it copies at once. So while a child lives, a page that only one process maps is pinned.
 import type { Plan } from '../../areas/plan.ts';
 import { type Range, RangeList } from '../../areas/ranges.ts';
+import { hasUserfaultfd } from '../../areas/verdict.ts';
 import { Failure } from '../../errors.ts';
 import { isKernelAtLeast } from '../../proc/kernel.ts';
 import { PAGE_BYTES } from '../../proc/page.ts';
@@ -76,9 +77,7 @@ function advise({ start, end }: Area, advice: number, before: number): Calls {
  */
 function listAdvice(attachment: Attachment, thread: HeldThread, plan: Plan): Calls[] {
   const needed = plan.areas
-    .filter(
-      ({ area }) => !area.flags.includes('dc') && ['um', 'uw', 'ui', 'ur'].some((code) => area.flags.includes(code)),
-    )
+    .filter(({ area }) => !area.flags.includes('dc') && hasUserfaultfd(area))
     .map(({ area }) => advise(area, MADV_DONTFORK, MADV_DOFORK));
   const useful = plan.areas
     .filter(({ area, saveBytes }) => area.flags.includes('dc') && saveBytes >= LARGE_AREA_BYTES)
