@@ -3,7 +3,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { cachedOnce } from './cache.ts';
-import { type Architecture, unpackTrixie } from './trixie.ts';
+import type { Architecture } from './own-apt.ts';
+import { unpackTrixie } from './trixie.ts';
 
 const PACKAGES = `bash dash busybox-static coreutils diffutils findutils grep gzip mawk sed procps util-linux
   util-linux-extra mount kmod e2fsprogs libc-bin strace zstd nodejs python3 python3-numpy`.split(/\s+/);

@@ -3,7 +3,8 @@ import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { CACHE, cached } from './cache.ts';
 import { type Apt, fetchNewestRelease } from './kernel-release.ts';
-import { type Architecture, openTrixie, unpackTrixie } from './trixie.ts';
+import type { Architecture } from './own-apt.ts';
+import { openTrixie, unpackTrixie } from './trixie.ts';
 
 /** Debian 12's, which the host's own compiler builds for. */
 export const KERNELS = ['6.1', '6.12'] as const;

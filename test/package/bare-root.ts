@@ -4,21 +4,15 @@ import { execa } from 'execa';
 import { expect } from 'vitest';
 import { listDescendants } from '../../src/processes/family.ts';
 import { cachedOnce } from '../guest/cache.ts';
+import { findMirror } from '../guest/own-apt.ts';
 import { scratchFolder } from '../support/dumptop.ts';
 import { start } from '../support/programs.ts';
 
-const ENTER_ROOT = join(import.meta.dirname, 'enter-root.sh');
+export const ENTER_ROOT = join(import.meta.dirname, 'enter-root.sh');
 
 const SUITE = 'bookworm';
 const RECIPE = ['--quiet', '--mode=root', '--variant=apt', '--include=mount,systemd', SUITE];
 const ENVIRONMENT = ['env', '-i', 'PATH=/usr/sbin:/usr/bin', 'HOME=/root', 'LANG=C.UTF-8', 'TERM=xterm-256color'];
-
-async function findMirror() {
-  const format = ['--no-release-info', '--format', '$(RELEASE) $(REPO_URI)'];
-  const mirror = /^(?:bookworm|oldstable) (\S+)$/m.exec((await execa('apt-get', ['indextargets', ...format])).stdout);
-  if (!mirror) throw new Error("apt's sources name no mirror of Debian 12");
-  return mirror[1] as string;
-}
 
 export async function bootstrap() {
   const folder = await cachedOnce('bare-root', RECIPE.join(' '), async (draft) => {

@@ -1,5 +1,5 @@
 // A 32-bit program that calls pause() for ever. It is made by hand: arm64's compiler has no 32-bit mode.
-import type { Architecture } from '../../guest/trixie.ts';
+import type { Architecture } from '../../guest/own-apt.ts';
 
 const CPUS = {
   // mov $29, %eax; int $0x80; jmp to the start
