@@ -290,6 +290,9 @@ unsigned short dump_swap_cgroup(struct mm_struct *mm, swp_entry_t swap);
 enum dump_room dump_make_room(struct mm_struct *mm, unsigned short swap_cgroup,
 			      unsigned long pages);
 
+/* zfs.c */
+unsigned long dump_spare_arc_pages(void);
+
 /* hold.c */
 extern struct list_head dump_holds;
 extern struct mutex dump_holds_lock;
@@ -322,6 +325,7 @@ extern u8 dump_boot_id[16];
 /* Whether /proc/PID/mem reads and writes pages whatever their protection. */
 extern bool dump_may_force;
 void dump_read_system(void);
+ssize_t dump_read_proc(const char *path, loff_t position, void *to, size_t size);
 
 /* log.c */
 void dump_log(struct pid *pid, const char *text);

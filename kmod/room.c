@@ -15,7 +15,9 @@
 
 bool dump_could_fit(unsigned long pages)
 {
-	return pages <= si_mem_available() + get_nr_swap_pages();
+	unsigned long counted = si_mem_available() + get_nr_swap_pages();
+
+	return pages <= counted || pages - counted <= dump_spare_arc_pages();
 }
 
 #ifdef CONFIG_MEMCG

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What is fixed at boot, and known to nobody but files of /proc. */
+/* What is known to nobody but files of /proc. */
 #include "dump.h"
 
 #include <linux/file.h>
+#include <linux/magic.h>
 #include <linux/mman.h>
 #include <linux/uuid.h>
 
@@ -25,15 +26,35 @@ static void __init read_boot_id(void)
 	fput(file);
 }
 
-static unsigned long __init map_page(unsigned long protection)
+static unsigned long map_memory(size_t size, unsigned long protection)
 {
-	return vm_mmap(NULL, 0, PAGE_SIZE, protection, MAP_PRIVATE | MAP_ANONYMOUS, 0);
+	return vm_mmap(NULL, 0, size, protection, MAP_PRIVATE | MAP_ANONYMOUS, 0);
 }
 
-static void __init unmap_page(unsigned long address)
+/*
+ * One read of a file of /proc that kernel_read() refuses, since it writes only to a process's
+ * memory. The caller's is borrowed for it.
+ */
+ssize_t dump_read_proc(const char *path, loff_t position, void *to, size_t size)
 {
-	if (!IS_ERR_VALUE(address))
-		vm_munmap(address, PAGE_SIZE);
+	struct file *file = filp_open(path, O_RDONLY | O_NONBLOCK, 0);
+	unsigned long buffer = -EINVAL;
+	ssize_t got;
+
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+	if (current->mm && file_inode(file)->i_sb->s_magic == PROC_SUPER_MAGIC && file->f_op->read)
+		buffer = map_memory(size, PROT_READ | PROT_WRITE);
+	if (IS_ERR_VALUE(buffer)) {
+		got = buffer;
+	} else {
+		got = file->f_op->read(file, (char __user *)buffer, size, &position);
+		if (got > 0 && (got > size || copy_from_user(to, (char __user *)buffer, got)))
+			got = -EFAULT;
+		vm_munmap(buffer, size);
+	}
+	fput(file);
+	return got;
 }
 
 /*
@@ -42,20 +63,14 @@ static void __init unmap_page(unsigned long address)
  */
 static bool __init proc_mem_ignores_protection(void)
 {
-	struct file *file = filp_open("/proc/self/mem", O_RDONLY, 0);
-	unsigned long hidden, buffer;
-	loff_t position;
+	unsigned long hidden = map_memory(PAGE_SIZE, PROT_NONE);
 	bool readable;
+	char byte;
 
-	if (IS_ERR(file))
+	if (IS_ERR_VALUE(hidden))
 		return false;
-	position = hidden = map_page(PROT_NONE);
-	buffer = map_page(PROT_READ | PROT_WRITE);
-	readable = !IS_ERR_VALUE(hidden) && !IS_ERR_VALUE(buffer) && file->f_op->read &&
-		   file->f_op->read(file, (char __user *)buffer, 1, &position) == 1;
-	unmap_page(buffer);
-	unmap_page(hidden);
-	fput(file);
+	readable = dump_read_proc("/proc/self/mem", hidden, &byte, 1) == 1;
+	vm_munmap(hidden, PAGE_SIZE);
 	return readable;
 }
 
