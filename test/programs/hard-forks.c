@@ -45,8 +45,8 @@ static int has_flag(const char *start, const char *flag)
 
 /* It looks for any trace of a child, under a fast timer. Its areas need each kind of advice for the fork. */
 #ifdef __aarch64__
-/* Emulated, it would never leave its handler at a faster rate, and no call in place can come back to that. */
-#define TICK_US 30000
+/* Emulated, it would often be stopped in its handler at a faster rate, and no call in place can come back to that. */
+#define TICK_US 300000
 #else
 #define TICK_US 1000
 #endif

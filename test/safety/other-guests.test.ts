@@ -9,6 +9,7 @@ import { HARD_CASES, type HardCase, PTRACE_CASES } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms, testKilledWhileDumped } from './hard-programs.ts';
 import { testKillsOnMany } from './kills-on-many.ts';
+import { testSideTrips } from './side-trips.ts';
 
 /** All cases in the soak, and otherwise those named. Each is dumped once. */
 const select = (cases: readonly HardCase[], names: RegExp) =>
@@ -50,6 +51,7 @@ describe.skipIf(lacksArm64Guest())(`on ${ARM64}`, { timeout: LIMIT_MS }, () => {
     if (!SOAK) return;
     describe('real programs', () => testRealPrograms(bench, /Node|Python/));
     describe('kills', () => testKillsOnMany(bench));
+    if (bench.engine === 'ptrace') describe('side trips', () => testSideTrips(bench));
   });
 });
 
