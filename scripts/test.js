@@ -10,7 +10,7 @@ const isFull = tier === 'full';
 
 const DOWNLOADS = `The full tests also download four Debian kernels with their headers, compilers for them and an arm64 system, which are
 unpacked in ~/.cache/dumptop-test (3 GB) and booted only under QEMU; a bare Debian 12; and, into scratch folders,
-Node 22 and 24 from conda-forge and dumptop's dependencies from npm. The soak compiles Debian's ZFS for two guests.`;
+Node 22 and 24 from conda-forge and dumptop's dependencies from npm. The soak adds two kernels, and Debian's ZFS.`;
 
 /** @param {readonly string[]} needs */
 function provide(needs) {

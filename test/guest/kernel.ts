@@ -10,6 +10,7 @@ import { openTrixie, unpackTrixie } from './trixie.ts';
 export const KERNELS = ['6.1', '6.12'] as const;
 /** Debian 13's, and its backports. `newest` is the last version that kmod/compat.h knows. */
 const TRIXIE_KERNELS = {
+  '7.2': { version: '7.2', flavour: 'amd64' },
   newest: { version: '7.3', flavour: 'amd64' },
   arm64: { version: '6.12', flavour: 'arm64' },
   'arm64-16k': { version: '6.12', flavour: 'arm64-16k' },

@@ -59,6 +59,7 @@ const BY_VERSION = [
 const OUTSIDE_THE_SOAK: Record<Series, 'all' | readonly string[]> = {
   '6.1': 'all',
   '6.12': BY_VERSION,
+  '7.2': [],
   newest: BY_VERSION,
   arm64: [],
   'arm64-16k': BY_CPU,
