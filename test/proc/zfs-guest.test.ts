@@ -23,9 +23,9 @@ const ROUTES = {
   cat: ['cat /proc/dump/$job > image', 'cat image > /proc/dump/$job'],
 };
 
-const KERNELS = SOAK ? (Object.keys(ZFS_SUITES) as Array<keyof typeof ZFS_SUITES>) : [];
+const KERNELS = Object.keys(ZFS_SUITES) as Array<keyof typeof ZFS_SUITES>;
 
-describe.skipIf(lacksGuest()).each(KERNELS)('on ZFS, with Linux %s', { timeout: LIMIT_MS }, (kernel) => {
+describe.skipIf(!SOAK || lacksGuest()).each(KERNELS)('on ZFS, with Linux %s', { timeout: LIMIT_MS }, (kernel) => {
   const guest = useGuest({ kernel, module: true, diskMiB: 8192, bootArguments: 'norandmaps' });
   const run = async (script: string) => (await guest.sh(`${PRELUDE}\n${script}`, { seconds: 400 })).split('\n');
 
