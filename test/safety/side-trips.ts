@@ -5,7 +5,8 @@ import { type Bench, gather, programPath } from './bench.ts';
 
 /**
  * `rehearse` makes a dump and a restore, and numbers the dump's calls of ptrace. `kill_at N` ends a dump at the Nth.
- * A dump that has to hold the process again has other numbers, so `in_one_hold` repeats either until that doesn't happen.
+ * A dump that has to hold the process again has other numbers, so `in_one_hold` repeats its command until that doesn't
+ * happen. It counts seizures, and so is for a process with one thread.
  */
 const FUNCTIONS = `patience=20
   rehearse() {
@@ -38,9 +39,11 @@ export function testSideTrips(bench: Bench) {
       # From the first advice to the end of its undoing.
       changes=($(numbers 'PTRACE_(SET(REGS|SIGMASK|OPTIONS)|SYSCALL|KILL)')) child=$(numbers PTRACE_SETOPTIONS)
       for ((at = 0; changes[at] != child; at++)); do :; done
-      for step in \${changes[@]:at - 15:32}; do
-        in_one_hold kill_at $step; eventually is_childless; ask
-      done
+      steps=(\${changes[@]:at - 15:32})
+      # A repeated kill counts as a fault too.
+      (( \${#steps[@]} == 32 ))
+      kill_and_ask() { kill_at $1; eventually is_childless; ask; }
+      for step in \${steps[@]}; do in_one_hold kill_and_ask $step; done
       dumptop dump $pid; dumptop restore $pid`,
       32,
     ));
