@@ -9,6 +9,8 @@ import type { Kernel } from './kernel.ts';
 
 export interface Hardware {
   readonly memoryMiB?: number;
+  /** The size of each NUMA node, in place of `memoryMiB`. The CPUs are all in node 0. */
+  readonly nodesMiB?: readonly number[];
   readonly swapMiB?: number;
   readonly diskMiB?: number;
   /** Without it, the disk is as fast as the host's memory. */
@@ -49,11 +51,17 @@ function drive(path: string, mebibytes: number, speed?: Hardware['diskSpeed']) {
   return ['-drive', `file=${path},format=raw,if=virtio,cache=unsafe${limits}`];
 }
 
+function numaNode(id: number, mebibytes: number, cpus: number) {
+  const node = `node,nodeid=${id},memdev=node${id}${id === 0 ? `,cpus=0-${cpus - 1}` : ''}`;
+  return ['-object', `memory-backend-ram,id=node${id},size=${mebibytes}M`, '-numa', node];
+}
+
 /** The agent's port is QEMU's stdin and stdout. The disks and `console` are made in `folder`. */
 export async function startQemu(kernel: Kernel, folder: string, hardware: Hardware) {
   const machine = MACHINES[kernel.architecture];
   const {
-    memoryMiB = 1024,
+    nodesMiB = [],
+    memoryMiB = nodesMiB.reduce((sum, mebibytes) => sum + mebibytes, 0) || 1024,
     swapMiB = 0,
     diskMiB = 4096,
     cpus = DEFAULT_CPUS,
@@ -66,6 +74,7 @@ export async function startQemu(kernel: Kernel, folder: string, hardware: Hardwa
     ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
     hardware.memoryTags ? ['-M', 'mte=on'] : [],
     ['-accel', 'tcg', '-cpu', cpuModel, '-smp', `${cpus}`, '-m', `${memoryMiB}`],
+    nodesMiB.flatMap((mebibytes, id) => numaNode(id, mebibytes, cpus)),
     ['-kernel', kernel.image, '-initrd', await buildInitramfs(kernel)],
     ['-append', `${await machine.bootArguments()} loglevel=5 panic=-1 mitigations=off ${bootArguments}`],
     ['-serial', `file:${join(folder, 'console')}`],
