@@ -29,7 +29,10 @@ export function copyModuleSource(/** @type {string} */ to) {
 export function makeLauncher(/** @type {string} */ home, setUp = '') {
   const source = readFileSync(join(ROOT, 'src/cli/launcher.sh'), 'utf8');
   const commands = source.slice(source.indexOf('\n\n'));
-  const own = commands.replace('exec node "$0"', () => `exec ${home}/node ${home}/dist/dumptop.js`);
+  const own = commands.replace(
+    /exec node (\S+) "\$0"/,
+    (_, flag) => `exec ${home}/node ${flag} ${home}/dist/dumptop.js`,
+  );
   if (own === commands) throw new Error('launcher.sh no longer starts Node in the way that is replaced here');
   return `#!/bin/sh\n# Starts dumptop with its own Node.${setUp}${own}`;
 }

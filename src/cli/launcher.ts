@@ -5,6 +5,16 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Script } from 'node:vm';
 
+/** Node has opened its debugger by then, if a signal came before the listener. */
+const DEBUGGER_OPENS_MS = 200;
+
+// Without a listener, SIGUSR1 opens Node's debugger to every user.
+process.on('SIGUSR1', () => {});
+// `node dumptop.js` lacks the flag that guards the time before this line. Whoever gives --inspect wants the debugger.
+if (!process.execArgv.some((flag) => flag.startsWith('--inspect')) && process.features.inspector) {
+  setTimeout(() => (require('node:inspector') as typeof import('node:inspector')).close(), DEBUGGER_OPENS_MS).unref();
+}
+
 // What the shell would have dropped from the environment.
 for (const entry of process.env.DUMPTOP_VARIABLES?.split('\x01') ?? []) {
   const equals = entry.indexOf('=');

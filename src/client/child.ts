@@ -7,7 +7,7 @@ import { IGNORED_SIGNALS_VARIABLE, maskForChild } from '../sys/ignored-signals.t
 import { CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from './messages.ts';
 import type { Controls } from './options.ts';
 import { type Outcome, Transcript } from './outcome.ts';
-import { findProgram } from './program.ts';
+import { findProgram, NO_DEBUGGER } from './program.ts';
 
 const CHANNEL_FD = 3;
 /** What a `--pipe` command leaves running may hold standard error open for ever. */
@@ -24,7 +24,7 @@ export interface Launch extends Controls {
 
 function startProcess({ args, cwd, env, discardsStderr, stopWithCaller }: Launch): ChildProcess {
   const channel = { [CHANNEL_VARIABLE]: String(CHANNEL_FD), [STOP_WITH_CALLER_VARIABLE]: stopWithCaller ? '1' : '' };
-  return spawn(process.execPath, [findProgram(), ...args], {
+  return spawn(process.execPath, [NO_DEBUGGER, findProgram(), ...args], {
     cwd,
     env: { ...process.env, ...env, ...channel, [IGNORED_SIGNALS_VARIABLE]: maskForChild() },
     // Ctrl-C and a hang-up then reach only the caller, and a command that wants a password can't take its keys.
