@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { formatBytes } from '../src/text/sizes.ts';
+import { costs } from './costs.ts';
 import { disk, heaps, large, shapes, small } from './engine.ts';
 import { growth } from './growth.ts';
 import { clearLater } from './leftovers.ts';
@@ -18,6 +19,7 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   small,
   large,
   shapes,
+  costs,
   screen,
   crowds,
   frames,

@@ -4,6 +4,8 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { findLiveThread } from '../src/proc/stat.ts';
+import { listDescendants } from '../src/processes/family.ts';
 import { clearLater } from './leftovers.ts';
 
 const PROGRAMS = join(import.meta.dirname, '../test/programs');
@@ -31,10 +33,28 @@ async function ready(file: string, ...args: string[]): Promise<Subject> {
   return subjectOf(child);
 }
 
-export function program(folder: string, name: string, ...args: Array<string | number>): Promise<Subject> {
+function build(folder: string, sources: string, name: string): string {
   const path = join(folder, name);
-  if (!existsSync(path)) execFileSync('gcc', ['-O2', '-pthread', '-o', path, join(PROGRAMS, `${name}.c`)]);
-  return ready(path, ...args.map(String));
+  if (!existsSync(path)) execFileSync('gcc', ['-O2', '-pthread', '-o', path, join(sources, `${name}.c`)]);
+  return path;
+}
+
+export function program(folder: string, name: string, ...args: Array<string | number>): Promise<Subject> {
+  return ready(build(folder, PROGRAMS, name), ...args.map(String));
+}
+
+/** A family of that many processes that only wait. */
+export async function idlers(folder: string, count: number): Promise<Subject> {
+  const parent = await ready(build(folder, import.meta.dirname, 'idlers'), String(count));
+  const children = listDescendants([parent.pid]);
+  return {
+    pid: parent.pid,
+    async [Symbol.asyncDispose]() {
+      await parent[Symbol.asyncDispose]();
+      // The next measurement must not find them.
+      for (const pid of children) while (findLiveThread(pid)) await sleep(20);
+    },
+  };
 }
 
 export function jvm(): Promise<Subject> {

@@ -1,0 +1,8 @@
+// Costs that must grow no faster than the work. Each row is measured at two sizes.
+import { familyCosts } from './family-costs.ts';
+
+const ROWS: ReadonlyArray<(folder: string) => Promise<void>> = [familyCosts];
+
+export async function costs(folder: string): Promise<void> {
+  for (const measure of ROWS) await measure(folder);
+}
