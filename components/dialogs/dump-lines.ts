@@ -1,5 +1,5 @@
 // What the dialog before a dump says.
-import { sessionRole } from '../../src/engine/refusals.ts';
+import { sessionRole } from '../../src/engine/session-roles.ts';
 import type { Shortfall } from '../../src/operations/gain.ts';
 import { sum } from '../../src/text/figures.ts';
 import { listSome } from '../../src/text/names.ts';

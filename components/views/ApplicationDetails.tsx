@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { Application } from '../../src/processes/application.ts';
+import type { Application } from '../../src/processes/grouping.ts';
 import type { Process } from '../../src/processes/process.ts';
 import type { Figures } from '../../src/processes/rows.ts';
 import { countProcesses, sum } from '../../src/text/figures.ts';

@@ -4,26 +4,7 @@ import { findLiveThread, isInFamilyOf, readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
 import { findFreezerRefusal } from './freezer/route.ts';
-
-/** By process name, which the kernel cuts to 15 bytes. */
-const SESSION_ROLES: ReadonlyArray<readonly [RegExp, string]> = [
-  [
-    /^(X|Xorg|Xwayland|Xvnc|gnome-shell|mutter|kwin_\w+|sway|weston|Hyprland|labwc|niri|cosmic-comp)$/,
-    'a display server',
-  ],
-  [/^(gdm.*|sddm.*|lightdm|gnome-session.*|ksmserver|login|agetty)$/, 'part of a login session'],
-  [/^(sshd.*|dropbear|mosh-server)$/, 'a remote login server'],
-  [/^(tmux: .*|screen|SCREEN)$/, 'a terminal multiplexer'],
-  [/^dbus-(daemon|broker.*)$/, 'a message bus'],
-  [/^(systemd|systemd-.*|\(sd-pam\)|udevd|polkitd|NetworkManager)$/, 'a system service'],
-  [/^(slurmd|slurmstepd|slurmctld|munged)$/, "part of the cluster's scheduler"],
-  [/^dumptop$/, 'another dumptop'],
-];
-
-/** What a process is, when others can't go on without it. Dumping it takes `--force`. */
-export function sessionRole(name: string): string | undefined {
-  return SESSION_ROLES.find(([pattern]) => pattern.test(name))?.[1];
-}
+import { findProvenRole } from './session-roles.ts';
 
 /** Why a process can't be traced or held right now, if it can't. */
 export function findObstacle(target: Target, tid = findLiveThread(target.pid)): Failure | undefined {
@@ -47,7 +28,7 @@ export function findRefusal(target: Target, { force }: { readonly force: boolean
       'Dump it from another terminal.',
     );
   }
-  const role = force ? undefined : sessionRole(target.name);
+  const role = force ? undefined : findProvenRole(target);
   if (role) {
     return new Failure(
       'refused',

@@ -11,6 +11,7 @@ export interface Stat {
   readonly state: string;
   readonly ppid: number;
   readonly session: number;
+  readonly hasTerminal: boolean;
   readonly isKernelThread: boolean;
   /** It has called exec since it was forked. Only the main thread's stat says so. */
   readonly hasExeced: boolean;
@@ -41,6 +42,7 @@ export function parseStat(text: string): Stat | undefined {
     state: rest[0] ?? '?',
     ppid: at(4),
     session: at(6),
+    hasTerminal: at(7) !== 0,
     isKernelThread: (at(9) & PF_KTHREAD) !== 0,
     hasExeced: (at(9) & PF_FORKNOEXEC) === 0,
     cpuTicks: at(14) + at(15),

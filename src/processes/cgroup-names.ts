@@ -21,14 +21,20 @@ const FIRST_CONTROLLERS = ['', 'name=systemd', 'memory', 'pids', 'freezer'];
 
 /** Each gives the id from one part of a path. The monitors, as in `libpod-conmon-ID.scope`, are no containers. */
 const CONTAINER_PARTS = [
-  /^(?:(?:docker|libpod|crio|cri-containerd|containerd|nerdctl)-)?([0-9a-f]{64})(?:\.scope)?$/,
+  /^(?:(?:docker|libpod|libpod-payload|crio|cri-containerd|containerd|nerdctl)-)?([0-9a-f]{64})(?:\.scope)?$/,
   /^(?:docker|libpod|crio|cri-containerd|nerdctl)-([0-9a-f]{12,})\.scope$/,
   /^(?:runc|crun)-(.+)\.scope$/,
   /^[^:]+\.slice:[\w-]+:(.+)$/,
   /^lxc\.payload\.(.+)$/,
+  // libvirt registers its virtual machines in the same way.
+  /^machine-(?!qemu\\x2d)(.+)\.scope$/,
+  /^systemd-nspawn@(.+)\.service$/,
 ];
 /** Every cgroup right under one of these is a container, whatever its name. */
-const CONTAINER_PARENTS = ['/docker', '/lxc'];
+const CONTAINER_PARENTS = ['/docker', '/lxc', '/lxc.payload'];
+
+/** Under cgroup v2, where a newer Slurm may name a job's folder by another id than its number, and under v1. */
+const SLURM_JOB = /^(.*slurmstepd\.scope\/(?:job_(\d+)|(s[0-9A-Z]{13}))|.*\/slurm[^/]*\/uid_\d+\/job_(\d+))(?:\/|$)/;
 
 const UNIT_PART = /^_?(.+\.(?:service|scope|slice|socket|mount|swap))$/;
 
@@ -55,7 +61,11 @@ function stepsTo(paths: CgroupPaths, controller: string): NamedCgroup[] {
 
 function containerIdOf({ name, path }: NamedCgroup): string | undefined {
   const id = CONTAINER_PARTS.map((pattern) => pattern.exec(name)?.[1]).find(Boolean);
-  return id ?? (CONTAINER_PARENTS.some((parent) => path === `${parent}/${name}`) ? name : undefined);
+  // systemd escapes a name that it puts into a unit's.
+  return (
+    id?.replaceAll('\\x2d', '-') ??
+    (CONTAINER_PARENTS.some((parent) => path === `${parent}/${name}`) ? name : undefined)
+  );
 }
 
 /** The containers that a process is in, the outermost first. */
@@ -68,6 +78,14 @@ export function containersOf(paths: CgroupPaths): NamedCgroup[] {
     if (containers.length > 0) return containers;
   }
   return [];
+}
+
+export function slurmJobOf(paths: CgroupPaths): NamedCgroup | undefined {
+  for (const controller of inOrderOfTrust(paths.keys())) {
+    const [, path, ...ids] = SLURM_JOB.exec(paths.get(controller) ?? '') ?? [];
+    if (path) return { controller, path, name: ids.join('') };
+  }
+  return undefined;
 }
 
 /** runc and containerd name a cgroup after its container and nothing else, so only the exact id can find it. */

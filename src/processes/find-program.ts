@@ -2,6 +2,7 @@
 import { basename } from 'node:path';
 import { Failure } from '../errors.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
+import { readProgramPath } from '../proc/program-path.ts';
 import { readText } from '../proc/read.ts';
 import type { Stat } from '../proc/stat.ts';
 import { listSome } from '../text/names.ts';
@@ -19,16 +20,33 @@ function hasName({ pid, name }: Stat, wanted: string): boolean {
   return words.some((word) => [word, word.split(' ')[0] ?? ''].some((path) => basename(path) === wanted));
 }
 
+/** The program's file, and the name that it was started by. Both outlast a renaming of its main thread. */
+function otherNamesOf({ pid }: Stat): string[] {
+  return [readProgramPath(pid) ?? '', readCommandLine(pid).split(' ', 1)[0] ?? ''].map((path) => basename(path));
+}
+
+/** The other names count only where nothing has this one, since an interpreter's are those of all its scripts. */
+function listNamed(name: string, all: readonly Stat[]): Stat[] {
+  const named = all.filter((stat) => hasName(stat, name));
+  return named.length > 0 ? named : all.filter((stat) => otherNamesOf(stat).includes(name));
+}
+
+function offerName(name: string, all: readonly Stat[]): string {
+  const names = all.flatMap((stat) => [stat.name, ...otherNamesOf(stat)]);
+  const alike = names.find((other) => other.toLowerCase() === name.toLowerCase());
+  return alike ? `Did you mean ${alike}?` : '`ps -e` shows the names.';
+}
+
 /** Where several families have the name, only those with a member that `isWanted` count, if there are any. */
 export function findProgram(name: string, all: readonly Stat[], isWanted?: (member: Stat) => boolean): Stat {
   const families = new Families(all);
-  const named = all.filter((stat) => hasName(stat, name));
+  const named = listNamed(name, all);
   const below = new Set(named.flatMap(({ pid }) => families.childrenOf(pid)).map(({ pid }) => pid));
   for (const { pid } of families.descendantsOf([...below])) below.add(pid);
   const heads = named.filter(({ pid }) => !below.has(pid));
   const wanted = isWanted ? heads.filter((head) => [head, ...families.descendantsOf([head.pid])].some(isWanted)) : [];
   const [first, ...others] = wanted.length > 0 ? wanted : heads;
-  if (!first) throw new Failure('not-found', `there is no program named ${name}`, '`ps -e` shows the names.');
+  if (!first) throw new Failure('not-found', `there is no program named ${name}`, offerName(name, all));
   if (others.length === 0) return first;
   const listed = [first, ...others].map(({ pid }) => `${pid} (${readCommandLine(pid).slice(0, COMMAND_CHARACTERS)})`);
   throw new Failure(

@@ -1,6 +1,7 @@
 // Processes as the rows of a list or of a tree, in a chosen order. All of it is pure.
-import type { Application } from './application.ts';
+
 import { Families } from './family.ts';
+import type { Application } from './grouping.ts';
 import type { Process } from './process.ts';
 
 /** The figures that add up over a branch of the tree. */

@@ -1,8 +1,8 @@
-// Which container or unit of systemd a process is in.
+// Which container or unit of systemd a process is in, and which job of Slurm's.
 import { readCgroups } from '../proc/cgroup.ts';
 import { findLiveThread, isLive, type Stat } from '../proc/stat.ts';
 import { lazily } from '../sys/libc.ts';
-import { type CgroupPaths, containersOf, spellCgroup, unitsOf } from './cgroup-names.ts';
+import { type CgroupPaths, containersOf, slurmJobOf, spellCgroup, unitsOf } from './cgroup-names.ts';
 
 export interface Unit {
   readonly key: string;
@@ -11,6 +11,12 @@ export interface Unit {
   readonly name: string;
   /** As `--cgroup` takes it. */
   readonly cgroup: string;
+}
+
+/** What a process's cgroups say of it. */
+export interface Membership {
+  readonly unit?: Unit;
+  readonly slurmJob?: { readonly id: string; readonly cgroup: string };
 }
 
 interface Member {
@@ -27,7 +33,7 @@ export function readPaths(stat: Stat): CgroupPaths {
   return readCgroups(isLive(stat) ? pid : (findLiveThread(pid) ?? pid));
 }
 
-export function identifyCgroup(paths: CgroupPaths): Unit | undefined {
+function identifyCgroup(paths: CgroupPaths): Unit | undefined {
   const [container] = containersOf(paths);
   const found = container ?? unitsOf(paths).at(-1);
   if (!found || (!container && OPEN_UNITS.test(found.name))) return undefined;
@@ -35,26 +41,31 @@ export function identifyCgroup(paths: CgroupPaths): Unit | undefined {
   return { key: cgroup, kind: container ? 'container' : 'unit', name: found.name.replace(SHORT_ID, '$1'), cgroup };
 }
 
+export function membershipOf(paths: CgroupPaths): Membership {
+  const job = slurmJobOf(paths);
+  return { unit: identifyCgroup(paths), slurmJob: job && { id: job.name, cgroup: spellCgroup(job) } };
+}
+
 const CGROUP_LIFE_MS = 30_000;
 /** A process is mostly moved to its cgroup just after it starts. */
 const YOUNG_MS = 3000;
-const readings = new WeakMap<Member, { firstAt: number; at: number; unit?: Unit }>();
+const readings = new WeakMap<Member, { firstAt: number; at: number; membership: Membership }>();
 
 /** It reads /proc only now and then for an object that it has seen before. */
-export function recallUnit(member: Member): Unit | undefined {
+export function recallMembership(member: Member): Membership {
   const now = performance.now();
   const last = readings.get(member);
-  if (last && last.at - last.firstAt > YOUNG_MS && now - last.at < CGROUP_LIFE_MS) return last.unit;
-  const unit = identifyCgroup(readPaths(member.stat));
-  readings.set(member, { firstAt: last?.firstAt ?? now, at: now, unit });
-  return unit;
+  if (last && last.at - last.firstAt > YOUNG_MS && now - last.at < CGROUP_LIFE_MS) return last.membership;
+  const membership = membershipOf(readPaths(member.stat));
+  readings.set(member, { firstAt: last?.firstAt ?? now, at: now, membership });
+  return membership;
 }
 
 /** Fills in their units, and returns whether any has changed. */
 export function readUnits(members: ReadonlyArray<Member & { unit?: Unit }>): boolean {
   let hasChanged = false;
   for (const member of members) {
-    const unit = member.stat.isKernelThread ? undefined : recallUnit(member);
+    const unit = member.stat.isKernelThread ? undefined : recallMembership(member).unit;
     hasChanged ||= unit?.key !== member.unit?.key;
     member.unit = unit;
   }

@@ -2,7 +2,7 @@
 // seldom, and only where it can change a figure.
 import * as client from '../client/commands.ts';
 import { sharedMemoryOf } from '../operations/gain.ts';
-import type { Application } from '../processes/application.ts';
+import type { Application } from '../processes/grouping.ts';
 import type { Process } from '../processes/process.ts';
 import { sum } from '../text/figures.ts';
 

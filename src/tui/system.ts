@@ -1,9 +1,9 @@
 import type { EngineName } from '../engine/engine.ts';
 import { chooseEngine, type EngineChoice } from '../engine/select.ts';
 import { UserNames } from '../proc/users.ts';
-import { type Application, groupApplications } from '../processes/application.ts';
 import { DumpList } from '../processes/dump-list.ts';
 import type { Dump } from '../processes/dumps.ts';
+import { type Application, groupApplications } from '../processes/grouping.ts';
 import { ProcessHistory } from '../processes/history.ts';
 import { Machine } from '../processes/machine.ts';
 import type { Process } from '../processes/process.ts';

@@ -2,7 +2,7 @@
 import { isDumped } from '../engine/mark.ts';
 import { readCgroupMemory } from '../proc/cgroup.ts';
 import { readText } from '../proc/read.ts';
-import { groupApplications } from '../processes/application.ts';
+import { groupApplications } from '../processes/grouping.ts';
 import type { Process } from '../processes/process.ts';
 import { isParked } from '../wake/signals.ts';
 import type { Job } from './policy/job.ts';

@@ -1,5 +1,5 @@
 // Which processes a watcher may touch.
-import { sessionRole } from '../engine/refusals.ts';
+import { findProvenRole } from '../engine/session-roles.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread, isInFamilyOf, type Stat } from '../proc/stat.ts';
@@ -20,7 +20,7 @@ export function findProtection(stat: Stat, uid: number): string | undefined {
   // Its descendants are its dumps, its restores and the user's commands.
   if (isInFamilyOf(stat.pid, process.pid) || isInFamilyOf(process.pid, stat.pid)) return 'needed by the watcher itself';
   if (Number(readText(`/proc/${stat.pid}/oom_score_adj`)) === OOM_SCORE_ADJ_MIN) return 'exempt from the OOM killer';
-  return sessionRole(stat.name);
+  return findProvenRole({ ...stat, uid });
 }
 
 /** Undefined for a process that is not chosen. The cheap tests come first, as most processes fail one. */

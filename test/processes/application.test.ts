@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { parseCgroups } from '../../src/proc/cgroup.ts';
 import { parseMounts } from '../../src/proc/mounts.ts';
-import { groupApplications } from '../../src/processes/application.ts';
 import { cgroupAt, isWithin } from '../../src/processes/cgroup-names.ts';
 import { findCgroup, findContainer, findUnit } from '../../src/processes/find-cgroup.ts';
+import { membershipOf } from '../../src/processes/units.ts';
 
 const ID = '3f9a'.padEnd(64, '0123456789abcdef');
 const OTHER_ID = '3f9a'.padEnd(64, 'fedcba9876543210');
@@ -24,6 +24,23 @@ describe('a container', () => {
   ])('is found at %s by its id, or the start of it', (path, below) => {
     const all = v2('/', path + below, `/machine.slice/libpod-conmon-${ID}.scope`);
     for (const id of [ID, ID.slice(0, 12), '3f9a']) expect(findContainer(id, all)).toMatchObject({ path });
+  });
+
+  test.each([
+    [`/system.slice/web.service/libpod-payload-${ID}`, ID],
+    ['/lxc.payload/web-1', 'web-1'],
+    ['/lxc.payload.web-1', 'web-1'],
+    ['/machine.slice/machine-web\\x2d1.scope', 'web-1'],
+    ['/machine.slice/systemd-nspawn@web-1.service', 'web-1'],
+  ])("is found at %s, and its own services are not the machine's", (path, id) => {
+    const all = v2('/', `${path}/system.slice/inner.service`, '/machine.slice/machine-qemu\\x2d1\\x2dvm.scope');
+    expect(findContainer(id, all)).toMatchObject({ path });
+    expect(all.map((paths) => membershipOf(paths).unit)).toMatchObject([
+      undefined,
+      { kind: 'container', name: id.slice(0, 12) },
+      { kind: 'unit' },
+    ]);
+    expect(() => findUnit('inner', all)).toThrow('there is no');
   });
 
   test('is found under cgroup v1', () => {
@@ -99,42 +116,4 @@ describe('a cgroup', () => {
     expect(at('/cg/memory/job')).toEqual({ controller: 'memory', path: '/outer/job' });
     expect(at('/cg/memory2')).toBeUndefined();
   });
-});
-
-test('all processes are parted into containers, services and programs', () => {
-  const SESSION = '/user.slice/user-1000.slice/session-3.scope';
-  // Above any real PID, so that none is an ancestor of the test.
-  const BASE = 5_000_000;
-  const processes = [
-    [10, 0, 'postgres', '/system.slice/pg.service'],
-    [11, 10, 'postgres', '/system.slice/pg.service', 'leads'],
-    [20, 0, 'sh', `/docker/${ID}`],
-    [21, 0, 'redis', `/docker/${ID}`],
-    [30, 0, 'sshd', '/system.slice/remote.service'],
-    [31, 30, 'rsync', '/system.slice/remote.service'],
-    [40, 30, 'bash', SESSION, 'leads'],
-    [39, 41, 'renderer', SESSION],
-    [41, 40, 'browser', SESSION],
-    [42, 41, 'sh', SESSION],
-    [43, 42, 'convert', SESSION],
-    [44, 41, 'browser', SESSION, 'leads'],
-    [45, 41, 'viewer', SESSION, 'leads'],
-    [50, 40, 'browser', SESSION],
-  ].map(([id, parent, name, path, leads]) => {
-    const ids = { pid: BASE + id, ppid: BASE + parent };
-    return { ...ids, path, stat: { ...ids, name, session: leads ? ids.pid : 0, startTicks: 1, stackStart: id } };
-  });
-  const rows = groupApplications(processes, ({ path }) => v2(path)[0]).map(
-    ({ kind, name, members }) => `${kind} ${name}: ${members.map(({ pid }) => pid - BASE).join(' ')}`,
-  );
-  expect(rows.sort()).toEqual([
-    `container ${ID.slice(0, 12)}: 20 21`,
-    'program bash: 40',
-    'program browser: 41 39 42 44 43',
-    'program browser: 50',
-    'program rsync: 31',
-    'program sshd: 30',
-    'program viewer: 45',
-    'unit pg.service: 10 11',
-  ]);
 });

@@ -1,8 +1,9 @@
 // The view by application: switching to it, and dumping one of its rows.
 
 import { findLiveThread } from '../../proc/stat.ts';
-import { type Application, findApplication } from '../../processes/application.ts';
+import { findApplication } from '../../processes/application.ts';
 import { Families, listDescendants } from '../../processes/family.ts';
+import type { Application } from '../../processes/grouping.ts';
 import { hasMoreToGive, type Process } from '../../processes/process.ts';
 import { groupProcesses } from '../state/processes.ts';
 import { confirmDump, type DumpScope, openDumpDialog } from './dump.ts';

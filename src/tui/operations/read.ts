@@ -4,7 +4,7 @@ import type { MapsRequest } from '../../client/options.ts';
 import { toFailure } from '../../errors.ts';
 import type { MapsSummary } from '../../operations/maps-report.ts';
 import { isAlive } from '../../proc/target.ts';
-import type { Application } from '../../processes/application.ts';
+import type { Application } from '../../processes/grouping.ts';
 import type { Process } from '../../processes/process.ts';
 import { say, takeSnapshot } from '../state/screen.ts';
 import type { MapsReading } from '../state/state.ts';

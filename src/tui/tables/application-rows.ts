@@ -1,6 +1,7 @@
 // The view by application: a row for each, which unfolds into its processes.
-import type { Application } from '../../processes/application.ts';
+
 import { isOwnedBy, matcher } from '../../processes/filter.ts';
+import type { Application } from '../../processes/grouping.ts';
 import type { Process } from '../../processes/process.ts';
 import { type Figures, type ProcessRow, sortRows } from '../../processes/rows.ts';
 import { sum } from '../../text/figures.ts';
