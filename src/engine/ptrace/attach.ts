@@ -1,12 +1,13 @@
-import { findCpuRefusal } from '../../arch/index.ts';
+import { cpu, findCpuRefusal } from '../../arch/index.ts';
 import { Failure } from '../../errors.ts';
-import { isDenied } from '../../proc/read.ts';
+import { isDenied, unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { undoDetours } from '../freezer/side-cgroup.ts';
 import { ProcessMemory } from '../memory.ts';
 import { explainDenial } from '../rights.ts';
 import { Detour } from './detour.ts';
 import { findVdso, NoteSlot } from './note.ts';
+import { getRegisters, setRegisters } from './ptrace.ts';
 import { checkFiltersAreReadable } from './seccomp.ts';
 import { Seizure } from './seizure.ts';
 import { type StoppedThread, stoppedThread } from './threads.ts';
@@ -18,6 +19,20 @@ export interface Attachment extends Disposable {
   readonly tid: number;
   readonly memory: ProcessMemory;
   readonly slot: NoteSlot;
+}
+
+/**
+ * A stopped or frozen thread may still have a killed dump's madvise to make. That must not follow the return of the
+ * pages, and shared pages come back with any process that has them.
+ */
+function cancelLoadedCalls(tids: readonly number[], slot: NoteSlot): void {
+  for (const tid of tids) {
+    unlessGone(() => {
+      const registers = getRegisters(tid);
+      if (registers.pc === slot.stub + cpu().stub.call && slot.read())
+        setRegisters(tid, registers.parked(slot.stub, registers.ticket));
+    });
+  }
 }
 
 export async function attach(target: Target): Promise<Attachment> {
@@ -33,6 +48,7 @@ export async function attach(target: Target): Promise<Attachment> {
     undoDetours(target.pid, tid);
     const memory = new ProcessMemory(tid, 'r+');
     const slot = new NoteSlot(memory, target, vdso);
+    cancelLoadedCalls(tids, slot);
     const detour = new Detour(target.pid, seizure, slot);
     const dispose = (): void => {
       detour[Symbol.dispose]();

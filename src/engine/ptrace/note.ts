@@ -7,7 +7,7 @@ import { readText } from '../../proc/read.ts';
 import type { ProcessId } from '../../proc/target.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
 import type { ProcessMemory } from '../memory.ts';
-import type { Tie } from '../shared/member.ts';
+import type { Fingerprint, Tie } from '../shared/member.ts';
 
 /**
  * `parking`: all memory is there, and some threads may be running. `freeing`: every thread is parked, and memory
@@ -48,6 +48,12 @@ const AT = {
   carrierPid: 88,
   carrierId: 92,
 };
+/** It takes the place of the PID and the start time, which matter only while a thread may run and fork. */
+const FINGERPRINT_AT = { end: 43, tablesDigest: 48, digest: 52 } as const;
+const END_UNIT_BYTES = 2 * 2 ** 20;
+/** The top bit of the end, which is big-endian so that this lies in a byte that is otherwise 0. */
+const HAS_FINGERPRINT = 2 ** 31;
+const NO_END = HAS_FINGERPRINT - 1;
 const TIE = { none: 0, inPlace: 1, out: 2 } as const;
 const FIELD_BYTES = { pages: 5, tieRecords: 3 } as const;
 const NOTE_BYTES = 96;
@@ -67,6 +73,22 @@ export function neededPartOf({ extent, pages, digest }: Note): NeededPart | unde
   return extent === 'partial' ? { pages, digest } : undefined;
 }
 
+function encodeFingerprint({ tablesDigest, digest, endAddress }: Fingerprint, bytes: Buffer): void {
+  bytes.writeUInt32LE(tablesDigest, FINGERPRINT_AT.tablesDigest);
+  bytes.writeUInt32LE(digest, FINGERPRINT_AT.digest);
+  bytes.writeUInt32BE(HAS_FINGERPRINT + Math.min(NO_END, endAddress / END_UNIT_BYTES), FINGERPRINT_AT.end);
+}
+
+function decodeFingerprint(bytes: Buffer): Fingerprint | undefined {
+  const units = bytes.readUInt32BE(FINGERPRINT_AT.end) - HAS_FINGERPRINT;
+  if (units < 0) return undefined;
+  return {
+    tablesDigest: bytes.readUInt32LE(FINGERPRINT_AT.tablesDigest),
+    digest: bytes.readUInt32LE(FINGERPRINT_AT.digest),
+    endAddress: units === NO_END ? Number.POSITIVE_INFINITY : units * END_UNIT_BYTES,
+  };
+}
+
 function decodeTie(bytes: Buffer): Tie | undefined {
   if (bytes[AT.tie] === TIE.none) return undefined;
   return {
@@ -74,6 +96,7 @@ function decodeTie(bytes: Buffer): Tie | undefined {
     idPrefix: bytes.toString('hex', AT.carrierId),
     isOut: bytes[AT.tie] === TIE.out,
     records: bytes.readUIntLE(AT.tieRecords, FIELD_BYTES.tieRecords) || undefined,
+    fingerprint: decodeFingerprint(bytes),
   };
 }
 
@@ -145,6 +168,7 @@ export class NoteSlot {
       bytes.writeUIntLE(note.tie.records ?? 0, AT.tieRecords, FIELD_BYTES.tieRecords);
       bytes.writeUInt32LE(note.tie.carrierPid, AT.carrierPid);
       bytes.write(note.tie.idPrefix, AT.carrierId, 'hex');
+      if (note.tie.isOut && note.tie.fingerprint) encodeFingerprint(note.tie.fingerprint, bytes);
     }
     this.memory.poke(this.stub, bytes);
   }

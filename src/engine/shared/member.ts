@@ -3,6 +3,15 @@ import type { Range, RangeList } from '../../areas/ranges.ts';
 import type { Target } from '../../proc/target.ts';
 import type { ProcessMemory } from '../memory.ts';
 
+/** What the shared part of the image was when it was written. An image's own checksums can be made again after an edit. */
+export interface Fingerprint {
+  /** Of the part up to its pages, and of all that may be missing from memory. */
+  readonly tablesDigest: number;
+  readonly digest: number;
+  /** Nothing was freed from this address of the part on. A multiple of 2 MiB, or infinite. */
+  readonly endAddress: number;
+}
+
 /** Ties a dumped process to the image that carries its shared memory. It is kept in the process's note. */
 export interface Tie {
   /** The process whose image that is. It may have ended since. */
@@ -13,6 +22,8 @@ export interface Tie {
   readonly isOut: boolean;
   /** Where not all of it may be missing: how many records of the shared part hold what is. */
   readonly records?: number;
+  /** Only while it is out, and not in the notes of earlier releases. */
+  readonly fingerprint?: Fingerprint;
 }
 
 export function tieTo({ pid, id }: { readonly pid: number; readonly id: string }, isOut: boolean): Tie {
