@@ -1,3 +1,5 @@
+import { constants } from 'node:os';
+
 /** Exit codes, by kind of failure. Scripts depend on these numbers. */
 export const EXIT_CODES = {
   failed: 1,
@@ -23,8 +25,18 @@ export class Failure extends Error {
   }
 }
 
+/** Node has no name for these errors of a file system, and calls them "Unknown system error -122". */
+const UNNAMED_CAUSES = { EDQUOT: 'the disk quota is used up', ESTALE: 'stale file handle' } as const;
+
+function findUnnamed(error: unknown): keyof typeof UNNAMED_CAUSES | undefined {
+  const errno = (error as NodeJS.ErrnoException | undefined)?.errno;
+  return errno === undefined
+    ? undefined
+    : (['EDQUOT', 'ESTALE'] as const).find((code) => constants.errno[code] === -errno);
+}
+
 export function errorCode(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
+  return findUnnamed(error) ?? (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
 const KIND_OF_CODE: Readonly<Record<string, FailureKind>> = {
@@ -42,7 +54,10 @@ export function toFailure(error: unknown, subject?: string): Failure {
   if (error instanceof Failure) return error;
   const message = error instanceof Error ? error.message : String(error);
   // Node writes "ENOSPC: no space left on device, write 'path'".
-  const [, cause = message, path] = /^E[A-Z0-9]+: ([^,]+), \w+(?: '(.*)')?/s.exec(message) ?? [];
+  const [, said = message, path] =
+    /^(?:E[A-Z0-9]+|UNKNOWN|Unknown[^:]*): ([^,]+), \w+(?: '(.*)')?/s.exec(message) ?? [];
+  const unnamed = findUnnamed(error);
+  const cause = unnamed ? UNNAMED_CAUSES[unnamed] : said;
   const about = subject ?? path;
   return new Failure(KIND_OF_CODE[errorCode(error) ?? ''] ?? 'failed', about ? `${about}: ${cause}` : cause);
 }

@@ -2,9 +2,10 @@ import { writeFileSync } from 'node:fs';
 import { CommanderError } from 'commander';
 import { EXIT_CODES, Failure } from '../errors.ts';
 import { keepSignalsIgnored } from '../sys/ignored-signals.ts';
+import { onWarning } from '../sys/warnings.ts';
 import { channel } from './channel.ts';
 import { surviveHangUp } from './hang-up.ts';
-import { printFailure } from './output.ts';
+import { printFailure, warn } from './output.ts';
 import { buildProgram } from './program.ts';
 import { guardStandardStreams } from './stdio.ts';
 
@@ -12,6 +13,7 @@ import { guardStandardStreams } from './stdio.ts';
 keepSignalsIgnored({ looksForTraces: /^\w/.test(process.argv[2] ?? '') });
 guardStandardStreams();
 surviveHangUp();
+onWarning(warn);
 
 try {
   // Unlike process.title, this leaves the command line as it is.

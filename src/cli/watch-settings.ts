@@ -6,6 +6,8 @@ import { readMemoryRoom } from '../proc/memory.ts';
 import { readStat } from '../proc/stat.ts';
 import { findTarget, type Target } from '../proc/target.ts';
 import { findUid } from '../proc/users.ts';
+import { findOwnerOfNewFiles, givenAway, mayOwnImage } from '../store/owner.ts';
+import { describePrivateTmp } from '../store/private-tmp.ts';
 import { readDiskRoom } from '../store/room.ts';
 import { storePath } from '../store/store.ts';
 import { nameOf } from '../text/names.ts';
@@ -55,8 +57,22 @@ function findProcesses(pids: readonly number[]): Target[] {
   return targets;
 }
 
-function checkStorage({ output, pipe, restorePipe }: Storage): void {
+function checkNotPrivate({ output, pipe = '' }: Storage): void {
+  const inCommand = pipe.match(/(?<![\w./:-])(\/var)?\/tmp(?![\w.-])/g) ?? [];
+  const cause = describePrivateTmp([storePath(), ...(output === undefined ? [] : [output]), ...inCommand]);
+  if (cause) throw new Failure('refused', cause, 'Choose another place, and name it in ReadWritePaths= of the unit.');
+}
+
+/** Each dump checks again, for its own process. `uids` are the users that the watcher is narrowed to. */
+function checkOwner(folder: string, uids: readonly number[]): void {
+  const owner = findOwnerOfNewFiles(folder);
+  if (![undefined, ...uids].some((uid) => mayOwnImage(owner, uid))) throw givenAway(folder, owner);
+}
+
+function checkStorage(storage: Storage): void {
+  const { output, pipe, restorePipe } = storage;
   checkWayBack(pipe, restorePipe);
+  checkNotPrivate(storage);
   if (pipe !== undefined) {
     if (pipe.includes('DUMPTOP_PID')) return;
     throw new Failure('usage', 'the command runs for each process', 'Put $DUMPTOP_PID in the name that it writes to.');
@@ -90,13 +106,16 @@ export function settingsOf(flags: WatchFlags): Settings {
   }
   checkStorage(flags);
   const processes = flags.pid && findProcesses(flags.pid);
+  const uids = flags.user?.map(findUid);
+  if (flags.output !== undefined && flags.pipe === undefined && !flags.dryRun)
+    checkOwner(flags.output, uids ?? processes?.map(({ uid }) => uid) ?? []);
   return {
     selection: {
       processes,
       match,
       avoid,
       prefer,
-      uids: flags.user?.map(findUid),
+      uids,
       avoidUids: flags.avoidUser?.map(findUid),
       preferUids: flags.preferUser?.map(findUid),
     },

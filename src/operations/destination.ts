@@ -45,8 +45,11 @@ async function findUse(path: string, fd: number, pid: number): Promise<'free' | 
   const claims: Claim[] = dumps.filter(
     (dump) => dump.id === header?.id || (dump.path === path && (!header || dump.state === 'writing')),
   );
-  if (header && !dumps.some(({ id }) => id === header.id))
-    claims.push({ pid: header.pid, state: stateOfFile(header, path) });
+  if (header) {
+    const recorded = dumps.find(({ id }) => id === header.id);
+    const state = recorded ? stateOf({ ...header, localStore: recorded.localStore }) : stateOfFile(header, path);
+    claims.push({ pid: header.pid, state });
+  }
   const users = claims.filter((claim) => mayNeedImage(claim, pid));
   if (users.length === 0) return 'free';
   return users.every(({ state }) => state === 'foreign') ? 'foreign' : 'needed';
@@ -126,12 +129,9 @@ function toDescriptor(fd: number, name: string, force: boolean): Destination {
 }
 
 async function checkCommandIsFree(command: string, pid: number): Promise<void> {
-  const dumps = await listRecorded().catch(() => []);
+  const dumps = await listRecorded((record) => record.command === command).catch(() => []);
   const isByPid = command.includes('DUMPTOP_PID');
-  const user = dumps.find(
-    (dump) =>
-      dump.command === command && dump.place === 'pipe' && mayNeedImage(dump, pid) && (!isByPid || dump.pid === pid),
-  );
+  const user = dumps.find((dump) => dump.place === 'pipe' && mayNeedImage(dump, pid) && (!isByPid || dump.pid === pid));
   if (!user) return;
   const state = user.state === 'foreign' ? 'may still be dumped elsewhere' : 'is still dumped';
   throw new Failure(

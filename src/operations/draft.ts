@@ -1,16 +1,21 @@
-import { basename } from 'node:path';
+import { fstatSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { toFailure } from '../errors.ts';
 import { readMachine } from '../proc/machine.ts';
 import { findTarget } from '../proc/target.ts';
+import { givenAway, mayOwnImage } from '../store/owner.ts';
 import type { DumpRecord } from '../store/record.ts';
-import { identifyLocalStore, imageName, Store } from '../store/store.ts';
+import { identifyLocalStore, imageName, Store, storePath } from '../store/store.ts';
+import { warnOnce } from '../sys/warnings.ts';
 import { type Destination, openDestination, type Placement, reopenDestination } from './destination.ts';
 import type { Held } from './held.ts';
 import type { OperationContext } from './progress.ts';
+import { withPruneHint } from './prune-hint.ts';
 import { removeAbandoned } from './removal.ts';
 
 export interface DraftOptions extends Placement {
   readonly label?: string;
+  readonly wake?: boolean;
 }
 
 function describeNew(
@@ -30,6 +35,25 @@ function describeNew(
     label: options.label,
     sharers: shared?.sharers,
   };
+}
+
+/** Nobody will be there to add --force to the restore. A watcher of any version labels its dumps so. */
+function isUnattended({ wake = false, label = '' }: DraftOptions): boolean {
+  return wake || /^watch \w+ \d+:\d+/.test(label);
+}
+
+/** For an image that a restore would not take as it is. */
+function checkOwner(destination: Destination, { target }: Held, options: DraftOptions): void {
+  const { file } = destination;
+  const owner = file && fstatSync(file.fd).uid;
+  if (!file || owner === undefined || file.isInherited || mayOwnImage(owner, target.uid)) return;
+  const failure = givenAway(dirname(file.path), owner);
+  if (isUnattended(options)) {
+    using _closed = destination;
+    file.discard();
+    throw failure;
+  }
+  warnOnce(failure.message);
 }
 
 /** An image's place, and its record. Disposal removes both, unless the process has come to need them. */
@@ -53,7 +77,10 @@ export class Draft implements AsyncDisposable {
     const { target, hold, earlier } = held;
     if (earlier && hold.from)
       return new Draft(earlier.record, await reopenDestination(earlier.record, earlier.path, hold.from), context);
-    const destination = await openDestination(options, target.pid, imageName({ ...target, id: hold.id }));
+    const destination = await withPruneHint(options.output ?? storePath(), () =>
+      openDestination(options, target.pid, imageName({ ...target, id: hold.id })),
+    );
+    checkOwner(destination, held, options);
     return new Draft(describeNew(held, destination, options), destination, context);
   }
 

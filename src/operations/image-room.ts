@@ -4,7 +4,7 @@ import type { HoldOptions } from '../engine/engine.ts';
 import { ProcessMemory } from '../engine/memory.ts';
 import { pagesOf } from '../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
-import { errorCode, Failure } from '../errors.ts';
+import { errorCode, Failure, toFailure } from '../errors.ts';
 import { HUGE_PAGE_BYTES } from '../proc/page.ts';
 import type { ImageFile } from '../store/image-file.ts';
 import { isOnLocalDisk } from '../store/layers.ts';
@@ -63,7 +63,8 @@ function reserve({ fd, path, room, isInherited }: ImageFile, from: number, bytes
     reserveBlocks(fd, from, from + Math.ceil(bytes));
     return true;
   } catch (error) {
-    return errorCode(error) !== 'ENOSPC' && errorCode(error) !== 'EDQUOT';
+    if (errorCode(error) === 'EDQUOT') throw toFailure(error, dirname(path));
+    return errorCode(error) !== 'ENOSPC';
   }
 }
 

@@ -3,7 +3,7 @@ import { Failure } from '../errors.ts';
 import { type DumpState, isUnneeded } from '../processes/dump-state.ts';
 import { type Dump, listDumps, listRecorded, withMarks } from '../processes/dumps.ts';
 import { Store } from '../store/store.ts';
-import { removeOnRequest, removeUnneeded } from './removal.ts';
+import { removeAllUnneeded } from './removal.ts';
 
 /** A row of `images --json`. */
 export interface ImageEntry {
@@ -71,12 +71,12 @@ function findForeign(dumps: readonly Dump[], id: string): Dump {
 /** Removes the records, and the store's images, that no process needs. Files that the user named are left. */
 export async function pruneImages({ foreign = [] }: PruneOptions = {}): Promise<ImageEntry[]> {
   const dumps = await listDumps({ scan: false });
-  const named = foreign.map((id) => findForeign(dumps, id));
-  const pruned = dumps.filter((dump) => {
-    if (!dump.record) return false;
-    return named.includes(dump) ? removeOnRequest(dump.record) : isUnneeded(dump.state) && removeUnneeded(dump.record);
-  });
+  const named = new Set(foreign.map((id) => findForeign(dumps, id).id));
+  const records = dumps.flatMap(({ id, state, record }) =>
+    record && (named.has(id) || isUnneeded(state)) ? record : [],
+  );
+  const removed = await removeAllUnneeded(records, named);
   using store = Store.open();
   store?.sweep();
-  return pruned.map(toEntry);
+  return dumps.filter(({ id }) => removed.has(id)).map(toEntry);
 }

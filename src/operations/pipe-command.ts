@@ -1,7 +1,8 @@
 // The user's `--pipe` command.
 import { isUtf8 } from 'node:buffer';
-import { closeSync, existsSync } from 'node:fs';
-import { Readable } from 'node:stream';
+import { closeSync } from 'node:fs';
+import { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import { execa, type Options } from 'execa';
 import { Failure } from '../errors.ts';
 import type { Chunks } from '../image/streams.ts';
@@ -13,6 +14,7 @@ import { StreamOutlet } from '../store/stream-outlet.ts';
 import { awaitedLater } from '../sys/buffers.ts';
 import { listIgnored, wasIgnored } from '../sys/ignored-signals.ts';
 import { bindChecked, ioctl } from '../sys/libc.ts';
+import { shellEnvironment, shellWords } from '../sys/shell.ts';
 import { printable } from '../text/printable.ts';
 
 const O_CLOEXEC = 0o2000000;
@@ -27,25 +29,34 @@ interface Running {
   stop(): void;
 }
 
+/** Node's own pipes are sockets, which a command can't open as /dev/stdin or /dev/stdout. */
+function openPipe(): { readEnd: number; writeEnd: number } {
+  const ends = new Int32Array(new ArrayBuffer(8));
+  pipe2(ends, O_CLOEXEC);
+  const [readEnd = -1, writeEnd = -1] = ends;
+  return { readEnd, writeEnd };
+}
+
 function start(command: string, pid: number, stdin: Options['stdin']): Running {
-  // With pipefail, a failure in the middle of `gzip | ssh …` counts.
-  const [shell, ...flags] = existsSync('/bin/bash') ? ['/bin/bash', '-o', 'pipefail'] : ['/bin/sh'];
-  const env = { DUMPTOP_PID: String(pid) };
+  const [shell, ...flags] = shellWords();
+  const env = { ...shellEnvironment(), DUMPTOP_PID: String(pid) };
+  const { readEnd, writeEnd } = openPipe();
   // Node resets a child's signals.
   const traps = listIgnored().map((name) => `trap '' ${name.replace('SIG', '')}; `);
   const stopSignal = wasIgnored('SIGTERM') ? 'SIGKILL' : 'SIGTERM';
-  const child = execa(shell ?? '', [...flags, '-c', traps.join('') + command], {
+  const child = execa(shell, [...flags, '-c', traps.join('') + command], {
     stdin,
+    stdout: writeEnd as Options['stdout'],
     stderr: 'inherit',
     buffer: false,
     reject: false,
     // execa's own clean-up would end dumptop at the signal that should only cancel.
     cleanup: false,
     env,
+    extendEnv: false,
   });
-  // Left to itself, execa discards the output that nobody has begun to read.
-  const output = Readable.from(child.stdout, { objectMode: false });
-  child.stdout.on('readable', () => {});
+  closeSync(writeEnd);
+  const output = new Socket({ fd: readEnd, readable: true, writable: false });
   const ended = child.then(({ failed, exitCode, signal }) => {
     if (failed)
       throw new Failure(
@@ -59,7 +70,7 @@ function start(command: string, pid: number, stdin: Options['stdin']): Running {
     const descendants = isRunning ? listDescendants([child.pid as number]) : [];
     child.kill(stopSignal);
     for (const descendant of descendants) unlessGone(() => process.kill(descendant, stopSignal));
-    child.stdout.destroy();
+    output.destroy();
     child.unref();
   };
   return { output, ended: awaitedLater(ended), stop };
@@ -84,10 +95,8 @@ async function showChatter(output: Chunks): Promise<void> {
 
 /** Feeds the image to a command, whose output goes to `into`. It is finished only if the command read it all and succeeded. */
 export function commandOutlet(command: string, pid: number, signal: AbortSignal, into?: Outlet): Outlet {
-  const ends = new Int32Array(new ArrayBuffer(8));
-  pipe2(ends, O_CLOEXEC);
   // The reading end stays open here too, to show afterwards what the command left unread.
-  const [readEnd = -1, writeEnd = -1] = ends;
+  const { readEnd, writeEnd } = openPipe();
   const input = new StreamOutlet(writeEnd, signal);
   const { output, ended, stop } = start(command, pid, readEnd as Options['stdin']);
   signal.addEventListener('abort', stop, { once: true });
@@ -109,8 +118,9 @@ export function commandOutlet(command: string, pid: number, signal: AbortSignal,
     async finish() {
       await input.finish();
       await done;
-      ioctl(readEnd, FIONREAD, ends);
-      if (ends[0] !== 0) throw unread;
+      const unreadBytes = new Int32Array(new ArrayBuffer(4));
+      ioctl(readEnd, FIONREAD, unreadBytes);
+      if (unreadBytes[0] !== 0) throw unread;
       await into?.finish();
     },
     async close() {

@@ -7,8 +7,10 @@ import { field, listNumbers, readText, unlessGone } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { inheritedFd } from '../store/inlet.ts';
 import { isFuse, isRemote, type Layer, readLayers } from '../store/layers.ts';
+import { describePrivateTmp } from '../store/private-tmp.ts';
 import type { Probe } from '../store/remote.ts';
 import { storePath } from '../store/store.ts';
+import { warnOnce } from '../sys/warnings.ts';
 
 const ANSWER_MS = 5000;
 /** 10:229, as `stat` packs it. */
@@ -72,6 +74,8 @@ export class PlaceCheck implements Disposable {
   /** Refuses a place that is silent already. Nothing is held yet. */
   static async open(output: string | undefined, signal: AbortSignal): Promise<PlaceCheck> {
     const places = listPlaces(output);
+    const privateTmp = describePrivateTmp([output ?? storePath()]);
+    if (privateTmp) warnOnce(privateTmp);
     const inSight = remoteLayersOf(places);
     if (inSight.length === 0) return new PlaceCheck([], signal);
     const { Probe } = await import('../store/remote.ts');

@@ -12,6 +12,7 @@ import { type Held, memoryBytesOf } from './held.ts';
 import { ImageOutput } from './image-output.ts';
 import { type RoomOptions, takeRoom } from './image-room.ts';
 import { Meter, type OperationContext } from './progress.ts';
+import { withPruneHint } from './prune-hint.ts';
 import type { Left } from './staying.ts';
 import { streamSegments } from './stream-segments.ts';
 
@@ -69,12 +70,22 @@ export class Transfer {
   /** Takes the room for up to `bytes` of memory, and returns how much that is. */
   async prepare(bytes: number): Promise<number> {
     this.plannedBytes = Math.max(0, Math.min(bytes, memoryBytesOf(this.held)));
-    this.compression = await takeRoom(this.held, this.plannedBytes, this.draft.destination, this.options);
+    this.compression = await this.onDisk(() =>
+      takeRoom(this.held, this.plannedBytes, this.draft.destination, this.options),
+    );
     return this.plannedBytes;
   }
 
   /** Returns once the image is durable. All but its last segment may be freed by then. */
-  async write(): Promise<void> {
+  write(): Promise<void> {
+    return this.onDisk(() => this.writeImage());
+  }
+
+  private onDisk<T>(work: () => Promise<T>): Promise<T> {
+    return withPruneHint(this.draft.destination.file?.path, work);
+  }
+
+  private async writeImage(): Promise<void> {
     const { hold, shared, target } = this.held;
     const { compression, meter } = this;
     const way = { compression, from: hold.from, pipe: this.options.pipe, pid: target.pid, signal: meter.signal };

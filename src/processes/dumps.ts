@@ -1,14 +1,13 @@
 // What is dumped, and where: the store's records, checked against the processes themselves.
-import { closeSync, fstatSync } from 'node:fs';
-import { join } from 'node:path';
+import { statSync } from 'node:fs';
 import { findMarked } from '../engine/mark.ts';
 import { isTiedTo } from '../engine/shared/member.ts';
 import { readMachine } from '../proc/machine.ts';
-import { peekHeader } from '../store/inlet.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { readSizes } from '../store/sizes.ts';
-import { Store } from '../store/store.ts';
-import { type DumpState, stateOf } from './dump-state.ts';
+import { idOfImage, Store } from '../store/store.ts';
+import type { DumpState } from './dump-state.ts';
+import { checkRecords } from './records.ts';
 
 export interface Dump extends Omit<DumpRecord, 'place' | 'createdMs'> {
   readonly state: DumpState;
@@ -29,13 +28,10 @@ async function recoverRecords(store: Store, known: readonly DumpRecord[]): Promi
   const recorded = new Set(known.map(({ id }) => id));
   const recovered: DumpRecord[] = [];
   for (const name of store.names()) {
-    const id = /-([0-9a-f]{32})\.dump$/.exec(name)?.[1];
-    const fd = id && !recorded.has(id) ? store.openOwn(name) : undefined;
-    if (fd === undefined) continue;
-    const imageBytes = fstatSync(fd).size;
-    closeSync(fd);
-    const header = await peekHeader(join(store.folder.path, name)).catch(() => undefined);
+    const id = idOfImage(name);
+    const header = id && !recorded.has(id) ? await store.headerOf({ place: 'store', path: name }) : undefined;
     if (!header || header.id !== id) continue;
+    const imageBytes = statSync(store.folder.at(name), { throwIfNoEntry: false })?.size;
     const { maxPages: _pages, areaCount: _areas, ...identity } = header;
     recovered.push({ ...identity, place: 'store', path: name, imageBytes });
   }
@@ -43,21 +39,18 @@ async function recoverRecords(store: Store, known: readonly DumpRecord[]): Promi
 }
 
 /** Oldest first. It looks at no file outside the store, and so takes each image to be where its record says. */
-export async function listRecorded(): Promise<Dump[]> {
+export async function listRecorded(isWanted: (record: DumpRecord) => boolean = () => true): Promise<Dump[]> {
   using store = Store.open();
   if (!store) return [];
-  const here = readMachine();
   const records = store.records();
-  records.push(...(await recoverRecords(store, records)));
-  return records
-    .sort((a, b) => a.createdMs - b.createdMs)
-    .map((record) => ({
-      ...record,
-      record,
-      path: store.pathOf(record),
-      isMissing: false,
-      state: stateOf(record, here),
-    }));
+  const wanted = [...records, ...(await recoverRecords(store, records))].filter(isWanted);
+  return checkRecords(wanted.sort((a, b) => a.createdMs - b.createdMs)).map(({ record, state }) => ({
+    ...record,
+    record,
+    path: store.pathOf(record),
+    isMissing: false,
+    state,
+  }));
 }
 
 async function withFiles(dumps: readonly Dump[]): Promise<Dump[]> {
@@ -73,8 +66,9 @@ async function withFiles(dumps: readonly Dump[]): Promise<Dump[]> {
 export function withMarks(recorded: readonly Dump[], addsUnrecorded: boolean): Dump[] {
   const dumps = new Map(recorded.map((dump) => [dump.id, dump]));
   const marked = findMarked();
+  const ties = marked.flatMap(({ mark }) => (mark.tie?.isOut ? mark.tie : []));
   for (const dump of recorded) {
-    if (dump.state === 'foreign' && marked.some(({ mark }) => isTiedTo(mark.tie, dump) && mark.tie.isOut))
+    if (dump.state === 'foreign' && ties.some((tie) => isTiedTo(tie, dump)))
       dumps.set(dump.id, { ...dump, state: 'shared' });
   }
   for (const { target, mark } of marked) {

@@ -1,6 +1,7 @@
 import { closeSync, constants, fchmodSync, fstatSync, lstatSync, readlinkSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Failure } from '../errors.ts';
+import { keepFromAgeing } from './ageing.ts';
 import { type Folder, syncFolder } from './folder.ts';
 import { lockForWriting, unlock } from './lock.ts';
 import { type DiskRoom, readDiskRoom } from './room.ts';
@@ -39,6 +40,7 @@ function openImageFile(folder: Folder, name: string, flags: number): ImageFile {
     closeSync(fd);
     throw inUse(path);
   }
+  keepFromAgeing(fd);
   const { ino } = fstatSync(fd);
   return {
     fd,
@@ -61,6 +63,7 @@ export function inheritImageFile(fd: number): ImageFile | undefined {
   if (stats.size > 0) throw new Failure('usage', `${path} is not empty, and an image must have a file to itself`);
   if (stats.uid === process.geteuid?.()) fchmodSync(fd, 0o600);
   if (!lockForWriting(fd)) throw inUse(path);
+  keepFromAgeing(fd);
   return {
     fd,
     path,

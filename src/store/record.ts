@@ -28,6 +28,8 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   readonly localStore?: string;
   /** The `--label` of the dump. */
   readonly label?: string;
+  /** The same for the processes that were dumped as one. */
+  readonly group?: string;
   readonly imageBytes?: number;
   /** The memory that a restore takes. */
   readonly memoryBytes?: number;
@@ -66,6 +68,7 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   writer: optional((value) => isCount((value as ProcessId | null)?.pid) && isCount((value as ProcessId).startTicks)),
   localStore: optional(isText),
   label: optional(isText),
+  group: optional(isId),
   sharers: optional((value) => Array.isArray(value) && value.every(isCount)),
   imageBytes: optional(isCount),
   memoryBytes: optional(isCount),
@@ -82,9 +85,8 @@ export function encodeRecord(record: DumpRecord): string {
 export function parseRecord(text: string): DumpRecord | undefined {
   try {
     const { version, ...record } = JSON.parse(text.replace(/^\uFEFF/, ''));
-    if (version !== RECORD_VERSION || !Object.entries(CHECKS).every(([key, check]) => check(record[key])))
-      return undefined;
-    return record.place === 'store' && !/^[^/]+\.dump$/.test(record.path) ? undefined : record;
+    const isWhole = version === RECORD_VERSION && Object.entries(CHECKS).every(([key, check]) => check(record[key]));
+    return isWhole ? record : undefined;
   } catch {
     return undefined;
   }

@@ -18,9 +18,9 @@ function followOwnLinks(path: string): string {
 
 /**
  * Gives a file new contents in one step, so that no reader sees a part. It keeps its mode, and the user's links to it.
- * A kill can leave a draft beside it, `NAME.RANDOM.new`.
+ * A kill can leave a draft beside it, `NAME.RANDOM.new`. `prepare` gets the draft before it takes the name.
  */
-export function replaceFile(path: string, text: string): void {
+export function replaceFile(path: string, text: string, prepare?: (fd: number) => void): void {
   const file = followOwnLinks(path);
   const found = lstatSync(file, { throwIfNoEntry: false });
   const old = found?.isSymbolicLink() ? undefined : found;
@@ -37,6 +37,7 @@ export function replaceFile(path: string, text: string): void {
   const fd = openSync(draft, 'wx', 0o600);
   try {
     if (old) fchmodSync(fd, old.mode & 0o777);
+    prepare?.(fd);
     writeFileSync(fd, text);
     renameSync(draft, file);
   } finally {

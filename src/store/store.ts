@@ -1,29 +1,38 @@
-import { closeSync, constants, existsSync, fstatSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { isAbsolute, join, resolve } from 'node:path';
+import {
+  closeSync,
+  constants,
+  existsSync,
+  fstatSync,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
+import { isAbsolute, join } from 'node:path';
 import { errorCode, Failure } from '../errors.ts';
+import type { ImageHeader } from '../image/format.ts';
 import { readText, unlessGone } from '../proc/read.ts';
+import { warnOnceOf } from '../sys/warnings.ts';
+import { listSome } from '../text/names.ts';
+import { keepFromAgeing, STICKY } from './ageing.ts';
 import { Folder, isTrustedOwner } from './folder.ts';
 import { isOnLocalDisk } from './layers.ts';
+import { storePath } from './location.ts';
 import { lockOutWriters } from './lock.ts';
 import { type DumpRecord, encodeRecord, parseRecord } from './record.ts';
 import { removeQuickly } from './remove.ts';
 import { replaceFile } from './replace-file.ts';
 
+export { storePath };
+
 const MAX_RECORD_BYTES = 1024 * 1024;
+const RECORD = /^[0-9a-f]{32}\.json$/;
 const RECORD_DRAFT = /^[0-9a-f]{32}(\.json\.\w*)?\.new$/;
 const WRITABLE_BY_OTHERS = 0o022;
-const STICKY = 0o1000;
 
-export function storePath(env: NodeJS.ProcessEnv = process.env): string {
-  if (env.DUMPTOP_DIR) return resolve(env.DUMPTOP_DIR);
-  const state = env.XDG_STATE_HOME;
-  // `sudo -E` hands root the caller's folder.
-  if (state && isAbsolute(state) && isTrustedOwner(statSync(state, { throwIfNoEntry: false })?.uid ?? 0)) {
-    return join(state, 'dumptop');
-  }
-  return process.geteuid?.() === 0 ? '/var/lib/dumptop' : join(homedir(), '.local/state/dumptop');
-}
+/** As of the last listing, which every record has come from. A removal then needs no listing of its own. */
+let drafts: readonly string[] = [];
 
 /**
  * Names the store's folder and this machine, where the folder is on a disk that only one kernel at a time can mount.
@@ -40,6 +49,26 @@ export function identifyLocalStore(): string | undefined {
 /** `740-sendmail-ID.dump` */
 export function imageName({ pid, name, id }: Pick<DumpRecord, 'pid' | 'name' | 'id'>): string {
   return `${pid}-${name.replace(/[^\w.+-]/g, '_')}-${id}.dump`;
+}
+
+/** The id in a name that dumptop chose. */
+export function idOfImage(name: string): string | undefined {
+  return /-([0-9a-f]{32})\.dump$/.exec(name)?.[1];
+}
+
+/** The id in a file's name outranks what a record says of the place, so that no record leads to another dump's image. */
+function locate(record: DumpRecord, ownImage: string | undefined): DumpRecord {
+  const { place, path = '' } = record;
+  if (place === 'file' && isAbsolute(path)) return record;
+  if (ownImage) return { ...record, place: 'store', path: ownImage };
+  if (isAbsolute(path)) return { ...record, place: 'file' };
+  const isPlausible = /^[^/\0]+\.dump$/.test(path) && (idOfImage(path) ?? record.id) === record.id;
+  return place !== 'store' || isPlausible ? record : { ...record, path: imageName(record) };
+}
+
+function describeDamaged(paths: readonly string[]): string {
+  const subject = paths.length > 1 ? `the records ${listSome(paths)} are` : `the record ${paths[0]} is`;
+  return `${subject} damaged, and passed over; an image in the store is still found, and any other can be named with -i`;
 }
 
 /** The folder of images and records. Only this user's own files in it are believed. */
@@ -70,7 +99,9 @@ export class Store implements Disposable {
   }
 
   names(): string[] {
-    return readdirSync(this.folder.at(''));
+    const names = readdirSync(this.folder.at(''));
+    drafts = names.filter((name) => RECORD_DRAFT.test(name));
+    return names;
   }
 
   /** A descriptor, if this is a plain file that only this user could have written. */
@@ -87,31 +118,55 @@ export class Store implements Disposable {
     return undefined;
   }
 
+  /** It warns of those that are this user's and can't be used. */
   records(): DumpRecord[] {
-    return this.names().flatMap((name) => {
-      const fd = /^[0-9a-f]{32}\.json$/.test(name) ? this.openOwn(name) : undefined;
-      if (fd === undefined) return [];
-      const record = fstatSync(fd).size <= MAX_RECORD_BYTES ? parseRecord(readFileSync(fd, 'utf8')) : undefined;
-      closeSync(fd);
-      return record && name === `${record.id}.json` ? [record] : [];
+    const names = this.names();
+    const images = new Map(names.map((name) => [idOfImage(name), name]));
+    const present = new Set(names);
+    const damaged: string[] = [];
+    const records = names.flatMap((name) => {
+      const record = RECORD.test(name) ? this.readRecord(name) : undefined;
+      if (!record) {
+        if (RECORD.test(name) && this.isOwn(name)) damaged.push(join(this.folder.path, name));
+        return [];
+      }
+      const { id, path = '' } = record;
+      return locate(record, present.has(path) && idOfImage(path) === id ? path : images.get(id));
     });
+    warnOnceOf(damaged, describeDamaged);
+    return records;
+  }
+
+  recordPath(id: string): string {
+    return join(this.folder.path, `${id}.json`);
+  }
+
+  /** Of a record's image, if that is in the store and has a header that can be read. */
+  async headerOf({ place, path }: Pick<DumpRecord, 'place' | 'path'>): Promise<ImageHeader | undefined> {
+    const fd = place === 'store' && path ? this.openOwn(path) : undefined;
+    if (fd === undefined) return undefined;
+    try {
+      return await (await import('./read-header.ts')).readHeader(join(this.folder.path, path ?? ''), fd);
+    } finally {
+      closeSync(fd);
+    }
   }
 
   write(record: DumpRecord): void {
-    replaceFile(this.folder.at(`${record.id}.json`), encodeRecord(record));
+    replaceFile(this.folder.at(`${record.id}.json`), encodeRecord(record), keepFromAgeing);
   }
 
   /** Removes a record, and its image if that is the store's. Only operations/removal.ts knows when that is safe. */
   remove({ id, place, path }: DumpRecord): void {
     if (place === 'store' && path) removeQuickly(this.folder.at(path));
-    const drafts = this.names().filter((name) => name.startsWith(id) && RECORD_DRAFT.test(name));
-    for (const name of [...drafts, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
+    const ownDrafts = drafts.filter((name) => name.startsWith(id));
+    for (const name of [...ownDrafts, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
   }
 
   /** Removes the drafts and empty images of dumps that were killed. A dump that is under way has its image locked. */
   sweep(): void {
     for (const name of this.names()) {
-      const fd = RECORD_DRAFT.test(name) || /-[0-9a-f]{32}\.dump$/.test(name) ? this.openOwn(name) : undefined;
+      const fd = RECORD_DRAFT.test(name) || idOfImage(name) ? this.openOwn(name) : undefined;
       if (fd === undefined) continue;
       const isLeftover =
         name.endsWith('.new') || (!this.hasRecord(name) && lockOutWriters(fd) && fstatSync(fd).size === 0);
@@ -124,8 +179,23 @@ export class Store implements Disposable {
     return place === 'store' && path ? join(this.folder.path, path) : path;
   }
 
+  private readRecord(name: string): DumpRecord | undefined {
+    const fd = this.openOwn(name);
+    if (fd === undefined) return undefined;
+    try {
+      const record = fstatSync(fd).size <= MAX_RECORD_BYTES ? parseRecord(readFileSync(fd, 'utf8')) : undefined;
+      return name === `${record?.id}.json` ? record : undefined;
+    } finally {
+      closeSync(fd);
+    }
+  }
+
+  private isOwn(name: string): boolean {
+    return lstatSync(this.folder.at(name), { throwIfNoEntry: false })?.uid === process.geteuid?.();
+  }
+
   private hasRecord(image: string): boolean {
-    return existsSync(this.folder.at(image.replace(/^.*-(\w+)\.dump$/, '$1.json')));
+    return existsSync(this.folder.at(`${idOfImage(image)}.json`));
   }
 
   [Symbol.dispose](): void {

@@ -1,6 +1,7 @@
 // Joins the state, the operations, the components and the terminal.
 import './ink/lazy-segmenter.ts';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { onWarning } from '../sys/warnings.ts';
 import { farewell } from './farewell.ts';
 import { InputRouter } from './input-router.ts';
 import { detectTheme } from './look/theme.ts';
@@ -12,7 +13,7 @@ import type { Services } from './operations/services.ts';
 import type { ScreenOptions } from './options.ts';
 import { loadSettings, type Settings, saveSettings, withChanges, withFlags } from './settings.ts';
 import { narrowProcesses } from './state/processes.ts';
-import { resize } from './state/screen.ts';
+import { resize, say } from './state/screen.ts';
 import { initialState } from './state/state.ts';
 import { Store } from './state/store.ts';
 import { SystemReader } from './system.ts';
@@ -34,6 +35,8 @@ function keepSettingsSaved(store: Store, loaded: Settings): void {
 }
 
 function createServices(options: ScreenOptions, size: Size): Services {
+  const early: string[] = [];
+  onWarning((message) => early.push(message));
   const system = new SystemReader(options.pid, options.engine);
   const loaded = loadSettings();
   const settings = withFlags(loaded, options);
@@ -42,6 +45,9 @@ function createServices(options: ScreenOptions, size: Size): Services {
   const { filter = '', uids } = options;
   if (filter || uids) store.dispatch(narrowProcesses, { filter, uids });
   keepSettingsSaved(store, loaded);
+  const show = (message: string): void => store.dispatch(say, `Warning: ${message}.`, 'bad');
+  early.forEach(show);
+  onWarning(show);
   return { options, store, system, runner: new OperationRunner(store) };
 }
 

@@ -1,10 +1,14 @@
 // What the screen remembers from one run to the next.
-import { mkdirSync, readFileSync, statSync } from 'node:fs';
-import { homedir } from 'node:os';
+import { existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
+import { toFailure } from '../errors.ts';
 import { sortsDescending } from '../processes/sort-keys.ts';
+import { homeFolder, isRootInAnothersFolder } from '../store/location.ts';
 import { replaceFile } from '../store/replace-file.ts';
+import { warnOnce } from '../sys/warnings.ts';
 import type { ScreenOptions } from './options.ts';
+
+const MAX_BYTES = 64 * 1024;
 
 export interface Settings {
   sortBy: string;
@@ -31,19 +35,36 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
 
 function settingsPath(): string {
   const config = process.env.XDG_CONFIG_HOME;
-  return join(config && isAbsolute(config) ? config : join(homedir(), '.config'), 'dumptop/screen.json');
+  return join(config && isAbsolute(config) ? config : join(homeFolder(), '.config'), 'dumptop/screen.json');
 }
 
-/** Whatever is missing or damaged has its default. */
+function readSaved(path: string): Record<string, unknown> {
+  const stats = existsSync(path) && statSync(path);
+  // A link to /dev/null is a way to have nothing remembered.
+  if (!stats || stats.isCharacterDevice()) return {};
+  if (!stats.isFile() || stats.size > MAX_BYTES) throw new Error('expected a small file');
+  // The decoder drops the byte-order mark that some editors add.
+  const saved = JSON.parse(new TextDecoder().decode(readFileSync(path)));
+  if (saved?.constructor !== Object) throw new Error('expected a JSON object');
+  return saved;
+}
+
+/** Whatever is missing or damaged has its default, and damage gets a warning. */
 export function loadSettings(): Settings {
+  const settings = { ...DEFAULT_SETTINGS };
+  let path: string | undefined;
   try {
-    // The decoder drops the byte-order mark that some editors add.
-    const saved = JSON.parse(new TextDecoder().decode(readFileSync(settingsPath())));
-    const valid = Object.entries(DEFAULT_SETTINGS).filter(([name, value]) => typeof saved[name] === typeof value);
-    return { ...DEFAULT_SETTINGS, ...Object.fromEntries(valid.map(([name]) => [name, saved[name]])) };
-  } catch {
-    return { ...DEFAULT_SETTINGS };
+    path = settingsPath();
+    const saved = Object.entries(readSaved(path)).filter(([name]) => Object.hasOwn(settings, name));
+    const valid = saved.filter(([name, value]) => typeof value === typeof settings[name as keyof Settings]);
+    Object.assign(settings, Object.fromEntries(valid));
+    const wrong = saved.find((entry) => !valid.includes(entry));
+    if (wrong) throw new Error(`${wrong[0]} has the wrong type`);
+  } catch (error) {
+    const cause = error instanceof SyntaxError ? 'expected JSON' : toFailure(error).message;
+    if (path) warnOnce(`${path} is damaged (${cause}), so defaults are used`);
   }
+  return settings;
 }
 
 /** For this run. A flag switches to a view that has what it asks for. */
@@ -71,8 +92,7 @@ function ownerOf(path: string): number {
 export function saveSettings(settings: Settings): void {
   try {
     const path = settingsPath();
-    // Under `sudo -E`, root must leave no files of its own in the caller's home.
-    if (ownerOf(dirname(path)) !== process.geteuid?.()) return;
+    if (ownerOf(dirname(path)) !== process.geteuid?.() || isRootInAnothersFolder(dirname(path))) return;
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     replaceFile(path, `${JSON.stringify(settings, undefined, 2)}\n`);
   } catch {

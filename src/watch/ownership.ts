@@ -5,6 +5,7 @@ import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
+import { checkRecords } from '../processes/records.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
 
@@ -50,9 +51,9 @@ function parseLabel(record: DumpRecord): WatchedDump[] {
 /** Those of this watcher, and of watchers that have ended. */
 export function listWatchedDumps(): WatchedDump[] {
   using store = Store.open();
-  return (store?.records() ?? [])
-    .flatMap(parseLabel)
-    .filter(({ owner }) => owner.pid === process.pid || !isAlive(owner));
+  const isOurs = ({ owner }: WatchedDump): boolean => owner.pid === process.pid || !isAlive(owner);
+  const records = (store?.records() ?? []).filter((record) => parseLabel(record).some(isOurs));
+  return checkRecords(records).flatMap(({ record }) => parseLabel(record));
 }
 
 /** The records of the dumps that these processes are waiting in, as far as the store has them and can be read. */

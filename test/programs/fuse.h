@@ -1,4 +1,7 @@
-/* A FUSE file system in memory, with one flat folder. Include it after common.h. Mounting needs root. */
+/*
+ * A FUSE file system in memory, with one flat folder. Include it after common.h. Mounting needs root.
+ * With a file `squashed` in the working folder, all belongs to nobody. With `large-blocks`, it has 4 MiB, counted as virtiofs does.
+ */
 #include <linux/fuse.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
@@ -26,8 +29,9 @@ static inline int fuse_mount(const char *folder)
 static inline struct fuse_attr fuse_attributes(uint64_t node)
 {
 	mode_t mode = node == FUSE_ROOT_ID ? S_IFDIR | 0700 : S_IFREG | 0600;
+	uid_t owner = access("squashed", F_OK) ? 0 : 65534;
 
-	return (struct fuse_attr){ .ino = node, .size = fuse_files[node].size, .mode = mode, .nlink = 1 };
+	return (struct fuse_attr){ .ino = node, .size = fuse_files[node].size, .mode = mode, .nlink = 1, .uid = owner };
 }
 
 static inline void fuse_resize(struct fuse_file *file, size_t size)
@@ -96,6 +100,8 @@ static inline void fuse_answer(int fd, struct fuse_in_header *in, void *argument
 		memcpy(file->bytes + part->offset, part + 1, part->size);
 		return FUSE_REPLY(struct fuse_write_out, .size = part->size);
 	case FUSE_STATFS:
+		if (!access("large-blocks", F_OK))
+			return FUSE_REPLY(struct fuse_statfs_out, .st = { .blocks = 1024, .bfree = 1024, .bavail = 1024, .bsize = MIB, .frsize = 4096 });
 		return FUSE_REPLY(struct fuse_statfs_out, .st = { .blocks = MIB, .bfree = MIB, .bavail = MIB, .bsize = PAGE, .namelen = 255 });
 	case FUSE_READDIR: case FUSE_FSYNC: case FUSE_FSYNCDIR: case FUSE_RELEASE: case FUSE_RELEASEDIR:
 		return fuse_reply(fd, in, 0, NULL, 0);

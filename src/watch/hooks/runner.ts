@@ -1,12 +1,12 @@
 // A shell that waits for events, and runs the user's command for each in turn. It is started ahead of need: a fork and
 // an exec would stall the watcher's one thread, and for longest when memory is short.
 import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
-import { existsSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 import { createInterface } from 'node:readline';
 import { toFailure } from '../../errors.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';
 import { unlessGone } from '../../proc/read.ts';
+import { shellEnvironment, shellWords } from '../../sys/shell.ts';
 import { printable, toJson } from '../../text/printable.ts';
 
 const NICENESS = { added: 10, most: 19 } as const;
@@ -35,13 +35,11 @@ function encode(event: WatchEvent): string {
   return `${[...values, toJson(event)].join('\n')}\n`;
 }
 
-/** As for `--pipe`. */
 function shellArguments(command: string): [shell: string, args: string[]] {
-  const hasBash = existsSync('/bin/bash');
-  const shell = hasBash ? '/bin/bash' : '/bin/sh';
-  const words = [shell, ...(hasBash ? ['-o', 'pipefail'] : []), '-c', '--', command];
-  // With a socket for its input, bash would take itself for a remote shell and read ~/.bashrc.
-  return [shell, [...(hasBash ? ['--norc'] : []), '-c', SCRIPT, 'dumptop', ...words]];
+  const [shell, ...flags] = shellWords();
+  // Without pipefail, a command need not read the event.
+  const loop = `${flags.includes('pipefail') ? 'set +o pipefail; ' : ''}${SCRIPT}`;
+  return [shell, [...flags, '-c', loop, 'dumptop', shell, ...flags, '-c', '--', command]];
 }
 
 export class Runner {
@@ -89,7 +87,7 @@ export class Runner {
     const cannotStart = (error: unknown): string => `could not be started: ${toFailure(error).message}`;
     try {
       // In a session of its own it misses the Ctrl-C that stops the watcher, and so gets the last events.
-      const shell = spawn(...shellArguments(this.command), { detached: true, stdio: STDIO });
+      const shell = spawn(...shellArguments(this.command), { detached: true, stdio: STDIO, env: shellEnvironment() });
       this.shell = shell;
       shell.on('error', (error) => this.shell === shell && this.kill(cannotStart(error)));
       shell.on('exit', () => this.shell === shell && this.kill('lost its shell'));

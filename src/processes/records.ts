@@ -1,0 +1,75 @@
+// The store's records, put right by what the processes say of themselves.
+import type { DumpMark } from '../engine/engine.ts';
+import { findMarked } from '../engine/mark.ts';
+import { type Machine, readMachine } from '../proc/machine.ts';
+import { isAlive, type Target } from '../proc/target.ts';
+import type { DumpRecord } from '../store/record.ts';
+import { type DumpState, stateOf } from './dump-state.ts';
+
+interface Marked {
+  readonly target: Target;
+  readonly mark: DumpMark;
+}
+
+/** Finds who waits for an image by its id alone. It reads the machine once, at the first question. */
+export class Waiters {
+  private byIdPrefix?: Map<string, Marked[]>;
+
+  ownerOf(id: string): Marked | undefined {
+    return this.near(id).find(({ mark }) => mark.id === id);
+  }
+
+  /** Those whose shared memory is in it. */
+  sharersOf(id: string): Marked[] {
+    return this.near(id).filter(({ mark }) => mark.tie?.isOut && id.startsWith(mark.tie.idPrefix));
+  }
+
+  waitFor(id: string): boolean {
+    return this.ownerOf(id) !== undefined || this.sharersOf(id).length > 0;
+  }
+
+  private near(id: string): readonly Marked[] {
+    const prefixOf = (text: string): string => text.slice(0, 8);
+    if (!this.byIdPrefix) {
+      const found = new Map<string, Marked[]>();
+      for (const marked of findMarked()) {
+        const { id: own, tie } = marked.mark;
+        for (const key of new Set([own, tie?.idPrefix ?? own].map(prefixOf)))
+          if (!found.get(key)?.push(marked)) found.set(key, [marked]);
+      }
+      this.byIdPrefix = found;
+    }
+    return this.byIdPrefix.get(prefixOf(id)) ?? [];
+  }
+}
+
+export interface CheckedRecord {
+  readonly record: DumpRecord;
+  readonly state: DumpState;
+}
+
+function isInDoubt({ record, state }: CheckedRecord, here: Machine): boolean {
+  // A container's record has the PIDs that its dumper saw, and so have the notes that tie its processes.
+  if (record.pidNamespace !== here.pidNamespace) return false;
+  return state === 'dumped' ? !isAlive(record) : !(record.writer && isAlive(record.writer));
+}
+
+function correct(checked: CheckedRecord, waiters: Waiters): CheckedRecord {
+  const { record } = checked;
+  const owner = waiters.ownerOf(record.id);
+  if (owner) return { record: { ...record, ...owner.target, engine: owner.mark.engine }, state: 'dumped' };
+  const sharers = waiters.sharersOf(record.id);
+  const pid = sharers[0]?.mark.tie?.carrierPid;
+  if (pid === undefined || (checked.state === 'dumped' && pid === record.pid)) return checked;
+  const pids = new Set([...(record.sharers ?? []), ...sharers.map(({ target }) => target.pid)]);
+  return { record: { ...record, pid, sharers: [...pids] }, state: 'shared' };
+}
+
+/** The machine is searched only if a record does not lead to its process. */
+export function checkRecords(records: readonly DumpRecord[]): CheckedRecord[] {
+  const here = readMachine();
+  const waiters = new Waiters();
+  return records
+    .map((record) => ({ record, state: stateOf(record, here) }))
+    .map((checked) => (isInDoubt(checked, here) ? correct(checked, waiters) : checked));
+}

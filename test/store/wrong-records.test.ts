@@ -1,0 +1,120 @@
+// A record is the least of the evidence: the process and the image outrank each of its fields.
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { describe, expect, test, vi } from 'vitest';
+import { DUMPTOP, sandbox } from '../support/dumptop.ts';
+import { lacks } from '../support/needs.ts';
+import { MIB, rss, start, startHolder } from '../support/programs.ts';
+
+/** Above the kernel's limit. */
+const NO_PID = 2 ** 22 + 1;
+
+async function dumped(box: ReturnType<typeof sandbox>, ...flags: string[]) {
+  const holder = await startHolder(2);
+  const [{ id, path }] = await box.json('dump', holder.pid, ...flags);
+  const file = join(box.store, `${id}.json`);
+  const record = JSON.parse(readFileSync(file, 'utf8'));
+  const edit = (changes: object) => writeFileSync(file, JSON.stringify({ ...record, ...changes }));
+  return { ...holder, id, path, file, record, edit };
+}
+
+describe.skipIf(lacks('wrong records', 'gcc', 'ptrace'))('a wrong record', () => {
+  test('no field costs a process its image, and `restore --all` finds it', async () => {
+    const box = sandbox();
+    const faults = [
+      { pid: NO_PID },
+      { pid: process.pid },
+      { pid: 1, startTicks: 1, engine: 'module', name: 'other', uid: 7 },
+      { pid: NO_PID, bootId: 'f'.repeat(32), createdMs: 1000 },
+      { startTicks: 1 },
+      { path: 'other.dump' },
+      { place: 'pipe', path: undefined },
+      { place: 'file' },
+    ];
+    const jobs = [];
+    for (const fault of faults) {
+      jobs.push(await dumped(box));
+      jobs.at(-1).edit(fault);
+    }
+    expect(await box.json('images', '--prune')).toEqual([]);
+    const images = await box.json('images');
+    for (const { pid, id, path } of jobs)
+      expect(images).toContainEqual(expect.objectContaining({ pid, id, path, state: 'dumped', engine: 'ptrace' }));
+    await box.json('restore', '--all');
+    expect(readdirSync(box.store)).toEqual([]);
+    for (const job of jobs) expect(await job.ask()).toBe('whole');
+  });
+
+  test("one that names another's image removes only its own", async () => {
+    const box = sandbox();
+    const [live, dead, imageless] = [await dumped(box), await dumped(box), await dumped(box)];
+    rmSync(imageless.path);
+    for (const job of [dead, imageless]) {
+      job.edit({ path: basename(live.path) });
+      job.child.kill('SIGKILL');
+      await job.exited;
+    }
+    expect(await box.json('images', '--prune')).toHaveLength(2);
+    expect(readdirSync(box.store).sort()).toEqual([live.path, live.file].map((path) => basename(path)).sort());
+    await box.json('restore', live.pid);
+    expect(await live.ask()).toBe('whole');
+  });
+
+  test('neither --foreign nor --force takes the image on its word', async () => {
+    const box = sandbox();
+    const [job, other] = [await dumped(box, '-o', 'f'), await startHolder(2)];
+    job.edit({ pid: NO_PID, pidNamespace: 1 });
+    expect(await box.run(['images', '--prune', '--foreign', job.id])).toMatchObject({ exitCode: 4 });
+    job.edit({ pid: NO_PID });
+    expect(await box.run(['dump', other.pid, '-o', 'f', '--force'])).toMatchObject({ exitCode: 4 });
+    await box.json('restore', job.pid);
+    expect(await job.ask()).toBe('whole');
+  });
+
+  test('a watcher picks its job up all the same', async () => {
+    const box = sandbox();
+    const job = await dumped(box, '--label', `watch stopped ${NO_PID}:1`);
+    job.edit({ pid: NO_PID });
+    const flags = ['watch', '-p', String(job.pid), '--stopped-for', '1h'];
+    start(process.execPath, [DUMPTOP, ...flags], { env: { ...process.env, ...box.env } });
+    await vi.waitFor(() => expect(rss(job.pid)).toBeGreaterThan(2 * MIB), { timeout: 60_000 });
+    expect(await job.ask()).toBe('whole');
+  });
+
+  test.skipIf(lacks('a hidden process', 'root')).each(['none', 'zstd'])(
+    "where the process is hidden, the image's header speaks for it (%s)",
+    async (compression) => {
+      const box = sandbox();
+      const job = await dumped(box, '--compress', compression);
+      job.edit({ pid: NO_PID });
+      const prune = `mount --bind empty /proc/${job.pid} && "$NODE" "$DUMPTOP" images --prune --json`;
+      expect(await box.shell(`mkdir empty; unshare --mount sh -c '${prune}'`)).toMatchObject({
+        stdout: '[]',
+        stderr: expect.stringContaining(`${job.id}.json`),
+      });
+      await box.json('restore', job.pid);
+      expect(await job.ask()).toBe('whole');
+    },
+  );
+
+  test('a damaged one is named once by each command, and costs nothing', async () => {
+    const box = sandbox();
+    const job = await dumped(box);
+    const harms = [
+      () => writeFileSync(job.file, '{"version": 1, "pi'),
+      () => job.edit({ pid: String(job.pid) }),
+      () => job.edit({ id: 'a'.repeat(32) }),
+      () => {
+        job.edit({});
+        chmodSync(job.file, 0o666);
+      },
+    ];
+    const commands = [['images'], ['images', '--prune'], ['list', '-p', job.pid], ['restore', job.pid]];
+    for (const [at, harm] of harms.entries()) {
+      harm();
+      const { exitCode, stderr } = await box.run(commands[at]);
+      expect([exitCode, String(stderr).split('\n')]).toEqual([0, [expect.stringContaining(job.file)]]);
+    }
+    expect([await job.ask(), existsSync(job.file)]).toEqual(['whole', false]);
+  });
+});
