@@ -3,6 +3,7 @@ import { cpu } from '../arch/index.ts';
 import type { Range } from '../areas/ranges.ts';
 import { errorCode, Failure } from '../errors.ts';
 import { IMAGE_PAGE_BYTES, type Run } from '../image/format.ts';
+import { checkLock } from '../proc/locked-files.ts';
 import { readText } from '../proc/read.ts';
 import { addressOf, bind, type CFunction, callAsync } from '../sys/libc.ts';
 import { writeU64 } from '../sys/u64.ts';
@@ -74,6 +75,7 @@ export class ProcessMemory implements Disposable {
     private readonly tid: number,
     mode: 'r' | 'r+' = 'r',
   ) {
+    checkLock(tid);
     this.fd = openSync(`/proc/${tid}/mem`, mode);
   }
 

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
-import { errorCode } from '../errors.ts';
+import { errorCode, Failure } from '../errors.ts';
 
 // /proc/sys allocates as much as is asked for, so reads stay small however long the file.
 const scratch = Buffer.allocUnsafeSlow(16 * 1024);
@@ -13,12 +13,18 @@ export function isDenied(error: unknown): boolean {
   return errorCode(error) === 'EACCES' || errorCode(error) === 'EPERM';
 }
 
-/** The result of `read`, or undefined where its subject is gone or hidden from this user. */
+export class StuckProcess extends Failure {
+  constructor() {
+    super('refused', 'its memory is locked by a thread that does not move, as on a hung disk', 'Try again later.');
+  }
+}
+
+/** The result of `read`, or undefined where its subject is gone, stuck, or hidden from this user. */
 export function unlessGone<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
-    if (isGone(error) || isDenied(error)) return undefined;
+    if (isGone(error) || isDenied(error) || error instanceof StuckProcess) return undefined;
     throw error;
   }
 }

@@ -1,4 +1,4 @@
-import { readFile } from 'node:fs/promises';
+import { readLockedLater } from './locked-files.ts';
 import { bytesField } from './read.ts';
 import { parseSmaps } from './smaps.ts';
 
@@ -40,16 +40,16 @@ export function parseRollup(text: string): Rollup {
 }
 
 async function readSums(tid: number): Promise<Rollup> {
-  const rollup = parseRollup(await readFile(`/proc/${tid}/smaps_rollup`, 'latin1'));
+  const rollup = parseRollup(await readLockedLater(tid, 'smaps_rollup'));
   const doubtBytes = rollup.forkedBytes - (rollup.anonBytes - rollup.anonShareBytes);
   if (rollup.shmemShareBytes === 0 || doubtBytes < NOTABLE_DOUBT_BYTES) return rollup;
   // The sums don't tell a forked page from one of shared memory, and the areas do.
-  const areas = parseSmaps([await readFile(`/proc/${tid}/smaps`, 'latin1')]);
+  const areas = parseSmaps([await readLockedLater(tid, 'smaps')]);
   const forkedBytes = areas.reduce((total, area) => total + Math.min(area.anonBytes, area.sharedBytes), 0);
   return { ...rollup, forkedBytes: Math.min(forkedBytes, rollup.forkedBytes) };
 }
 
-/** The kernel walks every page table for this, so it is read off the main thread. Undefined if gone or not ours. */
+/** The kernel walks every page table for this, so it is read off the main thread. Undefined if gone, stuck or not ours. */
 export function readRollup(tid: number): Promise<Rollup | undefined> {
   return readSums(tid).catch(() => undefined);
 }

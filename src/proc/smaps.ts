@@ -1,4 +1,4 @@
-import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
+import { checkLock, readLockedPieces } from './locked-files.ts';
 
 /** One line of /proc/PID/maps. */
 export interface Mapping {
@@ -95,22 +95,10 @@ export function parseSmaps(pieces: Iterable<string>): Area[] {
   return areas;
 }
 
-/** The text of 60,000 areas is 50 MiB, so it is never held whole. */
-function* readPieces(path: string): Generator<string> {
-  const buffer = Buffer.allocUnsafe(64 * 1024);
-  const fd = openSync(path, 'r');
-  try {
-    for (let count = readSync(fd, buffer); count > 0; count = readSync(fd, buffer)) {
-      yield buffer.toString('latin1', 0, count);
-    }
-  } finally {
-    closeSync(fd);
-  }
-}
-
 /** `tid` is a live thread. Throws the system's error when it is gone or another user's. */
 export function readAreas(tid: number): Area[] {
-  return parseSmaps(readPieces(`/proc/${tid}/smaps`));
+  // The text of 60,000 areas is 50 MiB, so it is never held whole.
+  return parseSmaps(readLockedPieces(tid, 'smaps'));
 }
 
 /** Those of the given devices. Unlike `readAreas`, it has the kernel walk no page table. */
@@ -119,8 +107,11 @@ export function readMappings(tid: number, devices: ReadonlySet<string>): Mapping
     device.replace(/\d+/g, (part) => Number(part).toString(16).padStart(2, '0')),
   );
   const lines = new RegExp(`^\\S+ \\S+ \\S+ (?:${inHex.join('|')}) [^\\n]*`, 'gm');
-  const text = readFileSync(`/proc/${tid}/maps`, 'latin1').replaceAll('\r', '?');
-  return [...text.matchAll(lines)].map(([line]) => parseArea(line, new Map()));
+  const text = [...readLockedPieces(tid, 'maps')].join('').replaceAll('\r', '?');
+  const mappings = [...text.matchAll(lines)].map(([line]) => parseArea(line, new Map()));
+  // Newer kernels list the areas without the lock, but a look at their files still takes it.
+  if (mappings.length > 0) checkLock(tid);
+  return mappings;
 }
 
 export function isFileBacked(area: Mapping): boolean {

@@ -5,12 +5,12 @@ import type { Process } from './process.ts';
 export function matcher(text: string): (process: Process, applicationName?: string) => boolean {
   const parts = text.toLowerCase().split('|').filter(Boolean);
   // dumptop's own command line has the text of its --filter.
-  return ({ pid, name, command }, applicationName = '') =>
+  return ({ pid, name, command, longCommand = command }, applicationName = '') =>
     parts.length === 0 ||
     parts.some(
       (part) =>
         String(pid).startsWith(part) ||
-        `${applicationName}\n${name}\n${pid === process.pid ? '' : command}`.toLowerCase().includes(part),
+        `${applicationName}\n${name}\n${pid === process.pid ? '' : longCommand}`.toLowerCase().includes(part),
     );
 }
 

@@ -1,6 +1,7 @@
 import type { DumpMark } from '../engine/engine.ts';
 import { PARKED_SIGNAL_MASK, readMark } from '../engine/mark.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
+import { isStuck } from '../proc/locked-files.ts';
 import type { Rollup } from '../proc/rollup.ts';
 import { findLiveThread, isLive, readThreadStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
@@ -49,8 +50,10 @@ export class Process implements Target {
   sharedFreeableBytes = 0;
   /** Its container or unit, once `readUnits` has looked. */
   unit: Unit | undefined = undefined;
-  // Only a ProcessTable fills in these four.
+  // Only a ProcessTable fills in these five.
   command = '';
+  /** The whole line, where `command` is only its start. */
+  longCommand: string | undefined = undefined;
   /** Undefined while its size has not changed lately. */
   trend: Trend | undefined = undefined;
   mark: DumpMark | undefined = undefined;
@@ -167,11 +170,14 @@ export class Process implements Target {
   }
 
   private readCommand(now: number): void {
-    // A process in uninterruptible sleep may hold the lock that this read needs.
-    const mayBlock = this.state === 'D' && !this.isDumped;
-    if (!mayBlock) this.commandAt = now;
-    const line = mayBlock ? this.command : this.isKernelThread ? '' : readCommandLine(this.tid);
+    const line = this.isKernelThread ? '' : readCommandLine(this.tid);
+    if (!line && isStuck(this.tid)) {
+      this.command ||= `[${this.name}]`;
+      return;
+    }
+    this.commandAt = now;
     this.command = line.slice(0, COMMAND_CHARACTERS) || `[${this.name}]`;
+    this.longCommand = line.length > COMMAND_CHARACTERS ? line : undefined;
   }
 
   private readLiveThread(readOwnStatus = readStatus): void {

@@ -1,5 +1,6 @@
 import { Failure } from '../../errors.ts';
 import { type ListedProcess, listRepeatedly, type ProcessEntry } from '../../operations/list.ts';
+import { limitAllWaits } from '../../proc/locked-files.ts';
 import { findUid } from '../../proc/users.ts';
 import type { ListMembers } from '../../processes/application.ts';
 import { LIST_SORT_KEYS } from '../../processes/sort-keys.ts';
@@ -64,6 +65,7 @@ function printList(rows: readonly ListedProcess[], isTree: boolean, isByUnit: bo
 }
 
 export async function runList(flags: ListFlags): Promise<void> {
+  limitAllWaits();
   const { pid, listMembers, filter, batch, iterations = batch ? Number.POSITIVE_INFINITY : 1 } = flags;
   const sortKey = LIST_SORT_KEYS.find((key) => key === (flags.sortKey ?? 'rss'));
   if (!sortKey) {

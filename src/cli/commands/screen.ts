@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { limitAllWaits } from '../../proc/locked-files.ts';
 import { processOf } from '../../proc/target.ts';
 import { findUid } from '../../proc/users.ts';
 import type { ScreenOptions } from '../../tui/options.ts';
@@ -17,6 +18,7 @@ export async function runScreen(options: ViewFlags & Omit<ScreenOptions, 'delayM
   for (const flag of ['--no-opt', '--no-wasm-dynamic-tiering', '--no-wasm-tier-up']) setFlagsFromString(flag);
   // The young generation is so small that waking other threads for it costs more than they save.
   setFlagsFromString('--no-parallel-scavenge');
+  limitAllWaits();
   process.env.PIDUSAGE_SILENT = '1';
   const pid = options.pid && [...new Set(options.pid.map(processOf))];
   const uids = options.user && [...new Set(options.user.map(findUid))];

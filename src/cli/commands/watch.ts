@@ -4,6 +4,7 @@ import { findBarrier } from '../../engine/rights.ts';
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';
+import { limitAllWaits } from '../../proc/locked-files.ts';
 import { nameOf } from '../../text/names.ts';
 import { printable } from '../../text/printable.ts';
 import type { Log, LogEntry } from '../../watch/executor.ts';
@@ -34,6 +35,7 @@ async function checkEngine({ engine, dryRun }: WatchFlags): Promise<void> {
 export async function runWatch(flags: WatchFlags): Promise<void> {
   // A steady trickle of short-lived objects would otherwise grow the young heap to 32 MiB.
   setFlagsFromString('--semi-space-growth-factor=1');
+  limitAllWaits();
   const settings = settingsOf(flags);
   await checkEngine(flags);
   if (!settings.isDryRun) lockMemory();

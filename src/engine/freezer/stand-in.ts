@@ -3,7 +3,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { Failure } from '../../errors.ts';
-import { readText, unlessGone } from '../../proc/read.ts';
+import { readStrings } from '../../proc/locked-files.ts';
+import { unlessGone } from '../../proc/read.ts';
 
 const NAME = 'dumptop-stand-in';
 
@@ -36,6 +37,6 @@ export async function startStandIn(home: string, sidePrefix: string): Promise<nu
 
 /** Leaves alone any other process that has the PID by now. */
 export function endStandIn(pid: number, sidePrefix: string): void {
-  const [, , , name, , prefix] = readText(`/proc/${pid}/cmdline`)?.split('\0') ?? [];
+  const [, , , name, , prefix] = readStrings(pid, 'cmdline')?.split('\0') ?? [];
   if (name === NAME && prefix === sidePrefix) unlessGone(() => process.kill(pid, 'SIGKILL'));
 }

@@ -1,6 +1,7 @@
 // Who else can reach some shared memory, from a look at every process.
 import { readdirSync, readlinkSync } from 'node:fs';
-import { field, isDenied, listPids, readText, unlessGone } from '../../proc/read.ts';
+import { withLimitedWaits } from '../../proc/locked-files.ts';
+import { field, isDenied, listPids, readText, StuckProcess, unlessGone } from '../../proc/read.ts';
 import { findLiveThread, isInFamilyOf, readStat, type Stat } from '../../proc/stat.ts';
 import { nameOf } from '../../text/names.ts';
 import type { OpenFile } from '../hazards/subject.ts';
@@ -110,11 +111,12 @@ export class Outsiders {
       const open = listFilesOf(pid, tid);
       if (this.needsDescriptors) for (const link of open) this.lookInto(stat, link);
       if (this.members.has(pid)) return;
-      for (const { id } of readHoldings(pid, tid, open, this.devices)) {
+      for (const { id } of withLimitedWaits(() => readHoldings(pid, tid, open, this.devices))) {
         if (id.kind !== 'segment' || sharesSegmentIds(tid)) this.add(id.key, stat);
       }
     } catch (error) {
-      if (!isDenied(error)) throw error;
+      if (error instanceof StuckProcess) this.doubts.push(`${nameOf(stat)}, which is stuck,`);
+      else if (!isDenied(error)) throw error;
       if (this.members.has(pid)) this.isComplete = false;
       // The files of a process that is ending belong to root.
       if (codeSizeOf(pid) !== undefined) this.closed.push(stat);

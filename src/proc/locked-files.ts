@@ -1,0 +1,174 @@
+// The files of /proc that wait for their process's memory lock: cmdline, environ, maps, smaps and the like. A thread
+// that is stuck on a hung disk can keep that lock for ever, and only SIGKILL ends a reader's wait. So another thread
+// reads, and is left behind if it must be.
+import { closeSync, openSync, readSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BackgroundRead } from '../sys/background-read.ts';
+import { nowMs } from '../sys/clock.ts';
+import { listThreads, StuckProcess, unlessGone } from './read.ts';
+import { readThreadStat } from './stat.ts';
+
+/** A fork or a large munmap keeps the lock for a moment. A hung disk may stop many processes, so the rest get less. */
+const PATIENCE = { firstMs: 200, nextMs: 2, renewedAfterMs: 1000 } as const;
+/** For a read that the kernel may take long over, and that nothing else waits for. */
+const SLOW_READ_MS = 10_000;
+const PIECE_BYTES = 64 * 1024;
+
+/** The reads that were left behind, by the process or thread that they wait for. */
+const leftBehind = new Set<{ readonly id: number; readonly fd: number; readonly read: BackgroundRead }>();
+let spare: BackgroundRead | undefined;
+let directBuffer: Buffer | undefined;
+let gaveUpAt = Number.NEGATIVE_INFINITY;
+let isLimited = false;
+
+/** For a command that only looks at processes. One that moves memory must wait for those that it works on. */
+export function limitAllWaits(): void {
+  isLimited = true;
+}
+
+/** Within `work`, a read that would wait long throws `StuckProcess`. */
+export function withLimitedWaits<T>(work: () => T): T {
+  const before = isLimited;
+  isLimited = true;
+  try {
+    return work();
+  } finally {
+    isLimited = before;
+  }
+}
+
+function forgetEnded(): void {
+  for (const entry of leftBehind) if (entry.read.wait(0) && leftBehind.delete(entry)) closeSync(entry.fd);
+}
+
+/** Whether an earlier read still waits for this process. */
+export function isStuck(id: number): boolean {
+  forgetEnded();
+  return [...leftBehind].some((entry) => entry.id === id);
+}
+
+/** On a crowded machine, a read may be late only because its thread waits for a CPU. */
+function isAnotherThreadBlocked(): boolean {
+  forgetEnded();
+  const blocked = listThreads(process.pid).filter((tid) => readThreadStat(process.pid, tid)?.state === 'D');
+  return blocked.length > leftBehind.size;
+}
+
+/** One open file, read from its start. */
+class LockedFile implements Disposable {
+  private readonly fd: number;
+  private readonly read: BackgroundRead | undefined;
+  private position = 0;
+  private isReading = false;
+
+  constructor(
+    private readonly id: number,
+    name: string,
+    limitsWaits: boolean,
+  ) {
+    if (limitsWaits && isStuck(id)) throw new StuckProcess();
+    this.fd = openSync(`/proc/${id}/${name}`, 'r');
+    if (!limitsWaits) return;
+    this.read = spare ?? BackgroundRead.create();
+    spare = undefined;
+  }
+
+  /** Empty at the end of the file, and good until the next piece. */
+  next(length = PIECE_BYTES): Buffer {
+    const read = this.start(length);
+    if (!read) return this.readHere(length);
+    const startedAt = nowMs();
+    const patienceMs = startedAt - gaveUpAt > PATIENCE.renewedAfterMs ? PATIENCE.firstMs : PATIENCE.nextMs;
+    while (!read.wait(patienceMs)) {
+      const waitedMs = nowMs() - startedAt;
+      const isLate = waitedMs > SLOW_READ_MS || (waitedMs >= patienceMs && isAnotherThreadBlocked());
+      if (!isLate || read.wait(0)) continue;
+      gaveUpAt = nowMs();
+      throw new StuckProcess();
+    }
+    return this.take(read);
+  }
+
+  /** The same, while the event loop goes on. */
+  async nextLater(): Promise<Buffer> {
+    const read = this.start(PIECE_BYTES);
+    if (!read) return this.readHere(PIECE_BYTES);
+    const startedAt = nowMs();
+    for (let isDone = read.wait(PATIENCE.nextMs); !isDone; isDone = read.wait(0)) {
+      const waitedMs = nowMs() - startedAt;
+      if (waitedMs > SLOW_READ_MS) throw new StuckProcess();
+      await sleep(Math.min(waitedMs / 4, PATIENCE.firstMs));
+      // A walk of a large process's page tables is slow too, so the lock is asked.
+      if (waitedMs > PATIENCE.firstMs) withLimitedWaits(() => checkLock(this.id));
+    }
+    return this.take(read);
+  }
+
+  [Symbol.dispose](): void {
+    const { id, fd, read } = this;
+    if (read && this.isReading) leftBehind.add({ id, fd, read });
+    else {
+      spare ??= read;
+      closeSync(fd);
+    }
+  }
+
+  private start(length: number): BackgroundRead | undefined {
+    this.isReading = this.read?.start(this.fd, this.position, length) ?? false;
+    return this.isReading ? this.read : undefined;
+  }
+
+  private take(read: BackgroundRead): Buffer {
+    this.isReading = false;
+    const piece = read.take();
+    this.position += piece.length;
+    return piece;
+  }
+
+  private readHere(length: number): Buffer {
+    directBuffer ??= Buffer.allocUnsafeSlow(PIECE_BYTES);
+    const count = readSync(this.fd, directBuffer, 0, length, this.position);
+    this.position += count;
+    return directBuffer.subarray(0, count);
+  }
+}
+
+/** A file as pieces of Latin-1. It throws the system's error if the process is gone or another user's. */
+export function* readLockedPieces(id: number, name: string): Generator<string> {
+  using file = new LockedFile(id, name, isLimited);
+  for (let piece = file.next(); piece.length > 0; piece = file.next()) yield piece.toString('latin1');
+}
+
+/** As Latin-1, for a file that the kernel may take long over. It never waits for a stuck process. */
+export async function readLockedLater(id: number, name: string): Promise<string> {
+  withLimitedWaits(() => checkLock(id));
+  using file = new LockedFile(id, name, true);
+  let text = '';
+  for (let piece = await file.nextLater(); piece.length > 0; piece = await file.nextLater()) {
+    text += piece.toString('latin1');
+  }
+  return text;
+}
+
+/** Its arguments or its variables, with a NUL after each. Undefined if it is gone, another user's, or stuck. */
+export function readStrings(id: number, name: 'cmdline' | 'environ'): string | undefined {
+  return unlessGone(() => {
+    using file = new LockedFile(id, name, true);
+    // The kernel gives all that is asked for of these, so a short piece is the last.
+    const pieces = [Buffer.from(file.next())];
+    while (pieces.at(-1)?.length === PIECE_BYTES) pieces.push(Buffer.from(file.next()));
+    return Buffer.concat(pieces).toString();
+  });
+}
+
+/** Where waits are limited, throws `StuckProcess` if the lock can't be had. It goes before a call that takes the lock. */
+export function checkLock(id: number): void {
+  if (!isLimited) return;
+  try {
+    // Unlike cmdline, it touches none of the process's pages.
+    using file = new LockedFile(id, 'pagemap', true);
+    file.next(8);
+  } catch (error) {
+    if (error instanceof StuckProcess) throw error;
+  }
+}
