@@ -29,6 +29,7 @@ export type SyscallName =
   | 'mq_timedsend'
   | 'munmap'
   | 'nanosleep'
+  | 'pause'
   | 'pidfd_getfd'
   | 'pidfd_open'
   | 'poll'
@@ -41,6 +42,7 @@ export type SyscallName =
   | 'recvmsg'
   | 'restart_syscall'
   | 'rt_sigprocmask'
+  | 'rt_sigsuspend'
   | 'rt_sigtimedwait'
   | 'sched_getattr'
   | 'select'
@@ -51,6 +53,7 @@ export type SyscallName =
   | 'sendmsg'
   | 'sendto'
   | 'splice'
+  | 'wait4'
   | 'waitid'
   | 'write'
   | 'writev';

@@ -2,6 +2,9 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import { CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from '../client/messages.ts';
+import { Failure } from '../errors.ts';
+
+const APPROVAL_MS = 10_000;
 
 export class Channel {
   private readonly socket: Socket;
@@ -26,10 +29,32 @@ export class Channel {
    * when the dump is ready to take over. The end of the caller lets go too.
    */
   async awaitHandover(): Promise<void> {
-    if (this.socket.destroyed) return;
-    this.send({ type: 'ready' });
-    await new Promise((resolve) => this.socket.ref().once('data', resolve).once('close', resolve));
+    await this.ask({ type: 'ready' });
+  }
+
+  /** Lets the caller judge the processes while they stand still. A caller that has ended or is stuck approves nothing. */
+  async awaitApproval(signal: AbortSignal): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    const givenUp = new Promise<boolean>((resolve) => {
+      timer = setTimeout(resolve, APPROVAL_MS, false);
+      signal.addEventListener('abort', () => resolve(false), { once: true });
+    });
+    const isApproved = !signal.aborted && (await this.ask({ type: 'held' }, givenUp));
+    clearTimeout(timer);
+    if (!isApproved) throw new Failure('cancelled', 'cancelled');
+  }
+
+  /** Whether the caller has answered. */
+  private async ask(message: Message, givenUp?: Promise<boolean>): Promise<boolean> {
+    if (this.socket.destroyed) return false;
+    this.send(message);
+    const isAnswered = await new Promise<boolean>((resolve) => {
+      this.socket.ref().once('data', () => resolve(true));
+      this.socket.once('close', () => resolve(false));
+      givenUp?.then(resolve);
+    });
     this.socket.unref();
+    return isAnswered;
   }
 }
 

@@ -130,11 +130,12 @@ export class Child {
 
   private receive(message: Message | undefined, channel: Socket): void {
     this.silence?.refresh();
-    const { onOutput, onProgress, onWarning } = this.launch;
+    const { onOutput, onProgress, onWarning, onReady, onHeld } = this.launch;
     if (message?.type === 'output') this.guard(() => onOutput(message.value));
     else if (message?.type === 'progress') this.guard(() => onProgress?.(message.progress));
     else if (message?.type === 'failure') this.transcript.addFailure(message);
-    else if (message?.type === 'ready') void this.handOver(channel);
+    else if (message?.type === 'ready') void this.answer(channel, () => onReady?.(performance.now() - this.startedAt));
+    else if (message?.type === 'held') void this.answer(channel, () => onHeld?.());
     else if (message?.type === 'warning') {
       this.transcript.addWarning(message.message);
       this.guard(() => onWarning?.(message.message));
@@ -158,9 +159,9 @@ export class Child {
     this.cancel();
   }
 
-  private async handOver(channel: Socket): Promise<void> {
+  private async answer(channel: Socket, callback: () => void | Promise<void>): Promise<void> {
     try {
-      await this.launch.onReady?.(performance.now() - this.startedAt);
+      await callback();
     } catch (error) {
       this.abandon(error);
     }

@@ -61,7 +61,10 @@ export function dump(
   request: DumpRequest = {},
   controls: Controls = {},
 ): Promise<Outcome<DumpReport[]>> {
-  const handover = controls.onReady ? ['--await-handover'] : [];
+  const handover = [
+    ...(controls.onReady ? ['--await-handover'] : []),
+    ...(controls.onHeld ? ['--await-approval'] : []),
+  ];
   const stays = request.wake === true || request.restorePipe !== undefined;
   const args = (): string[] => [...handover, ...toArguments(DUMP_FLAGS, request), ...checkPids(pids)];
   return collect('dump', args, stays ? { ...controls, discardsStderr: true, stopWithCaller: false } : controls);

@@ -18,7 +18,7 @@ export interface FailureMessage {
   readonly process?: { readonly pid: number; readonly name: string | null };
 }
 
-/** What the child sends. The caller sends only a line break, in answer to `ready`. */
+/** What the child sends. The caller sends only a line break, in answer to `ready` or `held`. */
 export type Message =
   | { readonly type: 'output'; readonly value: unknown }
   | { readonly type: 'progress'; readonly progress: Progress }
@@ -26,5 +26,7 @@ export type Message =
   | FailureMessage
   /** It has started up, and waits for the handover. */
   | { readonly type: 'ready' }
+  /** It holds all the processes, and waits for approval. Only `--await-approval` sends it. */
+  | { readonly type: 'held' }
   /** Its result is whole, but it stays: `dump --wake`. */
   | { readonly type: 'staying' };

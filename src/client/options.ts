@@ -21,6 +21,8 @@ export interface Controls extends Listeners {
    * cancelled. `startMs` is how long the start took.
    */
   onReady?(startMs: number): void | Promise<void>;
+  /** For a dump. All the processes stand still, and nothing is written yet. Aborting `signal` here lets them go on. */
+  onHeld?(): void | Promise<void>;
   /** Cancels a child that has said nothing for so long, as behind a hung disk or `--pipe` command. */
   readonly maxSilenceMs?: number;
   /** The end of the caller cancels the command. Otherwise the command runs to its end. */

@@ -1,19 +1,26 @@
 import type { EngineName } from '../engine/engine.ts';
 import { isDumped } from '../engine/mark.ts';
 import { Failure } from '../errors.ts';
-import { residentBytes } from '../proc/target.ts';
+import { findLiveThread } from '../proc/stat.ts';
+import { residentBytes, type Target } from '../proc/target.ts';
+import { describeWatchdog } from '../proc/watchdog.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Cleanup } from '../sys/cleanup.ts';
 import { nowMs } from '../sys/clock.ts';
+import { nameOf } from '../text/names.ts';
 import type { Compression } from './compression.ts';
 import { isFolder } from './destination.ts';
+import { onBehalfOf } from './failures.ts';
 import { GroupDump, type GroupDumpOptions } from './group-dump.ts';
 import { type GroupContext, groupsOf, type Results, runGroups } from './groups.ts';
 import { type HoldingOptions, holdAll } from './holding.ts';
 import type { OperationContext } from './progress.ts';
 import type { Transfer } from './transfer.ts';
 
-export interface DumpOptions extends GroupDumpOptions, HoldingOptions {}
+export interface DumpOptions extends GroupDumpOptions, HoldingOptions {
+  /** Runs once all the processes are held, before anything is written. It throws to let them go on. */
+  readonly approve?: (signal: AbortSignal) => Promise<void>;
+}
 
 /** An entry of `dump --json`. */
 export interface DumpReport {
@@ -45,6 +52,11 @@ function reportOf(transfer: Transfer, notes: readonly string[], startedMs: numbe
   return { pid: target.pid, name: target.name, ...image, ...sizes, elapsedMs: Math.round(nowMs() - startedMs), notes };
 }
 
+function warnOfWatchdog(target: Target, context: OperationContext): void {
+  const watchdog = describeWatchdog(findLiveThread(target.pid) ?? target.pid);
+  if (watchdog) context.onWarning(`${nameOf(target)} may be killed while it is dumped: ${watchdog}`);
+}
+
 /** `onDumped` hears of each process that is dumped at the end, even if another failed. */
 async function dumpAsOne(
   pids: readonly number[],
@@ -58,10 +70,10 @@ async function dumpAsOne(
   await using drafts = new Cleanup();
   try {
     await using holds = new Cleanup();
-    await group.prepare(
-      await holdAll(pids, { ...options, mayStopEarly: options.free !== undefined }, context, holds),
-      drafts,
-    );
+    const held = await holdAll(pids, { ...options, mayStopEarly: options.free !== undefined }, context, holds);
+    await onBehalfOf(held[0].target, context.signal, () => options.approve?.(context.signal));
+    for (const { target } of held) warnOfWatchdog(target, context);
+    await group.prepare(held, drafts);
     await group.run();
     for (const { draft } of group.transfers) draft.isKept = true;
     notes = await group.describeStaying();

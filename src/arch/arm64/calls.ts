@@ -6,6 +6,7 @@ import { ERESTART_RESTARTBLOCK, ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS } fr
 
 export const SYSCALLS: Cpu['syscalls'] = {
   epoll_wait: -1,
+  pause: -1,
   poll: -1,
   select: -1,
   io_getevents: 4,
@@ -25,6 +26,7 @@ export const SYSCALLS: Cpu['syscalls'] = {
   nanosleep: 101,
   clock_nanosleep: 115,
   restart_syscall: 128,
+  rt_sigsuspend: 133,
   rt_sigprocmask: 135,
   rt_sigtimedwait: 137,
   mq_timedsend: 182,
@@ -44,6 +46,7 @@ export const SYSCALLS: Cpu['syscalls'] = {
   madvise: 233,
   accept4: 242,
   recvmmsg: 243,
+  wait4: 260,
   sendmmsg: 269,
   kcmp: 272,
   sched_getattr: 275,
@@ -53,7 +56,6 @@ export const SYSCALLS: Cpu['syscalls'] = {
 };
 export const OTHER_CALLS = {
   ptrace: 117,
-  rt_sigsuspend: 133,
   msgrcv: 188,
   msgsnd: 189,
   execve: 221,
@@ -73,7 +75,7 @@ const ALWAYS_ENDED_BY_HANDLER: readonly number[] = [
   SYSCALLS.nanosleep,
   SYSCALLS.clock_nanosleep,
   SYSCALLS.rt_sigtimedwait,
-  OTHER_CALLS.rt_sigsuspend,
+  SYSCALLS.rt_sigsuspend,
   OTHER_CALLS.msgrcv,
   OTHER_CALLS.msgsnd,
 ];

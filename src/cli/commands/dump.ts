@@ -13,6 +13,7 @@ export interface DumpFlags extends ReportFlags, Omit<DumpOptions, 'includeShared
   readonly force?: boolean;
   readonly onCue?: boolean;
   readonly awaitHandover?: boolean;
+  readonly awaitApproval?: boolean;
   readonly wake?: boolean;
 }
 
@@ -32,10 +33,11 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
   }
   const { includeShared = false, force = false } = flags;
   const fd = flags.output === undefined ? undefined : inheritedFd(flags.output, 1);
+  const approve = flags.awaitApproval ? channel?.awaitApproval.bind(channel) : undefined;
   const reports = await runReported<DumpReport>(flags, {
     verb: 'dump',
     reportTo: fd === 1 ? 'stderr' : 'stdout',
-    run: (context) => dump(pids, { ...flags, includeShared, force }, context),
+    run: (context) => dump(pids, { ...flags, includeShared, force, approve }, context),
     describe: (report) => describe(report, fd !== undefined),
   });
   if (!flags.json) for (const note of reports.flatMap(({ notes }) => notes)) warn(note.replace(/\.$/, ''));
