@@ -14,7 +14,7 @@ import {
   unneededOf,
 } from '../../src/tui/tables/image-columns.ts';
 import { useKeys } from '../hooks/use-input.ts';
-import { useDispatch, useOperations, useSystem } from '../hooks/use-screen.ts';
+import { useDispatch, useOperations, useScreenState, useSystem } from '../hooks/use-screen.ts';
 import { useSelection } from '../hooks/use-selection.ts';
 import { useViewSize } from '../hooks/use-size.ts';
 import { TextPane } from '../Pane.tsx';
@@ -32,7 +32,11 @@ export function ImagesView(): ReactElement {
   const { confirmDump, restore, restoreOne, askForImage, verify } = useOperations();
   const { dumps, recorded, storeProblem, find } = useSystem();
   const { width, height } = useViewSize();
-  const rows = useMemo(() => dumps.map((dump) => ({ ...dump, key: dump.id })), [dumps]);
+  const uids = useScreenState(({ processes }) => processes.uids);
+  const rows = useMemo(
+    () => dumps.filter(({ uid }) => uids?.includes(uid) ?? true).map((dump) => ({ ...dump, key: dump.id })),
+    [dumps, uids],
+  );
   const selection = useSelection('images', rows, height - 2);
   const { current } = selection;
 
@@ -40,7 +44,7 @@ export function ImagesView(): ReactElement {
     if (current?.state === 'dumped') act(current);
     else dispatch(say, current ? `This image can't be restored: ${MEANINGS[current.state]}.` : 'No image is selected.');
   };
-  const waiting = dumps.filter(({ state }) => state === 'dumped');
+  const waiting = rows.filter(({ state }) => state === 'dumped');
   useKeys(KEYS, {
     ...selection.actions,
     restore: onDumped((dump) => restoreOne(dump, dump)),
@@ -55,7 +59,8 @@ export function ImagesView(): ReactElement {
     prune: () =>
       unneededOf(recorded).length > 0 ? dispatch(openDialog, { kind: 'prune' }) : dispatch(say, 'Nothing to prune.'),
   });
-  const empty = storeProblem ? `Cannot read the store: ${storeProblem}.` : 'Nothing is dumped.';
+  const nothing = dumps.length > 0 ? 'Only other users have dumps.' : 'Nothing is dumped.';
+  const empty = storeProblem ? `Cannot read the store: ${storeProblem}.` : nothing;
   return (
     <>
       <Table columns={IMAGE_COLUMNS} selection={selection} empty={empty} width={width} height={height - 1} />

@@ -1,6 +1,7 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { Failure, toFailure } from '../errors.ts';
 import type { ProcessId } from '../proc/target.ts';
+import { listSome } from '../text/names.ts';
 import { checkAmount } from '../text/sizes.ts';
 
 const PID_MAX = 2 ** 22;
@@ -105,3 +106,25 @@ export const freeOption = (): Option =>
   new Option('--free <size>', 'stop once this much is back, as in 2G or 25%; dump it again to take more').argParser(
     checked(checkAmount),
   );
+
+const TAKES_UNIT = /^(-d|--(free|min-available|max-pressure|budget|min-size|stopped-for|idle-for|turn|delay))$/;
+const NUMBER = /^[\d.]+$/;
+const UNIT = /^(%|[kmgtp](i?b|i)?|b|ms|s|min|h|d)$/i;
+
+/** `--free 3 GiB` is `--free 3GiB`, as dumptop itself writes sizes and times with a space. */
+export function joinUnits(words: readonly string[]): string[] {
+  const joined: string[] = [];
+  for (const word of words) {
+    const last = joined.at(-1) ?? '';
+    const [flag = '', number = ''] = last.startsWith('--') ? last.split('=') : joined.slice(-2);
+    if (UNIT.test(word) && NUMBER.test(number) && TAKES_UNIT.test(flag)) joined[joined.length - 1] += word;
+    else joined.push(word);
+  }
+  return joined;
+}
+
+/** commander only counts them. */
+export function rejectStrayWords({ args, registeredArguments: expected }: Command): void {
+  const stray = expected.at(-1)?.variadic ? [] : args.slice(expected.length);
+  if (stray.length > 0) throw new Failure('usage', `too many arguments: did not expect ${listSome(stray, 20)}`);
+}

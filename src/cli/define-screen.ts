@@ -25,7 +25,6 @@ export function defineScreen(program: Command): void {
     .option('--no-mouse', 'leave the mouse to the terminal')
     .addOption(engineOption())
     .helpCommand(true)
-    .allowExcessArguments()
     .hook('preSubcommand', rejectScreenFlags)
     .addHelpText('after', '\nWith no command, dumptop opens the screen. Press ? there for its keys.')
     .action(async (flags) => {

@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { Failure } from '../errors.ts';
 import { parseDuration } from '../text/durations.ts';
 import { type Pattern, parsePattern } from '../text/patterns.ts';
-import { parseSize } from '../text/sizes.ts';
+import { offerUnits, parseSize } from '../text/sizes.ts';
 import {
   checked,
   collectPids,
@@ -15,19 +15,15 @@ import {
   restorePipeOption,
 } from './arguments.ts';
 
-/** With no unit, less than this is not meant as bytes: it is earlyoom's percentage, or some other tool's megabytes. */
-const LEAST_LIMIT_BYTES = 1_000_000;
 const LEAST_PROCESS_BYTES = 4096;
 
 /** A percentage depends on the memory that it is of, so the text is kept. */
-function sizeText(leastBareBytes: number): (text: string) => string {
+function sizeText(leastBareBytes?: number): (text: string) => string {
   return checked((typed) => {
     parseSize(typed, 0);
-    const text = typed.trim();
-    const number = Number(text);
-    if (!(number > 0 && number < leastBareBytes)) return text;
-    const other = number <= 100 ? `${number}% for a share of the memory` : `${number}K for kibibytes`;
-    throw new Failure('usage', `it needs a unit: ${other}, ${number}M for mebibytes, or ${number}B for bytes`);
+    const offer = offerUnits(typed, leastBareBytes);
+    if (offer) throw new Failure('usage', `it needs a unit: ${offer}`);
+    return typed.trim();
   });
 }
 
@@ -59,10 +55,10 @@ export function defineWatch(program: Command): Command {
     .option(
       '--min-available <size>',
       'keep this much memory available, as 2G or 10% (default: 10%; 0 is off)',
-      sizeText(LEAST_LIMIT_BYTES),
+      sizeText(),
     )
     .option('--max-pressure <percent>', 'how much of the time work may wait for memory (default: 25%; 0 is off)', share)
-    .option('--budget <size>', 'keep the total RSS of the chosen processes under this', sizeText(LEAST_LIMIT_BYTES))
+    .option('--budget <size>', 'keep the total RSS of the chosen processes under this', sizeText())
     .option(
       '--stopped-for <time>',
       'dump what has been stopped or frozen this long; restore it when it goes on',
@@ -70,7 +66,7 @@ export function defineWatch(program: Command): Command {
     )
     .option('--idle-for <time>', 'dump what has been idle this long; restore it on input or a signal', duration)
     .optionsGroup('Which processes:')
-    .option('-p, --pid <pid,...>', 'only these; the watcher ends when they all have', collectPids)
+    .option('-p, --pid <pids...>', 'only these; the watcher ends when they all have', collectPids)
     .option('--match <regex>', 'only those whose name or command line matches', collectPatterns)
     .option('--avoid <regex>', 'never those whose name or command line matches', collectPatterns)
     .option('--prefer <regex>', 'dump these first', collectPatterns)

@@ -3,6 +3,7 @@ import { CommanderError } from 'commander';
 import { EXIT_CODES, Failure } from '../errors.ts';
 import { keepSignalsIgnored } from '../sys/ignored-signals.ts';
 import { onWarning } from '../sys/warnings.ts';
+import { joinUnits } from './arguments.ts';
 import { channel } from './channel.ts';
 import { surviveHangUp } from './hang-up.ts';
 import { printFailure, warn } from './output.ts';
@@ -23,7 +24,7 @@ try {
 }
 
 buildProgram(process.argv[2])
-  .parseAsync()
+  .parseAsync(process.argv[2] === 'run' ? process.argv : joinUnits(process.argv))
   .catch((error) => {
     if (!(error instanceof CommanderError)) printFailure(error);
     else if (channel) printFailure(new Failure('usage', error.message.replace(/^error: |\.$/g, '')));

@@ -2,6 +2,7 @@
 import { Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { printable } from '../text/printable.ts';
+import { offerUnits } from '../text/sizes.ts';
 import {
   compressOption,
   engineOption,
@@ -12,12 +13,14 @@ import {
   jsonOption,
   nonEmpty,
   progressOption,
+  rejectStrayWords,
   restorePipeOption,
 } from './arguments.ts';
 import { channel } from './channel.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
 import { examples, exitCodeHelp } from './help.ts';
+import { warn } from './output.ts';
 import { addSubjects, chooseSubjects, requireSubjects } from './subjects.ts';
 
 function defineDump(program: Command): void {
@@ -57,6 +60,9 @@ function defineDump(program: Command): void {
     .action(async (_words, given, command) => {
       const { pids, listMembers } = await requireSubjects(command);
       const flags = { ...given, listMembers };
+      // A program that calls dumptop means its bytes.
+      const offer = channel ? undefined : offerUnits(flags.free ?? '');
+      if (offer) warn(`--free ${flags.free} is taken as bytes. Write ${offer}`);
       if (flags.wake) await (await import('./commands/wake.ts')).runDumpAndWake(pids, flags);
       else await (await import('./commands/dump.ts')).runDump(pids, flags);
     });
@@ -139,6 +145,8 @@ export function buildProgram(only?: string): Command {
     .version(manifest.version)
     .enablePositionalOptions()
     .exitOverride()
+    .allowExcessArguments()
+    .hook('preAction', (top, command) => (command === top ? undefined : rejectStrayWords(command)))
     .configureOutput({
       outputError: (text, write) =>
         !channel &&

@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { Failure } from '../errors.ts';
 import type { Stat } from '../proc/stat.ts';
 import type { ApplicationSelector, ListMembers } from '../processes/application.ts';
+import { listSome } from '../text/names.ts';
 import { collectPids, nonEmpty, pidsOption } from './arguments.ts';
 
 export interface Subjects {
@@ -37,7 +38,8 @@ export async function chooseSubjects(command: Command, isWanted?: (member: Stat)
   const named = [...names, cgroup, unit, container].filter((one) => one !== undefined);
   if (named.length === 0) return { pids };
   if (named.length > 1 || pids.length > 0) {
-    throw new Failure('usage', 'too many arguments: expected PIDs, or one name, --cgroup, --unit or --container');
+    const expected = 'expected PIDs, or one name, --cgroup, --unit or --container';
+    throw new Failure('usage', `too many arguments: ${expected}, got ${listSome([...pids.map(String), ...named], 20)}`);
   }
   const { findApplication } = await import('../processes/application.ts');
   const listMembers = findApplication({ name: names[0], cgroup, unit, container }, isWanted);

@@ -2,8 +2,8 @@
 import { basename } from 'node:path';
 import { Failure } from '../errors.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
+import { readStrings } from '../proc/locked-files.ts';
 import { readProgramPath } from '../proc/program-path.ts';
-import { readText } from '../proc/read.ts';
 import type { Stat } from '../proc/stat.ts';
 import { listSome } from '../text/names.ts';
 import { Families } from './family.ts';
@@ -16,7 +16,7 @@ const COMMAND_CHARACTERS = 60;
 function hasName({ pid, name }: Stat, wanted: string): boolean {
   if (name === wanted) return true;
   if (name !== Buffer.from(wanted).toString('utf8', 0, NAME_BYTES)) return false;
-  const words = (readText(`/proc/${pid}/cmdline`) ?? '').split('\0', 3);
+  const words = (readStrings(pid, 'cmdline') ?? '').split('\0', 3);
   return words.some((word) => [word, word.split(' ')[0] ?? ''].some((path) => basename(path) === wanted));
 }
 

@@ -1,7 +1,9 @@
-const WINDOW_MS = 60_000;
 const MIN_SPAN_MS = 6000;
 const MIN_SAMPLES = 5;
 const HORIZON_MS = 1_800_000;
+/** A fall says nothing of a time that is more than this many times as far off as it has lasted. Most rises are brief. */
+const MAX_REACH = 5;
+const WINDOW_MS = HORIZON_MS / MAX_REACH;
 /** The share of the variance that a straight line must explain. One large allocation explains at most 0.77. */
 const MIN_FIT = 0.85;
 
@@ -17,12 +19,14 @@ export function forecast(levels: readonly Level[]): number | undefined {
   let best: { fit: number; leftMs?: number } = { fit: MIN_FIT };
   // A leak that began lately shows only in the later part.
   for (let part = recent; last && part.length >= MIN_SAMPLES; part = part.slice(Math.ceil(part.length / 2))) {
-    if (last.at - (part[0]?.at ?? 0) < MIN_SPAN_MS) break;
+    const spanMs = last.at - (part[0]?.at ?? 0);
+    if (spanMs < MIN_SPAN_MS) break;
     const { slope, fit } = regress(part);
-    if (slope < 0 && fit > best.fit && isStillFalling(part, slope))
-      best = { fit, leftMs: last.availableBytes / -slope };
+    const leftMs = last.availableBytes / -slope;
+    if (slope < 0 && fit > best.fit && leftMs <= MAX_REACH * spanMs && isStillFalling(part, slope))
+      best = { fit, leftMs };
   }
-  return best.leftMs !== undefined && best.leftMs <= HORIZON_MS ? best.leftMs : undefined;
+  return best.leftMs;
 }
 
 function isStillFalling(levels: readonly Level[], slope: number): boolean {

@@ -19,3 +19,9 @@ export function parseDuration(text: string): number {
   }
   return Math.round(Number(digits) * (UNIT_MS[unit] ?? 0));
 }
+
+/** For a setting, which is never rounded: `100 s`, `90 min`, `2 d`. */
+export function spellDuration(ms: number): string {
+  const unit = ['d', 'h', 'min', 's'].find((name) => ms > 0 && ms % (UNIT_MS[name] ?? 1) === 0);
+  return unit ? `${ms / (UNIT_MS[unit] ?? 1)} ${unit}` : `${ms / 1000} s`;
+}

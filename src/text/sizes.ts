@@ -10,6 +10,12 @@ export function formatBytes(bytes: number): string {
   return `${value.toFixed(unit > 0 && Math.abs(value) < 9.95 ? 1 : 0)} ${UNITS[unit]}`;
 }
 
+/** For a setting, which is never rounded: `1.25 GiB`, `1234 MiB`, `1000001 B`. */
+export function spellBytes(bytes: number): string {
+  const spellings = UNITS.map((unit, power) => `${Number((bytes / 1024 ** power).toFixed(2))} ${unit}`);
+  return spellings.findLast((text) => !text.startsWith('0') && parseSize(text) === bytes) ?? `${bytes} B`;
+}
+
 /** Reads `2G`, `2g`, `2GB`, `2 GiB`, `1.5G` or, given the whole, `10%`. Every unit is a power of 1,024. */
 export function parseSize(text: string, wholeBytes?: number): number {
   const [, digits, percent, prefix] = /^(\d+\.?\d*|\.\d+)\s*(?:(%)|([kmgtp])(?:i?b|i)?|b)?$/i.exec(text.trim()) ?? [];
@@ -26,4 +32,15 @@ export function parseSize(text: string, wholeBytes?: number): number {
 export function checkAmount(text: string): string {
   if (parseSize(text, Number.MAX_SAFE_INTEGER) > 0) return text;
   throw new Failure('usage', 'expected more than nothing');
+}
+
+/** With no unit, less than this is seldom meant as bytes: it is earlyoom's percentage, or some other tool's megabytes. */
+const LEAST_BARE_BYTES = 1_000_000;
+
+/** What else may have been meant by a small number with no unit. Undefined for any other size. */
+export function offerUnits(text: string, leastBareBytes = LEAST_BARE_BYTES): string | undefined {
+  const number = Number(text);
+  if (!(number > 0 && number < leastBareBytes)) return undefined;
+  const other = number <= 100 ? `${number}% for a share of the memory` : `${number}K for kibibytes`;
+  return `${other}, ${number}M for mebibytes, or ${number}B for bytes`;
 }

@@ -1,9 +1,9 @@
 import type { EngineChoice } from '../engine/select.ts';
 import type { CompressChoice } from '../operations/compression.ts';
 import type { ProcessId } from '../proc/target.ts';
-import { formatDuration } from '../text/durations.ts';
+import { spellDuration } from '../text/durations.ts';
 import type { Pattern } from '../text/patterns.ts';
-import { formatBytes } from '../text/sizes.ts';
+import { spellBytes } from '../text/sizes.ts';
 import type { Rules } from './policy/world.ts';
 
 /** A process must pass every test that is given, by matching any one of its entries. */
@@ -59,10 +59,11 @@ export function summarise({ selection, limits, rules }: Settings): string {
   ];
   const aims = [
     limits.minAvailable !== undefined && `keeping ${limits.minAvailable} available`,
-    limits.budgetBytes !== undefined && `keeping them under ${formatBytes(limits.budgetBytes)}`,
-    rules.maxPressure !== undefined && `keeping memory pressure under ${Math.round(100 * rules.maxPressure)}%`,
-    rules.stoppedForMs !== undefined && `dumping those stopped for ${formatDuration(rules.stoppedForMs)}`,
-    rules.idleForMs !== undefined && `dumping those idle for ${formatDuration(rules.idleForMs)}`,
+    limits.budgetBytes !== undefined && `keeping them under ${spellBytes(limits.budgetBytes)}`,
+    rules.maxPressure !== undefined &&
+      `keeping memory pressure under ${Number((100 * rules.maxPressure).toPrecision(12))}%`,
+    rules.stoppedForMs !== undefined && `dumping those stopped for ${spellDuration(rules.stoppedForMs)}`,
+    rules.idleForMs !== undefined && `dumping those idle for ${spellDuration(rules.idleForMs)}`,
   ];
   return `${who.filter(Boolean).join(' ')}: ${aims.filter(Boolean).join(', ')}`;
 }

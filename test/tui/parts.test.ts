@@ -75,10 +75,13 @@ describe('the forecast', () => {
     expect(forecast(levels((second) => 3000 - 10 * second))).toBeCloseTo(240_000);
     expect(forecast(levels((second) => 3000 - 10 * second + 20 * Math.sin(second * 2)))).toBeCloseTo(240_000, -4);
     expect(forecast(levels((second) => 3000 - 100 * Math.max(0, second - 50)))).toBeCloseTo(20_000);
+    expect(forecast(levels((second) => 3000 - 2 * second, 300))).toBeCloseTo(1_200_000);
   });
 
   test.each([
     ['level memory', () => 3000],
+    ['a brief rise in use, with most of the memory left', (second) => 22_500 - 70 * Math.max(0, second - 45)],
+    ['a minute of it', (second) => 24_500 - 50 * second],
     ['a rise', (second) => 3000 + second],
     ['a fall that takes a day', (second) => 3000 - second / 30],
     ['a fall that has stopped', (second) => 3000 - 20 * Math.min(second, 42)],

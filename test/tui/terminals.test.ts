@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readStatus } from '../../src/proc/status.ts';
+import { listDescendants } from '../../src/processes/family.ts';
 import { widthOf } from '../../src/text/width.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks, USER_CELL } from '../support/needs.ts';
@@ -43,13 +44,16 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('terminals', () =>
     );
   });
 
-  test('Ctrl-Z gives the terminal back, and fg takes it again', async () => {
+  test.each(['Ctrl-Z', 'SIGTSTP'])('%s gives the terminal back, and fg takes it again', async (way) => {
     const [holder, shell] = [await startHolder(), await openShell()];
+    const modes = MODES.map((mode) => shell.variable(mode));
     shell.type(`${screenCommand([holder.pid]).join(' ')}\r`);
     await shell.shows('Quit');
-    shell.press('C-z');
+    if (way === 'Ctrl-Z') shell.press('C-z');
+    else process.kill(listDescendants([shell.pid])[0], 'SIGTSTP');
     await shell.shows('Stopped');
     expect(shell.variable('alternate_on')).toBe('0');
+    expect(MODES.map((mode) => shell.variable(mode))).toEqual(modes);
     shell.type('fg\r');
     await shell.shows('Quit');
     shell.press('g');

@@ -57,6 +57,7 @@ export class Terminal extends EventEmitter {
     });
     process.stdin.on('end', events.onHangUp).on('error', events.onHangUp);
     process.stdout.on('resize', repaint);
+    process.on('SIGTSTP', this.stopAlone);
     process.on('SIGCONT', () => {
       this.close();
       this.open();
@@ -80,12 +81,17 @@ export class Terminal extends EventEmitter {
     if (!process.stdin.destroyed) process.stdin.setRawMode(false);
   }
 
-  /** Ctrl-Z, which raw mode keeps the terminal from turning into a signal. */
-  suspend(): void {
+  /** Stops a process, or by default the whole job as Ctrl-Z would: raw mode keeps that key from becoming a signal. */
+  suspend(pid = 0): void {
     this.close();
-    process.kill(0, 'SIGTSTP');
+    // With no listener, the signal stops dumptop.
+    process.off('SIGTSTP', this.stopAlone);
+    process.kill(pid, 'SIGTSTP');
+    process.on('SIGTSTP', this.stopAlone);
     this.open();
   }
+
+  private readonly stopAlone = (): void => this.suspend(process.pid);
 
   /** Sends every line again. */
   repaint(): void {
