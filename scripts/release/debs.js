@@ -78,6 +78,7 @@ export async function buildDeb(tree, draft, output) {
   cpSync(tree, join(draft, 'usr'), { recursive: true });
   put(join(draft, 'usr/bin/dumptop'), makeLauncher(`/usr/${HOME}`), PROGRAM_MODE);
   put(join(draft, 'usr/lib/systemd/system-preset/90-dumptop.preset'), fill('dumptop/preset'));
+  put(join(draft, 'etc/needrestart/conf.d/dumptop.conf'), fill('dumptop/needrestart.conf'));
   const ARCHITECTURE = process.arch === 'x64' ? 'amd64' : process.arch;
   await pack('dumptop', draft, output, { ARCHITECTURE, LIBRARIES: await findLibraryPackages(draft) });
 }

@@ -83,6 +83,10 @@ describe.skipIf(lacks('the packages', ...NEEDS))('the packages', { timeout: LIMI
     expect(await stateAfter('preset')).toBe('disabled');
     expect(await stateAfter('enable')).toBe('enabled');
 
+    const needrestart = `do "/etc/needrestart/conf.d/dumptop.conf";
+      print map { "dumptop-watch.service" =~ $_ ? $nrconf{override_rc}{$_} : () } keys %{$nrconf{override_rc}}`;
+    expect(await root.sh(`perl -e '${needrestart}'`)).toBe('0');
+
     await root.sh('dumptop doctor');
     expect(await root.sh('apt-get purge -qq dumptop')).not.toMatch(/^dumptop:/m);
     expect(await root.sh("find / -xdev -name '*dumptop*'")).toBe('');
