@@ -21,14 +21,22 @@ function checkLibraries(path) {
   if (others.length > 0) throw new Refusal(`${path} is not self-contained: it needs ${others.join(', ')}`, REMEDY);
 }
 
+/** By `engines`, whose terms are `^20.15` and `>=22.2` in form. @param {string} version */
+function isAdmitted(version) {
+  return PROJECT.engines.node.split(' || ').some((term) => {
+    const oldest = term.replace(/^\D+/, '');
+    const isInSeries = term.startsWith('>=') || Number.parseInt(version, 10) === Number.parseInt(oldest, 10);
+    return isInSeries && version.localeCompare(oldest, 'en', { numeric: true }) >= 0;
+  });
+}
+
 /** @param {string} path */
 function checkVersionAndCpu(path) {
   const { stdout } = spawnSync(path, ['-p', 'process.version + " " + process.arch'], { encoding: 'utf8' });
   const [, version, cpu] = /^v(\d+\.\d+\.\d+) (\w+)$/m.exec(stdout ?? '') ?? [];
   if (!version || !cpu) throw new Refusal(`${path} is not a release of Node that runs here`, REMEDY);
-  const oldest = PROJECT.engines.node.replace('>=', '');
-  if (version.localeCompare(oldest, 'en', { numeric: true }) < 0) {
-    throw new Refusal(`${path} is Node ${version}, and dumptop needs ${oldest} or later`, REMEDY);
+  if (!isAdmitted(version)) {
+    throw new Refusal(`${path} is Node ${version}, and dumptop needs ${PROJECT.engines.node}`, REMEDY);
   }
   if (cpu !== process.arch || !CPUS.includes(cpu)) {
     throw new Refusal(`${path} is for ${cpu}`, 'Build on x86-64 or arm64, with a Node for the same CPU.');

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { Failure } from '../errors.ts';
 import { koffi, lazily } from '../sys/libc.ts';
 
 type Crc = (bytes: Buffer, value: number) => number;
@@ -12,7 +13,14 @@ const fastest = lazily((): Crc => {
     const crc = koffi().load('libdeflate.so.0').func('uint32_t libdeflate_crc32(uint32_t, void *, size_t)');
     return (bytes, value) => crc(value, bytes, bytes.length);
   } catch {
-    return (createRequire(import.meta.url)('node:zlib') as typeof import('node:zlib')).crc32;
+    const { crc32 } = createRequire(import.meta.url)('node:zlib') as { crc32?: Crc };
+    if (crc32) return crc32;
+    // npm only warns of a Node that `engines` leaves out.
+    throw new Failure(
+      'failed',
+      `Node ${process.version} has no zlib.crc32`,
+      'Use Node 22.2 or later, or install libdeflate.',
+    );
   }
 });
 

@@ -15,7 +15,7 @@ async function makeNode(folder: string, answer: string, ...flags: string[]) {
   return join(folder, 'bin/node');
 }
 
-const GOOD = `v22.1.0 ${process.arch}`;
+const GOOD = `v22.2.0 ${process.arch}`;
 
 describe.skipIf(lacks('choosing a Node', 'gcc', 'libzstd1', 'dpkg-dev'))('a Node to pack', () => {
   test('is taken with the licence beside it, or one that is named', async () => {
@@ -36,8 +36,11 @@ describe.skipIf(lacks('choosing a Node', 'gcc', 'libzstd1', 'dpkg-dev'))('a Node
       [join(folder, 'absent'), 'there is no'],
       [join(ROOT, 'dist/dumptop.js'), 'not a compiled program'],
       [await makeNode(join(folder, 'other'), 'hello'), 'not a release of Node'],
-      [await makeNode(join(folder, 'old'), `v20.9.0 ${process.arch}`), 'needs 20.15 or later'],
-      [await makeNode(join(folder, 'cpu'), 'v22.1.0 ppc64'), 'is for ppc64'],
+      [await makeNode(join(folder, 'old'), `v20.9.0 ${process.arch}`), 'needs ^20.15 || >=22.2'],
+      // These two lack zlib.crc32.
+      [await makeNode(join(folder, '21'), `v21.7.3 ${process.arch}`), 'is Node 21.7.3, and dumptop needs'],
+      [await makeNode(join(folder, '22'), `v22.1.0 ${process.arch}`), 'is Node 22.1.0, and dumptop needs'],
+      [await makeNode(join(folder, 'cpu'), 'v20.15.0 ppc64'), 'is for ppc64'],
       [await makeNode(join(folder, 'node_modules/node'), GOOD), 'from an npm package'],
     ];
     for (const [path, reason] of cases) expect(() => checkNode(path, undefined)).toThrow(reason);
