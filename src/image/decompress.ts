@@ -1,5 +1,6 @@
 import { damaged } from './format.ts';
 import type { Chunks } from './streams.ts';
+import { UnpackingBudget } from './unpacking-budget.ts';
 import { unzstd } from './unzstd.ts';
 
 export type Layer = 'zstd' | 'gzip';
@@ -19,7 +20,12 @@ function recognise(start: Buffer): Layer | undefined {
 }
 
 /** Takes off zstd and gzip, known by their content. Each layer found is added to `layers`, outermost first. */
-export async function* decompress(chunks: Chunks, layers: Layer[] = []): Chunks {
+export function decompress(chunks: Chunks, layers: Layer[] = [], signal?: AbortSignal): Chunks {
+  const budget = new UnpackingBudget(signal);
+  return unwrap(budget.earning(chunks), layers, budget);
+}
+
+async function* unwrap(chunks: Chunks, layers: Layer[], budget: UnpackingBudget): Chunks {
   const iterator = chunks[Symbol.asyncIterator]();
   let start: Buffer = Buffer.alloc(0);
   while (start.length < MAGIC_BYTES) {
@@ -37,8 +43,9 @@ export async function* decompress(chunks: Chunks, layers: Layer[] = []): Chunks 
     }
   }
   const layer = recognise(start);
-  if (!layer) return yield* whole();
+  if (!layer) return yield* layers.length > 0 ? budget.earning(whole()) : whole();
   if (layers.push(layer) > MAX_LAYERS) throw damaged(`it is compressed more than ${MAX_LAYERS} times over`);
-  const unwrap = layer === 'zstd' ? unzstd : (await import('./gunzip.ts')).gunzip;
-  yield* decompress(unwrap(whole()), layers);
+  const inner =
+    layer === 'zstd' ? unzstd(whole(), () => budget.spendOnFrame()) : (await import('./gunzip.ts')).gunzip(whole());
+  yield* unwrap(budget.spending(inner), layers, budget);
 }

@@ -28,8 +28,20 @@ class Cursor {
   }
 }
 
-/** Decompresses any zstd stream with a window of up to 128 MiB, one step ahead of its reader. */
-export async function* unzstd(chunks: Chunks): Chunks {
+/** The library's functions return this number, negated. */
+const ZSTD_ERROR_WINDOW_TOO_LARGE = 16;
+
+function explain(code: number): Failure {
+  if (code !== -ZSTD_ERROR_WINDOW_TOO_LARGE) return damaged(`zstd says "${zstdLibrary().errorName(code)}"`);
+  return new Failure(
+    'bad-image',
+    "the image was packed with a zstd window above dumptop's limit of 128 MiB",
+    'Unpack it with `zstd -d --long=31 FILE`.',
+  );
+}
+
+/** Decompresses any zstd stream with a window of up to 128 MiB, one step ahead of its reader. `onFrame` may throw. */
+export async function* unzstd(chunks: Chunks, onFrame: () => void): Chunks {
   const zstd = zstdLibrary();
   const context = zstd.newDecompressor();
   const iterator = chunks[Symbol.asyncIterator]();
@@ -49,8 +61,9 @@ export async function* unzstd(chunks: Chunks): Chunks {
         input.point(next.value);
       }
       const hint = await callAsync(zstd.decompress, context, output.struct, input.struct);
-      if (hint < 0) throw damaged(`zstd says "${zstd.errorName(hint)}"`);
+      if (hint < 0) throw explain(hint);
       inFrame = hint > 0;
+      if (!inFrame) onFrame();
       mayHoldMore = false;
       // One frame of ours is one record: hand it over whole, and the next is decompressed straight into place.
       if (!inFrame && output.position > 0) break;

@@ -19,6 +19,10 @@ import { type DumpState, stateOf } from '../processes/dump-state.ts';
 import { listRecorded } from '../processes/dumps.ts';
 import { openInlet } from '../store/inlet.ts';
 import { formatAddress } from '../text/figures.ts';
+import { toJson } from '../text/printable.ts';
+
+/** An image may have more than a report can hold in reasonable memory. The names are measured as JSON. */
+const MAX_LISTED = { areas: 2 ** 17, nameLength: 16 * 2 ** 20 } as const;
 
 export interface InspectedArea {
   readonly start: string;
@@ -53,6 +57,8 @@ export interface ImageReport {
   readonly partial: boolean;
   readonly verified: true;
   readonly areas: readonly InspectedArea[];
+  /** How many more areas and shared objects were verified, where there are too many to list. */
+  readonly unlistedAreas: number;
   /** What it carries for the processes in `sharers`. */
   readonly sharedMemory: ReadonlyArray<{ readonly name: string; readonly savedBytes: number }>;
   readonly sharers: readonly number[];
@@ -79,14 +85,20 @@ async function readPart(
   needed?: NeededPart | NeededRecords,
 ): Promise<{ header: ImageHeader; totals: ImageTotals; areas: CountedArea[] }> {
   const areas: CountedArea[] = [];
+  let nameLength = 0;
   let at = 0;
   const verified = await verifyImage(
     source,
-    (area) => areas.push(Object.assign(area, { savedBytes: 0 })),
+    (area) => {
+      if (areas.length === MAX_LISTED.areas || nameLength > MAX_LISTED.nameLength) return;
+      nameLength += toJson(area.name).length;
+      areas.push(Object.assign(area, { savedBytes: 0 }));
+    },
     ({ runs }) => {
       for (const { address, pages } of runs) {
-        while ((areas[at] as CountedArea).end <= address) at++;
-        (areas[at] as CountedArea).savedBytes += pages * IMAGE_PAGE_BYTES;
+        while ((areas[at]?.end ?? Number.POSITIVE_INFINITY) <= address) at++;
+        const area = areas[at];
+        if (area) area.savedBytes += pages * IMAGE_PAGE_BYTES;
       }
     },
     needed,
@@ -139,6 +151,7 @@ export async function inspectImage(path: string): Promise<ImageReport> {
     partial: Boolean(isPartial),
     verified: true,
     areas: areas.map(describeArea),
+    unlistedAreas: header.areaCount - areas.length + (shared ? shared.header.areaCount - shared.areas.length : 0),
     sharedMemory: shared?.areas.map(({ name, savedBytes }) => ({ name, savedBytes })) ?? [],
     sharers: header.sharers ?? [],
   };

@@ -102,7 +102,8 @@ async function* localChunks(origin: Origin, signal: AbortSignal): Chunks {
 export function openInlet(origin: Origin, signal: AbortSignal = new AbortController().signal): Inlet {
   const layers: Layer[] = [];
   const closing = new AbortController();
-  const source = sourceOf(decompress(chunksOf(origin, AbortSignal.any([signal, closing.signal])), layers));
+  const stop = AbortSignal.any([signal, closing.signal]);
+  const source = sourceOf(decompress(chunksOf(origin, stop), layers, stop));
   return {
     layers,
     read: source.read,

@@ -9,7 +9,7 @@ function toRow({ start, end, pgoff, permissions, name, verdict, reason, savedByt
 }
 
 function printReport(report: ImageReport): void {
-  const { pid, name, uid, host, savedBytes, areas } = report;
+  const { pid, name, uid, host, savedBytes, areas, unlistedAreas } = report;
   printTable([
     ['Process', `${pid} (${name}), uid ${uid}, on ${host}`],
     ['Dumped', `${report.createdAt} by the ${report.engine} engine`],
@@ -17,7 +17,7 @@ function printReport(report: ImageReport): void {
     ['Format', `version ${report.version}, compression ${report.compression}`],
     [
       'Saved',
-      `${formatBytes(savedBytes)} in ${savedBytes / IMAGE_PAGE_BYTES} pages; ${areas.length} areas${report.partial ? '; a partial dump' : ''}`,
+      `${formatBytes(savedBytes)} in ${savedBytes / IMAGE_PAGE_BYTES} pages; ${areas.length + unlistedAreas} areas${report.partial ? '; a partial dump' : ''}`,
     ],
     ...report.sharedMemory.map((object) => ['Shared', `${formatBytes(object.savedBytes)} of ${object.name}`]),
     ...(report.sharers.length > 0 ? [['Shared by', report.sharers.join(', ')]] : []),
@@ -25,6 +25,7 @@ function printReport(report: ImageReport): void {
   ]);
   print('');
   printTable([['START', 'END', 'PERM', 'PGOFF', 'VERDICT', 'SAVED', 'NAME'], ...areas.map(toRow)], [5]);
+  if (unlistedAreas > 0) print(`${unlistedAreas} more areas are verified, and not listed.`);
 }
 
 export async function runInspect(path: string, { json }: { json?: boolean }): Promise<void> {
