@@ -47,6 +47,14 @@ export class RangeList implements Iterable<Range> {
     return low;
   }
 
+  /** Whether every address of a range is in the list. */
+  covers([from, to]: Range): boolean {
+    let covered = from;
+    for (let index = this.findAbove(from); covered < to && index < this.length && this.start(index) <= covered; index++)
+      covered = this.end(index);
+    return covered >= to;
+  }
+
   /** The ranges that reach into `span`, whole. */
   *touching([from, to]: Range): Generator<Range> {
     for (let index = this.findAbove(from); index < this.length && this.start(index) < to; index++) {

@@ -15,6 +15,7 @@ import { isOnLocalDisk } from '../store/layers.ts';
 import { hasWriter } from '../store/lock.ts';
 import type { Checkpoint, DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
+import { type Follower, matchesCheckpoint } from '../store/verify-checkpoint.ts';
 
 export interface Placement {
   /** A file, a folder or `-`. */
@@ -173,8 +174,13 @@ export async function openDestination(
   return inFolder('file', folder, fileName);
 }
 
-/** The image of a partly dumped process, cut back to where its process says that it stands. */
-export async function reopenDestination(record: DumpRecord, path: string, from: Checkpoint): Promise<Destination> {
+/** The image of a partly dumped process, verified and then cut back to where its process says that it stands. */
+export async function reopenDestination(
+  record: DumpRecord,
+  path: string,
+  from: Checkpoint,
+  follower: Follower,
+): Promise<Destination> {
   const destination = inFolder(record.place, new Folder(dirname(path)), basename(path), reopenImageFile);
   try {
     const { fd } = destination.file as ImageFile;
@@ -182,6 +188,8 @@ export async function reopenDestination(record: DumpRecord, path: string, from: 
     const isOwn = stats.isFile() && stats.uid === process.geteuid?.();
     if (!isOwn || stats.size < from.fileBytes || (await peekHeader(path, fd))?.id !== record.id)
       throw cannotAddTo(`${path} is no longer its image`);
+    if (!(await matchesCheckpoint({ fd, path }, record.id, from, follower)))
+      throw cannotAddTo(`${path}, or its record, has been altered since`);
     ftruncateSync(fd, from.fileBytes);
     return destination;
   } catch (error) {

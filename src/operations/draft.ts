@@ -9,7 +9,7 @@ import { identifyLocalStore, imageName, Store, storePath } from '../store/store.
 import { warnOnce } from '../sys/warnings.ts';
 import { type Destination, openDestination, type Placement, reopenDestination } from './destination.ts';
 import type { Held } from './held.ts';
-import type { OperationContext } from './progress.ts';
+import { Meter, type OperationContext } from './progress.ts';
 import { withPruneHint } from './prune-hint.ts';
 import { removeAbandoned } from './removal.ts';
 
@@ -76,7 +76,11 @@ export class Draft implements AsyncDisposable {
   static async open(held: Held, options: DraftOptions, context: OperationContext): Promise<Draft> {
     const { target, hold, earlier } = held;
     if (earlier && hold.from)
-      return new Draft(earlier.record, await reopenDestination(earlier.record, earlier.path, hold.from), context);
+      return new Draft(
+        earlier.record,
+        await reopenDestination(earlier.record, earlier.path, hold.from, new Meter(context, target)),
+        context,
+      );
     const destination = await withPruneHint(options.output ?? storePath(), () =>
       openDestination(options, target.pid, imageName({ ...target, id: hold.id })),
     );

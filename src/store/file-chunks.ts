@@ -11,8 +11,11 @@ const READS_AHEAD = 2;
 
 const readAsync = promisify(read);
 
-/** Reads a regular file from its start, ahead of its reader and past the page cache. The descriptor stays open. */
-export async function* fileChunks(fd: number, path: string): Chunks {
+/**
+ * Reads a regular file ahead of its reader, and past the page cache. The descriptor stays open. `from` and `to` are
+ * whole pages.
+ */
+export async function* fileChunks(fd: number, path: string, from = 0, to = Number.POSITIVE_INFINITY): Chunks {
   let direct = setDirect(fd, true);
   const fill = async (buffer: Buffer, position: number): Promise<Buffer> => {
     for (let filled = 0; ; ) {
@@ -31,9 +34,11 @@ export async function* fileChunks(fd: number, path: string): Chunks {
   };
   const pool = new BufferPool(CHUNK_BYTES);
   const pending: Promise<Buffer>[] = [];
-  let position = 0;
+  let position = from;
   const request = (): void => {
-    pending.push(awaitedLater(fill(pool.take(), position)));
+    pending.push(
+      awaitedLater(fill(pool.take().subarray(0, Math.max(0, Math.min(CHUNK_BYTES, to - position))), position)),
+    );
     position += CHUNK_BYTES;
   };
   try {

@@ -68,6 +68,21 @@ export function testSegments(bench: Bench, isBrief: boolean) {
     LIMIT_MS,
   );
 
+  test(
+    'a further dump leaves alone an image that was unpacked, or whose record has a wrong figure',
+    async () => {
+      const facts = await run(`
+        dumptop dump $pid -o image --free 8M --compress zstd > /dev/null; cp image good
+        sed -i.good -E 's/"bytes": /&1/' "$DUMPTOP_DIR"/*.json; attempt dumptop dump $pid; cmp good image
+        for record in "$DUMPTOP_DIR"/*.json; do mv $record.good $record; done
+        zstd -d < good > image; attempt dumptop dump $pid; zstd -d < good | cmp - image
+        cp good image; dumptop dump $pid > /dev/null; fact dumped $(anonymous $pid); recover`);
+      expect(facts('attempt')).toEqual(Array(2).fill(expect.stringMatching(/^4 .*has been altered since/)));
+      expect([mib(facts, 'dumped'), facts('answer')]).toEqual([[0], ['whole']]);
+    },
+    LIMIT_MS,
+  );
+
   if (isBrief) return;
 
   /** Starts a dump to `image`, and stops it once a segment has been freed. */

@@ -30,7 +30,9 @@ export class ModuleHold implements Hold {
   static async takeAgain(file: DumpFile, { checkpoints }: EarlierImage): Promise<ModuleHold> {
     const { state, neededPart } = file.status();
     if (state !== 'dumped' || !neededPart) throw cannotAddTo('has been restored or dumped meanwhile');
-    const from = checkpoints.find(({ pages, digest }) => pages === neededPart.pages && digest === neededPart.digest);
+    const from = checkpoints.findLast(
+      ({ pages, digest }) => pages === neededPart.pages && digest === neededPart.digest,
+    );
     if (!from || !(await file.askForSegments())) throw cannotAddTo("its record doesn't say where its image ends");
     return new ModuleHold(file, true, from);
   }

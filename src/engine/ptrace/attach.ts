@@ -25,7 +25,7 @@ export interface Attachment extends Disposable {
  * A stopped or frozen thread may still have a killed dump's madvise to make. That must not follow the return of the
  * pages, and shared pages come back with any process that has them.
  */
-function cancelLoadedCalls(tids: readonly number[], slot: NoteSlot): void {
+export function cancelLoadedCalls(tids: readonly number[], slot: NoteSlot): void {
   for (const tid of tids) {
     unlessGone(() => {
       const registers = getRegisters(tid);

@@ -1,6 +1,6 @@
 // Taking more from a partly dumped process. It has not run since, so what the first dump found still holds.
 import type { Plan } from '../../areas/plan.ts';
-import { intersect, type Range, RangeList, subtract } from '../../areas/ranges.ts';
+import { intersect, type Range, RangeList, subtract, totalBytes } from '../../areas/ranges.ts';
 import { damaged, type ImageHeader, type ImagePosition } from '../../image/format.ts';
 import { ImageReader } from '../../image/reader.ts';
 import type { ByteSink } from '../../image/streams.ts';
@@ -20,8 +20,7 @@ import { getRegisters } from './ptrace.ts';
 import { stoppedThread } from './threads.ts';
 
 /** Only pages that the first dump could free, and that its table of areas has room for, are saved or freed. */
-function planRest(tid: number, from: number, free: readonly Range[], savedAreas: readonly Range[]): Plan {
-  const rest = intersect(free, [[from, Number.POSITIVE_INFINITY]]);
+function planRest(tid: number, rest: readonly Range[], savedAreas: readonly Range[]): Plan {
   const keep = subtract([[0, Number.MAX_SAFE_INTEGER]], intersect(rest, savedAreas));
   const plan = readPlan(tid, { includeShared: true }, keep);
   const freeNow = new RangeList();
@@ -40,7 +39,10 @@ export class PtraceHoldAgain implements Hold {
     const note = slot.read();
     const isParked = note?.phase === 'freeing' && tids.every((one) => slot.holds(getRegisters(one).pc));
     if (!isParked || note.extent !== 'partial') throw cannotAddTo('some of its threads may have run since');
-    const from = image.checkpoints.find(({ pages, digest }) => pages === note.pages && digest === note.digest);
+    const from = image.checkpoints.findLast(
+      ({ pages, digest, address }) =>
+        pages === note.pages && digest === note.digest && address === (note.freedBelow ?? address),
+    );
     if (from?.address === undefined) throw cannotAddTo("its record doesn't say where its image ends");
     const reader = await ImageReader.open(image.source, neededPartOf(note));
     const savedAreas: Range[] = [];
@@ -48,8 +50,11 @@ export class PtraceHoldAgain implements Hold {
       if (verdict.action === 'save') savedAreas.push([start, end]);
     });
     if (digest !== note.tablesDigest) throw damaged('it has been altered');
-    const plan = planRest(tid, from.address, [...decodeEngineData(engineData).free], savedAreas);
-    return new PtraceHoldAgain(target, attachment, note, reader.header, from, plan);
+    const rest = intersect([...decodeEngineData(engineData).free], [[from.address, Number.POSITIVE_INFINITY]]);
+    const plan = planRest(tid, rest, savedAreas);
+    // A restore may free all of the list below the note's address, so that holds only if this dump leaves none of it.
+    const keepsToList = note.freedBelow !== undefined && totalBytes(plan.free) === totalBytes(rest);
+    return new PtraceHoldAgain(target, attachment, note, reader.header, keepsToList, from, plan);
   }
 
   private constructor(
@@ -57,6 +62,7 @@ export class PtraceHoldAgain implements Hold {
     private readonly attachment: Attachment,
     private readonly note: Note,
     private readonly header: ImageHeader,
+    private readonly keepsToList: boolean,
     readonly from: Checkpoint,
     readonly plan: Plan,
   ) {
@@ -69,7 +75,8 @@ export class PtraceHoldAgain implements Hold {
   startImage(sink: ByteSink, observer: Observer): SegmentWriter {
     const { memory, slot } = this.attachment;
     const free = ({ digest, pages }: ImagePosition, span: Range): Promise<void> => {
-      slot.write({ ...this.note, digest, pages, extent: Number.isFinite(span[1]) ? 'partial' : 'completed' });
+      const extent = Number.isFinite(span[1]) ? 'partial' : this.keepsToList ? 'whole' : 'completed';
+      slot.write({ ...this.note, digest, pages, extent, freedBelow: this.keepsToList ? span[1] : undefined });
       return this.freeing.run(span);
     };
     const writer = new ImageWriter(sink, this.header, this.from);

@@ -99,7 +99,7 @@ export class PtraceHold implements Hold {
       const source = pagesOf(plan, target.pid, this.attachment.memory);
       return writeInSegments(source, writer, observer, ({ digest, pages }, span) => {
         const extent = Number.isFinite(span[1]) ? 'partial' : 'whole';
-        return this.free({ phase: 'freeing', extent, id, tablesDigest, digest, pages }, span);
+        return this.free({ phase: 'freeing', extent, freedBelow: span[1], id, tablesDigest, digest, pages }, span);
       });
     });
     return async (bytes) => (await start())(bytes);

@@ -28,6 +28,10 @@ export interface Note {
   readonly tablesDigest: number;
   readonly digest: number;
   readonly pages: number;
+  /** Every page that the image lists as freed, and that lies below this address, is the image's to give back. */
+  readonly freedBelow?: number;
+  /** A restore has begun to write pages, and has not taken them back. */
+  readonly isFilling?: boolean;
   readonly tie?: Tie;
 }
 
@@ -39,6 +43,8 @@ const AT = {
   tie: 41,
   extent: 42,
   pid: 44,
+  /** Earlier releases read it as part of the PID, which they look at only in phases in which this is 0. */
+  isFilling: 47,
   startTicks: 48,
   id: 56,
   tablesDigest: 72,
@@ -47,6 +53,8 @@ const AT = {
   tieRecords: 85,
   carrierPid: 88,
   carrierId: 92,
+  /** Only without a tie, which waits until all of a process's own memory is out. It is 1 more, and 0 for unknown. */
+  freedBelow: 88,
 };
 /** It takes the place of the PID and the start time, which matter only while a thread may run and fork. */
 const FINGERPRINT_AT = { end: 43, tablesDigest: 48, digest: 52 } as const;
@@ -55,7 +63,7 @@ const END_UNIT_BYTES = 2 * 2 ** 20;
 const HAS_FINGERPRINT = 2 ** 31;
 const NO_END = HAS_FINGERPRINT - 1;
 const TIE = { none: 0, inPlace: 1, out: 2 } as const;
-const FIELD_BYTES = { pages: 5, tieRecords: 3 } as const;
+const FIELD_BYTES = { pid: 3, pages: 5, tieRecords: 3 } as const;
 const NOTE_BYTES = 96;
 
 const ELF_AT = { class: 4, programHeaders: 32, programHeaderCount: 56 } as const;
@@ -100,6 +108,13 @@ function decodeTie(bytes: Buffer): Tie | undefined {
   };
 }
 
+function decodeFreedBelow(bytes: Buffer): number | undefined {
+  const extent = EXTENTS[bytes.readUInt8(AT.extent)];
+  if (extent === 'whole') return Number.POSITIVE_INFINITY;
+  const stored = extent === 'partial' && bytes[AT.tie] === TIE.none ? readU64(bytes, AT.freedBelow) : 0;
+  return stored > 0 ? stored - 1 : undefined;
+}
+
 export class NoteSlot {
   /** The address of the stub. */
   readonly stub: number;
@@ -136,7 +151,8 @@ export class NoteSlot {
     const phase = PHASES[bytes.readUInt8(AT.phase)];
     // A child forked by a thread that was not yet parked has a copy.
     const isOwn =
-      bytes.readUInt32LE(AT.pid) === this.owner.pid && readU64(bytes, AT.startTicks) === this.owner.startTicks;
+      bytes.readUIntLE(AT.pid, FIELD_BYTES.pid) === this.owner.pid &&
+      readU64(bytes, AT.startTicks) === this.owner.startTicks;
     if (bytes.toString('latin1', AT.magic, AT.phase) !== MAGIC || !phase || phase === 'none') return undefined;
     if (!isOwn && phase !== 'freeing') return undefined;
     return {
@@ -146,6 +162,8 @@ export class NoteSlot {
       tablesDigest: bytes.readUInt32LE(AT.tablesDigest),
       digest: bytes.readUInt32LE(AT.digest),
       pages: bytes.readUIntLE(AT.pages, FIELD_BYTES.pages),
+      freedBelow: decodeFreedBelow(bytes),
+      isFilling: bytes[AT.isFilling] === 1,
       tie: decodeTie(bytes),
     };
   }
@@ -158,11 +176,13 @@ export class NoteSlot {
     bytes.writeUInt32LE(PHASES.indexOf(note.phase), AT.phase);
     bytes.writeUInt8(EXTENTS.indexOf(note.extent), AT.extent);
     bytes.writeUInt32LE(this.owner.pid, AT.pid);
+    bytes.writeUInt8(Number(note.isFilling ?? false), AT.isFilling);
     writeU64(bytes, this.owner.startTicks, AT.startTicks);
     bytes.write(note.id, AT.id, 'hex');
     bytes.writeUInt32LE(note.tablesDigest, AT.tablesDigest);
     bytes.writeUInt32LE(note.digest, AT.digest);
     bytes.writeUIntLE(note.pages, AT.pages, FIELD_BYTES.pages);
+    if (!note.tie && note.extent === 'partial') writeU64(bytes, (note.freedBelow ?? -1) + 1, AT.freedBelow);
     if (note.tie) {
       bytes.writeUInt8(note.tie.isOut ? TIE.out : TIE.inPlace, AT.tie);
       bytes.writeUIntLE(note.tie.records ?? 0, AT.tieRecords, FIELD_BYTES.tieRecords);
@@ -171,6 +191,10 @@ export class NoteSlot {
       if (note.tie.isOut && note.tie.fingerprint) encodeFingerprint(note.tie.fingerprint, bytes);
     }
     this.memory.poke(this.stub, bytes);
+  }
+
+  setFilling(isFilling: boolean): void {
+    this.memory.poke(this.stub + AT.isFilling, Buffer.of(Number(isFilling)));
   }
 
   setPhase(phase: Phase): void {

@@ -1,7 +1,6 @@
-import { cpu } from '../../arch/index.ts';
-import { RangeList } from '../../areas/ranges.ts';
+import { type Range, RangeList } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
-import { damaged, IMAGE_PAGE_BYTES, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
+import { damaged, IMAGE_PAGE_BYTES, type ImageHeader, MAX_RECORD_BYTES, type Run } from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
 import { findEndOfLostPages } from '../../proc/mapped-file.ts';
@@ -11,7 +10,7 @@ import { FillAllowance } from '../allowance.ts';
 import type { FillOptions, Observer, PendingRestore } from '../engine.ts';
 import { stretchesOf, UnreachablePage } from '../memory.ts';
 import type { Member } from '../shared/member.ts';
-import type { Attachment } from './attach.ts';
+import { type Attachment, cancelLoadedCalls } from './attach.ts';
 import { keepDeadline } from './deadlines.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
 import { Freeing } from './freeing.ts';
@@ -20,7 +19,7 @@ import { memberOf } from './member.ts';
 import { type Note, neededPartOf } from './note.ts';
 import { unpark } from './parking.ts';
 import { prepareForHandlers } from './pending-signals.ts';
-import { getRegisters, setRegisters } from './ptrace.ts';
+import { getRegisters } from './ptrace.ts';
 import { stoppedThread } from './threads.ts';
 
 const RECORDS_IN_FLIGHT = 4;
@@ -58,10 +57,18 @@ export class PtraceRestore implements PendingRestore {
     const parked = this.findParked(data);
     // In any other phase all memory is there, and threads may have run: old pages must not be laid over it.
     if (this.note.phase === 'freeing') {
-      // The image's list covers pages that are not in it, unless one dump took all.
-      const written = this.note.extent === 'whole' ? undefined : new RangeList();
+      // Where the note doesn't say how much of the image's list was freed, only what is written can go again.
+      const written = this.note.freedBelow === undefined ? new RangeList() : undefined;
       this.filling = written ?? data.free;
-      await this.copyIn(reader, observer, written);
+      // A killed restore may have read a wrong image, with pages where the right one has none.
+      if (this.note.isFilling) {
+        await this.freeAgain(this.filling);
+        // If that failed, its call may still be loaded, or the threads may have been let go.
+        cancelLoadedCalls(this.attachment.tids, this.attachment.slot);
+        this.findParked(data);
+      }
+      this.attachment.slot.setFilling(true);
+      await this.copyIn(reader, observer, data.free, written);
     }
     this.parked = parked;
   }
@@ -69,6 +76,7 @@ export class PtraceRestore implements PendingRestore {
   async resume(): Promise<void> {
     if (!this.parked) throw new Error('expected a whole image before resuming');
     this.filling = undefined;
+    this.attachment.slot.setFilling(false);
     if (this.note.phase === 'freeing') await prepareForHandlers(this.parked, this.attachment.slot.stub);
     this.attachment.slot.setPhase('resuming');
     for (const [tid, state] of this.parked) {
@@ -79,24 +87,36 @@ export class PtraceRestore implements PendingRestore {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    using attachment = this.attachment;
-    if (!this.filling) return;
+    using _attachment = this.attachment;
+    if (this.filling) await this.freeAgain(this.filling);
+  }
+
+  private async freeAgain(ranges: RangeList): Promise<void> {
+    const { tids, slot } = this.attachment;
     try {
-      const threads = attachment.tids.map(stoppedThread);
-      await new Freeing(this.target.pid, threads, attachment.slot.stub, this.filling).run();
+      await new Freeing(this.target.pid, tids.map(stoppedThread), slot.stub, ranges).run(this.freedSpan);
+      slot.setFilling(false);
     } catch {
-      // The pages stay, and the next restore writes over them. The first failure is the one to report.
+      // The pages stay, and are written over. This must not stop a restore, nor hide why one has failed.
+    }
+  }
+
+  private get freedSpan(): Range {
+    return [0, this.note.freedBelow ?? Number.POSITIVE_INFINITY];
+  }
+
+  /** Only the end of an image shows that it is the right one, and a page that never left memory has no other copy. */
+  private checkFreed(runs: readonly Run[], free: RangeList): void {
+    for (const { address, pages } of runs) {
+      const end = address + pages * IMAGE_PAGE_BYTES;
+      if (end > this.freedSpan[1] || !free.covers([address, end])) throw damaged('it has pages that were not freed');
     }
   }
 
   private findParked({ threads }: EngineData): Map<number, ThreadState> {
-    const { stub } = this.attachment.slot;
     const parked = new Map<number, ThreadState>();
     for (const tid of this.attachment.tids) {
-      const registers = getRegisters(tid);
-      const { pc, ticket } = registers;
-      // A stopped thread may still have a killed dump's madvise to make, which must not follow the pages' return.
-      if (pc === stub + cpu().stub.call) setRegisters(tid, registers.parked(stub, ticket));
+      const { pc, ticket } = getRegisters(tid);
       const state = this.attachment.slot.holds(pc) ? threads[ticket] : undefined;
       if (state) parked.set(tid, state);
       else if (this.note.phase === 'freeing') throw new Failure('refused', `a debugger has moved its thread ${tid}`);
@@ -106,7 +126,7 @@ export class PtraceRestore implements PendingRestore {
     return parked;
   }
 
-  private async copyIn(reader: ImageReader, observer: Observer, written?: RangeList): Promise<void> {
+  private async copyIn(reader: ImageReader, observer: Observer, free: RangeList, written?: RangeList): Promise<void> {
     const { tid, memory } = this.attachment;
     const poke = (address: number, bytes: Buffer): void => {
       try {
@@ -135,6 +155,7 @@ export class PtraceRestore implements PendingRestore {
       const record = await reader.readPages(await ring.take());
       observer.signal.throwIfAborted();
       if (!record) break;
+      this.checkFreed(record.runs, free);
       if (written)
         for (const { address, pages } of record.runs) written.add(address, address + pages * IMAGE_PAGE_BYTES);
       if (!allowance || (await allowance.covers(record.runs, () => ring.drain()))) ring.lend(write(record));
