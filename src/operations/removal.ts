@@ -38,7 +38,8 @@ export async function removeAllUnneeded(
   using store = candidates.length > 0 ? Store.open() : undefined;
   if (!store) return removed;
   const waiters = new Waiters();
-  for (const record of candidates.filter(({ id }) => !waiters.waitFor(id))) {
+  // With no record on file, it came from the image's header, or a restore has removed it.
+  for (const record of candidates.filter(({ id }) => !store.hasRecord(id) || !waiters.waitFor(id))) {
     const header = await store.headerOf(record);
     if (header && (header.id !== record.id || !mayGo({ ...header, localStore: record.localStore }))) {
       warnOnce(`${store.recordPath(record.id)} does not agree with its image, which is kept for ${header.pid}`);
@@ -51,10 +52,14 @@ export async function removeAllUnneeded(
 }
 
 /** The same, and a file outside the store goes too if dumptop chose its name, which holds the dump's PID and id. */
-export async function removeUnneededAnywhere(record: DumpRecord): Promise<void> {
+export async function removeUnneededAnywhere(records: readonly DumpRecord[]): Promise<void> {
+  const removed = await removeAllUnneeded(records);
+  await Promise.all(records.filter(({ id }) => removed.has(id)).map(removeOutside));
+}
+
+async function removeOutside(record: DumpRecord): Promise<void> {
   const { place, path } = record;
-  const removed = await removeAllUnneeded([record]);
-  if (removed.size === 0 || place !== 'file' || !path || basename(path) !== imageName(record)) return;
+  if (place !== 'file' || !path || basename(path) !== imageName(record)) return;
   if (mayHang(path)) return (await import('../store/remote.ts')).removeInBackground(path);
   using folder = new Folder(dirname(path));
   rmSync(folder.at(basename(path)), { force: true });

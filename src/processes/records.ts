@@ -2,6 +2,7 @@
 import type { DumpMark } from '../engine/engine.ts';
 import { findMarked } from '../engine/mark.ts';
 import { type Machine, readMachine } from '../proc/machine.ts';
+import { findLiveThread, readStat } from '../proc/stat.ts';
 import { isAlive, type Target } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { type DumpState, stateOf } from './dump-state.ts';
@@ -65,11 +66,29 @@ function correct(checked: CheckedRecord, waiters: Waiters): CheckedRecord {
   return { record: { ...record, pid, sharers: [...pids] }, state: 'shared' };
 }
 
+/** A size beyond the address space of its processes is unknown. Whoever believed it would wait for room for ever. */
+function withPossibleSizes(record: DumpRecord): DumpRecord {
+  const spaceOf = (pid: number): number =>
+    readStat(findLiveThread(pid) ?? pid)?.virtualBytes ?? Number.POSITIVE_INFINITY;
+  // An image has tables beside its pages, and a process's page tables are freed too.
+  const mostBytes = (record.sharers ?? [record.pid]).reduce((bytes, pid) => bytes + 2 * spaceOf(pid), 0);
+  const wrong = (['memoryBytes', 'freedBytes'] as const).filter((key) => (record[key] ?? 0) > mostBytes);
+  return { ...record, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
+}
+
 /** The machine is searched only if a record does not lead to its process. */
 export function checkRecords(records: readonly DumpRecord[]): CheckedRecord[] {
   const here = readMachine();
   const waiters = new Waiters();
   return records
     .map((record) => ({ record, state: stateOf(record, here) }))
-    .map((checked) => (isInDoubt(checked, here) ? correct(checked, waiters) : checked));
+    .map((checked) => (isInDoubt(checked, here) ? correct(checked, waiters) : checked))
+    .map(({ record, state }) => ({ state, record: state === 'dumped' ? withPossibleSizes(record) : record }));
+}
+
+/** For a caller that asks often, and needs no states: it looks into no process that a record names rightly. */
+export function correctRecords(records: readonly DumpRecord[]): DumpRecord[] {
+  const astray = checkRecords(records.filter((record) => !isAlive(record)));
+  const corrected = new Map(astray.map(({ record }) => [record.id, record]));
+  return records.map((record) => corrected.get(record.id) ?? withPossibleSizes(record));
 }

@@ -137,6 +137,10 @@ export class Store implements Disposable {
     return records;
   }
 
+  hasRecord(id: string | undefined): boolean {
+    return existsSync(this.folder.at(`${id}.json`));
+  }
+
   recordPath(id: string): string {
     return join(this.folder.path, `${id}.json`);
   }
@@ -169,7 +173,7 @@ export class Store implements Disposable {
       const fd = RECORD_DRAFT.test(name) || idOfImage(name) ? this.openOwn(name) : undefined;
       if (fd === undefined) continue;
       const isLeftover =
-        name.endsWith('.new') || (!this.hasRecord(name) && lockOutWriters(fd) && fstatSync(fd).size === 0);
+        name.endsWith('.new') || (!this.hasRecord(idOfImage(name)) && lockOutWriters(fd) && fstatSync(fd).size === 0);
       if (isLeftover) rmSync(this.folder.at(name), { force: true });
       closeSync(fd);
     }
@@ -192,10 +196,6 @@ export class Store implements Disposable {
 
   private isOwn(name: string): boolean {
     return lstatSync(this.folder.at(name), { throwIfNoEntry: false })?.uid === process.geteuid?.();
-  }
-
-  private hasRecord(image: string): boolean {
-    return existsSync(this.folder.at(`${idOfImage(image)}.json`));
   }
 
   [Symbol.dispose](): void {

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { toFailure } from '../errors.ts';
-import { sortsDescending } from '../processes/sort-keys.ts';
+import { SORT_KEYS, sortsDescending } from '../processes/sort-keys.ts';
 import { homeFolder, isRootInAnothersFolder } from '../store/location.ts';
 import { replaceFile } from '../store/replace-file.ts';
 import { warnOnce } from '../sys/warnings.ts';
@@ -38,6 +38,10 @@ function settingsPath(): string {
   return join(config && isAbsolute(config) ? config : join(homeFolder(), '.config'), 'dumptop/screen.json');
 }
 
+function isValid(name: keyof Settings, value: unknown): boolean {
+  return name === 'sortBy' ? SORT_KEYS.some((key) => key === value) : typeof value === typeof DEFAULT_SETTINGS[name];
+}
+
 function readSaved(path: string): Record<string, unknown> {
   const stats = existsSync(path) && statSync(path);
   // A link to /dev/null is a way to have nothing remembered.
@@ -56,10 +60,10 @@ export function loadSettings(): Settings {
   try {
     path = settingsPath();
     const saved = Object.entries(readSaved(path)).filter(([name]) => Object.hasOwn(settings, name));
-    const valid = saved.filter(([name, value]) => typeof value === typeof settings[name as keyof Settings]);
+    const valid = saved.filter(([name, value]) => isValid(name as keyof Settings, value));
     Object.assign(settings, Object.fromEntries(valid));
     const wrong = saved.find((entry) => !valid.includes(entry));
-    if (wrong) throw new Error(`${wrong[0]} has the wrong type`);
+    if (wrong) throw new Error(`${wrong[0]} has a wrong value`);
   } catch (error) {
     const cause = error instanceof SyntaxError ? 'expected JSON' : toFailure(error).message;
     if (path) warnOnce(`${path} is damaged (${cause}), so defaults are used`);

@@ -5,7 +5,7 @@ import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
-import { checkRecords } from '../processes/records.ts';
+import { correctRecords } from '../processes/records.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
 
@@ -53,7 +53,7 @@ export function listWatchedDumps(): WatchedDump[] {
   using store = Store.open();
   const isOurs = ({ owner }: WatchedDump): boolean => owner.pid === process.pid || !isAlive(owner);
   const records = (store?.records() ?? []).filter((record) => parseLabel(record).some(isOurs));
-  return checkRecords(records).flatMap(({ record }) => parseLabel(record));
+  return correctRecords(records).flatMap(parseLabel);
 }
 
 /** The records of the dumps that these processes are waiting in, as far as the store has them and can be read. */
@@ -67,8 +67,12 @@ export function findWatchedRecords(processes: readonly ProcessId[]): DumpRecord[
   }
 }
 
+/** Those of one turn go together, since a removal searches the machine. */
+const discarded: DumpRecord[] = [];
+
 /** Removes an image that no process needs any more, with its record. `restore` leaves those outside the store. */
 export function discardImage(record: DumpRecord): void {
+  if (discarded.push(record) > 1) return;
   // If it fails, the image only takes up room. The jobs matter more.
-  removeUnneededAnywhere(record).catch(() => {});
+  queueMicrotask(() => removeUnneededAnywhere(discarded.splice(0)).catch(() => {}));
 }

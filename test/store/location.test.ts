@@ -67,6 +67,7 @@ test.each([
   ['{"isTree": true}', 0, true],
   ['\uFEFF{"isTree": true, "fromALaterVersion": 1}\r\n', 0, true],
   ['{"isTree": true, "sortBy": 3}', 1, true],
+  ['{"isTree": true, "sortBy": "RSS "}', 1, true],
   ['{"isTree": tr', 1, false],
   ['[]', 1, false],
   ['null', 1, false],

@@ -2,9 +2,11 @@
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
+import { generations, withFamily } from '../shared/family.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, rss, start, startHolder } from '../support/programs.ts';
+import { openScreen } from '../support/screen.ts';
 
 /** Above the kernel's limit. */
 const NO_PID = 2 ** 22 + 1;
@@ -60,6 +62,18 @@ describe.skipIf(lacks('wrong records', 'gcc', 'ptrace'))('a wrong record', () =>
     expect(await live.ask()).toBe('whole');
   });
 
+  test.skipIf(lacks('a family', 'root'))(
+    'the image of a member that has ended stays for those who share it',
+    async () => {
+      const facts = await withFamily(`family anonymous 8 1
+      dumptop dump --tree $pid > /dev/null; allocated dumped; end $pid
+      sed -i 's/"sharers"/"lost"/; s/^  "pid": .*/"pid": ${NO_PID},/' "$DUMPTOP_DIR"/*.json
+      fact pruned "$(dumptop images --prune --json)"
+      dumptop restore --all > /dev/null; turn \${members[1]}; fact left "$(ls "$DUMPTOP_DIR")"`);
+      expect(['dumped', 'pruned', 'answer', 'left'].map(facts)).toEqual([['0'], ['[]'], generations(1), ['']]);
+    },
+  );
+
   test('neither --foreign nor --force takes the image on its word', async () => {
     const box = sandbox();
     const [job, other] = [await dumped(box, '-o', 'f'), await startHolder(2)];
@@ -71,10 +85,10 @@ describe.skipIf(lacks('wrong records', 'gcc', 'ptrace'))('a wrong record', () =>
     expect(await job.ask()).toBe('whole');
   });
 
-  test('a watcher picks its job up all the same', async () => {
+  test.each([{ pid: NO_PID }, { memoryBytes: 2 ** 50 }])('a watcher brings its job back despite %j', async (fault) => {
     const box = sandbox();
     const job = await dumped(box, '--label', `watch stopped ${NO_PID}:1`);
-    job.edit({ pid: NO_PID });
+    job.edit(fault);
     const flags = ['watch', '-p', String(job.pid), '--stopped-for', '1h'];
     start(process.execPath, [DUMPTOP, ...flags], { env: { ...process.env, ...box.env } });
     await vi.waitFor(() => expect(rss(job.pid)).toBeGreaterThan(2 * MIB), { timeout: 60_000 });
@@ -96,6 +110,13 @@ describe.skipIf(lacks('wrong records', 'gcc', 'ptrace'))('a wrong record', () =>
       expect(await job.ask()).toBe('whole');
     },
   );
+
+  test.skipIf(lacks('the screen', 'tmux'))('the screen names a damaged one', async () => {
+    const box = sandbox();
+    const job = await dumped(box);
+    writeFileSync(job.file, '');
+    await (await openScreen([job.pid], { box })).shows(new RegExp(`Warning: the record .*${job.id.slice(0, 8)}`));
+  });
 
   test('a damaged one is named once by each command, and costs nothing', async () => {
     const box = sandbox();
