@@ -4,6 +4,7 @@ import { cpu } from '../../arch/index.ts';
 import { listPids, unlessGone } from '../../proc/read.ts';
 import { findLiveThread, readStat } from '../../proc/stat.ts';
 import { syscall } from '../../sys/syscall.ts';
+import { SharerSuspects } from './sharer-suspects.ts';
 
 const KCMP_VM = 1;
 const KCMP_FILES = 2;
@@ -12,9 +13,13 @@ const ONE_THREAD_LINKS = 3;
 
 const share = (a: number, b: number, what: number): boolean => syscall(cpu().syscalls.kcmp, a, b, what) === EQUAL;
 
+let suspects: SharerSuspects | undefined;
+
 /** Another process with the address space of `tid`. */
 export function findSharer(pid: number, tid: number): number | undefined {
-  const others = listPids().filter((other) => other !== pid);
+  // A dump of one process is quicker without them.
+  const others = (suspects?.list(pid, tid) ?? listPids()).filter((other) => other !== pid);
+  suspects ??= new SharerSuspects();
   // A main thread that has ended has no address space, and the others speak for it. The links of `task` count them.
   const speakerOf = (other: number): number =>
     (unlessGone(() => statSync(`/proc/${other}/task`).nlink) ?? 0) > ONE_THREAD_LINKS
