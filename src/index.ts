@@ -59,7 +59,12 @@ export async function dump(processes: Processes, options: DumpOptions = {}): Pro
 /** Puts each process's memory back and lets it go on. Gives the array of `restore --json`. */
 export async function restore(processes: Processes, options: RestoreOptions = {}): Promise<RestoreReport[]> {
   const { request, controls } = splitOptions(options);
-  return unwrap(await client.restore(...withSubject(processes, request), controls));
+  const [pids, flags] = withSubject(processes, request);
+  const reports = unwrap(await client.restore(pids, flags, controls));
+  // A worker is reported before its supervisor, which is restored after it.
+  const places = new Map(pids.map((pid, place) => [pid, place]));
+  const placeOf = ({ pid }: RestoreReport): number => places.get(pid) ?? pids.length;
+  return reports.sort((a, b) => placeOf(a) - placeOf(b));
 }
 
 /** What a dump would do with each area of a process, as in `maps --json`. */

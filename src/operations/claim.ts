@@ -1,16 +1,19 @@
 // A dumped process that a restore holds, and where its image is.
-import type { EngineName, PendingRestore } from '../engine/engine.ts';
+import type { Engine, EngineName, PendingRestore } from '../engine/engine.ts';
 import { readMark } from '../engine/mark.ts';
 import { loadEngine } from '../engine/select.ts';
 import { Failure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
 import { readMachine, UNKNOWN_BOOT_ID } from '../proc/machine.ts';
+import { findLiveThread } from '../proc/stat.ts';
 import { findTarget, type Target } from '../proc/target.ts';
-import type { Dump } from '../processes/dumps.ts';
+import { type Dump, listRecorded } from '../processes/dumps.ts';
 import { isTrustedOwner } from '../store/folder.ts';
 import type { Origin } from '../store/inlet.ts';
+import { lazily } from '../sys/libc.ts';
 import { onBehalfOf } from './failures.ts';
 import { Meter, type OperationContext } from './progress.ts';
+import type { Rivals } from './rivals.ts';
 
 export interface SourceOptions {
   /** A file or `-`. */
@@ -21,7 +24,42 @@ export interface SourceOptions {
   readonly openFiles?: ReadonlyMap<number, Pick<Origin, 'path' | 'fd'>>;
 }
 
-export interface Claim {
+/** The store's records. They are read again only for a dump that is not among them. */
+export class Records {
+  dumps: readonly Dump[] = [];
+  private byId?: ReadonlyMap<string, Dump>;
+
+  constructor(
+    private readonly options: SourceOptions,
+    dumps?: readonly Dump[],
+  ) {
+    if (dumps) this.keep(dumps);
+  }
+
+  async readOnce(): Promise<void> {
+    if (!this.byId) await this.read();
+  }
+
+  async find(id: string): Promise<Dump | undefined> {
+    if (!this.byId?.has(id)) await this.read();
+    return this.byId?.get(id);
+  }
+
+  private async read(): Promise<void> {
+    const { input, pipe, openFiles } = this.options;
+    // A store that can't be used must not stand between a process and an image that the user names.
+    const isNamed = input !== undefined || pipe !== undefined || openFiles !== undefined;
+    this.keep(await listRecorded().catch((error) => (isNamed ? [] : Promise.reject(error))));
+  }
+
+  private keep(dumps: readonly Dump[]): void {
+    this.dumps = dumps;
+    this.byId = new Map(dumps.map((dump) => [dump.id, dump]));
+  }
+}
+
+/** Disposal lets go of the process, and may be repeated. */
+export interface Claim extends AsyncDisposable {
   readonly target: Target;
   readonly engine: EngineName;
   readonly pending: PendingRestore;
@@ -65,21 +103,29 @@ export function checkBelongs(header: ImageHeader, { target, pending }: Claim): v
   throw new Failure('bad-image', `the image is of ${whose}`);
 }
 
+function findEngine(target: Target): Promise<Engine> {
+  const mark = readMark(target);
+  if (mark) return loadEngine(mark === 'unknown' ? 'ptrace' : mark.engine);
+  throw new Failure('refused', findLiveThread(target.pid) === undefined ? 'it has ended' : 'it is not dumped');
+}
+
 export async function claim(
   pid: number,
-  dumps: readonly Dump[],
+  records: Records,
   options: SourceOptions,
   context: OperationContext,
+  rivals: Rivals,
 ): Promise<Claim> {
   const { signal } = context;
   const target = await onBehalfOf({ pid }, signal, () => findTarget(pid));
   return onBehalfOf(target, signal, async () => {
-    const mark = readMark(target);
-    if (!mark) throw new Failure('refused', 'it is not dumped');
-    const engine = await loadEngine(mark === 'unknown' ? 'ptrace' : mark.engine);
-    const pending = await engine.beginRestore(target, options);
+    let engine = await findEngine(target);
+    const pending = await rivals.hold(target, async (isRetry) => {
+      if (isRetry) engine = await findEngine(target);
+      return engine.beginRestore(target, options);
+    });
     try {
-      const dump = dumps.find(({ id }) => id === pending.id);
+      const dump = await records.find(pending.id);
       return {
         target,
         engine: engine.name,
@@ -88,6 +134,7 @@ export async function claim(
         origin: locateImage(target, dump, options),
         meter: new Meter(context, target),
         restoredBytes: 0,
+        [Symbol.asyncDispose]: lazily(async () => pending[Symbol.asyncDispose]()),
       };
     } catch (error) {
       await pending[Symbol.asyncDispose]();

@@ -21,6 +21,11 @@ function settleAmount(free: string | undefined, memoryBytes: number): number {
   return bytes < memoryBytes ? bytes : Number.POSITIVE_INFINITY;
 }
 
+/** Partly dumped processes stay with those that they first went with. */
+function nameGroup(held: readonly [Held, ...Held[]]): string {
+  return held.find(({ earlier }) => earlier?.record.group)?.earlier?.record.group ?? held[0].hold.id;
+}
+
 /** The processes of one dump. All are held before any is written, and parked before the memory that they share is freed. */
 export class GroupDump {
   /** The one that carries the shared memory comes last. */
@@ -50,10 +55,12 @@ export class GroupDump {
     const tally = { freedBytes: 0, wantedBytes: amount, takesShared: shared !== undefined };
     if (amount > ownBytes) this.left.push(...planned.staying);
     const carrier = held.find(({ target }) => target.pid === shared?.sharers[0]);
+    const group = held.length > 1 ? nameGroup(held) : undefined;
     let unplacedBytes = amount;
     this.pids = held.map(({ target }) => target.pid);
     for (const one of [...held.filter((other) => other !== carrier), ...(carrier ? [{ ...carrier, shared }] : [])]) {
       const draft = drafts.use(await onBehalfOf(one.target, context.signal, () => Draft.open(one, options, context)));
+      if (group) draft.record = { ...draft.record, group };
       const transfer = new Transfer(one, draft, tally, options, context);
       this.transfers.push(transfer);
       unplacedBytes -= await this.step(transfer, () => transfer.prepare(unplacedBytes));

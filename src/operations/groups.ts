@@ -44,23 +44,32 @@ function readProcessState(pid: number): ProcessState {
 export async function runGroups<Report>(
   groups: ReadonlyArray<readonly number[]>,
   context: GroupContext<Report>,
-  run: (pids: readonly number[], onDone: (report: Report) => void) => Promise<void>,
+  run: (
+    pids: readonly number[],
+    onDone: (report: Report) => void,
+    /** For the failure of one process that the others of its group can do without. */
+    onError: (error: unknown) => void,
+  ) => Promise<void>,
 ): Promise<Results<Report>> {
   const reports: Report[] = [];
   const failures: FailedProcess[] = [];
+  const onDone = (report: Report): void => {
+    reports.push(report);
+    context.onReport(report);
+  };
   for (const pids of groups) {
-    try {
-      // Even if the last group was past backing out, the caller must hear that the rest were not done.
-      if (context.signal.aborted) throw new Failure('cancelled', 'cancelled');
-      await run(pids, (report) => {
-        reports.push(report);
-        context.onReport(report);
-      });
-    } catch (error) {
+    const onError = (error: unknown): void => {
       const { pid, name } = error instanceof ProcessFailure ? error.subject : { pid: pids[0] ?? 0, name: undefined };
       const failed = { pid, name: name ?? null, error: detailsOf(error) };
       failures.push(failed);
       context.onFailure(failed, readProcessState(pid));
+    };
+    try {
+      // Even if the last group was past backing out, the caller must hear that the rest were not done.
+      if (context.signal.aborted) throw new Failure('cancelled', 'cancelled');
+      await run(pids, onDone, onError);
+    } catch (error) {
+      onError(error);
       if (context.signal.aborted) break;
     }
   }

@@ -7,7 +7,7 @@ import { listSome } from '../text/names.ts';
 import type { Draft } from './draft.ts';
 import { ProcessFailure } from './failures.ts';
 import type { OperationContext } from './progress.ts';
-import { restoreAsOne } from './restore.ts';
+import { Restorer } from './restore-as-one.ts';
 import type { Transfer } from './transfer.ts';
 
 const NAMED_PROCESSES = 5;
@@ -55,9 +55,9 @@ export async function putBack(
   const patient = { ...context, signal: new AbortController().signal };
   let why = '';
   if (files.length > 0) {
-    await restoreAsOne([...openFiles.keys()], { force: false, openFiles }, patient, () => {}).catch((failure) => {
-      why = toFailure(failure).message;
-    });
+    const pids = [...openFiles.keys()];
+    const { errors } = await new Restorer(pids, { force: false, openFiles }, patient).restoreAsOne(pids);
+    if (errors.length > 0) why = toFailure(errors.at(-1)).message;
   }
   for (const draft of drafts) {
     try {

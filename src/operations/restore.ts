@@ -1,112 +1,29 @@
-import type { EngineName } from '../engine/engine.ts';
-import { checkFit } from '../engine/fit.ts';
+// `restore`: choosing the processes, and their order.
 import { isDumped } from '../engine/mark.ts';
-import type { SharedRestore } from '../engine/shared/restore.ts';
 import { Failure, toFailure } from '../errors.ts';
-import { readStat } from '../proc/stat.ts';
-import { residentBytes } from '../proc/target.ts';
-import { type Dump, listDumps, listRecorded } from '../processes/dumps.ts';
+import { findLiveThread, readStat } from '../proc/stat.ts';
+import { type Dump, listDumps } from '../processes/dumps.ts';
 import { listDescendants } from '../processes/family.ts';
-import type { DumpRecord } from '../store/record.ts';
-import { Cleanup } from '../sys/cleanup.ts';
-import { nowMs } from '../sys/clock.ts';
-import { type Claim, claim, knownBytes, type SourceOptions } from './claim.ts';
-import { onBehalfOf } from './failures.ts';
-import { fetchShared, fill } from './fill.ts';
+import { listSome } from '../text/names.ts';
+import type { SourceOptions } from './claim.ts';
+import { ProcessFailure } from './failures.ts';
 import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from './groups.ts';
-import type { OperationContext } from './progress.ts';
-import { removeRestored, removeUnneeded } from './removal.ts';
-import { findCarrier, holdSharers } from './shared-restore.ts';
+import { type RestoreReport, Restorer } from './restore-as-one.ts';
+import { describeCompanions, listCompanions, mayWaitForRestore } from './still-dumped.ts';
+
+export type { RestoreReport };
 
 export interface RestoreOptions extends Grouping, SourceOptions {
   /** Every dumped process that the store has a record of, in place of PIDs. */
   readonly all?: boolean;
 }
 
-/** An entry of `restore --json`. */
-export interface RestoreReport {
-  readonly pid: number;
-  readonly name: string;
-  readonly id: string;
-  readonly engine: EngineName;
-  readonly path: string | null;
-  readonly restoredBytes: number;
-  readonly rssAfterBytes: number;
-  readonly elapsedMs: number;
-}
-
-function forget(dump: Dump | undefined, remove: (record: DumpRecord) => void, context: OperationContext): void {
-  try {
-    if (dump?.record) remove(dump.record);
-  } catch (error) {
-    context.onWarning(`the image of ${dump?.pid} could not be removed: ${toFailure(error).message}`);
-  }
-}
-
-/** Restores processes as one: all are back before any runs. `onRestored` hears of each once it runs. */
-export async function restoreAsOne(
-  pids: readonly number[],
-  options: RestoreOptions,
-  context: OperationContext,
-  onRestored: (report: RestoreReport) => void,
-): Promise<void> {
-  const started = nowMs();
-  const { signal } = context;
-  // A store that can't be used must not stand between a process and an image that the user names.
-  const isNamed = options.input !== undefined || options.pipe !== undefined || options.openFiles !== undefined;
-  const dumps = await listRecorded().catch((error) => (isNamed ? [] : Promise.reject(error)));
-  const resumed: Claim[] = [];
-  let shared: SharedRestore[] = [];
-  try {
-    await using cleanup = new Cleanup();
-    const claims: Claim[] = [];
-    for (const pid of pids) {
-      const claimed = await claim(pid, dumps, options, context);
-      cleanup.use(claimed.pending);
-      claims.push(claimed);
-    }
-    const [first] = claims;
-    if (first && !options.force) {
-      const needs = claims.map((claimed) => ({ target: claimed.target, bytes: knownBytes(claimed) ?? 0 }));
-      await onBehalfOf(first.target, signal, () => checkFit(needs));
-    }
-    const members = claims.flatMap(({ pending }) => pending.member ?? []);
-    if (first) shared = await onBehalfOf(first.target, signal, () => holdSharers(members, options, cleanup));
-    for (const one of shared) {
-      const waiting = claims.filter(({ target }) => one.members.some((member) => member.target.pid === target.pid));
-      const isCarried = waiting.some(({ pending }) => pending.id.startsWith(one.tie.idPrefix));
-      const [claimed] = waiting;
-      if (claimed && one.isMissing && !isCarried)
-        await onBehalfOf(claimed.target, signal, () => fetchShared(one, claimed, dumps, options));
-    }
-    for (const claimed of claims) await onBehalfOf(claimed.target, signal, () => fill(claimed, shared, options));
-    for (const one of shared) one.release();
-    for (const claimed of claims) {
-      await onBehalfOf(claimed.target, signal, () => claimed.pending.resume());
-      resumed.push(claimed);
-    }
-  } finally {
-    // Only now that they run: removing a large image takes a while.
-    for (const { target, engine, pending, dump, origin, meter, restoredBytes } of resumed) {
-      const sizes = { restoredBytes, rssAfterBytes: residentBytes(target) };
-      meter.enter('resuming');
-      forget(dump, removeRestored, context);
-      const elapsedMs = Math.round(nowMs() - started);
-      onRestored({
-        pid: target.pid,
-        name: target.name,
-        id: pending.id,
-        engine,
-        path: origin.path ?? null,
-        ...sizes,
-        elapsedMs,
-      });
-    }
-    for (const { tie } of shared) {
-      const carrier = findCarrier(dumps, tie);
-      if (carrier?.state === 'shared') forget(carrier, removeUnneeded, context);
-    }
-  }
+interface Choice {
+  readonly pids: readonly number[];
+  /** Those that the user didn't name. If someone else restores one meanwhile, that is no failure. */
+  readonly found: readonly number[];
+  /** The store, if it took a look at that. */
+  readonly dumps?: readonly Dump[];
 }
 
 function isDumpedPid(pid: number): boolean {
@@ -114,20 +31,25 @@ function isDumpedPid(pid: number): boolean {
   return stat !== undefined && isDumped(stat);
 }
 
-async function choosePids(
-  named: readonly number[],
-  { all, tree, listMembers }: RestoreOptions,
-): Promise<readonly number[]> {
+async function choose(named: readonly number[], { all, tree, listMembers }: RestoreOptions): Promise<Choice> {
   if (Boolean(all) === named.length > 0) throw new Failure('usage', 'expected either PIDs or --all');
   if (all) {
     const dumps = await listDumps({ scan: false });
-    // One that is unreachable takes a while to fail, and the others should not wait for that.
-    dumps.sort((a, b) => Number(a.isUnreachable ?? false) - Number(b.isUnreachable ?? false));
-    return [...new Set(dumps.filter(({ state }) => state === 'dumped').map(({ pid }) => pid))];
+    const pids = [...new Set(dumps.filter(({ state }) => state === 'dumped').map(({ pid }) => pid))];
+    return { pids, found: pids, dumps };
   }
-  const members = listMembers?.() ?? (tree ? [...named, ...listDescendants(named)] : []);
-  const family = members.filter(isDumpedPid);
-  return family.length > 0 ? family : named;
+  if (!tree && !listMembers) return { pids: named, found: [] };
+  const family = (listMembers?.() ?? [...named, ...listDescendants(named)]).filter(isDumpedPid);
+  if (family.length === 0) return { pids: named.slice(0, 1), found: [] };
+  if (listMembers) return { pids: family, found: family };
+  const ended = named.filter((pid) => findLiveThread(pid) === undefined);
+  return { pids: [...family, ...ended], found: family.filter((pid) => !named.includes(pid)) };
+}
+
+function withAdvice(error: unknown, pid: number, advice: readonly string[]): ProcessFailure {
+  const { kind, message, remedy } = toFailure(error);
+  const subject = error instanceof ProcessFailure ? error.subject : { pid };
+  return new ProcessFailure(subject, new Failure(kind, message, [...advice, remedy].join(' ').trim()));
 }
 
 /** It rejects only if it can't choose the processes. What goes wrong with one of them is among the results. */
@@ -136,9 +58,38 @@ export async function restore(
   options: RestoreOptions,
   context: GroupContext<RestoreReport>,
 ): Promise<Results<RestoreReport>> {
-  const pids = await choosePids(named, options);
+  const { pids, found, dumps } = await choose(named, options);
   if (pids.length > 1 && options.input !== undefined) {
     throw new Failure('usage', 'one file holds the image of one process');
   }
-  return runGroups(groupsOf(pids, options), context, (group, onDone) => restoreAsOne(group, options, context, onDone));
+  const restorer = new Restorer(pids, options, context, dumps);
+  // One that is unreachable takes a while to fail, and the others should not wait for that.
+  const slow = new Set(
+    dumps?.filter(({ state, isUnreachable }) => state === 'dumped' && isUnreachable).map(({ pid }) => pid),
+  );
+  const groups = restorer.headStart
+    .workersFirst(groupsOf(pids, options), ([pid = 0]) => pid)
+    .sort(([a = 0], [b = 0]) => Number(slow.has(a)) - Number(slow.has(b)));
+  const unnamed = new Set(found);
+  const isBackAnyway = (error: unknown): boolean => {
+    const pid = error instanceof ProcessFailure && error.kind === 'refused' ? error.subject.pid : 0;
+    return unnamed.has(pid) && findLiveThread(pid) !== undefined && !mayWaitForRestore(pid);
+  };
+  const results = await runGroups(groups, context, async (group, onDone, onError) => {
+    const { reports, errors } = await restorer.restoreAsOne(group);
+    const failures = errors.filter((error) => !isBackAnyway(error));
+    const notes = group === groups.at(-1) ? describeCompanions(listCompanions(pids, restorer.records.dumps)) : [];
+    for (const report of reports) onDone(report === reports.at(-1) ? { ...report, notes } : report);
+    const last = failures.pop();
+    for (const error of failures) onError(error);
+    if (last === undefined) return;
+    const [first = 0] = group;
+    const blamed = last instanceof ProcessFailure ? last.subject.pid : first;
+    const waiting = reports.length > 0 ? [] : group.filter((pid) => pid !== blamed && mayWaitForRestore(pid));
+    const others = waiting.length > 0 ? [`Still dumped with it: ${listSome(waiting.map(String))}.`] : [];
+    throw withAdvice(last, first, [...others, ...(reports.length > 0 || waiting.length > 0 ? [] : notes)]);
+  });
+  const places = new Map(pids.map((pid, place) => [pid, place]));
+  const reports = results.reports.toSorted((a, b) => (places.get(a.pid) ?? 0) - (places.get(b.pid) ?? 0));
+  return { ...results, reports };
 }

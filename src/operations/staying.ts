@@ -1,5 +1,7 @@
 // Saying what a dump has left in memory, where that is much, and what would help.
 import type { Stay } from '../engine/shared/survey.ts';
+import { readStatus } from '../proc/status.ts';
+import { listDescendants } from '../processes/family.ts';
 import { sum } from '../text/figures.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { explainForked, type Shortfall } from './gain.ts';
@@ -42,4 +44,13 @@ export async function describeStaying(dumped: readonly Dumped[], shared: readonl
   const notableBytes = Math.max(NOTABLE_BYTES, sum(dumped, ({ freedBytes }) => freedBytes) / 10);
   const forked = sum(dumped, ({ forkedBytes }) => forkedBytes) < notableBytes ? [] : await lookAtForked(dumped);
   return [...explainShared(shared), ...forked].filter(({ bytes }) => bytes >= notableBytes).map(({ text }) => text);
+}
+
+/** For processes that were dumped without their descendants, if those hold more than was freed. */
+export function describeDescendants(pids: readonly number[], freedBytes: number): string[] {
+  const below = listDescendants(pids);
+  const bytes = sum(below, (pid) => readStatus(pid)?.anonBytes ?? 0);
+  if (bytes < Math.max(NOTABLE_BYTES, freedBytes)) return [];
+  const who = `${pids.length > 1 ? 'Their' : 'Its'} ${below.length > 1 ? `${below.length} descendants hold` : 'child holds'}`;
+  return [`${who} up to ${formatBytes(bytes)}, which stays. A dump with --tree takes the whole family.`];
 }

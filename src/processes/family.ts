@@ -54,3 +54,29 @@ export function listDescendants(roots: readonly number[]): number[] {
   const all = listPids().flatMap((pid) => readStat(pid) ?? []);
   return new Families(all).descendantsOf(roots).map(({ pid }) => pid);
 }
+
+/** For each of `pids` that descends from any of `among`, the nearest of those. It reads each ancestor once. */
+export function findNearestAncestors(pids: readonly number[], among: ReadonlySet<number>): Map<number, number> {
+  const known = new Map<number, number>();
+  for (const pid of pids) {
+    const line = new Set<number>();
+    let at = pid;
+    while (at > 0 && !known.has(at) && !line.has(at) && (at === pid || !among.has(at))) {
+      line.add(at);
+      at = readStat(at)?.ppid ?? 0;
+    }
+    const nearest = at !== pid && among.has(at) ? at : (known.get(at) ?? 0);
+    for (const one of line) known.set(one, nearest);
+  }
+  return new Map(pids.map((pid) => [pid, known.get(pid) ?? 0] as const).filter(([, nearest]) => nearest > 0));
+}
+
+/** How many generations of these processes lie below each. One with no descendant among them is left out. */
+export function countGenerationsBelow(pids: readonly number[]): Map<number, number> {
+  const ancestors = findNearestAncestors(pids.length > 1 ? pids : [], new Set(pids));
+  const counts = new Map<number, number>();
+  for (const { pid, ppid } of parentsFirst(pids.map((pid) => ({ pid, ppid: ancestors.get(pid) ?? 0 }))).reverse()) {
+    if (ppid > 0) counts.set(ppid, Math.max(counts.get(ppid) ?? 0, (counts.get(pid) ?? 0) + 1));
+  }
+  return counts;
+}

@@ -1,7 +1,7 @@
 import * as client from '../../client/commands.ts';
 import type { RestoreRequest } from '../../client/options.ts';
 import type { RestoreReport } from '../../operations/restore.ts';
-import type { Target } from '../../proc/target.ts';
+import { isAlive, type Target } from '../../proc/target.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import type { Process } from '../../processes/process.ts';
 import { sum } from '../../text/figures.ts';
@@ -15,7 +15,8 @@ import { typedPath } from './typed-path.ts';
 
 function describe(reports: readonly RestoreReport[]): string {
   const restored = formatBytes(sum(reports, ({ restoredBytes }) => restoredBytes));
-  return `Restored ${nameAll(reports)}: ${restored} back in memory.`;
+  const notes = reports.flatMap((report) => report.notes);
+  return [`Restored ${nameAll(reports)}: ${restored} back in memory.`, ...notes].join(' ');
 }
 
 /** Resolves to whether all came back. */
@@ -33,20 +34,35 @@ export async function restore(
   return outcome !== undefined && !outcome.failure;
 }
 
+/** These, and the processes that were dumped as one with any of them, as far as `canFetch` their images. */
+function withTheirGroups(
+  { store }: Services,
+  targets: readonly Target[],
+  canFetch = (dump: Dump): boolean => dump.path !== undefined && !dump.isMissing && !dump.isUnreachable,
+): Target[] {
+  const chosen = new Set(targets.map(({ pid }) => pid));
+  const waiting = store.state.system.recorded.filter(({ state }) => state === 'dumped');
+  const groups = new Set(waiting.flatMap(({ pid, group }) => (chosen.has(pid) && group) || []));
+  const others = waiting.filter((dump) => dump.group && groups.has(dump.group) && !chosen.has(dump.pid));
+  return [...targets, ...others.filter((dump) => canFetch(dump) && isAlive(dump))];
+}
+
 export function askForImage(services: Services, target: Target): void {
   services.store.dispatch(openPrompt, {
     label: `Image of ${target.pid} (a file, or | and a command)`,
     text: '',
     onAccept(text) {
       const source = text.startsWith('|') ? { pipe: text.slice(1) } : { input: typedPath(text) };
-      if (text !== '') void restore(services, [target], source);
+      const isForAny = source.pipe?.includes('DUMPTOP_PID');
+      const targets = isForAny ? withTheirGroups(services, [target], ({ place }) => place === 'pipe') : [target];
+      if (text !== '') void restore(services, targets, { ...source, together: true });
     },
   });
 }
 
 /** At once, unless nothing says where the image is, as after `cat /proc/dump/PID > FILE`. */
 export function restoreOne(services: Services, target: Target, dump: Dump | undefined): void {
-  if (dump?.path && !dump.isMissing) void restore(services, [target]);
+  if (dump?.path && !dump.isMissing) void restore(services, withTheirGroups(services, [target]));
   else askForImage(services, target);
 }
 
@@ -56,5 +72,5 @@ export function restoreChosen(services: Services, chosen: readonly Process[]): v
   const [first] = dumped;
   if (!first) services.store.dispatch(say, `${nameAll(chosen)}: not dumped, so there is nothing to restore.`);
   else if (dumped.length === 1) restoreOne(services, first, first.dump);
-  else void restore(services, dumped);
+  else void restore(services, withTheirGroups(services, dumped));
 }
