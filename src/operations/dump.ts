@@ -72,7 +72,7 @@ async function dumpAsOne(
     await using holds = new Cleanup();
     const held = await holdAll(pids, { ...options, mayStopEarly: options.free !== undefined }, context, holds);
     await onBehalfOf(held[0].target, context.signal, () => options.approve?.(context.signal));
-    for (const { target } of held) warnOfWatchdog(target, context);
+    for (const { target, hold } of held) if (!hold.from) warnOfWatchdog(target, context);
     await group.prepare(held, drafts);
     await group.run();
     for (const { draft } of group.transfers) draft.isKept = true;

@@ -6,6 +6,7 @@ import type { Area } from './smaps.ts';
 export interface FileIdentity {
   readonly type: 'character' | 'block' | 'other';
   readonly isRegular: boolean;
+  readonly isFifo: boolean;
   /** Of its file system, as `major:minor`. */
   readonly device: string;
   readonly inode: string;
@@ -53,6 +54,7 @@ export function identifyFile(path: string): FileIdentity | undefined {
   return {
     type: TYPES[format] ?? 'other',
     isRegular: format === constants.S_IFREG,
+    isFifo: format === constants.S_IFIFO,
     device: `${answer.readUInt32LE(STATX_AT.deviceMajor)}:${answer.readUInt32LE(STATX_AT.deviceMinor)}`,
     links: answer.readUInt32LE(STATX_AT.links),
     sizeBytes: Number(answer.readBigUInt64LE(STATX_AT.size)),

@@ -1,11 +1,12 @@
-import { readText } from './read.ts';
+import { readStrings } from './locked-files.ts';
 
 /**
  * Says so if a service manager expects a heartbeat from the process, as under systemd's `WatchdogSec=`.
  * WATCHDOG_PID is no reason to think otherwise: a child may send the heartbeat for its parent.
  */
-export function describeWatchdog(tid: number): string | undefined {
-  const variables = (readText(`/proc/${tid}/environ`) ?? '').split('\0');
+export function describeWatchdog(tid: number, ifUnknown?: string): string | undefined {
+  const variables = readStrings(tid, 'environ')?.split('\0');
+  if (!variables) return ifUnknown;
   const isWatched = variables.some((variable) => /^WATCHDOG_USEC=0*[1-9]/.test(variable));
   return isWatched ? 'WATCHDOG_USEC is in its environment, so its service manager expects a heartbeat' : undefined;
 }

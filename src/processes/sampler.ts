@@ -19,8 +19,8 @@ export class Sampler {
   /** Open only while their processes keep changing. */
   private readonly statuses: StatFiles;
 
-  constructor() {
-    const budget = descriptorBudget();
+  /** `budget` is how many files it may keep open. */
+  constructor(budget = descriptorBudget()) {
     const forStatuses = Math.min(MOST_STATUS_FILES, budget >> 3);
     this.stats = new StatFiles(budget - forStatuses);
     this.statuses = new StatFiles(forStatuses, 'status');

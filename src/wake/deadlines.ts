@@ -7,9 +7,12 @@ import { uptime } from 'node:os';
 import { UnreachablePage } from '../engine/memory.ts';
 import { field, listThreads, readText } from '../proc/read.ts';
 import { isLive, readThreadStat, TICK_MS } from '../proc/stat.ts';
-import { type ProcessView, readSleepingCall, readTimeout, type Timeout } from './timeouts.ts';
+import { type Awaited, readAwaited } from './awaited.ts';
+import type { Descriptors } from './descriptors.ts';
+import { type ProcessView, readSleepingCall, readTimeout, type SleepingCall, type Timeout } from './timeouts.ts';
 
-const TIMERFDS = /^anon_inode:\[timerfd\]$/;
+/** A thread that is stopped in a call may be set back to the instruction that makes it. */
+const CALL_INSTRUCTION_BYTES = 4n;
 /** Two readings of one timer agree this well. */
 const SAME_TIMER_MS = 50;
 const NEVER = Number.POSITIVE_INFINITY;
@@ -32,6 +35,15 @@ interface Thread {
   readonly signature?: string;
   readonly startedAfter: number;
   readonly wait?: Wait;
+  readonly place?: SleepingCall['place'];
+  readonly awaited?: Awaited;
+}
+
+export interface Sleeper {
+  readonly tid: number;
+  readonly awaited: Awaited;
+  /** Its call has a timeout that is not long. */
+  readonly hasTick: boolean;
 }
 
 export interface Outlook {
@@ -43,6 +55,9 @@ export interface Outlook {
   readonly isComplete: boolean;
   /** A long wait has given way to a short one, which may be what an interruption has left of it. */
   readonly hasShortened: boolean;
+  readonly sleepers: readonly Sleeper[];
+  /** The timerfds that are set, and not for long. */
+  readonly tickingTimers: ReadonlySet<number>;
 }
 
 function readSwitches(pid: number, tid: number): string {
@@ -54,6 +69,10 @@ function readSwitches(pid: number, tid: number): string {
 function parseTimerMs(fdinfo: string, name: string): number {
   const [, seconds = 0, nanoseconds = 0] = /(\d+), (\d+)/.exec(field(fdinfo, name) ?? '') ?? [];
   return Number(seconds) * 1000 + Number(nanoseconds) / 1e6;
+}
+
+function isSamePlace(before: Thread['place'], { stack, pc }: SleepingCall['place']): boolean {
+  return before?.stack === stack && pc <= before.pc && before.pc - pc <= CALL_INSTRUCTION_BYTES;
 }
 
 function toWait(name: string, { ms, from }: Timeout, startedAfter: number, isResumed = false): Wait {
@@ -89,11 +108,14 @@ export class Deadlines {
     this.dumpedAt = now;
   }
 
-  look(view: ProcessView, now: number): Outlook {
-    const threads = new Map(listThreads(this.pid).map((tid) => [tid, this.readThread(tid, view)]));
+  /** The outlook of a held process is complete only if each thread stands where it slept at the last look. */
+  look(view: ProcessView, now: number, isHeld = false): Outlook {
+    const read = (tid: number): Thread => (isHeld ? this.readHeldThread(tid, view) : this.readThread(tid, view));
+    const threads = new Map(listThreads(this.pid).map((tid) => [tid, read(tid)]));
+    const hasLostThread = isHeld && threads.size < this.threads.size;
     const timers = new Map<number, Wait>();
-    for (const [fd] of view.descriptors.matching(TIMERFDS)) {
-      const wait = this.readTimer(view.descriptors.tid, fd);
+    for (const fd of view.descriptors.ofKinds(['timer'])) {
+      const wait = this.readTimer(view.descriptors, fd);
       if (wait) timers.set(fd, wait);
     }
     const hasShortened = [...threads].some(([tid, { wait }]) => {
@@ -108,8 +130,12 @@ export class Deadlines {
     return {
       endsAt: long.reduce((first, { endsAt }) => Math.min(first, endsAt), NEVER),
       restartingCall: long.find(({ startsAgain }) => startsAgain)?.name,
-      isComplete: [...threads.values()].every(({ switches }) => switches !== undefined),
+      isComplete: !hasLostThread && [...threads.values()].every(({ switches }) => switches !== undefined),
       hasShortened,
+      sleepers: [...threads].flatMap(([tid, { awaited, wait }]) =>
+        awaited ? [{ tid, awaited, hasTick: wait !== undefined && !this.isLong(wait) }] : [],
+      ),
+      tickingTimers: new Set([...timers].filter(([, wait]) => !this.isLong(wait)).map(([fd]) => fd)),
     };
   }
 
@@ -124,25 +150,39 @@ export class Deadlines {
     return Math.max(this.lookedAt, performance.now() - (1000 * uptime() - startMs) - TICK_MS);
   }
 
+  /** A hold may hide a thread's call, and may rewrite its timeout, but leaves its place in the program. */
+  private readHeldThread(tid: number, view: ProcessView): Thread {
+    const before = this.threads.get(tid);
+    if (before?.switches !== undefined && !before.awaited) return before;
+    const call = readSleepingCall(this.pid, tid);
+    if (!before || !call || !isSamePlace(before.place, call.place)) {
+      return { ...before, switches: undefined, startedAfter: before?.startedAfter ?? this.lookedAt };
+    }
+    const isKept = !call.isTold || call.isResumed || (before.wait && this.isLong(before.wait));
+    return isKept ? before : this.readThread(tid, view);
+  }
+
   private readThread(tid: number, view: ProcessView): Thread {
     const before = this.threads.get(tid);
     const switches = readSwitches(this.pid, tid);
     if (before?.switches === switches) return before;
     const lastSeenAt = this.lastSeenAt(tid);
     const call = readSleepingCall(this.pid, tid);
-    if (!call) {
-      if (!isLive(readThreadStat(this.pid, tid))) return { switches, startedAfter: lastSeenAt };
+    if (!call?.isTold) {
+      if (call?.place.pc === 0n || !isLive(readThreadStat(this.pid, tid)))
+        return { switches, startedAfter: lastSeenAt };
       return { ...before, switches: undefined, startedAfter: before?.startedAfter ?? lastSeenAt };
     }
-    const { name = '', signature, isResumed } = call;
+    const { name = '', signature, isResumed, place } = call;
     let startedAfter = Math.max(lastSeenAt, this.dumpedAt);
     if (isResumed) startedAfter = before?.signature === signature ? before.startedAfter : lastSeenAt;
     try {
       const timeout = readTimeout(call, view);
+      const seen = { switches, signature, place, awaited: readAwaited(call, view) };
       // A thread can be woken for nothing, and sleep on in the same call.
       const mayBeSame = before?.signature === signature && before.wait?.shortestMs === timeout?.ms;
-      if (mayBeSame && before.wait && before.wait.endsAt > performance.now()) return { ...before, switches };
-      return { switches, signature, startedAfter, wait: timeout && toWait(name, timeout, startedAfter, isResumed) };
+      if (mayBeSame && before.wait && before.wait.endsAt > performance.now()) return { ...before, ...seen };
+      return { ...seen, startedAfter, wait: timeout && toWait(name, timeout, startedAfter, isResumed) };
     } catch (error) {
       // It has left the call by now, and its stack is gone.
       if (error instanceof UnreachablePage) return { startedAfter };
@@ -150,8 +190,8 @@ export class Deadlines {
     }
   }
 
-  private readTimer(tid: number, fd: number): Wait | undefined {
-    const fdinfo = readText(`/proc/${tid}/fdinfo/${fd}`) ?? '';
+  private readTimer(descriptors: Descriptors, fd: number): Wait | undefined {
+    const fdinfo = descriptors.readInfo(fd);
     const leftMs = parseTimerMs(fdinfo, 'it_value');
     if (leftMs === 0) return undefined;
     const wait = toWait('timerfd', { ms: leftMs, from: 'now' }, this.lastSeenAt(this.pid));

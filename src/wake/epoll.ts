@@ -2,10 +2,12 @@
 // and closed at once, and a socket still closes when its process ends.
 import { closeSync } from 'node:fs';
 import { cpu } from '../arch/index.ts';
-import { errorCode } from '../errors.ts';
-import { bindChecked } from '../sys/libc.ts';
+import { errorCode, Failure } from '../errors.ts';
+import { descriptorBudget } from '../processes/stat-files.ts';
+import { bindChecked, lazily } from '../sys/libc.ts';
 
 export const EPOLLIN = 1;
+export const EPOLLPRI = 2;
 export const EPOLLOUT = 4;
 export const EPOLLET = 2 ** 31;
 export const O_CLOEXEC = 0o2000000;
@@ -18,6 +20,16 @@ const control = bindChecked('int epoll_ctl(int, int, int, void *)');
 const wait = bindChecked('int epoll_wait(int, void *, int, int)');
 const scratch = Buffer.allocUnsafeSlow(EVENTS_AT_ONCE * MOST_EVENT_BYTES);
 
+/** The sampler's files have a quarter of the budget. What lies beyond the budget is kept for dumps and restores. */
+const mostSets = lazily(() => 0.75 * descriptorBudget());
+let openSets = 0;
+
+/** Throws unless `count` more sets leave this `share` of those that may be open untaken. */
+export function checkSpareSets(count: number, share = 0): void {
+  if (openSets + count <= (1 - share) * mostSets()) return;
+  throw new Failure('refused', 'dumptop has too few file descriptors to listen for it (ulimit -n)');
+}
+
 export interface EpollEvent {
   readonly tag: number;
   readonly events: number;
@@ -25,6 +37,10 @@ export interface EpollEvent {
 
 export class Epoll implements Disposable {
   readonly fd = create(O_CLOEXEC);
+
+  constructor() {
+    openSets++;
+  }
 
   /** False for a file that it has already, or that can't be polled. */
   add(fd: number, events: number, tag = 0): boolean {
@@ -35,7 +51,8 @@ export class Epoll implements Disposable {
       control(this.fd, EPOLL_CTL_ADD, fd, event);
       return true;
     } catch (error) {
-      if (errorCode(error) === 'EPERM' || errorCode(error) === 'EEXIST') return false;
+      // A descriptor made with O_PATH gives EBADF.
+      if (['EPERM', 'EEXIST', 'EBADF'].includes(errorCode(error) ?? '')) return false;
       throw error;
     }
   }
@@ -53,5 +70,6 @@ export class Epoll implements Disposable {
 
   [Symbol.dispose](): void {
     closeSync(this.fd);
+    openSets--;
   }
 }

@@ -1,20 +1,12 @@
 // Noticing input arrive for another process, without reading it or keeping its files open.
-import { constants } from 'node:fs';
-import { explainDenial } from '../engine/rights.ts';
-import { toFailure } from '../errors.ts';
-import { isDenied, isGone } from '../proc/read.ts';
-import { findLiveThread } from '../proc/stat.ts';
-import { findTarget } from '../proc/target.ts';
-import { bind, callAsync, F_GETFL, fcntl } from '../sys/libc.ts';
-import { Descriptors } from './descriptors.ts';
-import { EPOLLET, EPOLLIN, Epoll } from './epoll.ts';
+import { bind, callAsync } from '../sys/libc.ts';
+import { type DescriptorKind, INPUTS } from './descriptor-kinds.ts';
+import type { Descriptors } from './descriptors.ts';
+import { checkSpareSets, EPOLLET, EPOLLIN, EPOLLPRI, Epoll } from './epoll.ts';
 
-const O_ACCMODE = 3;
 const POLLFD_BYTES = 8;
 
 const poll = bind('int poll(void *, unsigned long, int)');
-
-export const ALL_INPUTS = /^(socket:|pipe:|\/dev\/(pts\/|tty|ptmx))/;
 
 export interface InputEvent {
   readonly fd: number;
@@ -22,52 +14,51 @@ export interface InputEvent {
   readonly isReadable: boolean;
 }
 
+/** What to ask of a descriptor. One that is only written to still reports the end of its reader. */
+export function inputEventsOf(descriptors: Descriptors, fd: number): number {
+  const isRead = descriptors.kindOf(fd) === 'socket' || descriptors.isOpenFor(fd, 'reading');
+  return isRead ? EPOLLIN + EPOLLPRI : 0;
+}
+
 export class InputWatch implements Disposable {
+  /** How many descriptors it has that can bring input from elsewhere. */
+  size = 0;
   /** Edge-triggered, so old data is reported once. */
-  private readonly epoll = new Epoll();
+  private epoll?: Epoll;
   private readonly known = new Set<string>();
 
-  constructor(
-    private readonly pid: number,
-    private readonly kinds: RegExp,
-  ) {}
+  constructor(private readonly kinds: readonly DescriptorKind[]) {}
 
-  /** Readable while there are events to take. */
+  /** Readable while there are events to take. poll passes over a negative one. */
   get fd(): number {
-    return this.epoll.fd;
-  }
-
-  get size(): number {
-    return this.known.size;
+    return this.epoll?.fd ?? -1;
   }
 
   /** Adds the inputs that the process has opened since the last call. Any that has something to read is an event. */
-  addNew(): void {
-    const tid = findLiveThread(this.pid);
-    if (tid === undefined) return;
-    try {
-      using descriptors = new Descriptors(this.pid, tid);
-      for (const [fd, link] of descriptors.matching(this.kinds)) {
-        if (!this.known.has(link) && descriptors.withCopy(fd, (copy) => this.add(copy, fd))) this.known.add(link);
-      }
-    } catch (error) {
-      if (isGone(error)) return;
-      throw isDenied(error) ? explainDenial(findTarget(this.pid)) : toFailure(error, 'watching its sockets');
+  addNew(descriptors: Descriptors): void {
+    if (!this.epoll) checkSpareSets(1);
+    this.epoll ??= new Epoll();
+    for (const fd of descriptors.ofKinds(this.kinds)) {
+      const key = `${fd} ${descriptors.links.get(fd)}`;
+      if (this.known.has(key)) continue;
+      const events = inputEventsOf(descriptors, fd);
+      if (!descriptors.withCopy(fd, (copy) => this.epoll?.add(copy, events + EPOLLET, fd))) continue;
+      this.known.add(key);
+      if (events && INPUTS.some((kind) => kind === descriptors.kindOf(fd))) this.size++;
     }
   }
 
   /** The inputs that something has happened to since the last call, by the process's own numbers. */
   takeEvents(): InputEvent[] {
-    return this.epoll.take().map(({ tag, events }) => ({ fd: tag, isReadable: (events & EPOLLIN) !== 0 }));
+    return (this.epoll?.take() ?? []).map(({ tag, events }) => ({ fd: tag, isReadable: (events & EPOLLIN) !== 0 }));
   }
 
+  /** `addNew` starts from nothing after this. */
   [Symbol.dispose](): void {
-    this.epoll[Symbol.dispose]();
-  }
-
-  private add(copy: number, fd: number): boolean {
-    const isForReading = (fcntl(copy, F_GETFL, 0) & O_ACCMODE) !== constants.O_WRONLY;
-    return isForReading && this.epoll.add(copy, EPOLLIN + EPOLLET, fd);
+    this.epoll?.[Symbol.dispose]();
+    this.epoll = undefined;
+    this.known.clear();
+    this.size = 0;
   }
 }
 

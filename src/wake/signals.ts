@@ -6,6 +6,7 @@ import { parseStatus, readStatus, type Status } from '../proc/status.ts';
 
 const bit = (name: NodeJS.Signals): bigint => 1n << BigInt(constants.signals[name] - 1);
 const maskOf = (...names: NodeJS.Signals[]): bigint => names.reduce((mask, name) => mask | bit(name), 0n);
+const maskIn = (text: string, name: string): bigint => BigInt(`0x${field(text, name) ?? 0}`);
 
 export const TERMINATING = maskOf('SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT');
 const EVERY_SIGNAL = 2n ** 64n - 1n;
@@ -31,9 +32,16 @@ export function isStopped(
   return status.pendingSignals & bit('SIGSTOP') ? true : undefined;
 }
 
+/** Whether the end of a child would show as a new SIGCHLD. */
+export function canNoticeChildren(tid: number): boolean {
+  const text = readText(`/proc/${tid}/status`) ?? '';
+  return ((maskIn(text, 'SigIgn') | parseStatus(text).pendingSignals) & bit('SIGCHLD')) === 0n;
+}
+
 /** Notices the signals that reach a process from now on. */
 export class SignalWatch {
-  private readonly wanted: bigint;
+  private wanted: bigint;
+  private readonly deferred: bigint;
   /** Those that a POSIX timer signals. What waits for one thread shows only in that thread's status. */
   private readonly timerThreads: readonly number[];
 
@@ -44,10 +52,15 @@ export class SignalWatch {
     const text = this.readStatusText();
     const status = parseStatus(text);
     // What a running process has put off, it will put off again.
-    const deferred = isParked(status) ? 0n : status.pendingSignals & status.blockedSignals;
+    this.deferred = isParked(status) ? 0n : status.pendingSignals & status.blockedSignals;
     const timers = readText(`/proc/${pid}/timers`) ?? '';
     this.timerThreads = [...new Set(Array.from(timers.matchAll(/\/tid\.(\d+)/g), ([, tid]) => Number(tid)))];
-    this.wanted = wanted & ~deferred & ~BigInt(`0x${field(text, 'SigIgn') ?? 0}`);
+    this.wanted = wanted & ~this.deferred & ~maskIn(text, 'SigIgn');
+  }
+
+  /** A signalfd takes even a signal that would be ignored. Its descriptor can't be polled for another process. */
+  addSignalfd(fdinfo: string): void {
+    this.wanted |= maskIn(fdinfo, 'sigmask') & ~this.deferred & ~maskOf('SIGCONT');
   }
 
   /** The name of one that is pending. */

@@ -3,7 +3,10 @@ import { bind } from '../sys/libc.ts';
 import { readU64 } from '../sys/u64.ts';
 
 const SOL_SOCKET = 1;
-const TIMEOUT_OPTIONS = { receive: 20, send: 21 } as const;
+const SO_PEERCRED = 17;
+const SO_RCVTIMEO = 20;
+const SO_ACCEPTCONN = 30;
+const POLLOUT = 4;
 const SOL_TCP = 6;
 const TCP_INFO = 11;
 /** Where struct tcp_info has tcpi_bytes_sent. */
@@ -13,8 +16,7 @@ const SIOCOUTQ = 0x5411;
 
 const getsockopt = bind('int getsockopt(int, int, int, void *, void *)');
 const ioctl = bind('int ioctl(int, unsigned long, void *)');
-
-export type Direction = keyof typeof TIMEOUT_OPTIONS;
+const poll = bind('int poll(void *, unsigned long, int)');
 
 /** Zeros where this kind of socket doesn't have the option. */
 function readOption(fd: number, level: number, option: number, bytes: number): Buffer {
@@ -29,10 +31,24 @@ function readQueue(fd: number, request: number): number {
   return bytes.readInt32LE();
 }
 
-/** SO_RCVTIMEO or SO_SNDTIMEO. 0 is none. */
-export function readTimeoutMs(fd: number, direction: Direction): number {
-  const timeval = readOption(fd, SOL_SOCKET, TIMEOUT_OPTIONS[direction], 16);
+/** For receiving. 0 is none. */
+export function readTimeoutMs(fd: number): number {
+  const timeval = readOption(fd, SOL_SOCKET, SO_RCVTIMEO, 16);
   return readU64(timeval, 0) * 1000 + readU64(timeval, 8) / 1000;
+}
+
+export function isListening(fd: number): boolean {
+  return readOption(fd, SOL_SOCKET, SO_ACCEPTCONN, 4).readInt32LE() !== 0;
+}
+
+/** For a pair of sockets it is the process that made them. 0 for any but a Unix socket. */
+export function readPeerPid(fd: number): number {
+  return readOption(fd, SOL_SOCKET, SO_PEERCRED, 12).readInt32LE();
+}
+
+/** Whether a write would return at once. It takes any descriptor. */
+export function isWritable(fd: number): boolean {
+  return poll()(Int32Array.of(fd, POLLOUT), 1, 0) > 0;
 }
 
 /** The bytes that wait in each direction, and those that TCP has ever sent. */

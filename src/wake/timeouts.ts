@@ -6,8 +6,8 @@ import { readText } from '../proc/read.ts';
 import { bind, lazily } from '../sys/libc.ts';
 import { readU64 } from '../sys/u64.ts';
 import { CLOCK_MONOTONIC, CLOCK_REALTIME, parseTimespecMs, readTimeMs, TIMESPEC_BYTES } from './clocks.ts';
-import { type Descriptors, SOCKETS } from './descriptors.ts';
-import { type Direction, readTimeoutMs } from './socket-state.ts';
+import type { Descriptors } from './descriptors.ts';
+import { readTimeoutMs } from './socket-state.ts';
 
 export interface Timeout {
   readonly ms: number;
@@ -16,7 +16,13 @@ export interface Timeout {
 }
 
 export interface SleepingCall {
-  /** Undefined for a call that has no timeout, whatever its arguments. */
+  /** Its folder in /proc. */
+  readonly task: string;
+  /** Where it stands in its program. `pc` is 0 for the kernel's own workers in a process. */
+  readonly place: { readonly stack: bigint; readonly pc: bigint };
+  /** False outside a call, and for a resumed one that can't be named. */
+  readonly isTold: boolean;
+  /** Undefined for a call that dumptop doesn't know. */
   readonly name?: SyscallName;
   /** Its arguments and its place in the program, which stay the same when it is resumed. */
   readonly signature: string;
@@ -26,18 +32,17 @@ export interface SleepingCall {
 }
 
 export interface ProcessView {
-  readonly memory: ProcessMemory;
+  readonly memory: Pick<ProcessMemory, 'peek'>;
   readonly descriptors: Descriptors;
+  /** Whether the address lies in a shared mapping. */
+  isShared(address: number): boolean;
 }
 
 const TIMER_ABSTIME = 1;
 const CPU_CLOCKS = [2, 3];
-const FUTEX_COMMAND_MASK = 0x7f;
+export const FUTEX_COMMAND_MASK = 0x7f;
 const FUTEX_CLOCK_REALTIME = 256;
-const FUTEX = { wait: 0, lockPi: 6, waitBitset: 9, waitRequeuePi: 11, lockPi2: 13 } as const;
-const IORING_ENTER = { getEvents: 1, extArg: 8, absTimer: 32, extArgReg: 64 } as const;
-/** Where struct io_uring_getevents_arg has its timeout. */
-const IORING_TIMEOUT_AT = 16;
+export const FUTEX = { wait: 0, lockPi: 6, waitBitset: 9, waitRequeuePi: 11, lockPi2: 13 } as const;
 const TCGETS = 0x5401;
 /** Offsets in the kernel's struct termios. */
 const TERMIOS = { localFlags: 12, time: 22, min: 23, bytes: 36 } as const;
@@ -50,7 +55,7 @@ const names = lazily(
   () => new Map(Object.entries(cpu().syscalls).map(([name, number]) => [number, name as SyscallName])),
 );
 
-const toInt = (argument = 0n): number => Number(BigInt.asIntN(32, argument));
+export const toInt = (argument = 0n): number => Number(BigInt.asIntN(32, argument));
 
 /** The registers no longer say which call is being resumed, but the function that it sleeps in does. */
 function findResumedCall(task: string, [first = 0n]: readonly bigint[]): SyscallName | undefined {
@@ -69,13 +74,13 @@ export function readSleepingCall(pid: number, tid: number): SleepingCall | undef
   const args = words.map(BigInt);
   const [stack, pc = 0n] = args.slice(-2);
   if (stack === undefined) return undefined;
-  // The kernel's own workers in a process have no place in its program.
   const isInCall = Number(number) >= 0 && pc !== 0n;
   if (isInCall && stack < 2n ** 32n && pc < 2n ** 32n) return undefined;
   const given = isInCall ? names().get(Number(number)) : undefined;
   const isResumed = given === 'restart_syscall';
   const name = isResumed ? findResumedCall(task, args) : given;
-  return isResumed && !name ? undefined : { name, signature: words.join(), isResumed, args };
+  const isTold = isInCall && (!isResumed || name !== undefined);
+  return { task, place: { stack, pc }, isTold, name, signature: words.join(), isResumed, args };
 }
 
 class Arguments {
@@ -93,7 +98,8 @@ class Arguments {
   }
 
   timespec(index: number, from: Timeout['from']): Timeout | undefined {
-    return this.timespecAt(Number(this.args[index]), from);
+    const timespec = this.read(Number(this.args[index]), TIMESPEC_BYTES);
+    return timespec && { ms: parseTimespecMs(timespec), from };
   }
 
   timeval(index: number): Timeout | undefined {
@@ -107,34 +113,18 @@ class Arguments {
   }
 
   /** The timeout that a socket or a terminal has been given. */
-  descriptor(index: number, direction: Direction): Timeout | undefined {
+  descriptor(index: number): Timeout | undefined {
     const { descriptors } = this.view;
     const link = descriptors.links.get(this.int(index)) ?? '';
     let ms: number | undefined;
-    if (SOCKETS.test(link)) ms = descriptors.withCopy(this.int(index), (copy) => readTimeoutMs(copy, direction));
-    else if (TERMINALS.test(link) && direction === 'receive') ms = descriptors.withCopy(this.int(index), readVtimeMs);
+    if (descriptors.kindOf(this.int(index)) === 'socket') ms = descriptors.withCopy(this.int(index), readTimeoutMs);
+    else if (TERMINALS.test(link)) ms = descriptors.withCopy(this.int(index), readVtimeMs);
     return ms ? { ms, from: 'each start' } : undefined;
-  }
-
-  ringTimeout(): Timeout | undefined {
-    const has = (flag: number): boolean => (this.int(3) & flag) !== 0;
-    if (!has(IORING_ENTER.getEvents) || !has(IORING_ENTER.extArg)) return undefined;
-    // Its timeout is in a registered region, or on a clock that only the ring knows.
-    if (has(IORING_ENTER.extArgReg) || has(IORING_ENTER.absTimer)) {
-      return { ms: Number.POSITIVE_INFINITY, from: 'each start' };
-    }
-    const pointer = this.read(Number(this.args[4]) + IORING_TIMEOUT_AT, 8);
-    return pointer && this.timespecAt(readU64(pointer, 0), 'each start');
   }
 
   private until(time: Timeout | undefined, clock: number): Timeout | undefined {
     const nowMs = time && readTimeMs(clock, this.view.descriptors.tid);
     return time && nowMs !== undefined ? { ms: time.ms - nowMs, from: 'now' } : undefined;
-  }
-
-  private timespecAt(address: number, from: Timeout['from']): Timeout | undefined {
-    const timespec = this.read(address, TIMESPEC_BYTES);
-    return timespec && { ms: parseTimespecMs(timespec), from };
   }
 
   private read(address: number, bytes: number): Buffer | undefined {
@@ -172,8 +162,7 @@ function sleepTimeout(call: Arguments): Timeout | undefined {
   return call.int(1) & TIMER_ABSTIME ? call.deadline(2, clock) : call.timespec(2, 'the start');
 }
 
-const receiving = (call: Arguments): Timeout | undefined => call.descriptor(0, 'receive');
-const sending = (call: Arguments): Timeout | undefined => call.descriptor(0, 'send');
+const receiving = (call: Arguments): Timeout | undefined => call.descriptor(0);
 
 const TIMEOUTS: Partial<Record<SyscallName, (call: Arguments) => Timeout | undefined>> = {
   select: (call) => call.timeval(4),
@@ -184,17 +173,11 @@ const TIMEOUTS: Partial<Record<SyscallName, (call: Arguments) => Timeout | undef
   clock_nanosleep: sleepTimeout,
   futex: futexTimeout,
   futex_wait: (call) => call.deadline(4, call.int(5)),
-  futex_waitv: (call) => call.deadline(3, call.int(4)),
   mq_timedreceive: (call) => call.deadline(4, CLOCK_REALTIME),
-  mq_timedsend: (call) => call.deadline(4, CLOCK_REALTIME),
   epoll_wait: (call) => call.milliseconds(3, 'each start'),
   epoll_pwait: (call) => call.milliseconds(3, 'each start'),
   epoll_pwait2: (call) => call.timespec(3, 'each start'),
   rt_sigtimedwait: (call) => call.timespec(2, 'each start'),
-  semtimedop: (call) => call.timespec(3, 'each start'),
-  io_getevents: (call) => call.timespec(4, 'each start'),
-  io_pgetevents: (call) => call.timespec(4, 'each start'),
-  io_uring_enter: (call) => call.ringTimeout(),
   accept: receiving,
   accept4: receiving,
   read: receiving,
@@ -202,14 +185,6 @@ const TIMEOUTS: Partial<Record<SyscallName, (call: Arguments) => Timeout | undef
   recvfrom: receiving,
   recvmmsg: receiving,
   recvmsg: receiving,
-  connect: sending,
-  sendfile: sending,
-  sendmmsg: sending,
-  sendmsg: sending,
-  sendto: sending,
-  write: sending,
-  writev: sending,
-  splice: (call) => receiving(call) ?? call.descriptor(2, 'send'),
 };
 
 /** Undefined for a call that waits for ever. */

@@ -1,8 +1,15 @@
-// Knowing when a dumped process is needed: input has arrived for it, or a signal, or a wait is about to end.
+// Knowing when a dumped process is needed: input has arrived for it, or a signal, another process wants its lock,
+// or a wait is about to end.
+import { explainDenial } from '../engine/rights.ts';
 import { toFailure } from '../errors.ts';
 import type { RestoreCause } from '../operations/watch-events.ts';
-import { SOCKETS } from './descriptors.ts';
-import { ALL_INPUTS, InputWatch } from './input.ts';
+import { isDenied, isGone } from '../proc/read.ts';
+import { findLiveThread } from '../proc/stat.ts';
+import { findTarget } from '../proc/target.ts';
+import { POLLED } from './descriptor-kinds.ts';
+import { Descriptors } from './descriptors.ts';
+import { InputWatch } from './input.ts';
+import { isAnyWanted, listLocks, listLocksTakenBy } from './locks.ts';
 import { MEANINGFUL, SignalWatch, TERMINATING } from './signals.ts';
 
 /** Something that a dumped process must be back for. */
@@ -13,8 +20,8 @@ export interface WakeRequest {
 
 const TRIGGERS = {
   /** Nobody has said that it is a server, so it may be waiting for anything. */
-  everything: { inputs: ALL_INPUTS, signals: MEANINGFUL },
-  requests: { inputs: SOCKETS, signals: TERMINATING },
+  everything: { inputs: POLLED, signals: MEANINGFUL },
+  requests: { inputs: ['socket'], signals: TERMINATING },
   termination: { inputs: undefined, signals: TERMINATING },
 } as const;
 export type TriggerKind = keyof typeof TRIGGERS;
@@ -23,25 +30,31 @@ export type TriggerKind = keyof typeof TRIGGERS;
 export class WakeTriggers implements Disposable {
   readonly input?: InputWatch;
   private readonly signals: SignalWatch;
+  private locks: readonly string[] = [];
   /** On both clocks: one stands still while the machine is suspended, and the other can be set back. */
   private dueAt?: { readonly steady: number; readonly wall: number };
 
-  constructor(pid: number, kind: TriggerKind) {
+  constructor(
+    private readonly pid: number,
+    private readonly kind: TriggerKind,
+  ) {
     const { inputs, signals } = TRIGGERS[kind];
     this.signals = new SignalWatch(pid, signals);
-    this.input = inputs && new InputWatch(pid, inputs);
+    this.input = inputs && new InputWatch(inputs);
   }
 
-  /** Before the dump: starts to listen, and ignores the input that is there now. Returns the descriptors with some. */
+  /** Before the dump: starts to listen afresh, and ignores the input that is there now. Returns the descriptors with some. */
   ignoreUnread(): number[] {
-    this.input?.addNew();
+    this.input?.[Symbol.dispose]();
+    this.listen();
     return (this.input?.takeEvents() ?? []).filter(({ isReadable }) => isReadable).map(({ fd }) => fd);
   }
 
   /** After the dump: it may have opened more sockets before it was held. If they can't be heard, it must come back. */
   listenAgain(): WakeRequest | undefined {
     try {
-      this.input?.addNew();
+      this.listen();
+      if (this.input) this.locks = [...this.locks, ...listLocksTakenBy(this.pid)];
       return undefined;
     } catch (error) {
       return { cause: 'input', reason: toFailure(error).message };
@@ -61,11 +74,27 @@ export class WakeTriggers implements Disposable {
   check(): WakeRequest | undefined {
     const signal = this.signals.find();
     if (signal) return { cause: 'signal', reason: `it was sent ${signal}` };
+    if (isAnyWanted(this.locks)) return { cause: 'input', reason: 'another process waits for a lock that it holds' };
     const [event] = this.input?.takeEvents() ?? [];
     return event ? { cause: 'input', reason: `input arrived on its descriptor ${event.fd}` } : this.checkDeadline();
   }
 
   [Symbol.dispose](): void {
     this.input?.[Symbol.dispose]();
+  }
+
+  private listen(): void {
+    const tid = this.input && findLiveThread(this.pid);
+    if (tid === undefined) return;
+    try {
+      using descriptors = new Descriptors(this.pid, tid);
+      this.input?.addNew(descriptors);
+      this.locks = listLocks(descriptors);
+      if (this.kind !== 'everything') return;
+      for (const fd of descriptors.ofKinds(['signals'])) this.signals.addSignalfd(descriptors.readInfo(fd));
+    } catch (error) {
+      if (isGone(error)) return;
+      throw isDenied(error) ? explainDenial(findTarget(this.pid)) : toFailure(error, 'watching its sockets');
+    }
   }
 }

@@ -73,8 +73,8 @@ export class DumpedJob implements Disposable {
     return sum(this.parts, ({ record }) => record?.remainingBytes ?? 0);
   }
 
-  /** Without `bytes` it takes all. */
-  async dump(bytes: number | undefined, handOver: () => Promise<void>): Promise<Dumped> {
+  /** Without `bytes` it takes all. `approve` runs once an idle job is held, and may cancel the dump. */
+  async dump(bytes: number | undefined, handOver: () => Promise<void>, approve: () => void): Promise<Dumped> {
     this.triggers.ignoreUnread();
     if (this.triggers.isDeaf) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
     const targets = this.parts.map(({ member }) => member.target);
@@ -101,7 +101,12 @@ export class DumpedJob implements Disposable {
         expect: targets,
         label: labelOf(this.cause, Date.now() + leftMs, targets.length > 1 ? targets[0] : undefined),
       },
-      { onReady, signal: this.cancelling.signal, maxSilenceMs: MAX_SILENCE_MS },
+      {
+        onReady,
+        onHeld: this.cause === 'idle' ? approve : undefined,
+        signal: this.cancelling.signal,
+        maxSilenceMs: MAX_SILENCE_MS,
+      },
     );
     this.readRecords();
     for (const part of this.parts) part.report = outcome.value.find(({ pid }) => pid === part.member.target.pid);

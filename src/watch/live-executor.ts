@@ -49,7 +49,15 @@ export class LiveExecutor implements Executor {
     try {
       const dumped = new DumpedJob(job, cause, this.storage);
       this.dumped.set(job, dumped);
-      this.endDump(job, dumped, await dumped.dump(bytes, () => this.handOver(job, dumped)));
+      this.endDump(
+        job,
+        dumped,
+        await dumped.dump(
+          bytes,
+          () => this.handOver(job, dumped),
+          () => this.approve(job, dumped),
+        ),
+      );
       job.wakeRequest ??= dumped.triggers.listenAgain();
     } catch (error) {
       const { failedPid } = this.dumped.get(job) ?? {};
@@ -125,9 +133,17 @@ export class LiveExecutor implements Executor {
   }
 
   private async handOver(job: Job, dumped: DumpedJob): Promise<void> {
-    this.idleChecks.checkLast(job);
+    this.idleChecks.judgeAgain(job, false);
     if (job.wakeRequest) dumped.cancelDump();
     await this.holds.handOver(job);
+  }
+
+  /** The job stands still. What arrives from now on wakes it, and the idle check knows of all that came before. */
+  private approve(job: Job, dumped: DumpedJob): void {
+    job.wakeRequest ??= dumped.triggers.check();
+    dumped.triggers.ignoreUnread();
+    this.idleChecks.judgeAgain(job, true);
+    if (job.wakeRequest) dumped.cancelDump();
   }
 
   private endDump(job: Job, dumped: DumpedJob, { pids, startMs, freedBytes, elapsedMs }: Dumped): void {

@@ -5,6 +5,7 @@ import { listPids, readText } from '../proc/read.ts';
 import { readStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import type { Process } from '../processes/process.ts';
 import { Sampler } from '../processes/sampler.ts';
+import { descriptorBudget } from '../processes/stat-files.ts';
 import { Applications } from './applications.ts';
 import { Freezes } from './freezes.ts';
 import { type Chosen, findLargeApplications, joinOverlapping, Partition } from './grouping.ts';
@@ -36,7 +37,8 @@ interface Entry {
 
 export class Tracker {
   private readonly entries = new Map<number, Entry>();
-  private readonly sampler = new Sampler();
+  /** The rest of the descriptors are for listening to idle jobs. */
+  private readonly sampler = new Sampler(descriptorBudget() >> 2);
   private readonly freezes = new Freezes();
   private readonly followed = new Map<Job, Process>();
   private readonly applications = new Applications();

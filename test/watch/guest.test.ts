@@ -100,6 +100,18 @@ describe.skipIf(lacksGuest('dbus', 'earlyoom', 'libnotify-bin', 'python3-dbusmoc
       expect(lines).toEqual(['whole']);
     });
 
+    test('with the module, it calls off the dump of a server that has just read a request, and dumps it once idle', async () => {
+      const { lines, events } = await run(`
+        mkfifo requests; python3 ${PROGRAMS}/waits.py answers-late . > out & server=$!; await 'grep -qs ready out'
+        export NODE_OPTIONS='--require ${PROGRAMS}/pause-before-hold.cjs' PAUSE_IN=$PWD
+        start_watcher -p $server --idle-for 3s --engine module
+        await '[ -e paused ]'; echo > requests; await 'grep -qs \\"dumped log'
+        echo > requests; await '[ $(grep -c answered out) = 2 ]'; stop_watcher; kill $server; echo whole`);
+      expect(lines).toEqual(['whole']);
+      const outcomes = events.filter(({ event }) => event === 'failed' || event === 'dumped');
+      expect(outcomes[0].message).toMatch(/^Called off/);
+    });
+
     test('it follows job control with the module, which hides whether a process is stopped', async () => {
       const { lines, events } = await run(`
       hold 1 16; job=$!; start_watcher -p $job --stopped-for 0

@@ -1,27 +1,47 @@
-// What `--idle-for` must know of a job beyond its CPU time: its input and output, and when its waits end.
+// What `--idle-for` must know of a process beyond its CPU time: its input and output, what it waits for, and until when.
 import { ProcessMemory } from '../../engine/memory.ts';
 import { explainDenial } from '../../engine/rights.ts';
 import { toFailure } from '../../errors.ts';
-import { field, isDenied, isGone, readText } from '../../proc/read.ts';
+import { readLockedPieces } from '../../proc/locked-files.ts';
+import { field, isDenied, isGone, listThreads, readText } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
+import { describeWatchdog } from '../../proc/watchdog.ts';
+import { lazily } from '../../sys/libc.ts';
 import { readCpuTimeMs } from '../../wake/clocks.ts';
 import { Deadlines, type Outlook } from '../../wake/deadlines.ts';
 import { Descriptors } from '../../wake/descriptors.ts';
+import type { WakeRequest } from '../../wake/triggers.ts';
 import type { Job } from '../policy/job.ts';
-import { SocketTraffic } from './socket-traffic.ts';
+import { findObstacle, WORKING } from './obstacles.ts';
+import { Traffic } from './traffic.ts';
 
-/** An inspection reads every descriptor and thread, so there are this many in the idle time, and one before a dump. */
+/** An inspection reads every descriptor and thread, so there are this many in the idle time, and more before a dump. */
 const INSPECTIONS = 16;
 /** And the next waits this many times as long as the last kept the CPU. */
 const REST_FACTOR = 200;
 
+function readSharedRanges(tid: number): Array<readonly [number, number]> {
+  const lines = [...readLockedPieces(tid, 'maps')].join('').matchAll(/^([0-9a-f]+)-([0-9a-f]+) ...s/gm);
+  return Array.from(lines, ([, start, end]) => [Number(`0x${start}`), Number(`0x${end}`)]);
+}
+
+/** A child that ends leaves no signal behind unless the process has a handler for that, or is held already. */
+function readLiveChildren(pid: number): string {
+  const lists = listThreads(pid).map((tid) => readText(`/proc/${pid}/task/${tid}/children`) ?? '');
+  const children = lists.join(' ').split(' ').filter(Boolean).map(Number);
+  return children.filter((child) => findLiveThread(child) !== undefined).join();
+}
+
 export class IdleCheck implements Disposable {
-  /** Why the job can't be dumped however idle it is, if the user should know. */
+  /** Why the job can't be dumped however quiet it is, if the user should know. */
   obstacle?: string;
-  private readonly traffic = new SocketTraffic();
+  private readonly traffic = new Traffic();
   private readonly deadlines: Deadlines;
   private outlook?: Outlook;
   private written?: string;
+  /** Those that it was waiting for, at the last inspection. */
+  private children?: string;
+  private workingAt = Number.NEGATIVE_INFINITY;
   private inspectAt = 0;
   private cpuMs?: number;
   private inspectedCpuMs?: number;
@@ -36,31 +56,56 @@ export class IdleCheck implements Disposable {
   /** At every look. While the process doesn't run, it costs two system calls. */
   update(now: number): void {
     const { job } = this;
-    if (job.phase === 'dumped') this.deadlines.noteDumped(now);
-    if (job.phase !== 'running' || job.isStopped) return;
+    if (job.phase === 'dumped') {
+      this.deadlines.noteDumped(now);
+      this.traffic[Symbol.dispose]();
+      this.forgetInspection();
+    }
+    if (job.phase !== 'running') return;
+    if (job.isStopped) {
+      // Nothing would tell when it is continued, in a job that was dumped as idle.
+      this.forgetInspection();
+      this.obstacle = 'one of its processes is stopped';
+      job.deadline = now;
+      return;
+    }
     const cpuMs = readCpuTimeMs(job.target.pid);
     const hasWritten = cpuMs !== this.cpuMs && this.hasWritten();
     this.cpuMs = cpuMs;
     if (this.traffic.takeEvent() || hasWritten) job.noteWork(now);
-    if (cpuMs === this.inspectedCpuMs && this.outlook?.isComplete) this.deadlines.noteUnchanged(now);
-    else if (now >= this.inspectAt) this.inspect(now);
+    const isUnchanged = cpuMs === this.inspectedCpuMs && this.outlook?.isComplete;
+    if (isUnchanged) this.deadlines.noteUnchanged(now);
+    // An obstacle can go away while the process sleeps.
+    if ((!isUnchanged || this.obstacle) && now >= this.inspectAt && this.inspect(now)) job.noteWork(now);
   }
 
   /** Before a dump: makes sure that nothing has changed since the last inspection. */
   confirm(now: number): void {
-    if (this.cpuMs !== this.inspectedCpuMs) this.inspect(now);
+    if (this.cpuMs !== this.inspectedCpuMs && this.inspect(now)) this.job.noteWork(now);
   }
 
-  /** When the dump has started up: whether a wait has begun meanwhile that it would make late. */
-  hasNewWait(): boolean {
+  /** When the dump has started up, and when it holds the process: why the dump must be called off, if it must. */
+  judgeAgain(isHeld: boolean): WakeRequest | undefined {
     const plannedAt = this.job.deadline;
-    this.inspect(performance.now());
+    const hasWorked = this.inspect(performance.now(), isHeld) || this.traffic.takeEvent() || this.hasWritten();
+    const { outlook, obstacle } = this;
+    if (hasWorked) return { cause: 'input', reason: 'it has had input or output meanwhile' };
+    if (obstacle) return { cause: 'input', reason: obstacle };
+    // It has ended, which is for the dump to find.
+    if (!outlook) return undefined;
+    if (!outlook.isComplete) return { cause: 'input', reason: 'it has begun to work' };
+    if (outlook.endsAt < plannedAt) return { cause: 'deadline', reason: 'it has begun a wait that must end on time' };
     this.job.deadline = plannedAt;
-    return this.outlook !== undefined && (this.outlook.endsAt < plannedAt || Boolean(this.outlook.restartingCall));
+    return undefined;
   }
 
   [Symbol.dispose](): void {
     this.traffic[Symbol.dispose]();
+  }
+
+  private forgetInspection(): void {
+    this.inspectedCpuMs = undefined;
+    this.inspectAt = 0;
   }
 
   /** A server that answers a request now and then uses no CPU time to speak of. Reads would count its timers too. */
@@ -70,31 +115,44 @@ export class IdleCheck implements Disposable {
     return before !== undefined && this.written !== before;
   }
 
-  private inspect(now: number): void {
+  /** Returns whether it has found a sign of work since the last. */
+  private inspect(now: number, isHeld = false): boolean {
     const usage = process.cpuUsage();
+    let hasWorked = false;
     this.inspectedCpuMs = this.cpuMs;
     this.outlook = undefined;
     this.obstacle = undefined;
     try {
-      this.outlook = this.readProcess(now);
+      hasWorked = this.readProcess(now, isHeld);
     } catch (error) {
       if (!isGone(error)) this.obstacle = (isDenied(error) ? explainDenial(this.job.target) : toFailure(error)).message;
     }
-    const { endsAt = now, restartingCall, isComplete } = this.outlook ?? {};
-    if (restartingCall) this.obstacle = `a dump would make the timeout of its ${restartingCall} start again`;
-    this.job.deadline = isComplete && !restartingCall ? endsAt : now;
+    // A step may be made of waits of several kinds, so one such sleep counts for the whole idle time.
+    if (this.obstacle === WORKING) this.workingAt = now;
+    if (now - this.workingAt < this.idleForMs) this.obstacle ??= WORKING;
+    const { endsAt = now, isComplete } = (this.outlook as Outlook | undefined) ?? {};
+    this.job.deadline = isComplete && !this.obstacle ? endsAt : now;
     const { user, system } = process.cpuUsage(usage);
     this.inspectAt = now + Math.max(this.idleForMs / INSPECTIONS, (REST_FACTOR * (user + system)) / 1000);
+    return hasWorked;
   }
 
-  private readProcess(now: number): Outlook {
+  private readProcess(now: number, isHeld: boolean): boolean {
     const { pid } = this.job.target;
     const tid = findLiveThread(pid) ?? pid;
     using memory = new ProcessMemory(tid);
     using descriptors = new Descriptors(pid, tid);
     const hasTraffic = this.traffic.compare(descriptors);
-    const outlook = this.deadlines.look({ memory, descriptors }, now);
-    if (hasTraffic || outlook.hasShortened) this.job.noteWork(now);
-    return outlook;
+    // Read before its threads, so that a child which ends in between shows as a change.
+    const children = this.children === undefined ? undefined : readLiveChildren(pid);
+    const hasOtherChildren = children !== this.children;
+    const shared = lazily(() => readSharedRanges(tid));
+    const isShared = (address: number): boolean => shared().some(([start, end]) => start <= address && address < end);
+    const outlook = this.deadlines.look({ memory, descriptors, isShared }, now, isHeld);
+    const awaitsChild = outlook.sleepers.some(({ awaited }) => awaited.kind === 'child');
+    this.children = awaitsChild ? (children ?? readLiveChildren(pid)) : undefined;
+    this.obstacle = describeWatchdog(tid, "its environment can't be read") ?? findObstacle(pid, outlook, descriptors);
+    this.outlook = outlook;
+    return hasTraffic || hasOtherChildren || outlook.hasShortened;
   }
 }

@@ -1,4 +1,4 @@
-import { isDueAsIdle, isIdleEnough } from '../policy/idle.ts';
+import { isIdleEnough } from '../policy/idle.ts';
 import type { Job } from '../policy/job.ts';
 import type { Pace, Rules } from '../policy/world.ts';
 import { IdleCheck } from './idle-check.ts';
@@ -16,7 +16,7 @@ export class IdleChecks {
     private readonly warn: (topic: string, reason: string) => void,
   ) {}
 
-  update(jobs: readonly Job[], pace: Pace, now: number): void {
+  update(jobs: readonly Job[], _pace: Pace, now: number): void {
     const { idleForMs, minSizeBytes } = this.rules;
     if (idleForMs === undefined) return;
     const large = jobs.filter((job) => job.ownBytes >= minSizeBytes);
@@ -25,8 +25,8 @@ export class IdleChecks {
     for (const job of large) {
       const checks = job.members.map((member) => this.checkOf(member, idleForMs));
       for (const check of checks) check.update(now);
-      takeEarliestDeadline(job);
-      if (isDueAsIdle(job, this.rules, pace, now)) for (const check of checks) check.confirm(now);
+      const isCandidate = isIdleEnough(job, this.rules, now) && job.retryAt <= now;
+      if (isCandidate && !checks.some((check) => check.obstacle)) for (const check of checks) check.confirm(now);
       takeEarliestDeadline(job);
       const obstacle = checks.find((check) => check.obstacle)?.obstacle;
       if (obstacle && isIdleEnough(job, this.rules, now)) {
@@ -35,10 +35,12 @@ export class IdleChecks {
     }
   }
 
-  /** For the moment when a job's dump is about to hold it. */
-  checkLast(job: Job): void {
-    if (job.cause === 'idle' && job.members.some((member) => this.checks.get(member)?.hasNewWait())) {
-      job.wakeRequest ??= { cause: 'deadline', reason: 'it has begun a wait that must end on time' };
+  /** For when a job's dump is about to hold it, and again once it does. Asks for the job back if it is idle no more. */
+  judgeAgain(job: Job, isHeld: boolean): void {
+    if (job.cause !== 'idle') return;
+    for (const member of job.members) {
+      const check = this.checks.get(member);
+      job.wakeRequest ??= check ? check.judgeAgain(isHeld) : { cause: 'input', reason: 'it has started a process' };
     }
   }
 
