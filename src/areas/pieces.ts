@@ -10,9 +10,12 @@ function* cutsOf(areas: readonly Area[], table: PageTable): Generator<number> {
   for (const area of areas) {
     yield area.start;
     if (area.rssBytes + area.swapBytes <= HUGE_PAGE_BYTES) continue;
+    // A huge page of shared memory must go in one piece, and lies at a round offset in its file, wherever that is mapped.
+    const skew = area.permissions.endsWith('s') ? (area.start - Number(area.offset)) % HUGE_PAGE_BYTES : 0;
     for (const { range, unseen } of spans.find(area)) {
       const [start, end] = range;
-      if (!unseen) for (let at = roundDown(start, HUGE_PAGE_BYTES); at < end; at += HUGE_PAGE_BYTES) yield at;
+      if (!unseen)
+        for (let at = roundDown(start - skew, HUGE_PAGE_BYTES) + skew; at < end; at += HUGE_PAGE_BYTES) yield at;
     }
   }
 }

@@ -7,6 +7,7 @@ import { ImageReader, verifyImage } from '../image/reader.ts';
 import { type ByteSource, lookAhead, sourceOfBytes } from '../image/streams.ts';
 import type { Dump } from '../processes/dumps.ts';
 import { openInlet } from '../store/inlet.ts';
+import { sum } from '../text/figures.ts';
 import { type Claim, checkBelongs, commandOf, knownBytes, type SourceOptions } from './claim.ts';
 import { findCarrier, findCarrierBeside } from './shared-restore.ts';
 
@@ -18,10 +19,14 @@ async function fillShared(
   laterBytes = 0,
 ): Promise<void> {
   const { target, meter } = claimed;
-  await shared.fill(source, meter, (bytes) => {
-    if (!force) checkFit([{ target, bytes: bytes + laterBytes }]);
-    meter.enter('reading', bytes);
+  const warnings = await shared.fill(source, meter, (charges) => {
+    if (!force) checkFit([...charges, { target, bytes: laterBytes }]);
+    meter.enter(
+      'reading',
+      sum(charges, ({ bytes }) => bytes),
+    );
   });
+  for (const warning of warnings) meter.warn(warning);
   claimed.restoredBytes += meter.doneBytes;
 }
 

@@ -5,7 +5,12 @@ import { ProcessMemory } from '../engine/memory.ts';
 import { batchesOf, isZeroPage } from '../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../engine/plan.ts';
 import { explainDenial } from '../engine/rights.ts';
-import { type SurveyedObject, surveySharedMemory } from '../engine/shared/survey.ts';
+import {
+  lookAroundOnce,
+  type SurveyedObject,
+  type SurveyOptions,
+  surveySharedMemory,
+} from '../engine/shared/survey.ts';
 import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../image/format.ts';
 import { isDenied } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
@@ -13,7 +18,7 @@ import { findTarget, processOf, type Target } from '../proc/target.ts';
 import { listDescendants } from '../processes/family.ts';
 import { sum } from '../text/figures.ts';
 import { type ForkedPages, findForkedPages, NO_FORKED_PAGES } from './forked-pages.ts';
-import type { Grouping } from './groups.ts';
+import { type Grouping, groupsOf } from './groups.ts';
 import { describePlace, describePrivate, describeShared, weigh } from './maps-areas.ts';
 import { addUp, type MapsArea, type MapsReport, type SharedMemory } from './maps-report.ts';
 
@@ -125,6 +130,7 @@ export async function listAreas(
   ids: readonly number[],
   options: MapsOptions,
   onFailure: (pid: number, error: unknown) => void,
+  surroundings?: SurveyOptions['surroundings'],
 ): Promise<MapsReport[]> {
   const named = [...new Set(ids.map(processOf))];
   const looks = new Map<number, Look>();
@@ -138,8 +144,20 @@ export async function listAreas(
   }
   const surveyed = surveySharedMemory([...looks.keys()], {
     includeNamed: options.includeNamed,
+    surroundings,
     areasOf: (pid) => looks.get(pid)?.plan.areas.map(({ area }) => area),
   });
   const forked = findForkedPages([...looks.values()].map(({ plan }) => plan));
   return [...looks.values()].map((look) => report(look, surveyed, forked));
+}
+
+/** The same for each group that would be dumped as one, with one look at the machine's other processes for all. */
+export async function* listAreasOfGroups(
+  ids: readonly number[],
+  options: MapsOptions,
+  onFailure: (pid: number, error: unknown) => void,
+): AsyncGenerator<MapsReport[]> {
+  const groups = groupsOf(ids, options);
+  const surroundings = groups.length > 1 ? lookAroundOnce(ids.map(processOf)) : undefined;
+  for (const group of groups) yield await listAreas(group, options, onFailure, surroundings);
 }

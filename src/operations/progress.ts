@@ -44,6 +44,10 @@ export class Meter implements Observer {
     this.report({ ...this.progress, doneBytes: Math.min(this.progress.totalBytes, this.progress.doneBytes + bytes) });
   }
 
+  warn(message: string): void {
+    this.context.onWarning(message);
+  }
+
   private report(progress: Omit<Progress, 'freedBytes'>): void {
     this.progress = progress;
     this.context.onProgress({ ...progress, freedBytes: this.given.freedBytes });

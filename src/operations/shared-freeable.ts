@@ -1,12 +1,12 @@
 // The shared memory that counts towards FREES in a list.
 import { findSharedObjects } from '../engine/shared/objects.ts';
-import { MIN_SHARED_BYTES, surveySharedMemory } from '../engine/shared/survey.ts';
+import { lookAroundOnce, MIN_SHARED_BYTES, type SurveyOptions, surveySharedMemory } from '../engine/shared/survey.ts';
 import type { Process } from '../processes/process.ts';
 
 /** Each object goes to the first that has it. */
-function credit(group: readonly Process[]): void {
+function credit(group: readonly Process[], options?: SurveyOptions): void {
   const byPid = new Map(group.map((process) => [process.pid, process]));
-  for (const { holdings, bytes, stay } of surveySharedMemory([...byPid.keys()])) {
+  for (const { holdings, bytes, stay } of surveySharedMemory([...byPid.keys()], options)) {
     const first = byPid.get(holdings[0]?.pid ?? 0);
     if (first && !stay) first.sharedFreeableBytes += bytes;
   }
@@ -25,6 +25,7 @@ function listSoleHolders(processes: readonly Process[]): Process[] {
 
 /** For dumps of each alone, or of all as one. */
 export function creditSharedMemory(processes: readonly Process[], areOne: boolean): void {
-  if (areOne) credit(processes);
-  else for (const process of listSoleHolders(processes)) credit([process]);
+  const groups = areOne ? [processes] : listSoleHolders(processes).map((process) => [process]);
+  const surroundings = groups.length > 1 ? lookAroundOnce(groups.flat().map(({ pid }) => pid)) : undefined;
+  for (const group of groups) credit(group, { surroundings });
 }

@@ -1,6 +1,5 @@
 import { addUpGain, sharedMemoryOf } from '../../operations/gain.ts';
-import { groupsOf } from '../../operations/groups.ts';
-import { listAreas, type MapsOptions } from '../../operations/maps.ts';
+import { listAreasOfGroups, type MapsOptions } from '../../operations/maps.ts';
 import {
   explainArea,
   explainSharing,
@@ -96,8 +95,8 @@ function printGain(reports: readonly MapsReport[], { includeShared }: MapsFlags)
 
 export async function runMaps(pids: readonly number[], flags: MapsFlags): Promise<void> {
   let isFirst = true;
-  for (const group of groupsOf(pids, flags)) {
-    const reports = await listAreas(group, flags, (pid, error) => printFailure(error, `cannot look into ${pid}: `));
+  const onFailure = (pid: number, error: unknown): void => printFailure(error, `cannot look into ${pid}: `);
+  for await (const reports of listAreasOfGroups(pids, flags, onFailure)) {
     for (const report of reports) {
       if (!isFirst && !flags.json) print('');
       isFirst = false;

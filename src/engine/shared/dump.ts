@@ -3,7 +3,7 @@ import type { Plan } from '../../areas/plan.ts';
 import { type Range, RangeList, totalBytes } from '../../areas/ranges.ts';
 import { SAVE } from '../../areas/verdict.ts';
 import { Failure } from '../../errors.ts';
-import { IMAGE_PAGE_BYTES, type ImageArea, MAX_SHARERS, type Run } from '../../image/format.ts';
+import { IMAGE_PAGE_BYTES, type ImageArea, MAX_ENGINE_BYTES, MAX_SHARERS, type Run } from '../../image/format.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { ImageWriter } from '../../image/writer.ts';
 import { readMachine } from '../../proc/machine.ts';
@@ -13,10 +13,15 @@ import { boundImageBytes } from '../copy-pages.ts';
 import type { HoldOptions, Observer, SegmentWriter } from '../engine.ts';
 import type { PageSource, Section } from '../pages.ts';
 import { writeInSegments } from '../write-segments.ts';
-import { encodeKeys } from './keys.ts';
+import { encodeContents, RANGE_BYTES } from './contents.ts';
+import { readPageSizes } from './huge-pages.ts';
 import { type HeldMember, type Tie, tieTo } from './member.ts';
-import { type Portion, planPortion, type Sharer } from './portion.ts';
+import { Payers } from './payers.ts';
+import { type Bounds, type Portion, planPortion, type Sharer } from './portion.ts';
 import { MIN_SHARED_BYTES, type Stay, type SurveyedObject, surveySharedMemory, unsafe } from './survey.ts';
+
+/** Half of the room for the engine's data, which leaves the rest for the keys. */
+const MAX_RANGES = MAX_ENGINE_BYTES / 2 / RANGE_BYTES;
 
 export interface HeldProcess {
   readonly pid: number;
@@ -38,7 +43,7 @@ export class SharedDump {
   private isOut = false;
   /** One for each object, in addresses that stand for its offsets. */
   private readonly areas: ImageArea[] = [];
-  private readonly keys: Buffer;
+  private readonly contents: Buffer;
 
   constructor(
     private readonly portions: readonly Portion[],
@@ -75,8 +80,11 @@ export class SharedDump {
         return object?.areas.some(({ swapBytes }) => swapBytes > 0) ? object.holdings[0]?.pid : undefined;
       },
     };
-    this.keys = encodeKeys(portions.map(({ object }) => object.key));
-    const tableBytes = this.areas.reduce((sum, { name }) => sum + 40 + Buffer.byteLength(name), this.keys.length);
+    this.contents = encodeContents(
+      portions.map(({ object }) => object.key),
+      save,
+    );
+    const tableBytes = this.areas.reduce((sum, { name }) => sum + 40 + Buffer.byteLength(name), this.contents.length);
     this.maxPartBytes = boundImageBytes(tableBytes, this.pages.saveBytes);
   }
 
@@ -91,10 +99,14 @@ export class SharedDump {
       areaCount: this.areas.length,
       sharers: this.sharers,
     });
-    await writer.writeTables(this.areas, this.keys);
-    return writeInSegments(this.pages, writer, observer, ({ records }, span) =>
-      this.free({ ...tieTo(carrier, true), records: Number.isFinite(span[1]) ? records : undefined }, span),
-    );
+    const tablesDigest = await writer.writeTables(this.areas, this.contents);
+    return writeInSegments(this.pages, writer, observer, ({ records, digest }, span) => {
+      const fingerprint = { tablesDigest, digest, endAddress: span[1] };
+      return this.free(
+        { ...tieTo(carrier, true), records: Number.isFinite(span[1]) ? records : undefined, fingerprint },
+        span,
+      );
+    });
   }
 
   /** Why it must all stay after all, if someone has come by some of it while the images were written. */
@@ -141,7 +153,13 @@ export interface SharedPlan {
   readonly staying: readonly SurveyedObject[];
 }
 
-async function tryPortion(object: SurveyedObject, held: ReadonlyMap<number, HeldProcess>): Promise<Portion | Stay> {
+const TOO_MUCH = unsafe('it is more than an image can describe');
+
+async function tryPortion(
+  object: SurveyedObject,
+  held: ReadonlyMap<number, HeldProcess>,
+  bounds: Bounds & { readonly maxRanges: number },
+): Promise<Portion | Stay> {
   const sharers: Sharer[] = [];
   for (const holding of object.holdings) {
     const member = held.get(holding.pid)?.member;
@@ -152,7 +170,8 @@ async function tryPortion(object: SurveyedObject, held: ReadonlyMap<number, Held
     sharers.push({ holding, member });
   }
   try {
-    const portion = await planPortion(object, sharers as [Sharer, ...Sharer[]]);
+    const portion = await planPortion(object, sharers as [Sharer, ...Sharer[]], bounds);
+    if (portion.save.length > bounds.maxRanges) return TOO_MUCH;
     const isInReach = object.file || portion.save.length > 0;
     return isInReach
       ? portion
@@ -171,16 +190,27 @@ export async function planSharedDump(held: readonly HeldProcess[], { includeName
   const portions: Portion[] = [];
   const staying: SurveyedObject[] = [];
   const sharers = new Set<number>();
+  const pageBytesOf = readPageSizes();
+  const payers = new Payers();
   let spanBytes = 0;
+  let maxRanges = MAX_RANGES;
   for (const object of surveySharedMemory(pids, { includeNamed, areasOf })) {
     const newcomers = object.holdings.filter(({ pid }) => !sharers.has(pid));
-    const isTooMuch = sharers.size + newcomers.length > MAX_SHARERS || spanBytes > Number.MAX_SAFE_INTEGER / 2;
+    const isTooMuch = sharers.size + newcomers.length > MAX_SHARERS || spanBytes > Number.MAX_SAFE_INTEGER / 4;
     const planned =
-      object.stay ?? (isTooMuch ? unsafe('it is more than an image can describe') : await tryPortion(object, byPid));
+      object.stay ??
+      (isTooMuch
+        ? TOO_MUCH
+        : await tryPortion(object, byPid, {
+            pageBytes: pageBytesOf(object),
+            takesUnmapped: payers.mayDumptopPay(object),
+            maxRanges,
+          }));
     if ('reason' in planned) {
       staying.push({ ...object, stay: planned });
     } else if (planned.save.length > 0 || (object.bytes > 0 && !planned.keepsZeros)) {
       portions.push(planned);
+      maxRanges -= planned.save.length;
       spanBytes += planned.save.at(-1)?.[1] ?? 0;
       for (const { pid } of newcomers) sharers.add(pid);
     }

@@ -14,6 +14,8 @@ export interface SharedObject extends ObjectId {
   readonly holdings: readonly Holding[];
   /** Undefined where no holder has a descriptor for it, and dumptop is not root. */
   readonly file?: FileIdentity;
+  /** Its file's own name, where a program has labelled the mapping. */
+  readonly path: string;
   /** Undefined for one of another IPC namespace, too. */
   readonly segment?: Segment;
   /** Any program could open it. */
@@ -69,13 +71,15 @@ export const sharesSegmentIds = (tid: number): boolean => namespaceOf(tid, 'ipc'
 
 function describe(holdings: readonly Holding[], segments: () => Map<string, Segment>): SharedObject {
   const { id } = holdings.find(({ id }) => id.kind === 'memfd') ?? (holdings[0] as Holding);
-  let file: FileIdentity | undefined;
-  for (const holding of holdings) file ??= findFile(holding)?.file;
+  let found: ReturnType<typeof findFile>;
+  for (const holding of holdings) found ??= findFile(holding);
+  const { file, link } = found ?? {};
+  const path = (link && unlessGone(() => readlinkSync(link))) ?? id.name;
   const isHere = id.kind === 'segment' && holdings.every(({ tid }) => sharesSegmentIds(tid));
   const segment = isHere ? segments().get(id.inode) : undefined;
   const hasPath = id.kind === 'file' && (file ? file.links > 0 : !id.name.endsWith(' (deleted)'));
   const isNamed = hasPath || (id.kind === 'segment' && !segment?.isRemoved);
-  return { ...id, holdings, file, segment, isNamed, bytes: file?.allocatedBytes ?? segment?.rssBytes };
+  return { ...id, holdings, file, path, segment, isNamed, bytes: file?.allocatedBytes ?? segment?.rssBytes };
 }
 
 /** A file with a name counts only if it is mapped as shared: a log or a library on tmpfs is not the program's memory. */

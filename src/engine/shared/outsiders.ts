@@ -8,6 +8,7 @@ import type { OpenFile } from '../hazards/subject.ts';
 import { listFilesOf, readHoldings } from './holdings.ts';
 import { awaitDelivery, listFilesInFlight } from './in-flight.ts';
 import { type SharedObject, sharesSegmentIds } from './objects.ts';
+import { mayName, readRingFiles } from './ring-files.ts';
 
 export interface Holder {
   readonly pid: number;
@@ -24,7 +25,7 @@ export function listsAllProcesses(): boolean {
   return unlessGone(() => readlinkSync('/proc/self/ns/pid')) === FIRST_PID_NAMESPACE && readStat(1) !== undefined;
 }
 
-const travelsAsDescriptor = ({ kind }: SharedObject): boolean => kind === 'memfd' || kind === 'file';
+export const travelsAsDescriptor = ({ kind }: SharedObject): boolean => kind === 'memfd' || kind === 'file';
 /** The size of its program's code, which fork keeps, and anyone may read. */
 const codeSizeOf = (pid: number): string | undefined =>
   field(readText(`/proc/${findLiveThread(pid) ?? pid}/status`) ?? '', 'VmExe');
@@ -48,8 +49,16 @@ function hasOtherOrigin(stat: Stat, origin: Stat): boolean {
   return !isInFamilyOf(own.pid, origin.pid) && !isInFamilyOf(origin.pid, own.pid);
 }
 
+type HoldersByKey = Map<string, Map<number, Holder>>;
+
+function add(holders: HoldersByKey, key: string, { pid, name }: Stat): void {
+  holders.set(key, (holders.get(key) ?? new Map()).set(pid, { pid, name }));
+}
+
 export class Outsiders {
-  private readonly holders = new Map<string, Map<number, Holder>>();
+  private readonly holders: HoldersByKey = new Map();
+  /** Those to whom a descriptor is on its way. A restore could not find it there, so members count too. */
+  private readonly receivers: HoldersByKey = new Map();
   /** This user may not look into them. */
   private readonly closed: Stat[] = [];
   /** Each may stand for any file at all. */
@@ -80,15 +89,17 @@ export class Outsiders {
     if (this.needsDescriptors) this.lookAtLoopDevices();
   }
 
-  holdersOf({ key }: SharedObject): Holder[] {
-    return [...(this.holders.get(key)?.values() ?? [])];
+  holdersOf({ key, holdings }: SharedObject): Holder[] {
+    const holders = new Map(this.holders.get(key));
+    for (const { pid } of holdings) holders.delete(pid);
+    for (const [pid, receiver] of this.receivers.get(key) ?? []) holders.set(pid, receiver);
+    return [...holders.values()];
   }
 
   /** Something that may have it, although no process was seen to. */
   findKeeper(object: SharedObject): string | undefined {
     if (!travelsAsDescriptor(object)) return undefined;
-    const name = object.name.replace(/ \(deleted\)$/, '');
-    return this.doubts[0] ?? this.mentions.find(({ text }) => text.includes(name))?.by;
+    return this.doubts[0] ?? this.mentions.find(({ text }) => mayName(text, object.path))?.by;
   }
 
   /** Whether a process that could not be looked into may have it. A segment counts its own mappings instead. */
@@ -112,7 +123,7 @@ export class Outsiders {
       if (this.needsDescriptors) for (const link of open) this.lookInto(stat, link);
       if (this.members.has(pid)) return;
       for (const { id } of withLimitedWaits(() => readHoldings(pid, tid, open, this.devices))) {
-        if (id.kind !== 'segment' || sharesSegmentIds(tid)) this.add(id.key, stat);
+        if (id.kind !== 'segment' || sharesSegmentIds(tid)) add(this.holders, id.key, stat);
       }
     } catch (error) {
       if (error instanceof StuckProcess) this.doubts.push(`${nameOf(stat)}, which is stuck,`);
@@ -126,8 +137,12 @@ export class Outsiders {
   private lookInto(stat: Stat, open: OpenFile): void {
     const { tid, fd, name } = open;
     const readInfo = (): string => readText(`/proc/${tid}/fdinfo/${fd}`) ?? '';
-    if (name === 'anon_inode:[io_uring]')
-      this.mentions.push({ by: `an io_uring of ${nameOf(stat)}`, text: readInfo() });
+    if (name === 'anon_inode:[io_uring]') {
+      const by = `an io_uring of ${nameOf(stat)}`;
+      const files = readRingFiles(tid, fd);
+      if (files) for (const text of new Set(files)) this.mentions.push({ by, text });
+      else this.doubts.push(by);
+    }
     if (name.includes('dmabuf') && field(readInfo(), 'exp_name') === 'udmabuf')
       this.doubts.push(`a graphics buffer of ${nameOf(stat)}`);
     if (!name.startsWith('socket:') || this.sockets.has(name)) return;
@@ -136,7 +151,7 @@ export class Outsiders {
     if (files === 'unknown') {
       this.doubts.push(`a descriptor on its way to ${nameOf(stat)}`);
       this.unseenQueues.push(open);
-    } else for (const key of files) this.add(key, stat);
+    } else for (const key of files) add(this.receivers, key, stat);
   }
 
   private lookAtLoopDevices(): void {
@@ -144,10 +159,6 @@ export class Outsiders {
       const text = readText(`/sys/block/${device}/loop/backing_file`);
       if (text) this.mentions.push({ by: `/dev/${device}`, text });
     }
-  }
-
-  private add(key: string, { pid, name }: Stat): void {
-    this.holders.set(key, (this.holders.get(key) ?? new Map()).set(pid, { pid, name }));
   }
 }
 

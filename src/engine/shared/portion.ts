@@ -7,8 +7,9 @@ import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
 import { roundDown, roundUp } from '../../proc/page.ts';
 import { readText } from '../../proc/read.ts';
 import type { Descriptor } from '../../sys/descriptors.ts';
-import { listData, punchHole } from '../../sys/holes.ts';
+import { listData } from '../../sys/holes.ts';
 import type { Holding } from './holdings.ts';
+import { keepToWholePages, punchWholePages } from './huge-pages.ts';
 import type { HeldMember } from './member.ts';
 import { openObject } from './objects.ts';
 import { isWritable, offsetsOf, toAddresses, toOffsets } from './offsets.ts';
@@ -23,7 +24,7 @@ export interface Portion {
   readonly object: SurveyedObject;
   /** Offsets. */
   readonly save: readonly Range[];
-  /** Its file system may run out of room, so every page that it had must come back, zeros too. */
+  /** Every page that it had comes back, zeros too: as where its file system may run out of room. */
   readonly keepsZeros: boolean;
   read(offset: number, into: Buffer): Promise<void>;
   /** For rising spans of offsets. Returns the bytes that the machine gains. */
@@ -33,6 +34,13 @@ export interface Portion {
 export interface Sharer {
   readonly holding: Holding;
   readonly member: HeldMember;
+}
+
+export interface Bounds {
+  /** Of the largest page that the object may have. */
+  readonly pageBytes: number;
+  /** Data that no member maps as writable may go too, although dumptop's cgroup pays for it afterwards. */
+  readonly takesUnmapped: boolean;
 }
 
 function canOpen(holding: Holding): boolean {
@@ -51,7 +59,12 @@ function findReturnable(sharers: readonly Sharer[]): Range[] {
   return ranges;
 }
 
-function throughFile(object: SurveyedObject, holdings: readonly Holding[], returnable: readonly Range[]): Portion {
+function throughFile(
+  object: SurveyedObject,
+  returnable: readonly Range[],
+  { pageBytes, takesUnmapped }: Bounds,
+): Portion {
+  const { holdings } = object;
   // One at a time: a browser has more objects than dumptop may have descriptors.
   const open = (): Descriptor => {
     for (const holding of holdings) {
@@ -61,9 +74,13 @@ function throughFile(object: SurveyedObject, holdings: readonly Holding[], retur
     throw new Failure('not-found', `its shared memory (${object.name}) has gone`);
   };
   using first = open();
+  const { size } = fstatSync(first.fd);
+  const data = [...listData(first.fd)];
+  const mapped = unite(holdings.flatMap(({ mappings }) => mappings.filter(isWritable).map(offsetsOf)));
+  const allowed = takesUnmapped ? returnable : subtract(returnable, subtract(data, mapped));
   // A mapping can hold data beyond the end of the file, in its last page.
-  const inFile = intersect(returnable, [[0, roundDown(fstatSync(first.fd).size)]]);
-  const save = intersect(inFile, [...listData(first.fd)]);
+  const inFile = keepToWholePages(intersect(allowed, [[0, roundDown(size)]]), pageBytes, size);
+  const save = intersect(inFile, data);
   const keepsZeros = object.kind === 'file' || readText('/proc/sys/vm/overcommit_memory')?.trim() === STRICT_OVERCOMMIT;
   let swapBytes = object.areas.reduce((most, area) => Math.max(most, area.swapBytes), 0);
   return {
@@ -79,7 +96,7 @@ function throughFile(object: SurveyedObject, holdings: readonly Holding[], retur
       using file = open();
       const before = fstatSync(file.fd).blocks;
       // Pages that were reserved and never touched take memory too, and can go where nothing else could use up the room.
-      for (const range of intersect(keepsZeros ? save : inFile, [span])) punchHole(file.fd, ...range);
+      for (const range of intersect(keepsZeros ? save : inFile, [span])) punchWholePages(file.fd, range, size);
       const bytes = (before - fstatSync(file.fd).blocks) * 512 - swapBytes;
       swapBytes = Math.max(0, -bytes);
       return Math.max(0, bytes);
@@ -92,10 +109,17 @@ async function throughMapping(
   object: SurveyedObject,
   { holding, member }: Sharer,
   returnable: readonly Range[],
+  { pageBytes }: Bounds,
 ): Promise<Portion> {
   const resident: Range[][] = [];
   for (const range of returnable) {
-    for (const addresses of toAddresses(holding.mappings, range)) resident.push(await member.findResident(addresses));
+    let offset = range[0];
+    // The kernel punches for one mapping at a time.
+    for (const [start, end] of toAddresses(holding.mappings, range)) {
+      for (const [from, to] of keepToWholePages([[offset, offset + end - start]], pageBytes))
+        resident.push(await member.findResident([start + from - offset, start + to - offset]));
+      offset += end - start;
+    }
   }
   const addresses = unite(resident.flat());
   const ranges = new RangeList();
@@ -105,7 +129,8 @@ async function throughMapping(
   return {
     object,
     save,
-    keepsZeros: object.kind === 'file',
+    // Without the file, a restore couldn't tell what else has got into the place of a page of zeros.
+    keepsZeros: true,
     read(offset, into) {
       const parts = [...toAddresses(holding.mappings, [offset, offset + into.length])];
       return member.memory.readRuns(
@@ -124,9 +149,13 @@ async function throughMapping(
 }
 
 /** `sharers` are all of the object's holders. */
-export async function planPortion(object: SurveyedObject, sharers: readonly [Sharer, ...Sharer[]]): Promise<Portion> {
+export async function planPortion(
+  object: SurveyedObject,
+  sharers: readonly [Sharer, ...Sharer[]],
+  bounds: Bounds,
+): Promise<Portion> {
   const returnable = findReturnable(sharers);
   return object.holdings.some(canOpen)
-    ? throughFile(object, object.holdings, returnable)
-    : await throughMapping(object, sharers[0], returnable);
+    ? throughFile(object, returnable, bounds)
+    : await throughMapping(object, sharers[0], returnable, bounds);
 }

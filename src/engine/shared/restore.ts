@@ -1,38 +1,38 @@
 // Putting shared memory back, before any process that has it runs.
-import { fstatSync, writeSync } from 'node:fs';
-import { RangeList } from '../../areas/ranges.ts';
-import { errorCode, Failure } from '../../errors.ts';
+import { clip, type Range } from '../../areas/ranges.ts';
+import { Failure } from '../../errors.ts';
 import { damaged, IMAGE_PAGE_BYTES, type ImageArea, type ImageHeader, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { ImageReader } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
 import { readMachine } from '../../proc/machine.ts';
 import { readStat } from '../../proc/stat.ts';
 import { CAP_SYS_PTRACE, hasCapability } from '../../proc/status.ts';
-import { findTarget, isPidFree } from '../../proc/target.ts';
+import { findTarget, isPidFree, type Target } from '../../proc/target.ts';
 import { alignedBuffer } from '../../sys/buffers.ts';
-import { punchHole } from '../../sys/holes.ts';
 import { FillAllowance } from '../allowance.ts';
 import type { FillOptions, Observer } from '../engine.ts';
 import { readMark } from '../mark.ts';
 import { stretchesOf } from '../memory.ts';
-import { decodeKeys, deviceOf } from './keys.ts';
+import { decodeContents, deviceOf } from './contents.ts';
+import { readPageSizes } from './huge-pages.ts';
+import { describeLateOpeners } from './late-openers.ts';
 import { isTiedTo, type Member, type Tie } from './member.ts';
-import { findObjectsOn, openThroughAny, type SharedObject } from './objects.ts';
-import { findWritable } from './offsets.ts';
+import { findObjectsOn, type SharedObject } from './objects.ts';
+import { findWritable, isWritable } from './offsets.ts';
 import { listsAllProcesses } from './outsiders.ts';
+import { Refill, writeToFile } from './refill.ts';
 
-/** One area of the image, and the object that it stands for, unless that has gone with its last holder. */
-interface Destination {
-  readonly area: ImageArea;
-  readonly object?: SharedObject;
-  readonly written: RangeList;
+/** Memory that will be charged to the cgroup of a process. */
+export interface Charge {
+  readonly target: Target;
+  readonly bytes: number;
 }
 
 /** Disposal frees again what it has written, unless `release` has begun. */
 export class SharedRestore implements AsyncDisposable {
   /** Members say `isOut` one by one, before the first page is freed, and stop saying it after the last is back. */
   isMissing: boolean;
-  private destinations: readonly Destination[] = [];
+  private refills: readonly Refill[] = [];
   private readonly allowances = new Map<number, FillAllowance>();
 
   /** `members` are all the living processes with this tie, held. */
@@ -44,16 +44,18 @@ export class SharedRestore implements AsyncDisposable {
     this.isMissing = members.every((member) => member.readTie()?.isOut);
   }
 
-  /** Reads an image's shared part. `admit` hears how much memory that will take, and throws to refuse. */
-  async fill(source: ByteSource, observer: Observer, admit: (bytes: number) => void): Promise<void> {
+  /** Reads an image's shared part. `admit` hears how much memory that will take, and throws to refuse. Returns warnings. */
+  async fill(source: ByteSource, observer: Observer, admit: (charges: Charge[]) => void): Promise<string[]> {
     // Each member's count was written once that much was durable, and before any of it was freed.
-    const { records } = this.tie;
+    const { records, fingerprint } = this.tie;
     const reader = await ImageReader.open(source, records === undefined ? undefined : { records });
     const { header } = reader;
     const sharers = this.checkCarries(header);
-    this.checkAllAreHeld(header);
     const areas: ImageArea[] = [];
-    const keys = decodeKeys((await reader.readTables((area) => areas.push(area))).engineData, header.areaCount);
+    const tables = await reader.readTables((area) => areas.push(area));
+    if (fingerprint && tables.digest !== fingerprint.tablesDigest) throw damaged('it has been altered');
+    this.checkAllAreHeld(header);
+    const { keys, saved } = decodeContents(tables.engineData, header.areaCount);
     const pids = this.members.map(({ target }) => target.pid);
     const objects = new Map(
       findObjectsOn(
@@ -61,19 +63,21 @@ export class SharedRestore implements AsyncDisposable {
         keys.flatMap((key) => deviceOf(key) ?? []),
       ).map((one) => [one.key, one]),
     );
-    this.destinations = areas.map((area, at) => ({
-      area,
-      object: objects.get(keys[at] ?? ''),
-      written: new RangeList(),
-    }));
+    this.refills = areas.map((area, at) => {
+      const span: Range = [area.start, Math.min(area.end, fingerprint?.endAddress ?? area.end)];
+      const freed = fingerprint && saved && [...saved.touching(span)].map((range) => clip(range, span));
+      return new Refill(area, objects.get(keys[at] ?? ''), freed);
+    });
     // Where no holder has ended, nothing can be gone.
-    if (pids.length >= sharers.length && this.destinations.some(({ object }) => !object))
+    if (pids.length >= sharers.length && this.refills.some(({ object }) => !object))
       throw new Failure('failed', 'its shared memory could not be found', 'Restore it as the user who dumped it.');
-    const presentBytes = this.destinations.reduce((sum, { object }) => sum + (object?.bytes ?? 0), 0);
-    admit(Math.max(0, header.maxPages * IMAGE_PAGE_BYTES - presentBytes));
+    admit(this.listCharges(header));
     await this.copyIn(reader, observer);
-    await reader.end();
+    const { digest } = await reader.end();
+    if (fingerprint && digest !== fingerprint.digest) throw damaged('it has been altered');
+    for (const refill of this.refills) refill.clearRest();
     this.isMissing = false;
+    return describeLateOpeners(this.refills, pids);
   }
 
   /** Returns the processes that share the memory. */
@@ -85,15 +89,15 @@ export class SharedRestore implements AsyncDisposable {
   /** From here on any member may run, and none will lay the image over the memory again. */
   release(): void {
     if (this.isMissing) throw new Error('expected the shared memory to be back');
-    this.destinations = [];
+    this.refills = [];
     for (const member of this.members) if (member.readTie()?.isOut) member.writeTie({ ...this.tie, isOut: false });
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    for (const { object, written } of this.destinations) {
+    const pageBytesOf = readPageSizes();
+    for (const refill of this.refills) {
       try {
-        using file = object && openThroughAny(object, 'write');
-        if (file) for (const range of written) punchHole(file.fd, ...range);
+        refill.freeAgain(pageBytesOf);
       } catch {
         // The pages stay, and the next restore writes over them.
       }
@@ -120,6 +124,25 @@ export class SharedRestore implements AsyncDisposable {
     );
   }
 
+  /** Each object is charged to the process that `write` goes through. */
+  private listCharges({ maxPages }: ImageHeader): Charge[] {
+    const byPayer = new Map<number, number>();
+    let missingBytes = 0;
+    let presentBytes = 0;
+    for (const { object, missingBytes: bytes } of this.refills) {
+      const payer = object?.holdings.find(({ mappings }) => mappings.some(isWritable))?.pid ?? process.pid;
+      byPayer.set(payer, (byPayer.get(payer) ?? 0) + bytes);
+      missingBytes += bytes;
+      presentBytes += object?.bytes ?? 0;
+    }
+    // Without the file, or the list that earlier releases don't write, only the total of all objects is known.
+    const knowsFreed = this.tie.fingerprint !== undefined && this.refills.every(({ object }) => !object || object.file);
+    const scale = knowsFreed
+      ? 1
+      : Math.min(1, Math.max(0, maxPages * IMAGE_PAGE_BYTES - presentBytes) / (missingBytes || 1));
+    return [...byPayer].map(([pid, bytes]) => ({ target: findTarget(pid), bytes: Math.round(bytes * scale) }));
+  }
+
   private async copyIn(reader: ImageReader, observer: Observer): Promise<void> {
     const spare = alignedBuffer(MAX_RECORD_BYTES);
     let index = 0;
@@ -127,12 +150,14 @@ export class SharedRestore implements AsyncDisposable {
       using data = record.data;
       observer.signal.throwIfAborted();
       for (const [address, bytes] of stretchesOf(record.runs, data.parts, 0)) {
-        while ((this.destinations[index] as Destination).area.end <= address) index++;
-        const { area, object, written } = this.destinations[index] as Destination;
-        if (address + bytes.length > area.end) throw damaged('its shared memory overlaps');
-        written.add(address - area.start, address - area.start + bytes.length);
-        for (let at = 0; object && at < bytes.length; )
-          at += this.write(object, address - area.start + at, bytes.subarray(at));
+        while ((this.refills[index] as Refill).area.end <= address) index++;
+        const refill = this.refills[index] as Refill;
+        const { area, object } = refill;
+        const offset = address - area.start;
+        if (!refill.wasFreed([offset, offset + bytes.length]))
+          throw damaged('it has shared pages that never left memory');
+        refill.expect(offset, bytes);
+        for (let at = 0; object && at < bytes.length; ) at += this.write(object, offset + at, bytes.subarray(at));
       }
       observer.advance(data.length);
     }
@@ -146,11 +171,11 @@ export class SharedRestore implements AsyncDisposable {
       if (!range || !member) continue;
       const [start, end] = range;
       this.writeWithCare(pid, start, bytes.subarray(0, end - start), (address, part) => {
-        if (!member.memory.write(address, part)) this.writeToFile(object, offset + address - start, part);
+        if (!member.memory.write(address, part)) writeToFile(object, offset + address - start, part);
       });
       return end - start;
     }
-    this.writeWithCare(process.pid, offset, bytes, (at, part) => this.writeToFile(object, at, part));
+    this.writeWithCare(process.pid, offset, bytes, (at, part) => writeToFile(object, at, part));
     return bytes.length;
   }
 
@@ -159,21 +184,5 @@ export class SharedRestore implements AsyncDisposable {
     this.allowances.set(pid, allowance);
     if (this.options.force) write(at, bytes);
     else allowance.writeWithCare(at, bytes, write);
-  }
-
-  private writeToFile(object: SharedObject, offset: number, bytes: Buffer): void {
-    using file = openThroughAny(object, 'write');
-    const remedy =
-      object.kind === 'file' ? 'See that its file system has room, or restore it as root.' : 'Restore it as root.';
-    if (!file) throw new Failure('failed', `its shared memory (${object.name}) can't be written`, remedy);
-    // A file that has been cut short since would have lost these pages anyway.
-    const length = Math.min(bytes.length, fstatSync(file.fd).size - offset);
-    try {
-      for (let at = 0; at < length; ) at += writeSync(file.fd, bytes, at, length - at, offset + at);
-    } catch (error) {
-      throw errorCode(error) === 'ENOSPC'
-        ? new Failure('no-room', `the file system of ${object.name} is full`, 'Make room in it first.')
-        : error;
-    }
   }
 }

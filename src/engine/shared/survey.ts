@@ -8,6 +8,8 @@ import { listSome, nameOf } from '../../text/names.ts';
 import type { Holding } from './holdings.ts';
 import { findSharedObjects, openThroughAny, type SharedObject } from './objects.ts';
 import { findOutsiders, type Holder, type Outsiders } from './outsiders.ts';
+import { Payers } from './payers.ts';
+import { Ranks } from './ranks.ts';
 
 /** Less than this in all is not worth a look at every process. */
 export const MIN_SHARED_BYTES = 2 ** 20;
@@ -34,7 +36,17 @@ export interface SurveyedObject extends SharedObject {
   readonly stay?: Stay;
 }
 
+/** What a survey learns from all the processes of the machine. */
+export interface Surroundings {
+  readonly outsiders: Outsiders;
+  readonly ranks: Ranks;
+  readonly payers: Payers;
+  readonly locks: () => string;
+}
+
 export interface SurveyOptions {
+  /** From `lookAroundOnce`. It goes stale, so it is for forecasts and never for a dump. */
+  readonly surroundings?: () => Surroundings;
   readonly includeNamed?: boolean;
   /** A process's areas, if the caller has read them already. */
   readonly areasOf?: (pid: number) => readonly Area[] | undefined;
@@ -120,20 +132,46 @@ const NAMED: Stay = {
   remedy: 'If none will, add --include-named.',
 };
 
+function heldForRank(rank: Holder | undefined): Stay | undefined {
+  return (
+    rank && {
+      reason: 'other-holders',
+      cause: `${nameOf(rank)} is a rank of the same MPI job, and may open it at any time`,
+      remedy: 'Dump the whole job as one, with --tree or --together.',
+    }
+  );
+}
+
+function lookAround(objects: readonly SharedObject[], members: readonly number[]): Surroundings {
+  const locks = lazily(() => readText('/proc/locks') ?? '');
+  return { outsiders: findOutsiders(objects, new Set(members)), ranks: new Ranks(), payers: new Payers(), locks };
+}
+
+/** One look at the machine for many surveys, each of some of these processes. */
+export function lookAroundOnce(pids: readonly number[]): () => Surroundings {
+  return lazily(() => lookAround(findSharedObjects(pids), []));
+}
+
 /** It holds nothing, and stays true only while the processes are held. */
 export function surveySharedMemory(pids: readonly number[], options: SurveyOptions = {}): SurveyedObject[] {
   const objects = findSharedObjects(pids);
   const mostBytes = sum(objects.map(({ bytes, holdings }) => bytes ?? Math.max(...holdings.map(mappedBytes))));
   if (mostBytes < MIN_SHARED_BYTES)
     return objects.map((object) => ({ ...object, bytes: object.bytes ?? 0, areas: [], outsiders: [], stay: SMALL }));
-  const outsiders = findOutsiders(objects, new Set(pids));
-  const locks = lazily(() => readText('/proc/locks') ?? '');
-  return measureAll(objects, options).map((object) => ({
+  const { outsiders, ranks, payers, locks } = options.surroundings?.() ?? lookAround(objects, pids);
+  const findOtherRank = ranks.searchOutside(pids);
+  const surveyed = measureAll(objects, options).map((object) => ({
     ...object,
     outsiders: outsiders.holdersOf(object),
     stay:
       findObstacle(object, locks) ??
       findOtherHolder(object, outsiders) ??
+      (object.kind === 'anonymous' ? undefined : heldForRank(findOtherRank(object.holdings.map(({ pid }) => pid)))) ??
       (object.isNamed && !options.includeNamed ? NAMED : undefined),
   }));
+  const changes = payers.findChanges(surveyed.filter(({ stay }) => !stay));
+  return surveyed.map((object) => {
+    const cause = changes.get(object);
+    return cause ? { ...object, stay: unsafe(cause) } : object;
+  });
 }
