@@ -1,7 +1,8 @@
 // Costs that must grow no faster than the work. Each row is measured at two sizes.
 import { familyCosts } from './family-costs.ts';
+import { sharedCosts } from './shared-costs.ts';
 
-const ROWS: ReadonlyArray<(folder: string) => Promise<void>> = [familyCosts];
+const ROWS: ReadonlyArray<(folder: string) => Promise<void>> = [familyCosts, sharedCosts];
 
 export async function costs(folder: string): Promise<void> {
   for (const measure of ROWS) await measure(folder);

@@ -5,6 +5,7 @@
  */
 #include "common.h"
 #include <sys/prctl.h>
+#include <sys/sendfile.h>
 #include <sys/shm.h>
 #include <sys/socket.h>
 
@@ -41,7 +42,7 @@ static void create(void)
 		return;
 	}
 	if (!IS(kind, "anonymous")) {
-		fd = IS(kind, "memfd") ? memfd_create("sharer", MFD_ALLOW_SEALING) : open(path, O_RDWR | O_CREAT | O_EXCL, 0600);
+		fd = IS(kind, "memfd") ? memfd_create(getenv("MEMFD_NAME") ?: "sharer", MFD_ALLOW_SEALING) : open(path, O_RDWR | O_CREAT | O_EXCL, 0600);
 		MUST(fd >= 0 && !ftruncate(fd, bytes));
 		MUST(!IS(kind, "unlinked") || !unlink(path));
 	}
@@ -82,6 +83,18 @@ static void leave_in_flight(int sent)
 	MUST(!socketpair(AF_UNIX, SOCK_DGRAM, 0, pair) && sendmsg(pair[0], &message, 0) == 1);
 }
 
+/*
+ * The FIFO "lent" borrows the second page and the last, as a socket would. That keeps the last huge page whole when the
+ * file is cut to its size.
+ */
+static void lend_pages(void)
+{
+	int out = open("lent", O_RDWR);
+
+	MUST(sendfile(out, fd, &(off_t){ PAGE }, PAGE) == PAGE && sendfile(out, fd, &(off_t){ bytes - PAGE }, PAGE) == PAGE);
+	MUST(!ftruncate(fd, bytes + (IS(trait, "lent-ragged") ? 100 : 0)));
+}
+
 static void prepare(struct head *head)
 {
 	pthread_mutexattr_t attributes;
@@ -96,7 +109,11 @@ static void prepare(struct head *head)
 		second_half = map(bytes / 2, bytes / 2);
 		MUST(!munmap(memory + bytes / 4 * 3, bytes / 4) && !mprotect(map(0, bytes), bytes, PROT_READ));
 	}
+	if (strstr(trait, "lent"))
+		MUST(!fallocate(fd, 0, 0, 2 * bytes));
 	visit(0, 1);
+	if (strstr(trait, "lent"))
+		lend_pages();
 	if (IS(trait, "sealed"))
 		MUST(!fcntl(fd, F_ADD_SEALS, F_SEAL_FUTURE_WRITE));
 	if (IS(trait, "leased"))
@@ -155,7 +172,7 @@ int main(int argc, char **argv)
 	close(ready[1]);
 	MUST(!read(ready[0], &signal, 1));
 	if (is_parent) {
-		MUST(!IS(trait, "robust") || !pthread_mutex_lock(&((struct head *)memory)->lock));
+		MUST(!strstr(trait, "robust") || !pthread_mutex_lock(&((struct head *)memory)->lock));
 		MUST(!IS(trait, "locked") || !mlock(memory, PAGE));
 		say("ready");
 		say(pids);

@@ -18,13 +18,17 @@ export const FAMILY = `
     local range=$(awk '$2 ~ /s$/ && /zero|SYSV|sharer|dumptop-test/ { print $1; exit }' /proc/\${2:-$pid}/maps)
     fact $1 $(($(stat -L -c %b /proc/\${2:-$pid}/map_files/$range) / 2048))
   }
+  # memfd: the path of the family's descriptor.
+  memfd() { find /proc/$pid/fd -lname '/memfd*'; }
+  # peer WAY ARGUMENT: starts test/programs/peer.c as $peer, which ends with the family.
+  peer() { rm -f peer.said; $PEER $pid "$@" > peer.said & peer=$!; eventually test -s peer.said; grep -q ready peer.said || ! cat peer.said; }
   end() { kill -KILL $1; eventually has_ended $1; } 2> /dev/null`;
 
 /** From here on the family and dumptop are an ordinary user's. */
 export const AS_USER = `${asUser(61003)}; cp $SHARER .; sharer=./sharer`;
 
 export const withFamily = (script: string, bench: Bench = HOST) =>
-  gather(bench, `SHARER=${programPath('sharer')}\n${FAMILY}\n${script}`);
+  gather(bench, `SHARER=${programPath('sharer')}\nPEER=${programPath('peer')}\n${FAMILY}\n${script}`);
 
 /** What that many turns answer, if no write is lost. */
 export const generations = (count: number) => Array.from({ length: count }, (_, generation) => `whole ${generation}`);

@@ -75,6 +75,26 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
     expect([facts('dumped'), facts('answer')]).toEqual([['0'], generations(1)]);
   });
 
+  // Beside the last test, since any huge page on the machine makes a dump leave more around that lock.
+  test.each([
+    ['lent', '0'],
+    ['lent-robust', '2'],
+    ['lent-ragged', '2'],
+  ])('leaves a reader the huge pages that sendfile has lent it: %s', async (trait, leftMiB) => {
+    const facts =
+      await withFamily(`as=(unshare --mount sh -c 'mount -t tmpfs -o huge=always none /dev/shm; exec "$0" "$@"')
+      mkfifo lent; family unlinked 5 0 ${trait}
+      allocated before
+      file=$(find /proc/$pid/fd -lname '/dev/shm/*')
+      fact sent "$(for page in 1 1279; do dd if=$file bs=4096 skip=$page count=1 status=none; done | cksum)"
+      dumptop dump $pid > /dev/null; allocated dumped
+      fact received "$(head -c 8192 lent | cksum)"
+      dumptop restore $pid > /dev/null; turns`);
+    expect(facts('before'), 'its last page is a huge one').toEqual(['6']);
+    expect(facts('received')).toEqual(facts('sent'));
+    expect([facts('answer'), facts('dumped')]).toEqual([generations(1), [leftMiB]]);
+  });
+
   test('comes back from a folder, a command or one file, with no record', async () => {
     const facts = await withFamily(`family memfd 8 1
       child=\${members[1]}
