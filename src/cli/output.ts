@@ -1,11 +1,12 @@
 import type { FailureMessage } from '../client/messages.ts';
 import { EXIT_CODES, toFailure } from '../errors.ts';
 import { printable, toJson } from '../text/printable.ts';
+import { widthOf } from '../text/width.ts';
 import { channel } from './channel.ts';
-import { hasFailed } from './stdio.ts';
+import { hasFailed, writeTo } from './stdio.ts';
 
 export function print(line: string): void {
-  process.stdout.write(`${line}\n`);
+  writeTo('stdout', `${line}\n`);
 }
 
 /** Waits until all that was printed is written. False once nobody reads it, as after `| head`. */
@@ -22,7 +23,7 @@ export function printJson(value: unknown): void {
 
 export function warn(message: string): void {
   if (channel) channel.send({ type: 'warning', message });
-  else process.stderr.write(`dumptop: ${printable(message)}.\n`);
+  else writeTo('stderr', `dumptop: ${printable(message)}.\n`);
 }
 
 /** The cause on one line, then the state of things and the next step. The first failure sets the exit code. */
@@ -35,14 +36,20 @@ export function printFailure(error: unknown, lead = '', state = '', subject?: Fa
   }
   warn(lead + message);
   const advice = [state, remedy].filter(Boolean).join(' ');
-  if (advice) process.stderr.write(`${printable(advice)}\n`);
+  if (advice) writeTo('stderr', `${printable(advice)}\n`);
 }
 
-/** Pads columns to their widest cell. Text that may hold wide characters belongs in the last one. */
+/** Pads columns to their widest cell, as a terminal shows it. */
 export function printTable(rows: ReadonlyArray<readonly string[]>, rightAligned: readonly number[] = []): void {
+  const shown = rows.map((row) => row.map((cell) => printable(cell)));
   const widths: number[] = [];
-  for (const row of rows) for (const [at, cell] of row.entries()) widths[at] = Math.max(widths[at] ?? 0, cell.length);
-  const pad = (cell: string, at: number): string =>
-    rightAligned.includes(at) ? cell.padStart(widths[at] ?? 0) : cell.padEnd(widths[at] ?? 0);
-  print(rows.map((row) => printable(row.map(pad).join('  ').trimEnd())).join('\n'));
+  for (const row of shown)
+    for (const [at, cell] of row.entries()) widths[at] = Math.max(widths[at] ?? 0, widthOf(cell));
+  const pad = (cell: string, at: number, row: readonly string[]): string => {
+    const isRight = rightAligned.includes(at);
+    if (!isRight && at === row.length - 1) return cell;
+    const spaces = ' '.repeat((widths[at] ?? 0) - widthOf(cell));
+    return isRight ? spaces + cell : cell + spaces;
+  };
+  print(shown.map((row) => row.map(pad).join('  ').trimEnd()).join('\n'));
 }

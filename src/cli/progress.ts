@@ -4,7 +4,7 @@ import { toJson } from '../text/printable.ts';
 import { describeProgress } from '../text/progress.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { channel } from './channel.ts';
-import { isTerminal } from './stdio.ts';
+import { isTerminal, writeTo } from './stdio.ts';
 
 export type ProgressStyle = 'auto' | 'json' | 'none';
 
@@ -30,13 +30,13 @@ export class ProgressDisplay {
     [this.last, this.shownAt] = [progress, now];
     const elapsedMs = Math.round(now - this.copyStartedAt);
     if (channel) channel.send({ type: 'progress', progress });
-    else if (this.style === 'json') process.stderr.write(`${toJson({ event: 'progress', ...progress, elapsedMs })}\n`);
+    else if (this.style === 'json') writeTo('stderr', `${toJson({ event: 'progress', ...progress, elapsedMs })}\n`);
     else if (this.style === 'auto' && isTerminal('stderr') && process.env.TERM !== 'dumb')
       this.draw(progress, elapsedMs);
   }
 
   clear(): void {
-    if (this.isDrawn) process.stderr.write(CLEAR_LINE);
+    if (this.isDrawn) writeTo('stderr', CLEAR_LINE);
     this.isDrawn = false;
   }
 
@@ -44,7 +44,7 @@ export class ProgressDisplay {
     const bar = '#'.repeat(Math.round((BAR_CELLS * doneBytes) / (totalBytes || 1))).padEnd(BAR_CELLS, '.');
     const freed = freedBytes > 0 ? `freed ${formatBytes(freedBytes)}; ` : '';
     const line = `${pid} ${phase} [${bar}] ${freed}${describeProgress(doneBytes, totalBytes, elapsedMs)}`;
-    process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+    writeTo('stderr', CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
     this.isDrawn = true;
   }
 }

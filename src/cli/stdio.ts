@@ -1,6 +1,7 @@
 // Setting up Node's standard streams takes a tenth of a small dump, so it waits until one is used.
 import { fstatSync, writeSync } from 'node:fs';
 import { EXIT_CODES, errorCode } from '../errors.ts';
+import { queueOutput } from '../sys/output-queue.ts';
 
 export type StreamName = 'stdout' | 'stderr';
 
@@ -9,7 +10,7 @@ const opened = new Set<StreamName>();
 const failed = new Set<StreamName>();
 
 /** `dumptop list | head` ends quietly, and a closed terminal doesn't end a dump halfway. */
-function onError(error: unknown): void {
+export function onStreamError(error: unknown): void {
   if (errorCode(error) !== 'EPIPE' && errorCode(error) !== 'EIO') process.exitCode = EXIT_CODES.failed;
 }
 
@@ -20,7 +21,7 @@ export function guardStandardStreams(): void {
       if (!opened.has(name))
         open
           .call(process)
-          .on('error', onError)
+          .on('error', onStreamError)
           .on('error', () => failed.add(name));
       opened.add(name);
       return open.call(process);
@@ -37,13 +38,18 @@ export function isTerminal(name: StreamName): boolean {
   return fstatSync(FDS[name]).isCharacterDevice() && process[name].isTTY;
 }
 
+export function writeTo(name: StreamName, text: string): void {
+  if (!queueOutput(FDS[name], text)) process[name].write(text);
+}
+
 /** For a few lines. It uses the stream only if that is open already, or the descriptor takes no more for now. */
 export function writeBriefly(name: StreamName, text: string): void {
+  if (queueOutput(FDS[name], text)) return;
   let rest = Buffer.from(text);
   try {
     while (!opened.has(name) && rest.length > 0) rest = rest.subarray(writeSync(FDS[name], rest));
   } catch (error) {
-    if (errorCode(error) !== 'EAGAIN') return void onError(error);
+    if (errorCode(error) !== 'EAGAIN') return void onStreamError(error);
   }
   if (rest.length > 0) process[name].write(rest);
 }

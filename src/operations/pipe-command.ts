@@ -14,6 +14,7 @@ import { StreamOutlet } from '../store/stream-outlet.ts';
 import { awaitedLater } from '../sys/buffers.ts';
 import { listIgnored, wasIgnored } from '../sys/ignored-signals.ts';
 import { bindChecked, ioctl } from '../sys/libc.ts';
+import { isOutputQueued, queueOutput } from '../sys/output-queue.ts';
 import { shellEnvironment, shellWords } from '../sys/shell.ts';
 import { printable } from '../text/printable.ts';
 
@@ -37,17 +38,28 @@ function openPipe(): { readEnd: number; writeEnd: number } {
   return { readEnd, writeEnd };
 }
 
+/** A command that wrote to a stopped terminal itself would wait there, and the job with it. */
+function relayErrors(): number {
+  const { readEnd, writeEnd } = openPipe();
+  new Socket({ fd: readEnd, readable: true, writable: false })
+    .on('data', (data) => queueOutput(2, data))
+    .on('error', () => {})
+    .unref();
+  return writeEnd;
+}
+
 function start(command: string, pid: number, stdin: Options['stdin']): Running {
   const [shell, ...flags] = shellWords();
   const env = { ...shellEnvironment(), DUMPTOP_PID: String(pid) };
   const { readEnd, writeEnd } = openPipe();
+  const errorEnd = isOutputQueued() ? relayErrors() : undefined;
   // Node resets a child's signals.
   const traps = listIgnored().map((name) => `trap '' ${name.replace('SIG', '')}; `);
   const stopSignal = wasIgnored('SIGTERM') ? 'SIGKILL' : 'SIGTERM';
   const child = execa(shell, [...flags, '-c', traps.join('') + command], {
     stdin,
     stdout: writeEnd as Options['stdout'],
-    stderr: 'inherit',
+    stderr: (errorEnd as Options['stderr']) ?? 'inherit',
     buffer: false,
     reject: false,
     // execa's own clean-up would end dumptop at the signal that should only cancel.
@@ -56,6 +68,7 @@ function start(command: string, pid: number, stdin: Options['stdin']): Running {
     extendEnv: false,
   });
   closeSync(writeEnd);
+  if (errorEnd !== undefined) closeSync(errorEnd);
   const output = new Socket({ fd: readEnd, readable: true, writable: false });
   const ended = child.then(({ failed, exitCode, signal }) => {
     if (failed)
@@ -90,7 +103,8 @@ async function showChatter(output: Chunks): Promise<void> {
       'Add -o FILE, or redirect inside the command.',
     );
   }
-  process.stderr.write(said.toString().split('\n').map(printable).join('\n'));
+  const text = said.toString().split('\n').map(printable).join('\n');
+  if (!queueOutput(2, text)) process.stderr.write(text);
 }
 
 /** Feeds the image to a command, whose output goes to `into`. It is finished only if the command read it all and succeeded. */

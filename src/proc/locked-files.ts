@@ -5,17 +5,19 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BackgroundRead } from '../sys/background-read.ts';
 import { nowMs } from '../sys/clock.ts';
-import { listThreads, StuckProcess, unlessGone } from './read.ts';
+import { field, listThreads, readText, StuckProcess, unlessGone } from './read.ts';
 import { readThreadStat } from './stat.ts';
 
 /** A fork or a large munmap keeps the lock for a moment. A hung disk may stop many processes, so the rest get less. */
 const PATIENCE = { firstMs: 200, nextMs: 2, renewedAfterMs: 1000 } as const;
 /** For a read that the kernel may take long over, and that nothing else waits for. */
 const SLOW_READ_MS = 10_000;
+/** Which of these waits for the lock of exec depends on the kernel. Neither does so as it is opened. */
+const EXEC_FILES = ['stat', 'wchan'];
 const PIECE_BYTES = 64 * 1024;
 
 /** The reads that were left behind, by the process or thread that they wait for. */
-const leftBehind = new Set<{ readonly id: number; readonly fd: number; readonly read: BackgroundRead }>();
+const leftBehind = new Set<{ id: number; name: string; fd: number; read: BackgroundRead }>();
 let spare: BackgroundRead | undefined;
 let directBuffer: Buffer | undefined;
 let gaveUpAt = Number.NEGATIVE_INFINITY;
@@ -41,10 +43,10 @@ function forgetEnded(): void {
   for (const entry of leftBehind) if (entry.read.wait(0) && leftBehind.delete(entry)) closeSync(entry.fd);
 }
 
-/** Whether an earlier read still waits for this process. */
-export function isStuck(id: number): boolean {
+/** Whether an earlier read still waits for this process, or for this file of it. */
+export function isStuck(id: number, name?: string): boolean {
   forgetEnded();
-  return [...leftBehind].some((entry) => entry.id === id);
+  return [...leftBehind].some((entry) => entry.id === id && entry.name === (name ?? entry.name));
 }
 
 /** On a crowded machine, a read may be late only because its thread waits for a CPU. */
@@ -63,10 +65,10 @@ class LockedFile implements Disposable {
 
   constructor(
     private readonly id: number,
-    name: string,
+    private readonly name: string,
     limitsWaits: boolean,
   ) {
-    if (limitsWaits && isStuck(id)) throw new StuckProcess();
+    if (limitsWaits && isStuck(id, EXEC_FILES.includes(name) ? name : undefined)) throw new StuckProcess();
     this.fd = openSync(`/proc/${id}/${name}`, 'r');
     if (!limitsWaits) return;
     this.read = spare ?? BackgroundRead.create();
@@ -105,8 +107,8 @@ class LockedFile implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    const { id, fd, read } = this;
-    if (read && this.isReading) leftBehind.add({ id, fd, read });
+    const { id, name, fd, read } = this;
+    if (read && this.isReading) leftBehind.add({ id, name, fd, read });
     else {
       spare ??= read;
       closeSync(fd);
@@ -161,14 +163,28 @@ export function readStrings(id: number, name: 'cmdline' | 'environ'): string | u
   });
 }
 
+function isFileStuck(id: number, name: string): boolean {
+  try {
+    using file = new LockedFile(id, name, true);
+    file.next(8);
+    return false;
+  } catch (error) {
+    return error instanceof StuckProcess;
+  }
+}
+
 /** Where waits are limited, throws `StuckProcess` if the lock can't be had. It goes before a call that takes the lock. */
 export function checkLock(id: number): void {
-  if (!isLimited) return;
-  try {
-    // Unlike cmdline, it touches none of the process's pages.
-    using file = new LockedFile(id, 'pagemap', true);
-    file.next(8);
-  } catch (error) {
-    if (error instanceof StuckProcess) throw error;
-  }
+  // Unlike cmdline, pagemap touches none of the process's pages.
+  if (isLimited && isFileStuck(id, 'pagemap')) throw new StuckProcess();
+}
+
+/**
+ * Whether it keeps the lock of exec, which most of its files wait for. Its status doesn't, and shows where that may be so:
+ * it has one thread, which waits for its old memory's lock or has no code yet.
+ */
+export function isStuckInExec(pid: number): boolean {
+  const status = readText(`/proc/${pid}/status`) ?? '';
+  const mayBe = field(status, 'State')?.startsWith('D') || field(status, 'VmExe') === '0 kB';
+  return Boolean(mayBe) && field(status, 'Threads') === '1' && EXEC_FILES.some((name) => isFileStuck(pid, name));
 }

@@ -1,3 +1,4 @@
+import { errorCode } from '../errors.ts';
 import { field, readText } from './read.ts';
 
 export interface Mount {
@@ -40,7 +41,13 @@ export function parseMounts(text: string): Mount[] {
 }
 
 export function readMounts(id: number | 'self'): Mount[] {
-  return parseMounts(readText(`/proc/${id}/mountinfo`) ?? '');
+  try {
+    return parseMounts(readText(`/proc/${id}/mountinfo`) ?? '');
+  } catch (error) {
+    // It has ended, and is not yet reaped.
+    if (errorCode(error) === 'EINVAL') return [];
+    throw error;
+  }
 }
 
 /** The mount that an open file of dumptop's is on. */

@@ -1,8 +1,11 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { Failure } from '../errors.ts';
+import { nowMs } from '../sys/clock.ts';
 import { readText } from './read.ts';
 
 const LOOKUP_LIMIT_MS = 3000;
+const TOGETHER_LIMIT_MS = 500;
+const LOOKUPS_AT_ONCE = 32;
 
 /** From `root:x:0:0:…`. The first name for a uid wins. */
 export function parsePasswd(text: string): Map<number, string> {
@@ -10,11 +13,22 @@ export function parsePasswd(text: string): Map<number, string> {
   return new Map(entries.reverse().map(([, name = '', uid]) => [Number(uid), name]));
 }
 
-/** `id` knows the users of LDAP and the like too. */
+/** A name comes before a number, as for `id` and `chown`. `id` knows the users of LDAP and the like too. */
 export function findUid(user: string): number {
-  const digits = /^\d+$/.test(user) ? user : spawnSync('id', ['-u', '--', user], { encoding: 'utf8' }).stdout?.trim();
-  if (!digits) throw new Failure('not-found', `there is no user ${JSON.stringify(user)}`);
-  return Number(digits);
+  const isNumber = /^\d+$/.test(user);
+  const timeout = isNumber ? LOOKUP_LIMIT_MS : undefined;
+  const named = spawnSync('id', ['-u', '--', user], { encoding: 'utf8', timeout }).stdout?.trim();
+  if (!named && !isNumber) throw new Failure('not-found', `there is no user ${JSON.stringify(user)}`);
+  return Number(named || user);
+}
+
+/** Their lines of passwd, or undefined if the answer took too long. */
+function askAbout(uids: readonly number[], timeout: number): Promise<string | undefined> {
+  return new Promise((resolve) => {
+    execFile('getent', ['passwd', ...uids.map(String)], { timeout, killSignal: 'SIGKILL' }, (error, text) =>
+      resolve(error?.killed ? undefined : text),
+    );
+  });
 }
 
 export class UserNames {
@@ -34,9 +48,19 @@ export class UserNames {
     if (uids.length === 0) return;
     this.unknown.clear();
     for (const uid of uids) this.names.set(uid, String(uid));
-    const found = await new Promise<string>((resolve) => {
-      execFile('getent', ['passwd', ...uids.map(String)], { timeout: LOOKUP_LIMIT_MS }, (_, text) => resolve(text));
-    });
-    for (const [uid, name] of parsePasswd(found)) this.names.set(uid, name);
+    const together = uids.length > 1 ? await askAbout(uids, TOGETHER_LIMIT_MS) : undefined;
+    if (together !== undefined) return this.learn(together);
+    // One slow answer would keep back all the others.
+    const endsAt = nowMs() + LOOKUP_LIMIT_MS;
+    const askInTurn = async (): Promise<void> => {
+      while (uids.length > 0 && nowMs() < endsAt)
+        this.learn((await askAbout(uids.splice(0, 1), LOOKUP_LIMIT_MS)) ?? '');
+    };
+    await Promise.all(Array.from({ length: LOOKUPS_AT_ONCE }, askInTurn));
+    for (const uid of uids) this.names.delete(uid);
+  }
+
+  private learn(passwd: string): void {
+    for (const [uid, name] of parsePasswd(passwd)) this.names.set(uid, name);
   }
 }

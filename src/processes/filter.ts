@@ -5,12 +5,14 @@ import type { Process } from './process.ts';
 export function matcher(text: string): (process: Process, applicationName?: string) => boolean {
   const parts = text.toLowerCase().split('|').filter(Boolean);
   // dumptop's own command line has the text of its --filter.
-  return ({ pid, name, command, longCommand = command }, applicationName = '') =>
+  return (one, applicationName = '') =>
     parts.length === 0 ||
     parts.some(
       (part) =>
-        String(pid).startsWith(part) ||
-        `${applicationName}\n${name}\n${pid === process.pid ? '' : longCommand}`.toLowerCase().includes(part),
+        String(one.pid).startsWith(part) ||
+        `${applicationName}\n${one.name}\n${one.pid === process.pid ? '' : one.wholeCommand}`
+          .toLowerCase()
+          .includes(part),
     );
 }
 

@@ -50,10 +50,7 @@ export class Process implements Target {
   sharedFreeableBytes = 0;
   /** Its container or unit, once `readUnits` has looked. */
   unit: Unit | undefined = undefined;
-  // Only a ProcessTable fills in these five.
-  command = '';
-  /** The whole line, where `command` is only its start. */
-  longCommand: string | undefined = undefined;
+  // Only a ProcessTable fills in these three.
   /** Undefined while its size has not changed lately. */
   trend: Trend | undefined = undefined;
   mark: DumpMark | undefined = undefined;
@@ -62,6 +59,8 @@ export class Process implements Target {
   private hasChanged = true;
   private describedAt = Number.NEGATIVE_INFINITY;
   private describedBytes = 0;
+  private commandLine = '';
+  private isCommandDue = false;
   private commandAt = Number.NEGATIVE_INFINITY;
 
   constructor(stat: Stat, now: number) {
@@ -72,6 +71,26 @@ export class Process implements Target {
     this.stat = stat;
     this.activeAt = now;
     this.sampledAt = now;
+  }
+
+  /** Once a ProcessTable has described it. It is read when it is asked for, as most are never shown. */
+  get wholeCommand(): string {
+    if (this.isCommandDue) {
+      const line = this.isKernelThread ? '' : readCommandLine(this.tid);
+      this.isCommandDue = !line && isStuck(this.tid);
+      this.commandLine = line || (this.isCommandDue && this.commandLine) || `[${this.name}]`;
+    }
+    return this.commandLine;
+  }
+
+  /** As much as is shown. */
+  get command(): string {
+    return this.wholeCommand.slice(0, COMMAND_CHARACTERS);
+  }
+
+  set command(line: string) {
+    this.commandLine = line;
+    this.isCommandDue = false;
   }
 
   get isDumped(): boolean {
@@ -160,24 +179,13 @@ export class Process implements Target {
     this.describedAt = now;
     this.describedBytes = this.rssBytes;
     if (this.hasChanged) {
-      if (now - this.commandAt > COMMAND_LIFE_MS) this.readCommand(now);
+      if (now - this.commandAt > COMMAND_LIFE_MS) [this.isCommandDue, this.commandAt] = [true, now];
       const mark = this.isDumped || this.blockedSignals === PARKED_SIGNAL_MASK ? readMark(this) : undefined;
       this.mark = typeof mark === 'object' ? mark : undefined;
       this.hasChanged = false;
     }
     this.trend?.add(this.rssBytes, now, this.isDumped);
     if (this.trend?.isFlat) this.trend = undefined;
-  }
-
-  private readCommand(now: number): void {
-    const line = this.isKernelThread ? '' : readCommandLine(this.tid);
-    if (!line && isStuck(this.tid)) {
-      this.command ||= `[${this.name}]`;
-      return;
-    }
-    this.commandAt = now;
-    this.command = line.slice(0, COMMAND_CHARACTERS) || `[${this.name}]`;
-    this.longCommand = line.length > COMMAND_CHARACTERS ? line : undefined;
   }
 
   private readLiveThread(readOwnStatus = readStatus): void {

@@ -1,6 +1,7 @@
 import { setImmediate as yieldToKeys } from 'node:timers/promises';
 import { listPids } from '../proc/read.ts';
 import { readStat } from '../proc/stat.ts';
+import { ExecCheck } from './exec-check.ts';
 import { PidList } from './pid-list.ts';
 import type { Process } from './process.ts';
 import { Sampler } from './sampler.ts';
@@ -23,6 +24,7 @@ export class ProcessTable {
   /** Of all that it has ever seen. */
   highestPid = 0;
   private readonly sampler = new Sampler();
+  private readonly execCheck = new ExecCheck();
   private readonly pidList = new PidList();
   private sleepers: Sleepers | undefined;
   /** The PIDs of those that have ended since the last refresh. */
@@ -71,6 +73,7 @@ export class ProcessTable {
   private sample(pid: number, now: number, inSight?: ReadonlySet<Process>): Process | undefined {
     this.sleepers?.remove(pid);
     const known = this.find(pid);
+    if (this.execCheck.isStuck(pid, known)) return known;
     const wasLive = known?.hasEnded === false;
     const clock = inSight && known?.isAtRest && !inSight.has(known) ? this.sleepers?.readClock(pid) : undefined;
     const process = this.sampler.sample(pid, now);

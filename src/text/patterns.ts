@@ -128,8 +128,3 @@ export function parsePattern(text: string): Pattern {
     throw new Failure('usage', `invalid regular expression: ${fault}`);
   }
 }
-
-/** Whether any of the patterns matches any of the texts. */
-export function matchesAny(patterns: readonly Pattern[], texts: readonly string[]): boolean {
-  return patterns.some(({ expression }) => texts.some((text) => expression.test(text)));
-}

@@ -1,21 +1,31 @@
 // Keeping growing jobs still for the moments that a dump takes. Unlike SIGSTOP, a trace shows nothing to a job's shell,
 // and ends with the watcher however that ends.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { attachRunning } from '../engine/ptrace/attach.ts';
 import type { Job } from './policy/job.ts';
+
+/** A thread that waits for a disk doesn't stop until that answers. Its hold then goes on being taken in the background. */
+const PATIENCE_MS = 100;
 
 export class GrowthHolds {
   /** By each process's own job. */
   private readonly holds = new Map<Job, Promise<Disposable | undefined>>();
+  /** Those that are to be let go as soon as they are held. */
+  private readonly releases = new Map<Job, Promise<void>>();
   /** Those that a dump has taken over, and those that can't be traced, whose dumps will say why. */
   private readonly barred = new WeakSet<Job>();
 
   /** Returns the jobs that are newly held. */
   async holdOnly(jobs: readonly Job[]): Promise<Job[]> {
     const members = new Set(jobs.flatMap((job) => job.members));
-    for (const member of [...this.holds.keys()]) if (!members.has(member)) await this.release(member);
     const isHeld = (job: Job): boolean => job.members.some((member) => member.isHeld);
     const free = jobs.filter((job) => !isHeld(job));
-    for (const member of members) if (!this.holds.has(member) && !this.barred.has(member)) await this.hold(member);
+    const changes = [...this.holds.keys()].filter((one) => !members.has(one)).map((one) => this.release(one));
+    for (const member of members) {
+      if (!this.holds.has(member) && !this.releases.has(member) && !this.barred.has(member))
+        changes.push(this.hold(member));
+    }
+    if (changes.length > 0) await Promise.race([Promise.all(changes), sleep(PATIENCE_MS, undefined, { ref: false })]);
     return free.filter(isHeld);
   }
 
@@ -37,8 +47,14 @@ export class GrowthHolds {
 
   private async release(job: Job): Promise<void> {
     const hold = this.holds.get(job);
+    if (!hold) return this.releases.get(job);
     this.holds.delete(job);
-    (await hold)?.[Symbol.dispose]();
-    job.isHeld = false;
+    const letGo = async (): Promise<void> => {
+      using _attachment = await hold;
+      this.releases.delete(job);
+      job.isHeld = false;
+    };
+    this.releases.set(job, letGo());
+    await this.releases.get(job);
   }
 }

@@ -1,13 +1,16 @@
 // `watch-PID.json` in the store: who a watcher is, and what it has done lately.
 import { closeSync, fstatSync, readFileSync, rmSync } from 'node:fs';
+import { rename, rm, writeFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { WatchEvent } from '../operations/watch-events.ts';
 import { readMachine } from '../proc/machine.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
-import { replaceFile } from '../store/replace-file.ts';
 import { Store } from '../store/store.ts';
+import { awaitStore } from './await-store.ts';
 
 const VERSION = 1;
 const MAX_EVENTS = 100;
+const PATIENCE_MS = 400;
 const MAX_BYTES = 1024 * 1024;
 const FILE_NAME = /^watch-\d+-[0-9a-f]{8}\.json$/;
 
@@ -62,10 +65,14 @@ export function listWatchers(): WatcherStatus[] {
     .sort((a, b) => a.startTicks - b.startTicks);
 }
 
+type Change = (path: string) => Promise<void>;
+
 /** This watcher's own file. Disposal removes it. */
 export class Journal implements Disposable {
   private readonly name = `watch-${process.pid}-${Math.random().toString(16).slice(2, 10).padEnd(8, '0')}.json`;
   private entry: Entry;
+  private next?: Change;
+  private changing?: Promise<void>;
 
   constructor(summary: string) {
     const { pid, startTicks } = findTarget(process.pid);
@@ -76,21 +83,42 @@ export class Journal implements Disposable {
     }
   }
 
-  add(event: WatchEvent): void {
+  /** Resolves when the event is in the file, or soon if the disk is stalled. */
+  add(event: WatchEvent): Promise<void> {
     this.entry = { ...this.entry, events: [...this.entry.events, event].slice(-MAX_EVENTS) };
-    this.change((path) => replaceFile(path, JSON.stringify(this.entry)));
+    this.change(async (path) => {
+      const draft = `${path}.new`;
+      try {
+        await writeFile(draft, JSON.stringify(this.entry), { flag: 'wx', mode: 0o600 });
+        await rename(draft, path);
+      } catch {
+        await rm(draft, { force: true });
+      }
+    });
+    return Promise.race([this.changing, sleep(PATIENCE_MS, undefined, { ref: false })]);
   }
 
   [Symbol.dispose](): void {
-    this.change((path) => rmSync(path, { force: true }));
+    this.change((path) => rm(path, { force: true }));
   }
 
-  private change(work: (path: string) => void): void {
-    try {
-      using store = Store.create();
-      work(store.folder.at(this.name));
-    } catch {
-      // A full store must not stop the watcher. Its standard output has the same events.
+  /** The disk may be stalled, so changes are made one at a time on the thread pool, and only the latest waits. */
+  private change(work: Change): void {
+    this.next = work;
+    this.changing ??= this.makeChanges();
+  }
+
+  private async makeChanges(): Promise<void> {
+    for (let work = this.next; work; work = this.next) {
+      this.next = undefined;
+      try {
+        await awaitStore();
+        using store = Store.open() ?? Store.create();
+        await work(store.folder.at(this.name));
+      } catch {
+        // A full store must not stop the watcher. Its standard output has the same events.
+      }
     }
+    this.changing = undefined;
   }
 }

@@ -3,23 +3,27 @@ import { uptime } from 'node:os';
 import { PAGE_BYTES } from '../proc/page.ts';
 import { listPids, readText } from '../proc/read.ts';
 import { readStat, type Stat, TICK_MS } from '../proc/stat.ts';
+import { ExecCheck } from '../processes/exec-check.ts';
 import type { Process } from '../processes/process.ts';
 import { Sampler } from '../processes/sampler.ts';
 import { descriptorBudget } from '../processes/stat-files.ts';
 import { Applications } from './applications.ts';
 import { Freezes } from './freezes.ts';
 import { type Chosen, findLargeApplications, joinOverlapping, Partition } from './grouping.ts';
+import type { PatternJudge } from './pattern-judge.ts';
 import { Job } from './policy/job.ts';
 import { sum } from './policy/projection.ts';
 import { Rest } from './rest.ts';
 import { toSample } from './sample.ts';
-import { choose } from './selection.ts';
+import { type Choice, choose } from './selection.ts';
 import type { Settings } from './settings.ts';
 import { SharedMemory } from './shared-memory.ts';
 
 /** A process that is of no interest yet is looked at again after half its age, and at least this often. */
 const MAX_NEGLECT_MS = 60_000;
 const PATIENCE_MS = 100;
+/** For a process that is stuck, or whose match had to wait. */
+const RETRY_MS = 500;
 const RELIST_MS = 30_000;
 /** Trying this many PIDs costs about as much as listing them all. */
 const MAX_TRIES = 50;
@@ -39,6 +43,7 @@ export class Tracker {
   private readonly entries = new Map<number, Entry>();
   /** The rest of the descriptors are for listening to idle jobs. */
   private readonly sampler = new Sampler(descriptorBudget() >> 2);
+  private readonly execCheck = new ExecCheck();
   private readonly freezes = new Freezes();
   private readonly followed = new Map<Job, Process>();
   private readonly applications = new Applications();
@@ -58,6 +63,7 @@ export class Tracker {
   constructor(
     private readonly settings: Settings,
     private readonly onGone: (job: Job) => void,
+    private readonly judge: PatternJudge,
   ) {
     this.shared = new SharedMemory(settings);
   }
@@ -126,6 +132,13 @@ export class Tracker {
   }
 
   private sample(pid: number, entry: Entry, now: number, bootedAt: number): void {
+    const isAway = entry.chosen !== undefined && entry.chosen.job.phase !== 'running';
+    if (!isAway && this.execCheck.isStuck(pid, entry.chosen?.process)) {
+      this.drop(entry);
+      entry.lookAt = now + RETRY_MS;
+      entry.program = undefined;
+      return;
+    }
     const stat = entry.chosen ? this.sampler.sample(pid, now)?.stat : readStat(pid);
     if (stat) this.look(entry, stat, now, now - bootedAt - stat.startTicks * TICK_MS);
     else {
@@ -192,7 +205,7 @@ export class Tracker {
 
   private look(entry: Entry, stat: Stat, now: number, ageMs: number): void {
     const { isNarrowed, minSizeBytes } = this.settings.rules;
-    const laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
+    let laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
     if (entry.chosen && entry.chosen.process.startTicks !== stat.startTicks) this.drop(entry);
     const isMember = entry.chosen !== undefined && this.inLarge.has(entry.chosen.job);
     const isLarge = stat.rssPages * PAGE_BYTES >= minSizeBytes;
@@ -201,8 +214,12 @@ export class Tracker {
     const program = `${stat.startTicks} ${stat.argStart} ${stat.name}`;
     const isOpen = !entry.chosen || (matters && entry.chosen.job.phase === 'running');
     if (isOpen && (entry.chooseAt <= now || entry.program !== program)) {
+      const choice = choose(stat, this.settings.selection, this.judge);
+      if (choice === 'later') laterAt = Math.min(laterAt, now + RETRY_MS);
+      // Until then an earlier choice stands, if it is still the same program.
+      if (choice !== 'later') this.reconsider(entry, choice, stat, now);
+      else if (entry.program !== program) this.drop(entry);
       entry.program = program;
-      this.reconsider(entry, stat, now);
       entry.chooseAt = laterAt;
     }
     entry.lookAt = laterAt;
@@ -225,8 +242,7 @@ export class Tracker {
     }
   }
 
-  private reconsider(entry: Entry, stat: Stat, now: number): void {
-    const choice = choose(stat, this.settings.selection);
+  private reconsider(entry: Entry, choice: Choice | undefined, stat: Stat, now: number): void {
     const job = entry.chosen?.job;
     if (job && choice?.target.name === job.target.name && choice.isPreferred === job.isPreferred) return;
     this.drop(entry);

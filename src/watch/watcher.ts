@@ -1,9 +1,12 @@
 // The loop: look, ask the policy, act, sleep.
+import { setTimeout as delay } from 'node:timers/promises';
 import { toFailure } from '../errors.ts';
+import { checkLock } from '../proc/locked-files.ts';
 import { isAlive } from '../proc/target.ts';
 import type { Process } from '../processes/process.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { awaitInput } from '../wake/input.ts';
+import { awaitStore } from './await-store.ts';
 import { DryRun } from './dry-run.ts';
 import { type Executor, type Log, subjectOf } from './executor.ts';
 import { IdleChecks } from './idle/idle-checks.ts';
@@ -11,6 +14,7 @@ import { LazyFreeCounts } from './lazy-free.ts';
 import { LiveExecutor } from './live-executor.ts';
 import { OtherGrowth } from './other-growth.ts';
 import { guessStartMs, Pacer } from './pacer.ts';
+import { PatternJudge } from './pattern-judge.ts';
 import { decide } from './policy/decide.ts';
 import type { Job } from './policy/job.ts';
 import { sum } from './policy/projection.ts';
@@ -23,9 +27,12 @@ const ADOPT_MS = 10_000;
 const REPEAT_WARNING_MS = 600_000;
 /** The share of the machine that may go to processes that aren't being followed, before all are looked at. */
 const UNSEEN_SHARE = 0.01;
+const STUCK_RETRY_MS = 2000;
 const HURRY_MS = 1000;
 /** A restore at the end may cross the watcher's line, but leaves this share of a pool free. */
 const PARTING_SHARE = 0.02;
+/** At the end, the dumps that are called off get this long before the other jobs are restored. */
+const CALL_OFF_MS = 300;
 
 function describePart({ phase }: Job, bytes: number | undefined): string {
   if (bytes === undefined) return phase === 'dumped' ? '; taking the rest' : '';
@@ -42,7 +49,8 @@ export class Watcher {
   private readonly otherGrowth = new OtherGrowth();
   private readonly underWay = new Set<Promise<void>>();
   private readonly warnedAt = new Map<string, number>();
-  private adoptedAt = Number.NEGATIVE_INFINITY;
+  private askStoreAt = Number.POSITIVE_INFINITY;
+  private hasStoreAnswered = true;
   private hurriedAt = 0;
   private accountedBytes = 0;
   private isStopping = false;
@@ -56,7 +64,11 @@ export class Watcher {
     this.executor = settings.isDryRun
       ? new DryRun()
       : new LiveExecutor(settings.storage, this.pacer, this.idleChecks, log);
-    this.tracker = new Tracker(settings, (job) => this.executor.forget(job));
+    // The first update comes before the event that must be first in the log.
+    const judge = new PatternJudge(settings.selection, (topic, reason) =>
+      queueMicrotask(() => this.warn(topic, reason)),
+    );
+    this.tracker = new Tracker(settings, (job) => this.executor.forget(job), judge);
     this.pools = new Pools(settings);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   }
@@ -93,13 +105,7 @@ export class Watcher {
   private look(): World {
     const now = performance.now();
     this.tracker.update(now);
-    if (now - this.adoptedAt >= ADOPT_MS) {
-      this.adoptedAt = now;
-      if (this.executor.adopt(this.tracker)) {
-        this.tracker.hurry();
-        this.tracker.update(now, Number.POSITIVE_INFINITY);
-      }
-    }
+    this.adopt(now);
     this.executor.listen();
     const { jobs } = this.tracker;
     const pools = this.executor.adjust(this.otherGrowth.add(this.pools.read(this.tracker, now), jobs, now), jobs);
@@ -107,6 +113,23 @@ export class Watcher {
     this.pacer.plan({ jobs, pools }, this.settings.rules);
     this.idleChecks.update(jobs, this.pacer.pace, now);
     return { now, jobs, pools, pace: this.pacer.pace };
+  }
+
+  /** Takes over the dumps of watchers that have ended: at the start, and then at times, once the store has answered. */
+  private adopt(now: number): void {
+    if (now >= this.askStoreAt) {
+      this.askStoreAt = Number.POSITIVE_INFINITY;
+      void awaitStore().then(() => {
+        this.hasStoreAnswered = true;
+        this.wake();
+      });
+    }
+    if (!this.hasStoreAnswered) return;
+    this.hasStoreAnswered = false;
+    this.askStoreAt = now + ADOPT_MS;
+    if (!this.executor.adopt(this.tracker)) return;
+    this.tracker.hurry();
+    this.tracker.update(now, Number.POSITIVE_INFINITY);
   }
 
   /** What is spare and what the known jobs hold add up to less, when a small process has started to grow. */
@@ -131,8 +154,21 @@ export class Watcher {
     const processesOf = (jobs: readonly Job[]): Process[] => jobs.flatMap((job) => this.tracker.processesOf(job));
     const chosen = [...this.jobsOf(decisions, 'dump'), ...this.jobsOf(decisions, 'split')];
     const victims = chosen.filter(({ phase }) => phase === 'running');
+    if (victims.filter((job) => this.putOffIfStuck(job)).length > 0) return true;
     if (this.tracker.correct(victims, performance.now())) return true;
     return this.lazyFree.correct(processesOf(victims), processesOf(this.tracker.jobs));
+  }
+
+  /** Its dump would wait for it, and keep another job's from starting. */
+  private putOffIfStuck(job: Job): boolean {
+    try {
+      for (const { tid } of this.tracker.processesOf(job)) checkLock(tid);
+      return false;
+    } catch (error) {
+      job.retryAt = performance.now() + STUCK_RETRY_MS;
+      this.warn(`stuck ${job.target.pid}`, `${job.title} can't be dumped for now: ${toFailure(error).message}`);
+      return true;
+    }
   }
 
   /** Returns whether there are now other jobs to choose from. */
@@ -204,10 +240,25 @@ export class Watcher {
   private async finish(): Promise<Job[]> {
     await this.executor.holdOnly([]);
     this.executor.cancelDumps();
-    await Promise.all(this.underWay);
-    const dumped = (): Job[] => this.tracker.jobs.filter(({ phase }) => phase === 'dumped');
     if (this.settings.isDryRun) return [];
-    for (const job of dumped().sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
+    const settled = Promise.all(this.underWay);
+    const tried = new Set<Job>();
+    // A dump that waits for a stuck process must not keep the others dumped. A restore would upset the count of room.
+    await Promise.race([settled, delay(CALL_OFF_MS, undefined, { ref: false })]);
+    if (this.tracker.jobs.every(({ phase }) => phase !== 'restoring')) await this.restoreAtEnd(tried);
+    await settled;
+    await this.restoreAtEnd(tried);
+    return this.dumpedJobs.flatMap((job) => job.members).filter(({ target }) => isAlive(target));
+  }
+
+  private get dumpedJobs(): Job[] {
+    return this.tracker.jobs.filter(({ phase }) => phase === 'dumped');
+  }
+
+  private async restoreAtEnd(tried: Set<Job>): Promise<void> {
+    for (const job of this.dumpedJobs
+      .filter((one) => !tried.has(one))
+      .sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
       const fits = this.pools
         .read(this.tracker, performance.now())
         .filter(({ kind, name }) => kind === 'memory' && job.pools.includes(name))
@@ -216,10 +267,9 @@ export class Watcher {
             pool.spareBytes + pool.reserveBytes + pool.swapFreeBytes - job.ownBytes >= PARTING_SHARE * pool.sizeBytes,
         );
       const { pid } = job.target;
-      if (fits) await this.begin(job, { action: 'restore', pid, cause: 'exit', reason: 'the watcher is stopping' });
+      if (!fits) continue;
+      tried.add(job);
+      await this.begin(job, { action: 'restore', pid, cause: 'exit', reason: 'the watcher is stopping' });
     }
-    return dumped()
-      .flatMap((job) => job.members)
-      .filter(({ target }) => isAlive(target));
   }
 }

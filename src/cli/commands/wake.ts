@@ -15,6 +15,7 @@ import { WaitingProcess } from '../../wake/waiting-process.ts';
 import { checkWayBack } from '../arguments.ts';
 import { print, warn } from '../output.ts';
 import { onStopRequest } from '../stop-request.ts';
+import { neverWaitForOutput } from '../unattended.ts';
 import { type DumpFlags, runDump } from './dump.ts';
 import { runRestore } from './restore.ts';
 
@@ -88,6 +89,7 @@ async function restoreWhenCalled(groups: WaitingProcess[][], flags: WakeFlags, s
 
 export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags): Promise<void> {
   checkFlags(flags);
+  using _output = neverWaitForOutput();
   const members = new Map<number, WaitingProcess>();
   for (const pid of flags.tree ? [...pids, ...listDescendants(pids)] : pids) {
     const member = prepare(pid, !flags.tree && !flags.together && !flags.listMembers);

@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import { findCpuRefusal } from '../../arch/index.ts';
+import { moduleState } from '../../engine/module/status.ts';
 import { findBarrier } from '../../engine/rights.ts';
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
@@ -14,12 +15,14 @@ import { lockMemory } from '../../watch/lock-memory.ts';
 import { summarise } from '../../watch/settings.ts';
 import { Watcher } from '../../watch/watcher.ts';
 import { print, printJson } from '../output.ts';
+import { isTerminal } from '../stdio.ts';
 import { onStopRequest } from '../stop-request.ts';
+import { neverWaitForOutput } from '../unattended.ts';
 import { settingsOf, type WatchFlags } from '../watch-settings.ts';
 
 /** `2031-05-04 17:20:31`, in local time. The systemd journal adds its own. */
 function stamp(time: string): string {
-  if (process.env.JOURNAL_STREAM && !process.stdout.isTTY) return '';
+  if (process.env.JOURNAL_STREAM && !isTerminal('stdout')) return '';
   const local = new Date(Date.parse(time) - 60_000 * new Date(time).getTimezoneOffset());
   return `${local.toISOString().slice(0, 19).replace('T', ' ')} `;
 }
@@ -39,13 +42,16 @@ export async function runWatch(flags: WatchFlags): Promise<void> {
   const settings = settingsOf(flags);
   await checkEngine(flags);
   if (!settings.isDryRun) lockMemory();
+  using _output = neverWaitForOutput();
   const summary = summarise(settings);
   using journal = settings.isDryRun ? undefined : new Journal(summary);
+  let printed = Promise.resolve();
   const record = (facts: LogEntry): WatchEvent => {
     const event: WatchEvent = { time: new Date().toISOString(), ...facts, ...(flags.dryRun && { dryRun: true }) };
-    journal?.add(event);
-    if (flags.json) printJson(event);
-    else print(stamp(event.time) + printable(event.message));
+    // Whoever reads of an event then finds it in the journal too.
+    printed = Promise.all([printed, journal?.add(event)]).then(() =>
+      flags.json ? printJson(event) : print(stamp(event.time) + printable(event.message)),
+    );
     return event;
   };
   // A command is not run for its own failure, which would be one more.
@@ -58,11 +64,18 @@ export async function runWatch(flags: WatchFlags): Promise<void> {
   );
   using _request = onStopRequest(() => watcher.stop());
   log({ event: 'start', message: `Watching ${summary}` });
+  const warn = (reason: string, remedy?: string): void =>
+    log({ event: 'warning', reason, message: `Warning: ${reason}${remedy === undefined ? '' : `. ${remedy}`}` });
   const barrier = findBarrier();
-  if (barrier)
-    log({ event: 'warning', reason: barrier.message, message: `Warning: ${barrier.message}. ${barrier.remedy}` });
+  if (barrier) warn(barrier.message, barrier.remedy);
+  if (moduleState() === 'unmounted') {
+    warn(
+      "the module is loaded, but /proc/dump is not mounted where the watcher runs, so it can't restore a dump that the module made",
+    );
+  }
   const left = (await watcher.run()).map(({ target }) => target);
   log({ event: 'stop', message: 'Stopped watching' });
+  await printed;
   if (left.length === 0) return;
   throw new Failure(
     'no-room',

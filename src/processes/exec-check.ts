@@ -1,0 +1,18 @@
+// A process in the middle of exec holds a lock that its stat, its descriptors and most else in /proc wait for.
+import { isStuckInExec } from '../proc/locked-files.ts';
+import type { Process } from './process.ts';
+import { Sleepers } from './sleepers.ts';
+
+/** Goes before each sample. It costs next to nothing for a process that has not run, and so has begun no exec. */
+export class ExecCheck {
+  private readonly clocks = Sleepers.open();
+  private readonly clearedAt = new WeakMap<Process, number | undefined>();
+
+  isStuck(pid: number, known?: Process): boolean {
+    const clock = known && this.clocks?.readClock(pid);
+    if (known && clock !== undefined && clock === this.clearedAt.get(known)) return false;
+    const isStuck = isStuckInExec(pid);
+    if (known && !isStuck) this.clearedAt.set(known, clock);
+    return isStuck;
+  }
+}
