@@ -7,7 +7,7 @@ import { surveySharedMemory } from '../engine/shared/survey.ts';
 import { Failure } from '../errors.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { findTarget, type ProcessId } from '../proc/target.ts';
-import { listDescendants } from '../processes/family.ts';
+import { surveyDescendants } from '../processes/family.ts';
 import type { Cleanup } from '../sys/cleanup.ts';
 import type { Placement } from './destination.ts';
 import { onBehalfOf, ProcessFailure } from './failures.ts';
@@ -67,7 +67,7 @@ export async function holdAll(
   const seen = new Set<number>();
   let passedOver: unknown;
   const listNew = (): number[] =>
-    [...new Set([...(options.listMembers?.() ?? []), ...(options.tree ? listDescendants(pids) : [])])].filter(
+    [...new Set([...(options.listMembers?.() ?? []), ...(options.tree ? surveyDescendants(pids) : [])])].filter(
       (pid) => !seen.has(pid),
     );
   const engines = listEngines(options.engine, () =>

@@ -1,6 +1,7 @@
 // Who descends from whom. There is no recursion: a chain of forks can be thousands deep.
 import { listPids } from '../proc/read.ts';
 import { readStat } from '../proc/stat.ts';
+import { surveyProcesses } from '../proc/survey.ts';
 
 export interface Relative {
   readonly pid: number;
@@ -52,6 +53,20 @@ export function parentsFirst<Member extends Relative>(members: readonly Member[]
 /** The descendants that these processes have right now, parents before their children. */
 export function listDescendants(roots: readonly number[]): number[] {
   const all = listPids().flatMap((pid) => readStat(pid) ?? []);
+  return new Families(all).descendantsOf(roots).map(({ pid }) => pid);
+}
+
+/** The same for a command that asks again and again. Some may have ended, or lost their parents, since it first did. */
+export function surveyDescendants(roots: readonly number[]): number[] {
+  const { stats, newPids } = surveyProcesses();
+  const isNew = new Set(newPids);
+  const old = [...stats.values()].filter(({ pid }) => !isNew.has(pid));
+  // The PID of a parent that has ended may be another's by now.
+  const isSure = ({ ppid }: Relative): boolean => ppid === 0 || (stats.has(ppid) && !isNew.has(ppid));
+  const all = [
+    ...old.flatMap((stat) => (isSure(stat) ? stat : (readStat(stat.pid) ?? []))),
+    ...newPids.flatMap((pid) => readStat(pid) ?? []),
+  ];
   return new Families(all).descendantsOf(roots).map(({ pid }) => pid);
 }
 

@@ -3,8 +3,8 @@ import { statSync } from 'node:fs';
 import { cpu } from '../../arch/index.ts';
 import { listPids, unlessGone } from '../../proc/read.ts';
 import { findLiveThread, readStat } from '../../proc/stat.ts';
+import { surveyProcesses } from '../../proc/survey.ts';
 import { syscall } from '../../sys/syscall.ts';
-import { SharerSuspects } from './sharer-suspects.ts';
 
 const KCMP_VM = 1;
 const KCMP_FILES = 2;
@@ -13,13 +13,25 @@ const ONE_THREAD_LINKS = 3;
 
 const share = (a: number, b: number, what: number): boolean => syscall(cpu().syscalls.kcmp, a, b, what) === EQUAL;
 
-let suspects: SharerSuspects | undefined;
+/**
+ * Two processes come to share an address space only by the clone that makes one of them. So two that were both in a
+ * survey either shared it then, and showed the same start of the stack, or never will.
+ */
+function listSuspects(pid: number, tid: number): readonly number[] {
+  const { stats, newPids } = surveyProcesses();
+  const own = readStat(tid)?.stackStart;
+  if (!own || newPids.includes(pid) || stats.get(pid)?.stackStart !== own) return listPids();
+  const suspects = [...newPids];
+  for (const other of stats.values()) {
+    // A main thread that has ended shows none.
+    if (other.stackStart === own || (other.stackStart === 0 && other.threads > 1)) suspects.push(other.pid);
+  }
+  return suspects;
+}
 
-/** Another process with the address space of `tid`. */
+/** Another process with the address space of `tid`, which is held. */
 export function findSharer(pid: number, tid: number): number | undefined {
-  // A dump of one process is quicker without them.
-  const others = (suspects?.list(pid, tid) ?? listPids()).filter((other) => other !== pid);
-  suspects ??= new SharerSuspects();
+  const others = listSuspects(pid, tid).filter((other) => other !== pid);
   // A main thread that has ended has no address space, and the others speak for it. The links of `task` count them.
   const speakerOf = (other: number): number =>
     (unlessGone(() => statSync(`/proc/${other}/task`).nlink) ?? 0) > ONE_THREAD_LINKS
