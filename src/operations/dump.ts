@@ -15,6 +15,7 @@ import { GroupDump, type GroupDumpOptions } from './group-dump.ts';
 import { type GroupContext, groupsOf, type Results, runGroups } from './groups.ts';
 import { type HoldingOptions, holdAll } from './holding.ts';
 import type { OperationContext } from './progress.ts';
+import { describeDescendants } from './staying.ts';
 import type { Transfer } from './transfer.ts';
 
 export interface DumpOptions extends GroupDumpOptions, HoldingOptions {
@@ -107,5 +108,13 @@ export async function dump(
   context: GroupContext<DumpReport>,
 ): Promise<Results<DumpReport>> {
   checkEachHasAPlace(pids, options);
-  return runGroups(groupsOf(pids, options), context, (group, onDone) => dumpAsOne(group, options, context, onDone));
+  const mayMissChildren = !options.tree && !options.listMembers && options.free === undefined;
+  let freedBytes = 0;
+  return runGroups(groupsOf(pids, options), context, (group, onDone) =>
+    dumpAsOne(group, options, context, (report) => {
+      freedBytes += report.freedBytes;
+      const rest = mayMissChildren && report.pid === pids.at(-1) ? describeDescendants(pids, freedBytes) : [];
+      onDone({ ...report, notes: [...report.notes, ...rest] });
+    }),
+  );
 }

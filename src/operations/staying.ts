@@ -1,7 +1,7 @@
 // Saying what a dump has left in memory, where that is much, and what would help.
 import type { Stay } from '../engine/shared/survey.ts';
 import { readStatus } from '../proc/status.ts';
-import { listDescendants } from '../processes/family.ts';
+import { surveyDescendants } from '../processes/family.ts';
 import { sum } from '../text/figures.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { explainForked, type Shortfall } from './gain.ts';
@@ -48,7 +48,7 @@ export async function describeStaying(dumped: readonly Dumped[], shared: readonl
 
 /** For processes that were dumped without their descendants, if those hold more than was freed. */
 export function describeDescendants(pids: readonly number[], freedBytes: number): string[] {
-  const below = listDescendants(pids);
+  const below = surveyDescendants(pids);
   const bytes = sum(below, (pid) => readStatus(pid)?.anonBytes ?? 0);
   if (bytes < Math.max(NOTABLE_BYTES, freedBytes)) return [];
   const who = `${pids.length > 1 ? 'Their' : 'Its'} ${below.length > 1 ? `${below.length} descendants hold` : 'child holds'}`;

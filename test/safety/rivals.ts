@@ -59,4 +59,23 @@ export function testRivals(bench: Bench, execRounds: number) {
     expect([facts('codes'), facts('answer'), facts('left')]).toEqual([Array(4).fill('0 4 4'), ['whole'], ['']]);
     expect(facts('refusal')).toEqual(Array(8).fill(expect.stringMatching(TAKEN)));
   });
+
+  test('a restore of a family waits for another that has a member, and lets the workers run first', async () => {
+    const facts = await gather(
+      bench,
+      `begin ${programPath('supervisor')} sleep signs
+      dumptop dump --tree $pid --engine $engine --compress none --pipe 'cat > $DUMPTOP_PID' > /dev/null
+      printf 1 > signs
+      member=$(awk -v pid=$pid '$2 == "(supervisor)" { parent[$1] = $4 }
+        END { for (one in parent) if (parent[parent[one]] == pid) print parent[one] }' <(cat /proc/[0-9]*/stat 2> /dev/null))
+      launch restore $member --pipe 'touch begun; until [ -e go ]; do sleep 0.1; done; cat $DUMPTOP_PID'; first=$victim
+      eventually test -e begun
+      launch restore --tree $pid --pipe 'cat $DUMPTOP_PID' 2> said
+      has_begun() { has_ended $victim || ls -l /proc/$victim/fd | grep -qE "/proc/(dump/$pid|$pid/mem)$"; }
+      eventually has_begun; sleep 1; touch go
+      land; fact code "$code $(< said)"; victim=$first; land; fact code "$code "
+      read -r -t $patience -u $from answer; fact answer "$answer"`,
+    );
+    expect([facts('code'), facts('answer')]).toEqual([['0 ', '0 '], ['whole']]);
+  });
 }
