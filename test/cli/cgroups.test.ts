@@ -4,6 +4,13 @@ import { compile } from '../support/programs.ts';
 
 const ID = 'c0ffee'.padEnd(64, '0');
 
+/** Defines `begin NAME CGROUP CHILDREN`. */
+const begin = () => `begin() {
+  mkdir -p /sys/fs/cgroup/system.slice/$2; mkfifo $1.in
+  (echo $BASHPID > /sys/fs/cgroup/system.slice/$2/cgroup.procs; exec ${compile('family')} $1 $3 2 0 0) <> $1.in > $1.out &
+  until grep -q ready $1.out; do sleep 0.1; done
+}`;
+
 describe.skipIf(lacksGuest())('real cgroups', { timeout: 600_000 }, () => {
   const guest = useGuest({ memoryMiB: 640, bootArguments: 'norandmaps' });
   const sh = (script: string) => guest.sh(script, { seconds: 300 });
@@ -14,11 +21,7 @@ describe.skipIf(lacksGuest())('real cgroups', { timeout: 600_000 }, () => {
 
   test('are named by unit, folder and container', async () => {
     await sh(`
-      begin() {
-        mkdir -p /sys/fs/cgroup/system.slice/$2; mkfifo $1.in
-        (echo $BASHPID > /sys/fs/cgroup/system.slice/$2/cgroup.procs; exec ${compile('family')} $1 $3 2 0 0) <> $1.in > $1.out &
-        until grep -q ready $1.out; do sleep 0.1; done
-      }
+      ${begin()}
       begin server db.service 1; begin backup db.service/jobs 0; begin other db.service2 0; begin boxed docker-${ID}.scope 0`);
     expect(await namesOf('list --container c0ffee')).toEqual(['boxed']);
     expect(await namesOf('dump --unit db')).toEqual(['backup', 'server', 'server']);
@@ -27,5 +30,19 @@ describe.skipIf(lacksGuest())('real cgroups', { timeout: 600_000 }, () => {
     const answers =
       'for n in server backup; do echo > $n.in; until [ $(wc -l < $n.out) = 2 ]; do sleep 0.1; done; done';
     expect(await sh(`${answers}; tail -qn1 server.out backup.out | xargs`)).toBe('whole whole');
+  });
+
+  test('of two suspended Slurm jobs come back one at a time', async () => {
+    const script = `${begin()}
+      begin seven0 slurmstepd.scope/job_7/step_0 0; a=$!; begin seven1 slurmstepd.scope/job_7/step_1 0; b=$!
+      begin eight slurmstepd.scope/job_8/step_0 0; c=$!
+      kill -STOP $a $b $c
+      dumptop watch --stopped-for 0 --min-size 1M -p $a $b $c > log 2>&1 & watcher=$!
+      until [ $(grep -c ' Dumped' log) = 2 ]; do sleep 0.5; done
+      kill -CONT $a $b
+      until grep -q ' Restored' log; do sleep 0.5; done
+      for pid in $a $b $c; do awk '/RssAnon/ { print ($2 > 1024 ? "back" : "dumped") }' /proc/$pid/status; done
+      kill -KILL $watcher $a $b $c`;
+    expect((await sh(script)).split('\n')).toEqual(['back', 'back', 'dumped']);
   });
 });
