@@ -2,7 +2,8 @@
 import sys
 from jupyter_client.manager import start_new_kernel
 
-manager, client = start_new_kernel(startup_timeout=120)
+# An independent kernel doesn't look for its parent once a second, which only a longer --idle-for takes for a tick.
+manager, client = start_new_kernel(startup_timeout=120, stdout=sys.stderr, independent='--independent' in sys.argv)
 # Its heartbeats are requests like any other, and Jupyter's server sends none.
 client.hb_channel.pause()
 print(manager.provisioner.pid, flush=True)
