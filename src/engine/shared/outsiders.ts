@@ -1,6 +1,6 @@
 // Who else can reach some shared memory, from a look at every process.
 import { readdirSync, readlinkSync } from 'node:fs';
-import { withLimitedWaits } from '../../proc/locked-files.ts';
+import { isStuckInExec, withLimitedWaits } from '../../proc/locked-files.ts';
 import { field, isDenied, listPids, readText, StuckProcess, unlessGone } from '../../proc/read.ts';
 import { findLiveThread, isInFamilyOf, readStat, type Stat } from '../../proc/stat.ts';
 import { nameOf } from '../../text/names.ts';
@@ -115,6 +115,10 @@ export class Outsiders {
   }
 
   private lookAt(pid: number): void {
+    if (!this.members.has(pid) && isStuckInExec(pid)) {
+      this.isComplete = false;
+      return;
+    }
     const stat = readStat(pid);
     const tid = stat && !stat.isKernelThread ? findLiveThread(pid) : undefined;
     if (!stat || tid === undefined) return;
