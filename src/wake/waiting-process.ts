@@ -2,6 +2,7 @@
 
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump.ts';
+import { withLimitedWaits } from '../proc/locked-files.ts';
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
 import { DumpCheck } from './dump-check.ts';
 import type { InputWatch } from './input.ts';
@@ -50,7 +51,7 @@ export class WaitingProcess implements Disposable {
   }
 
   isDumped(): boolean {
-    return this.check.holds(this.report?.id, residentBytes(this.target));
+    return withLimitedWaits(() => this.check.holds(this.report?.id, residentBytes(this.target)));
   }
 
   [Symbol.dispose](): void {

@@ -138,6 +138,7 @@ export class DumpedJob implements Disposable {
   }
 
   async restore(): Promise<{ pids: readonly number[]; restoredBytes: number; elapsedMs?: number }> {
+    if (!this.parts.some(({ member }) => isAlive(member.target))) throw new Failure('not-found', 'it has ended');
     const waiting = this.parts.filter(({ member }) => readMark(member.target) !== undefined);
     // If none is, the restore says what has become of them.
     const parts = waiting.length > 0 ? waiting : this.parts;
@@ -156,7 +157,9 @@ export class DumpedJob implements Disposable {
       const pids = batch.parts.map(({ member }) => member.target.pid);
       const request = { input: batch.input, pipe, together: true };
       const { value, failure } = await client.restore(pids, request, { maxSilenceMs: MAX_SILENCE_MS });
-      if (value.length < pids.length) throw failure;
+      // A member that has ended, or is back already, is reported as a failure beside the rest.
+      const isAnyLeft = (): boolean => batch.parts.some(({ member }) => readMark(member.target) !== undefined);
+      if (value.length < pids.length && (value.length === 0 || isAnyLeft())) throw failure;
       reports.push(...value);
     }
     return {

@@ -111,7 +111,7 @@ export class Watcher {
     const pools = this.executor.adjust(this.otherGrowth.add(this.pools.read(this.tracker, now), jobs, now), jobs);
     this.noticeUnseenGrowth(pools, jobs, now);
     this.pacer.plan({ jobs, pools }, this.settings.rules);
-    this.idleChecks.update(jobs, this.pacer.pace, now);
+    this.idleChecks.update(jobs, now);
     return { now, jobs, pools, pace: this.pacer.pace };
   }
 

@@ -1,6 +1,6 @@
 import { isIdleEnough } from '../policy/idle.ts';
 import type { Job } from '../policy/job.ts';
-import type { Pace, Rules } from '../policy/world.ts';
+import type { Rules } from '../policy/world.ts';
 import { IdleCheck } from './idle-check.ts';
 
 function takeEarliestDeadline(job: Job): void {
@@ -16,7 +16,7 @@ export class IdleChecks {
     private readonly warn: (topic: string, reason: string) => void,
   ) {}
 
-  update(jobs: readonly Job[], _pace: Pace, now: number): void {
+  update(jobs: readonly Job[], now: number): void {
     const { idleForMs, minSizeBytes } = this.rules;
     if (idleForMs === undefined) return;
     const large = jobs.filter((job) => job.ownBytes >= minSizeBytes);
