@@ -13,14 +13,14 @@ import { TextPane } from '../Pane.tsx';
 
 const FIGURE_CELLS = 10;
 
-function meter(label: string, used: number, cache: number, total: number, width: number): Spans {
+function meter(label: string, used: number, cache: number, total: number, width: number, ifEmpty = 'none'): Spans {
   const tone = used > 0.9 * total ? 'bad' : used > 0.75 * total ? 'caution' : 'good';
   const shares: Share[] = [
     { amount: used, glyph: '■', tone },
     { amount: cache, glyph: '▪', tone: 'accent' },
     { amount: total - used - cache || Number(total === 0), glyph: '·', tone: 'dim' },
   ];
-  const figure = total === 0 ? 'none' : `${shortBytes(used)}/${shortBytes(total)}`;
+  const figure = total === 0 ? ifEmpty : `${shortBytes(used)}/${shortBytes(total)}`;
   return [
     [label.padEnd(5), 'accent'],
     ...bar(shares, width - 5 - FIGURE_CELLS),
@@ -47,14 +47,14 @@ function meterLines(system: SystemSnapshot, width: number): Spans[] {
   ];
   const outlook: Array<Spans | false> = [
     warningOf(system, width),
-    fact('Available', formatBytes(room.availableBytes)),
+    fact('Available', `${room.memoryDoubt ? 'at least ' : ''}${formatBytes(room.availableBytes)}`),
     room.cgroup !== undefined && ['cgroup limit'],
     swapTraffic >= 1 && fact('swapping', `${Math.round(swapTraffic)} pages/s`),
     cacheBytes > 0 && [['▪', 'accent'], ` cache ${formatBytes(cacheBytes)}`],
   ];
   return [
     meter('Mem', room.totalBytes - room.availableBytes, cacheBytes, room.totalBytes, width),
-    meter('Swap', room.swapTotalBytes - room.swapFreeBytes, 0, room.swapTotalBytes, width),
+    meter('Swap', room.swapTotalBytes - room.swapFreeBytes, 0, room.swapTotalBytes, width, room.swapDoubt && 'unknown'),
     joinFitting(outlook, width),
     joinFitting(facts, width),
   ];

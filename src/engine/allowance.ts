@@ -4,7 +4,7 @@
 import { IMAGE_PAGE_BYTES, type Run } from '../image/format.ts';
 import { HUGE_PAGE_BYTES, PAGE_BYTES, roundDown } from '../proc/page.ts';
 import type { Target } from '../proc/target.ts';
-import { noRoom, type Pool, readPools } from './fit.ts';
+import { Demand, findShortage, noRoom } from './fit.ts';
 
 const TABLE_LEVELS = 4;
 /** The most that writing within one page table's addresses can take. */
@@ -19,8 +19,11 @@ const blockOf = (address: number): number => Math.floor(address / HUGE_PAGE_BYTE
 export class FillAllowance {
   private bytes = 0;
   private lastBlock = -1;
+  private readonly demand: Demand;
 
-  constructor(private readonly target: Target) {}
+  constructor(target: Target) {
+    this.demand = new Demand(target);
+  }
 
   /** Whether the runs fit at their worst. `settle` waits for the writes in flight, so that the counters show them. */
   async covers(runs: readonly Run[], settle: () => Promise<void>): Promise<boolean> {
@@ -44,8 +47,7 @@ export class FillAllowance {
     for (let at = 0; at < bytes.length; ) {
       const part = bytes.subarray(at, roundDown(address + at, HUGE_PAGE_BYTES) + HUGE_PAGE_BYTES - address);
       if (this.bytes < BLOCK_COST_BYTES) {
-        const { name, roomBytes } = this.look();
-        if (roomBytes < part.length + SLACK_BYTES) throw noRoom(`${name} ran out of memory during the restore`);
+        if (this.look() < part.length + SLACK_BYTES) this.checkRoom(part.length + SLACK_BYTES);
       }
       this.bytes = Math.max(0, this.bytes - BLOCK_COST_BYTES);
       write(address + at, part);
@@ -53,10 +55,15 @@ export class FillAllowance {
     }
   }
 
-  /** Allows half of the room, which leaves the rest for what others take before the next look. */
-  private look(): Pool {
-    const tightest = readPools(this.target).reduce((a, b) => (a.roomBytes <= b.roomBytes ? a : b));
-    this.bytes = Math.min(MAX_ALLOWANCE_BYTES, tightest.roomBytes / 2);
-    return tightest;
+  private checkRoom(bytes: number): void {
+    const shortage = findShortage(() => this.demand.atWorst(bytes));
+    if (shortage) throw noRoom(`${shortage.pool.name} ran out of memory during the restore`);
+  }
+
+  /** Gives the least room of any pool, and allows half of it: the rest is for what others take before the next look. */
+  private look(): number {
+    const roomBytes = Math.min(...this.demand.readPools().map((pool) => pool.roomBytes));
+    this.bytes = Math.min(MAX_ALLOWANCE_BYTES, roomBytes / 2);
+    return roomBytes;
   }
 }

@@ -8,6 +8,7 @@ import { findBarrier } from '../engine/rights.ts';
 import { chooseEngine } from '../engine/select.ts';
 import { toFailure } from '../errors.ts';
 import { hasZstd } from '../image/zstd.ts';
+import { readMachineRoom } from '../proc/memory.ts';
 import { CAP_SYS_PTRACE, hasCapability } from '../proc/status.ts';
 import { readDiskRoom } from '../store/room.ts';
 import { Store, storePath } from '../store/store.ts';
@@ -23,7 +24,7 @@ interface Finding {
 
 /** A row of `doctor --json`. */
 export interface CheckResult extends Omit<Finding, 'remedy'> {
-  readonly check: 'engine' | 'module' | 'rights' | 'store' | 'zstd';
+  readonly check: 'engine' | 'module' | 'rights' | 'memory' | 'store' | 'zstd';
   readonly remedy: string | null;
 }
 
@@ -62,6 +63,17 @@ function checkRights(): Finding {
     : { status: 'ok', detail: 'you can dump your own processes' };
 }
 
+function checkMemory(): Finding {
+  const { totalBytes, availableBytes, memoryDoubt, swapDoubt } = readMachineRoom();
+  const remedy = 'Run dumptop where /proc is whole and true: without subset=pid or ProcSubset=, and outside LXCFS.';
+  if (memoryDoubt) {
+    const detail = `${memoryDoubt}, so \`watch\` can't keep the machine's memory available, and a restore may be refused`;
+    return { status: 'warn', detail, remedy };
+  }
+  if (swapDoubt) return { status: 'warn', detail: `${swapDoubt}, so a restore counts on no swap`, remedy };
+  return { status: 'ok', detail: `${formatBytes(availableBytes)} of ${formatBytes(totalBytes)} available` };
+}
+
 function checkStore(): Finding {
   const remedy = 'Set DUMPTOP_DIR to a folder on a disk with room.';
   using store = Store.create();
@@ -86,6 +98,7 @@ const CHECKS: ReadonlyArray<readonly [CheckResult['check'], () => Finding, strin
   ['rights', checkRights],
   ['store', checkStore, 'Set DUMPTOP_DIR to a folder that you can write to.'],
   ['zstd', checkZstd],
+  ['memory', checkMemory],
 ];
 
 export function checkSetup(): CheckResult[] {

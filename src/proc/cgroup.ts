@@ -1,11 +1,23 @@
 import { dirname, join } from 'node:path';
 import { type Mount, readMounts } from './mounts.ts';
+import { PAGE_BYTES } from './page.ts';
 import { readText } from './read.ts';
+
+/** Each CPU adds its changes to `memory.stat` in batches. */
+const STAT_LAG_BYTES = 64 * 2 ** 20;
 
 export interface CgroupMemory {
   readonly folder: string;
+  readonly version: 1 | 2;
+  /** The lower of `memory.max`, where the kernel kills, and `memory.high`, where it throttles. */
   readonly limitBytes: number;
+  /** Under that limit: what is free, cached files, and the slab that the kernel calls reclaimable. */
   readonly availableBytes: number;
+  /** Under the limit where the kernel kills: what is free, and cached files. */
+  readonly roomBytes: number;
+  readonly cacheBytes: number;
+  /** The kernel's own memory, of which it may give some back. v1 doesn't say how much of it is slab. */
+  readonly slabBytes: number;
   readonly swapLimitBytes: number;
   readonly swapFreeBytes: number;
 }
@@ -44,15 +56,18 @@ function readLimit(folder: string, file: string): number {
   return Number.isNaN(value) ? Number.POSITIVE_INFINITY : value;
 }
 
-function readUsage(folder: string, file: string): number {
-  return Number(readText(join(folder, file)) ?? 0);
+/** A limit whose use is unknown leaves no room. */
+const readUsage = readLimit;
+
+/** The sum of the lines of `memory.stat` with such a name. More than the whole use is impossible, so then it is 0. */
+function sumStat(stat: string, name: string, usageBytes: number): number {
+  const lines = stat.matchAll(new RegExp(`^${name} (\\d+)$`, 'gm'));
+  const bytes = [...lines].reduce((sum, [, figure]) => sum + Number(figure), 0);
+  return bytes <= usageBytes + STAT_LAG_BYTES ? Math.min(bytes, usageBytes) : 0;
 }
 
-function readCacheBytes(folder: string, prefix: string): number {
-  const lines = new RegExp(`^${prefix}(?:in)?active_file (\\d+)$`, 'gm');
-  const stat = readText(join(folder, 'memory.stat')) ?? '';
-  return [...stat.matchAll(lines)].reduce((sum, [, bytes]) => sum + Number(bytes), 0);
-}
+const leftOf = (limitBytes: number, usedBytes: number): number =>
+  limitBytes > Number.MAX_SAFE_INTEGER ? Number.POSITIVE_INFINITY : Math.max(0, limitBytes - usedBytes);
 
 /** At a swappiness of 0, a cgroup that reaches its limit wakes the OOM killer rather than swap. */
 function swaps(swappiness: string): boolean {
@@ -63,24 +78,33 @@ function readV1(folder: string): CgroupMemory[] {
   const limitBytes = readLimit(folder, 'memory.limit_in_bytes');
   if (limitBytes > Number.MAX_SAFE_INTEGER) return [];
   const usage = readUsage(folder, 'memory.usage_in_bytes');
-  const cacheBytes = readCacheBytes(folder, 'total_');
+  const cacheBytes = sumStat(readText(join(folder, 'memory.stat')) ?? '', 'total_(?:in)?active_file', usage);
+  const slabBytes = Number(readText(join(folder, 'memory.kmem.usage_in_bytes')) ?? 0);
   // v1 limits memory and swap together, so what is in swap may leave less than the limit on memory does.
   const bothLimitBytes = readLimit(folder, 'memory.memsw.limit_in_bytes');
-  const bothRoomBytes = Math.max(0, bothLimitBytes - readUsage(folder, 'memory.memsw.usage_in_bytes') + cacheBytes);
-  const availableBytes = Math.min(bothRoomBytes, Math.max(0, limitBytes - usage + cacheBytes));
-  const swapFreeBytes = swaps(join(folder, 'memory.swappiness')) ? bothRoomBytes - availableBytes : 0;
-  return [{ folder, limitBytes, availableBytes, swapLimitBytes: bothLimitBytes - limitBytes, swapFreeBytes }];
+  const bothRoomBytes = leftOf(bothLimitBytes, readUsage(folder, 'memory.memsw.usage_in_bytes') - cacheBytes);
+  const roomBytes = Math.min(bothRoomBytes, leftOf(limitBytes, usage - cacheBytes));
+  const swapFreeBytes = swaps(join(folder, 'memory.swappiness')) ? bothRoomBytes - roomBytes : 0;
+  const swap = { swapLimitBytes: bothLimitBytes - limitBytes, swapFreeBytes };
+  return [{ folder, version: 1, limitBytes, availableBytes: roomBytes, roomBytes, cacheBytes, slabBytes, ...swap }];
 }
 
 function readV2(folder: string): CgroupMemory[] {
-  const limitBytes = readLimit(folder, 'memory.max');
+  const maxBytes = readLimit(folder, 'memory.max');
+  // A limit of 0 is allowed, and percentages are taken of this.
+  const limitBytes = Math.max(PAGE_BYTES, Math.min(maxBytes, readLimit(folder, 'memory.high')));
   if (limitBytes > Number.MAX_SAFE_INTEGER) return [];
   const swapLimitBytes = readLimit(folder, 'memory.swap.max');
   const swapFreeBytes = swaps('/proc/sys/vm/swappiness')
-    ? Math.max(0, swapLimitBytes - readUsage(folder, 'memory.swap.current'))
+    ? leftOf(swapLimitBytes, readUsage(folder, 'memory.swap.current'))
     : 0;
-  const availableBytes = Math.max(0, limitBytes - readUsage(folder, 'memory.current') + readCacheBytes(folder, ''));
-  return [{ folder, limitBytes, availableBytes, swapLimitBytes, swapFreeBytes }];
+  const usage = readUsage(folder, 'memory.current');
+  const stat = readText(join(folder, 'memory.stat')) ?? '';
+  const cacheBytes = sumStat(stat, '(?:in)?active_file', usage);
+  const slabBytes = sumStat(stat, 'slab_reclaimable', usage - cacheBytes);
+  const availableBytes = leftOf(limitBytes, usage - cacheBytes - slabBytes);
+  const room = { availableBytes, roomBytes: leftOf(maxBytes, usage - cacheBytes), cacheBytes, slabBytes };
+  return [{ folder, version: 2, limitBytes, ...room, swapLimitBytes, swapFreeBytes }];
 }
 
 /** Each memory limit that binds a process, innermost first. */

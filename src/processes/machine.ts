@@ -42,7 +42,8 @@ export class Machine {
     const whole = readMachineRoom(meminfo);
     // Looking for a cgroup's limit costs more than the figures do, and one seldom appears.
     this.room = isSurveyDue || this.room.totalBytes !== whole.totalBytes ? readMemoryRoom() : whole;
-    this.cacheBytes = this.room.cgroup ? 0 : Math.max(0, whole.availableBytes - bytesField(meminfo, 'MemFree'));
+    this.cacheBytes =
+      this.room.cgroup || whole.memoryDoubt ? 0 : Math.max(0, whole.availableBytes - bytesField(meminfo, 'MemFree'));
     if (isSurveyDue) await this.survey(whole.swapTotalBytes > 0);
     this.store = readStoreRoom();
     const { availableBytes, swapTotalBytes, swapFreeBytes, cgroup } = this.room;

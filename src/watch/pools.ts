@@ -1,17 +1,16 @@
-// The pools of memory that the jobs draw on: the machine, each cgroup with a limit above a job, and the budget.
-import { join } from 'node:path';
-import { type CgroupMemory, readCgroupMemory } from '../proc/cgroup.ts';
-import { type MemoryRoom, readMachineRoom } from '../proc/memory.ts';
-import { MACHINE_PRESSURE, readStalledMs } from '../proc/pressure.ts';
+// The pools that the jobs draw on, as the policy sees them: those of memory, each with its line, and the budget.
+import type { Nodes } from '../proc/numa.ts';
+import { MACHINE, type MemoryPool, MemoryPools, nameOfNodes } from '../proc/pools.ts';
+import { readStalledMs } from '../proc/pressure.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { parseSize } from '../text/sizes.ts';
+import { Confinements } from './confinement.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 import type { Settings } from './settings.ts';
 import type { Tracker } from './tracker.ts';
 
-const MACHINE = 'the machine';
 const BUDGET = 'the budget';
 /** How often to see whether a job has changed its cgroup, or a cgroup has gained a limit. */
 const REMAP_MS = 15_000;
@@ -25,10 +24,10 @@ interface Gauge {
   readonly pressure: number;
 }
 
-const nameOfCgroup = ({ folder }: CgroupMemory): string => `the cgroup ${folder}`;
-
 export class Pools {
   private readonly gauges = new Map<string, Gauge>();
+  private readonly nodeSets = new Map<string, Nodes>();
+  private readonly confinements = new Confinements((job) => this.mapped.delete(job));
   private mapped = new WeakSet<Job>();
   private mappedAt = 0;
 
@@ -36,16 +35,20 @@ export class Pools {
 
   /** Also tells each job which pools it is in. */
   read({ jobs, rssBytes }: Pick<Tracker, 'jobs' | 'rssBytes'>, now: number): Pool[] {
-    const machine = readMachineRoom();
-    this.map(jobs, machine, now);
-    const pools = [this.memoryPool(MACHINE, machine, MACHINE_PRESSURE, now)];
+    const memory = new MemoryPools();
+    this.map(jobs, memory, now);
+    const found = new Map([[MACHINE, memory.machine]]);
     for (const job of jobs) {
-      if (job.pools.every((name) => name === BUDGET || pools.some((pool) => pool.name === name))) continue;
-      for (const limit of this.limitsOf(job, machine)) {
-        if (!pools.some(({ name }) => name === nameOfCgroup(limit))) pools.push(this.cgroupPool(limit, machine, now));
+      for (const name of job.pools) {
+        if (name === BUDGET || found.has(name)) continue;
+        const nodes = this.nodeSets.get(name);
+        // Pages that no area's policy binds may come back on other nodes. Only the restore can tell.
+        if (nodes) found.set(name, { ...memory.ofNodes(nodes), roomBytes: memory.machine.roomBytes });
+        else for (const pool of this.cgroupsOf(job, memory)) found.set(pool.name, pool);
       }
     }
-    for (const name of this.gauges.keys()) if (!pools.some((pool) => pool.name === name)) this.gauges.delete(name);
+    for (const name of this.gauges.keys()) if (!found.has(name)) this.gauges.delete(name);
+    const pools = [...found.values()].map((pool) => this.withLine(pool, now));
     // The narrowest first: relieving it relieves those around it too.
     return [...pools, ...this.budgetPool(rssBytes)].sort((a, b) => a.sizeBytes - b.sizeBytes);
   }
@@ -55,53 +58,63 @@ export class Pools {
     this.gauges.clear();
   }
 
-  private limitsOf(job: Job, machine: MemoryRoom): CgroupMemory[] {
-    const limits = readCgroupMemory(findLiveThread(job.target.pid) ?? job.target.pid);
-    return limits.filter(({ limitBytes }) => limitBytes < machine.totalBytes);
+  private cgroupsOf(job: Job, memory: MemoryPools): MemoryPool[] {
+    const pools = memory.ofCgroups(findLiveThread(job.target.pid) ?? job.target.pid);
+    return pools.filter(({ sizeBytes }) => sizeBytes < memory.machine.sizeBytes);
   }
 
-  private map(jobs: readonly Job[], machine: MemoryRoom, now: number): void {
+  private map(jobs: readonly Job[], memory: MemoryPools, now: number): void {
     if (now - this.mappedAt > REMAP_MS) [this.mapped, this.mappedAt] = [new WeakSet(), now];
     const common = this.settings.limits.budgetBytes === undefined ? [MACHINE] : [MACHINE, BUDGET];
     const byCgroup = new Map<string | undefined, string[]>();
     for (const job of jobs) {
+      const isSmall = job.phase === 'running' && job.ownBytes < this.settings.rules.minSizeBytes;
+      if (!isSmall) this.confinements.follow(job, now);
       if (this.mapped.has(job)) continue;
-      if (job.phase === 'running' && job.ownBytes < this.settings.rules.minSizeBytes) {
+      if (isSmall) {
         job.pools = common;
         continue;
       }
       const cgroup = readText(`/proc/${job.target.pid}/cgroup`);
-      job.pools = byCgroup.get(cgroup) ?? [...common, ...this.limitsOf(job, machine).map(nameOfCgroup)];
-      byCgroup.set(cgroup, [...job.pools]);
+      const names = byCgroup.get(cgroup) ?? [...common, ...this.cgroupsOf(job, memory).map(({ name }) => name)];
+      byCgroup.set(cgroup, names);
+      const nodes = this.confinements.nodesOf(job);
+      if (nodes) this.nodeSets.set(nameOfNodes(nodes), nodes);
+      job.pools = nodes ? [...names, nameOfNodes(nodes)] : names;
       this.mapped.add(job);
     }
   }
 
-  private cgroupPool(limit: CgroupMemory, machine: MemoryRoom, now: number): Pool {
-    const swapFreeBytes = Math.min(limit.swapFreeBytes, machine.swapFreeBytes);
-    const room = { ...machine, totalBytes: limit.limitBytes, availableBytes: limit.availableBytes, swapFreeBytes };
-    return this.memoryPool(nameOfCgroup(limit), room, join(limit.folder, 'memory.pressure'), now);
-  }
-
-  private memoryPool(name: string, room: MemoryRoom, pressureFile: string, now: number): Pool {
-    const { totalBytes, availableBytes, swapFreeBytes } = room;
+  private withLine(pool: MemoryPool, now: number): Pool {
+    const { name, sizeBytes, availableBytes, roomBytes, doubt, pressureFile, cgroup } = pool;
     const { minAvailable } = this.settings.limits;
-    const asked = parseSize(minAvailable ?? '0', totalBytes);
-    const keptBytes = asked < totalBytes || name === MACHINE ? asked : parseSize(FALLBACK_RESERVE, totalBytes);
+    // No job is paused for a shortage that may not be one.
+    const asked = doubt ? 0 : parseSize(minAvailable ?? '0', sizeBytes);
+    const keptBytes = asked < sizeBytes || name === MACHINE ? asked : parseSize(FALLBACK_RESERVE, sizeBytes);
     // With half of it free, the stalls are those of a cgroup within, and a dump from here would not end them.
     const isTight =
-      this.settings.rules.maxPressure !== undefined && (name !== MACHINE || availableBytes < totalBytes / 2);
+      this.settings.rules.maxPressure !== undefined && (name !== MACHINE || availableBytes < sizeBytes / 2);
     if (!isTight) this.gauges.delete(name);
     return {
       name,
       kind: 'memory',
-      sizeBytes: totalBytes,
+      sizeBytes,
       spareBytes: availableBytes - keptBytes,
       reserveBytes: keptBytes,
-      swapFreeBytes,
+      swapFreeBytes: Math.max(0, roomBytes + (cgroup?.slabBytes ?? 0) - availableBytes),
       isEnforced: keptBytes > 0,
-      pressure: isTight ? this.pressureOf(name, pressureFile, now) : 0,
+      pressure: isTight && pressureFile ? this.pressureOf(name, pressureFile, now) : 0,
+      warning: doubt && this.describeBlindness(doubt, pressureFile),
     };
+  }
+
+  private describeBlindness(doubt: string, pressureFile = ''): string | undefined {
+    const lacksPressure = this.settings.rules.maxPressure !== undefined && readStalledMs(pressureFile) === undefined;
+    const flags = [this.settings.limits.minAvailable && '--min-available', lacksPressure && '--max-pressure'];
+    const idle = flags.filter(Boolean).join(' and ');
+    return idle
+      ? `${doubt}, so ${idle} can't protect the machine as a whole. Cgroups' limits are still kept`
+      : undefined;
   }
 
   private pressureOf(name: string, file: string, now: number): number {

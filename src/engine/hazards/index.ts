@@ -5,19 +5,20 @@ import { readStatus } from '../../proc/status.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { directIoPins, findHiddenAio } from './aio.ts';
 import { findDriver, hasXdpSocket } from './drivers.ts';
-import { hasRingOutOfSight, mayPinPages, ringsAmong } from './io-uring.ts';
+import { hasRingOutOfSight, readPins, ringsAmong } from './io-uring.ts';
+import { boundRingCopies } from './ring-pins.ts';
 import { findSharer } from './sharing.ts';
 import { isAioQueue, type Subject } from './subject.ts';
 
 export interface Pinning {
   /** Who may have pinned pages, to follow "it" in a message. */
   readonly cause: string;
-  /** An upper bound. It is 0 where the kernel would show none. */
+  /** An upper bound on what a fork copies for it. It is 0 where the kernel would show none. */
   readonly bytes: number;
 }
 
-/** VmPin leaves out rings of provided buffers, each of which may pin a huge page, and direct I/O. */
-const UNCOUNTED_BYTES = { ring: 16 * 2 ** 20, aio: 256 * 2 ** 20 } as const;
+/** Nothing counts a process's direct I/O in flight. */
+const AIO_BYTES = 256 * 2 ** 20;
 
 export function pinnedRefusal(cause: string): Failure {
   return new Failure('refused', `${cause}, and the pages in use can't be told from the rest`);
@@ -38,11 +39,12 @@ export function checkHazards(subject: Subject): Pinning | undefined {
   if (hasRingOutOfSight(subject)) throw pinnedRefusal('it uses an io_uring that it has no descriptor of');
 
   const pinnedBytes = readStatus(tid)?.pinnedBytes ?? 0;
-  const ringMayPin = ringsAmong(files).some((ring) => mayPinPages(pid, ring));
+  const rings = ringsAmong(files).flatMap((ring) => readPins(pid, ring) ?? []);
+  const ringMayPin = rings.length > 0;
   // Whatever pinned them may do more than that.
   if (pinnedBytes && !ringMayPin) throw pinnedRefusal(`it has ${formatBytes(pinnedBytes)} pinned for I/O`);
   if (hasXdpSocket(files)) return { cause: 'has an XDP socket', bytes: Infinity };
-  const ringBytes = ringMayPin ? pinnedBytes + UNCOUNTED_BYTES.ring : 0;
-  if (usesAio) return { cause: 'uses Linux AIO', bytes: ringBytes + (directIoPins() ? UNCOUNTED_BYTES.aio : 0) };
+  const ringBytes = ringMayPin ? boundRingCopies(rings, pinnedBytes, areas) : 0;
+  if (usesAio) return { cause: 'uses Linux AIO', bytes: ringBytes + (directIoPins() ? AIO_BYTES : 0) };
   return ringMayPin ? { cause: 'uses io_uring', bytes: ringBytes } : undefined;
 }

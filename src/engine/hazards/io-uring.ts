@@ -1,6 +1,7 @@
 // What the kernel says of a held process's rings: whether they have requests in flight, or may have pinned pages.
 import { constants } from 'node:os';
 import { cpu } from '../../arch/index.ts';
+import type { Range } from '../../areas/ranges.ts';
 import { identifyFile } from '../../proc/file-identity.ts';
 import { field, readText } from '../../proc/read.ts';
 import { copyDescriptor, type Descriptor } from '../../sys/descriptors.ts';
@@ -71,16 +72,37 @@ export function readRequests(pid: number, file: OpenFile): Requests | undefined 
   return history && judgeRequests(info, history);
 }
 
-/** False only if the kernel says of each way to pin pages that the ring has not used it, as of libuv's in Node 22. */
-export function mayPinPages(pid: number, file: OpenFile): boolean {
-  using ring = openRing(pid, file);
-  return !(
-    ring !== undefined &&
-    field(readInfo(file), 'UserBufs') === '0' &&
-    // A ring that has a region of the process's memory answers EBUSY, and one that serves a single thread EEXIST.
-    [EFAULT, EINVAL].includes(tryRegister(ring.fd, REGISTER.memoryRegion, NO_ADDRESS)) &&
-    hasNoBufferRings(ring.fd)
+/** The registered buffers in a ring's fdinfo. Undefined unless it lists them all: a busy ring may give only their number. */
+export function parseBuffers(info: string): Range[] | undefined {
+  // The names of registered files come before it, and are the process's to choose.
+  const at = info.lastIndexOf('\nUserBufs:');
+  const [, count, list = ''] = /^\nUserBufs:\s*(\d+)\n((?: *\d+: .*\n)*)/.exec(info.slice(at)) ?? [];
+  const slots = [...list.matchAll(/: (?:(0x[0-9a-f]+)\/(\d+)|<none>)$/gm)];
+  if (slots.length !== Number(count)) return undefined;
+  return slots.flatMap(([, start, length]): Range[] =>
+    Number(start) > 0 ? [[Number(start), Number(start) + Number(length)]] : [],
   );
+}
+
+/** What a ring may have pinned. */
+export interface RingPins {
+  readonly buffers: readonly Range[];
+  /** It may have pinned more, which nothing lists. */
+  readonly hasMore: boolean;
+}
+
+/** Undefined only if the kernel says of each way to pin pages that the ring has not used it, as of libuv's in Node 22. */
+export function readPins(pid: number, file: OpenFile): RingPins | undefined {
+  using ring = openRing(pid, file);
+  const info = readInfo(file);
+  const buffers = parseBuffers(info);
+  const hasMore =
+    ring === undefined ||
+    buffers === undefined ||
+    // A ring that has a region of the process's memory answers EBUSY, and one that serves a single thread EEXIST.
+    ![EFAULT, EINVAL].includes(tryRegister(ring.fd, REGISTER.memoryRegion, NO_ADDRESS)) ||
+    !hasNoBufferRings(ring.fd);
+  return hasMore || field(info, 'UserBufs') !== '0' ? { buffers: buffers ?? [], hasMore } : undefined;
 }
 
 /** Only a thread itself can tell of a ring with no descriptor, mapping or worker. */

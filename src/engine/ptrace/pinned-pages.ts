@@ -1,6 +1,6 @@
 // Finding the private pages that a driver or a request has pinned. A fork shares every page with the child but those,
 // which it copies at once. So while a child lives, a page that only one process maps is pinned.
-import type { Plan } from '../../areas/plan.ts';
+import type { AreaPlan, Plan } from '../../areas/plan.ts';
 import { type Range, RangeList } from '../../areas/ranges.ts';
 import { hasUserfaultfd } from '../../areas/verdict.ts';
 import { Failure } from '../../errors.ts';
@@ -10,8 +10,9 @@ import { EXCLUSIVE, Pagemap, PRESENT } from '../../proc/pagemap.ts';
 import { bytesField, readText } from '../../proc/read.ts';
 import type { Area } from '../../proc/smaps.ts';
 import type { Target } from '../../proc/target.ts';
+import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
-import { readPools } from '../fit.ts';
+import { Demand, findShortage } from '../fit.ts';
 import type { Pinning } from '../hazards/index.ts';
 import type { Attachment } from './attach.ts';
 import { chooseForker, withChild } from './brief-child.ts';
@@ -51,12 +52,26 @@ function findUnshared(plan: Plan, tid: number, child: number): Range[] {
   return [...found];
 }
 
-/** The child's page tables and copies are charged to the process's cgroup, where the OOM killer would take the process. */
+/** The program leaves it out of forks, but it is worth letting in. */
+function isWorthLettingIn({ area, saveBytes }: AreaPlan): boolean {
+  return area.flags.includes('dc') && saveBytes >= LARGE_AREA_BYTES;
+}
+
+/** A fork copies the pinned pages of these, whether or not the dump would take them. */
+function isForked(planned: AreaPlan): boolean {
+  const { area } = planned;
+  if (area.flags.includes('wf')) return false;
+  return area.flags.includes('dc') ? isWorthLettingIn(planned) : !hasUserfaultfd(area);
+}
+
+/** The child's page tables and copies come from the process's own pools, where the OOM killer would take the process. */
 function checkRoom(target: Target, tid: number, plan: Plan, pinning: Pinning): void {
   const tableBytes = bytesField(readText(`/proc/${tid}/status`) ?? '', 'VmPTE');
+  const forkedBytes = sum(plan.areas.filter(isForked), ({ area }) => area.anonBytes);
   const bytes =
-    Math.min(pinning.bytes, plan.saveBytes) + tableBytes + plan.areas.length * COST_BYTES.area + COST_BYTES.child;
-  const full = readPools(target).find(({ roomBytes }) => roomBytes < bytes);
+    Math.min(pinning.bytes, forkedBytes) + tableBytes + plan.areas.length * COST_BYTES.area + COST_BYTES.child;
+  const demand = new Demand(target);
+  const full = findShortage(() => demand.atWorst(bytes))?.pool;
   if (!full) return;
   throw new Failure(
     'refused',
@@ -80,7 +95,7 @@ function listAdvice(attachment: Attachment, thread: HeldThread, plan: Plan): Cal
     .filter(({ area }) => !area.flags.includes('dc') && hasUserfaultfd(area))
     .map(({ area }) => advise(area, MADV_DONTFORK, MADV_DOFORK));
   const useful = plan.areas
-    .filter(({ area, saveBytes }) => area.flags.includes('dc') && saveBytes >= LARGE_AREA_BYTES)
+    .filter(isWorthLettingIn)
     .sort((a, b) => b.saveBytes - a.saveBytes)
     .map(({ area }) => advise(area, MADV_DOFORK, MADV_DONTFORK))
     .filter((calls) => !findCallRefusal(attachment, thread, calls));

@@ -25,6 +25,7 @@ function dumpResting(projection: Projection): void {
 /** The policy: what to do now. It reads nothing but its arguments, and changes nothing. */
 export function decide(world: World, rules: Rules): Decision[] {
   const projection = new Projection(world, rules);
+  for (const { name, warning } of world.pools) if (warning) projection.warn(`figures of ${name}`, warning);
   const enforced = world.pools.filter((pool) => pool.isEnforced);
   for (const pool of enforced) relieveShortage(projection, pool);
   for (const pool of world.pools) relievePressure(projection, pool);

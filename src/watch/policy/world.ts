@@ -15,7 +15,7 @@ export interface Rules {
   readonly maxPressure?: number;
 }
 
-/** Memory that jobs share: the machine's, a cgroup's, or the budget. */
+/** Memory that jobs share: the machine's, a cgroup's, that of some NUMA nodes, or the budget. */
 export interface Pool {
   readonly name: string;
   readonly kind: 'memory' | 'budget';
@@ -24,12 +24,15 @@ export interface Pool {
   readonly spareBytes: number;
   /** What lies beyond the line before the kernel kills. A budget has no such end. */
   readonly reserveBytes: number;
+  /** What a restore may find beyond that: swap, and also the room above `memory.high`. */
   readonly swapFreeBytes: number;
   /** It has a line to keep. Otherwise it only keeps restores from taking more than there is. */
   readonly isEnforced: boolean;
   readonly pressure: number;
   /** Bytes a millisecond that go to processes that are not jobs, and so can't be held. */
   readonly otherGrowth?: number;
+  /** What the watcher was asked to do for it, and can't. */
+  readonly warning?: string;
 }
 
 export interface Pace {
