@@ -5,6 +5,7 @@ import { type MemoryPool, MemoryPools, nameOfNodes } from '../proc/pools.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import type { Target } from '../proc/target.ts';
+import { lazily } from '../sys/libc.ts';
 import { sum } from '../text/figures.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { reclaimSlab } from './reclaim.ts';
@@ -24,6 +25,8 @@ interface Confinement {
   readonly elsewhereBytes: number;
 }
 
+const ownPolicy = lazily(() => readPlacements('self')[0]?.policy ?? '');
+
 /** The areas of a thread that can be written, by where they start, with their sizes. */
 function readWritableSizes(tid: number): Map<number, number> {
   const lines = (readText(`/proc/${tid}/maps`) ?? '').matchAll(/^([0-9a-f]+)-([0-9a-f]+) .w/gm);
@@ -42,7 +45,7 @@ function readConfinements(tid: number): Confinement[] {
   const sizes = readWritableSizes(tid);
   // An area without a policy shows its thread's. One that can't be written, as the program's code, has none.
   const threadPolicy = placements.find(({ start }) => !sizes.has(start))?.policy;
-  const unbound = applyPolicy(readPlacements('self')[0]?.policy ?? '', ours);
+  const unbound = applyPolicy(ownPolicy(), ours);
   const bytesByPolicy = new Map<string, number>();
   for (const { start, policy } of placements)
     bytesByPolicy.set(policy, (bytesByPolicy.get(policy) ?? 0) + (sizes.get(start) ?? 0));
