@@ -90,17 +90,14 @@ static void note_page(struct scan *scan, unsigned long address, struct page *pag
 
 static void note_absent(struct scan *scan, unsigned long address, swp_entry_t swap)
 {
-	struct dump_chunk *chunk = scan->chunk;
-
 	if (softleaf_is_swap(swap)) {
-		chunk->swap_cgroup = chunk->swap_cgroup ?: dump_swap_cgroup(scan->hold->mm, swap);
 		note_private(scan, address, dump_call(swp_swapcount)(swap) > 1,
 			     is_pinned_in_swap(swap));
 	} else if (softleaf_is_migration(swap) && PageAnon(softleaf_to_page(swap))) {
 		note_private(scan, address, false, true);
 	} else {
 		/* On a device, poisoned, or a marker such as a guard region's. */
-		dump_plan_set(chunk, address, DUMP_KEPT);
+		dump_plan_set(scan->chunk, address, DUMP_KEPT);
 	}
 }
 
@@ -246,6 +243,9 @@ static int classify_areas(struct scan *scan)
 		err = classify_area(scan, area, vma);
 		if (err)
 			return err;
+		/* Its pages were looked at before that was known. They count towards nothing. */
+		if (area->action == DUMP_SKIP)
+			dump_plan_keep(plan, area->start, area->end);
 		cond_resched();
 	}
 	return 0;

@@ -52,7 +52,7 @@ void dump_detach(struct dump_session *session)
 		if (hold->state != DUMP_DUMPED && !hold->manual)
 			dump_hold_release(hold);
 		else if (hold->state == DUMP_DUMPED && session->stream && session->stream->incoming)
-			dump_pages_free(hold, 0);
+			dump_pages_take_back(hold);
 		hold->owner = NULL;
 		mutex_unlock(&hold->lock);
 	}
@@ -75,6 +75,7 @@ static int hold_process(struct dump_session *session, bool both_ways, bool inclu
 	} else {
 		hold->manual = true;
 		session->tied = both_ways;
+		session->read_all = false;
 	}
 	mutex_unlock(&hold->lock);
 	return err;

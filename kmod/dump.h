@@ -27,13 +27,11 @@ enum dump_page_action {
 	DUMP_DROPPED	/* is freed, and comes back by itself; it has no bit in the plan */
 };
 
-/* The pages under one page table. */
+/* The pages under one page table. One that is in the image and could not be freed has both bits. */
 struct dump_chunk {
 	DECLARE_BITMAP(pages[DUMP_DROPPED], PTRS_PER_PTE);
 	/* They were one huge page. */
 	bool huge;
-	/* See dump_swap_cgroup(). */
-	unsigned short swap_cgroup;
 };
 
 /*
@@ -174,6 +172,12 @@ static inline bool dump_is_partial(const struct dump_hold *hold)
 	return hold->freed.remaining_pages;
 }
 
+/* No page from this address on has been freed. */
+static inline unsigned long dump_freed_limit(const struct dump_hold *hold)
+{
+	return dump_is_partial(hold) ? hold->freed.limit : ULONG_MAX;
+}
+
 /* super.c */
 extern struct file_system_type dump_fs_type;
 
@@ -283,12 +287,16 @@ int dump_pages_read(struct dump_hold *hold, unsigned long address, void *to, siz
 int dump_pages_fill(struct dump_hold *hold, unsigned long start, size_t size, const u8 *data,
 		    bool is_code, struct page **pages);
 void dump_pages_free(struct dump_hold *hold, unsigned long from);
+void dump_pages_take_back(struct dump_hold *hold);
 
 /* room.c */
-bool dump_could_fit(unsigned long pages);
-unsigned short dump_swap_cgroup(struct mm_struct *mm, swp_entry_t swap);
-enum dump_room dump_make_room(struct mm_struct *mm, unsigned short swap_cgroup,
-			      unsigned long pages);
+bool dump_could_fit(struct dump_hold *hold);
+enum dump_room dump_make_room(struct vm_area_struct *vma, unsigned long start, unsigned long pages,
+			      bool swaps_in);
+
+/* nodes.c */
+bool dump_find_nodes(struct vm_area_struct *vma, nodemask_t *nodes);
+unsigned long dump_available_pages(const nodemask_t *nodes);
 
 /* zfs.c */
 unsigned long dump_spare_arc_pages(void);
@@ -310,6 +318,7 @@ void dump_plan_set(struct dump_chunk *chunk, unsigned long address, enum dump_pa
 void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long end);
 unsigned long dump_plan_cut(struct dump_plan *plan, unsigned long from, unsigned long pages,
 			    unsigned long *remaining_pages);
+unsigned long dump_plan_count(struct dump_plan *plan, unsigned long start, unsigned long end);
 void dump_plan_destroy(struct dump_plan *plan);
 unsigned long dump_plan_next(struct dump_plan *plan, enum dump_page_action action,
 			     unsigned long *start, unsigned long end);

@@ -32,13 +32,14 @@ static int check_prefix(struct dump_hold *hold, struct dump_stream *stream)
 }
 
 /* The area of a run, if all its pages were freed. It may start or end inside one of the kernel's. */
-static struct dump_area *find_freed(struct dump_plan *plan, struct dump_stream *stream,
+static struct dump_area *find_freed(struct dump_hold *hold, struct dump_stream *stream,
 				    unsigned long start, size_t size)
 {
 	unsigned long end = start + size, address, pages;
+	struct dump_plan *plan = &hold->plan;
 	struct dump_area *area;
 
-	if (start < stream->address || end < start)
+	if (start < stream->address || end < start || end > dump_freed_limit(hold))
 		return NULL;
 	while (stream->area < plan->area_count && plan->areas[stream->area].end <= start)
 		stream->area++;
@@ -71,7 +72,7 @@ static int take_pages(struct dump_hold *hold, struct dump_stream *stream)
 	for (i = 0; i < record->prefix.count; i++) {
 		unsigned long start = dump_run_start(record->runs[i]);
 		unsigned long pages = dump_run_pages(record->runs[i]);
-		struct dump_area *area = find_freed(&hold->plan, stream, start, pages * DUMP_PAGE);
+		struct dump_area *area = find_freed(hold, stream, start, pages * DUMP_PAGE);
 		int err;
 
 		if (pages > total - done || !area)
@@ -97,7 +98,7 @@ static int take_head(struct dump_hold *hold, struct dump_record *record)
 		return damaged(hold, "the image is damaged: it has no header");
 	if (memcmp(record->head.id, hold->head.id, DUMP_ID_BYTES))
 		return dump_fail(hold->pid, -ESTALE, "the image is of another dump");
-	if (!dump_could_fit(hold->end.pages / DUMP_PAGE_PARTS))
+	if (!dump_could_fit(hold))
 		return dump_fail(hold->pid, -ENOMEM, "there is no memory to restore it into");
 	return 0;
 }

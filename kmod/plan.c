@@ -40,7 +40,21 @@ void dump_plan_keep(struct dump_plan *plan, unsigned long start, unsigned long e
 	while ((count = dump_plan_next(plan, DUMP_SAVED, &start, PAGE_ALIGN(end)))) {
 		for (; count--; start += PAGE_SIZE)
 			dump_plan_set(dump_plan_find_chunk(plan, start), start, DUMP_KEPT);
+		cond_resched();
 	}
+}
+
+/* The saved pages in a range. */
+unsigned long dump_plan_count(struct dump_plan *plan, unsigned long start, unsigned long end)
+{
+	unsigned long total = 0, count;
+
+	while ((count = dump_plan_next(plan, DUMP_SAVED, &start, end))) {
+		total += count;
+		start += count * PAGE_SIZE;
+		cond_resched();
+	}
+	return total;
 }
 
 void dump_plan_destroy(struct dump_plan *plan)

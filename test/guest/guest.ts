@@ -29,6 +29,8 @@ export interface GuestOptions extends Hardware {
   readonly kernel?: Series;
   /** Builds dump.ko, copies it to /run/dump.ko, loads it and mounts /proc/dump. */
   readonly module?: boolean;
+  /** No script starts Node, so an arm64 guest needn't prepare it. */
+  readonly withoutNode?: boolean;
 }
 
 const BOOT_SECONDS = 240;
@@ -58,7 +60,7 @@ export class Guest {
     });
     this.channel = new Channel(qemu.stdin, qemu.stdout);
     await this.within(BOOT_SECONDS, 'booting', this.channel.greeting);
-    if (this.kernel.architecture === 'arm64')
+    if (this.kernel.architecture === 'arm64' && !options.withoutNode)
       this.prelude = await setUpArm64Node((script) => this.sh(script, { seconds: BOOT_SECONDS }), options.cpuModel);
     const launcher = `#!/bin/sh\nexec ${quote(process.execPath)} ${quote(DUMPTOP)} "$@"\n`;
     await this.install('dumptop', Buffer.from(launcher));

@@ -1,4 +1,4 @@
-// What only the kernel's command line can set.
+// What only the kernel's command line, or the machine's hardware, can set.
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { FIRST_BOOT_MS, lacksGuest } from '../guest/use.ts';
 import { NO_ROOM } from './cases/limits.ts';
@@ -10,7 +10,39 @@ const MACHINES = [
   { kernel: '6.12', force: 'never', cgroupVersion: 2 },
 ] as const;
 
+const HARDWARE = { swapMiB: 128, nodesMiB: [832, 192] };
+
+const NO_SWAP = "swapoff /dev/vdb; trap 'swapon /dev/vdb' EXIT";
+
+/** Where only the cgroup forbids swapping, the restore begins, and the check before a fault must stop it. */
+function testFullNode(lab: Lab, forbidSwap = 'echo 0 > $c/memory.swap.max') {
+  test.each([
+    ['mbind, without swap', 'bound', NO_SWAP],
+    ['mbind', 'bound', forbidSwap],
+    ['mbind on a private mapping of a memfd', 'bound_file', forbidSwap],
+    ['cpuset.mems', 'plain', `${forbidSwap}; echo +cpuset > $c/../cgroup.subtree_control; echo 1 > $c/cpuset.mems`],
+  ])('a process that is confined by %s is restored only once its node has room', async (_, kind, prepare) => {
+    const script = `c=$(mktemp -d -p /sys/fs/cgroup); ${prepare}
+      p=$(within $c subject ${kind} 40); dump $p
+      spare=$(awk '/MemFree|ctive.file/ { sum += $4 } END { print int(sum / 1024) }' /sys/devices/system/node/node1/meminfo)
+      neighbour=$(within $c subject bound $((spare - 30)))
+      refusal $p within $c restore $p; state $p; ask $neighbour
+      kill -9 $neighbour; eventually gone $neighbour; within $c restore $p; ask $p; grep '^oom_kill ' /proc/vmstat`;
+    expect(await lab.lines(script)).toEqual([NO_ROOM, 'dumped', 'whole', 'whole', 'oom_kill 0']);
+  });
+}
+
 function testProtectedPages(lab: Lab) {
+  test('a protected area that stays does not count towards a segment', async () => {
+    const [freedKiB = 0, restPages] =
+      await lab.numbers(`p=$(subject read_only_lowest 12); before=$(field Anonymous /proc/$p/smaps_rollup)
+      begin_segments $p; take $((4 << 20)); tell free 1; echo $((before - $(field Anonymous /proc/$p/smaps_rollup)))
+      tell end; cat <&3 >> image; tail -c 4096 image | od -An -j72 -N8 -tu8; exec 3<&-
+      cat image > /proc/dump/$p; is whole ask $p`);
+    expect(freedKiB).toBeGreaterThanOrEqual(4 * 1024);
+    expect(Math.floor((freedKiB + 4 * Number(restPages)) / 1024)).toBe(12);
+  });
+
   test('pages that /proc/PID/mem could not read or write back stay, and are not in the image', async () => {
     const [error, imageBytes, staysKiB, answer] = await lab.lines(`p=$(subject assorted)
       hidden=0x$(grep -m1 -- ---p /proc/$p/maps | cut -d- -f1)
@@ -33,7 +65,7 @@ describe.skipIf(lacksGuest()).each(MACHINES)(
     const [top, limit] =
       cgroupVersion === 1 ? ['/run/memory', 'memory.limit_in_bytes'] : ['/sys/fs/cgroup', 'memory.max'];
     beforeAll(async () => {
-      await lab.boot({ kernel, swapMiB: 128, bootArguments: `cgroup.memory=nokmem proc_mem.force_override=${force}` });
+      await lab.boot({ kernel, ...HARDWARE, bootArguments: `cgroup.memory=nokmem proc_mem.force_override=${force}` });
       if (cgroupVersion === 2) return;
       await lab.lines(`echo -memory > /sys/fs/cgroup/cgroup.subtree_control
         mkdir ${top}; eventually mount -t cgroup -o memory none ${top}`);
@@ -73,12 +105,15 @@ describe.skipIf(lacksGuest()).each(MACHINES)(
     }, 500_000);
 
     testProtectedPages(lab);
+    testFullNode(lab, cgroupVersion === 1 ? NO_SWAP : undefined);
   },
 );
 
 describe.skipIf(lacksGuest())('the newest kernel, where proc_mem.force_override=ptrace is the default', () => {
   const lab = new Lab();
-  beforeAll(() => lab.boot({ kernel: 'newest' }), FIRST_BOOT_MS);
+  beforeAll(() => lab.boot({ kernel: 'newest', ...HARDWARE }), FIRST_BOOT_MS);
   afterAll(() => lab.stop());
+  afterEach(() => lab.tidy());
   testProtectedPages(lab);
+  testFullNode(lab);
 });

@@ -47,6 +47,12 @@ error() {
 }
 
 say() { echo "$2" >"/proc/dump/$1"; }
+
+# begin_segments PID: holds it on descriptor 3. take BYTES: adds its next segment to the file "image".
+tell() { echo "$*" >&3; }
+begin_segments() { exec 3<>"/proc/dump/$1"; tell hold; tell segments; }
+take() { tell next "$1"; cat <&3 >>image; }
+
 last_log() { local text; text=$(dmesg -t | grep "^dump: $1: "); echo "${text##*dump: $1: }"; }
 
 # refusal PID COMMAND…: the error that the command must end with, and the reason that the module gives.

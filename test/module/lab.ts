@@ -7,9 +7,11 @@ export class Lab extends Guest {
   /** The kernel's. Scripts have it in /run/page-bytes. */
   pageBytes = 0;
   hugePageBytes = 0;
+  hasMemoryTags = false;
 
   override async boot(options: GuestOptions = {}) {
     await super.boot({ module: true, ...options });
+    this.hasMemoryTags = options.memoryTags ?? false;
     await this.install('helpers.sh', readFileSync(join(import.meta.dirname, 'helpers.sh')));
     this.pageBytes = Number(await this.sh('getconf PAGESIZE | tee /run/page-bytes'));
     for (const name of ['subject', 'mutate', 'cycle']) {

@@ -3,6 +3,7 @@
 //   DUMPTOP_TEST_SOAK=1 npx vitest run test/module/module.test.ts -t 'on newest:'
 import { afterAll, beforeAll, beforeEach, describe, expect, type RunnerTask, test } from 'vitest';
 import { architectureOf, type Series } from '../guest/kernel.ts';
+import type { Hardware } from '../guest/qemu.ts';
 import { FIRST_BOOT_MS, lacksArm64Guest, lacksGuest } from '../guest/use.ts';
 import { SOAK } from '../safety/bench.ts';
 import { commands } from './cases/commands.ts';
@@ -35,6 +36,7 @@ const BY_CPU = [
   'waiters:',
   'a sleep keeps its deadline',
   'a stopped process dumps',
+  'memory with tags stays',
 ];
 
 /** What rests on the differences in kmod/compat.h, or on a structure that the kernel keeps to itself. */
@@ -49,6 +51,8 @@ const BY_VERSION = [
   'busy_ring',
   'pages that the kernel holds stay',
   'a dump fails if the cgroup that it has left',
+  'so does a further dump',
+  "a restore takes the place of its cgroup's reclaimable slab",
   'filtered:',
   'so it does from a 32-bit list',
   'nor one that has made itself undumpable',
@@ -65,11 +69,23 @@ const OUTSIDE_THE_SOAK: Record<Series, 'all' | readonly string[]> = {
   'arm64-16k': BY_CPU,
 };
 
+/** QEMU is slow with wide vectors and signed pointers, so they are left out. */
+const HARDWARE: Partial<Record<Series, Hardware>> = {
+  'arm64-16k': { cpuModel: 'max,sve=off,sme=off,pauth=off', memoryTags: true },
+};
+
 function runCases(kernel: Series, chosen: 'all' | readonly string[]) {
   const lab = new Lab();
   let printed = '';
   beforeAll(async () => {
-    await lab.boot({ kernel, cpus: 2, swapMiB: 128, bootArguments: BOOT_ARGUMENTS });
+    await lab.boot({
+      kernel,
+      cpus: 2,
+      swapMiB: 128,
+      bootArguments: BOOT_ARGUMENTS,
+      withoutNode: true,
+      ...HARDWARE[kernel],
+    });
     await lab.loadDrivers('fuse', 'loop');
     printed = lab.console();
   }, FIRST_BOOT_MS);
@@ -101,4 +117,9 @@ const titlesIn = (task: RunnerTask): string[] => (task.type === 'suite' ? task.t
 test('every case that is chosen by name exists', ({ task }) => {
   const titles = titlesIn(task.file);
   expect(BY_VERSION.filter((start) => !titles.some((title) => title.startsWith(start)))).toEqual([]);
+});
+
+test('a guest with memory tags runs their case outside the soak', () => {
+  const tagged = (Object.keys(HARDWARE) as Series[]).filter((kernel) => HARDWARE[kernel]?.memoryTags);
+  expect(tagged.flatMap((kernel) => OUTSIDE_THE_SOAK[kernel])).toContain('memory with tags stays');
 });

@@ -39,12 +39,15 @@ export function commands(lab: Lab) {
     expect(await lab.lines(script)).toEqual(['held', 'Device or resource busy', 'whole']);
   });
 
-  const SEGMENTS = `p=$(subject plain 12); tell() { echo "$*" >&3; }
-    begin() { exec 3<> /proc/dump/$p; tell hold; tell segments; }
-    take() { tell next $1; cat <&3 >> image; }`;
+  test('each hold on one descriptor gives an image, and a read after resume gives nothing', async () => {
+    const script = `p=$(subject plain 1); exec 3<> /proc/dump/$p; tell hold; cat <&3 > first; tell resume
+      wc -c <&3; ask $p; tell hold; cat <&3 > second; tell free; state $p
+      cat second >&3; tell resume; ask $p; tell hold; tell segments; take $((1 << 40)); [ -s image ]`;
+    expect(await lab.lines(script)).toEqual(['0', 'whole', 'dumped', 'whole']);
+  });
 
   test('a segment is freed only once it has been read, and only while it is one of the last two', async () => {
-    const script = `${SEGMENTS}; error say $p segments; begin
+    const script = `p=$(subject plain 12); error say $p segments; begin_segments $p
       error tell free 0; error tell free 1; error tell end
       tell next 1; head -c 5000 <&3 > image; error tell free 1; error tell next 1; error tell free; state $p
       cat <&3 >> image; take 1; take 1; error tell free 1; error tell free 4; tell free 3; error tell free 2; state $p
@@ -55,12 +58,12 @@ export function commands(lab: Lab) {
   });
 
   test('a partly dumped process keeps the rest through a failed restore, and its image can go on', async () => {
-    const script = `${SEGMENTS}
-      begin; take $((3 << 20)); tell free 1; cp image freed; take $((4 << 20)); exec 3<&-
+    const script = `p=$(subject plain 12)
+      begin_segments $p; take $((3 << 20)); tell free 1; cp image freed; take $((4 << 20)); exec 3<&-
       cut -d' ' -f2,7 /proc/dumps; left=$(field Anonymous /proc/$p/smaps_rollup); [ $left -gt 6000 -a $left -lt 10000 ]
       error cat /proc/dump/$p; { head -c -8192 freed > /proc/dump/$p; } 2> /dev/null || :
       is $left field Anonymous /proc/$p/smaps_rollup
-      mv freed image; begin; take $((1 << 40)); tell end; cat <&3 >> image; tell free 1; exec 3<&-
+      mv freed image; begin_segments $p; take $((1 << 40)); tell end; cat <&3 >> image; tell free 1; exec 3<&-
       cut -d' ' -f2,7 /proc/dumps; is_freed $p; cat image > /proc/dump/$p; ask $p`;
     expect(await lab.lines(script)).toEqual(['dumped partial', 'Operation already in progress', 'dumped', 'whole']);
   });

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import type { Lab } from '../lab.ts';
 
+const NOT_FREED = 'EBADMSG the image is damaged: it has pages that were not freed';
+
 export function images(lab: Lab) {
   test.each([
     ['short', 'head -c -1 $p.dump > bad', 'No data available', 'the image ends too soon'],
@@ -28,7 +30,7 @@ export function images(lab: Lab) {
   });
 
   test('memory with tags stays, since an image has no place for them', async ({ skip }) => {
-    skip((await lab.run('grep -qw mte /proc/cpuinfo')).exitCode !== 0, 'this CPU has no memory tags');
+    skip(!lab.hasMemoryTags, 'this guest has no memory tags');
     const script = `p=$(subject tagged); dump $p; rss $p; restore $p; is whole ask $p`;
     const [staysKiB = 0] = await lab.numbers(script);
     expect(staysKiB * 1024).toBeLessThanOrEqual(3 * lab.pageBytes);
@@ -47,7 +49,26 @@ export function images(lab: Lab) {
         echo $(mutate $p $p.dump forge $at) $(last_log $p)
       done
       restore $p; is whole ask $p`);
-    expect(lines).toEqual(Array(6).fill('EBADMSG the image is damaged: it has pages that were not freed'));
+    expect(lines).toEqual(Array(6).fill(NOT_FREED));
+  });
+
+  test('an image of a partly dumped process fills nothing above the cut', async () => {
+    const script = `p=$(subject plain 12); begin_segments $p; take $((3 << 20)); tell free 1; tell end; cat <&3 >> image
+      exec 3<&-; while IFS='- ' read -r start end _; do
+        [ $((0x$end - 0x$start)) -lt $((12 << 20)) ] || at=$((0x$start + (11 << 20)))
+      done < /proc/$p/maps
+      echo $(mutate $p image forge $at) $(last_log $p); cat image > /proc/dump/$p; ask $p`;
+    expect(await lab.lines(script)).toEqual([NOT_FREED, 'whole']);
+  });
+
+  test.each([
+    ['before it is freed', 'register; say $p free'],
+    ['after it is freed', 'say $p free; register'],
+  ])('a refused image leaves nothing in an area that gets a userfaultfd %s', async (_, steps) => {
+    const script = `register() { echo > /run/subjects/register; eventually [ -e registered ]; }
+      p=$(subject registered_later 1); say $p hold; dump $p; ${steps}
+      mutate $p $p.dump forge $((256 << 20)); restore $p; ask $p`;
+    expect(await lab.lines(script)).toEqual(['EBADMSG', 'whole']);
   });
 
   test('none of 240 seeded mutations is accepted', async () => {

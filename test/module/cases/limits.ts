@@ -48,4 +48,29 @@ export function limits(lab: Lab) {
       refusal $p dump $p; echo max > $c/memory.max; ask $p; grep '^oom ' $c/memory.events`;
     expect(await lab.lines(script)).toEqual([NO_ROOM_TO_READ, 'whole', 'oom 0']);
   });
+
+  test('so does a further dump, if the rest went to swap after the first', async () => {
+    const script = `${CGROUP}; p=$(within $c subject plain 24); bystander=$(within $c subject plain 1)
+      echo $p > /sys/fs/cgroup/cgroup.procs; begin_segments $p; take $((3 << 20)); tell free 1; exec 3<&-; sync
+      echo 4M > $c/memory.max; echo 0 > $c/memory.swap.max; echo 8M > $c/memory.max
+      rest() { begin_segments $p; tell next $((1 << 40)); cat <&3; }; refusal $p rest
+      echo max > $c/memory.max; head -c 4096 /dev/zero >> image; cat image > /proc/dump/$p
+      ask $p; ask $bystander; grep '^oom ' $c/memory.events`;
+    expect(await lab.lines(script)).toEqual([NO_ROOM_TO_READ, 'whole', 'whole', 'oom 0']);
+  });
+
+  test("a restore takes the place of its cgroup's reclaimable slab", async () => {
+    const script = `${CGROUP}; echo 0 > $c/memory.swap.max; echo 16M > $c/memory.max; p=$(within $c subject plain 12); dump $p
+      within $c subject missing_names 12 > /dev/null; grep '^slab_reclaimable ' $c/memory.stat
+      restore $p; ask $p; grep '^oom ' $c/memory.events`;
+    const [slab = '', ...rest] = await lab.lines(script);
+    expect(Number(slab.split(' ')[1])).toBeGreaterThan(10 * 2 ** 20);
+    expect(rest).toEqual(['whole', 'oom 0']);
+  });
+
+  test('a restore may go over memory.high, which kills nobody', async () => {
+    const script = `${CGROUP}; echo 0 > $c/memory.swap.max; p=$(within $c subject plain 12); dump $p
+      echo 10M > $c/memory.high; restore $p; state $p; echo max > $c/memory.high; ask $p`;
+    expect(await lab.lines(script)).toEqual(['free', 'whole']);
+  });
 }

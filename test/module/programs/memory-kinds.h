@@ -1,4 +1,7 @@
 /* Subjects with awkward memory. */
+#include <linux/mempolicy.h>
+#include <linux/userfaultfd.h>
+#include <sys/ioctl.h>
 
 /* On the file system that the guest runs from. The current folder is on another. */
 #define LASTING "/var/subjects/"
@@ -159,4 +162,79 @@ static void truncatable(void)
 {
 	memset(map(4 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE, make_file(LASTING "truncatable", 4 * PAGE)), 2, 4 * PAGE);
 	plain();
+}
+
+/* Below all its other memory. */
+static char *lowest(size_t bytes)
+{
+	char *start = mmap((void *)(256 * MIB), bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
+
+	MUST(start != MAP_FAILED);
+	return start;
+}
+
+static void read_only_lowest(void)
+{
+	mprotect(fill(lowest(size), size, PAGE), size, PROT_READ);
+	plain();
+}
+
+static char *bind_to_second_node(char *start)
+{
+	MUST(syscall(SYS_mbind, start, size, MPOL_BIND, &(unsigned long){ 2 }, 3, 0) == 0);
+	return start;
+}
+
+static void bound(void)
+{
+	fill(bind_to_second_node(fresh(size)), size, PAGE);
+}
+
+/* Here the policy is the file's, and the private copies of its pages follow it. */
+static void bound_file(void)
+{
+	int fd = memfd_create("bound", 0);
+
+	MUST(ftruncate(fd, size) == 0);
+	fill(bind_to_second_node(map(size, PROT_READ | PROT_WRITE, MAP_PRIVATE, fd)), size, PAGE);
+}
+
+static void check_blanked(void)
+{
+	if (blanked[0] || memcmp(blanked, blanked + 1, PAGE - 1))
+		complaint = "a page of zeros has changed";
+}
+
+/*
+ * Its lowest page is written with zeros, so no image has it. At a line on /run/subjects/register, a child registers
+ * that page with the subject's userfaultfd, and makes the file "registered".
+ */
+static void registered_later(void)
+{
+	struct uffdio_register area = { { (uintptr_t)(blanked = lowest(PAGE)), PAGE }, UFFDIO_REGISTER_MODE_WP };
+	int fd = syscall(SYS_userfaultfd, 0);
+
+	MUST(ioctl(fd, UFFDIO_API, &(struct uffdio_api){ UFFD_API }) == 0);
+	mkfifo("/run/subjects/register", 0600);
+	if (!fork()) {
+		close(ready_pipe[1]);
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
+		MUST(read(open("/run/subjects/register", O_RDWR), &(char){ 0 }, 1) == 1);
+		MUST(ioctl(fd, UFFDIO_REGISTER, &area) == 0);
+		_exit(creat("registered", 0600) < 0);
+	}
+	*(volatile char *)blanked = 0;
+	before_check = check_blanked;
+	plain();
+}
+
+/* Its cgroup pays for MIB of the kernel's notes that a name does not exist, which are reclaimable slab. */
+static void missing_names(void)
+{
+	char name[200];
+
+	for (size_t i = 0; i < size / 384; i++) {
+		sprintf(name, "%0150zu", i);
+		access(name, F_OK);
+	}
 }

@@ -138,7 +138,8 @@ static const struct {
 	KIND(busy_ring), KIND(sleeper), KIND(dotted), KIND(given_up), KIND(orphaned_read), KIND(shared_ring),
 	KIND(polled_ring), KIND(swapped_read), KIND(swapped_splice), KIND(with_aio), KIND(fuse_server),
 	KIND(selecting), KIND(selecting_sticky), KIND(robust_loop), KIND(signalled), KIND(restless), KIND(compiler),
-	KIND(striped), KIND(scattered), KIND(guarded), CPU_KINDS
+	KIND(striped), KIND(scattered), KIND(guarded), KIND(read_only_lowest), KIND(bound), KIND(bound_file),
+	KIND(registered_later), KIND(missing_names), CPU_KINDS
 };
 
 int main(int argc, char **argv)
