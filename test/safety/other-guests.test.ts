@@ -11,9 +11,13 @@ import { testHardPrograms, testKilledWhileDumped } from './hard-programs.ts';
 import { testKillsOnMany } from './kills-on-many.ts';
 import { testSideTrips } from './side-trips.ts';
 
-/** All cases in the soak, and otherwise those named. Each is dumped once. */
-const select = (cases: readonly HardCase[], names: RegExp) =>
-  cases.filter(({ program }) => SOAK || names.test(program)).map((hard) => ({ ...hard, cycles: 1 }));
+/** All cases in the soak, and otherwise those named. Each is dumped once. A name that no case has fails the file. */
+function select(cases: readonly HardCase[], names: readonly string[]) {
+  const nameOf = ({ program }: HardCase) => program.split(' ')[1] ?? '';
+  const missing = names.filter((name) => !cases.some((hard) => nameOf(hard) === name));
+  if (missing.length > 0) throw new Error(`no hard case is named ${missing.join(' or ')}`);
+  return cases.filter((hard) => SOAK || names.includes(nameOf(hard))).map((hard) => ({ ...hard, cycles: 1 }));
+}
 
 /** Once the module is loaded dumptop chooses it, so ptrace comes first. */
 function useEachEngine(kernel: Series, options: GuestOptions, define: (bench: Bench) => void) {
@@ -35,7 +39,7 @@ describe.skipIf(lacksGuest())('on the newest kernel, with ptrace', () => {
   });
   beforeAll(() => guest.loadDrivers('fuse'), 300_000);
   const bench = guestBench(guest, 'ptrace');
-  testHardPrograms(bench, select(casesFor(bench), / (guard|protections|sparse-huge|registered-buffer)$/));
+  testHardPrograms(bench, select(casesFor(bench), ['guard', 'protections', 'sparse-huge', 'registered-buffer']));
 });
 
 // The limits on what stays in memory are for pages of 4 KiB, so larger ones get only the short run.
@@ -45,7 +49,7 @@ describe.skipIf(lacksArm64Guest())(`on ${ARM64}`, { timeout: LIMIT_MS }, () => {
   useEachEngine(ARM64, {}, (bench) => {
     describe('hard programs', () => {
       const cases = casesFor(bench).filter(({ only }) => !only);
-      testHardPrograms(bench, select(cases, / (interrupted-waits|blocked-calls|registered-buffer)$/));
+      testHardPrograms(bench, select(cases, ['interrupted-waits', 'blocked-calls', 'registered-buffer']));
       if (SOAK) testKilledWhileDumped(bench);
     });
     if (!SOAK) return;
