@@ -169,6 +169,9 @@ struct io_uring_task {
 #define set_default_d_op(sb, operations) ((sb)->s_d_op = (operations))
 #endif
 
+/* Linux 7.3 keeps this declaration to mm/. */
+void drain_all_pages(struct zone *zone);
+
 /* From mm/swap.h. */
 #if DUMP_BEFORE(6, 18)
 struct folio *swap_cache_get_folio(swp_entry_t entry, struct vm_area_struct *vma,

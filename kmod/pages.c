@@ -4,7 +4,14 @@
 
 #include <linux/highmem.h>
 #include <linux/pagemap.h>
+#include <linux/sizes.h>
 #include <linux/userfaultfd_k.h>
+
+/*
+ * Each may take a page of cache beside its copy, and the allocator takes more in batches. So few that
+ * the slack in room.c covers all that.
+ */
+#define FILE_PAGES_AT_ONCE DIV_ROUND_UP(SZ_128K, PAGE_SIZE)
 
 /* Nothing is faulted in before there is room for it. Called under the mmap lock, which it may drop. */
 static long fault_in(struct dump_hold *hold, unsigned long start, unsigned long count,
@@ -19,7 +26,10 @@ static long fault_in(struct dump_hold *hold, unsigned long start, unsigned long 
 
 	if (!vma)
 		return -EFAULT;
+	is_file = !vma_is_anonymous(vma);
 	count = min(count, (vma->vm_end - start) >> PAGE_SHIFT);
+	if (is_file)
+		count = min(count, FILE_PAGES_AT_ONCE);
 	/* Freeing leaves page tables in place, so a huge page comes only where there was one. */
 	room = dump_make_room(vma, start, write && chunk && chunk->huge ? PTRS_PER_PTE : count,
 			      !write);
@@ -30,7 +40,6 @@ static long fault_in(struct dump_hold *hold, unsigned long start, unsigned long 
 	 * Another may have taken the room that was just made. Then the fault goes over the limit, by
 	 * no more than that room, where it would have woken the OOM killer.
 	 */
-	is_file = !vma_is_anonymous(vma);
 	no_reclaim = !is_file && room == DUMP_LITTLE_ROOM;
 	before = no_reclaim ? memalloc_noreclaim_save() : 0;
 	/*

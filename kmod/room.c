@@ -224,6 +224,12 @@ static bool can_allocate(struct vm_area_struct *vma, unsigned long address,
 		if (got <= before)
 			break;
 	}
+	/*
+	 * The freed pages wait on a CPU's list, which no watermark counts. A fault on a file's page
+	 * heeds the watermarks, and would wake the OOM killer without looking there.
+	 */
+	if (!vma_is_anonymous(vma))
+		dump_call(drain_all_pages)(NULL);
 	return got == pages;
 }
 

@@ -25,6 +25,7 @@
 #define DUMP_SYMBOLS(X)			\
 	X(cgroup_enter_frozen)		\
 	X(cgroup_leave_frozen)		\
+	X(drain_all_pages)		\
 	X(lru_add_drain_all)		\
 	X(mm_access)			\
 	X(ptrace_may_access)		\
