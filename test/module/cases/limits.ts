@@ -60,9 +60,9 @@ export function limits(lab: Lab) {
   });
 
   test("a restore takes the place of its cgroup's reclaimable slab", async () => {
-    const script = `${CGROUP}; echo 0 > $c/memory.swap.max; echo 16M > $c/memory.max; p=$(within $c subject plain 12); dump $p
+    const script = `${CGROUP}; echo 0 > $c/memory.swap.max; p=$(within $c subject plain 8); dump $p
       within $c subject missing_names 12 > /dev/null; grep '^slab_reclaimable ' $c/memory.stat
-      restore $p; ask $p; grep '^oom ' $c/memory.events`;
+      echo $(< $c/memory.current) > $c/memory.max; restore $p; ask $p; grep '^oom ' $c/memory.events`;
     const [slab = '', ...rest] = await lab.lines(script);
     expect(Number(slab.split(' ')[1])).toBeGreaterThan(10 * 2 ** 20);
     expect(rest).toEqual(['whole', 'oom 0']);
