@@ -1,5 +1,5 @@
 import { chmodSync, cpSync, readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { decode } from '../image/samples.ts';
 import { sandbox } from '../support/dumptop.ts';
@@ -8,8 +8,12 @@ import { lacks } from '../support/needs.ts';
 /** What tiny.c keeps in its page. */
 const PAGE = 'abcdefghijklmnopqrstuvwxyz'.repeat(158).slice(0, 4096);
 
-describe.skipIf(lacks('fixtures', 'libzstd1')).each(['ptrace', 'module'])("the release's store, by %s", (engine) => {
-  const fixture = join(import.meta.dirname, 'fixtures', engine);
+/** The first release made those on x86-64, and the third those on arm64. */
+const STORES = ['ptrace', 'module', 'arm64/ptrace', 'arm64/module'];
+
+describe.skipIf(lacks('fixtures', 'libzstd1')).each(STORES)("a release's store, %s,", (folder) => {
+  const engine = basename(folder);
+  const fixture = join(import.meta.dirname, 'fixtures', folder);
   const files = readdirSync(fixture);
   const record = JSON.parse(readFileSync(join(fixture, String(files.find((name) => name.endsWith('.json')))), 'utf8'));
   const { pid, id, path, imageBytes, freedBytes } = record;

@@ -6,10 +6,14 @@ import { FIRST_BOOT_MS, lacksGuest, useGuest } from '../guest/use.ts';
 import { type Bench, gather, HOST, LIMIT_MS, programPath } from '../safety/bench.ts';
 import { guestBench } from '../safety/guest-bench.ts';
 import { lacks } from '../support/needs.ts';
-import { buildRelease } from './build.ts';
+import { buildRelease, FIRST, THIRD } from './build.ts';
 
 /** Runs each pair of a dump and a restore on one process. `released` is the release, and `dumptop` is today's. */
-async function expectRoundTrips(bench: Bench, trips: ReadonlyArray<readonly [dump: string, restore: string]>) {
+async function expectRoundTrips(
+  bench: Bench,
+  trips: ReadonlyArray<readonly [dump: string, restore: string]>,
+  release = FIRST,
+) {
   const steps = trips.map(
     ([dump, restore]) => `${dump}
       fact dumped $(resident $pid)
@@ -19,7 +23,7 @@ async function expectRoundTrips(bench: Bench, trips: ReadonlyArray<readonly [dum
   );
   const facts = await gather(
     bench,
-    `released() { ${(await buildRelease()).command} "$@"; }
+    `released() { ${(await buildRelease(release)).command} "$@"; }
     begin ${programPath('holder')} 8
     fact pid $pid
     ${steps.join('\n')}
@@ -36,15 +40,20 @@ const BY_STORE = ['released dump $pid', 'dumptop restore $pid'] as const;
 const BY_FILE = ['released dump $pid -o image --compress zstd', 'dumptop restore $pid -i image'] as const;
 
 describe.skipIf(lacks('the release', 'git', 'gcc', 'strace', 'ptrace'))('with ptrace', { timeout: LIMIT_MS }, () => {
-  test("today's dumptop restores what the release dumped, by the store and by file", () =>
-    expectRoundTrips(HOST, [
-      BY_STORE,
-      BY_FILE,
-      ['released dump $pid -o image --compress none', 'dumptop restore --all'],
-      ['released dump $pid -o image; rm "$DUMPTOP_DIR"/*.json', 'dumptop restore $pid -i image'],
-      ['released dump $pid; dumptop images --prune', 'dumptop restore $pid'],
-      ['released dump $pid --pipe "gzip > image"', 'dumptop restore $pid --pipe "cat image"'],
-    ]));
+  test.each([FIRST, THIRD])("today's dumptop restores what %s dumped, by the store and by file", (release) =>
+    expectRoundTrips(
+      HOST,
+      [
+        BY_STORE,
+        BY_FILE,
+        ['released dump $pid -o image --compress none', 'dumptop restore --all'],
+        ['released dump $pid -o image; rm "$DUMPTOP_DIR"/*.json', 'dumptop restore $pid -i image'],
+        ['released dump $pid; dumptop images --prune', 'dumptop restore $pid'],
+        ['released dump $pid --pipe "gzip > image"', 'dumptop restore $pid --pipe "cat image"'],
+      ],
+      release,
+    ),
+  );
 
   test('an image that was written in segments is still one that the release restores', async () => {
     const facts = await gather(
@@ -57,8 +66,8 @@ describe.skipIf(lacks('the release', 'git', 'gcc', 'strace', 'ptrace'))('with pt
     expect(facts('answer')).toEqual(['whole', 'whole']);
   });
 
-  test("today's dumptop finishes a restore in which the release was killed", async () => {
-    const { command } = await buildRelease();
+  test.each([FIRST, THIRD])("today's dumptop finishes a restore in which %s was killed", async (release) => {
+    const { command } = await buildRelease(release);
     const facts = await gather(
       HOST,
       `begin ${programPath('holder')} 8
@@ -76,9 +85,10 @@ describe.skipIf(lacks('the release', 'git', 'gcc', 'strace', 'ptrace'))('with pt
 describe.skipIf(lacksGuest('git'))('with the module', { timeout: LIMIT_MS }, () => {
   const guest = useGuest({ memoryMiB: 512 });
   const bench = guestBench(guest, 'module');
-  const modules = { released: '', today: '' };
+  const modules = { released: '', third: '', today: '' };
   beforeAll(async () => {
     modules.released = await buildModule(guest.kernel, (await buildRelease()).moduleSource);
+    modules.third = await buildModule(guest.kernel, (await buildRelease(THIRD)).moduleSource);
     modules.today = await buildModule(guest.kernel);
   }, FIRST_BOOT_MS);
   const load = (path: string) =>
@@ -99,6 +109,11 @@ describe.skipIf(lacksGuest('git'))('with the module', { timeout: LIMIT_MS }, () 
       fact report "$(dumptop dump $pid --free 2M --json)"; dumptop restore $pid; ask`,
     );
     expect([JSON.parse(facts('report')[0])[0].engine, facts('answer')]).toEqual(['ptrace', ['whole']]);
+  });
+
+  test("today's dumptop adds to a partial dump by the third release and its module, and restores it", async () => {
+    await load(modules.third);
+    await expectRoundTrips(bench, [['released dump $pid --free 2M; dumptop dump $pid', 'dumptop restore $pid']], THIRD);
   });
 
   test("the released dumptop works with today's module", async () => {
