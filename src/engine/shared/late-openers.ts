@@ -1,7 +1,7 @@
 // Who has come by shared memory while it was out. Nothing can stop that: a removed segment can be attached by its id, and
 // a memfd opened through /proc/PID/fd.
 import { identifyFile } from '../../proc/file-identity.ts';
-import { withLimitedWaits } from '../../proc/locked-files.ts';
+import { isStuckInExec, withLimitedWaits } from '../../proc/locked-files.ts';
 import { listPids } from '../../proc/read.ts';
 import { fileOf } from '../../proc/smaps.ts';
 import { findLiveThread, readStat, type Stat } from '../../proc/stat.ts';
@@ -34,10 +34,10 @@ function listKeys(pid: number, hasToReadFiles: boolean, devices: ReadonlySet<str
   ];
 }
 
-/** A warning is no reason for a restore to fail. */
+/** A warning is no reason for a restore to fail, or to wait. */
 function tryToListKeys(...args: Parameters<typeof listKeys>): Set<string> {
   try {
-    return new Set(listKeys(...args));
+    return new Set(isStuckInExec(args[0]) ? [] : listKeys(...args));
   } catch {
     return new Set();
   }

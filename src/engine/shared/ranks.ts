@@ -1,6 +1,6 @@
 // The ranks of an MPI job tell each other where their shared memory is, and open it when they first need it: a segment
 // by its id, even once it is removed, and a file through /proc/PID/fd. Until then nothing shows that they have a way to it.
-import { readStrings } from '../../proc/locked-files.ts';
+import { isStuckInExec, readStrings } from '../../proc/locked-files.ts';
 import { listPids } from '../../proc/read.ts';
 import { findLiveThread, readStat, type Stat } from '../../proc/stat.ts';
 import { lazily } from '../../sys/libc.ts';
@@ -57,7 +57,9 @@ function readRank(pid: number): Rank | undefined {
 /** It looks at other processes only once it is asked about a rank. */
 export class Ranks {
   private readonly known = new Map<number, Rank | undefined>();
-  private readonly listAll = lazily(() => listPids().filter((pid) => pid !== process.pid && this.rankOf(pid)));
+  private readonly listAll = lazily(() =>
+    listPids().filter((pid) => pid !== process.pid && !isStuckInExec(pid) && this.rankOf(pid)),
+  );
 
   /** For the processes of one dump: a rank outside it that is in the same job as one of `holders`. */
   searchOutside(members: readonly number[]): (holders: readonly number[]) => Stat | undefined {
