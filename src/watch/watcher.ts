@@ -22,6 +22,7 @@ import type { Decision, Pool, World } from './policy/world.ts';
 import { Pools } from './pools.ts';
 import type { Settings } from './settings.ts';
 import { Tracker } from './tracker.ts';
+import { Watchdogs } from './watchdogs.ts';
 
 const ADOPT_MS = 10_000;
 const REPEAT_WARNING_MS = 600_000;
@@ -47,6 +48,7 @@ export class Watcher {
   private readonly idleChecks: IdleChecks;
   private readonly lazyFree = new LazyFreeCounts();
   private readonly otherGrowth = new OtherGrowth();
+  private readonly watchdogs = new Watchdogs();
   private readonly underWay = new Set<Promise<void>>();
   private readonly warnedAt = new Map<string, number>();
   private askStoreAt = Number.POSITIVE_INFINITY;
@@ -156,6 +158,7 @@ export class Watcher {
     const victims = chosen.filter(({ phase }) => phase === 'running');
     if (victims.filter((job) => this.putOffIfStuck(job)).length > 0) return true;
     if (this.tracker.correct(victims, performance.now())) return true;
+    if ((await Promise.all(victims.map((job) => this.spareIfWatched(job)))).includes(true)) return true;
     return this.lazyFree.correct(processesOf(victims), processesOf(this.tracker.jobs));
   }
 
@@ -169,6 +172,14 @@ export class Watcher {
       this.warn(`stuck ${job.target.pid}`, `${job.title} can't be dumped for now: ${toFailure(error).message}`);
       return true;
     }
+  }
+
+  private async spareIfWatched(job: Job): Promise<boolean> {
+    const reprieve = await this.watchdogs.check(this.tracker.processesOf(job).map(({ tid }) => tid));
+    if (!reprieve) return false;
+    job.retryAt = performance.now() + reprieve.forMs;
+    this.warn(`${job.target.pid} ${reprieve.reason}`, `${job.title} is left alone: ${reprieve.reason}`);
+    return true;
   }
 
   /** Returns whether there are now other jobs to choose from. */
