@@ -9,6 +9,7 @@ import { field, listThreads, readText } from '../proc/read.ts';
 import { isLive, readThreadStat, TICK_MS } from '../proc/stat.ts';
 import { type Awaited, readAwaited } from './awaited.ts';
 import type { Descriptors } from './descriptors.ts';
+import { isHousekeeping } from './runtimes.ts';
 import { type ProcessView, readSleepingCall, readTimeout, type SleepingCall, type Timeout } from './timeouts.ts';
 
 /** A thread that is stopped in a call may be set back to the instruction that makes it. */
@@ -60,8 +61,7 @@ export interface Outlook {
   readonly tickingTimers: ReadonlySet<number>;
 }
 
-function readSwitches(pid: number, tid: number): string {
-  const status = readText(`/proc/${pid}/task/${tid}/status`) ?? '';
+function parseSwitches(status: string): string {
   return `${field(status, 'voluntary_ctxt_switches')} ${field(status, 'nonvoluntary_ctxt_switches')}`;
 }
 
@@ -164,7 +164,8 @@ export class Deadlines {
 
   private readThread(tid: number, view: ProcessView): Thread {
     const before = this.threads.get(tid);
-    const switches = readSwitches(this.pid, tid);
+    const status = readText(`/proc/${this.pid}/task/${tid}/status`) ?? '';
+    const switches = parseSwitches(status);
     if (before?.switches === switches) return before;
     const lastSeenAt = this.lastSeenAt(tid);
     const call = readSleepingCall(this.pid, tid);
@@ -177,7 +178,8 @@ export class Deadlines {
     let startedAfter = Math.max(lastSeenAt, this.dumpedAt);
     if (isResumed) startedAfter = before?.signature === signature ? before.startedAfter : lastSeenAt;
     try {
-      const timeout = readTimeout(call, view);
+      const given = readTimeout(call, view);
+      const timeout = given && !isHousekeeping(status, call, given) ? given : undefined;
       const seen = { switches, signature, place, awaited: readAwaited(call, view) };
       // A thread can be woken for nothing, and sleep on in the same call.
       const mayBeSame = before?.signature === signature && before.wait?.shortestMs === timeout?.ms;

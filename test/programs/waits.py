@@ -139,6 +139,21 @@ def awaits_timer():
     return lambda: asyncio.run(steps())
 
 
+def awaits_beside_listener():
+    in_thread(listen())
+    return awaits_timer()
+
+
+def joins_awaiter_beside_listener():
+    in_thread(listen())
+    return in_thread(awaits_timer()).join
+
+
+def awaits_with_port_taken():
+    server = socket.create_server(('127.0.0.1', 0))
+    return lambda: (awaits_timer()(), server)
+
+
 # Nothing tells the watcher when these end.
 def shared_futex():
     memory = mmap.mmap(-1, 4096)

@@ -4,9 +4,9 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { listDescendants } from '../../src/processes/family.ts';
-import { DUMPTOP, sandbox } from '../support/dumptop.ts';
+import { DUMPTOP, ROOT, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
-import { compile, PROGRAMS, start, startHolder } from '../support/programs.ts';
+import { compile, PROGRAMS, start } from '../support/programs.ts';
 import { isDumped, PATIENCE, startWatcher, uniqueTag } from './support.ts';
 
 const WAITS = join(PROGRAMS, 'waits.py');
@@ -21,6 +21,9 @@ const LEFT_ALONE = {
   'sleeps-beside-listener': WORKING,
   'joins-beside-listener': WORKING,
   'awaits-timer': WORKING,
+  'awaits-beside-listener': WORKING,
+  'joins-awaiter-beside-listener': WORKING,
+  'awaits-with-port-taken': WORKING,
   'shared-futex': 'it waits on a futex in shared memory',
   'system-v-queue': 'it waits in ',
   mounts: '/mounts',
@@ -108,18 +111,6 @@ describe.skipIf(lacks('idle jobs', 'gcc', 'python3', 'ptrace'))('watch --idle-fo
     expect(await server.nextLine()).toBe('answered');
   });
 
-  test('leaves alone a service that has a watchdog, and `dump` warns of it', async () => {
-    const box = sandbox();
-    const service = await startHolder(16, { env: { WATCHDOG_USEC: '30000000' } });
-    const watcher = await startWatcher(box, '-p', service.pid, '--idle-for', '1s');
-    await expectLeftAlone(watcher, service.pid, 'WATCHDOG_USEC is in its environment');
-    await watcher.stop();
-    expect(await box.run(['dump', service.pid])).toMatchObject({
-      exitCode: 0,
-      stderr: expect.stringMatching(/may be killed while it is dumped: WATCHDOG_USEC/),
-    });
-  });
-
   test('with few descriptors, dumps only the jobs that it can wake, and says so', async () => {
     const box = sandbox();
     const servers = Array.from({ length: 40 }, () => start(compile('holder'), ['1']));
@@ -177,5 +168,26 @@ describe.skipIf(lacks('Jupyter', 'python3-ipykernel', 'ptrace'))('under watch --
     expect(await cell).toBe('42');
     await watcher.until('dumped', pid, 2);
     expect(await notebook.ask('print(time.__name__)')).toBe('time');
+  });
+});
+
+describe.skipIf(lacks('idle runtimes', 'default-jdk-headless', 'golang-go', 'ptrace'))('under watch --idle-for', () => {
+  test("a JVM's or Go's own timers are no work, and those of the program are", async () => {
+    const box = sandbox();
+    const inGo = join(box.folder, 'server');
+    const env = { ...process.env, GOCACHE: join(ROOT, '.cache/go') };
+    execFileSync('go', ['build', '-o', inGo, 'server.go'], { cwd: PROGRAMS, env });
+    execFileSync('/usr/bin/javac', ['-d', box.folder, join(PROGRAMS, 'Server.java')]);
+    const startJvm = (kind: string) => start('/usr/bin/java', ['-Xmx32m', '-cp', box.folder, 'Server', kind]);
+    const idle = [startJvm('returns'), startJvm('reads'), start(inGo, ['waits'])];
+    const working = [startJvm('steps'), startJvm('joins'), start(inGo, ['steps'])];
+    const ports = await Promise.all([...idle, ...working].map(({ nextLine }) => nextLine()));
+    const pids = [...idle, ...working].map(({ pid }) => pid);
+    const watcher = await startWatcher(box, '-p', pids.join(), '--idle-for', '3s', '--min-size', '256K');
+    for (const [at, { pid }] of idle.entries()) {
+      await watcher.until('dumped', pid);
+      expect(await (await fetch(`http://127.0.0.1:${ports[at]}`)).text()).toBe('answer');
+    }
+    for (const { pid } of working) await expectLeftAlone(watcher, pid, WORKING);
   });
 });

@@ -1,10 +1,11 @@
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
-import { MIB, rss, start, startHolder } from '../support/programs.ts';
+import { MIB, PROGRAMS, rss, start, startHolder } from '../support/programs.ts';
 import { startRedis } from './redis.ts';
 import { isDumped } from './support.ts';
 
@@ -128,6 +129,16 @@ describe.skipIf(lacks('dump --wake', 'gcc', 'root', 'redis-server', 'python3'))(
     expect(await first.ask()).toBe('whole');
     expect(await waiter.exited).toBe(0);
     expect(isDumped(second.pid)).toBe(false);
+  });
+
+  test('wakes a process for a waiter on its lock', async () => {
+    const box = sandbox();
+    const words = [join(PROGRAMS, 'waits.py'), 'flock', box.folder];
+    const holder = start('python3', words);
+    await holder.nextLine();
+    const waiter = await dumpAndWake(box, holder.pid);
+    expect(await start('python3', [...words, `${holder.pid}`]).exited).toBe(0);
+    expect(await waiter.nextLine()).toContain('another process waits for a lock');
   });
 
   test('refuses an image that it could not read back', async () => {

@@ -3,15 +3,15 @@ import { ProcessMemory } from '../../engine/memory.ts';
 import { explainDenial } from '../../engine/rights.ts';
 import { toFailure } from '../../errors.ts';
 import { readLockedPieces } from '../../proc/locked-files.ts';
-import { field, isDenied, isGone, listThreads, readText } from '../../proc/read.ts';
+import { field, isDenied, isGone, readText } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
-import { describeWatchdog } from '../../proc/watchdog.ts';
 import { lazily } from '../../sys/libc.ts';
 import { readCpuTimeMs } from '../../wake/clocks.ts';
 import { Deadlines, type Outlook } from '../../wake/deadlines.ts';
 import { Descriptors } from '../../wake/descriptors.ts';
 import type { WakeRequest } from '../../wake/triggers.ts';
 import type { Job } from '../policy/job.ts';
+import { readLiveChildren } from './children.ts';
 import { findObstacle, WORKING } from './obstacles.ts';
 import { Traffic } from './traffic.ts';
 
@@ -25,13 +25,6 @@ function readSharedRanges(tid: number): Array<readonly [number, number]> {
   return Array.from(lines, ([, start, end]) => [Number(`0x${start}`), Number(`0x${end}`)]);
 }
 
-/** A child that ends leaves no signal behind unless the process has a handler for that, or is held already. */
-function readLiveChildren(pid: number): string {
-  const lists = listThreads(pid).map((tid) => readText(`/proc/${pid}/task/${tid}/children`) ?? '');
-  const children = lists.join(' ').split(' ').filter(Boolean).map(Number);
-  return children.filter((child) => findLiveThread(child) !== undefined).join();
-}
-
 export class IdleCheck implements Disposable {
   /** Why the job can't be dumped however quiet it is, if the user should know. */
   obstacle?: string;
@@ -39,7 +32,7 @@ export class IdleCheck implements Disposable {
   private readonly deadlines: Deadlines;
   private outlook?: Outlook;
   private written?: string;
-  /** Those that it was waiting for, at the last inspection. */
+  /** Those that it was waiting for, at the last inspection. One that ends may leave no signal behind. */
   private children?: string;
   private workingAt = Number.NEGATIVE_INFINITY;
   private inspectAt = 0;
@@ -151,7 +144,7 @@ export class IdleCheck implements Disposable {
     const outlook = this.deadlines.look({ memory, descriptors, isShared }, now, isHeld);
     const awaitsChild = outlook.sleepers.some(({ awaited }) => awaited.kind === 'child');
     this.children = awaitsChild ? (children ?? readLiveChildren(pid)) : undefined;
-    this.obstacle = describeWatchdog(tid, "its environment can't be read") ?? findObstacle(pid, outlook, descriptors);
+    this.obstacle = findObstacle(pid, outlook, descriptors);
     this.outlook = outlook;
     return hasTraffic || hasOtherChildren || outlook.hasShortened;
   }

@@ -7,8 +7,10 @@ import { INPUTS } from '../../wake/descriptor-kinds.ts';
 import type { Descriptors } from '../../wake/descriptors.ts';
 import { EPOLLOUT } from '../../wake/epoll.ts';
 import { isAnyWanted, isUnlisted, listLocks } from '../../wake/locks.ts';
+import { findMainThread, isGoProgram } from '../../wake/runtimes.ts';
 import { canNoticeChildren } from '../../wake/signals.ts';
 import { isListening, isWritable, readPeerPid } from '../../wake/socket-state.ts';
+import { readLiveChildren } from './children.ts';
 
 export const WORKING = 'it sleeps between steps, and no input can end that sleep';
 
@@ -67,26 +69,30 @@ function describeUnheard({ fd, events }: Interest, descriptors: Descriptors): st
   return mayWrite && descriptors.withCopy(fd, isFull) ? `to write to its descriptor ${fd}` : undefined;
 }
 
-/** Whether it has a way in from another process. An event loop's pipe or socket pair to itself is none. */
-function hasInput(pid: number, awaited: readonly Interest[], descriptors: Descriptors): boolean {
+/** Tells which descriptors are a way in from another process. An event loop's pipe or socket pair to itself is none. */
+function testForInput(pid: number, descriptors: Descriptors): (interest: Interest) => boolean {
   const written = descriptors
     .ofKinds(['pipe'])
     .filter((fd) => descriptors.links.get(fd)?.startsWith('pipe:') && descriptors.isOpenFor(fd, 'writing'));
   const ownPipes = new Set(written.map((fd) => descriptors.links.get(fd)));
-  const isFromOutside = ({ fd }: Interest): boolean => {
+  return ({ fd }) => {
     const kind = descriptors.kindOf(fd);
-    if (kind === 'socket') return descriptors.withCopy(fd, readPeerPid) !== pid;
+    if (kind === 'socket') return !!descriptors.withCopy(fd, (copy) => isListening(copy) || readPeerPid(copy) !== pid);
     return kind !== undefined && INPUTS.includes(kind) && !ownPipes.has(descriptors.links.get(fd));
   };
-  // A supervisor holds the listening socket that its workers wait on.
-  return (
-    awaited.some(isFromOutside) || descriptors.ofKinds(['socket']).some((fd) => descriptors.withCopy(fd, isListening))
-  );
+}
+
+/** A supervisor holds a listening socket that it leaves to its workers to wait on. */
+function isSupervisor(pid: number, awaited: readonly Interest[], descriptors: Descriptors): boolean {
+  const own = new Set(awaited.map(({ fd }) => fd));
+  const isForWorkers = (fd: number): boolean => !own.has(fd) && !!descriptors.withCopy(fd, isListening);
+  return readLiveChildren(pid) !== '' && descriptors.ofKinds(['socket']).some(isForWorkers);
 }
 
 /**
  * A short timeout is only a tick in a process that is waiting for input. A server's main thread does so while a helper
  * sleeps between rounds of housekeeping. A main thread that sleeps, or waits for a thread that sleeps, is at work.
+ * An event loop that listens only to itself is asleep.
  */
 function isWorking(
   pid: number,
@@ -96,21 +102,25 @@ function isWorking(
 ): boolean {
   const threads = sleepers.map((sleeper) => {
     const awaited = interests.of(sleeper);
-    return {
-      awaited,
-      isMain: sleeper.tid === pid,
-      hasTick: sleeper.hasTick || awaited.some(({ fd }) => tickingTimers.has(fd)),
-      isPolling: awaited.some(({ fd }) => descriptors.kindOf(fd) !== 'timer'),
-    };
+    return { tid: sleeper.tid, awaited, hasTick: sleeper.hasTick || awaited.some(({ fd }) => tickingTimers.has(fd)) };
   });
   if (!threads.some(({ hasTick }) => hasTick)) return false;
-  const isMainPolling = threads.some(({ isMain, isPolling }) => isMain && isPolling);
-  if (!isMainPolling && threads.some(({ hasTick, isPolling }) => hasTick && !isPolling)) return true;
-  return !hasInput(
+  if (isGoProgram(pid)) return true;
+  const all = threads.flatMap(({ awaited }) => awaited);
+  const supervises = isSupervisor(pid, all, descriptors);
+  const isInput = testForInput(pid, descriptors);
+  // ZeroMQ and others hand input to the thread that waits for it through an eventfd.
+  const mayBringInput = (interest: Interest): boolean => {
+    const kind = descriptors.kindOf(interest.fd);
+    return kind === 'event' || (supervises && kind !== 'timer') || isInput(interest);
+  };
+  const main = findMainThread(
     pid,
-    threads.flatMap(({ awaited }) => awaited),
-    descriptors,
+    threads.map(({ tid }) => tid),
   );
+  const isMainPolling = threads.some(({ tid, awaited }) => tid === main && awaited.some(mayBringInput));
+  if (!isMainPolling && threads.some(({ hasTick, awaited }) => hasTick && !awaited.some(mayBringInput))) return true;
+  return !supervises && !all.some(isInput);
 }
 
 function findUnheardWait(
