@@ -58,7 +58,9 @@ function findProcesses(pids: readonly number[]): Target[] {
 }
 
 function checkNotPrivate({ output, pipe = '' }: Storage): void {
-  const inCommand = pipe.match(/(?<![\w./:-])(\/var)?\/tmp(?![\w.-])/g) ?? [];
+  // What follows one of these may be a path of another machine's, or of a container's.
+  const [local = ''] = pipe.split(/\b(?:ssh|rsh|docker|podman|kubectl)\s/);
+  const inCommand = local.match(/(?<![\w./:-])(\/var)?\/tmp(?![\w.-])/g) ?? [];
   const cause = describePrivateTmp([storePath(), ...(output === undefined ? [] : [output]), ...inCommand]);
   if (cause) throw new Failure('refused', cause, 'Choose another place, and name it in ReadWritePaths= of the unit.');
 }

@@ -40,7 +40,8 @@ describe.skipIf(lacks('a folder that is cleaned', 'gcc', 'systemd', 'ptrace'))('
 });
 
 describe.skipIf(lacks('mounts that lose images', 'gcc', 'root'))('mounts', () => {
-  const withHolder = (script: string) => gatherApart(HOST, `begin ${programPath('holder')} 8\n${script}`);
+  const withHolder = (script: string) =>
+    gatherApart(HOST, `unset SLURM_JOB_ID container XDG_SESSION_ID; begin ${programPath('holder')} 8\n${script}`);
 
   test('a watcher refuses a private /tmp or /var/tmp, by any road, and a dump warns of it', async () => {
     const facts = await withHolder(`
@@ -54,6 +55,19 @@ describe.skipIf(lacks('mounts that lose images', 'gcc', 'root'))('mounts', () =>
       mount --bind other /tmp; watch -o /tmp`);
     expect(facts('attempt')).toEqual(Array(6).fill(expect.stringMatching(/^4 .*private \/tmp.*PrivateTmp/)));
     expect([facts('warning'), facts('answer')]).toEqual([matching(/private \/tmp/), ['whole']]);
+  });
+
+  test("a watcher takes a job's own /tmp, the machine's /tmp mounted again, and another host's", async () => {
+    const facts = await withHolder(`
+      private=systemd-private-0123-dumptop-watch.service-AbCdEf/tmp; mkdir -p $private other
+      # The place is checked before the process, which is none.
+      watch() { attempt dumptop watch -p 4194304 --stopped-for 1h "$@"; }
+      mount --bind /tmp /tmp; watch -o /tmp
+      mount --bind other /tmp; watch -o /tmp; SLURM_JOB_ID=7 watch -o /tmp
+      mount --bind $private /tmp; SLURM_JOB_ID=7 watch -o /tmp
+      watch --pipe 'zstd | ssh h "cat > /tmp/$DUMPTOP_PID"' --restore-pipe 'ssh h cat /tmp/$DUMPTOP_PID'`);
+    const [taken, refused] = [/^3 .*cannot watch/, /^4 .*private/];
+    expect(facts('attempt')).toEqual(matching(taken, refused, taken, refused, taken));
   });
 
   test('where root is squashed, nothing is dumped unattended, and a dump by hand warns', async () => {
