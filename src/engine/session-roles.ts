@@ -34,7 +34,7 @@ function isReallySo({ pid, name }: Pick<Target, 'pid' | 'name'>): boolean {
   const path = readProgramPath(pid);
   // Whoever may not see that may not dump it either.
   if (path === undefined) return true;
-  if (name === 'dumptop') return /\/dumptop(\.js)?( |$)/.test(readCommandLine(pid));
+  if (name === 'dumptop') return /^node/.test(basename(path)) && /[ /]dumptop(\.js)?( |$)/.test(readCommandLine(pid));
   return SYSTEM_FOLDERS.test(path) && sessionRole(basename(path)) === sessionRole(name);
 }
 

@@ -1,5 +1,5 @@
 import { chmodSync, copyFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { sandbox } from '../support/dumptop.ts';
 import { uniqueName } from '../support/family.ts';
@@ -29,9 +29,9 @@ describe.skipIf(lacks("a program's names", 'gcc'))('a program that has renamed i
 });
 
 describe.skipIf(lacks("another user's job", 'gcc', 'tmux', 'root'))("root's watcher", () => {
-  test.each(['sshd', 'dumptop'])('dumps a job that a user has named %s', async (name) => {
+  test.each(['sshd', './dumptop'])('dumps a job that a user starts as %s', async (argv0) => {
     const box = sandbox();
-    const job = start(copyProgram('holder', box.folder, name), ['16'], { ...NOBODY, argv0: name });
+    const job = start(copyProgram('holder', box.folder, basename(argv0)), ['16'], { ...NOBODY, argv0 });
     expect(await job.nextLine()).toBe('ready');
     process.kill(job.pid, 'SIGSTOP');
     const watcher = await startWatcher(box, '--stopped-for', 0, '-p', job.pid);
