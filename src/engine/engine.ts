@@ -102,6 +102,8 @@ export interface Engine {
 export interface DumpMark {
   readonly engine: EngineName;
   readonly id: string;
+  /** How much of its own memory a restore puts back. */
+  readonly missingBytes: number;
   readonly tie?: Tie;
   /** A further dump could take more. */
   readonly isPartial?: boolean;

@@ -1,5 +1,6 @@
 // Asking the module, and a process itself, whether it is dumped.
 import { Failure } from '../errors.ts';
+import { IMAGE_PAGE_BYTES } from '../image/format.ts';
 import { isDenied, isGone, listPids } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
@@ -20,7 +21,8 @@ export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {
   // A restore that is called off frees the pages again, so a restored process needs its image until it runs.
   if (hold && hold.state !== 'held') {
     if (!isAlive(process)) return undefined;
-    return { engine: 'module', id: hold.id, ...(hold.neededPart && { isPartial: true, neededPart: hold.neededPart }) };
+    const { id, memoryBytes: missingBytes, neededPart } = hold;
+    return { engine: 'module', id, missingBytes, ...(neededPart && { isPartial: true, neededPart }) };
   }
   try {
     using memory = new ProcessMemory(tid);
@@ -31,6 +33,7 @@ export function readMark(process: ProcessId): DumpMark | 'unknown' | undefined {
     return {
       engine: 'ptrace',
       id: note.id,
+      missingBytes: note.pages * IMAGE_PAGE_BYTES,
       ...(note.tie && { tie: note.tie }),
       ...(neededPart && { isPartial: true, neededPart }),
     };

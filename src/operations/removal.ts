@@ -38,8 +38,8 @@ export async function removeAllUnneeded(
   using store = candidates.length > 0 ? Store.open() : undefined;
   if (!store) return removed;
   const waiters = new Waiters();
-  // With no record on file, it came from the image's header, or a restore has removed it.
-  for (const record of candidates.filter(({ id }) => !store.hasRecord(id) || !waiters.waitFor(id))) {
+  // A restore leaves nothing in the store, and the machine need not be searched after each.
+  for (const record of candidates.filter((one) => !store.hasAnyOf(one) || !waiters.waitFor(one.id))) {
     const header = await store.headerOf(record);
     if (header && (header.id !== record.id || !mayGo({ ...header, localStore: record.localStore }))) {
       warnOnce(`${store.recordPath(record.id)} does not agree with its image, which is kept for ${header.pid}`);

@@ -1,6 +1,6 @@
 // The store's records, put right by what the processes say of themselves.
 import type { DumpMark } from '../engine/engine.ts';
-import { findMarked } from '../engine/mark.ts';
+import { findMarked, readMark } from '../engine/mark.ts';
 import { type Machine, readMachine } from '../proc/machine.ts';
 import { findLiveThread, readStat } from '../proc/stat.ts';
 import { isAlive, type Target } from '../proc/target.ts';
@@ -74,6 +74,14 @@ function withPossibleSizes(record: DumpRecord): DumpRecord {
   const mostBytes = (record.sharers ?? [record.pid]).reduce((bytes, pid) => bytes + 2 * spaceOf(pid), 0);
   const wrong = (['memoryBytes', 'freedBytes'] as const).filter((key) => (record[key] ?? 0) > mostBytes);
   return { ...record, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
+}
+
+/** For whoever waits for room. The process knows what it lacks, except for the shared memory that its image carries. */
+export function withSizeFromProcess(record: DumpRecord): DumpRecord {
+  const stat = record.sharers ? undefined : readStat(record.pid);
+  const mark = stat && readMark(stat);
+  if (typeof mark !== 'object' || mark.id !== record.id) return record;
+  return { ...record, memoryBytes: mark.missingBytes, freedBytes: mark.missingBytes };
 }
 
 /** The machine is searched only if a record does not lead to its process. */

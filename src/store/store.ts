@@ -62,8 +62,7 @@ function locate(record: DumpRecord, ownImage: string | undefined): DumpRecord {
   if (place === 'file' && isAbsolute(path)) return record;
   if (ownImage) return { ...record, place: 'store', path: ownImage };
   if (isAbsolute(path)) return { ...record, place: 'file' };
-  const isPlausible = /^[^/\0]+\.dump$/.test(path) && (idOfImage(path) ?? record.id) === record.id;
-  return place !== 'store' || isPlausible ? record : { ...record, path: imageName(record) };
+  return place === 'store' ? { ...record, path: imageName(record) } : record;
 }
 
 function describeDamaged(paths: readonly string[]): string {
@@ -141,6 +140,11 @@ export class Store implements Disposable {
     return existsSync(this.folder.at(`${id}.json`));
   }
 
+  /** Whether the record or its image is in the store. */
+  hasAnyOf({ id, place, path = '' }: DumpRecord): boolean {
+    return this.hasRecord(id) || (place === 'store' && existsSync(this.folder.at(path)));
+  }
+
   recordPath(id: string): string {
     return join(this.folder.path, `${id}.json`);
   }
@@ -183,7 +187,8 @@ export class Store implements Disposable {
     return place === 'store' && path ? join(this.folder.path, path) : path;
   }
 
-  private readRecord(name: string): DumpRecord | undefined {
+  /** By its file's name. Undefined if it is missing or can't be used. */
+  readRecord(name: string): DumpRecord | undefined {
     const fd = this.openOwn(name);
     if (fd === undefined) return undefined;
     try {

@@ -47,6 +47,8 @@ export class DumpedJob implements Disposable {
   failedPid?: number;
   private cancelling = new AbortController();
   private parts: Part[];
+  /** The store did not lead to the images, so each file outside it is named. */
+  private namesFiles = false;
 
   /** With `records`, it is dumped already. */
   constructor(
@@ -144,19 +146,22 @@ export class DumpedJob implements Disposable {
     const parts = waiting.length > 0 ? waiting : this.parts;
     const isPiped = ({ record, report }: Part): boolean => (record ?? report)?.place === 'pipe';
     const pipe = parts.some(isPiped) ? this.storage.restorePipe : undefined;
-    const recorded = parts.filter((part) => part.record || isPiped(part));
+    const isNamed = ({ record }: Part): boolean => !record || (this.namesFiles && record.place === 'file');
+    const recorded = parts.filter((part) => !isNamed(part) || isPiped(part));
     // One that has no record must be told its file, and so can't go with the others.
     const batches = [
       ...(recorded.length > 0 ? [{ parts: recorded, input: undefined }] : []),
       ...parts
         .filter((part) => !recorded.includes(part))
-        .map((part) => ({ parts: [part], input: part.report?.path ?? undefined })),
+        .map((part) => ({ parts: [part], input: part.report?.path ?? part.record?.path })),
     ];
     const reports = [];
     for (const batch of batches) {
       const pids = batch.parts.map(({ member }) => member.target.pid);
       const request = { input: batch.input, pipe, together: true };
       const { value, failure } = await client.restore(pids, request, { maxSilenceMs: MAX_SILENCE_MS });
+      // The two ways take turns, since a record may be put right meanwhile.
+      if (failure?.kind === 'not-found' || failure?.kind === 'bad-image') this.namesFiles = !this.namesFiles;
       // A member that has ended, or is back already, is reported as a failure beside the rest.
       const isAnyLeft = (): boolean => batch.parts.some(({ member }) => readMark(member.target) !== undefined);
       if (value.length < pids.length && (value.length === 0 || isAnyLeft())) throw failure;

@@ -4,6 +4,7 @@ import { type FailureKind, toFailure } from '../errors.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
 import { isAlive } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
+import { withSizeFromProcess } from '../processes/records.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { formatDuration } from '../text/durations.ts';
 import { nameOf } from '../text/names.ts';
@@ -13,7 +14,7 @@ import { type Dumped, DumpedJob } from './dumped-job.ts';
 import { type Executor, type Log, type LogEntry, subjectOf } from './executor.ts';
 import { GrowthHolds } from './hold-growth.ts';
 import type { IdleChecks } from './idle/idle-checks.ts';
-import { discardImage, listWatchedDumps, type WatchedDump } from './ownership.ts';
+import { discardImage, listDumpsToAdopt, type WatchedDump } from './ownership.ts';
 import type { Pacer } from './pacer.ts';
 import { forecastDumpMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
@@ -104,7 +105,7 @@ export class LiveExecutor implements Executor {
   adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean {
     const before = this.dumped.size;
     const groups = new Map<string, [WatchedDump, ...WatchedDump[]]>();
-    for (const dump of listWatchedDumps()) if (!groups.get(dump.group)?.push(dump)) groups.set(dump.group, [dump]);
+    for (const dump of listDumpsToAdopt()) if (!groups.get(dump.group)?.push(dump)) groups.set(dump.group, [dump]);
     for (const dumps of groups.values()) {
       const rank = ({ record, firstPid }: WatchedDump): number => (record.pid === firstPid ? 0 : record.pid);
       const records = dumps.sort((a, b) => rank(a) - rank(b)).map(({ record }) => record);
@@ -168,15 +169,16 @@ export class LiveExecutor implements Executor {
     }
   }
 
-  private takeOver(job: Job, { record, cause, dueMs }: WatchedDump, records: readonly DumpRecord[]): void {
+  private takeOver(job: Job, { record, cause, dueMs, owner }: WatchedDump, records: readonly DumpRecord[]): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
-    const dumped = new DumpedJob(job, cause, this.storage, records);
+    const dumped = new DumpedJob(job, cause, this.storage, records.map(withSizeFromProcess));
     job.adopt(cause, dumped.outBytes, performance.now() - ageMs, dumped.remainingBytes);
     this.dumped.set(job, dumped);
     if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));
     // Whatever is unread may have come while nobody was listening, so it counts.
     job.wakeRequest ??= dumped.triggers.listenAgain();
-    const message = `Picked up ${job.title}, which a watcher dumped ${formatDuration(ageMs)} ago`;
+    const history = owner ? `which a watcher dumped ${formatDuration(ageMs)} ago` : 'whose record is lost';
+    const message = `Picked up ${job.title}, ${history}`;
     this.tell(job, 'adopted', message, { cause });
   }
 

@@ -1,18 +1,24 @@
 // Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
 // If the job has a deadline, ` until TIME` follows, so that the next watcher can keep it. For a job of several
 // processes, ` with PID` comes last, and names the first of them.
+import { statSync } from 'node:fs';
+import { readMark } from '../engine/mark.ts';
 import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
+import { readMachine } from '../proc/machine.ts';
+import { readStat } from '../proc/stat.ts';
+import { readStatus } from '../proc/status.ts';
 import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
 import { correctRecords } from '../processes/records.ts';
 import type { DumpRecord } from '../store/record.ts';
-import { Store } from '../store/store.ts';
+import { idOfImage, Store } from '../store/store.ts';
 
 export interface WatchedDump {
   readonly record: DumpRecord;
   readonly cause: DumpCause;
-  readonly owner: ProcessId;
+  /** Unknown if its record is lost. */
+  readonly owner?: ProcessId;
   /** When the job must be back, since the epoch. */
   readonly dueMs?: number;
   /** The same for the dumps of one job. */
@@ -49,17 +55,45 @@ function parseLabel(record: DumpRecord): WatchedDump[] {
 }
 
 /** Those of this watcher, and of watchers that have ended. */
-export function listWatchedDumps(): WatchedDump[] {
+function chooseWatched(records: readonly DumpRecord[]): WatchedDump[] {
+  const isOurs = ({ owner }: WatchedDump): boolean => !owner || owner.pid === process.pid || !isAlive(owner);
+  return correctRecords(records.filter((record) => parseLabel(record).some(isOurs))).flatMap(parseLabel);
+}
+
+/** The dump of the process that an image in the store is named after, if that waits for it. */
+function describeUnrecorded(store: Store, name: string): WatchedDump[] {
+  const stat = readStat(Number.parseInt(name, 10));
+  const mark = stat && readMark(stat);
+  if (!stat || typeof mark !== 'object' || mark.id !== idOfImage(name)) return [];
+  const { pid, startTicks } = stat;
+  const createdMs = statSync(store.folder.at(name), { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+  const owner = { pid, startTicks, name: stat.name, uid: readStatus(pid)?.uid ?? 0 };
+  const { id, engine } = mark;
+  const record: DumpRecord = { ...owner, ...readMachine(), id, engine, createdMs, place: 'store', path: name };
+  // With this cause it comes back at once, unless it is stopped.
+  return [{ record, cause: 'stopped', group: id, firstPid: pid }];
+}
+
+/** Also those whose record is lost. Nothing says who made them, and a watcher's job must not be left frozen. */
+export function listDumpsToAdopt(): WatchedDump[] {
   using store = Store.open();
-  const isOurs = ({ owner }: WatchedDump): boolean => owner.pid === process.pid || !isAlive(owner);
-  const records = (store?.records() ?? []).filter((record) => parseLabel(record).some(isOurs));
-  return correctRecords(records).flatMap(parseLabel);
+  if (!store) return [];
+  const records = store.records();
+  const recorded = new Set<string | undefined>(records.map(({ id }) => id));
+  const unrecorded = store
+    .names()
+    .filter((name) => idOfImage(name) && !recorded.has(idOfImage(name)))
+    .flatMap((name) => describeUnrecorded(store, name))
+    // A dump writes its record before it marks its process, and may have done both since the listing.
+    .filter(({ record }) => !store.readRecord(`${record.id}.json`));
+  return [...chooseWatched(records), ...unrecorded];
 }
 
 /** The records of the dumps that these processes are waiting in, as far as the store has them and can be read. */
 export function findWatchedRecords(processes: readonly ProcessId[]): DumpRecord[] {
   try {
-    return listWatchedDumps()
+    using store = Store.open();
+    return chooseWatched(store?.records() ?? [])
       .map(({ record }) => record)
       .filter((record) => processes.some(({ pid }) => pid === record.pid) && stateOf(record) === 'dumped');
   } catch {

@@ -7,6 +7,7 @@ import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, rss, start, startHolder } from '../support/programs.ts';
 import { openScreen } from '../support/screen.ts';
+import { isDumped, startWatcher } from '../watch/support.ts';
 
 /** Above the kernel's limit. */
 const NO_PID = 2 ** 22 + 1;
@@ -62,6 +63,19 @@ describe.skipIf(lacks('wrong records', 'gcc', 'ptrace'))('a wrong record', () =>
     expect(await live.ask()).toBe('whole');
   });
 
+  test("one that names another's encoded file in the store's folder leaves it", async () => {
+    const box = sandbox();
+    const [dead, live] = [await dumped(box), await startHolder(2)];
+    await box.json('dump', live.pid, '-o', join(box.store, 'coded.dump'), '--pipe', 'base64');
+    rmSync(dead.path);
+    dead.edit({ path: 'coded.dump' });
+    dead.child.kill('SIGKILL');
+    await dead.exited;
+    expect(await box.json('images', '--prune')).toHaveLength(1);
+    await box.json('restore', live.pid, '-i', join(box.store, 'coded.dump'), '--pipe', 'base64 -d');
+    expect(await live.ask()).toBe('whole');
+  });
+
   test.skipIf(lacks('a family', 'root'))(
     'the image of a member that has ended stays for those who share it',
     async () => {
@@ -92,6 +106,44 @@ describe.skipIf(lacks('wrong records', 'gcc', 'ptrace'))('a wrong record', () =>
     const flags = ['watch', '-p', String(job.pid), '--stopped-for', '1h'];
     start(process.execPath, [DUMPTOP, ...flags], { env: { ...process.env, ...box.env } });
     await vi.waitFor(() => expect(rss(job.pid)).toBeGreaterThan(2 * MIB), { timeout: 60_000 });
+    expect(await job.ask()).toBe('whole');
+  });
+
+  test.skipIf(lacks('a large address space', 'python3'))('the process says how much room it needs', async () => {
+    const box = sandbox();
+    const script = 'import mmap; m = mmap.mmap(-1, 2**43, mmap.MAP_PRIVATE, 0); print("ready", flush=True); input()';
+    const job = start('python3', ['-c', script]);
+    expect(await job.nextLine()).toBe('ready');
+    const [{ id }] = await box.json('dump', job.pid, '--label', `watch stopped ${NO_PID}:1`);
+    const file = join(box.store, `${id}.json`);
+    const sizes = { memoryBytes: 2 ** 43, freedBytes: 2 ** 43 };
+    writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file, 'utf8')), ...sizes }));
+    const watcher = await startWatcher(box, '-p', job.pid, '--stopped-for', '1h');
+    await watcher.until('restored', job.pid);
+    expect(isDumped(job.pid)).toBe(false);
+  });
+
+  test("a watcher picks up a job whose record is lost or damaged, and no other dump of the user's", async () => {
+    const box = sandbox();
+    const [lost, damaged, kept] = [await dumped(box), await dumped(box, '--compress', 'zstd'), await dumped(box)];
+    rmSync(lost.file);
+    writeFileSync(damaged.file, '{');
+    const watcher = await startWatcher(box, '-p', lost.pid, damaged.pid, kept.pid, '--stopped-for', '1h');
+    for (const job of [lost, damaged]) await watcher.until('restored', job.pid);
+    expect([await lost.ask(), await damaged.ask(), await watcher.stop()]).toEqual(['whole', 'whole', 0]);
+    expect(isDumped(kept.pid)).toBe(true);
+    expect(readdirSync(box.store).sort()).toEqual([kept.path, kept.file].map((path) => basename(path)).sort());
+  });
+
+  test('a watcher remembers where it put an image whose record is then lost', async () => {
+    const box = sandbox();
+    const job = await startHolder(2);
+    const watcher = await startWatcher(box, '-p', job.pid, '--stopped-for', 0, '--min-size', 0, '-o', box.folder);
+    process.kill(job.pid, 'SIGSTOP');
+    await watcher.until('dumped', job.pid);
+    rmSync(box.store, { recursive: true });
+    process.kill(job.pid, 'SIGCONT');
+    await watcher.until('restored', job.pid);
     expect(await job.ask()).toBe('whole');
   });
 

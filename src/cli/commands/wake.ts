@@ -7,6 +7,7 @@ import { readText, unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { listRecorded } from '../../processes/dumps.ts';
 import { listDescendants } from '../../processes/family.ts';
+import { withSizeFromProcess } from '../../processes/records.ts';
 import { inheritedFd } from '../../store/inlet.ts';
 import { nameOf } from '../../text/names.ts';
 import { printable } from '../../text/printable.ts';
@@ -53,8 +54,10 @@ function prepare(pid: number, isAlone: boolean): WaitingProcess | undefined {
 /** Whether there is the memory to restore them. If not, says so once. */
 async function fits(group: readonly WaitingProcess[], warned: Set<unknown>): Promise<boolean> {
   const dumps = await listRecorded().catch(() => []);
-  const bytesOf = ({ pid }: Target): number =>
-    dumps.find((dump) => dump.pid === pid && dump.state === 'dumped')?.memoryBytes ?? 0;
+  const bytesOf = ({ pid }: Target): number => {
+    const record = dumps.find((dump) => dump.pid === pid && dump.state === 'dumped')?.record;
+    return (record && withSizeFromProcess(record).memoryBytes) ?? 0;
+  };
   try {
     checkFit(group.map(({ target }) => ({ target, bytes: bytesOf(target) })));
     return true;
