@@ -9,7 +9,7 @@ import {
   rmSync,
   statSync,
 } from 'node:fs';
-import { isAbsolute, join } from 'node:path';
+import { basename, isAbsolute, join } from 'node:path';
 import { errorCode, Failure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
 import { readText, unlessGone } from '../proc/read.ts';
@@ -56,13 +56,17 @@ export function idOfImage(name: string): string | undefined {
   return /-([0-9a-f]{32})\.dump$/.exec(name)?.[1];
 }
 
-/** The id in a file's name outranks what a record says of the place, so that no record leads to another dump's image. */
-function locate(record: DumpRecord, ownImage: string | undefined): DumpRecord {
+/**
+ * The id in a file's name outranks what a record says of the place, so that no record leads to another dump's image.
+ * `namedFiles` are the last parts of the paths that users have named, which may lie in the store's folder too.
+ */
+function locate(record: DumpRecord, ownImage: string | undefined, namedFiles: ReadonlySet<string>): DumpRecord {
   const { place, path = '' } = record;
   if (place === 'file' && isAbsolute(path)) return record;
   if (ownImage) return { ...record, place: 'store', path: ownImage };
   if (isAbsolute(path)) return { ...record, place: 'file' };
-  return place === 'store' ? { ...record, path: imageName(record) } : record;
+  const isPlausible = /^[^/\0]+\.dump$/.test(path) && !idOfImage(path) && !namedFiles.has(path);
+  return place !== 'store' || isPlausible ? record : { ...record, path: imageName(record) };
 }
 
 function describeDamaged(paths: readonly string[]): string {
@@ -125,15 +129,15 @@ export class Store implements Disposable {
     const damaged: string[] = [];
     const records = names.flatMap((name) => {
       const record = RECORD.test(name) ? this.readRecord(name) : undefined;
-      if (!record) {
-        if (RECORD.test(name) && this.isOwn(name)) damaged.push(join(this.folder.path, name));
-        return [];
-      }
-      const { id, path = '' } = record;
-      return locate(record, present.has(path) && idOfImage(path) === id ? path : images.get(id));
+      if (!record && RECORD.test(name) && this.isOwn(name)) damaged.push(join(this.folder.path, name));
+      return record ?? [];
     });
     warnOnceOf(damaged, describeDamaged);
-    return records;
+    const namedFiles = new Set(records.flatMap(({ path = '' }) => (isAbsolute(path) ? basename(path) : [])));
+    return records.map((record) => {
+      const { id, path = '' } = record;
+      return locate(record, present.has(path) && idOfImage(path) === id ? path : images.get(id), namedFiles);
+    });
   }
 
   hasRecord(id: string | undefined): boolean {
