@@ -41,6 +41,7 @@ function defineDump(program: Command): void {
     .addOption(restorePipeOption().implies({ wake: true }))
     .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
     .addOption(expectOption())
+    .addOption(new Option('--add-only', 'refuse a process that is not partly dumped').hideHelp())
     .addOption(new Option('--await-handover', 'start, then wait until the caller has let go').hideHelp())
     .addOption(new Option('--await-approval', 'hold, then wait until the caller approves').hideHelp())
     .addOption(new Option('--on-cue', 'start, then wait for the end of standard input').hideHelp())

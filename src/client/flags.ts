@@ -100,6 +100,7 @@ export const DUMP_FLAGS: Flags<DumpRequest> = {
   wake: toggle,
   label: text,
   expect: processIds,
+  addOnly: toggle,
 };
 
 export const RESTORE_FLAGS: Flags<RestoreRequest> = {

@@ -57,6 +57,8 @@ export interface DumpRequest extends ApplicationSelector {
   readonly label?: string;
   /** Refuse a PID that now belongs to a process with another start time (field 22 of /proc/PID/stat). */
   readonly expect?: readonly ProcessId[];
+  /** Refuse a process that is not partly dumped. */
+  readonly addOnly?: boolean;
   readonly engine?: EngineChoice;
 }
 

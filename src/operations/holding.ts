@@ -20,6 +20,8 @@ export interface HoldingOptions extends Placement, HoldOptions, Grouping {
   readonly engine: EngineChoice;
   /** The processes that the caller meant, in case a PID has been used again since. */
   readonly expect?: readonly ProcessId[];
+  /** The caller means to add to a partial dump, and would not look after a new one. */
+  readonly addOnly?: boolean;
 }
 
 /** A family that still runs may fork meanwhile, which makes it seem as if another process had its memory. */
@@ -47,6 +49,7 @@ async function holdOne(
     const mark = readMark(target);
     const earlier = typeof mark === 'object' ? mark : undefined;
     if (earlier && !earlier.isPartial) throw new Failure('refused', 'it is already dumped');
+    if (!earlier && options.addOnly) throw new Failure('refused', 'it is no longer dumped');
     place.checkNotServedBy(pid);
     new Meter(context, target).enter('holding');
     if (earlier) return (await import('./hold-again.ts')).holdAgain(target, earlier, options, context.signal);

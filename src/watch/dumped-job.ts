@@ -128,7 +128,8 @@ export class DumpedJob implements Disposable {
     const partial = this.parts.filter(({ member, record }) => record?.remainingBytes && isAlive(member.target));
     const targets = partial.map(({ member }) => member.target);
     const pids = targets.map(({ pid }) => pid);
-    const request = { free: bytes, includeShared: this.storage.includeShared, together: true, expect: targets };
+    const { includeShared } = this.storage;
+    const request = { free: bytes, includeShared, together: true, expect: targets, addOnly: true };
     this.cancelling = new AbortController();
     const { value, failure } = await client.dump(pids, request, {
       signal: this.cancelling.signal,

@@ -3,7 +3,17 @@ import { buildProgram } from '../../src/cli/program.ts';
 import * as flags from '../../src/client/flags.ts';
 
 /** How a command prints, and what the client or a function's own arguments see to. */
-const NO_OPTION = ['json', 'progress', 'onCue', 'awaitHandover', 'prune', 'batch', 'iterations', 'delay'];
+const NO_OPTION = [
+  'json',
+  'progress',
+  'onCue',
+  'awaitHandover',
+  'awaitApproval',
+  'prune',
+  'batch',
+  'iterations',
+  'delay',
+];
 
 test.each([
   ['dump', { ...flags.DUMP_FLAGS, pids: true }],
