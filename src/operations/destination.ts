@@ -15,7 +15,7 @@ import { isOnLocalDisk } from '../store/layers.ts';
 import { hasWriter } from '../store/lock.ts';
 import type { Checkpoint, DumpRecord } from '../store/record.ts';
 import { Store } from '../store/store.ts';
-import { type Follower, matchesCheckpoint } from '../store/verify-checkpoint.ts';
+import { type Follower, matchesCheckpoint, stampOf } from '../store/verify-checkpoint.ts';
 
 export interface Placement {
   /** A file, a folder or `-`. */
@@ -188,7 +188,8 @@ export async function reopenDestination(
     const isOwn = stats.isFile() && stats.uid === process.geteuid?.();
     if (!isOwn || stats.size < from.fileBytes || (await peekHeader(path, fd))?.id !== record.id)
       throw cannotAddTo(`${path} is no longer its image`);
-    if (!(await matchesCheckpoint({ fd, path }, record.id, from, follower)))
+    const isUntouched = record.stamp !== undefined && record.stamp === stampOf(fd, from);
+    if (!isUntouched && !(await matchesCheckpoint({ fd, path }, record.id, from, follower)))
       throw cannotAddTo(`${path}, or its record, has been altered since`);
     ftruncateSync(fd, from.fileBytes);
     return destination;

@@ -6,6 +6,7 @@ import type { Stay } from '../engine/shared/survey.ts';
 import { encodeEnd } from '../image/end.ts';
 import { residentBytes } from '../proc/target.ts';
 import type { Checkpoint, DumpRecord } from '../store/record.ts';
+import { stampOf } from '../store/verify-checkpoint.ts';
 import type { Compression } from './compression.ts';
 import type { Draft } from './draft.ts';
 import { type Held, memoryBytesOf } from './held.ts';
@@ -107,7 +108,13 @@ export class Transfer {
     this.meter.enter('freeing');
     await this.freeLastOwn();
     const checkpoints = this.remainingBytes > 0 ? this.draft.record.checkpoints : undefined;
-    this.draft.save({ ...this.figures(), checkpoints, writer: undefined });
+    const [{ file }, last] = [this.draft.destination, checkpoints?.at(-1)];
+    this.draft.save({
+      ...this.figures(),
+      checkpoints,
+      stamp: file && last && stampOf(file.fd, last),
+      writer: undefined,
+    });
     this.meter.enter('freeing');
   }
 

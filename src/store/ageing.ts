@@ -5,7 +5,9 @@ export const STICKY = 0o1000;
 
 function changeMode(fd: number, change: (mode: number) => number): void {
   try {
-    fchmodSync(fd, change(fstatSync(fd).mode & 0o7777));
+    const mode = fstatSync(fd).mode & 0o7777;
+    // Even the same mode would move its ctime, by which a further dump knows that nothing has touched it.
+    if (change(mode) !== mode) fchmodSync(fd, change(mode));
   } catch {
     // Some file systems have no such bit.
   }

@@ -38,6 +38,8 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   readonly remainingBytes?: number;
   /** The last two, since the dump may have died between writing this record and telling the process. */
   readonly checkpoints?: readonly Checkpoint[];
+  /** Of the partial image and its last checkpoint, as the last dump that ended well left them. */
+  readonly stamp?: number;
 }
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
@@ -75,6 +77,7 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   freedBytes: optional(isCount),
   remainingBytes: optional(isCount),
   checkpoints: optional((value) => Array.isArray(value) && value.every(isCheckpoint)),
+  stamp: optional(isCount),
 };
 
 export function encodeRecord(record: DumpRecord): string {

@@ -1,6 +1,7 @@
 // Evidence that a partial image is as its dump left it, before anything is cut off it or added to it.
 import { closeSync, fstatSync, openSync } from 'node:fs';
 import { Failure } from '../errors.ts';
+import { crc32 } from '../image/crc.ts';
 import { decompress, type Layer } from '../image/decompress.ts';
 import { decodeEnd } from '../image/end.ts';
 import { IMAGE_PAGE_BYTES } from '../image/format.ts';
@@ -14,6 +15,16 @@ import type { Checkpoint } from './record.ts';
 export interface Follower {
   readonly signal: AbortSignal;
   advance(bytes: number): void;
+}
+
+/**
+ * It differs after any change to the file, since no program can set a ctime, or to the checkpoint. Undefined where the
+ * file system's clock is too coarse to show that.
+ */
+export function stampOf(fd: number, checkpoint: Checkpoint): number | undefined {
+  const { dev, ino, size, mtimeNs, ctimeNs } = fstatSync(fd, { bigint: true });
+  if (ctimeNs % 1_000_000n === 0n) return undefined;
+  return crc32(Buffer.from([dev, ino, size, mtimeNs, ctimeNs, ...Object.entries(checkpoint).sort()].join()));
 }
 
 /** The bytes up to the checkpoint must be the whole of what the process needs, and end where a record can follow. */

@@ -6,7 +6,7 @@ import { PAGE_BYTES, roundDown } from '../../src/proc/page.ts';
 import { readStat } from '../../src/proc/stat.ts';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
-import { compile, MIB, start, startHolder } from '../support/programs.ts';
+import { compile, MIB, rss, start, startHolder } from '../support/programs.ts';
 import { withPagesAt } from './edited.ts';
 
 function peek(pid: number, address: number) {
@@ -56,6 +56,32 @@ describe.skipIf(lacks('edited images', 'gcc', 'ptrace', 'zstd', 'libzstd1'))('ed
     expect(await ask()).toBe('whole');
   });
 
+  test.skipIf(lacks('a /proc of its own', 'root'))(
+    'take no room from the next restore, if one was killed',
+    async () => {
+      const [{ folder, run, json, shell }, { pid, ask }] = [sandbox(), await startHolder(32)];
+      await json('dump', pid, '-o', 'image', '--compress', 'none');
+      const killed = run(['restore', pid, '-i', '-']);
+      killed.stdin.write(readFileSync(join(folder, 'image')).subarray(0, -4096));
+      await vi.waitUntil(() => rss(pid) > 16 * MIB, 120_000);
+      killed.kill('SIGKILL');
+      await killed;
+      // These figures never change, so it is refused all the same: but only once those pages have gone.
+      const figures = { MemTotal: 4194304, MemFree: 2048, MemAvailable: 4096, SwapTotal: 0, SwapFree: 0 };
+      writeFileSync(
+        join(folder, 'meminfo'),
+        Object.entries(figures)
+          .map(([name, kib]) => `${name}: ${kib} kB\n`)
+          .join(''),
+      );
+      const line = `mount --bind meminfo /proc/meminfo; exec "$NODE" "$DUMPTOP" restore ${pid}`;
+      expect((await shell(`unshare --mount sh -ec '${line}'`)).exitCode).toBe(6);
+      expect(rss(pid)).toBeLessThan(4 * MIB);
+      await json('restore', pid);
+      expect(await ask()).toBe('whole');
+    },
+  );
+
   test.each(['none', 'zstd'])('to a partial image (%s), or to its record, stop a further dump', async (compress) => {
     const [{ folder, store, run, json, shell }, { pid, ask }] = [sandbox(), await startHolder(24, {}, 'compressible')];
     const [{ id }] = await json('dump', pid, '-o', 'image', '--compress', compress, '--free', '8M');
@@ -97,6 +123,32 @@ describe.skipIf(lacks('edited images', 'gcc', 'ptrace', 'zstd', 'libzstd1'))('ed
 
     await json('dump', pid);
     await json('restore', pid);
+    expect(await ask()).toBe('whole');
+  });
+
+  test('are looked for only if the image or its record has changed', async () => {
+    const [{ folder, store, run, json, shell }, { pid, ask }] = [sandbox(), await startHolder(96)];
+    const [{ id }] = await json('dump', pid, '-o', 'image', '--compress', 'none', '--free', '64M');
+    // A shell's count includes what its children have read.
+    const readMore = async () =>
+      Number((await shell(`dumptop dump ${pid} --free 2M > said && awk '/^rchar/ { print $2 }' /proc/$$/io`)).stdout);
+    const untouched = await readMore();
+    await shell('touch image');
+    expect(untouched).toBeGreaterThan(0);
+    expect((await readMore()) - untouched).toBeGreaterThan(32 * MIB);
+
+    const recordPath = join(store, `${id}.json`);
+    const record = readFileSync(recordPath, 'utf8');
+    const right = JSON.parse(record).checkpoints.at(-1);
+    const wrong = { ...right, fileBytes: right.fileBytes - 4096 };
+    writeFileSync(recordPath, JSON.stringify({ ...JSON.parse(record), checkpoints: [wrong] }));
+    expect((await run(['dump', pid])).exitCode).toBe(4);
+    writeFileSync(recordPath, record);
+    await readMore();
+
+    await shell('cp -p image good; printf junk | dd of=image bs=1M seek=9 conv=notrunc; touch -r good image');
+    expect((await run(['dump', pid])).exitCode).toBe(4);
+    await json('restore', pid, '-i', join(folder, 'good'));
     expect(await ask()).toBe('whole');
   });
 });

@@ -26,8 +26,9 @@ const RECORDS_IN_FLIGHT = 4;
 
 export class PtraceRestore implements PendingRestore {
   readonly id: string;
-  readonly memoryBytes: number;
   private readonly note: Note;
+  /** A killed restore has left pages in memory. */
+  private hasLeftovers: boolean;
   /** What should go again if this restore ends early. */
   private filling?: RangeList;
   private parked?: Map<number, ThreadState>;
@@ -41,7 +42,12 @@ export class PtraceRestore implements PendingRestore {
     if (!note) throw new Failure('refused', 'it is not dumped');
     this.note = note;
     this.id = note.id;
-    this.memoryBytes = note.phase === 'freeing' ? note.pages * IMAGE_PAGE_BYTES : 0;
+    this.hasLeftovers = note.isFilling ?? false;
+  }
+
+  /** Leftovers take the very room that is needed, so that can be judged only once they are gone. */
+  get memoryBytes(): number {
+    return this.note.phase === 'freeing' && !this.hasLeftovers ? this.note.pages * IMAGE_PAGE_BYTES : 0;
   }
 
   get member(): Member {
@@ -61,11 +67,13 @@ export class PtraceRestore implements PendingRestore {
       const written = this.note.freedBelow === undefined ? new RangeList() : undefined;
       this.filling = written ?? data.free;
       // A killed restore may have read a wrong image, with pages where the right one has none.
-      if (this.note.isFilling) {
+      if (this.hasLeftovers) {
         await this.freeAgain(this.filling);
         // If that failed, its call may still be loaded, or the threads may have been let go.
         cancelLoadedCalls(this.attachment.tids, this.attachment.slot);
         this.findParked(data);
+        this.hasLeftovers = false;
+        admit(reader.header);
       }
       this.attachment.slot.setFilling(true);
       await this.copyIn(reader, observer, data.free, written);
