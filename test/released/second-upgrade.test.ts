@@ -54,5 +54,16 @@ describe.skipIf(lacks('the release', 'git', 'gcc', 'ptrace')).each(RELEASES)(
       await json('restore', pid, '--tree');
       expect([await ask(), await stateOf(pid)]).toEqual(['whole', undefined]);
     });
+
+    test('takes shared memory that its prune keeps, and that its restore leaves alone', async () => {
+      const { released, json, shell, stateOf } = await openBox(release);
+      const { pid, pids, ask } = await startFamily({ shared: 8 });
+      await json('dump', pid, '--tree');
+      await released('images --prune');
+      const { command } = await buildRelease(release);
+      expect((await shell(`${command} restore ${pids[1]}`)).stderr).toMatch(/still dumped/);
+      await json('restore', pid, '--tree');
+      expect([await ask(), await stateOf(pid)]).toEqual(['whole', undefined]);
+    });
   },
 );

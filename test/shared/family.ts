@@ -19,7 +19,7 @@ export const FAMILY = `
     fact $1 $(($(stat -L -c %b /proc/\${2:-$pid}/map_files/$range) / 2048))
   }
   # memfd: the path of the family's descriptor.
-  memfd() { find /proc/$pid/fd -lname '/memfd:sharer*'; }
+  memfd() { find /proc/$pid/fd -lname '/memfd:*sharer*'; }
   # peer WAY ARGUMENT: starts test/programs/peer.c as $peer, which ends with the family.
   peer() { rm -f peer.said; $PEER $pid "$@" > peer.said & peer=$!; eventually test -s peer.said; grep -q ready peer.said || ! cat peer.said; }
   end() { kill -KILL $1; eventually has_ended $1; } 2> /dev/null`;

@@ -7,7 +7,8 @@ import { generations, withFamily } from './family.ts';
 const isLacking = lacks('shared memory', 'gcc', 'root');
 
 describe.skipIf(isLacking)("another process's io_uring", () => {
-  test.each(['sharer frames', 'sharer\\t\\\\040/x\\ny'])('keeps the memfd that it has registered: %s', async (name) => {
+  // A ring keeps any file whose name is part of what it shows, so these must not start as other tests' names do.
+  test.each(['a sharer', 'a-sharer\\t\\\\040/x\\ny'])('keeps the memfd that it has registered: %s', async (name) => {
     const facts = await withFamily(`MEMFD_NAME=$'${name}' family memfd 12 0
       peer ring $(memfd)
       fact said "$(dumptop dump $pid 2>&1)"; allocated dumped`);

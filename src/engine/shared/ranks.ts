@@ -1,7 +1,7 @@
 // The ranks of an MPI job tell each other where their shared memory is, and open it when they first need it: a segment
 // by its id, even once it is removed, and a file through /proc/PID/fd. Until then nothing shows that they have a way to it.
-import { isStuckInExec, readStrings } from '../../proc/locked-files.ts';
-import { listPids } from '../../proc/read.ts';
+import { isStuckInExec, readLockedPieces, withLimitedWaits } from '../../proc/locked-files.ts';
+import { isDenied, isGone, listPids, StuckProcess } from '../../proc/read.ts';
 import { findLiveThread, readStat, type Stat } from '../../proc/stat.ts';
 import { lazily } from '../../sys/libc.ts';
 
@@ -31,8 +31,26 @@ interface Rank {
   readonly name: string;
 }
 
+export interface OtherRank {
+  readonly stat: Stat;
+  /** If not, its variables or the holder's could not be read in time. */
+  readonly isSure: boolean;
+}
+
+/** That of a stuck process, which may be in any. No variable can hold this. */
+const UNKNOWN_JOB = '\0';
+
+function readVariables(pid: number): string {
+  try {
+    return withLimitedWaits(() => [...readLockedPieces(findLiveThread(pid) ?? pid, 'environ')].join(''));
+  } catch (error) {
+    if (isGone(error) || isDenied(error)) return '';
+    throw error;
+  }
+}
+
 function readEnvironment(pid: number): (name: string) => string | undefined {
-  const text = `\0${readStrings(findLiveThread(pid) ?? pid, 'environ') ?? ''}\0`;
+  const text = `\0${readVariables(pid)}\0`;
   return (name) => {
     const at = text.indexOf(`\0${name}=`) + 1;
     return at > 0 ? text.slice(at, text.indexOf('\0', at)) : undefined;
@@ -62,7 +80,7 @@ export class Ranks {
   );
 
   /** For the processes of one dump: a rank outside it that is in the same job as one of `holders`. */
-  searchOutside(members: readonly number[]): (holders: readonly number[]) => Stat | undefined {
+  searchOutside(members: readonly number[]): (holders: readonly number[]) => OtherRank | undefined {
     const labelOf = (pid: number): string => JSON.stringify(this.rankOf(pid) ?? '');
     const listOutside = lazily(() => {
       const inside = new Set(members.map(labelOf));
@@ -71,15 +89,22 @@ export class Ranks {
     return (holders) => {
       const jobs = new Set(holders.flatMap((pid) => this.rankOf(pid)?.job ?? []));
       for (const pid of jobs.size > 0 ? listOutside() : []) {
-        const stat = jobs.has(this.rankOf(pid)?.job ?? '') && readStat(pid);
-        if (stat) return stat;
+        const job = this.rankOf(pid)?.job ?? '';
+        const isSure = job !== UNKNOWN_JOB && jobs.has(job);
+        const stat = (isSure || job === UNKNOWN_JOB || jobs.has(UNKNOWN_JOB)) && readStat(pid);
+        if (stat) return { stat, isSure };
       }
       return undefined;
     };
   }
 
   private rankOf(pid: number): Rank | undefined {
-    if (!this.known.has(pid)) this.known.set(pid, readRank(pid));
+    try {
+      if (!this.known.has(pid)) this.known.set(pid, readRank(pid));
+    } catch (error) {
+      if (!(error instanceof StuckProcess)) throw error;
+      this.known.set(pid, { job: UNKNOWN_JOB, name: `pid ${pid}` });
+    }
     return this.known.get(pid);
   }
 }

@@ -9,7 +9,7 @@ import type { Holding } from './holdings.ts';
 import { findSharedObjects, openThroughAny, type SharedObject } from './objects.ts';
 import { findOutsiders, type Holder, type Outsiders } from './outsiders.ts';
 import { Payers } from './payers.ts';
-import { Ranks } from './ranks.ts';
+import { type OtherRank, Ranks } from './ranks.ts';
 
 /** Less than this in all is not worth a look at every process. */
 export const MIN_SHARED_BYTES = 2 ** 20;
@@ -132,14 +132,16 @@ const NAMED: Stay = {
   remedy: 'If none will, add --include-named.',
 };
 
-function heldForRank(rank: Holder | undefined): Stay | undefined {
-  return (
-    rank && {
-      reason: 'other-holders',
-      cause: `${nameOf(rank)} is a rank of the same MPI job, and may open it at any time`,
-      remedy: 'Dump the whole job as one, with --tree or --together.',
-    }
-  );
+function heldForRank(rank: OtherRank | undefined): Stay | undefined {
+  if (!rank) return undefined;
+  const name = nameOf(rank.stat);
+  if (!rank.isSure)
+    return unsafe(`a stuck process hides whether ${name} is a rank of the same MPI job`, 'Try again later.');
+  return {
+    reason: 'other-holders',
+    cause: `${name} is a rank of the same MPI job, and may open it at any time`,
+    remedy: 'Dump the whole job as one, with --tree or --together.',
+  };
 }
 
 function lookAround(objects: readonly SharedObject[], members: readonly number[]): Surroundings {
