@@ -62,6 +62,8 @@ export function testFrozen(bench: Bench) {
       [`kill_at ${write(3)} $DUMP`, 'out'],
       [`kill_at ${write(1)} restore $pid`, 'out'],
       ["kill_at rmdir 1 '' restore $pid", 'home'],
+      // It has written pages, so the next restore must take the process out to free them.
+      ['kill_at pwrite64 2 /proc/$pid/mem restore $pid', 'home'],
       ['mend', 'home'],
       // Its stand-in then stays until the thaw.
       ["kill_at kill 1 '' $DUMP; dumptop restore $pid > /dev/null", 'home'],
