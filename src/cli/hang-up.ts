@@ -1,6 +1,6 @@
 // As Node ends, it gives each standard stream that was a terminal its first settings back, and aborts if that fails,
 // as it does once the terminal has been closed.
-import { closeSync, fstatSync, openSync } from 'node:fs';
+import { closeSync, existsSync, fstatSync, openSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
 /** Of /dev/null and its like. */
@@ -24,6 +24,24 @@ function closeHungUp(): void {
 /** koffi syncs standard output as it unloads, and complains if that is closed. */
 function fillClosed(): void {
   while (openSync('/dev/null', 'r+') < 2);
+}
+
+/** That sync waits for a file's disk, and never ends if it fails, as it may at a quota. */
+function closeFiles(): void {
+  for (const fd of [1, 2]) {
+    try {
+      if (!fstatSync(fd).isFile() || !existsSync('/dev/null')) continue;
+      closeSync(fd);
+    } catch {
+      // A close that fails has closed it too.
+    }
+    fillClosed();
+  }
+}
+
+/** Node prints an uncaught error after the exit event, so the files stay open for that. */
+export function skipSyncAtExit(): void {
+  process.on('exit', closeFiles).once('uncaughtExceptionMonitor', () => process.off('exit', closeFiles));
 }
 
 export function surviveHangUp(): void {

@@ -5,7 +5,7 @@ import { keepSignalsIgnored } from '../sys/ignored-signals.ts';
 import { onWarning } from '../sys/warnings.ts';
 import { joinUnits } from './arguments.ts';
 import { channel } from './channel.ts';
-import { surviveHangUp } from './hang-up.ts';
+import { skipSyncAtExit, surviveHangUp } from './hang-up.ts';
 import { printFailure, warn } from './output.ts';
 import { buildProgram } from './program.ts';
 import { guardStandardStreams } from './stdio.ts';
@@ -14,6 +14,7 @@ import { guardStandardStreams } from './stdio.ts';
 keepSignalsIgnored({ looksForTraces: /^\w/.test(process.argv[2] ?? '') });
 guardStandardStreams();
 surviveHangUp();
+skipSyncAtExit();
 onWarning(warn);
 
 try {
