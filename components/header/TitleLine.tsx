@@ -63,7 +63,7 @@ export function TitleLine({ width, showsWarning }: Props): ReactElement {
     [`engine ${system.engine}`],
     [countProcesses(system.processes.reduce((all, { isKernelThread }) => (isKernelThread ? all : all + 1), 0))],
     system.watchers.length === 0 && [['watcher off', 'dim']],
-    [`CPU ${Math.round(system.machine.cpuPercent)}%`],
+    system.machine.cpuPercent !== undefined && [`CPU ${Math.round(system.machine.cpuPercent)}%`],
   ];
   const right = joinFitting(facts, room);
   const gap = ' '.repeat(Math.max(1, room + 1 - widthOfSpans(right)));

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { currentLoad } from 'systeminformation/cpu-current-load';
 import { mem } from 'systeminformation/linux/mem';
 import { type MemoryRoom, readMachineRoom, readMemoryRoom } from '../proc/memory.ts';
@@ -23,7 +24,8 @@ export class Machine {
   room: MemoryRoom = readMemoryRoom();
   /** The part of what is available that holds cached files, ZFS's too. Unknown under a cgroup's limit. */
   cacheBytes = 0;
-  cpuPercent = 0;
+  /** Undefined where /proc hides it. */
+  cpuPercent: number | undefined = 0;
   /** Pages a second to and from swap. */
   swapTraffic = 0;
   store: DiskRoom | undefined;
@@ -62,7 +64,7 @@ export class Machine {
     this.surveyedAt = performance.now();
     const [memory, load] = await Promise.all([hasSwap ? mem() : undefined, currentLoad()]);
     this.swapTraffic = (memory?.swapin_sec ?? 0) + (memory?.swapout_sec ?? 0);
-    this.cpuPercent = load.currentLoad || 0;
+    this.cpuPercent = existsSync('/proc/stat') ? load.currentLoad || 0 : undefined;
   }
 }
 

@@ -10,6 +10,8 @@ export interface Series {
   readonly tone: Tone;
   /** Empty where the machine has no such thing. */
   readonly values: readonly number[];
+  /** It may have one, but /proc doesn't say. */
+  readonly isUnknown?: boolean;
   readonly bottom?: number;
   readonly top: number;
   format(value: number): string;
@@ -44,6 +46,7 @@ export function seriesOf({ history, room }: Machine, width: number): Series[] {
       title: 'Swap in use',
       tone: 'caution',
       values: swap,
+      isUnknown: room.swapDoubt !== undefined,
       top: room.swapTotalBytes,
       format: shortBytes,
     },
@@ -52,15 +55,17 @@ export function seriesOf({ history, room }: Machine, width: number): Series[] {
       title: 'Pressure (time spent waiting for memory)',
       tone: 'dumped',
       values: pressure,
+      isUnknown: room.memoryDoubt !== undefined,
       top: Math.max(LEAST_PRESSURE_TOP, ...pressure),
       format: (percent) => `${percent.toFixed(1)}%`,
     },
   ];
 }
 
-export function latestOf({ values, format }: Series): string {
+export function latestOf({ values, isUnknown, format }: Series): string {
   const latest = values.at(-1);
-  return latest === undefined ? 'none' : format(latest);
+  if (latest !== undefined) return format(latest);
+  return isUnknown ? 'unknown' : 'none';
 }
 
 /** `d` under each moment with a dump, `r` with a restore, and `*` with both. */
