@@ -1,6 +1,11 @@
 import { readStrings } from './locked-files.ts';
 
-/** The arguments, with spaces between them. It is empty for a kernel thread, a zombie, or a process that is stuck. */
+/** The arguments, with spaces between them. Empty for a kernel thread or a zombie, and undefined if it can't be read. */
+export function findCommandLine(id: number): string | undefined {
+  return readStrings(id, 'cmdline')?.replaceAll('\0', ' ').trimEnd();
+}
+
+/** The same, but empty if it can't be read. */
 export function readCommandLine(id: number): string {
-  return (readStrings(id, 'cmdline') ?? '').replaceAll('\0', ' ').trimEnd();
+  return findCommandLine(id) ?? '';
 }

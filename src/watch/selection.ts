@@ -1,7 +1,6 @@
 // Which processes a watcher may touch.
 import { findProvenRole } from '../engine/session-roles.ts';
-import { readCommandLine } from '../proc/cmdline.ts';
-import { isStuck } from '../proc/locked-files.ts';
+import { findCommandLine } from '../proc/cmdline.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread, isInFamilyOf, type Stat } from '../proc/stat.ts';
 import { CAP_SYS_PTRACE, hasCapability, readStatus } from '../proc/status.ts';
@@ -30,8 +29,8 @@ export interface Choice {
 }
 
 function judgePatterns({ pid, name }: Stat, tid: number, judge: PatternJudge): Verdict {
-  const line = readCommandLine(tid);
-  if (!line && isStuck(tid)) return 'later';
+  const line = findCommandLine(tid);
+  if (line === undefined) return 'later';
   return judge.judge({ pid, name, command: line || name });
 }
 

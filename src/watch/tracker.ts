@@ -56,6 +56,8 @@ export class Tracker {
   private groupedAt = Number.NEGATIVE_INFINITY;
   private hasChanged = false;
   private mustGroup = false;
+  /** What choosing has taken of this update. */
+  private choosingMs = 0;
   private newestPid = 0;
   private tried: number[] = [];
   private listedAt = Number.NEGATIVE_INFINITY;
@@ -113,6 +115,7 @@ export class Tracker {
   update(now: number, patienceMs = PATIENCE_MS): void {
     for (const pid of this.listNew(now)) if (!this.entries.has(pid)) this.entries.set(pid, { lookAt: 0, chooseAt: 0 });
     for (const job of this.applications.all) job.lead(now);
+    this.choosingMs = 0;
     this.lookAtDue(now, patienceMs);
     this.findApplications(now);
     this.formJobs(now);
@@ -213,8 +216,12 @@ export class Tracker {
     // Reading a command line waits for its process's memory lock, so it is not done at every look.
     const program = `${stat.startTicks} ${stat.argStart} ${stat.name}`;
     const isOpen = !entry.chosen || (matters && entry.chosen.job.phase === 'running');
-    if (isOpen && (entry.chooseAt <= now || entry.program !== program)) {
+    // A chosen process is looked at in every update, however long that takes, so it waits its turn here.
+    const isDue = entry.chooseAt <= now && !(entry.chosen && this.choosingMs > PATIENCE_MS);
+    if (isOpen && (isDue || entry.program !== program)) {
+      const startedAt = performance.now();
       const choice = choose(stat, this.settings.selection, this.judge);
+      this.choosingMs += performance.now() - startedAt;
       if (choice === 'later') laterAt = Math.min(laterAt, now + RETRY_MS);
       // Until then an earlier choice stands, if it is still the same program.
       if (choice !== 'later') this.reconsider(entry, choice, stat, now);
