@@ -92,7 +92,11 @@ static int free_process(struct dump_session *session)
 			       err;
 	if (hold->end.bytes) {
 		hold->manual = false;
-		dump_pages_free(hold, 0);
+		/* A second freeing would take the pages under a new userfaultfd for ones that stayed. */
+		if (hold->state == DUMP_DUMPED)
+			dump_pages_take_back(hold);
+		else
+			dump_pages_free(hold, 0);
 	} else {
 		err = dump_fail(hold->pid, -ENODATA,
 				"nothing freed: its image has not been read to the end");

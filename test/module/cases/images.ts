@@ -64,6 +64,7 @@ export function images(lab: Lab) {
   test.each([
     ['before it is freed', 'register; say $p free'],
     ['after it is freed', 'say $p free; register'],
+    ['between one free and another', 'say $p free; register; say $p free'],
   ])('a refused image leaves nothing in an area that gets a userfaultfd %s', async (_, steps) => {
     const script = `register() { echo > /run/subjects/register; eventually [ -e registered ]; }
       p=$(subject registered_later 1); say $p hold; dump $p; ${steps}

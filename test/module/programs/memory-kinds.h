@@ -207,11 +207,11 @@ static void check_blanked(void)
 
 /*
  * Its lowest page is written with zeros, so no image has it. At a line on /run/subjects/register, a child registers
- * that page with the subject's userfaultfd, and makes the file "registered".
+ * that page and the next, which has data, with the subject's userfaultfd, and makes the file "registered".
  */
 static void registered_later(void)
 {
-	struct uffdio_register area = { { (uintptr_t)(blanked = lowest(PAGE)), PAGE }, UFFDIO_REGISTER_MODE_WP };
+	struct uffdio_register area = { { (uintptr_t)(blanked = lowest(2 * PAGE)), 2 * PAGE }, UFFDIO_REGISTER_MODE_WP };
 	int fd = syscall(SYS_userfaultfd, 0);
 
 	MUST(ioctl(fd, UFFDIO_API, &(struct uffdio_api){ UFFD_API }) == 0);
@@ -224,6 +224,7 @@ static void registered_later(void)
 		_exit(creat("registered", 0600) < 0);
 	}
 	*(volatile char *)blanked = 0;
+	fill(blanked + PAGE, PAGE, PAGE);
 	before_check = check_blanked;
 	plain();
 }
