@@ -1,5 +1,6 @@
 // Whether memory fits. `findShortage` is the one judge; the rest of this file says who draws how much on which pool.
 import { Failure } from '../errors.ts';
+import type { CgroupMemory } from '../proc/cgroup.ts';
 import { applyPolicy, listNodes, type Nodes, readAllowedNodes, readPlacements } from '../proc/numa.ts';
 import { type MemoryPool, MemoryPools, nameOfNodes } from '../proc/pools.ts';
 import { readText } from '../proc/read.ts';
@@ -108,8 +109,9 @@ export function findShortage(read: () => readonly Draw[]): Draw | undefined {
   const hopeless = shortages.find(({ pool, bytes }) => bytes > pool.roomBytes + (pool.cgroup?.slabBytes ?? 0));
   if (hopeless) return hopeless;
   return shortages.find(({ pool: { name, cgroup } }) => {
-    const isEnough = (): boolean => findShortages(read()).every(({ pool }) => pool.name !== name);
-    return !(cgroup && reclaimSlab(cgroup, isEnough));
+    const readIfShort = (): CgroupMemory | undefined =>
+      findShortages(read()).find(({ pool }) => pool.name === name)?.pool.cgroup;
+    return !(cgroup && reclaimSlab(cgroup, readIfShort));
   });
 }
 

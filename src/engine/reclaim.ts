@@ -6,35 +6,49 @@ import { join } from 'node:path';
 import type { CgroupMemory } from '../proc/cgroup.ts';
 import { nowMs, sleepMs } from '../sys/clock.ts';
 
-/** v1's request has no end while a neighbour keeps reading files. */
-const LIMIT_MS = 10_000;
+/** Reclaim costs the cgroup its cached files, and v1's request would go on to swap all of it. So it comes in bursts. */
+const BURSTS_MS = [250, 500, 1000, 2000, 2000, 4000];
+/** A burst this long that moves less than this is the last. */
+const FRUITLESS = { ms: 1000, bytes: 2 ** 18 } as const;
 /** Slab is freed after a grace period of RCU. */
 const SETTLE = { looks: 40, ms: 25 } as const;
-/** A request costs the cgroup its cached files, so one that did not help is not repeated at once. */
+/** An attempt that did not help is not repeated at once. */
 const RETRY_MS = 60_000;
 
 const failedAt = new Map<string, number>();
 
-function ask({ folder, version, cacheBytes, slabBytes }: CgroupMemory): boolean {
-  const [file, amount] = version === 1 ? ['memory.force_empty', 0] : ['memory.reclaim', cacheBytes + slabBytes];
+/** Has the kernel reclaim for that long at most. False if it could not be asked, or has done all that it can. */
+function ask({ folder, version, cacheBytes, slabBytes }: CgroupMemory, timeout: number): boolean {
   const { spawnSync }: typeof ChildProcess = createRequire(import.meta.url)('node:child_process');
-  // Only a signal ends the write. It fails where the kernel found less than was asked for, which may still be enough.
-  const script = 'exec > "$0" || exit; echo "$1"; exit 0';
-  const { status, signal } = spawnSync('/bin/sh', ['-c', script, join(folder, file), `${amount}`], {
+  const file = join(folder, version === 1 ? 'memory.force_empty' : 'memory.reclaim');
+  // Only a signal ends the write. The limit on CPU time sends one if dumptop is killed meanwhile.
+  const { signal } = spawnSync('/bin/sh', ['-c', 'ulimit -t 5; echo "$1" > "$0"', file, `${cacheBytes + slabBytes}`], {
     stdio: 'ignore',
     env: {},
-    timeout: LIMIT_MS,
+    timeout,
     killSignal: 'SIGKILL',
   });
-  return status === 0 || signal !== null;
+  return signal !== null;
 }
 
-/** Has the kernel reclaim a cgroup's caches, which takes the right to write to its files. Gives what `isEnough` then says. */
-export function reclaimSlab(cgroup: CgroupMemory, isEnough: () => boolean): boolean {
+/**
+ * Whether the kernel gave back enough. Asking takes the right to write to the cgroup's files. `readIfShort` gives the
+ * cgroup's figures for as long as it lacks room.
+ */
+export function reclaimSlab(cgroup: CgroupMemory, readIfShort: () => CgroupMemory | undefined): boolean {
   if (nowMs() - (failedAt.get(cgroup.folder) ?? Number.NEGATIVE_INFINITY) < RETRY_MS) return false;
-  for (let looks = ask(cgroup) ? SETTLE.looks : 0; looks > 0; looks--) {
-    if (isEnough()) return true;
+  let before = cgroup;
+  for (const ms of BURSTS_MS) {
+    const mayDoMore = ask(before, ms);
+    const after = readIfShort();
+    if (!after) return true;
+    const movedBytes = Math.abs(before.cacheBytes - after.cacheBytes) + before.slabBytes - after.slabBytes;
+    if (!mayDoMore || (ms >= FRUITLESS.ms && movedBytes < FRUITLESS.bytes)) break;
+    before = after;
+  }
+  for (let looks = SETTLE.looks; looks > 0; looks--) {
     sleepMs(SETTLE.ms);
+    if (!readIfShort()) return true;
   }
   failedAt.set(cgroup.folder, nowMs());
   return false;

@@ -8,6 +8,8 @@ export interface MemoryRoom {
   readonly totalBytes: number;
   /** What can be taken without swapping: free memory and the cache that can be dropped. */
   readonly availableBytes: number;
+  /** The part of the machine's that ZFS's cache holds. */
+  readonly arcBytes?: number;
   readonly swapTotalBytes: number;
   readonly swapFreeBytes: number;
   /** The folder of the cgroup whose limit is tighter than the machine's memory, if there is one. */
@@ -54,9 +56,9 @@ export function readMachineRoom(meminfo = readText('/proc/meminfo') ?? ''): Memo
     const freeBytes = figureOf(meminfo, 'MemFree', totalBytes) ?? 0;
     return { totalBytes, availableBytes: freeBytes, ...swap, memoryDoubt: doubtOf(meminfo, 'MemAvailable') };
   }
-  const arcBytes = readSpareArcBytes(bytesField(meminfo, 'SReclaimable'));
-  const spareBytes = arcBytes <= totalBytes ? arcBytes : 0;
-  return { totalBytes, availableBytes: Math.min(totalBytes, availableBytes + spareBytes), ...swap };
+  const spareBytes = readSpareArcBytes(bytesField(meminfo, 'SReclaimable'));
+  const arcBytes = spareBytes <= totalBytes ? spareBytes : 0;
+  return { totalBytes, availableBytes: Math.min(totalBytes, availableBytes + arcBytes), arcBytes, ...swap };
 }
 
 /** The memory that a process can use: the machine's, narrowed by the limit of each cgroup above the process. */

@@ -45,9 +45,13 @@ export function applyPolicy(policy: string, allowed: Nodes): Nodes {
   return policy.startsWith('bind') ? narrow(allowed, parseNodes(policy)) : allowed;
 }
 
-/** `7f2c4e600000 bind=static:0-1 anon=512 dirty=512 N1=512`. Spaces and `=` in a file's name are escaped. */
+/**
+ * `7f2c4e600000 bind=static:0-1 anon=512 dirty=512 N1=512`. Spaces and `=` in a file's name are escaped. Reserved huge
+ * pages are left out, since they have a pool of their own.
+ */
 export function parsePlacements(text: string): Placement[] {
-  return [...text.matchAll(/^([0-9a-f]+) (\S+)([^\n]*)/gm)].map(([, start = '', policy = '', rest = '']) => ({
+  const lines = [...text.matchAll(/^([0-9a-f]+) (\S+)([^\n]*)/gm)].filter(([line]) => !/ huge( |$)/.test(line));
+  return lines.map(([, start = '', policy = '', rest = '']) => ({
     start: Number.parseInt(start, 16),
     policy,
     anonPages: Number(/ anon=(\d+)/.exec(rest)?.[1] ?? 0),
@@ -72,6 +76,17 @@ export function parseReservedPages(zoneinfo: string): Map<number, number> {
   return reserved;
 }
 
+function readFigures(node: number): (name: string) => number {
+  const text = (readText(`${NODES}/node${node}/meminfo`) ?? '').replace(/^Node \d+ /gm, '');
+  return (name) => bytesField(text, name);
+}
+
+/** What the kernel and its drivers use on a node: all that is neither free, nor a process's, nor a cached file. */
+export function readKernelBytes(node: number): number {
+  const bytesOf = readFigures(node);
+  return bytesOf('MemTotal') - bytesOf('MemFree') - bytesOf('Active') - bytesOf('Inactive') - bytesOf('Unevictable');
+}
+
 let reservedPages: Map<number, number> | undefined;
 
 /** As `si_mem_available` in mm/show_mem.c works out MemAvailable for the whole machine. */
@@ -79,8 +94,7 @@ export function readNodeRoom(nodes: Nodes): { totalBytes: number; availableBytes
   reservedPages ??= parseReservedPages(readText('/proc/zoneinfo') ?? '');
   const room = { totalBytes: 0, availableBytes: 0 };
   for (const node of nodes) {
-    const text = (readText(`${NODES}/node${node}/meminfo`) ?? '').replace(/^Node \d+ /gm, '');
-    const bytesOf = (name: string): number => bytesField(text, name);
+    const bytesOf = readFigures(node);
     const pages = reservedPages.get(node);
     const reservedBytes = pages === undefined ? UNKNOWN_RESERVE_SHARE * bytesOf('MemTotal') : pages * PAGE_BYTES;
     const spare = (bytes: number): number => bytes - Math.min(bytes / 2, reservedBytes);

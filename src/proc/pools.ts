@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { askFreeSwapBytes } from '../sys/sysinfo.ts';
 import { type CgroupMemory, readCgroupMemory } from './cgroup.ts';
 import { readMachineRoom } from './memory.ts';
-import { type Nodes, readNodeRoom } from './numa.ts';
+import { listNodes, type Nodes, readKernelBytes, readNodeRoom } from './numa.ts';
 import { MACHINE_PRESSURE } from './pressure.ts';
 
 export const MACHINE = 'the machine';
@@ -27,9 +27,11 @@ export interface MemoryPool {
 export class MemoryPools {
   readonly machine: MemoryPool;
   private readonly swapFreeBytes: number;
+  private readonly arcBytes: number;
 
   constructor() {
-    const { totalBytes: sizeBytes, availableBytes, swapFreeBytes, memoryDoubt: doubt } = readMachineRoom();
+    const { totalBytes: sizeBytes, availableBytes, arcBytes, swapFreeBytes, memoryDoubt: doubt } = readMachineRoom();
+    this.arcBytes = arcBytes ?? 0;
     this.swapFreeBytes = swapFreeBytes && Math.min(swapFreeBytes, askFreeSwapBytes());
     const roomBytes = availableBytes + this.swapFreeBytes;
     this.machine = { name: MACHINE, sizeBytes, availableBytes, roomBytes, doubt, pressureFile: MACHINE_PRESSURE };
@@ -48,8 +50,19 @@ export class MemoryPools {
   }
 
   ofNodes(nodes: Nodes): MemoryPool {
-    const { totalBytes: sizeBytes, availableBytes } = readNodeRoom(nodes);
+    const { totalBytes: sizeBytes, availableBytes: countedBytes } = readNodeRoom(nodes);
+    const availableBytes = Math.min(sizeBytes, countedBytes + this.readArcBytesOn(nodes));
     return { name: nameOfNodes(nodes), sizeBytes, availableBytes, roomBytes: availableBytes + this.swapFreeBytes };
+  }
+
+  /** ZFS doesn't say where its cache is. What the kernel's memory on the other nodes can't hold must be on these. */
+  private readArcBytesOn(nodes: Nodes): number {
+    if (this.arcBytes === 0) return 0;
+    const others = listNodes().filter((node) => !nodes.includes(node));
+    return Math.max(
+      0,
+      others.reduce((left, node) => left - Math.max(0, readKernelBytes(node)), this.arcBytes),
+    );
   }
 }
 

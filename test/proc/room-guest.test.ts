@@ -54,7 +54,7 @@ describe.skipIf(lacksGuest())('on a machine with two NUMA nodes', { timeout: LIM
 
   test.each([
     ['ptrace', 'mbind', ''],
-    ['ptrace', 'plain', 'echo 1 > $group/cpuset.mems'],
+    ...(SOAK ? [['ptrace', 'plain', 'echo 1 > $group/cpuset.mems'] as const] : []),
     ...(SOAK ? [['module', 'mbind', ''] as const, ['module', 'plain', 'echo 1 > $group/cpuset.mems'] as const] : []),
   ] as const)('with %s, a restore onto a full node is refused: %s %s', async (engine, how, confine) => {
     const facts = await run(
@@ -73,7 +73,7 @@ describe.skipIf(lacksGuest())('on a machine with two NUMA nodes', { timeout: LIM
     await run(`begin ${confined()} mbind-a-part 64; dump $pid image; fill_node 40; restore $pid image; umount hog`);
   });
 
-  test('the watcher keeps room on the node that its jobs are confined to', async () => {
+  test.skipIf(!SOAK)('the watcher keeps room on the node that its jobs are confined to', async () => {
     const facts = await run(`
       neighbour ${confined()} mbind 32
       begin ${confined()} policy 56
