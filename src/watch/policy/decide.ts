@@ -1,6 +1,6 @@
 import { formatDuration } from '../../text/durations.ts';
 import { isDueAsIdle } from './idle.ts';
-import { Projection } from './projection.ts';
+import { type JobView, Projection } from './projection.ts';
 import { bringBack } from './restores.ts';
 import { holdGrowth, relievePressure, relieveShortage } from './shortage.ts';
 import type { Decision, Rules, World } from './world.ts';
@@ -8,17 +8,15 @@ import type { Decision, Rules, World } from './world.ts';
 function dumpResting(projection: Projection): void {
   const { stoppedForMs = Number.POSITIVE_INFINITY } = projection.rules;
   const { now, jobs, pace } = projection.world;
-  for (const job of jobs.filter((one) => projection.isDumpable(one))) {
-    const stoppedMs = now - (job.stoppedSince ?? now);
-    const isDue = job.isStopped ? stoppedMs >= stoppedForMs : isDueAsIdle(job, projection.rules, pace, now);
-    if (!isDue || !projection.mayBegin('dumping')) continue;
-    if (job.isStopped)
-      projection.dump(
-        job,
-        'stopped',
-        `it has been ${job.isFrozen ? 'frozen' : 'stopped'} for ${formatDuration(stoppedMs)}`,
-      );
-    else projection.dump(job, 'idle', `it has been idle for ${formatDuration(job.idleMs(now))}`);
+  const restMs = (job: JobView): number => (job.isStopped ? now - (job.stoppedSince ?? now) : job.idleMs(now));
+  const isDue = (job: JobView): boolean =>
+    job.isStopped ? restMs(job) >= stoppedForMs : isDueAsIdle(job, projection.rules, pace, now);
+  // Only a few dumps run at once, so jobs that are woken often must not keep the others from their turn.
+  const due = jobs.filter((job) => projection.isDumpable(job) && isDue(job)).sort((a, b) => restMs(b) - restMs(a));
+  for (const job of due) {
+    if (!projection.mayBegin('dumping')) return;
+    const state = job.isStopped ? (job.isFrozen ? 'frozen' : 'stopped') : 'idle';
+    projection.dump(job, job.isStopped ? 'stopped' : 'idle', `it has been ${state} for ${formatDuration(restMs(job))}`);
   }
 }
 

@@ -119,3 +119,8 @@ describe('a job that is called for', () => {
 test('a stopped or idle job stays dumped, however much room there is', () => {
   expect(actions([dumped(1, 50, 'stopped', { stoppedSince: 0 }), dumped(2, 50, 'idle')], [pool(900)])).toEqual([]);
 });
+
+test('of many resting jobs, those that have rested longest go first', () => {
+  const stopped = [1, 2, 3, 4, 5, 6, 7, 8].map((pid) => running(pid, 50, { stoppedSince: NOW - 1000 * pid }));
+  expect(actions(stopped, [pool(900)], { stoppedForMs: 1000 }).slice(0, 2)).toEqual(['dump 8', 'dump 7']);
+});
