@@ -1,7 +1,8 @@
 // Asking the module, and a process itself, whether it is dumped.
 import { Failure } from '../errors.ts';
 import { IMAGE_PAGE_BYTES } from '../image/format.ts';
-import { isDenied, isGone, listPids } from '../proc/read.ts';
+import { listReadablePids } from '../proc/locked-files.ts';
+import { isDenied, isGone } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import { findTarget, isAlive, type ProcessId, type Target } from '../proc/target.ts';
@@ -51,7 +52,7 @@ export function isDumped(process: ProcessId): boolean {
 
 /** Every dumped process that this user can see, with or without a record. It reads one file a process. */
 export function findMarked(): Array<{ target: Target; mark: DumpMark }> {
-  return listPids().flatMap((pid) => {
+  return listReadablePids().flatMap((pid) => {
     if (readStatus(findLiveThread(pid) ?? pid)?.blockedSignals !== PARKED_SIGNAL_MASK) return [];
     try {
       const target = findTarget(pid);

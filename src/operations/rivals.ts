@@ -6,7 +6,8 @@ import { readlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { findHold, MOUNT_POINT } from '../engine/module/status.ts';
 import { Failure } from '../errors.ts';
-import { listNumbers, listPids, unlessGone } from '../proc/read.ts';
+import { listReadablePids } from '../proc/locked-files.ts';
+import { listNumbers, unlessGone } from '../proc/read.ts';
 import { findLiveThread, isInFamilyOf, isLive, readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
@@ -37,7 +38,7 @@ function holds(rival: number, pid: number): boolean {
 function findRival(pid: number): number | undefined {
   const tracer = readStatus(findLiveThread(pid) ?? pid)?.tracerPid;
   // The module doesn't say who has a process's file open.
-  const suspects = tracer ? [tracer] : findHold(pid) ? listPids() : [];
+  const suspects = tracer ? [tracer] : findHold(pid) ? listReadablePids() : [];
   return suspects.find((rival) => holds(rival, pid));
 }
 

@@ -5,7 +5,7 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BackgroundRead } from '../sys/background-read.ts';
 import { nowMs } from '../sys/clock.ts';
-import { field, listThreads, readText, StuckProcess, unlessGone } from './read.ts';
+import { field, listPids, listThreads, readText, StuckProcess, unlessGone } from './read.ts';
 import { readThreadStat } from './stat.ts';
 
 /** A fork or a large munmap keeps the lock for a moment. A hung disk may stop many processes, so the rest get less. */
@@ -187,4 +187,12 @@ export function isStuckInExec(pid: number): boolean {
   const status = readText(`/proc/${pid}/status`) ?? '';
   const mayBe = field(status, 'State')?.startsWith('D') || field(status, 'VmExe') === '0 kB';
   return Boolean(mayBe) && field(status, 'Threads') === '1' && EXEC_FILES.some((name) => isFileStuck(pid, name));
+}
+
+/**
+ * For a search of the whole machine, which one process that is stuck in exec would stop for ever. Such a process never
+ * again runs in the memory that it had (fs/exec.c, exec_mmap).
+ */
+export function listReadablePids(): number[] {
+  return listPids().filter((pid) => !isStuckInExec(pid));
 }

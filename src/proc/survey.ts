@@ -1,4 +1,5 @@
 // One reading of every process's stat for a whole command, and which processes have started since.
+import { isStuckInExec, listReadablePids } from './locked-files.ts';
 import { listPids, readText } from './read.ts';
 import { readStat, type Stat } from './stat.ts';
 
@@ -33,14 +34,15 @@ function listNewPids(then: Counters & Pick<Survey, 'stats'>): number[] | undefin
   const pids = listPids();
   const { forks, lastPid } = readCounters();
   if (!(lastPid >= then.lastPid && forks - then.forks <= MOST_FORKS)) return undefined;
-  return pids.filter((pid) => !then.stats.has(pid) || (pid > then.lastPid && pid <= lastPid));
+  const isNew = (pid: number): boolean => !then.stats.has(pid) || (pid > then.lastPid && pid <= lastPid);
+  return pids.filter((pid) => isNew(pid) && !isStuckInExec(pid));
 }
 
 export function surveyProcesses(): Survey {
   const newPids = last && listNewPids(last);
   if (last && newPids) return { stats: last.stats, newPids };
   const counters = readCounters();
-  const stats = listPids().flatMap((pid) => readStat(pid) ?? []);
+  const stats = listReadablePids().flatMap((pid) => readStat(pid) ?? []);
   last = { ...counters, stats: new Map(stats.map((stat) => [stat.pid, stat])) };
   return { stats: last.stats, newPids: [] };
 }

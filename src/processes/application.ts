@@ -1,6 +1,6 @@
 // The application that the user names: a program's family, or all that is in a cgroup, a unit or a container.
 import { Failure } from '../errors.ts';
-import { listPids } from '../proc/read.ts';
+import { listReadablePids } from '../proc/locked-files.ts';
 import { findLiveThread, readStat, type Stat } from '../proc/stat.ts';
 import { type Cgroup, isWithin } from './cgroup-names.ts';
 import { Families, parentsFirst } from './family.ts';
@@ -26,7 +26,7 @@ export type ListMembers = () => number[];
 
 /** Those with memory of their own, less dumptop and what it has started. */
 function readCandidates(): Stat[] {
-  const all = listPids().flatMap((pid) => readStat(pid) ?? []);
+  const all = listReadablePids().flatMap((pid) => readStat(pid) ?? []);
   const own = new Set([process.pid, ...new Families(all).descendantsOf([process.pid]).map(({ pid }) => pid)]);
   return all.filter((stat) => !own.has(stat.pid) && !stat.isKernelThread && findLiveThread(stat.pid) !== undefined);
 }

@@ -1,5 +1,5 @@
 // Who descends from whom. There is no recursion: a chain of forks can be thousands deep.
-import { listPids } from '../proc/read.ts';
+import { listReadablePids } from '../proc/locked-files.ts';
 import { readStat } from '../proc/stat.ts';
 import { surveyProcesses } from '../proc/survey.ts';
 
@@ -52,7 +52,7 @@ export function parentsFirst<Member extends Relative>(members: readonly Member[]
 
 /** The descendants that these processes have right now, parents before their children. */
 export function listDescendants(roots: readonly number[]): number[] {
-  const all = listPids().flatMap((pid) => readStat(pid) ?? []);
+  const all = listReadablePids().flatMap((pid) => readStat(pid) ?? []);
   return new Families(all).descendantsOf(roots).map(({ pid }) => pid);
 }
 

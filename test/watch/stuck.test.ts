@@ -10,6 +10,8 @@ await() { until eval "$1"; do sleep 0.2; done; }
 begin() { mkfifo $1.in; "\${@:2}" <> $1.in > $1.out & await "grep -qs ready $1.out"; }
 cd $(mktemp -d -p /dev/shm)
 export DUMPTOP_DIR=/disk/store
+# The pages must still be dirty when the server stops.
+echo 0 > /proc/sys/vm/dirty_writeback_centisecs
 begin server fuse-server mnt; server=$!
 for n in 1 2 3 4 5; do begin stuck$n stuck mnt/$n tagged; stuck[n]=$!; done
 begin sharer stuck /disk/plain; sharer=$!
@@ -29,7 +31,7 @@ echo "{ \\"job\\": \\"$(tail -1 job.out)\\", \\"stuck\\": \${stuck[1]}, \\"list\
 `;
 
 describe.skipIf(lacksGuest())('beside processes that are stuck on a hung disk', { timeout: 700_000 }, () => {
-  const guest = useGuest({ memoryMiB: 768 });
+  const guest = useGuest({ kernel: 'newest', memoryMiB: 768 });
   beforeAll(async () => {
     await guest.loadDrivers('fuse');
     for (const name of ['fuse-server', 'stuck', 'holder']) await guest.compile(join(PROGRAMS, `${name}.c`));

@@ -1,7 +1,8 @@
 // Who shares an address space, or a table of descriptors.
 import { statSync } from 'node:fs';
 import { cpu } from '../../arch/index.ts';
-import { listPids, unlessGone } from '../../proc/read.ts';
+import { listReadablePids } from '../../proc/locked-files.ts';
+import { unlessGone } from '../../proc/read.ts';
 import { findLiveThread, readStat } from '../../proc/stat.ts';
 import { surveyProcesses } from '../../proc/survey.ts';
 import { syscall } from '../../sys/syscall.ts';
@@ -20,7 +21,7 @@ const share = (a: number, b: number, what: number): boolean => syscall(cpu().sys
 function listSuspects(pid: number, tid: number): readonly number[] {
   const { stats, newPids } = surveyProcesses();
   const own = readStat(tid)?.stackStart;
-  if (!own || newPids.includes(pid) || stats.get(pid)?.stackStart !== own) return listPids();
+  if (!own || newPids.includes(pid) || stats.get(pid)?.stackStart !== own) return listReadablePids();
   const suspects = [...newPids];
   for (const other of stats.values()) {
     // A main thread that has ended shows none.

@@ -3,7 +3,8 @@
 import { readlinkSync } from 'node:fs';
 import { Failure } from '../../errors.ts';
 import { readCpuLimits } from '../../proc/limits.ts';
-import { field, listPids, readText, unlessGone } from '../../proc/read.ts';
+import { listReadablePids } from '../../proc/locked-files.ts';
+import { field, readText, unlessGone } from '../../proc/read.ts';
 import { readStat } from '../../proc/stat.ts';
 import { bind, systemError } from '../../sys/libc.ts';
 import type { Attachment } from './attach.ts';
@@ -61,7 +62,7 @@ function findChild(pid: number, ownPid: number): number {
   const pidsOf = (id: number): string[] => field(readText(`/proc/${id}/status`) ?? '', 'NSpid')?.split('\t') ?? [];
   const depth = pidsOf(pid).length - 1;
   if (depth <= 0) return ownPid;
-  const child = listPids().find((id) => readStat(id)?.ppid === pid && Number(pidsOf(id)[depth]) === ownPid);
+  const child = listReadablePids().find((id) => readStat(id)?.ppid === pid && Number(pidsOf(id)[depth]) === ownPid);
   if (child === undefined) throw new Failure('not-found', 'it has ended');
   return child;
 }

@@ -1,7 +1,7 @@
 // The ranks of an MPI job tell each other where their shared memory is, and open it when they first need it: a segment
 // by its id, even once it is removed, and a file through /proc/PID/fd. Until then nothing shows that they have a way to it.
-import { isStuckInExec, readLockedPieces, withLimitedWaits } from '../../proc/locked-files.ts';
-import { isDenied, isGone, listPids, StuckProcess } from '../../proc/read.ts';
+import { listReadablePids, readLockedPieces, withLimitedWaits } from '../../proc/locked-files.ts';
+import { isDenied, isGone, StuckProcess } from '../../proc/read.ts';
 import { findLiveThread, readStat, type Stat } from '../../proc/stat.ts';
 import { lazily } from '../../sys/libc.ts';
 
@@ -75,9 +75,7 @@ function readRank(pid: number): Rank | undefined {
 /** It looks at other processes only once it is asked about a rank. */
 export class Ranks {
   private readonly known = new Map<number, Rank | undefined>();
-  private readonly listAll = lazily(() =>
-    listPids().filter((pid) => pid !== process.pid && !isStuckInExec(pid) && this.rankOf(pid)),
-  );
+  private readonly listAll = lazily(() => listReadablePids().filter((pid) => pid !== process.pid && this.rankOf(pid)));
 
   /** For the processes of one dump: a rank outside it that is in the same job as one of `holders`. */
   searchOutside(members: readonly number[]): (holders: readonly number[]) => OtherRank | undefined {
