@@ -20,18 +20,18 @@ import type {
   WatchRequest,
 } from './client/options.ts';
 import { startWatcher } from './client/watcher.ts';
-import type { DumpReport } from './operations/dump.ts';
-import type { ImageEntry } from './operations/images.ts';
-import type { ImageReport } from './operations/inspect.ts';
-import type { ProcessEntry } from './operations/list.ts';
-import type { MapsReport } from './operations/maps-report.ts';
-import type { RestoreReport } from './operations/restore.ts';
+import type { DumpReport } from './operations/dump/dump.ts';
+import type { ImageEntry } from './operations/reports/images.ts';
+import type { ImageReport } from './operations/reports/inspect.ts';
+import type { ProcessEntry } from './operations/reports/list.ts';
+import type { MapsReport } from './operations/reports/maps-report.ts';
+import type { RestoreReport } from './operations/restore/restore.ts';
 import type { WatchEvent } from './operations/watch-events.ts';
 
 export type { FailureKind } from './errors.ts';
 export type { FailedProcess } from './operations/failures.ts';
-export type { MapsArea, SharedMemory } from './operations/maps-report.ts';
 export type { Progress } from './operations/progress.ts';
+export type { MapsArea, SharedMemory } from './operations/reports/maps-report.ts';
 export type { DumpReport, ImageEntry, ImageReport, MapsReport, ProcessEntry, Processes, RestoreReport, WatchEvent };
 export { DumptopError };
 

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { Gain } from '../../src/operations/gain.ts';
+import type { Gain } from '../../src/operations/reports/gain.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { wantedBytes } from '../../src/tui/amount.ts';
 import { LITTLE_GAIN_KEYS } from '../../src/tui/keymap.ts';

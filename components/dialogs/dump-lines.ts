@@ -1,6 +1,6 @@
 // What the dialog before a dump says.
 import { sessionRole } from '../../src/engine/session-roles.ts';
-import type { Shortfall } from '../../src/operations/gain.ts';
+import type { Shortfall } from '../../src/operations/reports/gain.ts';
 import { sum } from '../../src/text/figures.ts';
 import { listSome } from '../../src/text/names.ts';
 import { formatBytes } from '../../src/text/sizes.ts';

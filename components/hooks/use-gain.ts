@@ -1,6 +1,6 @@
 // What a dump would give the machine, for its dialog.
 import { useEffect, useState } from 'react';
-import { addUpGain, type Gain, isLittleGain, sharedMemoryOf } from '../../src/operations/gain.ts';
+import { addUpGain, type Gain, isLittleGain, sharedMemoryOf } from '../../src/operations/reports/gain.ts';
 import { sum } from '../../src/text/figures.ts';
 import { addsToImages } from '../../src/tui/amount.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { MapsSummary as Summary } from '../../src/operations/maps-report.ts';
+import type { MapsSummary as Summary } from '../../src/operations/reports/maps-report.ts';
 import type { Process } from '../../src/processes/process.ts';
 import { count, shortBytes } from '../../src/text/figures.ts';
 import { formatBytes } from '../../src/text/sizes.ts';

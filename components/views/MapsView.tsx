@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import { explainArea } from '../../src/operations/maps-report.ts';
+import { explainArea } from '../../src/operations/reports/maps-report.ts';
 import { MAPS_KEYS, MOVE_KEYS } from '../../src/tui/keymap.ts';
 import { mapsSummaryHeight } from '../../src/tui/layout.ts';
 import { fact, joinFitting, type Spans } from '../../src/tui/look/spans.ts';

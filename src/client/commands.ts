@@ -12,12 +12,12 @@
 // No promise here rejects: bad options, a refusal, a crash and a kill all come as the Outcome's `failure`, and `value`
 // holds what succeeded before it. Aborting `signal` sends one SIGTERM, and the promise resolves once the child has
 // backed out. The child has a session of its own, so it survives the terminal. watcher.ts starts and stops watchers.
-import type { DumpReport } from '../operations/dump.ts';
-import type { ImageEntry } from '../operations/images.ts';
-import type { ImageReport } from '../operations/inspect.ts';
-import type { ProcessEntry } from '../operations/list.ts';
-import type { MapsArea, MapsReport, MapsSummary } from '../operations/maps-report.ts';
-import type { RestoreReport } from '../operations/restore.ts';
+import type { DumpReport } from '../operations/dump/dump.ts';
+import type { ImageEntry } from '../operations/reports/images.ts';
+import type { ImageReport } from '../operations/reports/inspect.ts';
+import type { ProcessEntry } from '../operations/reports/list.ts';
+import type { MapsArea, MapsReport, MapsSummary } from '../operations/reports/maps-report.ts';
+import type { RestoreReport } from '../operations/restore/restore.ts';
 import { Child, type Launch } from './child.ts';
 import {
   checkPath,

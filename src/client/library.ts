@@ -1,8 +1,8 @@
 // What the library adds to the client: one object of options, and a rejection in place of an outcome.
 import type { FailureKind } from '../errors.ts';
-import type { DumpReport } from '../operations/dump.ts';
+import type { DumpReport } from '../operations/dump/dump.ts';
 import type { FailedProcess, FailureDetails } from '../operations/failures.ts';
-import type { RestoreReport } from '../operations/restore.ts';
+import type { RestoreReport } from '../operations/restore/restore.ts';
 import type { ApplicationSelector } from '../processes/application.ts';
 import { badValue, unknownOption } from './flags.ts';
 import type { Controls, Listeners } from './options.ts';

@@ -1,6 +1,6 @@
 // What a caller can ask of each command. An option is its flag's name in camel case.
 import type { EngineChoice } from '../engine/select.ts';
-import type { CompressChoice } from '../operations/compression.ts';
+import type { CompressChoice } from '../operations/dump/compression.ts';
 import type { Progress } from '../operations/progress.ts';
 import type { ProcessId } from '../proc/target.ts';
 import type { ApplicationSelector } from '../processes/application.ts';

@@ -9,7 +9,7 @@ import { findTarget, isAlive, type ProcessId, type Target } from '../proc/target
 import type { DumpMark } from './engine.ts';
 import { ProcessMemory } from './memory.ts';
 import { findHold } from './module/status.ts';
-import { findVdso, NoteSlot, neededPartOf } from './ptrace/note.ts';
+import { findVdso, NoteSlot, neededPartOf } from './ptrace/parking/note.ts';
 
 /** All but SIGKILL and SIGSTOP, under either engine. */
 export const PARKED_SIGNAL_MASK = 0xfffffffffffbfeffn;

@@ -1,7 +1,7 @@
 // What shared memory adds to the rows in sight. Finding who has it takes a look at every process, so a child does that,
 // seldom, and only where it can change a figure.
 import * as client from '../client/commands.ts';
-import { sharedMemoryOf } from '../operations/gain.ts';
+import { sharedMemoryOf } from '../operations/reports/gain.ts';
 import type { Application } from '../processes/grouping.ts';
 import type { Process } from '../processes/process.ts';
 import { sum } from '../text/figures.ts';

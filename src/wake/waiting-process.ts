@@ -1,7 +1,7 @@
 // A process under `dump --wake`.
 
 import { Failure } from '../errors.ts';
-import type { DumpReport } from '../operations/dump.ts';
+import type { DumpReport } from '../operations/dump/dump.ts';
 import { withLimitedWaits } from '../proc/locked-files.ts';
 import { findTarget, residentBytes, type Target } from '../proc/target.ts';
 import { DumpCheck } from './dump-check.ts';

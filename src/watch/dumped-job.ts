@@ -4,7 +4,7 @@ import { uptime } from 'node:os';
 import * as client from '../client/commands.ts';
 import { readMark } from '../engine/mark.ts';
 import { Failure } from '../errors.ts';
-import type { DumpReport } from '../operations/dump.ts';
+import type { DumpReport } from '../operations/dump/dump.ts';
 import type { DumpCause } from '../operations/watch-events.ts';
 import { TICK_MS } from '../proc/stat.ts';
 import { isAlive, residentBytes } from '../proc/target.ts';

@@ -1,7 +1,7 @@
 // Keeping growing jobs still for the moments that a dump takes. Unlike SIGSTOP, a trace shows nothing to a job's shell,
 // and ends with the watcher however that ends.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { attachRunning } from '../engine/ptrace/attach.ts';
+import { attachRunning } from '../engine/ptrace/holding/attach.ts';
 import type { Job } from './policy/job.ts';
 
 /** A thread that waits for a disk doesn't stop until that answers. Its hold then goes on being taken in the background. */

@@ -1,5 +1,5 @@
 import type { EngineChoice } from '../engine/select.ts';
-import type { CompressChoice } from '../operations/compression.ts';
+import type { CompressChoice } from '../operations/dump/compression.ts';
 import type { ProcessId } from '../proc/target.ts';
 import { spellDuration } from '../text/durations.ts';
 import type { Pattern } from '../text/patterns.ts';

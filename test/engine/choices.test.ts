@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { findCpuRefusal } from '../../src/arch/index.ts';
-import { runFilter } from '../../src/engine/ptrace/bpf.ts';
+import { runFilter } from '../../src/engine/ptrace/checks/bpf.ts';
 import { peekEvent } from '../../src/engine/ptrace/ptrace.ts';
 import { sessionRole } from '../../src/engine/session-roles.ts';
-import { chooseCompression } from '../../src/operations/compression.ts';
+import { chooseCompression } from '../../src/operations/dump/compression.ts';
 
 const MB = 1e6;
 

@@ -1,8 +1,8 @@
 // Two ways for a family to wake up to data that it never wrote.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { attach } from '../../src/engine/ptrace/attach.ts';
-import { MADV_REMOVE } from '../../src/engine/ptrace/freeing.ts';
+import { attach } from '../../src/engine/ptrace/holding/attach.ts';
+import { MADV_REMOVE } from '../../src/engine/ptrace/parking/freeing.ts';
 import { getRegisters, setRegisters } from '../../src/engine/ptrace/ptrace.ts';
 import { END_AT, PREFIX_BYTES } from '../../src/image/format.ts';
 import { RecordChain, recordLength } from '../../src/image/record.ts';

@@ -1,5 +1,5 @@
 import { EXIT_CODES } from '../../errors.ts';
-import { checkSetup } from '../../operations/doctor.ts';
+import { checkSetup } from '../../operations/reports/doctor.ts';
 import { printJson, printTable } from '../output.ts';
 
 export function runDoctor({ json }: { json?: boolean }): void {

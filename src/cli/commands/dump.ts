@@ -1,5 +1,5 @@
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
-import { type DumpOptions, type DumpReport, dump } from '../../operations/dump.ts';
+import { type DumpOptions, type DumpReport, dump } from '../../operations/dump/dump.ts';
 import { inheritedFd } from '../../store/inlet.ts';
 import { koffi } from '../../sys/libc.ts';
 import { formatBytes } from '../../text/sizes.ts';

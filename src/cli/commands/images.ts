@@ -4,7 +4,7 @@ import {
   listImages,
   type PruneOptions,
   pruneImages,
-} from '../../operations/images.ts';
+} from '../../operations/reports/images.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { count } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';

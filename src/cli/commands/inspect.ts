@@ -1,5 +1,5 @@
 import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
-import { type ImageReport, type InspectedArea, inspectImage } from '../../operations/inspect.ts';
+import { type ImageReport, type InspectedArea, inspectImage } from '../../operations/reports/inspect.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { print, printFailure, printJson, printTable } from '../output.ts';
 

@@ -1,5 +1,5 @@
 import { Failure } from '../../errors.ts';
-import { type ListedProcess, listRepeatedly, type ProcessEntry } from '../../operations/list.ts';
+import { type ListedProcess, listRepeatedly, type ProcessEntry } from '../../operations/reports/list.ts';
 import { limitAllWaits } from '../../proc/locked-files.ts';
 import { findUid } from '../../proc/users.ts';
 import type { ListMembers } from '../../processes/application.ts';

@@ -1,12 +1,12 @@
-import { addUpGain, sharedMemoryOf } from '../../operations/gain.ts';
-import { listAreasOfGroups, type MapsOptions } from '../../operations/maps.ts';
+import { addUpGain, sharedMemoryOf } from '../../operations/reports/gain.ts';
+import { listAreasOfGroups, type MapsOptions } from '../../operations/reports/maps.ts';
 import {
   explainArea,
   explainSharing,
   type MapsArea,
   type MapsReport,
   type MapsSummary,
-} from '../../operations/maps-report.ts';
+} from '../../operations/reports/maps-report.ts';
 import { countProcesses, shortBytes } from '../../text/figures.ts';
 import { printable, toJson } from '../../text/printable.ts';
 import { formatBytes } from '../../text/sizes.ts';

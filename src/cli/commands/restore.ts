@@ -1,4 +1,4 @@
-import { type RestoreOptions, type RestoreReport, restore } from '../../operations/restore.ts';
+import { type RestoreOptions, type RestoreReport, restore } from '../../operations/restore/restore.ts';
 import { nameOf } from '../../text/names.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { warn } from '../output.ts';

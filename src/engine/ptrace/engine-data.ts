@@ -5,7 +5,7 @@ import { cpu } from '../../arch/index.ts';
 import { RangeList } from '../../areas/ranges.ts';
 import { damaged } from '../../image/format.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
-import type { Deadline } from './deadlines.ts';
+import type { Deadline } from './parking/deadlines.ts';
 
 export interface ThreadState {
   readonly registers: Registers;

@@ -12,12 +12,12 @@ import { cannotAddTo, type EarlierImage, type Hold, type Observer, type SegmentW
 import { pagesOf } from '../pages.ts';
 import { readPlan } from '../plan.ts';
 import { writeInSegments } from '../write-segments.ts';
-import type { Attachment } from './attach.ts';
 import { decodeEngineData } from './engine-data.ts';
-import { Freeing } from './freeing.ts';
-import { type Note, neededPartOf } from './note.ts';
+import type { Attachment } from './holding/attach.ts';
+import { stoppedThread } from './holding/threads.ts';
+import { Freeing } from './parking/freeing.ts';
+import { type Note, neededPartOf } from './parking/note.ts';
 import { getRegisters } from './ptrace.ts';
-import { stoppedThread } from './threads.ts';
 
 /** Only pages that the first dump could free, and that its table of areas has room for, are saved or freed. */
 function planRest(tid: number, rest: readonly Range[], savedAreas: readonly Range[]): Plan {

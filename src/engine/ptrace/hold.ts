@@ -11,16 +11,16 @@ import { type ProcessMemory, UnreachablePage } from '../memory.ts';
 import { pagesOf } from '../pages.ts';
 import type { HeldMember } from '../shared/member.ts';
 import { writeInSegments } from '../write-segments.ts';
-import type { Attachment } from './attach.ts';
+import { planSafely, type SafePlan } from './checks/safe-plan.ts';
 import { maxImageBytes, writeTables } from './copy-out.ts';
-import { keepDeadline } from './deadlines.ts';
 import { encodeEngineData } from './engine-data.ts';
-import { Freeing } from './freeing.ts';
+import type { Attachment } from './holding/attach.ts';
+import { type HeldThread, holdThread, type StoppedThread } from './holding/threads.ts';
 import { heldMemberOf } from './member.ts';
-import type { Note, NoteSlot } from './note.ts';
-import { checkCanPark, park, unpark } from './parking.ts';
-import { planSafely, type SafePlan } from './safe-plan.ts';
-import { type HeldThread, holdThread, type StoppedThread } from './threads.ts';
+import { keepDeadline } from './parking/deadlines.ts';
+import { Freeing } from './parking/freeing.ts';
+import type { Note, NoteSlot } from './parking/note.ts';
+import { checkCanPark, park, unpark } from './parking/parking.ts';
 
 /** A restore must write to protected pages, which the vdso is one of. */
 function checkCanForceWrites(slot: NoteSlot): void {

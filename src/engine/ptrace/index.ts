@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Target } from '../../proc/target.ts';
 import type { Engine, HoldOptions } from '../engine.ts';
-import { type Attachment, attach, attachRunning } from './attach.ts';
 import { PtraceHold } from './hold.ts';
-import { PassingRefusal } from './passing-refusal.ts';
+import { type Attachment, attach, attachRunning } from './holding/attach.ts';
+import { PassingRefusal } from './holding/passing-refusal.ts';
+import { releaseRingWorkers } from './holding/ring-workers.ts';
 import { PtraceRestore } from './restore.ts';
-import { releaseRingWorkers } from './ring-workers.ts';
 
 const TRYING_LIMIT_MS = 2000;
 const TRY_EVERY_MS = 50;

@@ -1,10 +1,10 @@
 // A process that ptrace holds, as one of those that share some memory.
 import type { Target } from '../../proc/target.ts';
 import type { HeldMember, Member } from '../shared/member.ts';
-import type { Attachment } from './attach.ts';
-import { Freeing, MADV_REMOVE } from './freeing.ts';
-import { findResident } from './resident.ts';
-import type { HeldThread } from './threads.ts';
+import { findResident } from './calls-in-place/resident.ts';
+import type { Attachment } from './holding/attach.ts';
+import type { HeldThread } from './holding/threads.ts';
+import { Freeing, MADV_REMOVE } from './parking/freeing.ts';
 
 export function memberOf(target: Target, { tid, memory, slot }: Attachment): Member {
   return {

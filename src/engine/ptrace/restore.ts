@@ -10,17 +10,17 @@ import { FillAllowance } from '../allowance.ts';
 import type { FillOptions, Observer, PendingRestore } from '../engine.ts';
 import { stretchesOf, UnreachablePage } from '../memory.ts';
 import type { Member } from '../shared/member.ts';
-import { type Attachment, cancelLoadedCalls } from './attach.ts';
-import { keepDeadline } from './deadlines.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
-import { Freeing } from './freeing.ts';
-import { redirectHandlers } from './handler-frames.ts';
+import { type Attachment, cancelLoadedCalls } from './holding/attach.ts';
+import { stoppedThread } from './holding/threads.ts';
 import { memberOf } from './member.ts';
-import { type Note, neededPartOf } from './note.ts';
-import { unpark } from './parking.ts';
-import { prepareForHandlers } from './pending-signals.ts';
+import { keepDeadline } from './parking/deadlines.ts';
+import { Freeing } from './parking/freeing.ts';
+import { redirectHandlers } from './parking/handler-frames.ts';
+import { type Note, neededPartOf } from './parking/note.ts';
+import { unpark } from './parking/parking.ts';
+import { prepareForHandlers } from './parking/pending-signals.ts';
 import { getRegisters } from './ptrace.ts';
-import { stoppedThread } from './threads.ts';
 
 const RECORDS_IN_FLIGHT = 4;
 

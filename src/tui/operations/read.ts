@@ -2,7 +2,7 @@
 import * as client from '../../client/commands.ts';
 import type { MapsRequest } from '../../client/options.ts';
 import { toFailure } from '../../errors.ts';
-import type { MapsSummary } from '../../operations/maps-report.ts';
+import type { MapsSummary } from '../../operations/reports/maps-report.ts';
 import { isAlive } from '../../proc/target.ts';
 import type { Application } from '../../processes/grouping.ts';
 import type { Process } from '../../processes/process.ts';

@@ -1,6 +1,6 @@
 import * as client from '../../client/commands.ts';
 import type { RestoreRequest } from '../../client/options.ts';
-import type { RestoreReport } from '../../operations/restore.ts';
+import type { RestoreReport } from '../../operations/restore/restore.ts';
 import { isAlive, type Target } from '../../proc/target.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import type { Process } from '../../processes/process.ts';

@@ -1,7 +1,8 @@
 // All that the screen knows. The other files here hold its reducers: pure functions from one state to the next.
-import type { Gain } from '../../operations/gain.ts';
-import type { MapsReport } from '../../operations/maps-report.ts';
+
 import type { Progress } from '../../operations/progress.ts';
+import type { Gain } from '../../operations/reports/gain.ts';
+import type { MapsReport } from '../../operations/reports/maps-report.ts';
 import type { Process } from '../../processes/process.ts';
 import type { DiskRoom } from '../../store/room.ts';
 import type { WatcherStatus } from '../../watch/journal.ts';

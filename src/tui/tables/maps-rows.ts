@@ -1,6 +1,6 @@
 // The areas of a process as an outline: dumpable and skipped, each in groups that open out to single areas.
 import type { AreaKind } from '../../areas/kind.ts';
-import { addUp, explainArea, type MapsArea, type Outcome } from '../../operations/maps-report.ts';
+import { addUp, explainArea, type MapsArea, type Outcome } from '../../operations/reports/maps-report.ts';
 import { count, sum } from '../../text/figures.ts';
 import { compare, type Order } from '../look/columns.ts';
 import type { Settings } from '../settings.ts';

@@ -1,0 +1,78 @@
+import { cpu, findCpuRefusal } from '../../../arch/index.ts';
+import { Failure } from '../../../errors.ts';
+import { isDenied, unlessGone } from '../../../proc/read.ts';
+import type { Target } from '../../../proc/target.ts';
+import { undoDetours } from '../../freezer/side-cgroup.ts';
+import { ProcessMemory } from '../../memory.ts';
+import { explainDenial } from '../../rights.ts';
+import { checkFiltersAreReadable } from '../checks/seccomp.ts';
+import { findVdso, NoteSlot } from '../parking/note.ts';
+import { getRegisters, setRegisters } from '../ptrace.ts';
+import { Detour } from './detour.ts';
+import { Seizure } from './seizure.ts';
+import { type StoppedThread, stoppedThread } from './threads.ts';
+
+/** A stopped process with its memory open. Disposal lets its threads go, wherever they then point. */
+export interface Attachment extends Disposable {
+  readonly tids: readonly number[];
+  /** One of `tids`, through which to look at the process. */
+  readonly tid: number;
+  readonly memory: ProcessMemory;
+  readonly slot: NoteSlot;
+}
+
+/**
+ * A stopped or frozen thread may still have a killed dump's madvise to make. That must not follow the return of the
+ * pages, and shared pages come back with any process that has them.
+ */
+export function cancelLoadedCalls(tids: readonly number[], slot: NoteSlot): void {
+  for (const tid of tids) {
+    unlessGone(() => {
+      const registers = getRegisters(tid);
+      if (registers.pc === slot.stub + cpu().stub.call && slot.read())
+        setRegisters(tid, registers.parked(slot.stub, registers.ticket));
+    });
+  }
+}
+
+export async function attach(target: Target): Promise<Attachment> {
+  const refusal = findCpuRefusal();
+  if (refusal) throw refusal;
+  const seizure = await Seizure.take(target);
+  try {
+    const { tids } = seizure;
+    const [tid = target.pid] = tids;
+    const vdso = findVdso(tid);
+    if (!vdso) throw new Failure('refused', 'it has no vdso to be parked in', 'Use the module.');
+    // Before any page is written, which would be charged to the cgroup that it is in.
+    undoDetours(target.pid, tid);
+    const memory = new ProcessMemory(tid, 'r+');
+    const slot = new NoteSlot(memory, target, vdso);
+    cancelLoadedCalls(tids, slot);
+    const detour = new Detour(target.pid, seizure, slot);
+    const dispose = (): void => {
+      detour[Symbol.dispose]();
+      seizure[Symbol.dispose]();
+      memory[Symbol.dispose]();
+    };
+    return { tids, tid, memory, slot, [Symbol.dispose]: dispose };
+  } catch (error) {
+    seizure[Symbol.dispose]();
+    throw isDenied(error) ? explainDenial(target) : error;
+  }
+}
+
+/** Attaches to a process that is running its own code, whose seccomp filters must be known. */
+export async function attachRunning<T>(
+  target: Target,
+  use: (attachment: Attachment, threads: StoppedThread[]) => T,
+): Promise<T> {
+  checkFiltersAreReadable(target.pid);
+  const attachment = await attach(target);
+  try {
+    return use(attachment, attachment.tids.map(stoppedThread));
+  } catch (error) {
+    attachment[Symbol.dispose]();
+    throw error;
+  }
+}

@@ -1,0 +1,32 @@
+// Holding a partly dumped process, to add to its image.
+import { dirname, resolve } from 'node:path';
+import { cannotAddTo, type DumpMark } from '../../engine/engine.ts';
+import { loadEngine } from '../../engine/select.ts';
+import { unlessGone } from '../../proc/read.ts';
+import type { Target } from '../../proc/target.ts';
+import { listRecorded } from '../../processes/dumps.ts';
+import { resolveTrusted } from '../../store/folder.ts';
+import { openInlet } from '../../store/inlet.ts';
+import type { Placement } from './destination.ts';
+import type { Held } from './held.ts';
+
+function leadsTo({ output, pipe }: Placement, path: string): boolean {
+  if (output === undefined || pipe !== undefined) return pipe === undefined;
+  return [path, dirname(path)].includes(unlessGone(() => resolveTrusted(output)) ?? resolve(output));
+}
+
+export async function holdAgain(
+  target: Target,
+  mark: DumpMark,
+  placement: Placement,
+  signal: AbortSignal,
+): Promise<Held> {
+  const { record, path } = (await listRecorded()).find(({ id }) => id === mark.id) ?? {};
+  if (!record) throw cannotAddTo('there is no record of where its image went');
+  if (!record.checkpoints || !path)
+    throw cannotAddTo("its image went to a pipe or a descriptor, and can't be added to");
+  if (!leadsTo(placement, path)) throw cannotAddTo(`more can go only to its image, ${path}`);
+  await using source = openInlet({ path, ifMissing: cannotAddTo(`its image is no longer at ${path}`) }, signal);
+  const hold = await (await loadEngine(mark.engine)).holdAgain(target, { source, checkpoints: record.checkpoints });
+  return { target, engine: mark.engine, hold, earlier: { record, path } };
+}

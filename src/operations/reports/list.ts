@@ -1,0 +1,168 @@
+// The processes, with their memory and their dumps.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Failure } from '../../errors.ts';
+import { readMemoryRoom } from '../../proc/memory.ts';
+import { readRollup } from '../../proc/rollup.ts';
+import { processOf } from '../../proc/target.ts';
+import { UserNames } from '../../proc/users.ts';
+import type { ListMembers } from '../../processes/application.ts';
+import { DumpList } from '../../processes/dump-list.ts';
+import { isOwnedBy, matcher } from '../../processes/filter.ts';
+import type { Process } from '../../processes/process.ts';
+import { listRows, type ProcessRow, treeRows } from '../../processes/rows.ts';
+import { type ListSortKey, sortsDescending } from '../../processes/sort-keys.ts';
+import { SORT_VALUES } from '../../processes/sort-values.ts';
+import { ProcessTable } from '../../processes/table.ts';
+import { readUnits, type Unit } from '../../processes/units.ts';
+
+export interface ListOptions {
+  /** Only these. A thread's id stands for its process. */
+  readonly pids?: readonly number[];
+  /** They are the members of this application, so the shared memory that only they have counts, for the first. */
+  readonly listMembers?: ListMembers;
+  readonly uids?: readonly number[];
+  readonly filter?: string;
+  readonly sortKey: ListSortKey;
+  readonly isTree: boolean;
+  /** From one list to the next. */
+  readonly delayMs: number;
+  /** Hears that the store can't be read, in which case no row has an image. */
+  readonly onWarning?: (message: string) => void;
+}
+
+/** A row of `list --json`. */
+export interface ProcessEntry {
+  readonly pid: number;
+  readonly ppid: number;
+  readonly name: string;
+  readonly command: string;
+  readonly uid: number;
+  readonly user: string;
+  /** The unit of systemd that it is in, unless that is a login session or the like, or it is in a container. */
+  readonly unit: string | null;
+  /** The short id of its container. */
+  readonly container: string | null;
+  readonly state: string;
+  readonly threads: number;
+  readonly rssBytes: number;
+  readonly swapBytes: number;
+  /** An estimate of what the machine would gain by a dump. */
+  readonly freeableBytes: number;
+  /** The part of that which is shared memory. */
+  readonly sharedFreeableBytes: number;
+  readonly pssBytes: number | null;
+  readonly memoryPercent: number;
+  readonly cpuPercent: number;
+  readonly dumped: boolean;
+  /** It is dumped, and a further dump could take `freeableBytes` more. */
+  readonly partlyDumped: boolean;
+  readonly imagePath: string | null;
+  readonly imageBytes: number | null;
+  readonly imageMissing: boolean;
+  readonly imageUnreachable: boolean;
+  readonly dumpedAt: string | null;
+}
+
+export interface ListedProcess extends Pick<ProcessRow, 'branch' | 'totalBytes'> {
+  readonly entry: ProcessEntry;
+  readonly unit: Unit | undefined;
+}
+
+/** For the first list, CPU use is measured over this long. */
+const SAMPLE_MS = 200;
+
+const rounded = (percent: number): number => Math.round(percent * 10) / 10;
+
+function toEntry(process: Process, user: string, totalBytes: number): ProcessEntry {
+  const { pid, ppid, name, command, uid, state, threads, rssBytes, swapBytes, freeableBytes, dump } = process;
+  return {
+    pid,
+    ppid,
+    name,
+    command,
+    uid,
+    user,
+    unit: process.unit?.kind === 'unit' ? process.unit.name : null,
+    container: process.unit?.kind === 'container' ? process.unit.name : null,
+    state,
+    threads,
+    rssBytes,
+    swapBytes,
+    freeableBytes,
+    sharedFreeableBytes: freeableBytes - process.privateFreeableBytes,
+    pssBytes: process.rollup?.pssBytes ?? null,
+    memoryPercent: rounded((100 * rssBytes) / totalBytes),
+    cpuPercent: rounded(process.cpuPercent),
+    dumped: process.isDumped,
+    partlyDumped: process.isPartlyDumped,
+    imagePath: dump?.path ?? null,
+    imageBytes: dump?.imageBytes ?? null,
+    imageMissing: dump?.isMissing ?? false,
+    imageUnreachable: dump?.isUnreachable ?? false,
+    dumpedAt: dump?.createdMs === undefined ? null : new Date(dump.createdMs).toISOString(),
+  };
+}
+
+function choose({ processes }: ProcessTable, { pids, uids, filter = '' }: ListOptions): Process[] {
+  const matches = matcher(filter);
+  return processes.filter((one) => (pids || !one.isKernelThread) && isOwnedBy(one, uids) && matches(one));
+}
+
+/** The costly readings. An application's shared memory takes all its members, whichever are shown. */
+async function readClosely(table: ProcessTable, options: ListOptions): Promise<void> {
+  const areOne = options.listMembers !== undefined;
+  const processes = areOne ? table.processes : choose(table, options);
+  for (const process of processes) {
+    process.sharedFreeableBytes = 0;
+    process.rollup = process.rssBytes > 0 ? await readRollup(process.tid) : undefined;
+  }
+  if (processes.some(({ shmemBytes }) => areOne || shmemBytes > 0)) {
+    (await import('./shared-freeable.ts')).creditSharedMemory(processes, areOne);
+  }
+}
+
+async function arrange(
+  processes: readonly Process[],
+  users: UserNames,
+  options: ListOptions,
+): Promise<ListedProcess[]> {
+  const { sortKey, isTree } = options;
+  readUnits(processes);
+  for (const { uid } of processes) users.of(uid);
+  await users.lookUp();
+  const sortValue = (row: ProcessRow): number | string => SORT_VALUES[sortKey](row, { users, showsPaths: true });
+  const arrangement = { sortValue, isDescending: sortsDescending(sortKey) };
+  const rows = isTree ? treeRows(processes, arrangement, new Set()) : listRows(processes, arrangement);
+  const memoryBytes = readMemoryRoom().totalBytes;
+  return rows.map(({ process, branch, totalBytes }) => {
+    const entry = toEntry(process, users.of(process.uid), memoryBytes);
+    return { entry, unit: process.unit, branch, totalBytes };
+  });
+}
+
+/** A list each time that one is asked for. It rejects if `pids` names some, and none of them is there. */
+export async function* listRepeatedly(options: ListOptions): AsyncGenerator<ListedProcess[], never, undefined> {
+  const { pids, listMembers, delayMs, onWarning } = options;
+  const table = new ProcessTable(pids && [...new Set(pids.map(processOf))]);
+  const dumpList = new DumpList(table.only);
+  const users = new UserNames();
+  await table.refresh();
+  const interval = sleep(SAMPLE_MS);
+  await readClosely(table, options);
+  await interval;
+  for (let isFirst = true; ; isFirst = false) {
+    const dueAt = performance.now() + delayMs;
+    await table.refresh();
+    if (pids?.length && table.processes.length === 0) {
+      throw new Failure('not-found', `there is no process ${pids.join(' or ')}`);
+    }
+    if (!isFirst) await readClosely(table, options);
+    const knownProblem = dumpList.problem;
+    await dumpList.refresh(table);
+    if (dumpList.problem && dumpList.problem !== knownProblem) onWarning?.(dumpList.problem);
+    yield await arrange(choose(table, options), users, options);
+    await sleep(Math.max(0, dueAt - performance.now()));
+    table.only = listMembers?.() ?? table.only;
+    dumpList.only = table.only;
+  }
+}

@@ -1,0 +1,81 @@
+import { checkFit } from '../../engine/fit.ts';
+import { isTiedTo } from '../../engine/shared/member.ts';
+import type { SharedRestore } from '../../engine/shared/restore.ts';
+import { Failure } from '../../errors.ts';
+import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
+import { ImageReader, verifyImage } from '../../image/reader.ts';
+import { type ByteSource, lookAhead, sourceOfBytes } from '../../image/streams.ts';
+import type { Dump } from '../../processes/dumps.ts';
+import { openInlet } from '../../store/inlet.ts';
+import { sum } from '../../text/figures.ts';
+import { type Claim, checkBelongs, commandOf, knownBytes, type SourceOptions } from './claim.ts';
+import { findCarrier, findCarrierBeside } from './shared-restore.ts';
+
+async function fillShared(
+  shared: SharedRestore,
+  source: ByteSource,
+  claimed: Claim,
+  { force }: SourceOptions,
+  laterBytes = 0,
+): Promise<void> {
+  const { target, meter } = claimed;
+  const warnings = await shared.fill(source, meter, (charges) => {
+    if (!force) checkFit([...charges, { target, bytes: laterBytes }]);
+    meter.enter(
+      'reading',
+      sum(charges, ({ bytes }) => bytes),
+    );
+  });
+  for (const warning of warnings) meter.warn(warning);
+  claimed.restoredBytes += meter.doneBytes;
+}
+
+/** For shared memory in the image of a process that is not being restored, or has ended. */
+export async function fetchShared(
+  shared: SharedRestore,
+  claimed: Claim,
+  dumps: readonly Dump[],
+  options: SourceOptions,
+): Promise<void> {
+  const { tie } = shared;
+  const carrier = findCarrier(dumps, tie);
+  const needsFile = options.input !== undefined || options.pipe === undefined;
+  const path = needsFile ? ((options.input && findCarrierBeside(options.input, tie)) ?? carrier?.path) : undefined;
+  const ifMissing = new Failure(
+    'not-found',
+    `its shared memory is in the image of ${tie.carrierPid}, which was not found`,
+    `Name this process's image with --input, with that one in the same folder, or fetch both with --pipe COMMAND.`,
+  );
+  if (needsFile && !path) throw ifMissing;
+  const origin = {
+    ...claimed.origin,
+    path,
+    fd: undefined,
+    ifMissing,
+    command: commandOf(options.pipe, tie.carrierPid),
+  };
+  await using inlet = openInlet(origin, claimed.meter.signal);
+  const { head, whole } = await lookAhead(inlet, IMAGE_PAGE_BYTES);
+  shared.checkCarries((await ImageReader.open(sourceOfBytes(head))).header);
+  await verifyImage(whole, undefined, () => claimed.meter.signal.throwIfAborted());
+  await fillShared(shared, whole, claimed, options, knownBytes(claimed));
+}
+
+export async function fill(claimed: Claim, shared: readonly SharedRestore[], options: SourceOptions): Promise<void> {
+  const { target, pending, origin, meter } = claimed;
+  const { force } = options;
+  await using inlet = openInlet(origin, meter.signal);
+  // As its dumper saw it.
+  let carrierPid = 0;
+  await pending.fill(inlet, meter, (header) => {
+    checkBelongs(header, claimed);
+    carrierPid = header.pid;
+    const bytes = knownBytes(claimed) ?? header.maxPages * IMAGE_PAGE_BYTES;
+    if (!force) checkFit([{ target, bytes }]);
+    meter.enter('reading', bytes);
+  });
+  claimed.restoredBytes += meter.doneBytes;
+  const missing = shared.find(({ isMissing, tie }) => isMissing && isTiedTo(tie, { pid: carrierPid, id: pending.id }));
+  if (missing) await fillShared(missing, inlet, claimed, options);
+  meter.signal.throwIfAborted();
+}
