@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* docs/image-format.md. The format is little-endian, as are the CPUs of arch.h. */
+/* docs/internals/image-format.md. The format is little-endian, as are the CPUs of arch.h. */
 #ifndef DUMP_FORMAT_H
 #define DUMP_FORMAT_H
 

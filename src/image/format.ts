@@ -1,4 +1,4 @@
-// The constants and plain data of docs/image-format.md.
+// The constants and plain data of docs/internals/image-format.md.
 import type { Verdict } from '../areas/verdict.ts';
 import { Failure } from '../errors.ts';
 

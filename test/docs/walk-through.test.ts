@@ -1,4 +1,4 @@
-// Does what docs/walk-through.md says, and expects what it shows.
+// Does what docs/guides/walk-through.md says, and expects what it shows.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -7,7 +7,7 @@ import { lacks } from '../support/needs.ts';
 import { start } from '../support/programs.ts';
 import { openTerminal } from '../support/screen.ts';
 
-const PAGE = readFileSync(join(ROOT, 'docs/walk-through.md'), 'utf8');
+const PAGE = readFileSync(join(ROOT, 'docs/guides/walk-through.md'), 'utf8');
 const BLOCKS = [...PAGE.matchAll(/^```(\w+)\n(.*?)^```$/gms)];
 const KEYS = [...PAGE.matchAll(/^\| `(.)` .*\| `(.*)` +\|$/gm)];
 const PID_ON_PAGE = '26632';
