@@ -24,8 +24,8 @@ export interface HoldOptions {
   readonly includeShared: boolean;
   /** Take also shared memory that has a name, by which another program could open it meanwhile. */
   readonly includeNamed?: boolean;
-  /** The dump may stop before all is out. */
-  readonly mayStopEarly?: boolean;
+  /** Stop once this much is back: a size or a percentage. */
+  readonly free?: string;
 }
 
 /** Some memory that has gone to the sink. */
@@ -34,14 +34,14 @@ export interface Segment {
   readonly memoryBytes: number;
   /** The image so far. Undefined if the engine has ended the image itself. */
   readonly end?: ImageEnd & { readonly address?: number };
-  /** Parks the process, and frees this memory. Call it for each segment in turn, once that is durable. */
+  /** Call it for each segment in turn, once the segment is durable and the process is parked. */
   free(): Promise<void>;
 }
 
 /** Writes the next segment, of `bytes` of memory or a little more. The one before it may be freed meanwhile. */
 export type SegmentWriter = (bytes: number) => Promise<Segment>;
 
-/** A process that is standing still. Disposal, or dumptop's death, lets it go on unless a `free` has begun. */
+/** A process that stands still, with its dump planned. Disposal, or dumptop's death, lets it go on unless it is parked. */
 export interface Hold extends AsyncDisposable {
   /** The dump's id: 32 hex digits. */
   readonly id: string;
@@ -51,13 +51,27 @@ export interface Hold extends AsyncDisposable {
   readonly memoryBytes: number;
   /** For a partly dumped process: where its image goes on. */
   readonly from?: Checkpoint;
-  /** The pages that the image will hold, where the engine has planned them in TypeScript. */
-  readonly plan?: Plan;
-  /** Where the engine can keep the process waiting for shared memory too. */
-  readonly member?: HeldMember;
-  /** The caller ends the plain image, and finishes the sink. `sharers` say that a shared part will follow. */
-  startImage(sink: ByteSink, observer: Observer, sharers?: readonly number[]): SegmentWriter;
+  /**
+   * Writes all that a restore needs besides the pages, and gives the writer of those. The caller ends the plain image,
+   * and finishes the sink. `sharers` say that shared memory will follow.
+   */
+  saveThreads(sink: ByteSink, observer: Observer, sharers?: readonly number[]): Promise<SegmentWriter>;
+  /** The point of no return, so the image must be durable up to the end of this segment. A parked process stays so. */
+  park(durable: Segment): Promise<void>;
 }
+
+/** A hold that can say which pages it will write. The module keeps that to itself. */
+export interface HoldWithPlan extends Hold {
+  readonly plan: Plan;
+}
+
+/** A hold that can keep its process waiting for shared memory too. */
+export interface HoldWithSharing extends Hold {
+  readonly member: HeldMember;
+}
+
+export const hasPlan = (hold: Hold): hold is HoldWithPlan => 'plan' in hold;
+export const takesSharedMemory = (hold: Hold): hold is HoldWithSharing => 'member' in hold;
 
 /** What there is of the dump of a partly dumped process. */
 export interface EarlierImage {

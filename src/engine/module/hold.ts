@@ -20,10 +20,10 @@ export class ModuleHold implements Hold {
   readonly maxImageBytes: number;
   readonly memoryBytes: number;
 
-  static async take(file: DumpFile, { mayStopEarly }: HoldOptions): Promise<ModuleHold> {
+  static async take(file: DumpFile, { free }: HoldOptions): Promise<ModuleHold> {
     if (file.status().state !== 'held') throw new Failure('refused', 'it is already dumped');
     const hasSegments = await file.askForSegments();
-    if (hasSegments || !mayStopEarly) return new ModuleHold(file, hasSegments);
+    if (hasSegments || free === undefined) return new ModuleHold(file, hasSegments);
     throw new LeftToPtrace('refused', 'the loaded module is too old to dump in part', 'Install the present one.');
   }
 
@@ -48,7 +48,8 @@ export class ModuleHold implements Hold {
     this.maxImageBytes = from ? boundImageBytes(0, from.remainingBytes) : imageBytes;
   }
 
-  startImage(sink: ByteSink, observer: Observer): SegmentWriter {
+  /** The threads stay in the kernel, and the tables come with the first segment. */
+  async saveThreads(sink: ByteSink, observer: Observer): Promise<SegmentWriter> {
     const { file } = this;
     let count = 0;
     let remainingBytes = this.memoryBytes;
@@ -71,6 +72,9 @@ export class ModuleHold implements Hold {
       return { memoryBytes, end, free: () => file.tell(`free ${number}`) };
     };
   }
+
+  /** The module has no command for this alone: its first `free` parks the process, within the same call. */
+  async park(): Promise<void> {}
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.file[Symbol.asyncDispose]();

@@ -8,7 +8,7 @@ import { ImageWriter } from '../../image/writer.ts';
 import type { Target } from '../../proc/target.ts';
 import type { Checkpoint } from '../../store/record.ts';
 import { boundImageBytes } from '../copy-pages.ts';
-import { cannotAddTo, type EarlierImage, type Hold, type Observer, type SegmentWriter } from '../engine.ts';
+import { cannotAddTo, type EarlierImage, type HoldWithPlan, type Observer, type SegmentWriter } from '../engine.ts';
 import { pagesOf } from '../pages.ts';
 import { readPlan } from '../plan.ts';
 import { writeInSegments } from '../write-segments.ts';
@@ -28,7 +28,7 @@ function planRest(tid: number, rest: readonly Range[], savedAreas: readonly Rang
   return { ...plan, free: freeNow };
 }
 
-export class PtraceHoldAgain implements Hold {
+export class PtraceHoldAgain implements HoldWithPlan {
   readonly id: string;
   readonly maxImageBytes: number;
   readonly memoryBytes: number;
@@ -72,7 +72,8 @@ export class PtraceHoldAgain implements Hold {
     this.freeing = new Freeing(target.pid, attachment.tids.map(stoppedThread), attachment.slot.stub, plan.free);
   }
 
-  startImage(sink: ByteSink, observer: Observer): SegmentWriter {
+  /** The first dump has saved them. */
+  async saveThreads(sink: ByteSink, observer: Observer): Promise<SegmentWriter> {
     const { memory, slot } = this.attachment;
     const free = ({ digest, pages }: ImagePosition, span: Range): Promise<void> => {
       const extent = Number.isFinite(span[1]) ? 'partial' : this.keepsToList ? 'whole' : 'completed';
@@ -82,6 +83,9 @@ export class PtraceHoldAgain implements Hold {
     const writer = new ImageWriter(sink, this.header, this.from);
     return writeInSegments(pagesOf(this.plan, this.target.pid, memory), writer, observer, free, this.from.address);
   }
+
+  /** `take` has found every thread parked. */
+  async park(): Promise<void> {}
 
   async [Symbol.asyncDispose](): Promise<void> {
     this.attachment[Symbol.dispose]();

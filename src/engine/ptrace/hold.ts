@@ -1,12 +1,11 @@
 import type { Plan } from '../../areas/plan.ts';
-import type { Range } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
+import type { ImagePosition } from '../../image/format.ts';
 import type { ByteSink } from '../../image/streams.ts';
 import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
-import { lazily } from '../../sys/libc.ts';
 import { randomId } from '../../sys/random.ts';
-import type { Hold, HoldOptions, Observer, SegmentWriter } from '../engine.ts';
+import type { HoldOptions, HoldWithPlan, HoldWithSharing, Observer, Segment, SegmentWriter } from '../engine.ts';
 import { type ProcessMemory, UnreachablePage } from '../memory.ts';
 import { pagesOf } from '../pages.ts';
 import type { HeldMember } from '../shared/member.ts';
@@ -40,14 +39,15 @@ function keepDeadlines(threads: readonly HeldThread[], memory: ProcessMemory): v
   for (const { deadline } of threads) if (deadline) keepDeadline(deadline, memory);
 }
 
-export class PtraceHold implements Hold {
+export class PtraceHold implements HoldWithPlan, HoldWithSharing {
   readonly id = randomId();
   readonly plan: Plan;
   readonly maxImageBytes: number;
   readonly memoryBytes: number;
-  private readonly mayPin: boolean;
+  readonly member: HeldMember;
   private readonly freeing: Freeing;
   private readonly engineData: Buffer;
+  private tablesDigest = 0;
   private isParked = false;
 
   /** Makes every check that can refuse the process before anything is written, but those that `park` must make. */
@@ -82,47 +82,28 @@ export class PtraceHold implements Hold {
   ) {
     this.plan = plan;
     this.memoryBytes = plan.saveBytes;
-    this.mayPin = mayPin;
+    this.member = heldMemberOf(target, attachment, threads, { mayPin });
     this.freeing = new Freeing(target.pid, threads, attachment.slot.stub, plan.free);
     this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
     this.maxImageBytes = maxImageBytes(this.plan, this.engineData);
   }
 
-  get member(): HeldMember {
-    return heldMemberOf(this.target, this.attachment, this.threads, { mayPin: this.mayPin });
-  }
-
-  startImage(sink: ByteSink, observer: Observer, sharers?: readonly number[]): SegmentWriter {
-    const start = lazily(async () => {
-      const { id, target, plan, engineData } = this;
-      const { writer, tablesDigest } = await writeTables({ id, target, plan, engineData, sharers }, sink);
-      const source = pagesOf(plan, target.pid, this.attachment.memory);
-      return writeInSegments(source, writer, observer, ({ digest, pages }, span) => {
-        const extent = Number.isFinite(span[1]) ? 'partial' : 'whole';
-        return this.free({ phase: 'freeing', extent, freedBelow: span[1], id, tablesDigest, digest, pages }, span);
-      });
+  async saveThreads(sink: ByteSink, observer: Observer, sharers?: readonly number[]): Promise<SegmentWriter> {
+    const { id, target, plan, engineData, attachment } = this;
+    const { writer, tablesDigest } = await writeTables({ id, target, plan, engineData, sharers }, sink);
+    this.tablesDigest = tablesDigest;
+    return writeInSegments(pagesOf(plan, target.pid, attachment.memory), writer, observer, (position, span) => {
+      if (!this.isParked) throw new Error(`expected ${target.pid} to be parked`);
+      attachment.slot.write(this.noteOf('freeing', position, span[1]));
+      return this.freeing.run(span);
     });
-    return async (bytes) => (await start())(bytes);
   }
 
-  async [Symbol.asyncDispose](): Promise<void> {
-    using attachment = this.attachment;
-    if (!this.isParked) keepDeadlines(this.threads, attachment.memory);
-  }
-
-  private async free(note: Note, span: Range): Promise<void> {
+  async park({ end }: Segment): Promise<void> {
+    if (this.isParked) return;
+    if (end?.address === undefined) throw new Error('expected a segment that this hold wrote');
     const { slot } = this.attachment;
-    if (!this.isParked) {
-      slot.write({ ...note, phase: 'parking' });
-      await this.parkAll();
-      this.isParked = true;
-    }
-    slot.write(note);
-    await this.freeing.run(span);
-  }
-
-  private async parkAll(): Promise<void> {
-    const { slot } = this.attachment;
+    slot.write(this.noteOf('parking', end, end.address));
     try {
       await park(this.threads, slot.stub);
     } catch (error) {
@@ -132,5 +113,16 @@ export class PtraceHold implements Hold {
       });
       throw error;
     }
+    this.isParked = true;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    using attachment = this.attachment;
+    if (!this.isParked) keepDeadlines(this.threads, attachment.memory);
+  }
+
+  private noteOf(phase: Note['phase'], { digest, pages }: ImagePosition, freedBelow: number): Note {
+    const extent = Number.isFinite(freedBelow) ? 'partial' : 'whole';
+    return { phase, extent, freedBelow, id: this.id, tablesDigest: this.tablesDigest, digest, pages };
   }
 }

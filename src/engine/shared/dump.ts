@@ -1,5 +1,4 @@
 // Dumping the shared memory of held processes. It goes into one member's image, after that member's own part.
-import type { Plan } from '../../areas/plan.ts';
 import { type Range, RangeList, totalBytes } from '../../areas/ranges.ts';
 import { SAVE } from '../../areas/verdict.ts';
 import { Failure } from '../../errors.ts';
@@ -8,31 +7,33 @@ import type { ByteSink } from '../../image/streams.ts';
 import { ImageWriter } from '../../image/writer.ts';
 import { readMachine } from '../../proc/machine.ts';
 import { HUGE_PAGE_BYTES, PAGE_BYTES, roundUp } from '../../proc/page.ts';
+import type { Area } from '../../proc/smaps.ts';
 import type { Target } from '../../proc/target.ts';
 import { boundImageBytes } from '../copy-pages.ts';
-import type { HoldOptions, Observer, SegmentWriter } from '../engine.ts';
+import {
+  type Hold,
+  type HoldOptions,
+  hasPlan,
+  type Observer,
+  type SegmentWriter,
+  takesSharedMemory,
+} from '../engine.ts';
 import type { PageSource, Section } from '../pages.ts';
 import { writeInSegments } from '../write-segments.ts';
 import { encodeContents, RANGE_BYTES } from './contents.ts';
 import { readPageSizes } from './huge-pages.ts';
 import { type HeldMember, type Tie, tieTo } from './member.ts';
+import { type Bounds, type ObjectPlan, planObject, type Sharer } from './object-plan.ts';
 import { Payers } from './payers.ts';
-import { type Bounds, type Portion, planPortion, type Sharer } from './portion.ts';
 import { MIN_SHARED_BYTES, type Stay, type SurveyedObject, surveySharedMemory, unsafe } from './survey.ts';
 
 /** Half of the room for the engine's data, which leaves the rest for the keys. */
 const MAX_RANGES = MAX_ENGINE_BYTES / 2 / RANGE_BYTES;
 
 export interface HeldProcess {
-  readonly pid: number;
-  readonly member?: HeldMember;
-  readonly plan?: Plan;
-  /** It is partly dumped already. */
-  readonly isParked?: boolean;
+  readonly target: Target;
+  readonly hold: Hold;
 }
-
-/** The process whose image it is, with the id of its dump. */
-type Carrier = Target & { readonly id: string };
 
 export class SharedDump {
   readonly sharers: readonly number[];
@@ -46,14 +47,14 @@ export class SharedDump {
   private readonly contents: Buffer;
 
   constructor(
-    private readonly portions: readonly Portion[],
+    private readonly plans: readonly ObjectPlan[],
     private readonly members: readonly HeldMember[],
     private readonly surveyAgain: () => SurveyedObject[],
   ) {
     this.sharers = members.map(({ target }) => target.pid);
     const save = new RangeList();
     const sections: Section[] = [];
-    for (const { object, save: offsets, keepsZeros } of portions) {
+    for (const { object, save: offsets, keepsZeros } of plans) {
       // The gap keeps a run from crossing into the next object.
       const start = roundUp((this.areas.at(-1)?.end ?? 0) + PAGE_BYTES, HUGE_PAGE_BYTES);
       const end = start + (offsets.at(-1)?.[1] ?? PAGE_BYTES);
@@ -76,23 +77,24 @@ export class SharedDump {
       sections,
       read: (runs, data) => this.read(runs, data),
       findSwapper(index) {
-        const object = portions[index]?.object;
+        const object = plans[index]?.object;
         return object?.areas.some(({ swapBytes }) => swapBytes > 0) ? object.holdings[0]?.pid : undefined;
       },
     };
     this.contents = encodeContents(
-      portions.map(({ object }) => object.key),
+      plans.map(({ object }) => object.key),
       save,
     );
     const tableBytes = this.areas.reduce((sum, { name }) => sum + 40 + Buffer.byteLength(name), this.contents.length);
     this.maxPartBytes = boundImageBytes(tableBytes, this.pages.saveBytes);
   }
 
-  /** A segment may be freed only once every member is parked. */
-  async startPart(carrier: Carrier, sink: ByteSink, observer: Observer): Promise<SegmentWriter> {
+  /** In the image of this member. A segment may be freed only once every member is parked. */
+  async startPart({ target, hold }: HeldProcess, sink: ByteSink, observer: Observer): Promise<SegmentWriter> {
+    const image = { ...target, id: hold.id };
     const writer = new ImageWriter(sink, {
       engine: 'ptrace',
-      ...carrier,
+      ...image,
       ...readMachine(),
       createdMs: Date.now(),
       maxPages: this.pages.saveBytes / IMAGE_PAGE_BYTES,
@@ -103,7 +105,7 @@ export class SharedDump {
     return writeInSegments(this.pages, writer, observer, ({ records, digest }, span) => {
       const fingerprint = { tablesDigest, digest, endAddress: span[1] };
       return this.free(
-        { ...tieTo(carrier, true), records: Number.isFinite(span[1]) ? records : undefined, fingerprint },
+        { ...tieTo(image, true), records: Number.isFinite(span[1]) ? records : undefined, fingerprint },
         span,
       );
     });
@@ -112,7 +114,7 @@ export class SharedDump {
   /** Why it must all stay after all, if someone has come by some of it while the images were written. */
   findChange(): Stay | undefined {
     const now = new Map(this.surveyAgain().map((object) => [object.key, object]));
-    for (const { object } of this.portions) {
+    for (const { object } of this.plans) {
       const again = now.get(object.key);
       if (!again) return unsafe('a process that had it has ended');
       if (again.stay) return again.stay;
@@ -130,7 +132,7 @@ export class SharedDump {
     for (const [index, { start, end }] of this.areas.entries()) {
       if (end <= from || to <= start) continue;
       const offsets: Range = [Math.max(0, from - start), to < end ? to - start : Number.POSITIVE_INFINITY];
-      const bytes = await (this.portions[index] as Portion).free(offsets);
+      const bytes = await (this.plans[index] as ObjectPlan).free(offsets);
       this.freedBytes += bytes;
     }
   }
@@ -141,7 +143,7 @@ export class SharedDump {
     for (const { address, pages } of runs) {
       while ((this.areas[index] as ImageArea).end <= address) index++;
       const into = data.subarray(at, at + pages * IMAGE_PAGE_BYTES);
-      await (this.portions[index] as Portion).read(address - (this.areas[index] as ImageArea).start, into);
+      await (this.plans[index] as ObjectPlan).read(address - (this.areas[index] as ImageArea).start, into);
       at += into.length;
     }
   }
@@ -155,26 +157,27 @@ export interface SharedPlan {
 
 const TOO_MUCH = unsafe('it is more than an image can describe');
 
-async function tryPortion(
+async function tryObject(
   object: SurveyedObject,
-  held: ReadonlyMap<number, HeldProcess>,
+  holds: ReadonlyMap<number, Hold>,
   bounds: Bounds & { readonly maxRanges: number },
-): Promise<Portion | Stay> {
+): Promise<ObjectPlan | Stay> {
   const sharers: Sharer[] = [];
   for (const holding of object.holdings) {
-    const member = held.get(holding.pid)?.member;
-    if (held.get(holding.pid)?.isParked)
+    const hold = holds.get(holding.pid);
+    if (hold?.from)
       return unsafe('it can go only with the first dump of a process', 'Restore them, and dump them whole.');
-    if (!member) return unsafe(`the module holds ${holding.pid}, and only the ptrace engine takes shared memory`);
-    if (member.mayPin) return unsafe(`${holding.pid} has a ring or a device that may be using it`);
-    sharers.push({ holding, member });
+    if (!hold || !takesSharedMemory(hold))
+      return unsafe(`the module holds ${holding.pid}, and only the ptrace engine takes shared memory`);
+    if (hold.member.mayPin) return unsafe(`${holding.pid} has a ring or a device that may be using it`);
+    sharers.push({ holding, member: hold.member });
   }
   try {
-    const portion = await planPortion(object, sharers as [Sharer, ...Sharer[]], bounds);
-    if (portion.save.length > bounds.maxRanges) return TOO_MUCH;
-    const isInReach = object.file || portion.save.length > 0;
+    const plan = await planObject(object, sharers as [Sharer, ...Sharer[]], bounds);
+    if (plan.save.length > bounds.maxRanges) return TOO_MUCH;
+    const isInReach = object.file || plan.save.length > 0;
     return isInReach
-      ? portion
+      ? plan
       : unsafe('it could not be put back through every process that has it', 'Run dumptop as root.');
   } catch (error) {
     if (error instanceof Failure && error.kind === 'refused') return unsafe(error.message, 'Run dumptop as root.');
@@ -184,10 +187,13 @@ async function tryPortion(
 
 /** `held` are all the processes of one dump, none of them parked yet. */
 export async function planSharedDump(held: readonly HeldProcess[], { includeNamed }: HoldOptions): Promise<SharedPlan> {
-  const byPid = new Map(held.map((one) => [one.pid, one]));
-  const pids = [...byPid.keys()];
-  const areasOf = (pid: number) => byPid.get(pid)?.plan?.areas.map(({ area }) => area);
-  const portions: Portion[] = [];
+  const holds = new Map(held.map(({ target, hold }) => [target.pid, hold]));
+  const pids = [...holds.keys()];
+  const areasOf = (pid: number): Area[] | undefined => {
+    const hold = holds.get(pid);
+    return hold && hasPlan(hold) ? hold.plan.areas.map(({ area }) => area) : undefined;
+  };
+  const plans: ObjectPlan[] = [];
   const staying: SurveyedObject[] = [];
   const sharers = new Set<number>();
   const pageBytesOf = readPageSizes();
@@ -201,7 +207,7 @@ export async function planSharedDump(held: readonly HeldProcess[], { includeName
       object.stay ??
       (isTooMuch
         ? TOO_MUCH
-        : await tryPortion(object, byPid, {
+        : await tryObject(object, holds, {
             pageBytes: pageBytesOf(object),
             takesUnmapped: payers.mayDumptopPay(object),
             maxRanges,
@@ -209,14 +215,16 @@ export async function planSharedDump(held: readonly HeldProcess[], { includeName
     if ('reason' in planned) {
       staying.push({ ...object, stay: planned });
     } else if (planned.save.length > 0 || (object.bytes > 0 && !planned.keepsZeros)) {
-      portions.push(planned);
+      plans.push(planned);
       maxRanges -= planned.save.length;
       spanBytes += planned.save.at(-1)?.[1] ?? 0;
       for (const { pid } of newcomers) sharers.add(pid);
     }
   }
-  const bytes = portions.reduce((sum, { object, save }) => sum + Math.max(object.bytes, totalBytes(save)), 0);
+  const bytes = plans.reduce((sum, { object, save }) => sum + Math.max(object.bytes, totalBytes(save)), 0);
   if (bytes < MIN_SHARED_BYTES) return { staying };
-  const members = held.flatMap(({ pid, member }) => (sharers.has(pid) && member) || []);
-  return { staying, dump: new SharedDump(portions, members, () => surveySharedMemory(pids, { includeNamed })) };
+  const members = held.flatMap(({ target, hold }) =>
+    sharers.has(target.pid) && takesSharedMemory(hold) ? hold.member : [],
+  );
+  return { staying, dump: new SharedDump(plans, members, () => surveySharedMemory(pids, { includeNamed })) };
 }

@@ -71,7 +71,7 @@ async function dumpAsOne(
   await using drafts = new Cleanup();
   try {
     await using holds = new Cleanup();
-    const held = await holdAll(pids, { ...options, mayStopEarly: options.free !== undefined }, context, holds);
+    const held = await holdAll(pids, options, context, holds);
     await onBehalfOf(held[0].target, context.signal, () => options.approve?.(context.signal));
     for (const { target, hold } of held) if (!hold.from) warnOfWatchdog(target, context);
     await group.prepare(held, drafts);

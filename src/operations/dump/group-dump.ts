@@ -42,13 +42,7 @@ export class GroupDump {
   /** Takes the room for every image. Shared memory goes last, and only if their own memory is not enough. */
   async prepare(held: readonly [Held, ...Held[]], drafts: Cleanup): Promise<void> {
     const { options, context } = this;
-    const members = held.map(({ target, hold }) => ({
-      pid: target.pid,
-      member: hold.member,
-      plan: hold.plan,
-      isParked: Boolean(hold.from),
-    }));
-    const planned = await onBehalfOf(held[0].target, context.signal, () => planSharedDump(members, options));
+    const planned = await onBehalfOf(held[0].target, context.signal, () => planSharedDump(held, options));
     const ownBytes = sum(held, ({ hold }) => hold.memoryBytes);
     const amount = settleAmount(options.free, ownBytes + (planned.dump?.pages.saveBytes ?? 0));
     const shared = amount > ownBytes ? planned.dump : undefined;

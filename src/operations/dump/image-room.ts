@@ -1,6 +1,6 @@
 // Whether an image will be compressed, whether it fits, and taking the room for it.
 import { dirname } from 'node:path';
-import type { HoldOptions } from '../../engine/engine.ts';
+import { type HoldOptions, hasPlan } from '../../engine/engine.ts';
 import { ProcessMemory } from '../../engine/memory.ts';
 import { pagesOf } from '../../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../../engine/plan.ts';
@@ -30,7 +30,7 @@ export interface RoomOptions extends Placement, HoldOptions {
 async function estimate({ hold, shared, target }: Held, options: HoldOptions, maxBytes: number): Promise<Estimate> {
   const tid = liveThreadOf(target);
   using memory = new ProcessMemory(tid);
-  const own = pagesOf(hold.plan ?? readPlan(tid, options), target.pid, memory);
+  const own = pagesOf(hasPlan(hold) ? hold.plan : readPlan(tid, options), target.pid, memory);
   return await estimateImage(shared && shared.pages.saveBytes > own.saveBytes ? shared.pages : own, maxBytes);
 }
 

@@ -135,7 +135,7 @@ export class Transfer {
   private async writeOwn(output: ImageOutput): Promise<void> {
     const { hold, shared } = this.held;
     const { tally } = this;
-    const writeNext = hold.startImage(output, this.meter, shared?.sharers);
+    const writeNext = await hold.saveThreads(output, this.meter, shared?.sharers);
     const last = this.freesAsItGoes
       ? await streamSegments(writeNext, output, {
           findMissingBytes: () => {
@@ -152,7 +152,7 @@ export class Transfer {
 
   /** Where it is freed as it goes, the other members are parked by now. */
   private async writeShared(shared: SharedDump, output: ImageOutput): Promise<void> {
-    const { hold, target } = this.held;
+    const { hold } = this.held;
     const { tally, meter } = this;
     if (this.freesAsItGoes) {
       await (await output.endSegment()).secured;
@@ -160,7 +160,7 @@ export class Transfer {
       await this.freeLastOwn();
       this.lookForChange(shared);
     }
-    const writeNext = await shared.startPart({ ...target, id: hold.id }, output, meter);
+    const writeNext = await shared.startPart(this.held, output, meter);
     const streams = this.freesAsItGoes && !this.sharedLeft;
     const last = streams
       ? await streamSegments(writeNext, output, {
@@ -209,10 +209,11 @@ export class Transfer {
     this.count(this.memory.measure());
   }
 
-  private free(segment: Segment): Promise<void> {
+  private async free(segment: Segment): Promise<void> {
     this.memory.begin();
     this.draft.mayBeNeeded = true;
-    return segment.free();
+    await this.held.hold.park(segment);
+    await segment.free();
   }
 
   private count(ownFreedBytes = this.ownFreedBytes): void {

@@ -20,7 +20,7 @@ const MAX_OFFSET = 2 ** 42;
 const STRICT_OVERCOMMIT = '2';
 const readAsync = promisify(read);
 
-export interface Portion {
+export interface ObjectPlan {
   readonly object: SurveyedObject;
   /** Offsets. */
   readonly save: readonly Range[];
@@ -63,7 +63,7 @@ function throughFile(
   object: SurveyedObject,
   returnable: readonly Range[],
   { pageBytes, takesUnmapped }: Bounds,
-): Portion {
+): ObjectPlan {
   const { holdings } = object;
   // One at a time: a browser has more objects than dumptop may have descriptors.
   const open = (): Descriptor => {
@@ -110,7 +110,7 @@ async function throughMapping(
   { holding, member }: Sharer,
   returnable: readonly Range[],
   { pageBytes }: Bounds,
-): Promise<Portion> {
+): Promise<ObjectPlan> {
   const resident: Range[][] = [];
   for (const range of returnable) {
     let offset = range[0];
@@ -149,11 +149,11 @@ async function throughMapping(
 }
 
 /** `sharers` are all of the object's holders. */
-export async function planPortion(
+export async function planObject(
   object: SurveyedObject,
   sharers: readonly [Sharer, ...Sharer[]],
   bounds: Bounds,
-): Promise<Portion> {
+): Promise<ObjectPlan> {
   const returnable = findReturnable(sharers);
   return object.holdings.some(canOpen)
     ? throughFile(object, returnable, bounds)
