@@ -2,6 +2,7 @@ import type { ReactElement } from 'react';
 import type { Application } from '../../src/processes/grouping.ts';
 import type { Process } from '../../src/processes/process.ts';
 import type { Figures } from '../../src/processes/rows.ts';
+import { titleOf, titleOfApplication } from '../../src/processes/titles.ts';
 import { countProcesses, sum } from '../../src/text/figures.ts';
 import { listSome } from '../../src/text/names.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
@@ -9,8 +10,10 @@ import { countDumped } from '../../src/tui/look/names.ts';
 import { fact, joinFitting, paragraph, type Spans } from '../../src/tui/look/spans.ts';
 import { anonymousShareOf } from '../../src/tui/tables/application-rows.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
+import { useSystem } from '../hooks/use-screen.ts';
 import { TextPane } from '../Pane.tsx';
 import { rule } from './Details.tsx';
+import { surroundingLines } from './surrounding-lines.ts';
 
 interface Props {
   readonly application: Application<Process>;
@@ -41,18 +44,20 @@ function describeMemory(members: readonly Process[], figures: Figures, width: nu
 
 function describeMembers(members: readonly Process[]): string {
   const counts = new Map<string, number>();
-  for (const { name } of members) counts.set(name, (counts.get(name) ?? 0) + 1);
+  for (const name of members.map(titleOf)) counts.set(name, (counts.get(name) ?? 0) + 1);
   const names = [...counts].map(([name, amount]) => (amount > 1 ? `${name} (${amount})` : name));
   return `${countProcesses(members.length)}: ${listSome(names)}`;
 }
 
 /** The selected application: what its memory is made of, and who is in it. */
 export function ApplicationDetails({ application, figures, note, size: { width, height } }: Props): ReactElement {
-  const { kind, name, cgroup, members } = application;
+  const { kind, cgroup, members } = application;
+  const { find } = useSystem();
   const lines = [
-    rule(`${kind} ${name}`, note, width),
+    rule(`${kind} ${titleOfApplication(application)}`, note, width),
     describeMemory(members, figures, width),
-    ...paragraph(describeMembers(members), width),
+    [describeMembers(members)],
+    ...surroundingLines(members, find, width),
     ...(cgroup ? paragraph(`cgroup ${cgroup.slice(cgroup.indexOf('/'))}`, width, 'dim') : []),
   ];
   return <TextPane lines={lines.slice(0, height)} width={width} height={height} />;

@@ -1,6 +1,7 @@
 import type { ReactElement } from 'react';
 import type { ProcessHistory } from '../../src/processes/history.ts';
 import type { Process } from '../../src/processes/process.ts';
+import { titleOf } from '../../src/processes/titles.ts';
 import { isElsewhere } from '../../src/processes/units.ts';
 import { formatDuration } from '../../src/text/durations.ts';
 import { count, shortBytes, shortPercent } from '../../src/text/figures.ts';
@@ -10,7 +11,9 @@ import { graph } from '../../src/tui/look/charts.ts';
 import { fact, joinFitting, type Span, type Spans, type Tone, widthOfSpans } from '../../src/tui/look/spans.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
 import { useProcessHistory } from '../hooks/use-processes.ts';
+import { useSystem } from '../hooks/use-screen.ts';
 import { TextPane } from '../Pane.tsx';
+import { surroundingLines } from './surrounding-lines.ts';
 
 interface Props {
   readonly process: Process | undefined;
@@ -20,6 +23,7 @@ interface Props {
 }
 
 const LABEL_CELLS = 10;
+const LINES_OF_TEXT = 4;
 
 export function rule(title: string, note: Spans, width: number): Spans {
   const right: Spans = note.length > 0 ? [' ', ...note, [' ──', 'dim']] : [];
@@ -79,19 +83,22 @@ function charts(process: Process, { sizes, cpuPercents }: ProcessHistory, size: 
   return memory.map((line, y) => [...line, ...(cpu[y] ?? [])]);
 }
 
-function titleOf({ pid, name, unit }: Process): string {
+function headingOf(process: Process): string {
+  const { pid, unit } = process;
   const place = isElsewhere(unit) ? ` in ${unit?.kind === 'container' ? 'container ' : ''}${unit?.name}` : '';
-  return `${pid} ${name}${place}`;
+  return `${pid} ${titleOf(process)}${place}`;
 }
 
-/** The selected process: how its memory is shared, and its history since it was selected. */
+/** The selected process: how its memory is shared, where it works, and its history since it was selected. */
 export function Details({ process, note, size: { width, height } }: Props): ReactElement {
+  const { find } = useSystem();
   const history = useProcessHistory(process);
   const lines = process
     ? [
-        rule(titleOf(process), note, width),
+        rule(headingOf(process), note, width),
         facts(process, history, width),
-        ...charts(process, history, { width, height: height - 2 }),
+        ...surroundingLines([process], find, width),
+        ...charts(process, history, { width, height: height - LINES_OF_TEXT }),
       ]
     : [rule('No process is selected', note, width)];
   return <TextPane lines={lines} width={width} height={height} />;

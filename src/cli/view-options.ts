@@ -33,7 +33,11 @@ function parseCount(text: string): number {
 export function addViewOptions(command: Command, sortKeys: readonly SortKey[], delayHelp: string): Command {
   return command
     .option('-u, --user <user,...>', "show only these users', by name or number", collectUsers)
-    .option('-F, --filter <text>', 'show only those with this in their command, in any case; a|b for either', nonEmpty)
+    .option(
+      '-F, --filter <text>',
+      'show only those with this in their command, or with this cwd:, notebook:, port: or tty:; a|b for either',
+      nonEmpty,
+    )
     .addOption(
       new Option('-s, --sort-key <column>', "sort by this column; top's and htop's names work too")
         .choices(sortKeys)

@@ -12,6 +12,8 @@ export interface Stat {
   readonly ppid: number;
   readonly session: number;
   readonly hasTerminal: boolean;
+  /** The device number of its controlling terminal, or 0. */
+  readonly terminal: number;
   readonly isKernelThread: boolean;
   /** It has called exec since it was forked. Only the main thread's stat says so. */
   readonly hasExeced: boolean;
@@ -43,6 +45,7 @@ export function parseStat(text: string): Stat | undefined {
     ppid: at(4),
     session: at(6),
     hasTerminal: at(7) !== 0,
+    terminal: at(7),
     isKernelThread: (at(9) & PF_KTHREAD) !== 0,
     hasExeced: (at(9) & PF_FORKNOEXEC) === 0,
     cpuTicks: at(14) + at(15),

@@ -1,12 +1,14 @@
 import type { DumpMark } from '../engine/engine.ts';
 import { PARKED_SIGNAL_MASK, readMark } from '../engine/mark.ts';
-import { readCommandLine } from '../proc/cmdline.ts';
+import { readArguments } from '../proc/cmdline.ts';
 import { isStuck } from '../proc/locked-files.ts';
 import type { Rollup } from '../proc/rollup.ts';
 import { findLiveThread, isLive, readThreadStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
 import type { Dump } from './dumps.ts';
+import { readScript, type Script } from './scripts.ts';
+import { type Surroundings, surroundingsOf } from './surroundings.ts';
 import { Trend } from './trend.ts';
 import type { Unit } from './units.ts';
 
@@ -60,6 +62,8 @@ export class Process implements Target {
   private describedAt = Number.NEGATIVE_INFINITY;
   private describedBytes = 0;
   private commandLine = '';
+  private knownScript: Script | undefined = undefined;
+  private knownSurroundings: Surroundings | undefined = undefined;
   private isCommandDue = false;
   private commandAt = Number.NEGATIVE_INFINITY;
 
@@ -75,11 +79,7 @@ export class Process implements Target {
 
   /** Once a ProcessTable has described it. It is read when it is asked for, as most are never shown. */
   get wholeCommand(): string {
-    if (this.isCommandDue) {
-      const line = this.isKernelThread ? '' : readCommandLine(this.tid);
-      this.isCommandDue = !line && isStuck(this.tid);
-      this.commandLine = line || (this.isCommandDue && this.commandLine) || `[${this.name}]`;
-    }
+    if (this.isCommandDue) this.readCommand();
     return this.commandLine;
   }
 
@@ -88,9 +88,15 @@ export class Process implements Target {
     return this.wholeCommand.slice(0, COMMAND_CHARACTERS);
   }
 
-  set command(line: string) {
-    this.commandLine = line;
-    this.isCommandDue = false;
+  /** The script or notebook that it runs. It is read with the command line. */
+  get script(): Script | undefined {
+    if (this.isCommandDue) this.readCommand();
+    return this.knownScript;
+  }
+
+  get surroundings(): Surroundings {
+    this.knownSurroundings ??= surroundingsOf(this);
+    return this.knownSurroundings;
   }
 
   get isDumped(): boolean {
@@ -186,6 +192,15 @@ export class Process implements Target {
     }
     this.trend?.add(this.rssBytes, now, this.isDumped);
     if (this.trend?.isFlat) this.trend = undefined;
+  }
+
+  /** A stuck process keeps what was read before, and is asked again. */
+  private readCommand(): void {
+    const args = this.isKernelThread ? [] : readArguments(this.tid);
+    this.isCommandDue = args.length === 0 && isStuck(this.tid);
+    if (this.isCommandDue && this.commandLine) return;
+    this.commandLine = args.join(' ').trimEnd() || `[${this.name}]`;
+    this.knownScript = readScript(this.tid, args);
   }
 
   private readLiveThread(readOwnStatus = readStatus): void {

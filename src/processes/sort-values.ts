@@ -1,14 +1,8 @@
 // What each column is sorted by.
 import type { UserNames } from '../proc/users.ts';
-import type { Process } from './process.ts';
 import { latestOf, type ProcessRow } from './rows.ts';
 import type { SortKey } from './sort-keys.ts';
-
-export function commandOf({ command, name }: Process, showsPaths: boolean): string {
-  const line = showsPaths ? command : command.replace(/^\/\S*\/(?=\S)/, '');
-  // Without its name, a script or a renamed process would be known only by its interpreter.
-  return line.includes(name) ? line : `${name}: ${line}`;
-}
+import { commandOf, titleOfApplication } from './titles.ts';
 
 export interface Spelling {
   readonly users: Pick<UserNames, 'of'>;
@@ -33,5 +27,5 @@ export const SORT_VALUES: Readonly<Record<SortKey, (row: ProcessRow, spelling: S
   unit: ({ process }) => process.unit?.name ?? NO_UNIT,
   state: ({ process }) => process.state,
   command: ({ process, application }, { showsPaths }) =>
-    (application?.name ?? commandOf(process, showsPaths)).toLowerCase(),
+    (application ? titleOfApplication(application) : commandOf(process, showsPaths)).toLowerCase(),
 };

@@ -28,6 +28,13 @@ export function cut(text: string, width: number): string {
   return text.slice(0, end);
 }
 
+/** The longest end of the text that fits, after an ellipsis where something was cut off. */
+export function cutStart(text: string, width: number): string {
+  if (widthOf(text) <= width) return text;
+  const reversed = (some: string): string => [...some].reverse().join('');
+  return `…${reversed(cut(reversed(text), width - 1))}`;
+}
+
 /** Exactly `width` cells. An ellipsis shows where something was cut off. */
 export function fitTo(text: string, width: number, align: 'left' | 'right' = 'left'): string {
   if (width <= 0) return '';

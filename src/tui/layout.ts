@@ -39,9 +39,9 @@ export function viewSize(state: ScreenState): Size {
   return { width: state.size.width, height: Math.max(0, middleHeight(state) - taken) };
 }
 
-/** The selected process's figures and graphs, under the table. */
+/** The selected process's figures, surroundings and graphs, under the table. */
 export function detailsHeight(view: Size): number {
-  return view.height >= 23 ? 5 : view.height >= 14 ? 3 : 0;
+  return view.height >= 25 ? 7 : view.height >= 16 ? 5 : view.height >= 14 ? 4 : 0;
 }
 
 /** The process, the bar and the totals, over the table of areas. */

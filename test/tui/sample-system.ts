@@ -24,6 +24,14 @@ export function sampleProcess(pid: number, name: string, mib: number, more = {})
     uid: 1000,
     name,
     command: `/usr/bin/${name} --serve`,
+    surroundings: {
+      cwd: () => `/srv/${name}`,
+      notebook: () => undefined,
+      ports: () => [6000 + pid],
+      terminal: () => undefined,
+      startMs: () => Date.UTC(2020, 4, 4, 12),
+      parentName: () => undefined,
+    },
   };
   return { ...identity, ...figures, state: 'S', threads: 1, activeAt: 0, hasRun: false, isDumped: false, ...more };
 }

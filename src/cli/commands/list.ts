@@ -1,9 +1,10 @@
 import { Failure } from '../../errors.ts';
-import { type ListedProcess, listRepeatedly, type ProcessEntry } from '../../operations/reports/list.ts';
+import { type ListedProcess, listRepeatedly } from '../../operations/reports/list.ts';
 import { limitAllWaits } from '../../proc/locked-files.ts';
 import { findUid } from '../../proc/users.ts';
 import type { ListMembers } from '../../processes/application.ts';
 import { LIST_SORT_KEYS } from '../../processes/sort-keys.ts';
+import { withTitle } from '../../processes/titles.ts';
 import { isElsewhere } from '../../processes/units.ts';
 import { shortBytes, shortPercent } from '../../text/figures.ts';
 import { describeImage } from '../../text/images.ts';
@@ -23,7 +24,7 @@ interface Column {
   cell(row: ListedProcess): string;
 }
 
-function imageOf({ dumpedAt, imageBytes, imageMissing, imageUnreachable }: ProcessEntry): string {
+function imageOf({ dumpedAt, imageBytes, imageMissing, imageUnreachable }: ListedProcess['entry']): string {
   return describeImage({
     createdMs: dumpedAt === null ? undefined : Date.parse(dumpedAt),
     imageBytes: imageBytes ?? undefined,
@@ -38,7 +39,8 @@ function stateCell({ entry }: ListedProcess): string {
 
 function commandCell({ entry, branch }: ListedProcess): string {
   const lines = detectTheme(process.env).hasUnicode ? branch : toAscii(branch);
-  return lines + (entry.dumped ? imageOf(entry) : '') + entry.command;
+  const { name, title, command, dumped } = entry;
+  return lines + (dumped ? imageOf(entry) : '') + (title === name ? command : withTitle(title, command));
 }
 
 const COLUMNS: readonly Column[] = [
@@ -76,7 +78,7 @@ export async function runList(flags: ListFlags): Promise<void> {
   const choices = { pids: pid, listMembers, uids: flags.user?.map(findUid), filter, sortKey, isTree };
   let printed = 0;
   for await (const rows of listRepeatedly({ ...choices, delayMs: flags.delay, onWarning: warn })) {
-    if (flags.json) printJson(rows.map(({ entry }) => entry));
+    if (flags.json) printJson(rows.map((row) => ({ ...row.entry, ...row.readSurroundings() })));
     else {
       if (printed > 0) print('');
       printList(rows, isTree, sortKey === 'unit');

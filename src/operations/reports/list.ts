@@ -13,6 +13,7 @@ import { listRows, type ProcessRow, treeRows } from '../../processes/rows.ts';
 import { type ListSortKey, sortsDescending } from '../../processes/sort-keys.ts';
 import { SORT_VALUES } from '../../processes/sort-values.ts';
 import { ProcessTable } from '../../processes/table.ts';
+import { titleOf } from '../../processes/titles.ts';
 import { readUnits, type Unit } from '../../processes/units.ts';
 
 export interface ListOptions {
@@ -30,11 +31,25 @@ export interface ListOptions {
   readonly onWarning?: (message: string) => void;
 }
 
+/** The fields of a row that cost a look into the process. Each is null where there is none, or this user may not look. */
+export interface SurroundingsEntry {
+  readonly cwd: string | null;
+  /** `JPY_SESSION_NAME`, which a Jupyter kernel and its descendants have. */
+  readonly notebook: string | null;
+  /** The TCP ports that it listens on. */
+  readonly ports: readonly number[] | null;
+  /** Its controlling terminal, such as `pts/3`. */
+  readonly tty: string | null;
+  readonly startedAt: string | null;
+}
+
 /** A row of `list --json`. */
-export interface ProcessEntry {
+export interface ProcessEntry extends SurroundingsEntry {
   readonly pid: number;
   readonly ppid: number;
   readonly name: string;
+  /** Its notebook, script, module, jar or main class, and else its name. */
+  readonly title: string;
   readonly command: string;
   readonly uid: number;
   readonly user: string;
@@ -64,8 +79,9 @@ export interface ProcessEntry {
 }
 
 export interface ListedProcess extends Pick<ProcessRow, 'branch' | 'totalBytes'> {
-  readonly entry: ProcessEntry;
+  readonly entry: Omit<ProcessEntry, keyof SurroundingsEntry>;
   readonly unit: Unit | undefined;
+  readSurroundings(): SurroundingsEntry;
 }
 
 /** For the first list, CPU use is measured over this long. */
@@ -73,12 +89,24 @@ const SAMPLE_MS = 200;
 
 const rounded = (percent: number): number => Math.round(percent * 10) / 10;
 
-function toEntry(process: Process, user: string, totalBytes: number): ProcessEntry {
+function readSurroundings({ surroundings }: Process): SurroundingsEntry {
+  const startMs = surroundings.startMs();
+  return {
+    cwd: surroundings.cwd() ?? null,
+    notebook: surroundings.notebook() ?? null,
+    ports: surroundings.ports() ?? null,
+    tty: surroundings.terminal() ?? null,
+    startedAt: startMs === undefined ? null : new Date(startMs).toISOString(),
+  };
+}
+
+function toEntry(process: Process, user: string, totalBytes: number): ListedProcess['entry'] {
   const { pid, ppid, name, command, uid, state, threads, rssBytes, swapBytes, freeableBytes, dump } = process;
   return {
     pid,
     ppid,
     name,
+    title: titleOf(process),
     command,
     uid,
     user,
@@ -136,7 +164,7 @@ async function arrange(
   const memoryBytes = readMemoryRoom().totalBytes;
   return rows.map(({ process, branch, totalBytes }) => {
     const entry = toEntry(process, users.of(process.uid), memoryBytes);
-    return { entry, unit: process.unit, branch, totalBytes };
+    return { entry, unit: process.unit, branch, totalBytes, readSurroundings: () => readSurroundings(process) };
   });
 }
 

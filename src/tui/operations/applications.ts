@@ -5,6 +5,7 @@ import { findApplication } from '../../processes/application.ts';
 import { Families, listDescendants } from '../../processes/family.ts';
 import type { Application } from '../../processes/grouping.ts';
 import { hasMoreToGive, type Process } from '../../processes/process.ts';
+import { titleOfApplication } from '../../processes/titles.ts';
 import { groupProcesses } from '../state/processes.ts';
 import { confirmDump, type DumpScope, openDumpDialog } from './dump.ts';
 import type { Services } from './services.ts';
@@ -28,7 +29,8 @@ function listCgroup(cgroup: string): number[] | undefined {
  * another row, or that `-p` hides. Otherwise the dump is of just the members that are known.
  */
 function chooseScope({ store, options }: Services, application: Application<Process>): DumpScope {
-  const { name, cgroup } = application;
+  const { cgroup } = application;
+  const name = titleOfApplication(application);
   const members = application.members.filter((one) => hasMoreToGive(one) && findLiveThread(one.pid) !== undefined);
   const own = new Set(application.members.map(({ pid }) => pid));
   const isNew = (pid: number): boolean => !options.pid && !store.state.system.find(pid);

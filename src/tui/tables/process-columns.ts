@@ -1,6 +1,6 @@
 import type { Process } from '../../processes/process.ts';
 import { latestOf, type ProcessRow } from '../../processes/rows.ts';
-import { commandOf } from '../../processes/sort-values.ts';
+import { commandOf, titleOf, titleOfApplication } from '../../processes/titles.ts';
 import { isElsewhere, type Unit } from '../../processes/units.ts';
 import { countProcesses, shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
 import { describeImage } from '../../text/images.ts';
@@ -87,7 +87,8 @@ function unitColumns(processes: readonly Process[], isSorted: boolean): ProcessC
 function describeRow({ process, application }: ProcessRow, showsPaths: boolean, width: number): string {
   if (!application || !unfolds(application)) return describeImage(process.dump, width) + commandOf(process, showsPaths);
   const { kind, name, members } = application;
-  return `${kind === 'container' ? `container ${name}: ${process.name}` : name} (${countProcesses(members.length)})`;
+  const title = kind === 'container' ? `container ${name}: ${titleOf(process)}` : titleOfApplication(application);
+  return `${title} (${countProcesses(members.length)})`;
 }
 
 export function processColumns({ system, settings, running, shift }: ColumnFacts): ProcessColumn[] {
