@@ -12,7 +12,6 @@ const LAYERS = [
   ['src/cli/'],
   ['src/tui/'],
   ['src/watch/'],
-  ['src/wake/'],
   ['src/client/'],
   ['src/operations/'],
   ['src/processes/'],

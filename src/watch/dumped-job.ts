@@ -5,12 +5,12 @@ import * as client from '../client/commands.ts';
 import { readMark } from '../engine/mark.ts';
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump/dump.ts';
+import type { WakeRequest } from '../operations/wake/triggers.ts';
+import { WakeGroup } from '../operations/wake/wake-group.ts';
 import type { DumpCause } from '../operations/watch-events.ts';
 import { TICK_MS } from '../proc/stat.ts';
 import { isAlive, residentBytes } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
-import { DumpCheck } from '../wake/dump-check.ts';
-import { GroupTriggers } from '../wake/group-triggers.ts';
 import { discardImage, findWatchedRecords, labelOf } from './ownership.ts';
 import { wakingLeadMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
@@ -31,7 +31,6 @@ export interface Dumped {
 
 interface Part {
   readonly member: Job;
-  readonly check: DumpCheck;
   record?: DumpRecord;
   /** For when the store had no room for a record. */
   report?: DumpReport;
@@ -42,7 +41,7 @@ function isFleeting({ target, ownBytes }: Job): boolean {
 }
 
 export class DumpedJob implements Disposable {
-  readonly triggers: GroupTriggers;
+  readonly group: WakeGroup;
   /** The process that a dump failed on. */
   failedPid?: number;
   private cancelling = new AbortController();
@@ -59,9 +58,10 @@ export class DumpedJob implements Disposable {
   ) {
     this.parts = job.members
       .filter((member, index) => index === 0 || records.length > 0 || !isFleeting(member))
-      .map((member) => ({ member, check: new DumpCheck(member.target), record: this.recordOf(member) }));
-    const pids = this.parts.map(({ member }) => member.target.pid);
-    this.triggers = new GroupTriggers(pids, cause === 'idle' ? 'everything' : 'termination');
+      .map((member) => ({ member, record: this.recordOf(member) }));
+    const targets = this.parts.map(({ member }) => member.target);
+    this.group = new WakeGroup(cause === 'idle' ? 'everything' : 'termination', targets);
+    this.group.noteDumps(records);
   }
 
   /** What a restore will take. */
@@ -77,8 +77,8 @@ export class DumpedJob implements Disposable {
 
   /** Without `bytes` it takes all. `approve` runs once an idle job is held, and may cancel the dump. */
   async dump(bytes: number | undefined, handOver: () => Promise<void>, approve: () => void): Promise<Dumped> {
-    this.triggers.ignoreUnread();
-    if (this.triggers.isDeaf) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
+    this.group.ignoreUnread();
+    if (this.group.isDeaf) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
     const targets = this.parts.map(({ member }) => member.target);
     const { output, pipe, compress, engine, includeShared, includeNamed } = this.storage;
     const beganAt = performance.now();
@@ -110,6 +110,7 @@ export class DumpedJob implements Disposable {
         maxSilenceMs: MAX_SILENCE_MS,
       },
     );
+    this.group.noteDumps(outcome.value);
     this.readRecords();
     for (const part of this.parts) part.report = outcome.value.find(({ pid }) => pid === part.member.target.pid);
     // A child that was killed while freeing has left its processes dumped all the same.
@@ -175,9 +176,16 @@ export class DumpedJob implements Disposable {
     };
   }
 
+  /** Whether it is called for. The log names a job by its first process, so the reason says which one is meant. */
+  ask(question: 'check' | 'checkDeadline' | 'listenAgain'): WakeRequest | undefined {
+    const call = this.group[question]();
+    const which = this.group.targets.length > 1 ? ` (process ${call?.target.pid})` : '';
+    return call && { cause: call.cause, reason: call.reason + which };
+  }
+
   /** Has it called for in time to be back within `leftMs`. */
   wakeBefore(leftMs: number, dumpMs: number): void {
-    this.triggers.wakeIn(leftMs - wakingLeadMs(dumpMs));
+    this.group.wakeIn(leftMs - wakingLeadMs(dumpMs));
   }
 
   cancelDump(): void {
@@ -188,9 +196,7 @@ export class DumpedJob implements Disposable {
   count(): { dumped: number; back: number } {
     const members = new Set(this.job.members);
     const live = this.parts.filter(({ member }) => members.has(member));
-    const left = live.filter(
-      ({ member, check, record, report }) => !check.holds((record ?? report)?.id, member.rssBytes),
-    );
+    const left = live.filter(({ member }) => !this.group.isWaiting(member.target.pid, member.rssBytes));
     const back = left.filter(({ member }) => residentBytes(member.target) > 0).length;
     // Those that were never dumped may outlive all that were.
     return { dumped: live.length - left.length, back: live.length === 0 ? members.size : back };
@@ -198,7 +204,7 @@ export class DumpedJob implements Disposable {
 
   /** Removes the images, unless a process still needs them. */
   [Symbol.dispose](): void {
-    this.triggers[Symbol.dispose]();
+    this.group[Symbol.dispose]();
     for (const record of this.records) discardImage(record);
   }
 
@@ -207,6 +213,7 @@ export class DumpedJob implements Disposable {
     const found = findWatchedRecords(this.parts.map(({ member }) => member.target));
     this.records = [...this.records.filter(({ id }) => !found.some((record) => record.id === id)), ...found];
     for (const part of this.parts) part.record = this.recordOf(part.member);
+    this.group.noteDumps(this.records);
   }
 
   private recordOf({ target }: Job): DumpRecord | undefined {

@@ -1,5 +1,5 @@
+import type { InputWatch } from '../operations/wake/input.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
-import type { InputWatch } from '../wake/input.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 import type { Tracker } from './tracker.ts';

@@ -1,10 +1,10 @@
 // Which of the chosen processes make one job. No process that is not chosen has any part in it.
 import { isDumped } from '../engine/mark.ts';
+import { isParked } from '../operations/wake/signals.ts';
 import { readCgroupMemory } from '../proc/cgroup.ts';
 import { readText } from '../proc/read.ts';
 import { groupApplications } from '../processes/grouping.ts';
 import type { Process } from '../processes/process.ts';
-import { isParked } from '../wake/signals.ts';
 import type { Job } from './policy/job.ts';
 import { sum } from './policy/projection.ts';
 

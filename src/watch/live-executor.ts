@@ -1,6 +1,7 @@
 // Carries out the policy's decisions, and looks after what it has dumped.
 
 import { type FailureKind, toFailure } from '../errors.ts';
+import type { InputWatch } from '../operations/wake/input.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
 import { isAlive } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
@@ -9,7 +10,6 @@ import type { DumpRecord } from '../store/record.ts';
 import { formatDuration } from '../text/durations.ts';
 import { nameOf } from '../text/names.ts';
 import { formatBytes } from '../text/sizes.ts';
-import type { InputWatch } from '../wake/input.ts';
 import { type Dumped, DumpedJob } from './dumped-job.ts';
 import { type Executor, type Log, type LogEntry, subjectOf } from './executor.ts';
 import { GrowthHolds } from './hold-growth.ts';
@@ -39,7 +39,7 @@ export class LiveExecutor implements Executor {
 
   get inputs(): InputWatch[] {
     return [...this.dumped].flatMap(
-      ([job, { triggers }]) => (job.phase === 'dumped' && !job.wakeRequest && triggers.inputs) || [],
+      ([job, { group }]) => (job.phase === 'dumped' && !job.wakeRequest && group.inputs) || [],
     );
   }
 
@@ -59,7 +59,7 @@ export class LiveExecutor implements Executor {
           () => this.approve(job, dumped),
         ),
       );
-      job.wakeRequest ??= dumped.triggers.listenAgain();
+      job.wakeRequest ??= dumped.ask('listenAgain');
     } catch (error) {
       const { failedPid } = this.dumped.get(job) ?? {};
       this.release(job);
@@ -89,11 +89,11 @@ export class LiveExecutor implements Executor {
 
   listen(): void {
     for (const [job, dumped] of this.dumped) {
-      if (job.phase === 'dumping') job.wakeRequest ??= dumped.triggers.checkDeadline();
+      if (job.phase === 'dumping') job.wakeRequest ??= dumped.ask('checkDeadline');
       if (job.phase === 'dumping' && job.wakeRequest) dumped.cancelDump();
       if (job.phase !== 'dumped') continue;
       const count = dumped.count();
-      if (count.dumped > 0) job.wakeRequest ??= count.back > 0 ? PARTLY_BACK : dumped.triggers.check();
+      if (count.dumped > 0) job.wakeRequest ??= count.back > 0 ? PARTLY_BACK : dumped.ask('check');
       else if (count.back > 0) {
         job.endRestore(performance.now());
         this.release(job);
@@ -141,8 +141,8 @@ export class LiveExecutor implements Executor {
 
   /** The job stands still. What arrives from now on wakes it, and the idle check knows of all that came before. */
   private approve(job: Job, dumped: DumpedJob): void {
-    job.wakeRequest ??= dumped.triggers.check();
-    dumped.triggers.ignoreUnread();
+    job.wakeRequest ??= dumped.ask('check');
+    dumped.group.ignoreUnread();
     this.idleChecks.judgeAgain(job, true);
     if (job.wakeRequest) dumped.cancelDump();
   }
@@ -176,7 +176,7 @@ export class LiveExecutor implements Executor {
     this.dumped.set(job, dumped);
     if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));
     // Whatever is unread may have come while nobody was listening, so it counts.
-    job.wakeRequest ??= dumped.triggers.listenAgain();
+    job.wakeRequest ??= dumped.ask('listenAgain');
     const history = owner ? `which a watcher dumped ${formatDuration(ageMs)} ago` : 'whose record is lost';
     const message = `Picked up ${job.title}, ${history}`;
     this.tell(job, 'adopted', message, { cause });

@@ -1,5 +1,5 @@
+import { isStopped } from '../operations/wake/signals.ts';
 import type { Process } from '../processes/process.ts';
-import { isStopped } from '../wake/signals.ts';
 import type { Job, Sample } from './policy/job.ts';
 
 /** What the policy is told of a process that has just been sampled. */

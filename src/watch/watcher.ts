@@ -1,11 +1,11 @@
 // The loop: look, ask the policy, act, sleep.
 import { setTimeout as delay } from 'node:timers/promises';
 import { toFailure } from '../errors.ts';
+import { awaitInput } from '../operations/wake/input.ts';
 import { checkLock } from '../proc/locked-files.ts';
 import { isAlive } from '../proc/target.ts';
 import type { Process } from '../processes/process.ts';
 import { formatBytes } from '../text/sizes.ts';
-import { awaitInput } from '../wake/input.ts';
 import { awaitStore } from './await-store.ts';
 import { DryRun } from './dry-run.ts';
 import { type Executor, type Log, subjectOf } from './executor.ts';

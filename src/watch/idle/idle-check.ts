@@ -2,14 +2,14 @@
 import { ProcessMemory } from '../../engine/memory.ts';
 import { explainDenial } from '../../engine/rights.ts';
 import { toFailure } from '../../errors.ts';
+import { readCpuTimeMs } from '../../operations/wake/clocks.ts';
+import { Deadlines, type Outlook } from '../../operations/wake/deadlines.ts';
+import { Descriptors } from '../../operations/wake/descriptors.ts';
+import type { WakeRequest } from '../../operations/wake/triggers.ts';
 import { readLockedPieces } from '../../proc/locked-files.ts';
 import { field, isDenied, isGone, readText } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import { lazily } from '../../sys/libc.ts';
-import { readCpuTimeMs } from '../../wake/clocks.ts';
-import { Deadlines, type Outlook } from '../../wake/deadlines.ts';
-import { Descriptors } from '../../wake/descriptors.ts';
-import type { WakeRequest } from '../../wake/triggers.ts';
 import type { Job } from '../policy/job.ts';
 import { readLiveChildren } from './children.ts';
 import { findObstacle, WORKING } from './obstacles.ts';

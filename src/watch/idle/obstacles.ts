@@ -1,15 +1,16 @@
 // Why a quiet process is not idle. It is idle only if all that it waits for is known, and can wake it.
+
+import type { Interest } from '../../operations/wake/awaited.ts';
+import type { Outlook, Sleeper } from '../../operations/wake/deadlines.ts';
+import { INPUTS } from '../../operations/wake/descriptor-kinds.ts';
+import type { Descriptors } from '../../operations/wake/descriptors.ts';
+import { EPOLLOUT } from '../../operations/wake/epoll.ts';
+import { isAnyWanted, isUnlisted, listLocks } from '../../operations/wake/locks.ts';
+import { findMainThread, isGoProgram } from '../../operations/wake/runtimes.ts';
+import { canNoticeChildren } from '../../operations/wake/signals.ts';
+import { isListening, isWritable, readPeerPid } from '../../operations/wake/socket-state.ts';
 import { identifyFile } from '../../proc/file-identity.ts';
 import { field } from '../../proc/read.ts';
-import type { Interest } from '../../wake/awaited.ts';
-import type { Outlook, Sleeper } from '../../wake/deadlines.ts';
-import { INPUTS } from '../../wake/descriptor-kinds.ts';
-import type { Descriptors } from '../../wake/descriptors.ts';
-import { EPOLLOUT } from '../../wake/epoll.ts';
-import { isAnyWanted, isUnlisted, listLocks } from '../../wake/locks.ts';
-import { findMainThread, isGoProgram } from '../../wake/runtimes.ts';
-import { canNoticeChildren } from '../../wake/signals.ts';
-import { isListening, isWritable, readPeerPid } from '../../wake/socket-state.ts';
 import { readLiveChildren } from './children.ts';
 
 export const WORKING = 'it sleeps between steps, and no input can end that sleep';

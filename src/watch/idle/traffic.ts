@@ -1,11 +1,12 @@
 // Whether anything has gone in or out of a process's sockets, or into any other descriptor that could wake it.
 // /proc/PID/io counts neither send nor recv.
+
+import { POLLED } from '../../operations/wake/descriptor-kinds.ts';
+import type { Descriptors } from '../../operations/wake/descriptors.ts';
+import { checkSpareSets, EPOLLET, EPOLLIN, EPOLLOUT, Epoll, O_CLOEXEC } from '../../operations/wake/epoll.ts';
+import { inputEventsOf } from '../../operations/wake/input.ts';
+import { readCounts } from '../../operations/wake/socket-state.ts';
 import { bindChecked, lazily } from '../../sys/libc.ts';
-import { POLLED } from '../../wake/descriptor-kinds.ts';
-import type { Descriptors } from '../../wake/descriptors.ts';
-import { checkSpareSets, EPOLLET, EPOLLIN, EPOLLOUT, Epoll, O_CLOEXEC } from '../../wake/epoll.ts';
-import { inputEventsOf } from '../../wake/input.ts';
-import { readCounts } from '../../wake/socket-state.ts';
 
 const eventfd = bindChecked('int eventfd(unsigned int, int)');
 const alwaysReady = lazily(() => eventfd(1, O_CLOEXEC));

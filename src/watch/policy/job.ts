@@ -1,8 +1,9 @@
 // One chosen process, or an application's, as the policy knows it: the last sample, and what earlier ones add up to.
+
+import type { WakeRequest } from '../../operations/wake/triggers.ts';
 import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import type { Target } from '../../proc/target.ts';
 import { nameOf } from '../../text/names.ts';
-import type { WakeRequest } from '../../wake/triggers.ts';
 
 export interface Sample {
   readonly rssBytes: number;

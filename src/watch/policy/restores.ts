@@ -1,7 +1,8 @@
 // Bringing jobs back: when they are called for, when their turn has come, and when there is room.
+
+import type { WakeRequest } from '../../operations/wake/triggers.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { formatBytes } from '../../text/sizes.ts';
-import type { WakeRequest } from '../../wake/triggers.ts';
 import { gainOf, type JobView, type Projection, sum } from './projection.ts';
 import { headroomBytes, leadBytes, MAX_FORECAST_SHARE } from './shortage.ts';
 import type { Pool } from './world.ts';

@@ -1,8 +1,8 @@
 // What has been asked of a process that can't answer. A dumped process blocks every signal, so they all stay pending.
 import { constants } from 'node:os';
-import { field, readText } from '../proc/read.ts';
-import { findLiveThread } from '../proc/stat.ts';
-import { parseStatus, readStatus, type Status } from '../proc/status.ts';
+import { field, readText } from '../../proc/read.ts';
+import { findLiveThread } from '../../proc/stat.ts';
+import { parseStatus, readStatus, type Status } from '../../proc/status.ts';
 
 const bit = (name: NodeJS.Signals): bigint => 1n << BigInt(constants.signals[name] - 1);
 const maskOf = (...names: NodeJS.Signals[]): bigint => names.reduce((mask, name) => mask | bit(name), 0n);

@@ -1,10 +1,10 @@
 // Which call a sleeping thread is in, and when that call gives up.
-import type { SyscallName } from '../arch/cpu.ts';
-import { cpu } from '../arch/index.ts';
-import type { ProcessMemory } from '../engine/memory.ts';
-import { readText } from '../proc/read.ts';
-import { bind, lazily } from '../sys/libc.ts';
-import { readU64 } from '../sys/u64.ts';
+import type { SyscallName } from '../../arch/cpu.ts';
+import { cpu } from '../../arch/index.ts';
+import type { ProcessMemory } from '../../engine/memory.ts';
+import { readText } from '../../proc/read.ts';
+import { bind, lazily } from '../../sys/libc.ts';
+import { readU64 } from '../../sys/u64.ts';
 import { CLOCK_MONOTONIC, CLOCK_REALTIME, parseTimespecMs, readTimeMs, TIMESPEC_BYTES } from './clocks.ts';
 import type { Descriptors } from './descriptors.ts';
 import { readTimeoutMs } from './socket-state.ts';

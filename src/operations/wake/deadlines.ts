@@ -4,9 +4,9 @@
 // must end on time. The kernel doesn't say when a wait began, so that is bounded by looking now and then: a thread that
 // has run between two looks began its wait after the first. Each bound errs towards an earlier deadline.
 import { uptime } from 'node:os';
-import { UnreachablePage } from '../engine/memory.ts';
-import { field, listThreads, readText } from '../proc/read.ts';
-import { isLive, readThreadStat, TICK_MS } from '../proc/stat.ts';
+import { UnreachablePage } from '../../engine/memory.ts';
+import { field, listThreads, readText } from '../../proc/read.ts';
+import { isLive, readThreadStat, TICK_MS } from '../../proc/stat.ts';
 import { type Awaited, readAwaited } from './awaited.ts';
 import type { Descriptors } from './descriptors.ts';
 import { isHousekeeping } from './runtimes.ts';

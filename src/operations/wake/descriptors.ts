@@ -1,10 +1,10 @@
 // The open files of another process.
 import { closeSync, constants, readdirSync, readlinkSync } from 'node:fs';
-import { cpu } from '../arch/index.ts';
-import { errorCode } from '../errors.ts';
-import { field, readText, unlessGone } from '../proc/read.ts';
-import { systemError } from '../sys/libc.ts';
-import { syscall } from '../sys/syscall.ts';
+import { cpu } from '../../arch/index.ts';
+import { errorCode } from '../../errors.ts';
+import { field, readText, unlessGone } from '../../proc/read.ts';
+import { systemError } from '../../sys/libc.ts';
+import { syscall } from '../../sys/syscall.ts';
 import { type DescriptorKind, kindOf } from './descriptor-kinds.ts';
 
 /** Linux 6.9 and later. */

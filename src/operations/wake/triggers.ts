@@ -1,11 +1,11 @@
 // Knowing when a dumped process is needed: input has arrived for it, or a signal, another process wants its lock,
 // or a wait is about to end.
-import { explainDenial } from '../engine/rights.ts';
-import { toFailure } from '../errors.ts';
-import type { RestoreCause } from '../operations/watch-events.ts';
-import { isDenied, isGone } from '../proc/read.ts';
-import { findLiveThread } from '../proc/stat.ts';
-import { findTarget } from '../proc/target.ts';
+import { explainDenial } from '../../engine/rights.ts';
+import { toFailure } from '../../errors.ts';
+import { isDenied, isGone } from '../../proc/read.ts';
+import { findLiveThread } from '../../proc/stat.ts';
+import { findTarget } from '../../proc/target.ts';
+import type { RestoreCause } from '../watch-events.ts';
 import { POLLED } from './descriptor-kinds.ts';
 import { Descriptors } from './descriptors.ts';
 import { InputWatch } from './input.ts';

@@ -1,7 +1,7 @@
 // The kernel's clocks, as another process sees them.
-import { readText } from '../proc/read.ts';
-import { bind } from '../sys/libc.ts';
-import { readU64 } from '../sys/u64.ts';
+import { readText } from '../../proc/read.ts';
+import { bind } from '../../sys/libc.ts';
+import { readU64 } from '../../sys/u64.ts';
 
 export const CLOCK_REALTIME = 0;
 export const CLOCK_MONOTONIC = 1;

@@ -1,6 +1,6 @@
 // What, other than its timeout, can end the call that a thread sleeps in.
-import type { SyscallName } from '../arch/cpu.ts';
-import { readText } from '../proc/read.ts';
+import type { SyscallName } from '../../arch/cpu.ts';
+import { readText } from '../../proc/read.ts';
 import { EPOLLIN, EPOLLOUT, EPOLLPRI } from './epoll.ts';
 import { FUTEX, FUTEX_COMMAND_MASK, type ProcessView, type SleepingCall, toInt } from './timeouts.ts';
 

@@ -3,11 +3,11 @@ import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { DUMPTOP, sandbox } from '../support/dumptop.ts';
-import { lacks } from '../support/needs.ts';
-import { MIB, PROGRAMS, rss, start, startHolder } from '../support/programs.ts';
-import { startRedis } from './redis.ts';
-import { isDumped } from './support.ts';
+import { DUMPTOP, sandbox } from '../../support/dumptop.ts';
+import { lacks } from '../../support/needs.ts';
+import { MIB, PROGRAMS, rss, start, startHolder } from '../../support/programs.ts';
+import { startRedis } from '../../watch/redis.ts';
+import { isDumped } from '../../watch/support.ts';
 
 async function dumpAndWake(box: ReturnType<typeof sandbox>, ...args: Array<string | number>) {
   const options = { env: { ...process.env, ...box.env }, cwd: box.folder, stdio: 'pipe' as const };

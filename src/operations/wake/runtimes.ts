@@ -1,5 +1,5 @@
 // What the threads of a JVM or a Go program are for. Both keep timers of their own, which are no work of the program.
-import { field, readText } from '../proc/read.ts';
+import { field, readText } from '../../proc/read.ts';
 import type { SleepingCall, Timeout } from './timeouts.ts';
 
 /** Whole names, or as the kernel cuts them. The last two belong to the JDK's HTTP server. */

@@ -1,5 +1,5 @@
 // Noticing input arrive for another process, without reading it or keeping its files open.
-import { bind, callAsync } from '../sys/libc.ts';
+import { bind, callAsync } from '../../sys/libc.ts';
 import { type DescriptorKind, INPUTS } from './descriptor-kinds.ts';
 import type { Descriptors } from './descriptors.ts';
 import { checkSpareSets, EPOLLET, EPOLLIN, EPOLLPRI, Epoll } from './epoll.ts';

@@ -3,8 +3,8 @@
 // The list names what is known to be safe. To poll /proc/mounts or a pressure file takes the event away from its owner,
 // a driver may answer for the calling thread alone, and a fanotify listener may be what the watcher itself waits for.
 import { statfsSync } from 'node:fs';
-import { identifyFile } from '../proc/file-identity.ts';
-import { unlessGone } from '../proc/read.ts';
+import { identifyFile } from '../../proc/file-identity.ts';
+import { unlessGone } from '../../proc/read.ts';
 
 const KINDS = [
   ['socket', /^socket:/],

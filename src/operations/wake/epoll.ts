@@ -1,10 +1,10 @@
 // An epoll set goes on watching an open file without holding it. So a copy of another process's descriptor can be added
 // and closed at once, and a socket still closes when its process ends.
 import { closeSync } from 'node:fs';
-import { cpu } from '../arch/index.ts';
-import { errorCode, Failure } from '../errors.ts';
-import { descriptorBudget } from '../processes/stat-files.ts';
-import { bindChecked, lazily } from '../sys/libc.ts';
+import { cpu } from '../../arch/index.ts';
+import { errorCode, Failure } from '../../errors.ts';
+import { descriptorBudget } from '../../processes/stat-files.ts';
+import { bindChecked, lazily } from '../../sys/libc.ts';
 
 export const EPOLLIN = 1;
 export const EPOLLPRI = 2;

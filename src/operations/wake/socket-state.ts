@@ -1,6 +1,6 @@
 // What the kernel tells of a socket without changing it.
-import { bind } from '../sys/libc.ts';
-import { readU64 } from '../sys/u64.ts';
+import { bind } from '../../sys/libc.ts';
+import { readU64 } from '../../sys/u64.ts';
 
 const SOL_SOCKET = 1;
 const SO_PEERCRED = 17;

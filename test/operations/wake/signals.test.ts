@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { isStopped } from '../../src/wake/signals.ts';
+import { isStopped } from '../../../src/operations/wake/signals.ts';
 
 const PARKED = 0xfffffffffffbfeffn;
 const [SIGCONT, SIGSTOP] = [1n << 17n, 1n << 18n];

@@ -1,5 +1,5 @@
 // Whether another process waits for a file lock or a lease that a process holds.
-import { readText } from '../proc/read.ts';
+import { readText } from '../../proc/read.ts';
 import type { Descriptors } from './descriptors.ts';
 
 /** Reading /proc/locks holds up every lock on the machine for a moment, so all share one reading for this long. */
