@@ -1,6 +1,7 @@
 import type { ImageEnd } from '../image/end.ts';
 import type { ImageHeader } from '../image/format.ts';
 import type { ProcessId } from '../proc/target.ts';
+import { isPurpose, type Purpose, purposeOf } from './purpose.ts';
 
 export const RECORD_VERSION = 1;
 
@@ -28,6 +29,9 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   readonly localStore?: string;
   /** The `--label` of the dump. */
   readonly label?: string;
+  /** The user who made the dump. */
+  readonly dumperUid?: number;
+  readonly purpose?: Purpose;
   /** The same for the processes that were dumped as one. */
   readonly group?: string;
   readonly imageBytes?: number;
@@ -70,6 +74,8 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   writer: optional((value) => isCount((value as ProcessId | null)?.pid) && isCount((value as ProcessId).startTicks)),
   localStore: optional(isText),
   label: optional(isText),
+  dumperUid: optional(isCount),
+  purpose: optional(isPurpose),
   group: optional(isId),
   sharers: optional((value) => Array.isArray(value) && value.every(isCount)),
   imageBytes: optional(isCount),
@@ -89,7 +95,7 @@ export function parseRecord(text: string): DumpRecord | undefined {
   try {
     const { version, ...record } = JSON.parse(text.replace(/^\uFEFF/, ''));
     const isWhole = version === RECORD_VERSION && Object.entries(CHECKS).every(([key, check]) => check(record[key]));
-    return isWhole ? record : undefined;
+    return isWhole ? { ...record, purpose: purposeOf(record) } : undefined;
   } catch {
     return undefined;
   }

@@ -10,8 +10,9 @@ import { WakeGroup } from '../operations/wake/wake-group.ts';
 import type { DumpCause } from '../operations/watch-events.ts';
 import { TICK_MS } from '../proc/stat.ts';
 import { isAlive, residentBytes } from '../proc/target.ts';
+import { labelOf, ownPurpose } from '../store/purpose.ts';
 import type { DumpRecord } from '../store/record.ts';
-import { discardImage, findWatchedRecords, labelOf } from './ownership.ts';
+import { discardImage, findWatchedRecords } from './ownership.ts';
 import { wakingLeadMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
 import { sum } from './policy/projection.ts';
@@ -101,7 +102,7 @@ export class DumpedJob implements Disposable {
         includeNamed,
         together: true,
         expect: targets,
-        label: labelOf(this.cause, Date.now() + leftMs, targets.length > 1 ? targets[0] : undefined),
+        label: labelOf(ownPurpose(this.cause, Date.now() + leftMs, targets.length > 1 ? targets[0]?.pid : undefined)),
       },
       {
         onReady,

@@ -1,6 +1,4 @@
-// Which dumps are a watcher's. Each is labelled `watch CAUSE PID:START`, with the watcher that made it.
-// If the job has a deadline, ` until TIME` follows, so that the next watcher can keep it. For a job of several
-// processes, ` with PID` comes last, and names the first of them.
+// Which dumps are a watcher's: those whose record has a purpose with one of a watcher's causes.
 import { statSync } from 'node:fs';
 import { readMark } from '../engine/mark.ts';
 import { removeUnneededAnywhere } from '../operations/removal.ts';
@@ -8,9 +6,10 @@ import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { readMachine } from '../proc/machine.ts';
 import { readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
-import { findTarget, isAlive, type ProcessId } from '../proc/target.ts';
+import { isAlive, type ProcessId } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
 import { correctRecords } from '../processes/records.ts';
+import { labelOf } from '../store/purpose.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { idOfImage, Store } from '../store/store.ts';
 
@@ -27,37 +26,19 @@ export interface WatchedDump {
   readonly firstPid: number;
 }
 
-export function labelOf(cause: DumpCause, dueMs: number, first?: ProcessId): string {
-  // Null for a time beyond all dates.
-  const due = new Date(dueMs).toJSON();
-  const owner = `${process.pid}:${findTarget(process.pid).startTicks}`;
-  return `watch ${cause} ${owner}${due ? ` until ${due}` : ''}${first ? ` with ${first.pid}` : ''}`;
-}
-
-function parseLabel(record: DumpRecord): WatchedDump[] {
-  const [, word, pid, startTicks, due, first] =
-    /^watch (\w+) (\d+):(\d+)(?: until (\S+))?(?: with (\d+))?$/.exec(record.label ?? '') ?? [];
-  const cause = DUMP_CAUSES.find((one) => one === word);
-  const owner = { pid: Number(pid), startTicks: Number(startTicks) };
-  const group = first === undefined ? record.id : `${record.label}`;
-  return cause
-    ? [
-        {
-          record,
-          cause,
-          owner,
-          group,
-          firstPid: Number(first ?? record.pid),
-          dueMs: due === undefined ? undefined : Date.parse(due),
-        },
-      ]
-    : [];
+function describeWatched(record: DumpRecord): WatchedDump[] {
+  const { purpose } = record;
+  const cause = DUMP_CAUSES.find((one) => one === purpose?.cause);
+  if (!purpose || !cause) return [];
+  const { waker: owner, dueMs, firstPid } = purpose;
+  const group = firstPid === undefined ? record.id : labelOf(purpose);
+  return [{ record, cause, owner, dueMs, group, firstPid: firstPid ?? record.pid }];
 }
 
 /** Those of this watcher, and of watchers that have ended. */
 function chooseWatched(records: readonly DumpRecord[]): WatchedDump[] {
   const isOurs = ({ owner }: WatchedDump): boolean => !owner || owner.pid === process.pid || !isAlive(owner);
-  return correctRecords(records.filter((record) => parseLabel(record).some(isOurs))).flatMap(parseLabel);
+  return correctRecords(records.filter((record) => describeWatched(record).some(isOurs))).flatMap(describeWatched);
 }
 
 /** The dump of the process that an image in the store is named after, if that waits for it. */

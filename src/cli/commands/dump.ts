@@ -1,6 +1,7 @@
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { type DumpOptions, type DumpReport, dump } from '../../operations/dump/dump.ts';
 import { inheritedFd } from '../../store/inlet.ts';
+import type { Labelled } from '../../store/purpose.ts';
 import { koffi } from '../../sys/libc.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { channel } from '../channel.ts';
@@ -8,7 +9,7 @@ import { warn } from '../output.ts';
 import { type ReportFlags, runReported } from '../reporter.ts';
 import { awaitEndOfInput } from '../stdin-handover.ts';
 
-export interface DumpFlags extends ReportFlags, Omit<DumpOptions, 'includeShared' | 'force'> {
+export interface DumpFlags extends ReportFlags, Labelled, Omit<DumpOptions, 'includeShared' | 'force'> {
   readonly includeShared?: boolean;
   readonly force?: boolean;
   readonly onCue?: boolean;

@@ -6,6 +6,7 @@ import { listenTo, restoreWhenNeeded } from '../../operations/wake/wake-loop.ts'
 import { readText, unlessGone } from '../../proc/read.ts';
 import { listDescendants } from '../../processes/family.ts';
 import { inheritedFd } from '../../store/inlet.ts';
+import { ownPurpose } from '../../store/purpose.ts';
 import { nameOf } from '../../text/names.ts';
 import { printable } from '../../text/printable.ts';
 import { checkWayBack } from '../arguments.ts';
@@ -42,7 +43,7 @@ export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags):
   const stopping = new AbortController();
   using _request = onStopRequest(() => stopping.abort());
   const score = readText(OOM_SCORE) ?? '0';
-  const reports = await runDump(pids, flags);
+  const reports = await runDump(pids, { ...flags, purpose: ownPurpose('wake') });
   // The dump offered itself to the OOM killer, but now the processes depend on this one.
   unlessGone(() => writeFileSync(OOM_SCORE, score));
   for (const [at, group] of groups.entries()) group.settle(reports.filter(({ pid }) => !isAlone || pid === pids[at]));
