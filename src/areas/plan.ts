@@ -1,6 +1,7 @@
 import { HUGE_PAGE_BYTES, PAGE_BYTES, roundDown, roundUp } from '../proc/page.ts';
 import { EXCLUSIVE, FILE, GUARD, type PageTable, PRESENT, SWAPPED, WINDOW_PAGES } from '../proc/pagemap.ts';
 import { type Area, isFileBacked } from '../proc/smaps.ts';
+import { sum } from '../text/figures.ts';
 import { type Range, RangeList } from './ranges.ts';
 import { SpanFinder } from './spans.ts';
 import { findPatchedFiles, type JudgeContext, judge, type Verdict } from './verdict.ts';
@@ -192,6 +193,6 @@ export function planDump(areas: readonly Area[], table: PageTable, options: Plan
   const planned = areas.map((area) => planner.plan(area));
   const end = areas.at(-1)?.end ?? 0;
   planner.leave(end, end);
-  const saveBytes = planned.reduce((sum, area) => sum + area.saveBytes, 0);
+  const saveBytes = sum(planned, (area) => area.saveBytes);
   return { areas: planned, save: planner.save, saveBytes, includesShared: options.includeShared, free: planner.free };
 }

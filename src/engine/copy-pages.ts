@@ -2,6 +2,7 @@ import type { Range } from '../areas/ranges.ts';
 import { IMAGE_PAGE_BYTES, MAX_PAGES_PER_RECORD, MAX_RECORD_BYTES } from '../image/format.ts';
 import type { ImageWriter } from '../image/writer.ts';
 import { BufferRing } from '../sys/buffers.ts';
+import { sum } from '../text/figures.ts';
 import type { Observer } from './engine.ts';
 import { checkRoomToSwapIn } from './fit.ts';
 import { cutIntoBatches, dropZeroPages, type PageSource } from './pages.ts';
@@ -44,7 +45,7 @@ export async function copyPages(
       return { written: runs.length > 0 ? writer.writePages(buffer, runs) : undefined };
     });
     turn = handed;
-    const bytes = batch.reduce((sum, run) => sum + run.pages * IMAGE_PAGE_BYTES, 0);
+    const bytes = sum(batch, (run) => run.pages * IMAGE_PAGE_BYTES);
     ring.lend(handed.then(({ written }) => written).then(() => observer.advance(bytes)));
   }
   await ring.drain();

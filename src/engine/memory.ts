@@ -7,6 +7,7 @@ import { checkLock } from '../proc/locked-files.ts';
 import { readText } from '../proc/read.ts';
 import { addressOf, bind, type CFunction, callAsync } from '../sys/libc.ts';
 import { writeU64 } from '../sys/u64.ts';
+import { sum } from '../text/figures.ts';
 
 const IOVEC_BYTES = 16;
 const readv = bind('long process_vm_readv(int, void *, long, void *, long, long)');
@@ -156,7 +157,7 @@ export class ProcessMemory implements Disposable {
     const local = vectorsOf(parts.map((part) => [addressOf(part), part.length]));
     const remote = vectorsOf(runs.map(({ address, pages }) => [address, pages * IMAGE_PAGE_BYTES]));
     const done = await callAsync(call, this.tid, local, parts.length, remote, runs.length, 0);
-    if (done === runs.reduce((sum, { pages }) => sum + pages * IMAGE_PAGE_BYTES, 0)) return;
+    if (done === sum(runs, ({ pages }) => pages * IMAGE_PAGE_BYTES)) return;
     for (const [address, bytes] of stretchesOf(runs, parts, Math.max(done, 0))) force(address, bytes);
   }
 }

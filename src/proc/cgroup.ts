@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import { sum } from '../text/figures.ts';
 import { type Mount, readMounts } from './mounts.ts';
 import { PAGE_BYTES } from './page.ts';
 import { readText } from './read.ts';
@@ -62,7 +63,7 @@ const readUsage = readLimit;
 /** The sum of the lines of `memory.stat` with such a name. More than the whole use is impossible, so then it is 0. */
 function sumStat(stat: string, name: string, usageBytes: number): number {
   const lines = stat.matchAll(new RegExp(`^${name} (\\d+)$`, 'gm'));
-  const bytes = [...lines].reduce((sum, [, figure]) => sum + Number(figure), 0);
+  const bytes = sum(lines, ([, figure]) => Number(figure));
   return bytes <= usageBytes + STAT_LAG_BYTES ? Math.min(bytes, usageBytes) : 0;
 }
 

@@ -1,3 +1,4 @@
+import { sum } from '../text/figures.ts';
 import { readLockedLater } from './locked-files.ts';
 import { bytesField } from './read.ts';
 import { parseSmaps } from './smaps.ts';
@@ -45,7 +46,7 @@ async function readSums(tid: number): Promise<Rollup> {
   if (rollup.shmemShareBytes === 0 || doubtBytes < NOTABLE_DOUBT_BYTES) return rollup;
   // The sums don't tell a forked page from one of shared memory, and the areas do.
   const areas = parseSmaps([await readLockedLater(tid, 'smaps')]);
-  const forkedBytes = areas.reduce((total, area) => total + Math.min(area.anonBytes, area.sharedBytes), 0);
+  const forkedBytes = sum(areas, (area) => Math.min(area.anonBytes, area.sharedBytes));
   return { ...rollup, forkedBytes: Math.min(forkedBytes, rollup.forkedBytes) };
 }
 

@@ -5,6 +5,7 @@ import { type Machine, readMachine } from '../proc/machine.ts';
 import { findLiveThread, readStat } from '../proc/stat.ts';
 import { isAlive, type Target } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
+import { sum } from '../text/figures.ts';
 import { type DumpState, stateOf } from './dump-state.ts';
 
 interface Marked {
@@ -71,7 +72,7 @@ function withPossibleSizes(record: DumpRecord): DumpRecord {
   const spaceOf = (pid: number): number =>
     readStat(findLiveThread(pid) ?? pid)?.virtualBytes ?? Number.POSITIVE_INFINITY;
   // An image has tables beside its pages, and a process's page tables are freed too.
-  const mostBytes = (record.sharers ?? [record.pid]).reduce((bytes, pid) => bytes + 2 * spaceOf(pid), 0);
+  const mostBytes = sum(record.sharers ?? [record.pid], (pid) => 2 * spaceOf(pid));
   const wrong = (['memoryBytes', 'freedBytes'] as const).filter((key) => (record[key] ?? 0) > mostBytes);
   return { ...record, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
 }

@@ -1,18 +1,16 @@
 import { readRollup } from '../proc/rollup.ts';
+import { type RestPace, restAfter } from '../sys/rest.ts';
 import type { Process } from './process.ts';
 
-export interface RollupPace {
+export interface RollupPace extends RestPace {
   /** A relative's exit changes what is shared, and nothing in the process's own stat shows it. */
   readonly lifeMs: number;
-  /** A process is left alone for this long, and for this many times as long as its last reading took. */
-  readonly restMs: number;
-  readonly restFactor: number;
   /** A smaller change of size waits for the end of the reading's life. */
   readonly leastDriftBytes?: number;
 }
 
-const IN_SIGHT: RollupPace = { lifeMs: 120_000, restMs: 30_000, restFactor: 300, leastDriftBytes: 256 * 1024 };
-const SELECTED: RollupPace = { lifeMs: 10_000, restMs: 4000, restFactor: 25 };
+const IN_SIGHT: RollupPace = { lifeMs: 120_000, leastMs: 30_000, factor: 300, leastDriftBytes: 256 * 1024 };
+const SELECTED: RollupPace = { lifeMs: 10_000, leastMs: 4000, factor: 25 };
 const DRIFT = 0.005;
 /** A process that has doubled or halved by this much, as in a dump or a restore, is read again at once. */
 const LEAP_BYTES = 4 * 2 ** 20;
@@ -59,13 +57,13 @@ export class Rollups {
   }
 
   private isDue(process: Process, now: number, pace: RollupPace): boolean {
-    const { lifeMs, restMs, restFactor, leastDriftBytes = 0 } = pace;
+    const { lifeMs, leastDriftBytes = 0 } = pace;
     const last = this.readings.get(process);
     if (!last) return !process.isKernelThread;
     const change = Math.abs(process.rssBytes - last.rssBytes);
     const least = Math.min(process.rssBytes, last.rssBytes);
     if (change > Math.max(least, LEAP_BYTES)) return true;
-    const isRested = now - last.at > Math.max(restMs, restFactor * last.tookMs);
+    const isRested = now - last.at > restAfter(last.tookMs, pace);
     return isRested && (change > Math.max(DRIFT * least, leastDriftBytes) || now - last.at > lifeMs);
   }
 }

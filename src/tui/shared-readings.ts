@@ -2,8 +2,10 @@
 // seldom, and only where it can change a figure.
 import * as client from '../client/commands.ts';
 import { sharedMemoryOf } from '../operations/reports/gain.ts';
+import { weigh } from '../operations/reports/maps-report.ts';
 import type { Application } from '../processes/grouping.ts';
 import type { Process } from '../processes/process.ts';
+import { restAfter } from '../sys/rest.ts';
 import { sum } from '../text/figures.ts';
 
 export interface SharedFigures {
@@ -23,18 +25,16 @@ interface Reading {
 const MIN_APPLICATION_BYTES = 2 ** 20;
 const MIN_PROCESS_BYTES = 16 * 2 ** 20;
 const DRIFT = 0.1;
-/** A reading is left alone for this long, and for this many times as long as it took. */
-const AFTER_A_CHANGE = { ms: 3000, factor: 20 };
-const OTHERWISE = { ms: 120_000, factor: 300 };
+const AFTER_A_CHANGE = { leastMs: 3000, factor: 20 };
+const OTHERWISE = { leastMs: 120_000, factor: 300 };
 
 const CONTROLS = { stopWithCaller: true };
 
 function isOutOfDate(last: Reading | undefined, members: readonly Process[]): boolean {
   if (!last) return true;
   const drift = Math.abs(sum(members, ({ shmemBytes }) => shmemBytes) - last.shmemBytes);
-  const { ms, factor } =
-    members.length !== last.members || drift > DRIFT * last.shmemBytes ? AFTER_A_CHANGE : OTHERWISE;
-  return performance.now() - last.at > Math.max(ms, factor * last.tookMs);
+  const pace = members.length !== last.members || drift > DRIFT * last.shmemBytes ? AFTER_A_CHANGE : OTHERWISE;
+  return performance.now() - last.at > restAfter(last.tookMs, pace);
 }
 
 function readingOf(members: readonly Process[], startedAt: number): Reading {
@@ -98,7 +98,7 @@ export class SharedReadings {
     if (value.length === 0) return true;
     this.figures.set(due.key, {
       heldBytes: sum(objects, (one) => (one.bytes * one.pids.length) / (one.pids.length + one.otherHolders.length)),
-      freeableBytes: sum(objects, ({ bytes, reason }) => (reason === null ? bytes : 0)),
+      freeableBytes: sum(objects, (object) => weigh(object).gainBytes),
     });
     return true;
   }

@@ -1,9 +1,9 @@
 // `--dry-run`: touches nothing, and goes on as if each decision had taken effect, so that the later ones make sense.
 
 import type { DumpCause, RestoreCause } from '../operations/watch-events.ts';
+import { sum } from '../text/figures.ts';
 import type { Executor } from './executor.ts';
 import type { Job } from './policy/job.ts';
-import { sum } from './policy/projection.ts';
 import type { Pool } from './policy/world.ts';
 
 export class DryRun implements Executor {

@@ -12,10 +12,10 @@ import { TICK_MS } from '../proc/stat.ts';
 import { isAlive, residentBytes } from '../proc/target.ts';
 import { labelOf, ownPurpose } from '../store/purpose.ts';
 import type { DumpRecord } from '../store/record.ts';
+import { sum } from '../text/figures.ts';
 import { discardImage, findWatchedRecords } from './ownership.ts';
 import { wakingLeadMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
-import { sum } from './policy/projection.ts';
 import type { Storage } from './settings.ts';
 
 /** A hung disk or `--pipe` command must not keep a process held for ever. */

@@ -5,15 +5,15 @@ import { readCgroupMemory } from '../proc/cgroup.ts';
 import { readText } from '../proc/read.ts';
 import { groupApplications } from '../processes/grouping.ts';
 import type { Process } from '../processes/process.ts';
+import { sum } from '../text/figures.ts';
 import type { Job } from './policy/job.ts';
-import { sum } from './policy/projection.ts';
 
 export interface Chosen {
   readonly job: Job;
   readonly process: Process;
 }
 
-/** Following more at every look would cost too much. They are jobs of their own, unless shared memory ties them. */
+/** Following more at every look would cost too much. They are jobs of their own, unless they share memory. */
 const MAX_MEMBERS = 256;
 const REMAP_MS = 15_000;
 

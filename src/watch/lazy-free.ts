@@ -5,10 +5,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Process } from '../processes/process.ts';
 import { type RollupPace, Rollups } from '../processes/rollups.ts';
 
-const BEFORE_A_DUMP: RollupPace = { lifeMs: 0, restMs: 1000, restFactor: 25 };
-const NOW_AND_THEN: RollupPace = { lifeMs: 0, restMs: 2000, restFactor: 200 };
+const BEFORE_A_DUMP: RollupPace = { lifeMs: 0, leastMs: 1000, factor: 25 };
+const NOW_AND_THEN: RollupPace = { lifeMs: 0, leastMs: 2000, factor: 200 };
 /** A family may have hundreds of members, each with forked pages. */
-const SELDOM: RollupPace = { lifeMs: 0, restMs: 30_000, restFactor: 20_000 };
+const SELDOM: RollupPace = { lifeMs: 0, leastMs: 30_000, factor: 20_000 };
 /** The reading waits for the process's memory lock, and a shortage doesn't. */
 const MAX_WAIT_MS = 500;
 const NOTABLE_BYTES = 2 ** 20;

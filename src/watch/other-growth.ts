@@ -1,6 +1,7 @@
 // How fast a pool's memory goes to processes that are not jobs. They can't be held, so a dump must come in time.
+
+import { sum } from '../text/figures.ts';
 import { followGrowth, type Job } from './policy/job.ts';
-import { sum } from './policy/projection.ts';
 import type { Pool } from './policy/world.ts';
 
 /** The kernel's counts move in batches. */

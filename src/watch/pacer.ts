@@ -1,5 +1,7 @@
 // How often to look, and how long a dump takes on this machine.
-import { type JobView, sum } from './policy/projection.ts';
+
+import { sum } from '../text/figures.ts';
+import type { JobView } from './policy/projection.ts';
 import type { Pace, Rules, World } from './policy/world.ts';
 
 const MIB = 2 ** 20;

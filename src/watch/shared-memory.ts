@@ -3,9 +3,9 @@ import { findSharedObjects, type SharedObject } from '../engine/shared/objects.t
 import { MIN_SHARED_BYTES, surveySharedMemory } from '../engine/shared/survey.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Process } from '../processes/process.ts';
+import { Rest } from '../sys/rest.ts';
+import { sum } from '../text/figures.ts';
 import type { SharedCount } from './policy/job.ts';
-import { sum } from './policy/projection.ts';
-import { Rest } from './rest.ts';
 import type { Settings } from './settings.ts';
 
 /** A smaller change in what is mapped is no reason to count again. */
@@ -50,7 +50,7 @@ export class SharedMemory {
   }
 
   /** The holders of each object that is worth a dump by itself, and that only a dump of them all would take. */
-  get ties(): Array<readonly number[]> {
+  get sharers(): Array<readonly number[]> {
     const { minSizeBytes } = this.settings.rules;
     return this.objects
       .filter((object) => object.pids.length > 1 && object.bytes >= minSizeBytes && this.mayTake(object))

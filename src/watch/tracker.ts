@@ -7,13 +7,13 @@ import { ExecCheck } from '../processes/exec-check.ts';
 import type { Process } from '../processes/process.ts';
 import { Sampler } from '../processes/sampler.ts';
 import { descriptorBudget } from '../processes/stat-files.ts';
+import { Rest } from '../sys/rest.ts';
+import { sum } from '../text/figures.ts';
 import { Applications } from './applications.ts';
 import { Freezes } from './freezes.ts';
 import { type Chosen, findLargeApplications, joinOverlapping, Partition } from './grouping.ts';
 import type { PatternJudge } from './pattern-judge.ts';
 import { Job } from './policy/job.ts';
-import { sum } from './policy/projection.ts';
-import { Rest } from './rest.ts';
 import { toSample } from './sample.ts';
 import { type Choice, choose } from './selection.ts';
 import type { Settings } from './settings.ts';
@@ -167,16 +167,16 @@ export class Tracker {
     }
   }
 
-  /** A job is the followed processes of one application, and those that much shared memory ties to them. */
+  /** A job is the followed processes of one application, and those that share much memory with them. */
   private formJobs(now: number): void {
     const isFollowed = ({ job }: Chosen): boolean => this.followed.has(job);
     const large = this.large.map((members) => members.filter(isFollowed));
     const others = [...this.followed].filter(([job]) => !this.inLarge.has(job)).map(([, process]) => [process]);
     this.shared.update([...large.map((members) => members.map(({ process }) => process)), ...others], now);
-    const tied = this.shared.ties.map((pids) =>
+    const sharing = this.shared.sharers.map((pids) =>
       pids.flatMap((pid) => this.entries.get(pid)?.chosen ?? []).filter(isFollowed),
     );
-    const groups = joinOverlapping([...large, ...tied]).flatMap((members) => this.partition.of(members, now));
+    const groups = joinOverlapping([...large, ...sharing]).flatMap((members) => this.partition.of(members, now));
     this.applications.regroup(groups, now);
     for (const job of this.applications.all) job.addUp(now);
     for (const job of this.jobs) {

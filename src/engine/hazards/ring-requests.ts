@@ -1,6 +1,7 @@
 // Whether a ring has a request in flight that could read or write the process's memory. No kernel lists them all, so
 // each one that was submitted must be accounted for: as complete, or as a poll or a timeout, which write only to the ring.
 import { field } from '../../proc/read.ts';
+import { sum } from '../../text/figures.ts';
 
 export interface Submission {
   readonly opcode: number;
@@ -48,7 +49,7 @@ function countUnanswered(submissions: readonly Submission[], finals: readonly Co
   const open = new Map<bigint, number>();
   for (const { tag } of submissions) open.set(tag, (open.get(tag) ?? 0) + 1);
   for (const { tag } of finals) if (open.get(tag)) open.set(tag, (open.get(tag) ?? 0) - 1);
-  return [...open.values()].reduce((sum, count) => sum + count, 0);
+  return sum(open.values(), (count) => count);
 }
 
 /** `info` is the ring's fdinfo, read before the history. It is empty, or lists no polls, while the ring is locked. */

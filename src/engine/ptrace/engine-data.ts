@@ -5,6 +5,7 @@ import { cpu } from '../../arch/index.ts';
 import { RangeList } from '../../areas/ranges.ts';
 import { damaged } from '../../image/format.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
+import { sum } from '../../text/figures.ts';
 import type { Deadline } from './parking/deadlines.ts';
 
 export interface ThreadState {
@@ -35,7 +36,7 @@ function encodeDeadline({ deadline }: ThreadState, ticket: number): Buffer[] {
 }
 
 export function encodeEngineData({ threads, free }: EngineData): Buffer {
-  const threadBytes = threads.reduce((sum, { registers }) => sum + registers.bytes.length + MASK_BYTES, 0);
+  const threadBytes = sum(threads, ({ registers }) => registers.bytes.length + MASK_BYTES);
   const bytes = Buffer.alloc(COUNTS_BYTES + threadBytes + free.length * RANGE_BYTES);
   bytes.writeUInt32LE(threads.length, 0);
   let at = bytes.writeUInt32LE(free.length, 4);

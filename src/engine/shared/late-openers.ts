@@ -5,6 +5,7 @@ import { isStuckInExec, withLimitedWaits } from '../../proc/locked-files.ts';
 import { listPids } from '../../proc/read.ts';
 import { fileOf } from '../../proc/smaps.ts';
 import { findLiveThread, readStat, type Stat } from '../../proc/stat.ts';
+import { sum } from '../../text/figures.ts';
 import { listSome, nameOf } from '../../text/names.ts';
 import { listFilesOf, readHoldings } from './holdings.ts';
 import { type SharedObject, sharesSegmentIds } from './objects.ts';
@@ -21,7 +22,7 @@ export interface Returning {
 }
 
 const hasOtherAttachments = ({ segment, holdings }: SharedObject): boolean =>
-  segment !== undefined && segment.attachments > holdings.reduce((count, { mappings }) => count + mappings.length, 0);
+  segment !== undefined && segment.attachments > sum(holdings, ({ mappings }) => mappings.length);
 
 /** The keys of the files that a process has open, and of those on `devices` that it maps. */
 function listKeys(pid: number, hasToReadFiles: boolean, devices: ReadonlySet<string>): string[] {

@@ -3,6 +3,7 @@
 import { join } from 'node:path';
 import { readCgroupMemory, readCgroups } from '../../proc/cgroup.ts';
 import { readText } from '../../proc/read.ts';
+import { sum } from '../../text/figures.ts';
 import type { SharedObject } from './objects.ts';
 import { isWritable } from './offsets.ts';
 
@@ -47,7 +48,7 @@ export class Payers {
       else if (limit.startsWith('/') && !byLimit.get(limit)?.push(object)) byLimit.set(limit, [object]);
     }
     for (const [limit, under] of byLimit) {
-      const bytes = under.reduce((sum, object) => sum + (object.bytes ?? 0), 0);
+      const bytes = sum(under, (object) => object.bytes ?? 0);
       if (readPaidBytes(limit) >= bytes * (1 - LAG.share) - LAG.bytes) continue;
       for (const object of under)
         causes.set(object, `another cgroup pays for it, and it would come back under the limit of ${limit}`);

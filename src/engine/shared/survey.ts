@@ -4,6 +4,7 @@ import { readFileHomes } from '../../proc/file-homes.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
 import { type Area, readAreas } from '../../proc/smaps.ts';
 import { fcntl, lazily } from '../../sys/libc.ts';
+import { sum } from '../../text/figures.ts';
 import { listSome, nameOf } from '../../text/names.ts';
 import type { Holding } from './holdings.ts';
 import { findSharedObjects, openThroughAny, type SharedObject } from './objects.ts';
@@ -55,8 +56,7 @@ export interface SurveyOptions {
 type Measured = Omit<SurveyedObject, 'outsiders' | 'stay'> & { readonly skip?: string };
 
 export const unsafe = (cause: string, remedy = ''): Stay => ({ reason: 'unsafe', cause, remedy });
-const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
-const mappedBytes = ({ mappings }: Holding): number => sum(mappings.map(({ start, end }) => end - start));
+const mappedBytes = ({ mappings }: Holding): number => sum(mappings, ({ start, end }) => end - start);
 
 /** Reads each holder's smaps once, and judges its areas as a dump would. */
 function measureAll(objects: readonly SharedObject[], { areasOf }: SurveyOptions): Measured[] {
@@ -79,7 +79,10 @@ function measureAll(objects: readonly SharedObject[], { areasOf }: SurveyOptions
         else if (verdict.action !== 'skip' || verdict.reason !== 'shared-memory') skip ??= explain(verdict);
         areas.push(area);
       }
-      mostBytes = Math.max(mostBytes, sum(own.map(({ rssBytes }) => rssBytes)));
+      mostBytes = Math.max(
+        mostBytes,
+        sum(own, ({ rssBytes }) => rssBytes),
+      );
     }
     return { ...object, areas, skip, bytes: object.bytes ?? mostBytes };
   });
@@ -98,7 +101,7 @@ function findObstacle(object: Measured, locks: () => string): Stay | undefined {
 /** The holders' shares of a page add up to the page only if nobody else has it mapped. The kernel rounds them down. */
 function showsOtherMappers({ areas }: Measured): boolean {
   const mostBytes = areas.reduce((most, { rssBytes }) => Math.max(most, rssBytes), 0);
-  return sum(areas.map(({ pssBytes }) => pssBytes + 1024)) < 0.999 * mostBytes;
+  return sum(areas, ({ pssBytes }) => pssBytes + 1024) < 0.999 * mostBytes;
 }
 
 function heldByOthers(holders: readonly Holder[]): Stay {
@@ -157,7 +160,7 @@ export function lookAroundOnce(pids: readonly number[]): () => Surroundings {
 /** It holds nothing, and stays true only while the processes are held. */
 export function surveySharedMemory(pids: readonly number[], options: SurveyOptions = {}): SurveyedObject[] {
   const objects = findSharedObjects(pids);
-  const mostBytes = sum(objects.map(({ bytes, holdings }) => bytes ?? Math.max(...holdings.map(mappedBytes))));
+  const mostBytes = sum(objects, ({ bytes, holdings }) => bytes ?? Math.max(...holdings.map(mappedBytes)));
   if (mostBytes < MIN_SHARED_BYTES)
     return objects.map((object) => ({ ...object, bytes: object.bytes ?? 0, areas: [], outsiders: [], stay: SMALL }));
   const { outsiders, ranks, payers, locks } = options.surroundings?.() ?? lookAround(objects, pids);

@@ -4,7 +4,7 @@ import type { AreaPlan } from '../../areas/plan.ts';
 import type { Area } from '../../proc/smaps.ts';
 import { formatAddress } from '../../text/figures.ts';
 import type { ForkedPages } from './forked-pages.ts';
-import { explainSharing, type MapsArea, type Outcome, type SharedMemory } from './maps-report.ts';
+import { explainSharing, type MapsArea, type SharedMemory, weigh } from './maps-report.ts';
 
 type Place = Pick<MapsArea, 'start' | 'end' | 'sizeBytes' | 'permissions' | 'name' | 'kind' | 'rssBytes' | 'swapBytes'>;
 type Fate = Omit<MapsArea, keyof Place>;
@@ -45,12 +45,6 @@ export function describePrivate(planned: AreaPlan, taken: AreaPlan, forked: Fork
       ? area.pssBytes
       : planned.staysBytes - forked.copyBytes + forked.onceBytes - forkedGainBytes,
   };
-}
-
-/** What an object adds to the totals, wherever it is counted. */
-export function weigh({ bytes, reason }: SharedMemory): Pick<Outcome, 'writtenBytes' | 'gainBytes' | 'keptBytes'> {
-  const gainBytes = reason === null ? bytes : 0;
-  return { writtenBytes: gainBytes, gainBytes, keptBytes: bytes - gainBytes };
 }
 
 /** An object is counted at the first area that maps it. */

@@ -82,6 +82,12 @@ export function explainArea(area: MapsArea): string {
   return area.sharing ? `shared memory; ${area.sharing}` : explain(verdictOf(area));
 }
 
+/** What an object adds to the totals, wherever it is counted. */
+export function weigh({ bytes, reason }: SharedMemory): Pick<Outcome, 'writtenBytes' | 'gainBytes' | 'keptBytes'> {
+  const gainBytes = reason === null ? bytes : 0;
+  return { writtenBytes: gainBytes, gainBytes, keptBytes: bytes - gainBytes };
+}
+
 export function addUp(parts: ReadonlyArray<Partial<Outcome>>): Outcome {
   const total = (figure: keyof Outcome): number => sum(parts, (part) => part[figure] ?? 0);
   return {

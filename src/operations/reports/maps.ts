@@ -19,8 +19,8 @@ import { listDescendants } from '../../processes/family.ts';
 import { sum } from '../../text/figures.ts';
 import { type Grouping, groupsOf } from '../groups.ts';
 import { type ForkedPages, findForkedPages, NO_FORKED_PAGES } from './forked-pages.ts';
-import { describePlace, describePrivate, describeShared, weigh } from './maps-areas.ts';
-import { addUp, type MapsArea, type MapsReport, type SharedMemory } from './maps-report.ts';
+import { describePlace, describePrivate, describeShared } from './maps-areas.ts';
+import { addUp, type MapsArea, type MapsReport, type SharedMemory, weigh } from './maps-report.ts';
 
 export interface MapsOptions extends Grouping {
   /** Count also the pages that are still shared with a relative after fork. */

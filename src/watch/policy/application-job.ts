@@ -1,6 +1,7 @@
 // The chosen processes of one application, as one job. Each keeps a job of its own, which takes its samples.
+
+import { sum } from '../../text/figures.ts';
 import { Job, type SharedCount } from './job.ts';
-import { sum } from './projection.ts';
 
 /** Shared memory is counted for the whole. */
 const NONE: SharedCount = { gainBytes: 0, mappedBytes: 0, onceBytes: 0 };

@@ -1,5 +1,7 @@
 // The world as it will be once the decisions made so far are carried out.
+
 import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
+import { sum } from '../../text/figures.ts';
 import type { Job } from './job.ts';
 import type { Decision, Pool, Rules, World } from './world.ts';
 
@@ -13,10 +15,6 @@ const BYSTANDER_SHARE = 0.01;
 const LEAST_REMAINING_SHARE = 0.2;
 /** Shared memory goes only with a job's first dump. A job with more than this share of it goes whole. */
 const MOST_SHARED_SHARE = 0.1;
-
-export function sum<T>(items: readonly T[], measure: (item: T) => number): number {
-  return items.reduce((total, item) => total + measure(item), 0);
-}
 
 /** What a dump of all that it still has would give. */
 export const gainOf = (job: JobView): number => (job.phase === 'dumped' ? job.remainingBytes : job.ownBytes);

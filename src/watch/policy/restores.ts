@@ -2,8 +2,9 @@
 
 import type { WakeRequest } from '../../operations/wake/triggers.ts';
 import { formatDuration } from '../../text/durations.ts';
+import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
-import { gainOf, type JobView, type Projection, sum } from './projection.ts';
+import { gainOf, type JobView, type Projection } from './projection.ts';
 import { headroomBytes, leadBytes, MAX_FORECAST_SHARE } from './shortage.ts';
 import type { Pool } from './world.ts';
 
@@ -17,7 +18,7 @@ const STALL_MS = 30_000;
 const MARGIN_SHARE = 0.03;
 const HORIZON_MS = 10_000;
 
-interface Claim extends WakeRequest {
+interface Need extends WakeRequest {
   /** How long a job must have run before it gives way to this one. */
   readonly seniorityMs: number;
 }
@@ -31,7 +32,7 @@ function findPeers(projection: Projection, job: JobView): JobView[] {
 }
 
 /** Why a job should be back even if there is no room to spare. */
-function findClaim(projection: Projection, job: JobView): Claim | undefined {
+function findNeed(projection: Projection, job: JobView): Need | undefined {
   if (job.wakeRequest && !job.isStopped) return { ...job.wakeRequest, seniorityMs: SETTLE_MS };
   if (!waitsForRoom(job)) return undefined;
   const { turnMs } = projection.rules;
@@ -53,10 +54,10 @@ function makeRoom(
   projection: Projection,
   pool: Pool,
   job: JobView,
-  claim: Claim,
+  need: Need,
 ): 'ready' | 'coming' | 'later' | 'never' {
   const lackingBytes = job.ownBytes - projection.spareBytes(pool);
-  const isCalled = claim.cause !== 'turn';
+  const isCalled = need.cause !== 'turn';
   // Bystanders don't give way to a hog, nor may it come back so close to the line that they would have to.
   if (!isCalled && !projection.rules.isNarrowed && projection.active(pool).length > 0) {
     return lackingBytes + MARGIN_SHARE * pool.sizeBytes <= 0 ? 'ready' : 'later';
@@ -68,7 +69,7 @@ function makeRoom(
   const missingBytes = (): number => lackingBytes - projection.leavingBytes(pool) - projection.remainingBytes(pool);
   if (missingBytes() - bytesOf(rivals) > pool.reserveBytes + pool.swapFreeBytes) return 'never';
   const senior = rivals.filter(
-    (rival) => paused.includes(rival) || rival.isStopped || projection.ageMs(rival) >= claim.seniorityMs,
+    (rival) => paused.includes(rival) || rival.isStopped || projection.ageMs(rival) >= need.seniorityMs,
   );
   if (senior.length < rivals.length && bytesOf(senior) < missingBytes()) return 'later';
   // Those on their way back can't give way yet.
@@ -80,23 +81,23 @@ function makeRoom(
     if (missingBytes() <= 0 || !projection.mayBegin('dumping')) break;
     const staying = [job, ...projection.active(pool).filter((other) => other !== rival)];
     const bytes = missingBytes() + headroomBytes(staying, pool, projection.world.pace);
-    projection.dump(rival, 'turn', `${job.title} needs the room: ${claim.reason}`, bytes);
+    projection.dump(rival, 'turn', `${job.title} needs the room: ${need.reason}`, bytes);
   }
   return 'coming';
 }
 
 /** Returns whether the job has a hold on the room in its pools, so that no later one should take it. */
-function pressClaim(projection: Projection, job: JobView, claim: Claim): boolean {
+function meetNeed(projection: Projection, job: JobView, need: Need): boolean {
   for (const pool of projection.poolsOf(job)) {
-    const outcome = makeRoom(projection, pool, job, claim);
+    const outcome = makeRoom(projection, pool, job, need);
     if (outcome === 'ready') continue;
     if (outcome === 'never') {
-      const need = `it needs ${formatBytes(job.ownBytes)}, which ${pool.name} does not have`;
-      projection.warn(`${job.target.pid}`, `${job.title} should be back, as ${claim.reason}, but ${need}`);
+      const lack = `it needs ${formatBytes(job.ownBytes)}, which ${pool.name} does not have`;
+      projection.warn(`${job.target.pid}`, `${job.title} should be back, as ${need.reason}, but ${lack}`);
     }
     return outcome === 'coming' || (outcome === 'later' && projection.rules.isNarrowed);
   }
-  projection.restore(job, claim.cause, claim.reason);
+  projection.restore(job, need.cause, need.reason);
   return false;
 }
 
@@ -132,10 +133,10 @@ export function bringBack(projection: Projection): void {
     if (job.pools.some((name) => promised.has(name)) && !job.wakeRequest) continue;
     const pools = projection.poolsOf(job);
     const hasRoom = waitsForRoom(job) && pools.every((pool) => hasRoomToSpare(projection, pool, job));
-    const claim = findClaim(projection, job);
-    if (hasRoom && !job.wakeRequest && (claim || isRested(projection, job))) {
+    const need = findNeed(projection, job);
+    if (hasRoom && !job.wakeRequest && (need || isRested(projection, job))) {
       projection.restore(job, 'room', `there is room for its ${formatBytes(job.ownBytes)}`);
-    } else if (claim && pressClaim(projection, job, claim)) {
+    } else if (need && meetNeed(projection, job, need)) {
       for (const pool of pools) if (job.ownBytes > projection.spareBytes(pool)) promised.add(pool.name);
     }
   }

@@ -1,6 +1,8 @@
 // Dumping before a pool runs out.
+
+import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
-import { gainOf, type JobView, type Projection, sum } from './projection.ts';
+import { gainOf, type JobView, type Projection } from './projection.ts';
 import type { Pace, Pool, Rules } from './world.ts';
 
 /** Growth and start-up times both vary. */

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { sum } from '../../../src/watch/policy/projection.ts';
+import { sum } from '../../../src/text/figures.ts';
 import { LIMIT, MIB, RULES, type Scenario, type Script, Simulation } from './simulation.ts';
 
 const between = (min: number, max: number) => fc.noBias(fc.integer({ min, max }));

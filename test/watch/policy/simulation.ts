@@ -1,9 +1,10 @@
 // Batch jobs on a machine that exists only in numbers, under the real policy, job records and pacer.
+
+import { sum } from '../../../src/text/figures.ts';
 import { OtherGrowth } from '../../../src/watch/other-growth.ts';
 import { Pacer } from '../../../src/watch/pacer.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
 import { Job } from '../../../src/watch/policy/job.ts';
-import { sum } from '../../../src/watch/policy/projection.ts';
 import type { Decision, Pool, Rules } from '../../../src/watch/policy/world.ts';
 
 export const MIB = 2 ** 20;

@@ -3,10 +3,15 @@
 export interface RestPace {
   readonly leastMs: number;
   readonly mostMs?: number;
-  /** The rest is this many times as long as the work kept the CPU. */
+  /** The rest is this many times as long as the work took. */
   readonly factor: number;
 }
 
+export function restAfter(tookMs: number, { leastMs, mostMs = Number.POSITIVE_INFINITY, factor }: RestPace): number {
+  return Math.min(mostMs, Math.max(leastMs, factor * tookMs));
+}
+
+/** For work that dumptop does itself, whose cost is the time that it keeps the CPU. */
 export class Rest {
   private until = Number.NEGATIVE_INFINITY;
 
@@ -18,13 +23,12 @@ export class Rest {
 
   /** Does the work, and begins a rest. */
   after<T>(now: number, work: () => T): T {
-    const { leastMs, mostMs = Number.POSITIVE_INFINITY, factor } = this.pace;
     const before = process.cpuUsage();
     try {
       return work();
     } finally {
       const { user, system } = process.cpuUsage(before);
-      this.until = now + Math.min(mostMs, Math.max(leastMs, (factor * (user + system)) / 1000));
+      this.until = now + restAfter((user + system) / 1000, this.pace);
     }
   }
 }
