@@ -40,22 +40,6 @@ function leanInk(names) {
   };
 }
 
-// commander loads child_process, and with it half of Node, for a feature that dumptop doesn't use.
-/** @type {import('esbuild').Plugin} */
-const leanCommander = {
-  name: 'lean-commander',
-  setup(build) {
-    let isBlanked = false;
-    build.onResolve({ filter: /^node:child_process$/ }, ({ importer, path }) => {
-      if (!importer.includes('/node_modules/commander/')) return undefined;
-      isBlanked = true;
-      return { path, namespace: 'unused' };
-    });
-    build.onEnd(() => ({ errors: isBlanked ? [] : [{ text: 'commander no longer imports node:child_process' }] }));
-    build.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: '' }));
-  },
-};
-
 // Ink's link to React's debugger, whose package is not installed. In one file, its import would not wait to be needed.
 /** @type {import('esbuild').Plugin} */
 const noDevtools = {
@@ -93,6 +77,8 @@ const COMMON = {
 const COMMONJS_META = { 'import.meta.url': '__filename', 'import.meta.dirname': '__dirname' };
 
 const MAIN = 'src/cli/main.ts';
+/** Loading bytecode takes time by its size, so the two commands that are waited for have files of their own. */
+const COMMANDS = { commands: MAIN, dump: 'src/cli/main-dump.ts', restore: 'src/cli/main-restore.ts' };
 
 /**
  * One file, since an upgrade would remove any part that a running screen had yet to load.
@@ -107,29 +93,31 @@ export function bundleScreen({ entry = MAIN, outdir = dist, standIns = Object.ke
     outExtension: { '.js': '.mjs' },
     external: ['koffi'],
     banner: { js: "import{createRequire as __cr}from'node:module';const require=__cr(import.meta.url);" },
-    plugins: [leanInk(standIns), noDevtools, ...(entry === MAIN ? [leanCommander, execaApart] : [])],
+    plugins: [leanInk(standIns), noDevtools, ...(entry === MAIN ? [execaApart] : [])],
   });
 }
 
 function bundleCommands(/** @type {string} */ outdir) {
   return build({
     ...COMMON,
-    entryPoints: { commands: MAIN },
+    entryPoints: COMMANDS,
     outdir,
     format: 'cjs',
     external: ['koffi', '*/tui/main.ts'],
     define: { ...COMMON.define, ...COMMONJS_META },
     banner: { js: '(function(require,__dirname,__filename){"use strict";' },
     footer: { js: '})' },
-    plugins: [leanCommander, execaApart],
+    plugins: [execaApart],
   });
 }
 
-/** Both files start with the same line, by which the launcher knows that they belong together. */
+/** A file and its bytecode start with the same line, by which the launcher knows that they belong together. */
 function writeBytecode(/** @type {string} */ outdir) {
-  const file = join(outdir, 'commands.js');
-  const code = readFileSync(file, 'latin1');
-  writeFileSync(file, `//${createHash('sha256').update(code).digest('hex').slice(0, 29)}\n${code}`, 'latin1');
+  for (const name of Object.keys(COMMANDS)) {
+    const file = join(outdir, `${name}.js`);
+    const code = readFileSync(file, 'latin1');
+    writeFileSync(file, `//${createHash('sha256').update(code).digest('hex').slice(0, 29)}\n${code}`, 'latin1');
+  }
   execFileSync(process.execPath, [join(root, 'scripts/bytecode.js'), outdir]);
 }
 

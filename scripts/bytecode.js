@@ -5,12 +5,14 @@ import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
 
 const [, , folder = 'dist'] = process.argv;
-const source = readFileSync(join(folder, 'commands.js'), 'latin1');
-// Compiles every function now, instead of each at its first call.
-setFlagsFromString('--no-lazy');
-const script = new Script(source);
-setFlagsFromString('--lazy');
-// As src/cli/launcher.ts expects it.
 const node = `${process.arch} ${process.version} ${statSync(process.execPath).size}`;
-const stamp = `${source.slice(0, source.indexOf('\n') + 1)}${node}`.padEnd(128);
-writeFileSync(join(folder, 'commands.cache'), Buffer.concat([Buffer.from(stamp), script.createCachedData()]));
+for (const name of ['commands', 'dump', 'restore']) {
+  const source = readFileSync(join(folder, `${name}.js`), 'latin1');
+  // Compiles every function now, instead of each at its first call.
+  setFlagsFromString('--no-lazy');
+  const script = new Script(source);
+  setFlagsFromString('--lazy');
+  // As src/cli/launcher.ts expects it.
+  const stamp = `${source.slice(0, source.indexOf('\n') + 1)}${node}`.padEnd(128);
+  writeFileSync(join(folder, `${name}.cache`), Buffer.concat([Buffer.from(stamp), script.createCachedData()]));
+}

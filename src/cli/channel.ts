@@ -1,6 +1,5 @@
 // The child's end of the channel to a caller in src/client. While it is open, all that dumptop has to say goes there.
-import { createRequire } from 'node:module';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import { CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from '../client/messages.ts';
 import { Failure } from '../errors.ts';
 
@@ -12,10 +11,8 @@ export class Channel {
   readonly abandoned: Promise<void>;
 
   constructor(fd: number, stopsWithCaller: boolean) {
-    // Loaded here, since a command that has no caller should not pay for it.
-    const net: typeof import('node:net') = createRequire(import.meta.url)('node:net');
     // Its writes never block, so a caller that is stopped or busy can't keep a process held.
-    this.socket = new net.Socket({ fd, readable: true, writable: true });
+    this.socket = new Socket({ fd, readable: true, writable: true });
     this.socket.on('error', () => {}).unref();
     this.abandoned = new Promise((resolve) => stopsWithCaller && this.socket.resume().once('close', () => resolve()));
   }

@@ -1,7 +1,7 @@
 // As Node ends, it gives each standard stream that was a terminal its first settings back, and aborts if that fails,
 // as it does once the terminal has been closed.
 import { closeSync, existsSync, fstatSync, openSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { isatty } from 'node:tty';
 
 /** Of /dev/null and its like. */
 const MEMORY_DEVICES_MAJOR = 1;
@@ -17,7 +17,6 @@ function mayBeTerminal(fd: number): boolean {
 
 /** Node passes over a descriptor that is closed. A terminal that has hung up no longer answers as one. */
 function closeHungUp(): void {
-  const { isatty } = createRequire(import.meta.url)('node:tty') as typeof import('node:tty');
   for (const fd of [0, 1, 2]) if (mayBeTerminal(fd) && !isatty(fd)) closeSync(fd);
 }
 

@@ -1,33 +1,4 @@
-import { writeFileSync } from 'node:fs';
-import { CommanderError } from 'commander';
-import { EXIT_CODES, Failure } from '../errors.ts';
-import { keepSignalsIgnored } from '../sys/ignored-signals.ts';
-import { onWarning } from '../sys/warnings.ts';
-import { joinUnits } from './arguments.ts';
-import { channel } from './channel.ts';
-import { skipSyncAtExit, surviveHangUp } from './hang-up.ts';
-import { printFailure, warn } from './output.ts';
-import { buildProgram } from './program.ts';
-import { guardStandardStreams } from './stdio.ts';
+import { defineAll } from './program.ts';
+import { start } from './start.ts';
 
-// The screen needs no addon, and nobody runs it under nohup.
-keepSignalsIgnored({ looksForTraces: /^\w/.test(process.argv[2] ?? '') });
-guardStandardStreams();
-surviveHangUp();
-skipSyncAtExit();
-onWarning(warn);
-
-try {
-  // Unlike process.title, this leaves the command line as it is.
-  writeFileSync('/proc/self/comm', 'dumptop');
-} catch {
-  // The name is only a courtesy.
-}
-
-buildProgram(process.argv[2])
-  .parseAsync(process.argv[2] === 'run' ? process.argv : joinUnits(process.argv))
-  .catch((error) => {
-    if (!(error instanceof CommanderError)) printFailure(error);
-    else if (channel) printFailure(new Failure('usage', error.message.replace(/^error: |\.$/g, '')));
-    else process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.usage;
-  });
+start(defineAll);

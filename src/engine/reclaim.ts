@@ -1,7 +1,6 @@
 // A cgroup's "reclaimable" slab also holds what can't be reclaimed, such as the names of a tmpfs's files. So it counts
 // as room only once the kernel has given it back.
-import type * as ChildProcess from 'node:child_process';
-import { createRequire } from 'node:module';
+import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import type { CgroupMemory } from '../proc/cgroup.ts';
 import { nowMs, sleepMs } from '../sys/clock.ts';
@@ -19,7 +18,6 @@ const failedAt = new Map<string, number>();
 
 /** Has the kernel reclaim for that long at most. False if it could not be asked, or has done all that it can. */
 function ask({ folder, version, cacheBytes, slabBytes }: CgroupMemory, timeout: number): boolean {
-  const { spawnSync }: typeof ChildProcess = createRequire(import.meta.url)('node:child_process');
   const file = join(folder, version === 1 ? 'memory.force_empty' : 'memory.reclaim');
   // Only a signal ends the write. The limit on CPU time sends one if dumptop is killed meanwhile.
   const { signal } = spawnSync('/bin/sh', ['-c', 'ulimit -t 5; echo "$1" > "$0"', file, `${cacheBytes + slabBytes}`], {

@@ -1,6 +1,7 @@
 // The cgroup freezer. What counts is what a cgroup's owner has asked for: `frozen` in cgroup.events comes later, and
 // goes to 0 for an instant whenever a tracer lets a thread go.
 import { join } from 'node:path';
+import { nowMs } from '../sys/clock.ts';
 import { cgroupFolders, readCgroups } from './cgroup.ts';
 import { type Mount, readMounts } from './mounts.ts';
 import { readText } from './read.ts';
@@ -10,7 +11,7 @@ let known = { mounts: [] as readonly Mount[], until: Number.NEGATIVE_INFINITY };
 
 /** A machine with containers has thousands of mounts, and a dump asks for these at each call. */
 function recallMounts(): readonly Mount[] {
-  const now = performance.now();
+  const now = nowMs();
   if (now < known.until) return known.mounts;
   known = { mounts: readMounts('self').filter(({ type }) => type.startsWith('cgroup')), until: now + MOUNTS_LIFE_MS };
   return known.mounts;

@@ -40,9 +40,14 @@ export function parseMounts(text: string): Mount[] {
     });
 }
 
-export function readMounts(id: number | 'self'): Mount[] {
+/** A dump reads the table a dozen times, and seldom finds it changed. */
+let last: { text: string; mounts: readonly Mount[] } = { text: '', mounts: [] };
+
+export function readMounts(id: number | 'self'): readonly Mount[] {
   try {
-    return parseMounts(readText(`/proc/${id}/mountinfo`) ?? '');
+    const text = readText(`/proc/${id}/mountinfo`) ?? '';
+    if (text !== last.text) last = { text, mounts: parseMounts(text) };
+    return last.mounts;
   } catch (error) {
     // It has ended, and is not yet reaped.
     if (errorCode(error) === 'EINVAL') return [];

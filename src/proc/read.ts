@@ -1,8 +1,5 @@
-import { closeSync, openSync, readdirSync, readSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { errorCode, Failure } from '../errors.ts';
-
-// /proc/sys allocates as much as is asked for, so reads stay small however long the file.
-const scratch = Buffer.allocUnsafeSlow(16 * 1024);
 
 /** A process that ends before `open` gives ENOENT; one that ends between `open` and `read` gives ESRCH. */
 export function isGone(error: unknown): boolean {
@@ -39,25 +36,9 @@ export function unlessEnded<T>(read: () => T[]): T[] {
   }
 }
 
-/** Reads a small file of /proc or /sys through one shared buffer. Bytes that are not UTF-8 become U+FFFD. */
+/** Reads a small file of /proc or /sys. Bytes that are not UTF-8 become U+FFFD. */
 export function readText(path: string): string | undefined {
-  return unlessGone(() => {
-    const fd = openSync(path, 'r');
-    try {
-      const full: Buffer[] = [];
-      let length = 0;
-      for (;;) {
-        const count = readSync(fd, scratch, length, scratch.length - length, null);
-        if (count === 0) break;
-        length = (length + count) % scratch.length;
-        if (length === 0) full.push(Buffer.from(scratch));
-      }
-      if (full.length === 0) return scratch.toString('utf8', 0, length);
-      return Buffer.concat([...full, scratch.subarray(0, length)]).toString();
-    } finally {
-      closeSync(fd);
-    }
-  });
+  return unlessGone(() => readFileSync(path, 'utf8'));
 }
 
 export function listNumbers(folder: string): number[] {

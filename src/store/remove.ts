@@ -1,11 +1,20 @@
-import { closeSync, constants, openSync, rmSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { spawn } from 'node:child_process';
+import { closeSync, constants, openSync, statSync, unlinkSync } from 'node:fs';
+import { errorCode } from '../errors.ts';
 
 const LARGE_BYTES = 64 * 2 ** 20;
 
+/** A file that is gone already is no error. `rmSync` would first load Node's code for whole trees. */
+export function removeFile(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+  }
+}
+
 /** Has a shell keep the file open until dumptop has let go of it. */
 function handOver(path: string): () => void {
-  const { spawn } = createRequire(import.meta.url)('node:child_process') as typeof import('node:child_process');
   const fd = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
   try {
     const child = spawn('/bin/sh', ['-c', 'read -r _'], { stdio: ['pipe', 'ignore', 'ignore', fd], cwd: '/' });
@@ -24,7 +33,7 @@ export function removeQuickly(path: string): void {
   const isLarge = (statSync(path, { throwIfNoEntry: false })?.size ?? 0) >= LARGE_BYTES;
   const release = isLarge ? handOver(path) : undefined;
   try {
-    rmSync(path, { force: true });
+    removeFile(path);
   } finally {
     release?.();
   }

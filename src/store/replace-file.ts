@@ -40,8 +40,10 @@ export function replaceFile(path: string, text: string, prepare?: (fd: number) =
     prepare?.(fd);
     writeFileSync(fd, text);
     renameSync(draft, file);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw error;
   } finally {
     closeSync(fd);
-    rmSync(draft, { force: true });
   }
 }

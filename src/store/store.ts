@@ -1,14 +1,4 @@
-import {
-  closeSync,
-  constants,
-  existsSync,
-  fstatSync,
-  lstatSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  statSync,
-} from 'node:fs';
+import { closeSync, constants, existsSync, fstatSync, lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, isAbsolute, join } from 'node:path';
 import { errorCode, Failure } from '../errors.ts';
 import type { ImageHeader } from '../image/format.ts';
@@ -21,7 +11,7 @@ import { isOnLocalDisk } from './layers.ts';
 import { storePath } from './location.ts';
 import { lockOutWriters } from './lock.ts';
 import { type DumpRecord, encodeRecord, parseRecord } from './record.ts';
-import { removeQuickly } from './remove.ts';
+import { removeFile, removeQuickly } from './remove.ts';
 import { replaceFile } from './replace-file.ts';
 
 export { storePath };
@@ -172,7 +162,7 @@ export class Store implements Disposable {
   remove({ id, place, path }: DumpRecord): void {
     if (place === 'store' && path) removeQuickly(this.folder.at(path));
     const ownDrafts = drafts.filter((name) => name.startsWith(id));
-    for (const name of [...ownDrafts, `${id}.json`]) rmSync(this.folder.at(name), { force: true });
+    for (const name of [...ownDrafts, `${id}.json`]) removeFile(this.folder.at(name));
   }
 
   /** Removes the drafts and empty images of dumps that were killed. A dump that is under way has its image locked. */
@@ -182,7 +172,7 @@ export class Store implements Disposable {
       if (fd === undefined) continue;
       const isLeftover =
         name.endsWith('.new') || (!this.hasRecord(idOfImage(name)) && lockOutWriters(fd) && fstatSync(fd).size === 0);
-      if (isLeftover) rmSync(this.folder.at(name), { force: true });
+      if (isLeftover) removeFile(this.folder.at(name));
       closeSync(fd);
     }
   }
