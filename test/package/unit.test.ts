@@ -14,7 +14,7 @@ const BOOT = `mount -t devtmpfs dev /dev; mount -t sysfs -o ro sys /sys; mount -
   mount -t dumpfs dumpfs /proc/dump
   container=test exec /lib/systemd/systemd --unit=basic.target`;
 
-/** Quoted as docs/watch.md says. */
+/** Quoted as docs/service.md says. */
 const SETTINGS = String.raw`DUMPTOP_WATCH_OPTIONS='--stopped-for 1s --match ^holder --avoid job\\d+'`;
 
 describe.skipIf(!SOAK || lacksGuest('root', 'mmdebstrap', 'dpkg-dev'))('the unit', { timeout: LIMIT_MS }, () => {

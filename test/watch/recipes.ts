@@ -1,11 +1,11 @@
-// The recipes for --on-event, as docs/watch.md prints them.
+// The recipes for --on-event, as docs/events.md prints them.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/dumptop.ts';
 
 /** The first block in this language under a heading. */
 export function recipe(heading: string, language = 'sh') {
-  const section = readFileSync(join(ROOT, 'docs/watch.md'), 'utf8').split(`### ${heading}\n`)[1];
+  const section = readFileSync(join(ROOT, 'docs/events.md'), 'utf8').split(`### ${heading}\n`)[1];
   return section.split(`\`\`\`${language}\n`)[1].split('```')[0];
 }
 
