@@ -3,6 +3,7 @@ import type { ProcessHistory } from '../../src/processes/history.ts';
 import type { Process } from '../../src/processes/process.ts';
 import { titleOf } from '../../src/processes/titles.ts';
 import { isElsewhere } from '../../src/processes/units.ts';
+import { describeWaiting } from '../../src/text/dumps.ts';
 import { formatDuration } from '../../src/text/durations.ts';
 import { count, shortBytes, shortPercent } from '../../src/text/figures.ts';
 import { printable } from '../../src/text/printable.ts';
@@ -37,6 +38,7 @@ function facts(process: Process, { ageMs, cpuMs }: ProcessHistory, width: number
   const size = (label: string, bytes?: number): Spans => fact(label, bytes === undefined ? '-' : formatBytes(bytes));
   const sizes = process.isDumped
     ? [
+        dump?.waitingSignal !== undefined && ([[describeWaiting(dump.waitingSignal), 'bad']] as const),
         process.isPartlyDumped && ([['partly dumped', 'dumped']] as const),
         size('freed', dump?.freedBytes),
         process.isPartlyDumped && size('left to take', process.freeableBytes),

@@ -40,7 +40,7 @@ export function printFailure(error: unknown, lead = '', state = '', subject?: Fa
 }
 
 /** Pads columns to their widest cell, as a terminal shows it. */
-export function printTable(rows: ReadonlyArray<readonly string[]>, rightAligned: readonly number[] = []): void {
+export function formatTable(rows: ReadonlyArray<readonly string[]>, rightAligned: readonly number[]): string[] {
   const shown = rows.map((row) => row.map((cell) => printable(cell)));
   const widths: number[] = [];
   for (const row of shown)
@@ -51,5 +51,9 @@ export function printTable(rows: ReadonlyArray<readonly string[]>, rightAligned:
     const spaces = ' '.repeat((widths[at] ?? 0) - widthOf(cell));
     return isRight ? spaces + cell : cell + spaces;
   };
-  print(shown.map((row) => row.map(pad).join('  ').trimEnd()).join('\n'));
+  return shown.map((row) => row.map(pad).join('  ').trimEnd());
+}
+
+export function printTable(rows: ReadonlyArray<readonly string[]>, rightAligned: readonly number[] = []): void {
+  print(formatTable(rows, rightAligned).join('\n'));
 }

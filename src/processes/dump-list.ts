@@ -3,7 +3,7 @@ import { toFailure } from '../errors.ts';
 import { readMachine } from '../proc/machine.ts';
 import { unlessGone } from '../proc/read.ts';
 import { storePath } from '../store/store.ts';
-import { type Dump, listDumps } from './dumps.ts';
+import { type Dump, listDumps, withWaitingSignal } from './dumps.ts';
 import type { ProcessTable } from './table.ts';
 
 const LIFE_MS = 15_000;
@@ -29,7 +29,9 @@ export class DumpList {
       const target = { pid, startTicks, name, uid };
       return [{ ...target, ...mark, ...this.here, state: 'dumped', place: 'unknown', isMissing: false }];
     });
-    const dumps = [...this.recorded.filter(({ pid }) => this.only?.includes(pid) ?? true), ...unrecorded];
+    const dumps = [...this.recorded.filter(({ pid }) => this.only?.includes(pid) ?? true), ...unrecorded].map(
+      withWaitingSignal,
+    );
     for (const { pid } of this.dumps) Object.assign(table.find(pid) ?? {}, { dump: undefined });
     for (const dump of dumps) {
       const process = table.find(dump.pid);

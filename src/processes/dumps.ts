@@ -3,6 +3,7 @@ import { statSync } from 'node:fs';
 import { findMarked } from '../engine/mark.ts';
 import { isTiedTo } from '../engine/shared/member.ts';
 import { readMachine } from '../proc/machine.ts';
+import { readWaitingSignal, type WaitingSignal } from '../proc/waiting-signal.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { readSizes } from '../store/sizes.ts';
 import { idOfImage, Store } from '../store/store.ts';
@@ -21,6 +22,14 @@ export interface Dump extends Omit<DumpRecord, 'place' | 'createdMs'> {
   /** The file system that holds the image gives errors, or no answer. */
   readonly isUnreachable?: boolean;
   readonly record?: DumpRecord;
+  /** Once `withWaitingSignal` has looked. */
+  readonly waitingSignal?: WaitingSignal;
+}
+
+/** A signal changes nothing in the store, nor in the process's stat, so it is looked for each time. */
+export function withWaitingSignal(dump: Dump): Dump {
+  const waitingSignal = dump.state === 'dumped' ? readWaitingSignal(dump.pid) : undefined;
+  return waitingSignal ? { ...dump, waitingSignal } : dump;
 }
 
 /** Images in the store whose record has been lost. */

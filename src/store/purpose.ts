@@ -54,3 +54,8 @@ export function describeDumper(options: Labelled): Labelled & { readonly dumperU
   const sudoUid = uid === 0 ? /^\d{1,10}$/.exec(process.env.SUDO_UID ?? '')?.[0] : undefined;
   return { label: options.label, purpose: purposeOf(options), dumperUid: sudoUid ? Number(sudoUid) : uid };
 }
+
+/** The label, unless it is a watcher's, which only spells out the purpose. */
+export function userLabelOf(label: string | undefined): string | undefined {
+  return purposeOf({ label }) ? undefined : label;
+}

@@ -23,6 +23,9 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   readonly path?: string;
   /** The `--pipe` command. It is shown, and never run. */
   readonly command?: string;
+  /** The process's, and the script or notebook that it goes by: once it has ended, nothing else says what it was. */
+  readonly commandLine?: string;
+  readonly title?: string;
   /** The dumptop that is writing the image. Gone from the record once the dump is complete. */
   readonly writer?: ProcessId;
   /** Names the store and its machine, if the dumper had the store on a local disk. */
@@ -71,6 +74,8 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   place: (value) => PLACES.some((place) => place === value),
   path: optional(isText),
   command: optional(isText),
+  commandLine: optional(isText),
+  title: optional(isText),
   writer: optional((value) => isCount((value as ProcessId | null)?.pid) && isCount((value as ProcessId).startTicks)),
   localStore: optional(isText),
   label: optional(isText),

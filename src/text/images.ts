@@ -6,6 +6,7 @@ export interface ImageFacts {
   readonly imageBytes?: number;
   readonly isMissing?: boolean;
   readonly isUnreachable?: boolean;
+  readonly waitingSignal?: { readonly name: string };
 }
 
 function sizeOf({ isUnreachable, isMissing, imageBytes }: ImageFacts): string {
@@ -14,8 +15,12 @@ function sizeOf({ isUnreachable, isMissing, imageBytes }: ImageFacts): string {
   return imageBytes === undefined ? 'piped' : shortBytes(imageBytes);
 }
 
-/** `[1.0G image, 4 min ago] `, or less where that would crowd out the command. Nothing for a dump with no record. */
+/**
+ * `[1.0G image, 4 min ago] `, or less where that would crowd out the command. Nothing for a dump with no record.
+ * A signal that waits matters more than either.
+ */
 export function describeImage(image: ImageFacts | undefined, width = Number.POSITIVE_INFINITY): string {
+  if (image?.waitingSignal) return `[${image.waitingSignal.name}${width < 32 ? '' : ' waits'}] `;
   if (image?.createdMs === undefined || width < 20) return '';
   const size = sizeOf(image);
   const ageMs = Date.now() - image.createdMs;

@@ -250,7 +250,8 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('dumping from the 
     const screen = await openScreen([kept.pid, killed.pid], { box, width: 160 });
     screen.press('i', 'v');
     await screen.shows('every checksum is right');
-    expect(screen.row(kept.pid)).toMatch(new RegExp(`holder +dumped +[\\d.]+M +8.\\dM +\\d+ s ptrace ${first.path}`));
+    expect(screen.row(kept.pid)).toMatch(/holder +dumped +[\d.]+M +8.\dM +\d+ s .*request ptrace \S*holder/);
+    expect(screen.text()).toContain(`Image: ${first.path}`);
     expect(screen.row(killed.pid)).toMatch('orphaned');
     screen.press('Down', 'v');
     await screen.shows(/Cannot inspect [\s\S]*(damaged|checksum)/);

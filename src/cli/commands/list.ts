@@ -24,12 +24,14 @@ interface Column {
   cell(row: ListedProcess): string;
 }
 
-function imageOf({ dumpedAt, imageBytes, imageMissing, imageUnreachable }: ListedProcess['entry']): string {
+function imageOf(entry: ListedProcess['entry']): string {
+  const { dumpedAt, imageBytes, imageMissing, imageUnreachable, waitingSignal } = entry;
   return describeImage({
     createdMs: dumpedAt === null ? undefined : Date.parse(dumpedAt),
     imageBytes: imageBytes ?? undefined,
     isMissing: imageMissing,
     isUnreachable: imageUnreachable,
+    waitingSignal: waitingSignal ?? undefined,
   });
 }
 

@@ -1,7 +1,10 @@
 // `images`, and `images --prune`.
 import { Failure } from '../../errors.ts';
+import { findCommandLine } from '../../proc/cmdline.ts';
+import { UserNames } from '../../proc/users.ts';
+import type { WaitingSignal } from '../../proc/waiting-signal.ts';
 import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
-import { type Dump, listDumps, listRecorded, withMarks } from '../../processes/dumps.ts';
+import { type Dump, listDumps, listRecorded, withMarks, withWaitingSignal } from '../../processes/dumps.ts';
 import { Store } from '../../store/store.ts';
 import { removeAllUnneeded } from '../removal.ts';
 
@@ -9,6 +12,9 @@ import { removeAllUnneeded } from '../removal.ts';
 export interface ImageEntry {
   readonly pid: number;
   readonly name: string;
+  /** The process's script or notebook, and else its name. */
+  readonly title: string;
+  readonly commandLine: string | null;
   readonly id: string;
   readonly state: DumpState;
   readonly engine: Dump['engine'];
@@ -16,6 +22,7 @@ export interface ImageEntry {
   readonly path: string | null;
   readonly missing: boolean;
   readonly unreachable: boolean;
+  /** That of `--pipe`. */
   readonly command: string | null;
   readonly label: string | null;
   readonly imageBytes: number | null;
@@ -23,13 +30,29 @@ export interface ImageEntry {
   /** Above 0 for a partly dumped process: what a further dump could take. */
   readonly remainingBytes: number;
   readonly createdAt: string | null;
+  /** The user who made the dump. */
+  readonly dumpedBy: string | null;
+  /** One of a watcher's causes, `wake` or `need`. Null for a dump on request. */
+  readonly cause: string | null;
+  /** When the dumptop that made it means to restore it at the latest. */
+  readonly dueAt: string | null;
+  /** The same for the processes that were dumped as one. */
+  readonly group: string | null;
+  /** A signal that will or may end the process once it is restored. */
+  readonly waitingSignal: WaitingSignal | null;
 }
 
-function toEntry(dump: Dump): ImageEntry {
-  const { pid, name, id, state, engine, place } = dump;
+const isoOf = (ms: number | undefined): string | null => (ms === undefined ? null : new Date(ms).toISOString());
+
+function toEntry(dump: Dump, users: UserNames): ImageEntry {
+  const { pid, name, id, state, engine, place, dumperUid, purpose } = dump;
+  // A record of an earlier release has no command line, but a process that waits still has its own.
+  const commandLine = dump.commandLine ?? (state === 'dumped' ? findCommandLine(pid) : undefined);
   return {
     pid,
     name,
+    title: dump.title ?? name,
+    commandLine: commandLine || null,
     id,
     state,
     engine,
@@ -42,13 +65,25 @@ function toEntry(dump: Dump): ImageEntry {
     imageBytes: dump.imageBytes ?? null,
     freedBytes: dump.freedBytes ?? null,
     remainingBytes: state === 'dumped' ? (dump.remainingBytes ?? 0) : 0,
-    createdAt: dump.createdMs === undefined ? null : new Date(dump.createdMs).toISOString(),
+    createdAt: isoOf(dump.createdMs),
+    dumpedBy: dumperUid === undefined ? null : users.of(dumperUid),
+    cause: purpose?.cause ?? null,
+    dueAt: isoOf(purpose?.dueMs),
+    group: dump.group ?? null,
+    waitingSignal: dump.waitingSignal ?? null,
   };
+}
+
+async function toEntries(dumps: readonly Dump[]): Promise<ImageEntry[]> {
+  const users = new UserNames();
+  for (const { dumperUid } of dumps) if (dumperUid !== undefined) users.of(dumperUid);
+  await users.lookUp();
+  return dumps.map((dump) => toEntry(withWaitingSignal(dump), users));
 }
 
 /** Every image that the store knows, oldest first, and then the processes that are dumped with no record. */
 export async function listImages(): Promise<ImageEntry[]> {
-  return (await listDumps({ scan: true })).map(toEntry);
+  return toEntries(await listDumps({ scan: true }));
 }
 
 /** What only the user can tell is unneeded. */
@@ -78,5 +113,5 @@ export async function pruneImages({ foreign = [] }: PruneOptions = {}): Promise<
   const removed = await removeAllUnneeded(records, named);
   using store = Store.open();
   store?.sweep();
-  return dumps.filter(({ id }) => removed.has(id)).map(toEntry);
+  return toEntries(dumps.filter(({ id }) => removed.has(id)));
 }

@@ -5,6 +5,7 @@ import { readMemoryRoom } from '../../proc/memory.ts';
 import { readRollup } from '../../proc/rollup.ts';
 import { processOf } from '../../proc/target.ts';
 import { UserNames } from '../../proc/users.ts';
+import type { WaitingSignal } from '../../proc/waiting-signal.ts';
 import type { ListMembers } from '../../processes/application.ts';
 import { DumpList } from '../../processes/dump-list.ts';
 import { isOwnedBy, matcher } from '../../processes/filter.ts';
@@ -76,6 +77,8 @@ export interface ProcessEntry extends SurroundingsEntry {
   readonly imageMissing: boolean;
   readonly imageUnreachable: boolean;
   readonly dumpedAt: string | null;
+  /** A signal that will or may end a dumped process once it is restored. */
+  readonly waitingSignal: WaitingSignal | null;
 }
 
 export interface ListedProcess extends Pick<ProcessRow, 'branch' | 'totalBytes'> {
@@ -128,6 +131,7 @@ function toEntry(process: Process, user: string, totalBytes: number): ListedProc
     imageMissing: dump?.isMissing ?? false,
     imageUnreachable: dump?.isUnreachable ?? false,
     dumpedAt: dump?.createdMs === undefined ? null : new Date(dump.createdMs).toISOString(),
+    waitingSignal: dump?.waitingSignal ?? null,
   };
 }
 

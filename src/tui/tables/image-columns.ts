@@ -1,12 +1,18 @@
 import type { DumpMark } from '../../engine/engine.ts';
 import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
 import type { Dump } from '../../processes/dumps.ts';
+import { userLabelOf } from '../../store/purpose.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { formatBytes } from '../../text/sizes.ts';
+import { widthOf } from '../../text/width.ts';
 import { type Column, sizeCell } from '../look/columns.ts';
-import type { Span } from '../look/spans.ts';
+import { type Span, textOf } from '../look/spans.ts';
 
-export type ImageRow = Dump & { readonly key: string };
+export type ImageRow = Dump & {
+  readonly key: string;
+  /** The name of the user who made it. */
+  readonly dumper?: string;
+};
 
 export const MEANINGS: Readonly<Record<DumpState, string>> = {
   dumped: 'its process waits for it',
@@ -42,24 +48,47 @@ export function placeCell({ path, isMissing, isUnreachable, command }: ImageRow)
   return command ? `| ${command}` : ['(no record of where)', 'dim'];
 }
 
-export const IMAGE_COLUMNS: ReadonlyArray<Column<ImageRow>> = [
-  { id: 'pid', title: 'PID', width: 7, rank: 0, cell: ({ pid }) => String(pid) },
-  { id: 'name', title: 'NAME', width: 15, rank: 2, align: 'left', cell: ({ name }) => name },
-  { id: 'state', title: 'STATE', width: 8, rank: 0, align: 'left', cell: stateCell },
-  { id: 'freed', title: 'FREED', width: 5, rank: 4, cell: ({ freedBytes }) => knownSize(freedBytes) },
-  { id: 'image', title: 'IMAGE', width: 5, rank: 1, cell: ({ imageBytes }) => knownSize(imageBytes) },
-  { id: 'age', title: 'AGE', width: 6, rank: 3, cell: age },
-  { id: 'engine', title: 'ENGINE', width: 6, rank: 6, align: 'left', cell: ({ engine }) => engine },
-  {
-    id: 'place',
-    title: 'PLACE',
-    width: 20,
-    maxWidth: Number.POSITIVE_INFINITY,
-    rank: 5,
-    align: 'left',
-    cell: placeCell,
-  },
-];
+const imageCell = ({ imageBytes, isMissing, isUnreachable }: ImageRow): Span =>
+  isMissing || isUnreachable ? [isMissing ? 'missing' : 'silent', 'bad'] : knownSize(imageBytes);
+const signalCell = ({ waitingSignal }: ImageRow): Span => [waitingSignal?.name ?? '', 'bad'];
+const labelCell = ({ label }: ImageRow): string => userLabelOf(label) ?? '';
+const whyCell = ({ purpose, createdMs }: ImageRow): string => purpose?.cause ?? (createdMs ? 'request' : '-');
+
+/** A column of text is as wide as its longest cell, up to `most`, and is left out if all its cells are empty. */
+function textColumn(
+  rows: readonly ImageRow[],
+  column: Pick<Column<ImageRow>, 'title' | 'rank'> & { cell(row: ImageRow): Span },
+  most: number,
+): Array<Column<ImageRow>> {
+  const longest = rows.reduce((cells, row) => Math.max(cells, widthOf(textOf(column.cell(row)))), 0);
+  const width = Math.min(most, Math.max(column.title.length, longest));
+  return longest === 0 ? [] : [{ ...column, id: column.title.toLowerCase(), width, align: 'left' }];
+}
+
+export function imageColumns(rows: readonly ImageRow[]): Array<Column<ImageRow>> {
+  return [
+    { id: 'pid', title: 'PID', width: 7, rank: 0, cell: ({ pid }) => String(pid) },
+    ...textColumn(rows, { title: 'NAME', rank: 2, cell: ({ title, name }) => title ?? name }, 20),
+    { id: 'state', title: 'STATE', width: 8, rank: 0, align: 'left', cell: stateCell },
+    ...textColumn(rows, { title: 'SIGNAL', rank: 1, cell: signalCell }, 9),
+    { id: 'freed', title: 'FREED', width: 5, rank: 8, cell: ({ freedBytes }) => knownSize(freedBytes) },
+    { id: 'image', title: 'IMAGE', width: 7, rank: 4, cell: imageCell },
+    { id: 'age', title: 'AGE', width: 6, rank: 3, cell: age },
+    ...textColumn(rows, { title: 'BY', rank: 7, cell: ({ dumper }) => dumper ?? '' }, 8),
+    ...textColumn(rows, { title: 'WHY', rank: 6, cell: whyCell }, 8),
+    ...textColumn(rows, { title: 'LABEL', rank: 5, cell: labelCell }, 16),
+    { id: 'engine', title: 'ENGINE', width: 6, rank: 10, align: 'left', cell: ({ engine }) => engine },
+    {
+      id: 'command',
+      title: 'COMMAND',
+      width: 16,
+      maxWidth: Number.POSITIVE_INFINITY,
+      rank: 9,
+      align: 'left',
+      cell: ({ commandLine }) => commandLine ?? '',
+    },
+  ];
+}
 
 /** Those that pruning removes. */
 export function unneededOf(dumps: readonly Dump[]): Dump[] {

@@ -1,0 +1,48 @@
+// The words for who made a dump and why, and for a signal that waits for its restore.
+import { formatDuration } from './durations.ts';
+import { count } from './figures.ts';
+import { formatMoment } from './moments.ts';
+
+const REASONS: ReadonlyMap<string, string> = new Map([
+  ['memory', 'with a watcher, because memory was short'],
+  ['pressure', 'with a watcher, because memory pressure was high'],
+  ['budget', 'with a watcher, to keep within a budget'],
+  ['turn', 'with a watcher, to give another job its turn'],
+  ['stopped', 'with a watcher, because it was stopped'],
+  ['idle', 'with a watcher, because it was idle'],
+  ['wake', 'with --wake, until it is needed'],
+  ['need', 'with run --need, to make room for a command'],
+]);
+
+export interface DumpOrigin {
+  readonly createdMs: number;
+  /** The name of a user. */
+  readonly dumper?: string;
+  /** None for a dump on request. */
+  readonly cause?: string;
+  readonly dueMs?: number;
+  /** How many were dumped as one, with this one. */
+  readonly groupSize?: number;
+}
+
+/** `Dumped at 14:05 (4 min ago) by ann with a watcher, because it was idle` */
+export function describeOrigin({ createdMs, dumper, cause, dueMs, groupSize = 1 }: DumpOrigin): string {
+  const when = `Dumped at ${formatMoment(createdMs)} (${formatDuration(Date.now() - createdMs)} ago)`;
+  const why = cause === undefined ? 'on request' : (REASONS.get(cause) ?? `for the cause "${cause}"`);
+  return [
+    [when, dumper && `by ${dumper}`, why].filter(Boolean).join(' '),
+    groupSize > 1 && `as one with ${count(groupSize - 1, 'other')}`,
+    dueMs !== undefined && `due back at ${formatMoment(dueMs)}`,
+  ]
+    .filter(Boolean)
+    .join('; ');
+}
+
+/** `will end it`, or `may end it` if the process has a handler. */
+export function effectOf({ fatal }: { readonly fatal: boolean }): string {
+  return `${fatal ? 'will' : 'may'} end it`;
+}
+
+export function describeWaiting(signal: { readonly name: string; readonly fatal: boolean }): string {
+  return `${signal.name} is waiting, and ${effectOf(signal)} once it is restored`;
+}
