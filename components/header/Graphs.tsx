@@ -36,6 +36,7 @@ function markLine(marks: string): Spans {
 export function Graphs(size: Size): ReactElement {
   const { machine } = useSystem();
   const cells = size.width - LABEL_CELLS - FIGURE_CELLS;
-  const strips = seriesOf(machine, cells).map((series) => strip(series, cells));
-  return <TextPane lines={[...strips, markLine(marksOf(machine, cells))]} {...size} />;
+  const shown = machine.history.slice(-Math.max(1, cells));
+  const strips = seriesOf(shown, machine.room).map((series) => strip(series, cells));
+  return <TextPane lines={[...strips, markLine(marksOf(shown, cells))]} {...size} />;
 }

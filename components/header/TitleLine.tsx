@@ -1,6 +1,7 @@
 import type { ReactElement } from 'react';
 import { countProcesses } from '../../src/text/figures.ts';
 import { type Button, spansOfButtons, valueAt, widthOfButtons } from '../../src/tui/look/buttons.ts';
+import { meanOf } from '../../src/tui/look/cores.ts';
 import { joinFitting, type Spans, widthOfSpans } from '../../src/tui/look/spans.ts';
 import { showTab, viewOf } from '../../src/tui/state/navigation.ts';
 import { TABS, type Tab, type ViewName } from '../../src/tui/state/state.ts';
@@ -11,8 +12,8 @@ import { warningOf } from './Meters.tsx';
 
 interface Props {
   readonly width: number;
-  /** Where the meters have no room for it. */
-  readonly showsWarning: boolean;
+  /** The meters have no room for a warning, or for the CPUs. */
+  readonly isAlone: boolean;
 }
 
 const TITLES: Readonly<Record<ViewName, string>> = {
@@ -41,10 +42,11 @@ function tabButtons(present: ViewName, isByApplication: boolean, width: number):
 }
 
 /** The tabs, and as many facts as fit beside them. */
-export function TitleLine({ width, showsWarning }: Props): ReactElement {
+export function TitleLine({ width, isAlone }: Props): ReactElement {
   const dispatch = useDispatch();
   const { options } = useScreen();
   const system = useSystem();
+  const { corePercents } = system.machine;
   const isPaused = useScreenState((state) => state.isPaused);
   const isByApplication = useScreenState(({ settings }) => settings.isByApplication);
   const tabs = tabButtons(useScreenState(viewOf), isByApplication, width);
@@ -58,12 +60,12 @@ export function TitleLine({ width, showsWarning }: Props): ReactElement {
   const facts: Array<Spans | false> = [
     isPaused && [['PAUSED', 'bad']],
     options.readonly === true && [['READ-ONLY', 'bad']],
-    showsWarning && warningOf(system, room),
+    isAlone && warningOf(system, room),
     system.watchers.length > 0 && [['watcher on', 'good']],
     [`engine ${system.engine}`],
     [countProcesses(system.processes.reduce((all, { isKernelThread }) => (isKernelThread ? all : all + 1), 0))],
     system.watchers.length === 0 && [['watcher off', 'dim']],
-    system.machine.cpuPercent !== undefined && [`CPU ${Math.round(system.machine.cpuPercent)}%`],
+    isAlone && corePercents.size > 0 && [`CPU ${Math.round(meanOf(corePercents))}%`],
   ];
   const right = joinFitting(facts, room);
   const gap = ' '.repeat(Math.max(1, room + 1 - widthOfSpans(right)));

@@ -36,7 +36,7 @@ export function useOpenRow(): (row: ProcessRow) => void {
 
 export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sorting): void {
   const dispatch = useDispatch();
-  const { confirmDump, confirmApplicationDump, restoreChosen, showApplications } = useOperations();
+  const { confirmDump, confirmApplicationDump, restoreChosen, showApplications, startChangeAnew } = useOperations();
   const { processes } = useSystem();
   const { tagged, filter } = useScreenState((state) => state.processes);
   const { isByApplication, isTree } = useScreenState((state) => state.settings);
@@ -80,6 +80,8 @@ export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sor
     sortByCpu: () => sorting.sortBy('cpu'),
     sortByPid: () => sorting.sortBy('pid'),
     sortByGrowth: () => sorting.sortBy('growth'),
+    sortByChange: () => sorting.sortBy('change'),
+    startChangeAnew,
     sortByIdle: () => sorting.sortBy('idle'),
     tag: onSelected((row) => {
       dispatch(toggleTags, processesOf(row));

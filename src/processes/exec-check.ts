@@ -8,8 +8,12 @@ export class ExecCheck {
   private readonly clocks = Sleepers.open();
   private readonly clearedAt = new WeakMap<Process, number | undefined>();
 
-  isStuck(pid: number, known?: Process): boolean {
-    const clock = known && this.clocks?.readClock(pid);
+  /** A number that changes whenever the process runs, where that can be read. */
+  readClock(pid: number): number | undefined {
+    return this.clocks?.readClock(pid);
+  }
+
+  isStuck(pid: number, known?: Process, clock = known && this.readClock(pid)): boolean {
     if (known && clock !== undefined && clock === this.clearedAt.get(known)) return false;
     const isStuck = isStuckInExec(pid);
     if (known && !isStuck) this.clearedAt.set(known, clock);

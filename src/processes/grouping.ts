@@ -1,6 +1,7 @@
 // Where one application ends and the next begins. The watcher's jobs and the view by application both come from here.
 import { FIRST_PERSONAL_UID, sessionRole } from '../engine/session-roles.ts';
 import { readCommandLine } from '../proc/cmdline.ts';
+import { isStuckInExec } from '../proc/locked-files.ts';
 import { readStat, type Stat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { CgroupPaths } from './cgroup-names.ts';
@@ -75,7 +76,7 @@ function findUnit({ process, unit }: Placed, parent: Placed | undefined): Identi
 function withAncestors(processes: readonly Groupable[]): Groupable[] {
   const all = new Map(processes.map((process) => [process.pid, process]));
   for (const { ppid: pid } of all.values()) {
-    const stat = pid > 0 && !all.has(pid) ? readStat(pid) : undefined;
+    const stat = pid > 0 && !all.has(pid) && !isStuckInExec(pid) ? readStat(pid) : undefined;
     if (stat) all.set(pid, { pid, ppid: stat.ppid, stat, uid: readStatus(pid)?.uid ?? 0 });
   }
   return [...all.values()];
@@ -93,7 +94,7 @@ function place(processes: readonly Groupable[], membership: (process: Groupable)
 }
 
 /** A fork that has not called exec has its parent's stack, whatever it calls itself. */
-function isSameProgram(parent: Stat, child: Stat): boolean {
+export function isSameProgram(parent: Stat, child: Stat): boolean {
   return parent.name === child.name || (child.stackStart !== 0 && child.stackStart === parent.stackStart);
 }
 

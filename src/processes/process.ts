@@ -6,7 +6,9 @@ import type { Rollup } from '../proc/rollup.ts';
 import { findLiveThread, isLive, readThreadStat, type Stat, TICK_MS } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
+import type { DiskTraffic } from './disk-traffic.ts';
 import type { Dump } from './dumps.ts';
+import { Footprint } from './footprint.ts';
 import { readScript, type Script } from './scripts.ts';
 import { type Surroundings, surroundingsOf } from './surroundings.ts';
 import { Trend } from './trend.ts';
@@ -52,11 +54,16 @@ export class Process implements Target {
   sharedFreeableBytes = 0;
   /** Its container or unit, once `readUnits` has looked. */
   unit: Unit | undefined = undefined;
-  // Only a ProcessTable fills in these three.
+  /** Only the screen keeps it up to date. */
+  readonly footprint = new Footprint();
+  // Only a ProcessTable fills in these four.
+  /** Undefined while nobody looks at it. */
+  disk: DiskTraffic | undefined = undefined;
   /** Undefined while its size has not changed lately. */
   trend: Trend | undefined = undefined;
   mark: DumpMark | undefined = undefined;
   dump: Dump | undefined = undefined;
+  private clock: number | undefined = undefined;
   private lockedBytes = 0;
   private hasChanged = true;
   private describedAt = Number.NEGATIVE_INFINITY;
@@ -114,7 +121,8 @@ export class Process implements Target {
 
   /** It sleeps of its own accord, and has no figure that would change while it goes on doing so. */
   get isAtRest(): boolean {
-    return (this.state === 'S' || this.state === 'I') && this.cpuPercent === 0 && !this.trend && !this.isDumped;
+    const isStill = this.cpuPercent === 0 && !this.trend && !this.disk?.isBusy;
+    return (this.state === 'S' || this.state === 'I') && isStill && !this.isDumped;
   }
 
   get cpuMs(): number {
@@ -142,6 +150,18 @@ export class Process implements Target {
 
   get growthBytesPerSecond(): number {
     return this.trend?.bytesPerSecond ?? 0;
+  }
+
+  get changeBytes(): number {
+    return this.footprint.changeBytes;
+  }
+
+  get readBytesPerSecond(): number {
+    return this.disk?.readBytesPerSecond ?? 0;
+  }
+
+  get writeBytesPerSecond(): number {
+    return this.disk?.writeBytesPerSecond ?? 0;
   }
 
   /** Takes a stat that differs from the last. */
@@ -175,6 +195,23 @@ export class Process implements Target {
   restUntil(at: number): void {
     this.sampledAt = at;
     this.describedAt = at;
+    this.disk?.restUntil(at);
+  }
+
+  /**
+   * Takes its CPU clock, which shows a use too brief for the 10 ms ticks of a stat, such as a command typed into an
+   * interpreter. Returns whether it may have run since the last.
+   */
+  takeClock(clock: number | undefined, now: number): boolean {
+    const before = this.clock;
+    this.clock = clock;
+    if (clock === undefined || before === undefined) return true;
+    // A dump runs code in the process.
+    if (clock !== before && !this.isDumped) {
+      this.activeAt = now;
+      this.hasRun = true;
+    }
+    return clock !== before;
   }
 
   /** Follows a sample with what only a person needs: the command line, the mark of a dump, and the trend. */

@@ -5,7 +5,17 @@ import type { Application } from './grouping.ts';
 import type { Process } from './process.ts';
 
 /** The figures that add up over a branch of the tree. */
-export type Figures = Pick<Process, 'rssBytes' | 'freeableBytes' | 'swapBytes' | 'cpuPercent' | 'growthBytesPerSecond'>;
+export type Figures = Pick<
+  Process,
+  | 'rssBytes'
+  | 'freeableBytes'
+  | 'swapBytes'
+  | 'cpuPercent'
+  | 'changeBytes'
+  | 'growthBytesPerSecond'
+  | 'readBytesPerSecond'
+  | 'writeBytesPerSecond'
+>;
 
 export interface ProcessRow {
   readonly key: string;
@@ -110,7 +120,10 @@ function addBranch({ figures: a, process }: ProcessRow, { figures: b }: ProcessR
     freeableBytes: a.freeableBytes + b.freeableBytes,
     swapBytes: a.swapBytes + b.swapBytes,
     cpuPercent: a.cpuPercent + b.cpuPercent,
+    changeBytes: a.changeBytes + b.changeBytes,
     growthBytesPerSecond: a.growthBytesPerSecond + b.growthBytesPerSecond,
+    readBytesPerSecond: a.readBytesPerSecond + b.readBytesPerSecond,
+    writeBytesPerSecond: a.writeBytesPerSecond + b.writeBytesPerSecond,
   });
 }
 

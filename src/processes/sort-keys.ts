@@ -15,7 +15,7 @@ export const LIST_SORT_KEYS = [
   'command',
 ] as const;
 /** The others need a history, which only the screen has. */
-export const SORT_KEYS = [...LIST_SORT_KEYS, 'trend', 'growth', 'idle'] as const;
+export const SORT_KEYS = [...LIST_SORT_KEYS, 'change', 'trend', 'growth', 'idle', 'read', 'write'] as const;
 
 export type SortKey = (typeof SORT_KEYS)[number];
 export type ListSortKey = (typeof LIST_SORT_KEYS)[number];
@@ -29,6 +29,8 @@ const OTHER_NAMES = new Map<string, SortKey>([
   ['res', 'rss'],
   ['m_resident', 'rss'],
   ['m_swap', 'swap'],
+  ['io_read_rate', 'read'],
+  ['io_write_rate', 'write'],
   ['s', 'state'],
   ['comm', 'command'],
   ['container', 'unit'],

@@ -21,9 +21,12 @@ export const SORT_VALUES: Readonly<Record<SortKey, (row: ProcessRow, spelling: S
   swap: ({ figures }) => figures.swapBytes,
   mem: ({ figures }) => figures.rssBytes,
   cpu: ({ figures }) => figures.cpuPercent,
+  change: ({ figures }) => figures.changeBytes,
   trend: ({ figures }) => figures.growthBytesPerSecond,
   growth: ({ figures }) => figures.growthBytesPerSecond,
   idle: (row) => -latestOf(row).activeAt,
+  read: ({ figures }) => figures.readBytesPerSecond,
+  write: ({ figures }) => figures.writeBytesPerSecond,
   unit: ({ process }) => process.unit?.name ?? NO_UNIT,
   state: ({ process }) => process.state,
   command: ({ process, application }, { showsPaths }) =>

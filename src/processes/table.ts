@@ -1,6 +1,7 @@
 import { setImmediate as yieldToKeys } from 'node:timers/promises';
 import { listPids } from '../proc/read.ts';
 import { readStat } from '../proc/stat.ts';
+import { DiskTraffic } from './disk-traffic.ts';
 import { ExecCheck } from './exec-check.ts';
 import { PidList } from './pid-list.ts';
 import type { Process } from './process.ts';
@@ -16,6 +17,8 @@ export interface RefreshNeeds {
   readonly isSwapping?: boolean;
   /** Seen a refresh late, a newly busy process would seem up to half as busy as it is. */
   readonly isSortedByCpu?: boolean;
+  /** Whose reads and writes are needed. */
+  readonly disk?: 'in sight' | 'all';
 }
 
 /** Every process, or those of `-p`, with all that is shown of them. */
@@ -38,7 +41,7 @@ export class ProcessTable {
   }
 
   /** Samples every process. Given those in sight, it leaves out the rest if they have not run, except in their turn. */
-  async refresh(inSight?: ReadonlySet<Process>, { isSwapping, isSortedByCpu }: RefreshNeeds = {}): Promise<void> {
+  async refresh(inSight?: ReadonlySet<Process>, { isSwapping, isSortedByCpu, disk }: RefreshNeeds = {}): Promise<void> {
     const now = performance.now();
     if (inSight) this.sleepers ??= Sleepers.open();
     const sleepers = inSight && this.sleepers;
@@ -55,7 +58,7 @@ export class ProcessTable {
       const isLookedAt = isSortedByCpu || pid % 2 === turn % 2;
       const sleeper =
         pid % turns === turn ? undefined : isLookedAt ? sleepers?.findStill(pid, now) : sleepers?.find(pid);
-      const process = sleeper ?? this.sample(pid, now, inSight);
+      const process = sleeper ?? this.sample(pid, now, inSight, disk);
       if (process) processes[count++] = process;
       if (index % 128 !== 127 || performance.now() - busySince < BUSY_LIMIT_MS) continue;
       await yieldToKeys();
@@ -70,17 +73,28 @@ export class ProcessTable {
     this.ended.clear();
   }
 
-  private sample(pid: number, now: number, inSight?: ReadonlySet<Process>): Process | undefined {
+  private sample(
+    pid: number,
+    now: number,
+    inSight?: ReadonlySet<Process>,
+    disk?: RefreshNeeds['disk'],
+  ): Process | undefined {
     this.sleepers?.remove(pid);
     const known = this.find(pid);
-    if (this.execCheck.isStuck(pid, known)) return known;
+    const clock = this.execCheck.readClock(pid);
+    if (this.execCheck.isStuck(pid, known, clock)) return known;
     const wasLive = known?.hasEnded === false;
-    const clock = inSight && known?.isAtRest && !inSight.has(known) ? this.sleepers?.readClock(pid) : undefined;
+    const maySleep = inSight && known?.isAtRest && !inSight.has(known);
     const process = this.sampler.sample(pid, now);
     if (wasLive && (process !== known || known.hasEnded)) this.ended.add(pid);
     if (!process) return undefined;
     process.describe(now);
-    if (clock !== undefined && process.isAtRest) this.sleepers?.add(process, clock);
+    const mayHaveRun = process.takeClock(clock, now);
+    if (disk === 'all' || (disk && inSight?.has(process))) {
+      process.disk ??= new DiskTraffic();
+      process.disk.sample(process, mayHaveRun, now);
+    } else process.disk = undefined;
+    if (maySleep && clock !== undefined && process.isAtRest) this.sleepers?.add(process, clock);
     this.highestPid = Math.max(this.highestPid, pid);
     return process;
   }

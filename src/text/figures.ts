@@ -7,6 +7,11 @@ export function shortBytes(bytes: number): string {
   return bytes === 0 ? '0' : formatBytes(bytes).replace(/ (\w)(iB)?/, '$1');
 }
 
+/** `+300M`, `-1.2G` */
+export function signedBytes(bytes: number): string {
+  return `${bytes < 0 ? '-' : '+'}${shortBytes(Math.abs(bytes))}`;
+}
+
 /** `45s`, `4m`, `3h` */
 export function shortDuration(ms: number): string {
   return formatDuration(ms).replace(/ (.).*/, '$1');

@@ -35,7 +35,7 @@ export const GLOBAL_KEYS = [
   bind('nextView', 'tab', 'the next view', { label: 'View' }),
   bind('previousView', 'shift-tab', 'the view before'),
   bind('images', 'i', 'the dumped processes'),
-  bind('history', 'g', 'graphs of memory, swap and pressure'),
+  bind('history', 'g', 'a day of graphs, and who grew'),
   bind('watchers', 'w', 'what the watchers have done'),
   bind('switchWatcher', 'W', 'switch the watcher on or off', { changes: true }),
   bind('back', 'escape', 'cancel a dump or a restore; else go back'),
@@ -65,6 +65,8 @@ export const PROCESS_KEYS = [
   bind('sortByCpu', 'P', 'sort by CPU'),
   bind('sortByPid', 'N', 'sort by PID'),
   bind('sortByGrowth', 'G', 'sort by growth'),
+  bind('sortByChange', 'C', 'sort by change'),
+  bind('startChangeAnew', 'z', 'count CHANGE from now'),
   bind('sortByIdle', 'T', 'sort by idle time'),
   bind('tag', 'space', 'tag or untag', { label: 'Tag' }),
   bind('tagTree', 'c', 'tag with descendants'),
@@ -103,6 +105,17 @@ export const IMAGE_KEYS = [
   bind('dump', 'd', 'take more from a partly dumped process', { changes: true }),
   bind('verify', 'v', "verify the image's checksums", { label: 'Verify' }),
   bind('prune', 'x', 'remove the images that no process needs', { label: 'Prune', changes: true }),
+];
+
+export const HISTORY_KEYS = [
+  bind('earlier', 'left', 'move the cursor back in time', { label: 'Earlier' }),
+  bind('later', 'right', 'move it on', { label: 'Later' }),
+  bind('zoomIn', '+ = up', 'show less time', { label: 'Zoom in' }),
+  bind('zoomOut', '- down', 'show more, up to 24 hours', { label: 'Zoom out' }),
+  bind('muchEarlier', 'pageup', 'ten columns back'),
+  bind('muchLater', 'pagedown', 'ten columns on'),
+  bind('first', 'home', 'the oldest column'),
+  bind('last', 'end', 'the latest column'),
 ];
 
 export const WATCHER_KEYS = [bind('switchWatcher', 'W', '', { label: 'On/off', changes: true })];
@@ -166,6 +179,7 @@ export const KEY_SECTIONS: ReadonlyArray<readonly [title: string, bindings: read
   ['Everywhere', [...GLOBAL_KEYS, ...MOVE_KEYS]],
   ['Maps', MAPS_KEYS],
   ['Dumped', IMAGE_KEYS],
+  ['History', HISTORY_KEYS],
 ];
 
 const KEY_NAMES: Readonly<Record<string, string>> = { ' ': 'Space', escape: 'Esc', pageup: 'PgUp', pagedown: 'PgDn' };

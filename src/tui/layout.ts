@@ -1,5 +1,6 @@
 // How the lines are shared out. The components draw by it, and a click is traced back by it.
 import { paragraph, type Spans } from './look/spans.ts';
+import type { Settings } from './settings.ts';
 import type { Message, ScreenState } from './state/state.ts';
 import type { Size } from './terminal/terminal.ts';
 
@@ -7,8 +8,18 @@ export const MAX_PROGRESS_LINES = 3;
 /** A dialog's border and padding, and down the screen its title too. */
 export const DIALOG_MARGIN: Size = { width: 4, height: 3 };
 
+/** From this width the header has graphs beside its meters, and under them a line or two that a narrower one has among them. */
+export const GRAPHS_FROM = 96;
+/** In a narrower terminal, READ and WRITE would leave too little of the commands. */
+export const DISK_COLUMNS_FROM = 140;
+
+export function isSortedByDisk({ sortBy }: Settings): boolean {
+  return sortBy === 'read' || sortBy === 'write';
+}
+
 /** The tabs, and meters as far as there is room. In a small terminal, a dialog matters more than they do. */
-export function headerHeight({ size: { height }, dialog }: ScreenState): number {
+export function headerHeight({ size: { width, height }, dialog }: ScreenState): number {
+  if (height >= 20 && width >= GRAPHS_FROM) return height >= 40 ? 7 : 6;
   if (height >= 14) return height >= 20 ? 5 : 3;
   return height >= 8 && !dialog ? 2 : 1;
 }

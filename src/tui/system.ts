@@ -1,17 +1,22 @@
 import type { EngineName } from '../engine/engine.ts';
 import { chooseEngine, type EngineChoice } from '../engine/select.ts';
 import { UserNames } from '../proc/users.ts';
+import { Changes } from '../processes/changes.ts';
 import { DumpList } from '../processes/dump-list.ts';
 import type { Dump } from '../processes/dumps.ts';
 import { type Application, groupApplications } from '../processes/grouping.ts';
 import { ProcessHistory } from '../processes/history.ts';
 import { Machine } from '../processes/machine.ts';
+import { HistoryClock } from '../processes/moments.ts';
 import type { Process } from '../processes/process.ts';
 import { Rollups } from '../processes/rollups.ts';
-import { ProcessTable } from '../processes/table.ts';
+import { ProcessTable, type RefreshNeeds } from '../processes/table.ts';
 import { readUnits } from '../processes/units.ts';
 import { listWatchers, type WatcherStatus } from '../watch/journal.ts';
 import { type SharedFigures, SharedReadings } from './shared-readings.ts';
+
+/** The histories are thinned once in so many refreshes. */
+const THINNING_TURNS = 64;
 
 function readWatchers(): WatcherStatus[] {
   try {
@@ -37,6 +42,7 @@ export interface SystemSnapshot {
   /** Why the store can't be read, if it can't. */
   readonly storeProblem: string;
   readonly machine: Machine;
+  readonly changes: Pick<Changes, 'history' | 'of'>;
   /** Of the selected process. */
   readonly history: ProcessHistory;
   readonly engine: EngineName;
@@ -50,10 +56,14 @@ export class SystemReader {
   groupsApplications = false;
   /** The id of the column. */
   sortedBy = '';
+  disk: RefreshNeeds['disk'];
   readonly shared = new SharedReadings();
   private readonly table: ProcessTable;
   private readonly dumpList: DumpList;
   private readonly machine = new Machine();
+  private readonly changes = new Changes();
+  private readonly clock = new HistoryClock();
+  private refreshes = 0;
   private readonly history = new ProcessHistory();
   private readonly users = new UserNames();
   private readonly rollups = new Rollups();
@@ -84,6 +94,11 @@ export class SystemReader {
     return (await this.rollups.refresh(inSight, selected)) || hasNewUnits;
   }
 
+  /** Makes now the starting point of CHANGE. */
+  startChangeAnew(): void {
+    this.changes.startAnew(this.table.processes);
+  }
+
   /** What the latest readings found. */
   snapshot(): SystemSnapshot {
     const { table, dumpList, machine, history, users } = this;
@@ -101,6 +116,7 @@ export class SystemReader {
       recorded: dumpList.recorded,
       storeProblem: dumpList.problem,
       machine,
+      changes: this.changes,
       history,
       engine: chooseEngine(this.engineChoice),
       watchers: readWatchers(),
@@ -113,10 +129,17 @@ export class SystemReader {
     await this.table.refresh(this.inSight, {
       isSwapping: this.machine.isSwapping,
       isSortedByCpu: this.sortedBy === 'cpu',
+      disk: this.disk,
     });
     if (this.sortedBy === 'unit') readUnits(this.table.processes);
     await this.dumpList.refresh(this.table);
-    await Promise.all([this.machine.refresh(this.countEvents()), this.history.refresh()]);
+    const at = this.clock.now();
+    this.changes.refresh(this.table, at);
+    await Promise.all([this.machine.refresh({ at, ...this.countEvents() }), this.history.refresh()]);
+    if (++this.refreshes % THINNING_TURNS === 0) {
+      this.machine.thinHistory(at);
+      this.changes.history.thin(at);
+    }
     void this.users.lookUp();
     return this.snapshot();
   }

@@ -52,7 +52,7 @@ describe.skipIf(lacks('a made-up ZFS', 'gcc', 'tmux', 'root'))("ZFS's cache", ()
     expect(await restore()).toMatchObject({ exitCode: 0 });
     expect(await holder.ask()).toBe('whole');
     const screen = await openScreen([holder.pid], { box, prefix });
-    await screen.shows(/Mem .* 2\.0G\/4\.0G[\s\S]*Available 2\.0 GiB.*cache 2\.0 GiB/);
+    await screen.shows(/Mem .* 2\.0G\/4\.0G[\s\S]*Available 2\.0 GiB[\s\S]*cache 2\.0G/);
   });
 
   test('keeps a watcher from dumping, until it has shrunk', async () => {

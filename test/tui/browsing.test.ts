@@ -18,7 +18,7 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('browsing', () => 
     const screen = await openScreen(pids.toReversed());
     expect(screen.pids()).toEqual(pids);
     expect(screen.text()).toMatch(/Mem +[■▪·]+ +[\d.]+[MGT]\/[\d.]+[MGT][\s\S]*Swap [■·]+[\s\S]*store [\d.]+ .iB free/);
-    expect(screen.text()).toMatch(/PID USER +RSS▼ FREES +SWAP %MEM %CPU +TREND +GROWTH IDLE STATE +COMMAND/);
+    expect(screen.text()).toMatch(/PID USER +RSS▼ FREES CHANGE +SWAP %MEM %CPU +TREND +GROWTH IDLE STATE +COMMAND/);
     expect(screen.row(pids[0])).toMatch(
       RegExp(String.raw`^> +\d+ ${USER_CELL} +2[56]M +24M +0 +[\d.]+ +[\d.]+ .* S +holder 24`),
     );

@@ -187,6 +187,29 @@ test.each([
   expect(screen.text().split('\n')[4]).toMatch(line);
 });
 
+describe('the history', () => {
+  test('lists who grew since the cursor, which keeps its time through a zoom', async () => {
+    const screen = await open({ width: 80, height: 24 });
+    await screen.type(`g${'\x1b[C'.repeat(4)}`);
+    expect(screen.text()).toMatch(/\+300M +java 20\n.*SHRANK\n.* nothing[\s\S]*Last 1 min/);
+    const { cursorAt } = screen.store.state.timeline;
+    await screen.type('--+');
+    expect(screen.text()).toMatch('Last 5 min');
+    expect(screen.store.state.timeline.cursorAt).toBe(cursorAt);
+    await screen.type(`+${END}`);
+    expect(screen.text()).not.toMatch('java');
+  });
+
+  test('names who is taking the memory that runs out, be it a file on tmpfs', async () => {
+    const machine = { ...sampleMachine(), runsOutInMs: 20_000 };
+    const screen = await open({ width: 80, height: 24, system: sampleSystem({ machine }) });
+    expect(screen.text()).toMatch('Memory runs out in about 20 s: java +50M/s');
+    machine.history.at(-1).sharedBytes += 600 * MIB;
+    await screen.dispatch(takeSnapshot, sampleSystem({ machine }));
+    expect(screen.text()).toMatch('Memory runs out in about 20 s: tmpfs/shm +100M/s, java +50M/s');
+  });
+});
+
 test('a message goes after ten seconds, and a failure stays until a key', async () => {
   const screen = await open();
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });

@@ -1,5 +1,6 @@
 // A small machine that never changes, for the tests that render components.
 import { ProcessHistory } from '../../src/processes/history.ts';
+import { SizeHistory, SizeTrack } from '../../src/processes/size-history.ts';
 
 export const MIB = 2 ** 20;
 const GIB = 2 ** 30;
@@ -14,7 +15,10 @@ export function sampleProcess(pid: number, name: string, mib: number, more = {})
     privateFreeableBytes: mib * MIB,
     swapBytes: 0,
     cpuPercent: 0,
+    changeBytes: 0,
     growthBytesPerSecond: 0,
+    readBytesPerSecond: 0,
+    writeBytesPerSecond: 0,
   };
   const identity = {
     pid,
@@ -45,6 +49,9 @@ function sampleDump(pid: number, name: string, state: string) {
 export function sampleMachine(marks = '    d   r  ') {
   const history = [...marks].map((mark, at) => ({
     at: at * 1500,
+    timeMs: at * 1500,
+    sharedBytes: GIB,
+    kernelBytes: GIB / 2,
     availableBytes: (4 + (at % 3)) * GIB,
     swapBytes: GIB / 4,
     pressurePercent: at % 5,
@@ -53,7 +60,16 @@ export function sampleMachine(marks = '    d   r  ') {
   }));
   const room = { totalBytes: 16 * GIB, availableBytes: 5 * GIB, swapTotalBytes: GIB, swapFreeBytes: 0.75 * GIB };
   const store = { freeBytes: 40 * GIB, totalBytes: 100 * GIB, isInMemory: false };
-  return { room, store, history, cacheBytes: GIB, cpuPercent: 12, swapTraffic: 0 };
+  const use = { processBytes: 9 * GIB, sharedBytes: GIB, hugeBytes: 0, kernelBytes: GIB / 2, otherBytes: GIB / 2 };
+  const cpus = { corePercents: new Map([20, 4].map((percent, core) => [core, percent])), load: [0.5, 0.25, 0.1] };
+  return { room, use, store, history, cacheBytes: GIB, ...cpus, swapTraffic: 0 };
+}
+
+function sampleChanges() {
+  const history = new SizeHistory();
+  history.add(Object.assign(new SizeTrack(), { name: 'java', pid: 20 }), 300 * MIB, 12_000);
+  history.add(Object.assign(new SizeTrack(), { name: 'make', pid: 50, endedAt: 3000 }), -40 * MIB, 3000);
+  return { history, of: () => 0 };
 }
 
 export const WATCHER = {
@@ -85,6 +101,7 @@ export function sampleSystem(changes = {}) {
     recorded: dumps,
     storeProblem: '',
     machine: sampleMachine(),
+    changes: sampleChanges(),
     history: new ProcessHistory(),
     engine: 'ptrace',
     watchers: [],

@@ -49,7 +49,10 @@ export const SCENES = {
   progress: ['', /Dumping 10 \(redis\) ■+·+ +25% 200 MiB of 800 MiB, 200 MiB\/s, 3 s left/, { prepare: startDumping }],
   maps: ['10\r\r', /written to the image 880 MiB[\s\S]*▾ Heap[\s\S]*▸ Files \(10 areas\)[\s\S]*locked it/],
   images: ['i', /> +40 batch +dumped[\s\S]*41 gone +orphaned[\s\S]*dumped: its process waits for it/],
-  history: ['g', /Available memory 5\.0G[\s\S]*└─+d───r──\n[\s\S]*d dump · r restore · \* both/],
+  history: [
+    'g',
+    /Available memory 5\.0G.*GREW\n.*\+300M +java 20\n.*SHRANK\n.*-40M +make ended[\s\S]*└─+d─+r─+\n[\s\S]*▲[\s\S]*d dump · r restore · \* both/,
+  ],
   'no watcher': ['w', /The watcher is off\. W switches it on\./],
   watchers: ['w', /watcher on[\s\S]*Watcher 900: .*\n.*Dumped 40.*\n.*Watching/, { watchers: [WATCHER] }],
   help: ['?', /\[Help\][\s\S]*dump the tagged processes.*\n/],

@@ -12,6 +12,8 @@ export interface Column<Row> {
   readonly align?: 'left';
   /** As the terminal narrows, the highest gives way first. 0 never does. */
   readonly rank: number;
+  /** A narrower table leaves it out even if it would fit. */
+  readonly fromWidth?: number;
   cell(row: Row, width: number): Span;
 }
 
@@ -38,7 +40,7 @@ const GUTTER = 2;
 export function place<Row>(columns: ReadonlyArray<Column<Row>>, width: number, sortedBy = ''): Array<Placed<Row>> {
   const rankOf = ({ id, rank }: Column<Row>): number => (id === sortedBy ? Math.min(rank, 0.5) : rank);
   const needs = (some: ReadonlyArray<Column<Row>>): number => some.reduce((x, next) => x + next.width + 1, GUTTER - 1);
-  let kept = columns;
+  let kept = columns.filter(({ fromWidth = 0 }) => width >= fromWidth);
   for (const column of columns.toSorted((a, b) => rankOf(b) - rankOf(a))) {
     if (column.rank > 0 && needs(kept) > width) kept = kept.filter((other) => other !== column);
   }

@@ -1,6 +1,7 @@
 // The machine's history, for the header's small graphs and the history view's tall ones.
 
-import type { Machine } from '../../processes/machine.ts';
+import type { MemoryRoom } from '../../proc/memory.ts';
+import type { Moment } from '../../processes/moments.ts';
 import { shortBytes } from '../../text/figures.ts';
 import type { Tone } from './spans.ts';
 
@@ -27,8 +28,7 @@ function closeUp(values: readonly number[], whole: number): { bottom: number; to
   return { bottom, top: Math.min(whole, (Math.floor(Math.max(...values) / step) + 1) * step) };
 }
 
-export function seriesOf({ history, room }: Machine, width: number): Series[] {
-  const shown = history.slice(-Math.max(1, width));
+export function seriesOf(shown: readonly Moment[], room: MemoryRoom): Series[] {
   const available = shown.map(({ availableBytes }) => availableBytes);
   const swap = room.swapTotalBytes > 0 ? shown.map(({ swapBytes }) => swapBytes) : [];
   const pressure = shown.flatMap(({ pressurePercent }) => pressurePercent ?? []);
@@ -52,7 +52,7 @@ export function seriesOf({ history, room }: Machine, width: number): Series[] {
     },
     {
       label: 'PSI',
-      title: 'Pressure (time spent waiting for memory)',
+      title: 'Pressure (waiting for memory)',
       tone: 'dumped',
       values: pressure,
       isUnknown: room.memoryDoubt !== undefined,
@@ -69,9 +69,7 @@ export function latestOf({ values, isUnknown, format }: Series): string {
 }
 
 /** `d` under each moment with a dump, `r` with a restore, and `*` with both. */
-export function marksOf({ history }: Machine, width: number): string {
-  const marks = history
-    .slice(-Math.max(1, width))
-    .map(({ dumps, restores }) => (dumps && restores ? '*' : dumps ? 'd' : restores ? 'r' : ' '));
+export function marksOf(shown: readonly Moment[], width: number): string {
+  const marks = shown.map(({ dumps, restores }) => (dumps && restores ? '*' : dumps ? 'd' : restores ? 'r' : ' '));
   return marks.join('').padStart(width);
 }

@@ -2,7 +2,7 @@
 import { confirmApplicationDump, showApplications } from './applications.ts';
 import { changePlace, confirmDump, dump } from './dump.ts';
 import { prune, verify } from './images.ts';
-import { readAreas, readDetails, readSharedMemory, readSummaries, refresh } from './read.ts';
+import { readAreas, readDetails, readSharedMemory, readSummaries, refresh, startChangeAnew } from './read.ts';
 import { askForImage, restore, restoreChosen, restoreOne } from './restore.ts';
 import type { Services } from './services.ts';
 import { restoreThenSignal, sendSignal } from './signal.ts';
@@ -10,6 +10,7 @@ import { startWatcher, stopWatcher } from './watcher.ts';
 
 const OPERATIONS = {
   refresh,
+  startChangeAnew,
   readDetails,
   readSharedMemory,
   readAreas,

@@ -6,17 +6,27 @@ import type { MapsSummary } from '../../operations/reports/maps-report.ts';
 import { isAlive } from '../../proc/target.ts';
 import type { Application } from '../../processes/grouping.ts';
 import type { Process } from '../../processes/process.ts';
+import { DISK_COLUMNS_FROM, isSortedByDisk } from '../layout.ts';
 import { say, takeSnapshot } from '../state/screen.ts';
 import type { MapsReading } from '../state/state.ts';
 import type { Services } from './services.ts';
 
 export async function refresh({ system, store }: Services): Promise<void> {
-  system.sortedBy = store.state.settings.sortBy;
+  const { settings, size } = store.state;
+  system.sortedBy = settings.sortBy;
+  system.disk = isSortedByDisk(settings) ? 'all' : size.width >= DISK_COLUMNS_FROM ? 'in sight' : undefined;
   try {
     store.dispatch(takeSnapshot, await system.read());
   } catch (error) {
     store.dispatch(say, `Cannot refresh: ${toFailure(error).message}.`, 'bad');
   }
+}
+
+export function startChangeAnew({ system, store }: Services): void {
+  system.startChangeAnew();
+  // The rows are sorted again only for a new list.
+  store.dispatch(takeSnapshot, { ...store.state.system, processes: [...store.state.system.processes] });
+  store.dispatch(say, `CHANGE now counts from ${new Date().toTimeString().slice(0, 8)}.`);
 }
 
 /** Starts the history of the selected process, and takes the costly readings of the processes in sight. */

@@ -13,6 +13,7 @@ import type { Settings } from '../settings.ts';
 import type { SystemSnapshot } from '../system.ts';
 import type { AreaGroup } from '../tables/maps-rows.ts';
 import type { Size } from '../terminal/terminal.ts';
+import type { TimelineChoices } from '../timeline.ts';
 
 export const TABS = ['processes', 'images', 'history', 'watchers'] as const;
 export type Tab = (typeof TABS)[number];
@@ -154,6 +155,7 @@ export interface ScreenState {
   readonly maps?: MapsState;
   readonly isHelpOpen: boolean;
   readonly processes: ProcessesState;
+  readonly timeline: TimelineChoices;
   readonly selections: Readonly<Record<ListName, Selection>>;
   /** The first line in sight. */
   readonly pageTops: Readonly<Record<PageName, number>>;
@@ -178,6 +180,7 @@ export function initialState(size: Size, system: SystemSnapshot, settings: Setti
     tab: 'processes',
     isHelpOpen: false,
     processes: { filter: '', query: '', tagged: new Set(), folded: new Set(), unfolded: new Set(), shift: 0 },
+    timeline: {},
     selections: { processes: FIRST_ROW, maps: FIRST_ROW, images: FIRST_ROW, menu: FIRST_ROW },
     pageTops: { watchers: 0, help: 0 },
     dialogLines: 0,

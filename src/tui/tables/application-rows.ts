@@ -21,7 +21,7 @@ function shmemShareOf(members: readonly Process[]): number {
 }
 
 /** In place of the resident size stands what they hold: no cached files, and nothing twice. */
-function figuresOf(members: readonly Process[], shared?: SharedFigures): Figures {
+function figuresOf(members: readonly Process[], changeBytes: number, shared?: SharedFigures): Figures {
   return {
     rssBytes: sum(members, anonymousShareOf) + (shared?.heldBytes ?? shmemShareOf(members)),
     freeableBytes: shared
@@ -29,7 +29,10 @@ function figuresOf(members: readonly Process[], shared?: SharedFigures): Figures
       : sum(members, ({ freeableBytes }) => freeableBytes),
     swapBytes: sum(members, ({ swapBytes }) => swapBytes),
     cpuPercent: sum(members, ({ cpuPercent }) => cpuPercent),
+    changeBytes,
     growthBytesPerSecond: sum(members, ({ growthBytesPerSecond }) => growthBytesPerSecond),
+    readBytesPerSecond: sum(members, ({ readBytesPerSecond }) => readBytesPerSecond),
+    writeBytesPerSecond: sum(members, ({ writeBytesPerSecond }) => writeBytesPerSecond),
   };
 }
 
@@ -38,29 +41,28 @@ export function unfolds({ kind, members }: Application<Process>): boolean {
   return kind !== 'program' || members.length > 1;
 }
 
-function headRow(application: Application<Process>, isOpen: boolean, shared?: SharedFigures): ProcessRow {
+type Grouped = Pick<SystemSnapshot, 'applications' | 'sharedFigures' | 'changes'>;
+
+function headRow(application: Application<Process>, isOpen: boolean, { sharedFigures, changes }: Grouped): ProcessRow {
   const { key, members } = application;
   const branch = unfolds(application) ? (isOpen ? '▾ ' : '▸ ') : '  ';
-  const figures = figuresOf(members, shared);
+  const figures = figuresOf(members, changes.of(application), sharedFigures.get(key));
   return { key, application, process: members[0] as Process, figures, branch, totalBytes: figures.rssBytes };
 }
 
 function memberRow(process: Process): ProcessRow {
-  const figures = figuresOf([process]);
+  const figures = figuresOf([process], process.changeBytes);
   return { key: process.key, process, figures, branch: '', totalBytes: figures.rssBytes };
 }
 
 /** An application is shown whole if any of it passes the filters, since a key acts on all of it. */
-export function applicationRows(
-  { applications, sharedFigures }: Pick<SystemSnapshot, 'applications' | 'sharedFigures'>,
-  choices: RowChoices,
-): ProcessRow[] {
+export function applicationRows(system: Grouped, choices: RowChoices): ProcessRow[] {
   const { filter, uids, unfolded } = choices;
   const arrangement = arrangementOf(choices);
   const matches = matcher(filter);
-  const heads = applications
+  const heads = system.applications
     .filter(({ name, members }) => members.some((one) => isOwnedBy(one, uids) && matches(one, name)))
-    .map((application) => headRow(application, unfolded.has(application.key), sharedFigures.get(application.key)));
+    .map((application) => headRow(application, unfolded.has(application.key), system));
   return sortRows(heads, arrangement).flatMap((head) => {
     if (!head.application || !unfolds(head.application) || !unfolded.has(head.key)) return head;
     const rows = sortRows(head.application.members.map(memberRow), arrangement);

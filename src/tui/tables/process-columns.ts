@@ -1,10 +1,12 @@
 import type { Process } from '../../processes/process.ts';
 import { latestOf, type ProcessRow } from '../../processes/rows.ts';
+import { NOTABLE_BYTES } from '../../processes/size-history.ts';
 import { commandOf, titleOf, titleOfApplication } from '../../processes/titles.ts';
 import { isElsewhere, type Unit } from '../../processes/units.ts';
-import { countProcesses, shortBytes, shortDuration, shortPercent } from '../../text/figures.ts';
+import { countProcesses, shortBytes, shortDuration, shortPercent, signedBytes } from '../../text/figures.ts';
 import { describeImage } from '../../text/images.ts';
 import { fitUserNames } from '../../text/user-names.ts';
+import { DISK_COLUMNS_FROM, isSortedByDisk } from '../layout.ts';
 import { sparkline } from '../look/charts.ts';
 import { type SortableColumn, sizeCell } from '../look/columns.ts';
 import type { Span } from '../look/spans.ts';
@@ -29,6 +31,7 @@ const UNIT_CELLS = { least: 5, most: 16 } as const;
 const IDLE_STEP_MS = 10_000;
 const LEAST_GROWTH = 1024;
 const FAST_GROWTH = 2 ** 20;
+const LARGE_CHANGE = 100 * 2 ** 20;
 
 const NO_PERCENT: Span = [shortPercent(0), 'dim'];
 const NO_TREND: Span = ['▁'.repeat(SPARK_CELLS), 'dim'];
@@ -39,8 +42,29 @@ function percentCell(percent: number): Span {
 
 function growthCell(bytesPerSecond: number): Span {
   if (Math.abs(bytesPerSecond) < LEAST_GROWTH) return '';
-  const text = `${bytesPerSecond > 0 ? '+' : '-'}${shortBytes(Math.abs(bytesPerSecond))}/s`;
+  const text = `${signedBytes(bytesPerSecond)}/s`;
   return [text, bytesPerSecond >= FAST_GROWTH ? 'bad' : bytesPerSecond > 0 ? 'plain' : 'good'];
+}
+
+function changeCell(bytes: number): Span {
+  if (Math.abs(bytes) < NOTABLE_BYTES) return '';
+  return [signedBytes(bytes), bytes < 0 ? 'good' : bytes >= LARGE_CHANGE ? 'strong' : 'plain'];
+}
+
+/** `-` for a process that this user may not look into. Sorting by one keeps the other in sight too. */
+function diskColumns(isSorted: boolean): ProcessColumn[] {
+  return (['read', 'write'] as const).map((id) => ({
+    id,
+    title: id.toUpperCase(),
+    about: `${id}s of the disks`,
+    width: 7,
+    rank: isSorted ? 2.7 : 11,
+    fromWidth: isSorted ? 0 : DISK_COLUMNS_FROM,
+    cell({ figures, process }): Span {
+      const bytes = Math.round(figures[`${id}BytesPerSecond`]);
+      return bytes > 0 ? `${shortBytes(bytes)}/s` : process.disk?.isHidden ? ['-', 'dim'] : '';
+    },
+  }));
 }
 
 function trendCell({ trend }: Process): Span {
@@ -123,6 +147,14 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
     isByApplication ? { ...resident, title: 'HOLDS', about: 'memory, with what is shared counted once' } : resident,
     ...(isTree ? [size('total', 'resident memory, with descendants', 1, ({ totalBytes }) => totalBytes)] : []),
     size('frees', 'what a dump would free', 2, ({ figures }) => figures.freeableBytes),
+    {
+      id: 'change',
+      title: 'CHANGE',
+      about: 'growth since the start, or z',
+      width: 6,
+      rank: 2.5,
+      cell: ({ figures }) => changeCell(figures.changeBytes),
+    },
     size('swap', 'memory in swap', 7, ({ figures }) => figures.swapBytes),
     {
       id: 'mem',
@@ -164,6 +196,7 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
       rank: 9,
       cell: (row) => idleCell(latestOf(row), system.at),
     },
+    ...diskColumns(isSortedByDisk(settings)),
     ...unitColumns(isByApplication ? [] : processes, settings.sortBy === 'unit'),
     {
       id: 'state',
