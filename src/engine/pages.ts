@@ -1,6 +1,12 @@
 import type { Plan } from '../areas/plan.ts';
 import { ALL_ADDRESSES, type Range, type RangeList } from '../areas/ranges.ts';
-import { IMAGE_PAGE_BYTES, MAX_PAGES_PER_RECORD, MAX_RUNS_PER_RECORD, type Run } from '../image/format.ts';
+import {
+  IMAGE_PAGE_BYTES,
+  type ImageArea,
+  MAX_PAGES_PER_RECORD,
+  MAX_RUNS_PER_RECORD,
+  type Run,
+} from '../image/format.ts';
 import { isFileBacked } from '../proc/smaps.ts';
 import type { ProcessMemory } from './memory.ts';
 
@@ -17,11 +23,13 @@ export interface Section extends Pick<PlannedRun, 'keepsZeros'> {
   readonly endRun: number;
 }
 
-/** Pages on their way to an image. */
+/** Pages on their way to a part of an image: a process's own, or those that several share. */
 export interface PageSource {
   readonly save: RangeList;
   readonly saveBytes: number;
   readonly sections: readonly Section[];
+  /** One for each section. */
+  listAreas(): Iterable<ImageArea>;
   read(runs: readonly PlannedRun[], data: Buffer): Promise<void>;
   /** The process whose cgroup pays for reading this area, if it has pages in swap. */
   findSwapper(areaIndex: number): number | undefined;
@@ -31,12 +39,22 @@ function sectionsOf(plan: Plan): Section[] {
   return plan.areas.map(({ area, firstRun, endRun }) => ({ firstRun, endRun, keepsZeros: isFileBacked(area) }));
 }
 
+function* areasOf(plan: Plan): Generator<ImageArea> {
+  for (const { area, verdict } of plan.areas) {
+    const { start, end, permissions, name } = area;
+    const fileBacked = isFileBacked(area);
+    const pgoff = fileBacked ? area.offset / BigInt(IMAGE_PAGE_BYTES) : 0n;
+    yield { start, end, permissions, name, verdict, fileBacked, pgoff };
+  }
+}
+
 /** The private pages of a process. */
 export function pagesOf(plan: Plan, pid: number, memory: ProcessMemory): PageSource {
   return {
     save: plan.save,
     saveBytes: plan.saveBytes,
     sections: sectionsOf(plan),
+    listAreas: () => areasOf(plan),
     async read(runs, data) {
       const mayBeShared = plan.includesShared && runs.some(({ areaIndex }) => plan.areas[areaIndex]?.area.sharedBytes);
       return mayBeShared ? memory.peekRuns(runs, data) : memory.readRuns(runs, data);

@@ -1,8 +1,8 @@
 /** Disposes of what it is given, last first. Node 20 has no AsyncDisposableStack. */
-export class Cleanup implements AsyncDisposable {
-  private readonly items: AsyncDisposable[] = [];
+export class Cleanup<Item extends AsyncDisposable = AsyncDisposable> implements AsyncDisposable {
+  readonly items: Item[] = [];
 
-  use<T extends AsyncDisposable>(item: T): T {
+  use<T extends Item>(item: T): T {
     this.items.push(item);
     return item;
   }

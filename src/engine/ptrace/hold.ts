@@ -7,11 +7,10 @@ import type { Target } from '../../proc/target.ts';
 import { randomId } from '../../sys/random.ts';
 import type { HoldOptions, HoldWithPlan, HoldWithSharing, Observer, Segment, SegmentWriter } from '../engine.ts';
 import { type ProcessMemory, UnreachablePage } from '../memory.ts';
-import { pagesOf } from '../pages.ts';
+import { type PageSource, pagesOf } from '../pages.ts';
 import type { HeldMember } from '../shared/member.ts';
-import { writeInSegments } from '../write-segments.ts';
+import { boundPartBytes, writeInSegments, writeTables } from '../write-segments.ts';
 import { planSafely, type SafePlan } from './checks/safe-plan.ts';
-import { maxImageBytes, writeTables } from './copy-out.ts';
 import { encodeEngineData } from './engine-data.ts';
 import type { Attachment } from './holding/attach.ts';
 import { type HeldThread, holdThread, type StoppedThread } from './holding/threads.ts';
@@ -46,6 +45,7 @@ export class PtraceHold implements HoldWithPlan, HoldWithSharing {
   readonly memoryBytes: number;
   readonly member: HeldMember;
   private readonly freeing: Freeing;
+  private readonly pages: PageSource;
   private readonly engineData: Buffer;
   private tablesDigest = 0;
   private isParked = false;
@@ -85,14 +85,15 @@ export class PtraceHold implements HoldWithPlan, HoldWithSharing {
     this.member = heldMemberOf(target, attachment, threads, { mayPin });
     this.freeing = new Freeing(target.pid, threads, attachment.slot.stub, plan.free);
     this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
-    this.maxImageBytes = maxImageBytes(this.plan, this.engineData);
+    this.pages = pagesOf(plan, target.pid, attachment.memory);
+    this.maxImageBytes = boundPartBytes(this.pages, this.engineData);
   }
 
   async saveThreads(sink: ByteSink, observer: Observer, sharers?: readonly number[]): Promise<SegmentWriter> {
-    const { id, target, plan, engineData, attachment } = this;
-    const { writer, tablesDigest } = await writeTables({ id, target, plan, engineData, sharers }, sink);
+    const { id, target, pages, engineData, attachment } = this;
+    const { writer, tablesDigest } = await writeTables({ ...target, id, sharers }, pages, engineData, sink);
     this.tablesDigest = tablesDigest;
-    return writeInSegments(pagesOf(plan, target.pid, attachment.memory), writer, observer, (position, span) => {
+    return writeInSegments(pages, writer, observer, (position, span) => {
       if (!this.isParked) throw new Error(`expected ${target.pid} to be parked`);
       attachment.slot.write(this.noteOf('freeing', position, span[1]));
       return this.freeing.run(span);

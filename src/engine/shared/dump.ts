@@ -4,12 +4,9 @@ import { SAVE } from '../../areas/verdict.ts';
 import { Failure } from '../../errors.ts';
 import { IMAGE_PAGE_BYTES, type ImageArea, MAX_ENGINE_BYTES, MAX_SHARERS, type Run } from '../../image/format.ts';
 import type { ByteSink } from '../../image/streams.ts';
-import { ImageWriter } from '../../image/writer.ts';
-import { readMachine } from '../../proc/machine.ts';
 import { HUGE_PAGE_BYTES, PAGE_BYTES, roundUp } from '../../proc/page.ts';
 import type { Area } from '../../proc/smaps.ts';
 import type { Target } from '../../proc/target.ts';
-import { boundImageBytes } from '../copy-pages.ts';
 import {
   type Hold,
   type HoldOptions,
@@ -19,7 +16,7 @@ import {
   takesSharedMemory,
 } from '../engine.ts';
 import type { PageSource, Section } from '../pages.ts';
-import { writeInSegments } from '../write-segments.ts';
+import { boundPartBytes, writeInSegments, writeTables } from '../write-segments.ts';
 import { encodeContents, RANGE_BYTES } from './contents.ts';
 import { readPageSizes } from './huge-pages.ts';
 import { type HeldMember, type Tie, tieTo } from './member.ts';
@@ -75,6 +72,7 @@ export class SharedDump {
       save,
       saveBytes: totalBytes(save),
       sections,
+      listAreas: () => this.areas,
       read: (runs, data) => this.read(runs, data),
       findSwapper(index) {
         const object = plans[index]?.object;
@@ -85,23 +83,13 @@ export class SharedDump {
       plans.map(({ object }) => object.key),
       save,
     );
-    const tableBytes = this.areas.reduce((sum, { name }) => sum + 40 + Buffer.byteLength(name), this.contents.length);
-    this.maxPartBytes = boundImageBytes(tableBytes, this.pages.saveBytes);
+    this.maxPartBytes = boundPartBytes(this.pages, this.contents);
   }
 
   /** In the image of this member. A segment may be freed only once every member is parked. */
   async startPart({ target, hold }: HeldProcess, sink: ByteSink, observer: Observer): Promise<SegmentWriter> {
-    const image = { ...target, id: hold.id };
-    const writer = new ImageWriter(sink, {
-      engine: 'ptrace',
-      ...image,
-      ...readMachine(),
-      createdMs: Date.now(),
-      maxPages: this.pages.saveBytes / IMAGE_PAGE_BYTES,
-      areaCount: this.areas.length,
-      sharers: this.sharers,
-    });
-    const tablesDigest = await writer.writeTables(this.areas, this.contents);
+    const image = { ...target, id: hold.id, sharers: this.sharers };
+    const { writer, tablesDigest } = await writeTables(image, this.pages, this.contents, sink);
     return writeInSegments(this.pages, writer, observer, ({ records, digest }, span) => {
       const fingerprint = { tablesDigest, digest, endAddress: span[1] };
       return this.free(

@@ -35,23 +35,21 @@ export function isFolder(output: string): boolean {
   return output.endsWith('/') || (output !== '-' && unlessGone(() => statSync(output).isDirectory()) === true);
 }
 
-type Claim = Pick<Dump, 'pid' | 'state'>;
-
 /** `free` if no process can be waiting for the file at `path`. */
 async function findUse(path: string, fd: number, pid: number): Promise<'free' | 'needed' | 'foreign'> {
   if (hasWriter(fd)) return 'needed';
   const header = await peekHeader(path);
   const dumps = await listRecorded().catch(() => []);
   // Only a record can speak for an image that is encrypted, or not yet written.
-  const claims: Claim[] = dumps.filter(
+  const known: Array<Pick<Dump, 'pid' | 'state'>> = dumps.filter(
     (dump) => dump.id === header?.id || (dump.path === path && (!header || dump.state === 'writing')),
   );
   if (header) {
     const recorded = dumps.find(({ id }) => id === header.id);
     const state = recorded ? stateOf({ ...header, localStore: recorded.localStore }) : stateOfFile(header, path);
-    claims.push({ pid: header.pid, state });
+    known.push({ pid: header.pid, state });
   }
-  const users = claims.filter((claim) => mayNeedImage(claim, pid));
+  const users = known.filter((dump) => mayNeedImage(dump, pid));
   if (users.length === 0) return 'free';
   return users.every(({ state }) => state === 'foreign') ? 'foreign' : 'needed';
 }
@@ -143,7 +141,7 @@ async function checkCommandIsFree(command: string, pid: number): Promise<void> {
 }
 
 /** The process in hand is held for a new dump, which makes its earlier ones look as if they were under way. */
-function mayNeedImage({ state, pid }: Claim, pidInHand: number): boolean {
+function mayNeedImage({ state, pid }: Pick<Dump, 'pid' | 'state'>, pidInHand: number): boolean {
   return !isUnneeded(state) && !(state === 'writing' && pid === pidInHand);
 }
 

@@ -1,89 +1,81 @@
-import type { EngineName } from '../../engine/engine.ts';
-import { isDumped } from '../../engine/mark.ts';
+import type { Segment } from '../../engine/engine.ts';
 import { Failure } from '../../errors.ts';
-import { findLiveThread } from '../../proc/stat.ts';
-import { residentBytes, type Target } from '../../proc/target.ts';
-import { describeWatchdog } from '../../proc/watchdog.ts';
-import type { DumpRecord } from '../../store/record.ts';
 import { Cleanup } from '../../sys/cleanup.ts';
 import { nowMs } from '../../sys/clock.ts';
-import { nameOf } from '../../text/names.ts';
 import { onBehalfOf } from '../failures.ts';
 import { type GroupContext, groupsOf, type Results, runGroups } from '../groups.ts';
 import type { OperationContext } from '../progress.ts';
-import type { Compression } from './compression.ts';
 import { isFolder } from './destination.ts';
-import { GroupDump, type GroupDumpOptions } from './group-dump.ts';
-import { type HoldingOptions, holdAll } from './holding.ts';
-import { describeDescendants } from './staying.ts';
-import type { Transfer } from './transfer.ts';
+import { AS_IT_GOES, AT_THE_END } from './freeing.ts';
+import { approve, holdAll } from './holding.ts';
+import { Image } from './image.ts';
+import type { DumpOptions } from './options.ts';
+import { planMemory } from './plan.ts';
+import { withPruneHint } from './prune-hint.ts';
+import { type DumpReport, describeDescendants, describeStaying, reportDumped } from './report.ts';
 
-export interface DumpOptions extends GroupDumpOptions, HoldingOptions {
-  /** Runs once all the processes are held, before anything is written. It throws to let them go on. */
-  readonly approve?: (signal: AbortSignal) => Promise<void>;
+export type { DumpOptions, DumpReport };
+
+/** The steps of a dump. Returns the notes on what stays in memory. */
+async function takeMemory(
+  pids: readonly number[],
+  options: DumpOptions,
+  context: OperationContext,
+  opened: Cleanup<Image>,
+): Promise<string[]> {
+  await using holds = new Cleanup(); // lets the processes go on, unless they are parked
+  const held = await holdAll(pids, options, context, holds);
+  await approve(held, options, context);
+  const plan = await planMemory(held, options, context); // their own, and what they share
+  for (const one of plan.images) {
+    const image = opened.use(await onBehalfOf(one.target, context.signal, () => Image.open(one, options, context)));
+    await inTurn([image], () => image.takeRoom());
+  }
+  const images = opened.items;
+  const freeing = images.every(({ isOwnFile }) => isOwnFile) ? AS_IT_GOES : AT_THE_END;
+  await inTurn(images, async (image) => {
+    await using output = await image.openOutput();
+    const writeOwn = await image.saveThreads(output);
+    await parkAndFree(image, freeing.write(image, output, writeOwn));
+  });
+  await inTurn(images, (image) => image.checkIntact());
+  await inTurn(images, (image) => parkAndFree(image, freeing.rest(image)));
+  for (const image of images) image.isKept = true;
+  return await describeStaying(images, plan.staying);
 }
 
-/** An entry of `dump --json`. */
-export interface DumpReport {
-  readonly pid: number;
-  readonly name: string;
-  readonly id: string;
-  readonly engine: EngineName;
-  readonly place: DumpRecord['place'];
-  readonly path: string | null;
-  readonly compression: Compression;
-  readonly imageBytes: number;
-  readonly rssBeforeBytes: number;
-  readonly rssAfterBytes: number;
-  /** What the machine gains. Shared memory counts for the process whose image carries it. */
-  readonly freedBytes: number;
-  /** Above 0 if it is partly dumped: what a further dump could take. */
-  readonly remainingBytes: number;
-  readonly elapsedMs: number;
-  /** Sentences on much that stays, and what would help. Of processes that are dumped as one, the last has them. */
-  readonly notes: readonly string[];
+async function parkAndFree(image: Image, durable: AsyncIterable<Segment> | Iterable<Segment>): Promise<void> {
+  for await (const segment of durable) {
+    await image.park(segment); // the point of no return, with the first segment
+    await segment.free();
+  }
 }
 
-function reportOf(transfer: Transfer, notes: readonly string[], startedMs: number): DumpReport {
-  const { held, draft, compression, rssBeforeBytes, freedBytes, remainingBytes } = transfer;
-  const { target, engine } = held;
-  const { id, place, imageBytes = 0 } = draft.record;
-  const image = { id, engine, place, path: draft.destination.file?.path ?? null, compression, imageBytes };
-  const sizes = { rssBeforeBytes, rssAfterBytes: residentBytes(target), freedBytes, remainingBytes };
-  return { pid: target.pid, name: target.name, ...image, ...sizes, elapsedMs: Math.round(nowMs() - startedMs), notes };
+/** Takes a step for each image, so that a failure names its process. */
+async function inTurn(images: readonly Image[], step: (image: Image) => void | Promise<void>): Promise<void> {
+  for (const image of images) {
+    const { plan, meter, destination } = image;
+    await onBehalfOf(plan.target, meter.signal, () => withPruneHint(destination.file?.path, async () => step(image)));
+  }
 }
 
-function warnOfWatchdog(target: Target, context: OperationContext): void {
-  const watchdog = describeWatchdog(findLiveThread(target.pid) ?? target.pid);
-  if (watchdog) context.onWarning(`${nameOf(target)} may be killed while it is dumped: ${watchdog}`);
-}
-
-/** `onDumped` hears of each process that is dumped at the end, even if another failed. */
+/** After a failure, it puts back what it can. `onDumped` hears of each process that is dumped all the same. */
 async function dumpAsOne(
   pids: readonly number[],
   options: DumpOptions,
   context: OperationContext,
   onDumped: (report: DumpReport) => void,
 ): Promise<void> {
-  const started = nowMs();
-  const group = new GroupDump(options, context);
+  const startedMs = nowMs();
   let notes: string[] = [];
-  await using drafts = new Cleanup();
+  await using images = new Cleanup<Image>(); // removes each, unless its process needs it
   try {
-    await using holds = new Cleanup();
-    const held = await holdAll(pids, options, context, holds);
-    await onBehalfOf(held[0].target, context.signal, () => options.approve?.(context.signal));
-    for (const { target, hold } of held) if (!hold.from) warnOfWatchdog(target, context);
-    await group.prepare(held, drafts);
-    await group.run();
-    for (const { draft } of group.transfers) draft.isKept = true;
-    notes = await group.describeStaying();
+    notes = await takeMemory(pids, options, context, images);
   } catch (error) {
-    const begun = group.transfers.filter(({ draft, freesAsItGoes }) => freesAsItGoes && draft.mayBeNeeded);
+    const begun = images.items.filter(({ isOwnFile, mayBeNeeded }) => isOwnFile && mayBeNeeded);
     throw begun.length > 0 ? await (await import('./put-back.ts')).putBack(begun, error, context) : error;
   } finally {
-    const dumped = group.listDone().filter(({ draft, held }) => draft.isKept || isDumped(held.target));
-    for (const one of dumped) onDumped(reportOf(one, one === dumped.at(-1) ? notes : [], started));
+    for (const report of reportDumped(images.items, notes, startedMs)) onDumped(report);
   }
 }
 

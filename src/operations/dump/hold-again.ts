@@ -8,7 +8,7 @@ import { listRecorded } from '../../processes/dumps.ts';
 import { resolveTrusted } from '../../store/folder.ts';
 import { openInlet } from '../../store/inlet.ts';
 import type { Placement } from './destination.ts';
-import type { Held } from './held.ts';
+import type { Held } from './plan.ts';
 
 function leadsTo({ output, pipe }: Placement, path: string): boolean {
   if (output === undefined || pipe !== undefined) return pipe === undefined;

@@ -2,27 +2,20 @@
 import type { EngineName, HoldOptions } from '../../engine/engine.ts';
 import { isDumped, readMark } from '../../engine/mark.ts';
 import { findRefusal } from '../../engine/refusals.ts';
-import { type EngineChoice, holdWithFirstAble, listEngines } from '../../engine/select.ts';
+import { holdWithFirstAble, listEngines } from '../../engine/select.ts';
 import { surveySharedMemory } from '../../engine/shared/survey.ts';
 import { Failure } from '../../errors.ts';
 import { findLiveThread } from '../../proc/stat.ts';
-import { findTarget, type ProcessId } from '../../proc/target.ts';
+import { findTarget } from '../../proc/target.ts';
+import { describeWatchdog } from '../../proc/watchdog.ts';
 import { surveyDescendants } from '../../processes/family.ts';
 import type { Cleanup } from '../../sys/cleanup.ts';
+import { nameOf } from '../../text/names.ts';
 import { onBehalfOf, ProcessFailure } from '../failures.ts';
-import type { Grouping } from '../groups.ts';
 import { Meter, type OperationContext } from '../progress.ts';
-import type { Placement } from './destination.ts';
-import type { Held } from './held.ts';
+import type { DumpOptions } from './options.ts';
 import { PlaceCheck } from './place-check.ts';
-
-export interface HoldingOptions extends Placement, HoldOptions, Grouping {
-  readonly engine: EngineChoice;
-  /** The processes that the caller meant, in case a PID has been used again since. */
-  readonly expect?: readonly ProcessId[];
-  /** The caller means to add to a partial dump, and would not look after a new one. */
-  readonly addOnly?: boolean;
-}
+import type { Held } from './plan.ts';
 
 /** A family that still runs may fork meanwhile, which makes it seem as if another process had its memory. */
 function mayTakeSharedMemory(pids: readonly number[], options: HoldOptions): boolean {
@@ -33,7 +26,7 @@ function mayTakeSharedMemory(pids: readonly number[], options: HoldOptions): boo
 
 async function holdOne(
   pid: number,
-  options: HoldingOptions,
+  options: DumpOptions,
   context: OperationContext,
   place: PlaceCheck,
   engines: readonly EngineName[],
@@ -60,7 +53,7 @@ async function holdOne(
 /** A held parent can start no more children, so the tree is complete once a pass finds none that is new. */
 export async function holdAll(
   pids: readonly number[],
-  options: HoldingOptions,
+  options: DumpOptions,
   context: OperationContext,
   cleanup: Cleanup,
 ): Promise<[Held, ...Held[]]> {
@@ -95,4 +88,17 @@ export async function holdAll(
   if (!leader) throw passedOver;
   await onBehalfOf(leader.target, context.signal, () => place.checkAnswers());
   return [leader, ...others];
+}
+
+/** The last say of whoever asked for the dump, and then the warnings for those that it stops. */
+export async function approve(
+  held: readonly [Held, ...Held[]],
+  options: DumpOptions,
+  context: OperationContext,
+): Promise<void> {
+  await onBehalfOf(held[0].target, context.signal, () => options.approve?.(context.signal));
+  for (const { target, hold } of held) {
+    const watchdog = !hold.from && describeWatchdog(findLiveThread(target.pid) ?? target.pid);
+    if (watchdog) context.onWarning(`${nameOf(target)} may be killed while it is dumped: ${watchdog}`);
+  }
 }

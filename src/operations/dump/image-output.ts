@@ -3,17 +3,14 @@ import type { ByteSink } from '../../image/streams.ts';
 import { paddingAfter, ZstdSink } from '../../image/zstd-sink.ts';
 import { FileOutlet } from '../../store/file-outlet.ts';
 import { type Outlet, tee } from '../../store/outlet.ts';
-import type { Checkpoint } from '../../store/record.ts';
 import type { Compression } from './compression.ts';
-import type { Destination } from './destination.ts';
+import type { Destination, Placement } from './destination.ts';
+import type { Held } from './plan.ts';
 
-export interface OutputOptions {
+interface Subject {
+  readonly plan: Held;
+  readonly destination: Destination;
   readonly compression: Compression;
-  /** Where the image of a partly dumped process goes on. */
-  readonly from?: Checkpoint;
-  readonly pipe?: string;
-  readonly pid: number;
-  readonly signal: AbortSignal;
 }
 
 export class ImageOutput implements ByteSink, AsyncDisposable {
@@ -21,8 +18,9 @@ export class ImageOutput implements ByteSink, AsyncDisposable {
   private sentBytes = 0;
   private readonly zstd?: ZstdSink;
 
-  static async open({ file, place, streamFd }: Destination, options: OutputOptions): Promise<ImageOutput> {
-    const { pipe, pid, signal, from } = options;
+  static async open(image: Subject, { pipe }: Placement, signal: AbortSignal): Promise<ImageOutput> {
+    const { file, place, streamFd } = image.destination;
+    const [{ pid }, { from }] = [image.plan.target, image.plan.hold];
     const fileOutlet =
       file &&
       new FileOutlet({
@@ -37,15 +35,15 @@ export class ImageOutput implements ByteSink, AsyncDisposable {
     const end = ends.length > 1 ? tee(...ends) : ends[0];
     const outlet =
       pipe === undefined ? end : (await import('../pipe-command.ts')).commandOutlet(pipe, pid, signal, end);
-    return new ImageOutput(await (outlet as Outlet), fileOutlet, options);
+    return new ImageOutput(await (outlet as Outlet), fileOutlet, image);
   }
 
   private constructor(
     private readonly outlet: Outlet,
     private readonly file: FileOutlet | undefined,
-    { compression, from }: OutputOptions,
+    { compression, plan }: Subject,
   ) {
-    this.plainBytes = from?.bytes ?? 0;
+    this.plainBytes = plan.hold.from?.bytes ?? 0;
     this.zstd = compression === 'zstd' ? new ZstdSink({ write: (bytes) => this.send(bytes) }) : undefined;
   }
 

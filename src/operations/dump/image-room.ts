@@ -1,6 +1,6 @@
 // Whether an image will be compressed, whether it fits, and taking the room for it.
 import { dirname } from 'node:path';
-import { type HoldOptions, hasPlan } from '../../engine/engine.ts';
+import { hasPlan } from '../../engine/engine.ts';
 import { ProcessMemory } from '../../engine/memory.ts';
 import { pagesOf } from '../../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../../engine/plan.ts';
@@ -11,7 +11,6 @@ import { isOnLocalDisk } from '../../store/layers.ts';
 import { reserveBlocks } from '../../sys/holes.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import {
-  type CompressChoice,
   type Compression,
   chooseCompression,
   type Estimate,
@@ -19,15 +18,16 @@ import {
   probeDisk,
   SMALL_IMAGE_BYTES,
 } from './compression.ts';
-import type { Destination, Placement } from './destination.ts';
-import { type Held, memoryBytesOf } from './held.ts';
-
-export interface RoomOptions extends Placement, HoldOptions {
-  readonly compress: CompressChoice;
-}
+import type { Destination } from './destination.ts';
+import type { DumpOptions } from './options.ts';
+import { type ImagePlan, memoryBytesOf } from './plan.ts';
 
 /** From the larger of the image's parts. */
-async function estimate({ hold, shared, target }: Held, options: HoldOptions, maxBytes: number): Promise<Estimate> {
+async function estimate(
+  { hold, shared, target }: ImagePlan,
+  options: DumpOptions,
+  maxBytes: number,
+): Promise<Estimate> {
   const tid = liveThreadOf(target);
   using memory = new ProcessMemory(tid);
   const own = pagesOf(hasPlan(hold) ? hold.plan : readPlan(tid, options), target.pid, memory);
@@ -42,7 +42,12 @@ function inMemory(file: ImageFile): Failure {
   );
 }
 
-function noRoom({ path, room }: ImageFile, neededBytes: number, { hold }: Held, { streamFd }: Destination): Failure {
+function noRoom(
+  { path, room }: ImageFile,
+  neededBytes: number,
+  { hold }: ImagePlan,
+  { streamFd }: Destination,
+): Failure {
   const cause = `${dirname(path)} has ${formatBytes(room.freeBytes)} free and the image needs ${formatBytes(neededBytes)}`;
   if (streamFd !== undefined)
     return new Failure(
@@ -68,14 +73,8 @@ function reserve({ fd, path, room, isInherited }: ImageFile, from: number, bytes
   }
 }
 
-/** For `memoryBytes` of the process's own memory and of what it carries. */
-export async function takeRoom(
-  held: Held,
-  memoryBytes: number,
-  destination: Destination,
-  options: RoomOptions,
-): Promise<Compression> {
-  const { hold, shared } = held;
+export async function takeRoom(plan: ImagePlan, destination: Destination, options: DumpOptions): Promise<Compression> {
+  const { hold, shared, bytes } = plan;
   const { file, streamFd } = destination;
   const { pipe, force } = options;
   const compress = hold.from ? (hold.from.isCompressed ? 'zstd' : 'none') : options.compress;
@@ -85,19 +84,19 @@ export async function takeRoom(
   if (pipe !== undefined) return chosen;
   const wholeBytes = hold.maxImageBytes + (shared?.maxPartBytes ?? 0);
   // A segment ends at the edge of a huge page.
-  const maxBytes = wholeBytes - Math.max(0, memoryBytesOf(held) - memoryBytes - (memoryBytes && HUGE_PAGE_BYTES));
+  const maxBytes = wholeBytes - Math.max(0, memoryBytesOf(plan) - bytes - (bytes && HUGE_PAGE_BYTES));
   // Whoever reads a stream expects the plain image, unless they asked otherwise.
   const isAuto = compress === 'auto' && streamFd === undefined && !file.isInherited;
   let compression = chosen;
   let neededBytes = maxBytes;
   if (maxBytes > file.room.freeBytes || ((isAuto || chosen === 'zstd') && maxBytes >= SMALL_IMAGE_BYTES)) {
-    const whole = await estimate(held, options, wholeBytes);
+    const whole = await estimate(plan, options, wholeBytes);
     const share = maxBytes / wholeBytes;
     const part = { ...whole, plainBytes: share * whole.plainBytes, zstdBytes: share * whole.zstdBytes };
     if (isAuto) compression = chooseCompression(part, file.room.freeBytes, () => probeDisk(file.fd));
     neededBytes = compression === 'zstd' ? part.zstdBytes : part.plainBytes;
   }
   if (neededBytes > file.room.freeBytes || !reserve(file, hold.from?.fileBytes ?? 0, neededBytes))
-    throw noRoom(file, neededBytes, held, destination);
+    throw noRoom(file, neededBytes, plan, destination);
   return compression;
 }

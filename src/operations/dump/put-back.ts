@@ -7,24 +7,23 @@ import { listSome } from '../../text/names.ts';
 import { ProcessFailure } from '../failures.ts';
 import type { OperationContext } from '../progress.ts';
 import { Restorer } from '../restore/restore-as-one.ts';
-import type { Draft } from './draft.ts';
-import type { Transfer } from './transfer.ts';
+import type { Image } from './image.ts';
 
 const NAMED_PROCESSES = 5;
 
-function isWaitedFor({ record }: Draft): boolean {
+function isWaitedFor({ record }: Image): boolean {
   const mark = readMark(record);
   return typeof mark === 'object' && mark.id === record.id;
 }
 
 /** A file that was removed meanwhile would go with dumptop. */
-function rescueIfRemoved(draft: Draft): void {
-  const { file } = draft.destination;
-  if (!file || fstatSync(file.fd).nlink > 0 || !isWaitedFor(draft)) return;
+function rescueIfRemoved(image: Image): void {
+  const { file } = image.destination;
+  if (!file || fstatSync(file.fd).nlink > 0 || !isWaitedFor(image)) return;
   using store = Store.create();
-  const path = imageName(draft.record);
+  const path = imageName(image.record);
   copyFileSync(`/proc/self/fd/${file.fd}`, store.folder.at(path), constants.COPYFILE_EXCL);
-  draft.save({ place: 'store', path });
+  image.save({ place: 'store', path });
 }
 
 function withStaying(error: unknown, pids: readonly number[], why: string): Failure {
@@ -40,15 +39,10 @@ function withStaying(error: unknown, pids: readonly number[], why: string): Fail
  * Restores the processes that were running before the dump, which must no longer hold them. A process that was partly
  * dumped already stays so. Returns the error to report.
  */
-export async function putBack(
-  transfers: readonly Transfer[],
-  error: unknown,
-  context: OperationContext,
-): Promise<unknown> {
-  const drafts = transfers.map(({ draft }) => draft);
-  const files = transfers.flatMap(({ held, draft }) => {
-    const { file } = draft.destination;
-    return file && !held.earlier && isWaitedFor(draft) ? [[draft.record.pid, file] as const] : [];
+export async function putBack(images: readonly Image[], error: unknown, context: OperationContext): Promise<unknown> {
+  const files = images.flatMap((image) => {
+    const { file } = image.destination;
+    return file && !image.plan.earlier && isWaitedFor(image) ? [[image.record.pid, file] as const] : [];
   });
   const openFiles = new Map(files);
   // A second request to stop ends dumptop, which is as safe as ever.
@@ -59,18 +53,14 @@ export async function putBack(
     const { errors } = await new Restorer(pids, { force: false, openFiles }, patient).restoreAsOne(pids);
     if (errors.length > 0) why = toFailure(errors.at(-1)).message;
   }
-  for (const draft of drafts) {
+  for (const image of images) {
     try {
-      rescueIfRemoved(draft);
+      rescueIfRemoved(image);
     } catch (failure) {
-      context.onWarning(`the removed image of ${draft.record.pid} could not be copied: ${toFailure(failure).message}`);
+      context.onWarning(`the removed image of ${image.record.pid} could not be copied: ${toFailure(failure).message}`);
     }
   }
-  const staying = drafts.filter((draft) => openFiles.has(draft.record.pid) && isWaitedFor(draft));
-  if (staying.length === 0) return error;
-  return withStaying(
-    error,
-    staying.map(({ record }) => record.pid),
-    why,
-  );
+  const staying = images.filter((image) => openFiles.has(image.record.pid) && isWaitedFor(image));
+  const pids = staying.map(({ record }) => record.pid);
+  return pids.length > 0 ? withStaying(error, pids, why) : error;
 }
