@@ -60,13 +60,16 @@ export async function startCluster(folder: string, edit = (settings: string) => 
   });
   expect(await boot.nextLine()).toBe('started');
   const init = readFileSync(`/proc/${boot.pid}/task/${boot.pid}/children`, 'utf8').trim();
-  const run = async (...words: string[]) =>
-    (await execa('nsenter', ['--target', init, ...namespaces, `--wd=${folder}`, ...words], { env })).stdout;
+  const enter = ['nsenter', '--target', init, ...namespaces, `--wd=${folder}`];
+  const inside = (...words: string[]) => [`SLURM_CONF=${env.SLURM_CONF}`, `PATH=${env.PATH}`, ...enter, ...words];
+  const run = async (...words: string[]) => (await execa('env', inside(...words))).stdout;
   const logs = () =>
     ['slurmctld', 'slurmd'].map((name) => readFileSync(join(folder, `${name}.log`), 'utf8')).join('\n');
   await expect.poll(() => run('sinfo', '-h', '-p', 'low', '-o', '%T').catch(logs), PATIENCE).toBe('idle');
   return {
     run,
+    /** The words that run a program in the cluster. */
+    wordsFor: (program: string) => ['env', ...inside(program)],
     submit: (script: string, ...flags: string[]) =>
       run('sbatch', '--parsable', '-o', '%j.out', '-e', '%j.err', ...flags, '--wrap', script),
     reaches: (job: string, state: string) =>

@@ -1,13 +1,14 @@
 import { appendFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { openShell } from '../docs/replay.ts';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss } from '../support/programs.ts';
 import { startCluster } from './cluster.ts';
 import { PATIENCE, startWatcher, uniqueTag } from './support.ts';
 
-const NEEDS = ['root', 'gcc', 'iproute2', 'munge', 'slurm-client', 'slurmctld', 'slurmd'];
+const NEEDS = ['root', 'gcc', 'iproute2', 'munge', 'python3', 'slurm-client', 'slurmctld', 'slurmd'];
 
 describe.skipIf(lacks('Slurm', ...NEEDS))('under Slurm', () => {
   test('a preempted or suspended job gives its memory back, and goes on whole', { timeout: 300_000 }, async () => {
@@ -42,6 +43,16 @@ describe.skipIf(lacks('Slurm', ...NEEDS))('under Slurm', () => {
     await slurm.run('scancel', low);
     await slurm.reaches(low, 'CANCELLED');
     await expect.poll(() => rss(pid), PATIENCE).toBeNaN();
+  });
+
+  test('the guide goes as shown', { timeout: 300_000 }, async () => {
+    const box = sandbox();
+    const slurm = await startCluster(box.folder);
+    // It stands for the unit. The guide's job has this folder in its command line.
+    const watcher = await startWatcher(box, '--match', `${box.folder}/job.py`, '--stopped-for', '1s');
+    const programs = Object.fromEntries(['sbatch', 'squeue', 'scancel'].map((name) => [name, slurm.wordsFor(name)]));
+    await openShell(box, programs).replay('slurm');
+    expect(await watcher.until('restored')).toMatchObject({ name: 'python3' });
   });
 
   test('with memory in its count, Slurm would not start the urgent job', async () => {
