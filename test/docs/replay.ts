@@ -19,11 +19,13 @@ export const readGuide = (name: string) => readFileSync(join(ROOT, 'docs/guides'
 export const listBlocks = (page: string) =>
   [...page.matchAll(/^```(\w+)\n(.*?)^```$/gms)].map(([, language, text]) => ({ language, text }));
 
-/** Takes out the paths, the user and the widths of columns. */
+/** Takes out the paths, the user, the time of a dump and the widths of columns. */
 function generalize(text: string) {
   return (text.includes(' USER ') ? text.replace(/^ *(\d+) +\S+ /gm, '$1 USER ') : text)
     .replace(/\/\S+\.dump\b/g, 'IMAGE')
     .replace(/\/\S+\/python3[\d.]*/g, 'python3')
+    .replace(/\/\S+\/job\.py/g, 'job.py')
+    .replace(/Dumped at [\d :-]+ (\(.*?\)) by \S+/g, 'Dumped at TIME $1 by USER')
     .replace(/ +/g, ' ')
     .replace(/^ | $/gm, '')
     .trim();
@@ -75,7 +77,7 @@ export function openShell({ folder, env }: ReturnType<typeof sandbox>, programs:
       return { succeeds, output: align(output, shown, pids) };
     };
     if (ONLY_LOOKS.test(command)) {
-      await expect.poll(attempt, { interval: 200, timeout: 90_000, message: command }).toEqual(wanted);
+      await expect.poll(attempt, { interval: 200, timeout: 60_000, message: command }).toEqual(wanted);
     } else expect(await attempt(), command).toEqual(wanted);
   }
 
