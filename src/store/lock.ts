@@ -1,7 +1,10 @@
 // A dump locks its image's file while it writes, so that no other dumptop takes the file for a leftover.
+import { constants } from 'node:os';
 import { errorCode } from '../errors.ts';
-import { bindChecked } from '../sys/libc.ts';
+import { bindChecked, fcntl as setNumber } from '../sys/libc.ts';
 
+const F_SETSIG = 10;
+const F_SETLEASE = 1024;
 const F_OFD_GETLK = 36;
 const F_OFD_SETLK = 37;
 const F_RDLCK = 0;
@@ -47,4 +50,17 @@ export function hasWriter(fd: number): boolean {
 
 export function unlock(fd: number): void {
   tryLock(fd, F_UNLCK);
+}
+
+/** The kernel grants a write lease only to a file's one opener. False where it grants none at all. */
+export function isOnlyOpener(fd: number): boolean {
+  try {
+    // An open during the lease sends a signal, and the usual one would end dumptop.
+    setNumber(fd, F_SETSIG, constants.signals.SIGURG);
+    setNumber(fd, F_SETLEASE, F_WRLCK);
+    setNumber(fd, F_SETLEASE, F_UNLCK);
+    return true;
+  } catch {
+    return false;
+  }
 }

@@ -1,8 +1,21 @@
-import { spawn } from 'node:child_process';
-import { closeSync, constants, openSync, statSync, unlinkSync } from 'node:fs';
+import { type ChildProcess, spawn } from 'node:child_process';
+import { closeSync, constants, fstatSync, openSync, statfsSync, statSync, unlinkSync } from 'node:fs';
+import { totalmem } from 'node:os';
 import { errorCode } from '../errors.ts';
+import { findMountOf } from '../proc/mounts.ts';
+import { isOnlyOpener } from './lock.ts';
 
 const LARGE_BYTES = 64 * 2 ** 20;
+
+/**
+ * Keeps descriptor 3 open until its input ends. It then cuts the file down from $1 bytes a step at a time, and pauses
+ * whenever $2 shows requests on the disk. However it ends, the kernel frees what is left.
+ */
+const SCRIPT = `read -r _; bytes=$1
+while bytes=$((bytes - ${LARGE_BYTES})); [ "$bytes" -gt 0 ] && read -r reads writes < "$2"; do
+  [ $((reads + writes)) = 0 ] || command -p sleep 0.5
+  command -p truncate -c -s "$bytes" /proc/self/fd/3 || exit
+done`;
 
 /** A file that is gone already is no error. `rmSync` would first load Node's code for whole trees. */
 export function removeFile(path: string): void {
@@ -13,28 +26,35 @@ export function removeFile(path: string): void {
   }
 }
 
-/** Has a shell keep the file open until dumptop has let go of it. */
-function handOver(path: string): () => void {
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
-  try {
-    const child = spawn('/bin/sh', ['-c', 'read -r _'], { stdio: ['pipe', 'ignore', 'ignore', fd], cwd: '/' });
-    child.on('error', () => {}).unref();
-    return () => child.stdin?.destroy();
-  } finally {
-    closeSync(fd);
-  }
+/**
+ * A disk may serve nobody while it discards a whole image, and the next dump would wait seconds to free its first page.
+ * Gives the script's arguments for freeing in steps, unless a dump could need the room or someone could read the file.
+ */
+function planSteps(fd: number): [bytes: string, inFlight: string] | undefined {
+  const mount = findMountOf(fd);
+  if (!mount?.options.includes('discard')) return undefined;
+  const { bavail, bsize } = statfsSync(`/proc/self/fd/${fd}`);
+  const { nlink, size } = fstatSync(fd);
+  if (bavail * bsize < totalmem() || nlink > 0 || !isOnlyOpener(fd)) return undefined;
+  return [`${size}`, `/sys/dev/block/${mount.device}/inflight`];
 }
 
 /**
  * Removes a file at once. Whoever closes it last waits while its blocks are freed and discarded, which can take as
- * long as reading it did, so a large one is left to a shell that ends straight after.
+ * long as reading it did, so a large one is left to a shell.
  */
 export function removeQuickly(path: string): void {
   const isLarge = (statSync(path, { throwIfNoEntry: false })?.size ?? 0) >= LARGE_BYTES;
-  const release = isLarge ? handOver(path) : undefined;
+  const fd = isLarge ? openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK) : undefined;
+  let shell: ChildProcess | undefined;
   try {
     removeFile(path);
+    if (fd === undefined) return;
+    const words = ['-c', SCRIPT, 'dumptop-remove', ...(planSteps(fd) ?? ['0'])];
+    shell = spawn('/bin/sh', words, { stdio: ['pipe', 'ignore', 'ignore', fd], cwd: '/', env: {} });
+    shell.on('error', () => {}).unref();
   } finally {
-    release?.();
+    if (fd !== undefined) closeSync(fd);
+    shell?.stdin?.destroy();
   }
 }
