@@ -3,17 +3,21 @@ import { once } from 'node:events';
 import { closeSync, fdatasyncSync, openSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { readStrings } from '../src/proc/locked-files.ts';
+import { listPids } from '../src/proc/read.ts';
+import { findLiveThread, readStat } from '../src/proc/stat.ts';
 import { dropCache } from '../src/store/direct.ts';
-import { readDiskRoom } from '../src/store/room.ts';
 import { type Trial, time } from './measure.ts';
 
 export const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
 const MIB = 2 ** 20;
 
-/** An image's blocks are freed just after its restore ends. The next contender must not pay for that. */
-export async function awaitRemoval(store: string, freeBytes: number, imageBytes: number): Promise<void> {
-  for (let tries = 0; tries < 200 && readDiskRoom(store).freeBytes < freeBytes + 0.95 * imageBytes; tries++)
-    await sleep(50);
+/** A shell frees an image's blocks after its restore has ended. The next contender must not pay for that. */
+export async function awaitRemoval(): Promise<void> {
+  // One that is ending, and so freeing the blocks, shows neither its arguments nor its files.
+  const isRemover = (pid: number): boolean =>
+    readStat(pid)?.name === 'sh' && /^$|\0dumptop-remove\0/.test(readStrings(pid, 'cmdline') ?? 'gone');
+  for (const pid of listPids().filter(isRemover)) while (findLiveThread(pid)) await sleep(20);
 }
 
 /** Gives `NAME dump`, `NAME restore`, `NAME image` and `NAME memory`. The image goes to the store. */
@@ -28,9 +32,8 @@ export function dumptop(name: string, folder: string, pid: number, compress = 'n
   return async () => {
     const [dump, dumpMiB] = run('dump', pid, '--compress', compress, '--engine', 'ptrace');
     const image = readdirSync(store).reduce((sum, file) => sum + statSync(join(store, file)).size, 0) / MIB;
-    const { freeBytes } = readDiskRoom(store);
     const [restore, restoreMiB] = run('restore', pid);
-    await awaitRemoval(store, freeBytes, image * MIB);
+    await awaitRemoval();
     const figures = { dump, restore, image, memory: Math.max(dumpMiB, restoreMiB) };
     return Object.fromEntries(Object.entries(figures).map(([figure, value]) => [`${name} ${figure}`, value]));
   };

@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { listThreads, readText } from '../src/proc/read.ts';
+import { sum } from '../src/text/figures.ts';
 import { DUMPTOP } from './contenders.ts';
 import { RUNS, time } from './measure.ts';
 
@@ -13,4 +15,10 @@ export function cpuOf(folder: string, ...args: Array<string | number>): number {
   time('time', '-f', '%U %S', '-o', figures, process.execPath, DUMPTOP, ...args);
   const [user = 0, system = 0] = readFileSync(figures, 'utf8').split(' ').map(Number);
   return 1000 * (user + system);
+}
+
+/** Of all the threads of a running process, by the scheduler's count of nanoseconds. */
+export function cpuMsOf(pid: number): number {
+  const nanosOf = (tid: number): number => Number.parseInt(readText(`/proc/${pid}/task/${tid}/schedstat`) ?? '0', 10);
+  return sum(listThreads(pid), nanosOf) / 1e6;
 }

@@ -1,18 +1,19 @@
 /*
- * crowd COUNT: that many processes. Fifty of them wake twice a second and change their size, so the table keeps
- * moving. It is fifty whatever the count: the page faults of 500 can bring a small virtual machine to a halt.
+ * crowd COUNT CHANGING: a family of COUNT processes. CHANGING of them wake twice a second and change their size, so that
+ * a table of processes keeps moving, and the others only wait. The children end with their parent.
  */
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #define PAGE 4096
 #define MOST_PAGES 32
-#define FIDGETS 50
 
-static void fidget(unsigned seed)
+static void keep_changing(unsigned seed)
 {
 	char *data = mmap(NULL, MOST_PAGES * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
@@ -25,7 +26,11 @@ static void fidget(unsigned seed)
 
 int main(int argc, char **argv)
 {
-	for (int made = 1; made < atoi(argv[argc - 1]); made++) {
+	pid_t parent = getpid();
+
+	if (argc != 3)
+		return 2;
+	for (int made = 1; made < atoi(argv[1]); made++) {
 		pid_t pid = fork();
 
 		if (pid < 0) {
@@ -34,9 +39,13 @@ int main(int argc, char **argv)
 		}
 		if (pid > 0)
 			continue;
-		if (made <= FIDGETS)
-			fidget(made);
-		pause();
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
+		if (getppid() != parent)
+			return 0;
+		if (made <= atoi(argv[2]))
+			keep_changing(made);
+		for (;;)
+			pause();
 	}
 	puts("ready");
 	fflush(stdout);

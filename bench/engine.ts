@@ -6,14 +6,23 @@ import { jvm, program, python, redis, type Subject } from './subjects.ts';
 
 export async function disk(folder: string): Promise<void> {
   await using subject = await program(folder, 'holder', 1024);
+  await using tiny = await program(folder, 'holder', 10);
   const source = makeRandomFile(folder, 1024);
-  const trials = [dd(folder, source), dumptop('1G', folder, subject.pid), floor(folder, source)];
+  const trials = [
+    dd(folder, source),
+    dumptop('1G', folder, subject.pid),
+    floor(folder, source),
+    dumptop('10M', folder, tiny.pid),
+  ];
   const samples = await interleave(isOnPath('memcr') ? [...trials, memcr(folder, subject.pid)] : trials);
   compare(samples, { work: 'dump 1 GiB, against `dd`', ours: '1G dump', theirs: 'dd write', atMost: 1.2 });
   compare(samples, { work: 'restore it, against `dd`', ours: '1G restore', theirs: 'dd read', atMost: 1.5 });
+  const starts = samples.get('10M restore') ?? [];
+  samples.set('copying', samples.get('1G restore')?.map((ms, round) => ms - (starts[round] ?? Number.NaN)) ?? []);
+  const work = 'restore it, less a restore of 10 MiB, against a bare C loop';
+  compare(samples, { work, ours: 'copying', theirs: 'floor', atMost: 1.1 });
   compare(samples, { work: 'dump 1 GiB, against memcr', ours: '1G dump', theirs: 'memcr dump', atMost: 1 / 1.5 });
   compare(samples, { work: 'restore it, against memcr', ours: '1G restore', theirs: 'memcr restore', atMost: 1 / 5 });
-  compare(samples, { work: 'restore it, against a bare C loop', ours: '1G restore', theirs: 'floor' });
 }
 
 export async function heaps(folder: string): Promise<void> {
@@ -40,7 +49,7 @@ export async function heaps(folder: string): Promise<void> {
 export async function small(folder: string): Promise<void> {
   await using subject = await program(folder, 'holder', 10);
   const node = async (): Promise<Record<string, number>> => ({ node: time(process.execPath, '-e', '0') });
-  const samples = await interleave([node, dumptop('10M', folder, subject.pid, 'auto')], 4 * RUNS);
+  const samples = await interleave([node, dumptop('10M', folder, subject.pid, 'auto')], Math.max(20, RUNS));
   for (const step of ['dump', 'restore']) {
     compare(samples, { work: `${step} 10 MiB, against \`node -e 0\``, ours: `10M ${step}`, theirs: 'node', atMost: 3 });
   }

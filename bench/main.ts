@@ -1,4 +1,4 @@
-// `npm run bench [-- PART…]`. docs/performance.md gives the method.
+// `npm run bench [-- [--write] PART…]`. docs/performance.md gives the method.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 import { join } from 'node:path';
@@ -7,25 +7,31 @@ import { costs } from './costs.ts';
 import { disk, heaps, large, shapes, small } from './engine.ts';
 import { growth } from './growth.ts';
 import { clearLater } from './leftovers.ts';
-import { printHeading } from './measure.ts';
+import { daemon, module } from './module.ts';
 import { crowds, frames, ink, screen } from './screen.ts';
 import { segments } from './segments.ts';
 import { swap } from './swap.ts';
+import { takeTable, writeToPage } from './table.ts';
+import { idle, wake } from './watch.ts';
 
 const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
+  small,
   disk,
   segments,
   heaps,
-  small,
   large,
   shapes,
   costs,
+  swap,
+  idle,
+  wake,
+  growth,
+  module,
+  daemon,
   screen,
   crowds,
   frames,
   ink,
-  swap,
-  growth,
 };
 
 // Loading extra certificates slows every start of Node, which would flatter the ratios against `node -e 0`.
@@ -34,19 +40,34 @@ delete process.env.NODE_EXTRA_CA_CERTS;
 // So that the leftovers are cleared.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
 
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
-const unknown = chosen.find((name) => !PARTS[name]);
+const writes = process.argv.includes('--write');
+const named = process.argv.slice(2).filter((word) => word !== '--write');
+const unknown = named.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) {
   console.error(`expected parts among ${Object.keys(PARTS).join(', ')}, got ${unknown}`);
   process.exit(2);
 }
-console.log(
-  `${cpus().length} x ${cpus()[0]?.model}, ${formatBytes(totalmem())}, Linux ${release()}, Node ${process.version}\n`,
-);
-printHeading();
-for (const name of chosen) {
+
+function report(name: string, text: string): void {
+  console.log(`<!-- bench ${name} -->\n\n${text}\n`);
+  if (writes) writeToPage(name, text);
+}
+
+const hardware = `${cpus().length} x ${cpus()[0]?.model}, ${formatBytes(totalmem())}`;
+report('machine', `> ${hardware}, Linux ${/^\d+\.\d+/.exec(release())}, Node ${process.versions.node}`);
+for (const name of named.length > 0 ? named : Object.keys(PARTS)) {
+  const started = performance.now();
   const folder = mkdtempSync(join(process.env.DUMPTOP_BENCH_DIR ?? '/var/tmp', 'dumptop-bench-'));
   const remove = clearLater(() => rmSync(folder, { recursive: true }));
-  await PARTS[name]?.(folder);
+  try {
+    await PARTS[name]?.(folder);
+    const table = takeTable();
+    if (table) report(name, table);
+  } catch (error) {
+    // The other parts take too long to lose to one failure.
+    console.error(`${name} failed:`, error, `\n${takeTable() ?? ''}`);
+    process.exitCode = 1;
+  }
   remove();
+  console.error(`${name} took ${Math.round((performance.now() - started) / 1000)} s\n`);
 }

@@ -1,4 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
+import { addRow, setRounds } from './table.ts';
 
 /** One contender: each call makes one run, and returns its figures by name. */
 export type Trial = () => Promise<Record<string, number>>;
@@ -10,6 +11,7 @@ export const RUNS = Number(process.env.DUMPTOP_BENCH_RUNS ?? 5);
 /** Takes turns, so that a change in the machine's mood falls on all alike. The first round only warms up. */
 export async function interleave(trials: readonly Trial[], runs = RUNS): Promise<Samples> {
   const samples: Samples = new Map();
+  setRounds(runs);
   for (let round = 0; round <= runs; round++) {
     for (const trial of trials) {
       // Nobody pays for the journal and the discards of the run before.
@@ -34,7 +36,7 @@ export function time(file: string, ...args: Array<string | number>): number {
 
 export function isOnPath(program: string): boolean {
   const found = spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
-  if (!found) console.log(`| ${program} is not on PATH, so its rows are left out | | | | |`);
+  if (!found) console.error(`${program} is not on PATH, so its rows are left out`);
   return found;
 }
 
@@ -43,19 +45,15 @@ export function median(values: readonly number[]): number {
   return ((sorted[(sorted.length - 1) >> 1] ?? 0) + (sorted[sorted.length >> 1] ?? 0)) / 2;
 }
 
-function spread(values: readonly number[], unit: string): string {
+export function spread(values: readonly number[], unit: string): string {
   const digits = unit === 'x' ? 2 : 0;
   const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)].map((value) =>
     value.toFixed(digits),
   );
-  return `${middle}${unit} (${low}–${high})`;
+  return values.length > 1 ? `${middle}${unit} (${low}–${high})` : `${middle}${unit}`;
 }
 
 const verdict = (values: readonly number[], atMost: number): string => (median(values) <= atMost ? 'met' : 'missed');
-
-export function printHeading(): void {
-  console.log('| work | dumptop | against | ratio | target |\n| --- | --- | --- | --- | --- |');
-}
 
 export interface Comparison {
   readonly work: string;
@@ -65,13 +63,13 @@ export interface Comparison {
   readonly unit?: string;
 }
 
-/** Prints one row. Each ratio is between two runs of the same round. */
+/** Adds one row. Each ratio is between two runs of the same round. */
 export function compare(samples: Samples, { work, ours, theirs, atMost, unit = ' ms' }: Comparison): void {
   const [mine = [], others = []] = [samples.get(ours), samples.get(theirs)];
   if (mine.length === 0 || others.length === 0) return;
   const ratios = mine.map((value, round) => value / (others[round] ?? Number.NaN));
   const target = atMost === undefined ? '' : `${Number(atMost.toFixed(2))}x: ${verdict(ratios, atMost)}`;
-  console.log(`| ${work} | ${spread(mine, unit)} | ${spread(others, unit)} | ${spread(ratios, 'x')} | ${target} |`);
+  addRow(work, spread(mine, unit), spread(others, unit), spread(ratios, 'x'), target);
 }
 
 export interface Limit {
@@ -81,9 +79,9 @@ export interface Limit {
   readonly unit: string;
 }
 
-/** Prints one row, for a target that is a fixed amount and so has nothing to be measured against. */
+/** Adds one row, for a target that is a fixed amount and so has nothing to be measured against. */
 export function checkLimit(samples: Samples, { work, ours, atMost, unit }: Limit): void {
   const mine = samples.get(ours) ?? [];
   if (mine.length === 0) return;
-  console.log(`| ${work} | ${spread(mine, unit)} | | | ${atMost}${unit}: ${verdict(mine, atMost)} |`);
+  addRow(work, spread(mine, unit), '', '', `${atMost}${unit}: ${verdict(mine, atMost)}`);
 }

@@ -1,10 +1,12 @@
-// `npm run bench:module`: the figures of docs/module.md, for both engines in one QEMU guest.
-import { cpus } from 'node:os';
+// Both engines in one QEMU guest.
 import { join } from 'node:path';
-import { Guest } from '../test/guest/guest.ts';
-import { compare, interleave, printHeading, type Trial } from './measure.ts';
+import type { Guest } from '../test/guest/guest.ts';
+import { inGuest } from './guest.ts';
+import { compare, interleave, type Trial } from './measure.ts';
+import { addRow, setColumns } from './table.ts';
 
 const MEBIBYTES = 256;
+const BOOT = { module: true };
 
 interface Way {
   readonly name: string;
@@ -21,10 +23,6 @@ const PTRACE = viaDumptop('ptrace');
 const MODULE = viaDumptop('module');
 const CAT: Way = { name: 'cat', dump: 'cat /proc/dump/$p > image', restore: 'cat image > /proc/dump/$p' };
 
-function printRow(...cells: ReadonlyArray<string | number | undefined>): void {
-  console.log(`| ${cells.join(' | ')} |`);
-}
-
 /** The paper's Table 4, with Redis in sendmail's place. */
 async function measureDaemon(guest: Guest, way: Way): Promise<void> {
   const pid = await guest.sh(`redis-server --port 0 --unixsocket redis --save '' --enable-debug-command local > log &
@@ -33,7 +31,7 @@ async function measureDaemon(guest: Guest, way: Way): Promise<void> {
   const step = async (when: string, script: string): Promise<void> => {
     const top = await guest.sh(`p=${pid}; { ${script}; } > log; top -b -n 1 -e k -p $p | tail -1`);
     const [, , , , , size, shared, state, , percent] = top.trim().split(/\s+/);
-    printRow(way.name, when, size, shared, state, percent);
+    addRow(way.name, when, Number(size).toLocaleString('en'), Number(shared).toLocaleString('en'), state, percent);
   };
   const digest = 'redis-cli -s redis debug digest';
   await step('before the dump', `${digest} > digest`);
@@ -60,7 +58,6 @@ async function measureSpeed(guest: Guest): Promise<void> {
   await guest.compile(join(import.meta.dirname, '../test/module/programs/subject.c'), '-s');
   const pid = await guest.sh(`mkdir /run/subjects; subject plain ${MEBIBYTES}`);
   const samples = await interleave([PTRACE, MODULE, CAT].map((way) => trial(guest, pid, way)));
-  printHeading();
   for (const [about, way] of [
     ['the module', MODULE],
     ['`cat`', CAT],
@@ -72,14 +69,11 @@ async function measureSpeed(guest: Guest): Promise<void> {
   }
 }
 
-const guest = new Guest();
-try {
-  await guest.boot({ module: true, cpus: 2 });
-  console.log(`Linux ${guest.kernel.release}, 1 GiB and 2 emulated CPUs, on ${cpus().length} x ${cpus()[0]?.model}\n`);
-  await measureSpeed(guest);
-  console.log();
-  printRow('engine', 'when', 'size, KiB', 'shared, KiB', 'state', '%MEM');
-  for (const way of [MODULE, PTRACE]) await measureDaemon(guest, way);
-} finally {
-  await guest.stop();
+export const module = (): Promise<void> => inGuest(measureSpeed, BOOT);
+
+export function daemon(): Promise<void> {
+  setColumns('engine', 'when', 'size, KiB', 'shared, KiB', 'state', '%MEM');
+  return inGuest(async (guest) => {
+    for (const way of [MODULE, PTRACE]) await measureDaemon(guest, way);
+  }, BOOT);
 }

@@ -1,17 +1,20 @@
 // Monitors to measure, each in a tmux of its own, in a PID namespace that holds nothing but a crowd.
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Tmux } from '../screenshots/tmux.ts';
-import { listThreads, readText } from '../src/proc/read.ts';
+import { readText } from '../src/proc/read.ts';
 import { readStatus } from '../src/proc/status.ts';
-import { sum } from '../src/text/figures.ts';
+import { DUMPTOP } from './contenders.ts';
+import { cpuMsOf } from './cpu.ts';
 import { clearLater } from './leftovers.ts';
+import { buildCrowd } from './subjects.ts';
 
-export const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
 export const REFRESH_MS = 1500;
+/** As many whatever the crowd's size: the page faults of 500 can bring a small virtual machine to a halt. */
+const CHANGING = 50;
 
 const screenOf = (build: string): string[] => [process.execPath, build, '--readonly'];
 
@@ -30,12 +33,8 @@ export class Monitor extends Tmux {
     return childOf(this.pid);
   }
 
-  /** Of all its threads, by the scheduler's count of nanoseconds. */
   get cpuMs(): number {
-    const pid = this.program;
-    return (
-      sum(listThreads(pid), (tid) => Number.parseInt(readText(`/proc/${pid}/task/${tid}/schedstat`) ?? '0', 10)) / 1e6
-    );
+    return cpuMsOf(this.program);
   }
 
   get rssMiB(): number {
@@ -53,9 +52,8 @@ export class Monitor extends Tmux {
   }
 }
 
-function prepare(folder: string): void {
-  execFileSync('gcc', ['-O2', '-o', join(folder, 'crowd'), join(import.meta.dirname, 'crowd.c')]);
-  mkdirSync(join(folder, 'btop'));
+function configureBtop(folder: string): void {
+  mkdirSync(join(folder, 'btop'), { recursive: true });
   writeFileSync(join(folder, 'btop/btop.conf'), `update_ms = ${REFRESH_MS}\nproc_sorting = "memory"\n`);
 }
 
@@ -66,9 +64,10 @@ export interface Crowd extends AsyncDisposable {
 }
 
 export async function startCrowd(folder: string, count: number): Promise<Crowd> {
-  if (!existsSync(join(folder, 'crowd'))) prepare(folder);
+  configureBtop(folder);
+  const command = [buildCrowd(folder), `${count}`, `${CHANGING}`];
   const flags = ['--pid', '--fork', '--kill-child', '--mount-proc'];
-  const crowd = spawn('setpriv', ['--pdeathsig', 'KILL', 'unshare', ...flags, join(folder, 'crowd'), String(count)], {
+  const crowd = spawn('setpriv', ['--pdeathsig', 'KILL', 'unshare', ...flags, ...command], {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   const exited = once(crowd, 'exit');

@@ -3,8 +3,9 @@ import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'no
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { bundleScreen, INK_STAND_INS } from '../scripts/bundle.js';
+import { DUMPTOP } from './contenders.ts';
 import { checkLimit, compare, interleave, isOnPath, type Samples } from './measure.ts';
-import { DUMPTOP, type Monitor, REFRESH_MS, startCrowd } from './monitors.ts';
+import { type Monitor, REFRESH_MS, startCrowd } from './monitors.ts';
 
 const ROUND_MS = 10 * REFRESH_MS;
 /** The stand-ins differ by little, so they get more refreshes a round. */

@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readStatus } from '../src/proc/status.ts';
 import { listDescendants } from '../src/processes/family.ts';
-import { readDiskRoom } from '../src/store/room.ts';
 import { sum } from '../src/text/figures.ts';
 import { awaitRemoval, DUMPTOP, dd, makeRandomFile } from './contenders.ts';
 import { compare, interleave, type Trial, time } from './measure.ts';
@@ -14,7 +13,7 @@ import { program } from './subjects.ts';
 const MIB = 2 ** 20;
 const FIRST_MIB = 512;
 
-/** Gives `NAME first`, `NAME whole`, `NAME freed` and `NAME image`. */
+/** Dumps and restores. Gives `NAME first`, `NAME whole`, `NAME freed` and `NAME image`. */
 function watchedDump(name: string, folder: string, pid: number, ...flags: string[]): Trial {
   const store = join(folder, 'store');
   const pids = [pid, ...listDescendants([pid])];
@@ -32,11 +31,19 @@ function watchedDump(name: string, folder: string, pid: number, ...flags: string
     const whole = performance.now() - started;
     const freed = before - heldMiB();
     const imageBytes = sum(readdirSync(store), (file) => statSync(join(store, file)).size);
-    const { freeBytes } = readDiskRoom(store);
     time(process.execPath, DUMPTOP, 'restore', '--tree', pid);
-    await awaitRemoval(store, freeBytes, imageBytes);
     const figures = { first, whole, freed, image: imageBytes / MIB, asked: 1024 };
     return Object.fromEntries(Object.entries(figures).map(([figure, value]) => [`${name} ${figure}`, value]));
+  };
+}
+
+/** Runs the trials with no pause between them, and then lets the disk settle. */
+function backToBack(...trials: Trial[]): Trial {
+  return async () => {
+    const figures = {};
+    for (const trial of trials) Object.assign(figures, await trial());
+    await awaitRemoval();
+    return figures;
   };
 }
 
@@ -45,13 +52,15 @@ export async function segments(folder: string): Promise<void> {
   await using family = await program(folder, 'family', 'family', 3, 1024, 0, 0);
   const samples = await interleave([
     dd(folder, makeRandomFile(folder, 4096), { reads: false }),
-    watchedDump('one', folder, one.pid),
-    watchedDump('part', folder, one.pid, '--free=1G'),
-    watchedDump('family', folder, family.pid),
+    backToBack(watchedDump('one', folder, one.pid), watchedDump('again', folder, one.pid)),
+    backToBack(watchedDump('part', folder, one.pid, '--free=1G')),
+    backToBack(watchedDump('family', folder, family.pid)),
   ]);
   const rows = [
     ['the first 512 MiB of 4 GiB, against the whole dump', 'one first', 'one whole', 0.25],
     ['the whole dump, against `dd`', 'one whole', 'dd write', 1.1],
+    ['the first 512 MiB right after a restore, against that whole dump', 'again first', 'again whole', 0.2],
+    ['that whole dump, against one on a settled disk', 'again whole', 'one whole', undefined],
     ['the first 512 MiB of four processes of 1 GiB, against the whole dump', 'family first', 'family whole', 0.25],
     ['the whole family, against `dd`', 'family whole', 'dd write', 1.1],
     ['`--free 1G` of 4 GiB, against the whole dump', 'part whole', 'one whole', 0.4],

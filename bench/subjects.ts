@@ -43,9 +43,11 @@ export function program(folder: string, name: string, ...args: Array<string | nu
   return ready(build(folder, PROGRAMS, name), ...args.map(String));
 }
 
+export const buildCrowd = (folder: string): string => build(folder, import.meta.dirname, 'crowd');
+
 /** A family of that many processes that only wait. */
 export async function idlers(folder: string, count: number): Promise<Subject> {
-  const parent = await ready(build(folder, import.meta.dirname, 'idlers'), String(count));
+  const parent = await ready(buildCrowd(folder), `${count}`, '0');
   const children = listDescendants([parent.pid]);
   return {
     pid: parent.pid,
