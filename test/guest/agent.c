@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/personality.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -28,6 +29,8 @@ static void set_oom_score(const char *score)
 static void exec_script(const char *script, int out, int errors)
 {
 	set_oom_score("0");
+	/* QEMU translates a program and its libraries anew for each address, which triples the cost of a short run. */
+	personality(ADDR_NO_RANDOMIZE);
 	setsid();
 	dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), 0);
 	dup2(out, 1);
@@ -94,7 +97,8 @@ int main(int argc, char **argv)
 	signal(SIGCHLD, SIG_IGN);
 	setenv("PATH", "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", 1);
 	setenv("HOME", "/disk", 1);
-	setenv("LANG", "C.UTF-8", 1);
+	/* With LANG, every program would load twelve files of the locale. */
+	setenv("LC_CTYPE", "C.UTF-8", 1);
 	if (chdir("/disk"))
 		err(1, "/disk");
 	dprintf(port, "0 0 0 0\n");

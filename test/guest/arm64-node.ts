@@ -25,8 +25,8 @@ export async function setUpArm64Node(sh: (script: string) => Promise<string>, cp
   const build = `cd /run; echo ${quote(preload)} > start.js; node --snapshot-blob blob --build-snapshot start.js; base64 blob`;
   const prelude = `export NODE_OPTIONS=${quote(`--snapshot-blob=${await make('snapshot', build, build)}`)}; `;
   const dist = join(ROOT, 'dist');
-  const compile = `${prelude}node ${quote(join(ROOT, 'scripts/bytecode.js'))} ${quote(dist)}; base64 ${quote(dist)}/commands.cache`;
-  const bytecode = await make('bytecode', readFileSync(join(dist, 'commands.js'), 'latin1'), compile);
-  await sh(`cp ${quote(bytecode)} ${quote(dist)}/commands.cache`);
+  const compile = `${prelude}node ${quote(join(ROOT, 'scripts/bytecode.js'))} ${quote(dist)}; cd ${quote(dist)}; busybox tar -c *.cache | base64`;
+  const bytecode = await make('bytecode.tar', readFileSync(join(dist, 'commands.js'), 'latin1'), compile);
+  await sh(`busybox tar -xf ${quote(bytecode)} -C ${quote(dist)}`);
   return prelude;
 }

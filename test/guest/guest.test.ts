@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { gather } from '../safety/bench.ts';
+import { guestBench } from '../safety/guest-bench.ts';
 import { KERNELS } from './kernel.ts';
 import { lacksGuest, useGuest } from './use.ts';
 
@@ -23,6 +25,18 @@ describe.skipIf(lacksGuest()).each(KERNELS)('a guest on Linux %s', (kernel) => {
     const [read] = await Promise.all([guest.sh('cat pipe'), guest.sh('seq 30000 > pipe')]);
     expect(read.split('\n')).toHaveLength(30000);
     await expect(guest.run('sleep 1000', { seconds: 1 })).rejects.toThrow('no end after 1 s');
+  });
+
+  test('runs programs at fixed addresses, and a subject of `begin` at random ones', async () => {
+    const show = `grep -F '[stack]' /proc/self/maps`;
+    const facts = await gather(
+      guestBench(guest, 'ptrace'),
+      `for run in 1 2; do
+        fact fixed "$(${show})"
+        (begin bash -c "echo ready; read; ${show}; read"; ask)
+      done`,
+    );
+    expect([new Set(facts('fixed')).size, new Set(facts('answer')).size]).toEqual([1, 2]);
   });
 
   test("runs the host's programs, and can't change the host's files", async () => {

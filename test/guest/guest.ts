@@ -10,6 +10,7 @@
 // Scripts run in bash, as root, in /disk: an ext4 disk that anyone may write to. The host's files are there under their
 // own paths; changes to them stay in the guest. `dumptop` is this checkout's build. cgroup2 is at /sys/fs/cgroup. The
 // only network is loopback. The CPU is emulated, so node takes seconds to start: do bulk work in shell or C.
+// Programs run at fixed addresses, which is faster, unless `linux64`, `begin` or `subject` starts them.
 // An arm64 guest has its own /usr, with the few packages that arm64.ts lists.
 import type { ChildProcess } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -101,7 +102,7 @@ export class Guest {
       (draft) =>
         execa(compilerFor(this.kernel.architecture), ['-O2', '-pthread', '-o', join(draft, name), source, ...flags]),
     );
-    await this.install(name, readFileSync(join(folder, name)));
+    await this.sh(`cp ${quote(join(folder, name))} /usr/local/bin; chmod 755 /usr/local/bin/${quote(name)}`);
   }
 
   /** Puts a small program on the guest's PATH. */

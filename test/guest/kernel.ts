@@ -38,7 +38,10 @@ const rootOf = (release: string) => join(CACHE, `linux-${release}`);
 function aptWith(environment: () => NodeJS.ProcessEnv, update: Apt['update']): Apt {
   return {
     async list() {
-      const { stdout } = await execa('apt-cache', ['search', '-n', '^linux-'], { env: environment() });
+      const env = environment();
+      // A container's apt keeps no index of its lists, and would read them all again for each guest.
+      const index = `Dir::Cache::pkgcache=${CACHE}/index-${basename(env.APT_CONFIG ?? 'host')}.bin`;
+      const { stdout } = await execa('apt-cache', ['-o', index, 'pkgnames', 'linux-'], { env });
       return stdout.match(/^\S+/gm) ?? [];
     },
     update,

@@ -31,6 +31,8 @@ const MACHINES = {
   amd64: {
     command: ['qemu-system-x86_64'],
     cpuModel: 'Westmere',
+    // Without a source of random numbers, the first program that needs some waits while the kernel gathers them.
+    cpuFeatures: ',+rdrand',
     // On a busy host the timer check fails, and the clock would be judged unstable.
     bootArguments: async () => 'console=ttyS0 no_timer_check tsc=reliable',
   },
@@ -38,6 +40,7 @@ const MACHINES = {
     command: ['qemu-system-aarch64', '-M', 'virt'],
     // The Raspberry Pi 5's, which has all three page sizes.
     cpuModel: 'cortex-a76',
+    cpuFeatures: '',
     bootArguments: async () => `console=ttyAMA0 usr="${await unpackArm64System()}"`,
   },
 };
@@ -73,7 +76,7 @@ export async function startQemu(kernel: Kernel, folder: string, hardware: Hardwa
   const options = [
     ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
     hardware.memoryTags ? ['-M', 'mte=on'] : [],
-    ['-accel', 'tcg', '-cpu', cpuModel, '-smp', `${cpus}`, '-m', `${memoryMiB}`],
+    ['-accel', 'tcg', '-cpu', cpuModel + machine.cpuFeatures, '-smp', `${cpus}`, '-m', `${memoryMiB}`],
     nodesMiB.flatMap((mebibytes, id) => numaNode(id, mebibytes, cpus)),
     ['-kernel', kernel.image, '-initrd', await buildInitramfs(kernel)],
     ['-append', `${await machine.bootArguments()} loglevel=5 panic=-1 mitigations=off ${bootArguments}`],

@@ -10,7 +10,8 @@ fact() { local value=${2-nothing}; echo "$1=${value//$'\n'/ }"; }
 
 # begin PROGRAM [ARGUMENT...]: starts it as $pid, to be killed with its children when the script ends.
 begin() {
-  coproc program { exec setsid "$@"; }
+  # linux64 gives it the random addresses that a guest's other programs go without.
+  coproc program { exec setsid linux64 "$@"; }
   pid=$program_PID
   exec {from}<&"${program[0]}" {to}>&"${program[1]}"
   trap 'kill -KILL -- -$pid 2>/dev/null || true' EXIT

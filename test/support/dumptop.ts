@@ -7,9 +7,6 @@ import { removeFolder } from '../../screenshots/remove-folder.ts';
 export const ROOT = join(import.meta.dirname, '../..');
 export const DUMPTOP = join(ROOT, 'dist/dumptop.js');
 
-/** Loading extra certificates can triple the time that Node takes to start. */
-const QUICK_START = { NODE_EXTRA_CA_CERTS: undefined };
-
 /** A folder on a real disk (/tmp may be a tmpfs), removed when the test ends. */
 export function scratchFolder() {
   const folder = mkdtempSync('/var/tmp/dumptop-test-');
@@ -22,13 +19,14 @@ export function sandbox() {
   const folder = scratchFolder();
   const store = join(folder, 'store');
   mkdirSync(store, 0o700);
-  const env = { DUMPTOP_DIR: store };
+  // Loading extra certificates can triple the time that Node takes to start.
+  const env = { DUMPTOP_DIR: store, NODE_EXTRA_CA_CERTS: undefined };
   const run = (args: Array<string | number>, options: Options = {}) =>
     execa(process.execPath, [DUMPTOP, ...args.map(String)], {
       cwd: folder,
       reject: false,
       ...options,
-      env: { ...env, ...QUICK_START, ...options.env },
+      env: { ...env, ...options.env },
     });
   /** Runs with --json, expects success, and returns what it printed. */
   const json = async (...args: Array<string | number>) => {
@@ -41,7 +39,7 @@ export function sandbox() {
     execa('bash', ['-o', 'pipefail', '-c', `dumptop() { "$NODE" "$DUMPTOP" "$@"; }\n${line}`], {
       cwd: folder,
       reject: false,
-      env: { ...env, ...QUICK_START, NODE: process.execPath, DUMPTOP },
+      env: { ...env, NODE: process.execPath, DUMPTOP },
     });
   return { folder, store, env, run, json, shell };
 }

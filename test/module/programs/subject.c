@@ -15,6 +15,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/personality.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -148,6 +149,9 @@ int main(int argc, char **argv)
 
 	if (argc == 4 && strcmp(argv[1], "signal") == 0)
 		return syscall(SYS_tkill, atoi(argv[2]), atoi(argv[3])) != 0;
+	/* A guest's scripts run at fixed addresses, and a subject should not. */
+	if (personality(PER_LINUX) & ADDR_NO_RANDOMIZE)
+		MUST(execvp(argv[0], argv) == 0);
 	MUST(argc > 1 && pipe(ready_pipe) == 0);
 	if (fork()) {
 		close(ready_pipe[1]);
