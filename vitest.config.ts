@@ -19,7 +19,8 @@ export default defineConfig({
     sequence: { sequencer: LongestFirst },
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // Many tests spend half their time waiting, so it takes three to keep two cores busy.
+    maxWorkers: 3,
     expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 25 } },
   },
 });

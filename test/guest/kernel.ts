@@ -103,11 +103,15 @@ export function moduleSources(source = MODULE_SOURCE) {
   return names.map((name) => join(source, name));
 }
 
+export function unpackCompiler({ architecture }: Kernel) {
+  return unpackTrixie(`compiler-for-${architecture}`, 'amd64', [...TOOLCHAIN, ...COMPILERS[architecture]]);
+}
+
 /** Debian 13's kbuild needs its C library and compiler, which stand in for the host's in a mount namespace. */
-async function makeWithTrixie({ architecture }: Kernel, args: readonly string[]) {
-  const usr = await unpackTrixie(`compiler-for-${architecture}`, 'amd64', [...TOOLCHAIN, ...COMPILERS[architecture]]);
+async function makeWithTrixie(kernel: Kernel, args: readonly string[]) {
+  const usr = await unpackCompiler(kernel);
   const script = 'mount --bind "$0" /usr && PATH=/usr/bin exec make "$@"';
-  const cross = architecture === 'arm64' ? ['CROSS_COMPILE=aarch64-linux-gnu-'] : [];
+  const cross = kernel.architecture === 'arm64' ? ['CROSS_COMPILE=aarch64-linux-gnu-'] : [];
   return execa('unshare', [process.getuid?.() === 0 ? '-m' : '-rm', 'sh', '-c', script, usr, ...args, ...cross]);
 }
 

@@ -2,7 +2,7 @@
 import { type Bench, SOAK } from './bench.ts';
 import { testSilentMounts } from './mounts.ts';
 import { testChangedFiles, testFailingPlaces, testStuckPlaces } from './places.ts';
-import { testRecords } from './records.ts';
+import { testForcedFiles, testRecords } from './records.ts';
 import { testRivals } from './rivals.ts';
 import { testSegments } from './segments.ts';
 import { ALL_OPERATIONS, testEveryStep, testLastSteps, testRandomMoments } from './signals.ts';
@@ -23,10 +23,11 @@ export function testFaults(bench: Bench) {
   }
   testRandomMoments(bench, SOAK ? 1000 : isBrief ? 8 : 30);
   testSegments(bench, isBrief);
-  testFailingPlaces(bench);
+  testFailingPlaces(bench, isBrief);
   testStuckPlaces(bench);
   testChangedFiles(bench);
   if (!isBrief) testSilentMounts(bench);
   testRivals(bench, SOAK ? 200 : 15);
   testRecords(bench);
+  if (!isBrief) testForcedFiles(bench);
 }

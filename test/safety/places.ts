@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { type Bench, gather, LIMIT_MS, programPath } from './bench.ts';
 
-export function testFailingPlaces(bench: Bench) {
+export function testFailingPlaces(bench: Bench, isBrief: boolean) {
   const untouched = (about: string, line: string, exitCode: number, cause: RegExp) =>
     test(
       `${about} leaves the process running`,
@@ -29,7 +29,6 @@ export function testFailingPlaces(bench: Bench) {
     1,
     /i\/o error/,
   );
-  untouched('a disk that turns out full at the sync', 'tampered fdatasync:error=ENOSPC dump $pid', 6, /no space left/);
   untouched(
     'a file size limit',
     'code=0; (ulimit -f 4096; dumptop dump $pid) 2> dumptop.log || code=$?',
@@ -37,8 +36,12 @@ export function testFailingPlaces(bench: Bench) {
     /too large/,
   );
   untouched('a command that fails after its last byte', piped('cat > image; exit 3'), 1, /exit code 3/);
-  untouched('a command that fails inside a pipeline', piped('(cat; exit 3) | cat > image'), 1, /exit code 3/);
   untouched('a command that stops reading early', piped('head -c 100000 > image'), 1, /without reading the whole/);
+
+  // An engine can't tell these from the failures above, which come at the same steps.
+  if (isBrief) return;
+  untouched('a disk that turns out full at the sync', 'tampered fdatasync:error=ENOSPC dump $pid', 6, /no space left/);
+  untouched('a command that fails inside a pipeline', piped('(cat; exit 3) | cat > image'), 1, /exit code 3/);
   untouched('a command that is killed', piped('head -c 1 > image; kill -KILL $$'), 1, /killed by SIGKILL/);
   untouched(
     'a command that leaves only the last byte unread',

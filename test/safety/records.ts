@@ -105,6 +105,26 @@ export function testRecords(bench: Bench) {
     expect(facts('pruned').map((text) => JSON.parse(text))).toMatchObject([[], [], [], [{ state: 'orphaned' }]]);
   });
 
+  test('the image of a killed process is orphaned, and is never written into the next holder of its PID', async () => {
+    const facts = await gather(
+      bench,
+      `export -f fact attempt; export engine
+      unshare --pid --fork --mount-proc bash -ec '
+        [[ $engine == ptrace ]] || mount -t dumpfs dumpfs /proc/dump
+        spawn() { echo 499 > /proc/sys/kernel/ns_last_pid; sleep 1000 & until [[ $(< /proc/500/comm) == sleep ]]; do :; done; }
+        spawn; "$@" dump 500 -o old; kill -KILL 500; wait 500 2> /dev/null || true
+        spawn; fact images "$("$@" images --json)"
+        attempt "$@" restore 500; attempt "$@" restore 500 -i old
+        "$@" dump 500; attempt "$@" restore 500 -i old; attempt "$@" restore 500' bash "\${dumptop_argv[@]}"`,
+    );
+    expect(JSON.parse(facts('images')[0])).toMatchObject([{ pid: 500, state: 'orphaned', engine: bench.engine }]);
+    const outcomes = [/^4 .*it is not dumped/, /^4 .*it is not dumped/, /^7 .*the image is of another process/, /^0 $/];
+    expect(facts('attempt')).toEqual(outcomes.map((outcome) => expect.stringMatching(outcome)));
+  });
+}
+
+/** The refusal comes before an engine is asked. */
+export function testForcedFiles(bench: Bench) {
   test('--force replaces no file that a process elsewhere may need, or that may be such a file', async () => {
     const facts = await gather(
       bench,
@@ -121,22 +141,5 @@ export function testRecords(bench: Bench) {
       causes.map((cause) => expect.stringMatching(cause)),
       ['whole'],
     ]);
-  });
-
-  test('the image of a killed process is orphaned, and is never written into the next holder of its PID', async () => {
-    const facts = await gather(
-      bench,
-      `export -f fact attempt; export engine
-      unshare --pid --fork --mount-proc bash -ec '
-        [[ $engine == ptrace ]] || mount -t dumpfs dumpfs /proc/dump
-        spawn() { echo 499 > /proc/sys/kernel/ns_last_pid; sleep 1000 & until [[ $(< /proc/500/comm) == sleep ]]; do :; done; }
-        spawn; "$@" dump 500 -o old; kill -KILL 500; wait 500 2> /dev/null || true
-        spawn; fact images "$("$@" images --json)"
-        attempt "$@" restore 500; attempt "$@" restore 500 -i old
-        "$@" dump 500; attempt "$@" restore 500 -i old; attempt "$@" restore 500' bash "\${dumptop_argv[@]}"`,
-    );
-    expect(JSON.parse(facts('images')[0])).toMatchObject([{ pid: 500, state: 'orphaned', engine: bench.engine }]);
-    const outcomes = [/^4 .*it is not dumped/, /^4 .*it is not dumped/, /^7 .*the image is of another process/, /^0 $/];
-    expect(facts('attempt')).toEqual(outcomes.map((outcome) => expect.stringMatching(outcome)));
   });
 }

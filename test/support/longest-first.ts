@@ -1,12 +1,19 @@
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 import { needsOf } from './tiers.ts';
 
-/** A long file that starts late leaves the other worker idle at the end. A run prints the time of each. */
+/** A long file that starts late leaves the other workers idle at the end. A run prints the time of each. */
 const LONGEST = [
   'module/module',
   'safety/hard-module',
-  'watch/guest',
+  // These mostly wait, which leaves the cores to the three emulated CPUs of the two files above.
+  'watch/deadlines',
+  'watch/idle',
+  'watch/slurm',
+  'watch/soak/soak',
+  'watch/traffic',
+  'watch/resting',
   'safety/faults-module',
+  'watch/guest',
   'safety/other-guests',
   'safety/machine',
   'watch/frozen',
@@ -15,6 +22,7 @@ const LONGEST = [
   'module/dumptop',
   'shared/faults',
   'real/applications',
+  'package/bare-root',
   'safety/hard-ptrace',
   'watch/budget',
 ];
