@@ -27,7 +27,7 @@ export function defineRestore(program: Command): void {
     )
     .action(async (_words, flags, command) => {
       const { runRestore } = await import('./commands/restore.ts');
-      const { pids, listMembers } = await chooseSubjects(command, (await import('../engine/mark.ts')).isDumped);
+      const { pids, listMembers } = await chooseSubjects(command, (await import('../engine/state.ts')).isDumped);
       await runRestore(pids, { ...flags, listMembers });
     });
 }

@@ -1,8 +1,9 @@
 // What `dump` and `restore` share: cancelling, progress, and reporting on each process.
 import { writeFileSync } from 'node:fs';
+import { isParked, type ProcessState } from '../engine/state.ts';
 import { Failure } from '../errors.ts';
 import type { FailedProcess } from '../operations/failures.ts';
-import type { GroupContext, ProcessState, Results } from '../operations/groups.ts';
+import type { GroupContext, Results } from '../operations/groups.ts';
 import { printable, toJson } from '../text/printable.ts';
 import { channel } from './channel.ts';
 import { printFailure, warn } from './output.ts';
@@ -37,8 +38,8 @@ function volunteerForOomKiller(): void {
 }
 
 function describeState(verb: Verb, pid: number, state: ProcessState): string {
-  if (state === 'ended') return '';
-  if (state === 'running') return verb === 'dump' ? 'The process is running and untouched.' : '';
+  if (state.kind === 'ended') return '';
+  if (!isParked(state)) return verb === 'dump' ? 'The process is running and untouched.' : '';
   return verb === 'dump' ? `It is dumped: \`dumptop restore ${pid}\` brings it back.` : 'The process is still dumped.';
 }
 

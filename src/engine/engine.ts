@@ -2,11 +2,10 @@ import type { Plan } from '../areas/plan.ts';
 import { Failure } from '../errors.ts';
 import type { ImageEnd } from '../image/end.ts';
 import type { ImageHeader } from '../image/format.ts';
-import type { NeededPart } from '../image/reader.ts';
 import type { ByteSink, ByteSource } from '../image/streams.ts';
 import type { Target } from '../proc/target.ts';
 import type { Checkpoint } from '../store/record.ts';
-import type { HeldMember, Member, Tie } from './shared/member.ts';
+import type { HeldMember, Member } from './shared/member.ts';
 
 export type EngineName = ImageHeader['engine'];
 
@@ -110,16 +109,4 @@ export interface Engine {
   /** For taking more from a partly dumped process. */
   holdAgain(target: Target, image: EarlierImage): Promise<Hold>;
   beginRestore(target: Target, options: FillOptions): Promise<PendingRestore>;
-}
-
-/** What the process itself, or the module, says about a dump. It outranks any record in the store. */
-export interface DumpMark {
-  readonly engine: EngineName;
-  readonly id: string;
-  /** How much of its own memory a restore puts back. */
-  readonly missingBytes: number;
-  readonly tie?: Tie;
-  /** A further dump could take more. */
-  readonly isPartial?: boolean;
-  readonly neededPart?: NeededPart;
 }

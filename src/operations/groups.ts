@@ -1,8 +1,6 @@
 // Dumping or restoring several processes: a group is done as one, and fails on its own.
-import { isDumped } from '../engine/mark.ts';
+import { type ProcessState, readStateOfPid } from '../engine/state.ts';
 import { Failure } from '../errors.ts';
-import { readStat } from '../proc/stat.ts';
-import { isAlive } from '../proc/target.ts';
 import { detailsOf, type FailedProcess, ProcessFailure } from './failures.ts';
 import type { OperationContext } from './progress.ts';
 
@@ -13,9 +11,6 @@ export interface Grouping {
   /** The processes that an application has right now. They are all done as one, and it is asked until none is new. */
   readonly listMembers?: () => readonly number[];
 }
-
-/** How a process is left after a failure. */
-export type ProcessState = 'running' | 'dumped' | 'ended';
 
 export interface GroupContext<Report> extends OperationContext {
   /** Hears of each process as soon as it is done. */
@@ -33,12 +28,6 @@ export interface Results<Report> {
 export function groupsOf<Member>(members: readonly Member[], grouping: Grouping): Member[][] {
   const { tree, together, listMembers } = grouping;
   return tree || together || listMembers ? [[...members]] : members.map((member) => [member]);
-}
-
-function readProcessState(pid: number): ProcessState {
-  const stat = readStat(pid);
-  if (!stat || !isAlive(stat)) return 'ended';
-  return isDumped(stat) ? 'dumped' : 'running';
 }
 
 export async function runGroups<Report>(
@@ -62,7 +51,7 @@ export async function runGroups<Report>(
       const { pid, name } = error instanceof ProcessFailure ? error.subject : { pid: pids[0] ?? 0, name: undefined };
       const failed = { pid, name: name ?? null, error: detailsOf(error) };
       failures.push(failed);
-      context.onFailure(failed, readProcessState(pid));
+      context.onFailure(failed, readStateOfPid(pid));
     };
     try {
       // Even if the last group was past backing out, the caller must hear that the rest were not done.

@@ -1,5 +1,5 @@
 // Who grew: follows the size of each process, and adds the changes up by application.
-import { PARKED_SIGNAL_MASK } from '../engine/mark.ts';
+import { looksParked } from '../engine/state.ts';
 import { changeOfAll } from './footprint.ts';
 import { type Application, groupApplications, isSameProgram } from './grouping.ts';
 import type { Process } from './process.ts';
@@ -85,7 +85,7 @@ export class Changes {
     const { footprint } = process;
     const followed = this.followed.get(process) ?? this.meet(process, table);
     // The mask also shows a dump that this user may not look into.
-    const isParked = process.isDumped || process.blockedSignals === PARKED_SIGNAL_MASK;
+    const isParked = process.isDumped || looksParked(process);
     if (process.stat.hasExeced || process.ppid !== followed.forkedFrom) footprint.inheritedBytes = 0;
     footprint.update(process, isParked);
     if (followed.isOld) footprint.startAnew();

@@ -8,7 +8,7 @@ import type { ProcessTable } from './table.ts';
 
 const LIFE_MS = 15_000;
 
-/** What is dumped: the store's records, joined with the marks that the table has found. */
+/** What is dumped: the store's records, joined with the parked processes that the table has found. */
 export class DumpList {
   dumps: readonly Dump[] = [];
   /** Why the store can't be read, if it can't. */
@@ -22,12 +22,12 @@ export class DumpList {
   constructor(public only?: readonly number[]) {}
 
   async refresh(table: ProcessTable): Promise<void> {
-    const marked = table.processes.filter((process) => process.mark !== undefined);
-    await this.readRecords(table, marked.map(({ key }) => key).join());
-    const unrecorded = marked.flatMap(({ pid, startTicks, name, uid, mark }): Dump[] => {
-      if (!mark || this.recorded.some(({ id }) => id === mark.id)) return [];
+    const waiting = table.processes.filter((process) => process.parked !== undefined);
+    await this.readRecords(table, waiting.map(({ key }) => key).join());
+    const unrecorded = waiting.flatMap(({ pid, startTicks, name, uid, parked }): Dump[] => {
+      if (!parked || this.recorded.some(({ id }) => id === parked.id)) return [];
       const target = { pid, startTicks, name, uid };
-      return [{ ...target, ...mark, ...this.here, state: 'dumped', place: 'unknown', isMissing: false }];
+      return [{ ...target, ...parked, ...this.here, state: 'dumped', place: 'unknown', isMissing: false }];
     });
     const dumps = [...this.recorded.filter(({ pid }) => this.only?.includes(pid) ?? true), ...unrecorded].map(
       withWaitingSignal,
@@ -41,13 +41,13 @@ export class DumpList {
   }
 
   /** Checking a record means looking into its process, so that is done only when something has moved. */
-  private async readRecords(table: ProcessTable, marks: string): Promise<void> {
+  private async readRecords(table: ProcessTable, parkedKeys: string): Promise<void> {
     const now = performance.now();
     try {
       const sizes = this.recorded.map(({ pid, state }) => state === 'dumped' && table.find(pid)?.rssBytes);
       const signature = [
         unlessGone(() => statSync(storePath(), { throwIfNoEntry: false }))?.mtimeMs,
-        marks,
+        parkedKeys,
         sizes,
       ].join();
       const isWriting = this.recorded.some(({ state }) => state === 'writing');

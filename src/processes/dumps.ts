@@ -1,7 +1,7 @@
 // What is dumped, and where: the store's records, checked against the processes themselves.
 import { statSync } from 'node:fs';
-import { findMarked } from '../engine/mark.ts';
-import { isTiedTo } from '../engine/shared/member.ts';
+import { isPartOf } from '../engine/shared/member.ts';
+import { listParked } from '../engine/state.ts';
 import { readMachine } from '../proc/machine.ts';
 import { readWaitingSignal, type WaitingSignal } from '../proc/waiting-signal.ts';
 import type { DumpRecord } from '../store/record.ts';
@@ -71,20 +71,20 @@ async function withFiles(dumps: readonly Dump[]): Promise<Dump[]> {
   });
 }
 
-/** A container's process has another PID here than in its record, and is known by its mark. */
-export function withMarks(recorded: readonly Dump[], addsUnrecorded: boolean): Dump[] {
+/** A container's process has another PID here than in its record, and is known by the id of its dump. */
+export function withParked(recorded: readonly Dump[], addsUnrecorded: boolean): Dump[] {
   const dumps = new Map(recorded.map((dump) => [dump.id, dump]));
-  const marked = findMarked();
-  const ties = marked.flatMap(({ mark }) => (mark.tie?.isOut ? mark.tie : []));
+  const all = listParked();
+  const partsOut = all.flatMap(({ parked }) => (parked.sharedPart?.isOut ? parked.sharedPart : []));
   for (const dump of recorded) {
-    if (dump.state === 'foreign' && ties.some((tie) => isTiedTo(tie, dump)))
+    if (dump.state === 'foreign' && partsOut.some((part) => isPartOf(part, dump)))
       dumps.set(dump.id, { ...dump, state: 'shared' });
   }
-  for (const { target, mark } of marked) {
-    const known = dumps.get(mark.id);
+  for (const { target, parked } of all) {
+    const known = dumps.get(parked.id);
     if (known?.state === 'dumped' || (!known && !addsUnrecorded)) continue;
     const image = known ?? { ...readMachine(), place: 'unknown', isMissing: false };
-    dumps.set(mark.id, { ...image, ...target, ...mark, state: 'dumped' });
+    dumps.set(parked.id, { ...image, ...target, ...parked, state: 'dumped' });
   }
   return [...dumps.values()];
 }
@@ -92,5 +92,5 @@ export function withMarks(recorded: readonly Dump[], addsUnrecorded: boolean): D
 /** Oldest first. `scan` also looks through all processes for those that are dumped with no record. */
 export async function listDumps({ scan }: { readonly scan: boolean }): Promise<Dump[]> {
   const dumps = await withFiles(await listRecorded());
-  return scan || dumps.some(({ state }) => state === 'foreign') ? withMarks(dumps, scan) : dumps;
+  return scan || dumps.some(({ state }) => state === 'foreign') ? withParked(dumps, scan) : dumps;
 }

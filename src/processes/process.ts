@@ -1,5 +1,4 @@
-import type { DumpMark } from '../engine/engine.ts';
-import { PARKED_SIGNAL_MASK, readMark } from '../engine/mark.ts';
+import { looksParked, type Parked, readParked } from '../engine/state.ts';
 import { readArguments } from '../proc/cmdline.ts';
 import { isStuck } from '../proc/locked-files.ts';
 import type { Rollup } from '../proc/rollup.ts';
@@ -61,7 +60,7 @@ export class Process implements Target {
   disk: DiskTraffic | undefined = undefined;
   /** Undefined while its size has not changed lately. */
   trend: Trend | undefined = undefined;
-  mark: DumpMark | undefined = undefined;
+  parked: Parked | undefined = undefined;
   dump: Dump | undefined = undefined;
   private clock: number | undefined = undefined;
   private lockedBytes = 0;
@@ -107,12 +106,12 @@ export class Process implements Target {
   }
 
   get isDumped(): boolean {
-    return this.mark !== undefined || this.dump !== undefined;
+    return this.parked !== undefined || this.dump !== undefined;
   }
 
   /** It is dumped, and a further dump could take more. */
   get isPartlyDumped(): boolean {
-    return this.mark ? this.mark.isPartial === true : Boolean(this.dump?.remainingBytes);
+    return this.parked ? this.parked.isPartial === true : Boolean(this.dump?.remainingBytes);
   }
 
   get hasEnded(): boolean {
@@ -214,7 +213,7 @@ export class Process implements Target {
     return clock !== before;
   }
 
-  /** Follows a sample with what only a person needs: the command line, the mark of a dump, and the trend. */
+  /** Follows a sample with what only a person needs: the command line, whether it is parked, and the trend. */
   describe(now: number): void {
     if (this.rssBytes !== this.describedBytes && Number.isFinite(this.describedAt)) {
       this.trend ??= new Trend(this.describedBytes, this.describedAt, this.isDumped);
@@ -223,8 +222,7 @@ export class Process implements Target {
     this.describedBytes = this.rssBytes;
     if (this.hasChanged) {
       if (now - this.commandAt > COMMAND_LIFE_MS) [this.isCommandDue, this.commandAt] = [true, now];
-      const mark = this.isDumped || this.blockedSignals === PARKED_SIGNAL_MASK ? readMark(this) : undefined;
-      this.mark = typeof mark === 'object' ? mark : undefined;
+      this.parked = this.isDumped || looksParked(this) ? readParked(this) : undefined;
       this.hasChanged = false;
     }
     this.trend?.add(this.rssBytes, now, this.isDumped);

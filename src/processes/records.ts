@@ -1,43 +1,37 @@
 // The store's records, put right by what the processes say of themselves.
-import type { DumpMark } from '../engine/engine.ts';
-import { findMarked, readMark } from '../engine/mark.ts';
+import { listParked, type ParkedProcess, readParked } from '../engine/state.ts';
 import { type Machine, readMachine } from '../proc/machine.ts';
 import { findLiveThread, readStat } from '../proc/stat.ts';
-import { isAlive, type Target } from '../proc/target.ts';
+import { isAlive } from '../proc/target.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { sum } from '../text/figures.ts';
 import { type DumpState, stateOf } from './dump-state.ts';
 
-interface Marked {
-  readonly target: Target;
-  readonly mark: DumpMark;
-}
-
 /** Finds who waits for an image by its id alone. It reads the machine once, at the first question. */
 export class Waiters {
-  private byIdPrefix?: Map<string, Marked[]>;
+  private byIdPrefix?: Map<string, ParkedProcess[]>;
 
-  ownerOf(id: string): Marked | undefined {
-    return this.near(id).find(({ mark }) => mark.id === id);
+  ownerOf(id: string): ParkedProcess | undefined {
+    return this.near(id).find(({ parked }) => parked.id === id);
   }
 
   /** Those whose shared memory is in it. */
-  sharersOf(id: string): Marked[] {
-    return this.near(id).filter(({ mark }) => mark.tie?.isOut && id.startsWith(mark.tie.idPrefix));
+  sharersOf(id: string): ParkedProcess[] {
+    return this.near(id).filter(({ parked }) => parked.sharedPart?.isOut && id.startsWith(parked.sharedPart.idPrefix));
   }
 
   waitFor(id: string): boolean {
     return this.ownerOf(id) !== undefined || this.sharersOf(id).length > 0;
   }
 
-  private near(id: string): readonly Marked[] {
+  private near(id: string): readonly ParkedProcess[] {
     const prefixOf = (text: string): string => text.slice(0, 8);
     if (!this.byIdPrefix) {
-      const found = new Map<string, Marked[]>();
-      for (const marked of findMarked()) {
-        const { id: own, tie } = marked.mark;
-        for (const key of new Set([own, tie?.idPrefix ?? own].map(prefixOf)))
-          if (!found.get(key)?.push(marked)) found.set(key, [marked]);
+      const found = new Map<string, ParkedProcess[]>();
+      for (const one of listParked()) {
+        const { id: own, sharedPart } = one.parked;
+        for (const key of new Set([own, sharedPart?.idPrefix ?? own].map(prefixOf)))
+          if (!found.get(key)?.push(one)) found.set(key, [one]);
       }
       this.byIdPrefix = found;
     }
@@ -51,7 +45,7 @@ export interface CheckedRecord {
 }
 
 function isInDoubt({ record, state }: CheckedRecord, here: Machine): boolean {
-  // A container's record has the PIDs that its dumper saw, and so have the notes that tie its processes.
+  // A container's record has the PIDs that its dumper saw, and so have the notes of its processes.
   if (record.pidNamespace !== here.pidNamespace) return false;
   return state === 'dumped' ? !isAlive(record) : !(record.writer && isAlive(record.writer));
 }
@@ -59,9 +53,9 @@ function isInDoubt({ record, state }: CheckedRecord, here: Machine): boolean {
 function correct(checked: CheckedRecord, waiters: Waiters): CheckedRecord {
   const { record } = checked;
   const owner = waiters.ownerOf(record.id);
-  if (owner) return { record: { ...record, ...owner.target, engine: owner.mark.engine }, state: 'dumped' };
+  if (owner) return { record: { ...record, ...owner.target, engine: owner.parked.engine }, state: 'dumped' };
   const sharers = waiters.sharersOf(record.id);
-  const pid = sharers[0]?.mark.tie?.carrierPid;
+  const pid = sharers[0]?.parked.sharedPart?.imagePid;
   if (pid === undefined || (checked.state === 'dumped' && pid === record.pid)) return checked;
   const pids = new Set([...(record.sharers ?? []), ...sharers.map(({ target }) => target.pid)]);
   return { record: { ...record, pid, sharers: [...pids] }, state: 'shared' };
@@ -77,12 +71,11 @@ function withPossibleSizes(record: DumpRecord): DumpRecord {
   return { ...record, ...Object.fromEntries(wrong.map((key) => [key, undefined])) };
 }
 
-/** For whoever waits for room. The process knows what it lacks, except for the shared memory that its image carries. */
+/** For whoever waits for room. The process knows what it lacks, except for the shared memory that is in its image. */
 export function withSizeFromProcess(record: DumpRecord): DumpRecord {
-  const stat = record.sharers ? undefined : readStat(record.pid);
-  const mark = stat && readMark(stat);
-  if (typeof mark !== 'object' || mark.id !== record.id) return record;
-  return { ...record, memoryBytes: mark.missingBytes, freedBytes: mark.missingBytes };
+  const parked = record.sharers ? undefined : readParked(record.pid);
+  if (parked?.id !== record.id) return record;
+  return { ...record, memoryBytes: parked.missingBytes, freedBytes: parked.missingBytes };
 }
 
 /** The machine is searched only if a record does not lead to its process. */

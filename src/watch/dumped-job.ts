@@ -2,7 +2,7 @@
 
 import { uptime } from 'node:os';
 import * as client from '../client/commands.ts';
-import { readMark } from '../engine/mark.ts';
+import { mayBeParked, readState } from '../engine/state.ts';
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump/dump.ts';
 import type { WakeRequest } from '../operations/wake/triggers.ts';
@@ -144,7 +144,7 @@ export class DumpedJob implements Disposable {
 
   async restore(): Promise<{ pids: readonly number[]; restoredBytes: number; elapsedMs?: number }> {
     if (!this.parts.some(({ member }) => isAlive(member.target))) throw new Failure('not-found', 'it has ended');
-    const waiting = this.parts.filter(({ member }) => readMark(member.target) !== undefined);
+    const waiting = this.parts.filter(({ member }) => mayBeParked(readState(member.target)));
     // If none is, the restore says what has become of them.
     const parts = waiting.length > 0 ? waiting : this.parts;
     const isPiped = ({ record, report }: Part): boolean => (record ?? report)?.place === 'pipe';
@@ -166,7 +166,7 @@ export class DumpedJob implements Disposable {
       // The two ways take turns, since a record may be put right meanwhile.
       if (failure?.kind === 'not-found' || failure?.kind === 'bad-image') this.namesFiles = !this.namesFiles;
       // A member that has ended, or is back already, is reported as a failure beside the rest.
-      const isAnyLeft = (): boolean => batch.parts.some(({ member }) => readMark(member.target) !== undefined);
+      const isAnyLeft = (): boolean => batch.parts.some(({ member }) => mayBeParked(readState(member.target)));
       if (value.length < pids.length && (value.length === 0 || isAnyLeft())) throw failure;
       reports.push(...value);
     }

@@ -1,6 +1,5 @@
 // Which of the chosen processes make one job. No process that is not chosen has any part in it.
-import { isDumped } from '../engine/mark.ts';
-import { isParked } from '../operations/wake/signals.ts';
+import { isDumped, looksParked } from '../engine/state.ts';
 import { readCgroupMemory } from '../proc/cgroup.ts';
 import { readText } from '../proc/read.ts';
 import { groupApplications } from '../processes/grouping.ts';
@@ -54,7 +53,7 @@ export class Partition {
     }
     const parts = new Map<string, Job[]>();
     for (const { job, process } of members) {
-      if (job.phase !== 'running' || job.aloneUntil > now || (isParked(process) && isDumped(process))) continue;
+      if (job.phase !== 'running' || job.aloneUntil > now || (looksParked(process) && isDumped(process))) continue;
       const key = `${job.isStopped} ${this.limitOf(process)}`;
       if (!parts.get(key)?.push(job)) parts.set(key, [job]);
     }

@@ -1,6 +1,6 @@
 // Which dumps are a watcher's: those whose record has a purpose with one of a watcher's causes.
 import { statSync } from 'node:fs';
-import { readMark } from '../engine/mark.ts';
+import { readParked } from '../engine/state.ts';
 import { removeUnneededAnywhere } from '../operations/removal.ts';
 import { DUMP_CAUSES, type DumpCause } from '../operations/watch-events.ts';
 import { readMachine } from '../proc/machine.ts';
@@ -44,12 +44,12 @@ function chooseWatched(records: readonly DumpRecord[]): WatchedDump[] {
 /** The dump of the process that an image in the store is named after, if that waits for it. */
 function describeUnrecorded(store: Store, name: string): WatchedDump[] {
   const stat = readStat(Number.parseInt(name, 10));
-  const mark = stat && readMark(stat);
-  if (!stat || typeof mark !== 'object' || mark.id !== idOfImage(name)) return [];
+  const parked = stat && readParked(stat);
+  if (!stat || !parked || parked.id !== idOfImage(name)) return [];
   const { pid, startTicks } = stat;
   const createdMs = statSync(store.folder.at(name), { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
   const owner = { pid, startTicks, name: stat.name, uid: readStatus(pid)?.uid ?? 0 };
-  const { id, engine } = mark;
+  const { id, engine } = parked;
   const record: DumpRecord = { ...owner, ...readMachine(), id, engine, createdMs, place: 'store', path: name };
   // With this cause it comes back at once, unless it is stopped.
   return [{ record, cause: 'stopped', group: id, firstPid: pid }];
@@ -65,7 +65,7 @@ export function listDumpsToAdopt(): WatchedDump[] {
     .names()
     .filter((name) => idOfImage(name) && !recorded.has(idOfImage(name)))
     .flatMap((name) => describeUnrecorded(store, name))
-    // A dump writes its record before it marks its process, and may have done both since the listing.
+    // A dump writes its record before it parks its process, and may have done both since the listing.
     .filter(({ record }) => !store.readRecord(`${record.id}.json`));
   return [...chooseWatched(records), ...unrecorded];
 }

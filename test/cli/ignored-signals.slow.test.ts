@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
-import { isDumped } from '../../src/engine/mark.ts';
+import { isDumped } from '../../src/engine/state.ts';
 import { findTarget, isAlive } from '../../src/proc/target.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as client from '../../src/client/commands.ts';
 import { startWatcher, stopWatcher } from '../../src/client/watcher.ts';
-import { isDumped } from '../../src/engine/mark.ts';
+import { isDumped } from '../../src/engine/state.ts';
 import { readStatus } from '../../src/proc/status.ts';
 import { findTarget, isAlive } from '../../src/proc/target.ts';
 import { sandbox } from '../support/dumptop.ts';

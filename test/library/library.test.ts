@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync,
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { isDumped } from '../../src/engine/mark.ts';
+import { isDumped } from '../../src/engine/state.ts';
 import { findTarget } from '../../src/proc/target.ts';
 import { ROOT, sandbox } from '../support/dumptop.ts';
 import { startFamily } from '../support/family.ts';

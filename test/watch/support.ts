@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { readMark } from '../../src/engine/mark.ts';
+import { readParked } from '../../src/engine/state.ts';
 import type { WatchEvent } from '../../src/operations/watch-events.ts';
 import { findTarget } from '../../src/proc/target.ts';
 import { DUMPTOP } from '../support/dumptop.ts';
@@ -7,7 +7,7 @@ import { compile, start } from '../support/programs.ts';
 
 export const PATIENCE = { timeout: 90_000 };
 
-export const isDumped = (pid: number) => typeof readMark(findTarget(pid)) === 'object';
+export const isDumped = (pid: number) => readParked(findTarget(pid)) !== undefined;
 
 /** A word for a command line, that no other test's process has. */
 export const uniqueTag = () => `tag${process.pid}x${Math.random().toString(36).slice(2)}`;

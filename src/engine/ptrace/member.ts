@@ -11,11 +11,11 @@ export function memberOf(target: Target, { tid, memory, slot }: Attachment): Mem
     target,
     tid,
     memory,
-    readTie: () => slot.read()?.tie,
-    writeTie(tie) {
+    readSharedPart: () => slot.read()?.sharedPart,
+    writeSharedPart(sharedPart) {
       const note = slot.read();
       if (note?.phase !== 'freeing') throw new Error(`expected ${target.pid} to be parked`);
-      slot.write({ ...note, tie });
+      slot.write({ ...note, sharedPart });
     },
   };
 }

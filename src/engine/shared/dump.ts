@@ -19,7 +19,7 @@ import type { PageSource, Section } from '../pages.ts';
 import { boundPartBytes, writeInSegments, writeTables } from '../write-segments.ts';
 import { encodeContents, RANGE_BYTES } from './contents.ts';
 import { readPageSizes } from './huge-pages.ts';
-import { type HeldMember, type Tie, tieTo } from './member.ts';
+import { type HeldMember, type SharedPart, sharedPartOf } from './member.ts';
 import { type Bounds, type ObjectPlan, planObject, type Sharer } from './object-plan.ts';
 import { Payers } from './payers.ts';
 import { MIN_SHARED_BYTES, type Stay, type SurveyedObject, surveySharedMemory, unsafe } from './survey.ts';
@@ -93,7 +93,7 @@ export class SharedDump {
     return writeInSegments(this.pages, writer, observer, ({ records, digest }, span) => {
       const fingerprint = { tablesDigest, digest, endAddress: span[1] };
       return this.free(
-        { ...tieTo(image, true), records: Number.isFinite(span[1]) ? records : undefined, fingerprint },
+        { ...sharedPartOf(image, true), records: Number.isFinite(span[1]) ? records : undefined, fingerprint },
         span,
       );
     });
@@ -112,11 +112,11 @@ export class SharedDump {
     return undefined;
   }
 
-  private async free(tie: Tie, [from, to]: Range): Promise<void> {
-    // A member that is restored after a crash must find every other that says `isOut`, so all are tied before any does.
-    if (!this.isOut) for (const member of this.members) member.writeTie({ ...tie, isOut: false });
+  private async free(sharedPart: SharedPart, [from, to]: Range): Promise<void> {
+    // A member that is restored after a crash must find every other that says `isOut`. So all name the image first.
+    if (!this.isOut) for (const member of this.members) member.writeSharedPart({ ...sharedPart, isOut: false });
     this.isOut = true;
-    for (const member of this.members) member.writeTie(tie);
+    for (const member of this.members) member.writeSharedPart(sharedPart);
     for (const [index, { start, end }] of this.areas.entries()) {
       if (end <= from || to <= start) continue;
       const offsets: Range = [Math.max(0, from - start), to < end ? to - start : Number.POSITIVE_INFINITY];

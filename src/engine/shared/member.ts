@@ -12,10 +12,10 @@ export interface Fingerprint {
   readonly endAddress: number;
 }
 
-/** Ties a dumped process to the image that carries its shared memory. It is kept in the process's note. */
-export interface Tie {
+/** The part of an image that holds a dumped process's shared memory. The process's note names it. */
+export interface SharedPart {
   /** The process whose image that is. It may have ended since. */
-  readonly carrierPid: number;
+  readonly imagePid: number;
   /** The first 8 hex digits of that image's id. */
   readonly idPrefix: string;
   /** The memory may be missing. While that is said of any member, none has run since the dump. */
@@ -26,12 +26,15 @@ export interface Tie {
   readonly fingerprint?: Fingerprint;
 }
 
-export function tieTo({ pid, id }: { readonly pid: number; readonly id: string }, isOut: boolean): Tie {
-  return { carrierPid: pid, idPrefix: id.slice(0, 8), isOut };
+export function sharedPartOf({ pid, id }: { readonly pid: number; readonly id: string }, isOut: boolean): SharedPart {
+  return { imagePid: pid, idPrefix: id.slice(0, 8), isOut };
 }
 
-export function isTiedTo(tie: Tie | undefined, { pid, id }: { readonly pid: number; readonly id: string }): tie is Tie {
-  return tie?.carrierPid === pid && id.startsWith(tie.idPrefix);
+export function isPartOf(
+  sharedPart: SharedPart | undefined,
+  { pid, id }: { readonly pid: number; readonly id: string },
+): sharedPart is SharedPart {
+  return sharedPart?.imagePid === pid && id.startsWith(sharedPart.idPrefix);
 }
 
 export interface Member {
@@ -39,9 +42,9 @@ export interface Member {
   /** A thread through which to look at it. */
   readonly tid: number;
   readonly memory: ProcessMemory;
-  readTie(): Tie | undefined;
+  readSharedPart(): SharedPart | undefined;
   /** Only once it is parked. */
-  writeTie(tie: Tie | undefined): void;
+  writeSharedPart(sharedPart: SharedPart | undefined): void;
 }
 
 export interface HeldMember extends Member {

@@ -11,12 +11,12 @@ import { findTarget, isPidFree, type Target } from '../../proc/target.ts';
 import { alignedBuffer } from '../../sys/buffers.ts';
 import { FillAllowance } from '../allowance.ts';
 import type { FillOptions, Observer } from '../engine.ts';
-import { readMark } from '../mark.ts';
 import { stretchesOf } from '../memory.ts';
+import { isParked, readState } from '../state.ts';
 import { decodeContents, deviceOf } from './contents.ts';
 import { readPageSizes } from './huge-pages.ts';
 import { describeLateOpeners } from './late-openers.ts';
-import { isTiedTo, type Member, type Tie } from './member.ts';
+import { isPartOf, type Member, type SharedPart } from './member.ts';
 import { findObjectsOn, type SharedObject } from './objects.ts';
 import { findWritable, isWritable } from './offsets.ts';
 import { listsAllProcesses } from './outsiders.ts';
@@ -35,22 +35,22 @@ export class SharedRestore implements AsyncDisposable {
   private refills: readonly Refill[] = [];
   private readonly allowances = new Map<number, FillAllowance>();
 
-  /** `members` are all the living processes with this tie, held. */
+  /** `members` are all the living processes whose notes name this part, held. */
   constructor(
-    readonly tie: Tie,
+    readonly sharedPart: SharedPart,
     readonly members: readonly Member[],
     private readonly options: FillOptions,
   ) {
-    this.isMissing = members.every((member) => member.readTie()?.isOut);
+    this.isMissing = members.every((member) => member.readSharedPart()?.isOut);
   }
 
   /** Reads an image's shared part. `admit` hears how much memory that will take, and throws to refuse. Returns warnings. */
   async fill(source: ByteSource, observer: Observer, admit: (charges: Charge[]) => void): Promise<string[]> {
     // Each member's count was written once that much was durable, and before any of it was freed.
-    const { records, fingerprint } = this.tie;
+    const { records, fingerprint } = this.sharedPart;
     const reader = await ImageReader.open(source, records === undefined ? undefined : { records });
     const { header } = reader;
-    const sharers = this.checkCarries(header);
+    const sharers = this.checkIsIn(header);
     const areas: ImageArea[] = [];
     const tables = await reader.readTables((area) => areas.push(area));
     if (fingerprint && tables.digest !== fingerprint.tablesDigest) throw damaged('it has been altered');
@@ -81,8 +81,8 @@ export class SharedRestore implements AsyncDisposable {
   }
 
   /** Returns the processes that share the memory. */
-  checkCarries(header: ImageHeader): readonly number[] {
-    if (header.sharers && isTiedTo(this.tie, header)) return header.sharers;
+  checkIsIn(header: ImageHeader): readonly number[] {
+    if (header.sharers && isPartOf(this.sharedPart, header)) return header.sharers;
     throw new Failure('bad-image', `the image of ${header.pid} does not hold its shared memory`);
   }
 
@@ -90,7 +90,8 @@ export class SharedRestore implements AsyncDisposable {
   release(): void {
     if (this.isMissing) throw new Error('expected the shared memory to be back');
     this.refills = [];
-    for (const member of this.members) if (member.readTie()?.isOut) member.writeTie({ ...this.tie, isOut: false });
+    for (const member of this.members)
+      if (member.readSharedPart()?.isOut) member.writeSharedPart({ ...this.sharedPart, isOut: false });
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
@@ -108,8 +109,9 @@ export class SharedRestore implements AsyncDisposable {
   private checkAllAreHeld({ sharers = [], pidNamespace }: ImageHeader): void {
     const isInSight = (pid: number): boolean => {
       const stat = readStat(pid);
-      const mark = stat && readMark(stat);
-      return stat ? mark !== 'unknown' && mark?.tie?.idPrefix !== this.tie.idPrefix : isPidFree(pid);
+      if (!stat) return isPidFree(pid);
+      const state = readState(stat);
+      return isParked(state) ? state.sharedPart?.idPrefix !== this.sharedPart.idPrefix : state.kind !== 'unknown';
     };
     const others = sharers.filter((pid) => !this.members.some(({ target }) => target.pid === pid));
     const isSure =
@@ -136,7 +138,8 @@ export class SharedRestore implements AsyncDisposable {
       presentBytes += object?.bytes ?? 0;
     }
     // Without the file, or the list that earlier releases don't write, only the total of all objects is known.
-    const knowsFreed = this.tie.fingerprint !== undefined && this.refills.every(({ object }) => !object || object.file);
+    const knowsFreed =
+      this.sharedPart.fingerprint !== undefined && this.refills.every(({ object }) => !object || object.file);
     const scale = knowsFreed
       ? 1
       : Math.min(1, Math.max(0, maxPages * IMAGE_PAGE_BYTES - presentBytes) / (missingBytes || 1));

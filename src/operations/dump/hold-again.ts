@@ -1,7 +1,8 @@
 // Holding a partly dumped process, to add to its image.
 import { dirname, resolve } from 'node:path';
-import { cannotAddTo, type DumpMark } from '../../engine/engine.ts';
+import { cannotAddTo } from '../../engine/engine.ts';
 import { loadEngine } from '../../engine/select.ts';
+import type { Parked } from '../../engine/state.ts';
 import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { listRecorded } from '../../processes/dumps.ts';
@@ -17,16 +18,16 @@ function leadsTo({ output, pipe }: Placement, path: string): boolean {
 
 export async function holdAgain(
   target: Target,
-  mark: DumpMark,
+  parked: Parked,
   placement: Placement,
   signal: AbortSignal,
 ): Promise<Held> {
-  const { record, path } = (await listRecorded()).find(({ id }) => id === mark.id) ?? {};
+  const { record, path } = (await listRecorded()).find(({ id }) => id === parked.id) ?? {};
   if (!record) throw cannotAddTo('there is no record of where its image went');
   if (!record.checkpoints || !path)
     throw cannotAddTo("its image went to a pipe or a descriptor, and can't be added to");
   if (!leadsTo(placement, path)) throw cannotAddTo(`more can go only to its image, ${path}`);
   await using source = openInlet({ path, ifMissing: cannotAddTo(`its image is no longer at ${path}`) }, signal);
-  const hold = await (await loadEngine(mark.engine)).holdAgain(target, { source, checkpoints: record.checkpoints });
-  return { target, engine: mark.engine, hold, earlier: { record, path } };
+  const hold = await (await loadEngine(parked.engine)).holdAgain(target, { source, checkpoints: record.checkpoints });
+  return { target, engine: parked.engine, hold, earlier: { record, path } };
 }

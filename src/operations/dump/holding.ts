@@ -1,9 +1,9 @@
 // Holding all the processes of one dump.
 import type { EngineName, HoldOptions } from '../../engine/engine.ts';
-import { isDumped, readMark } from '../../engine/mark.ts';
 import { findRefusal } from '../../engine/refusals.ts';
 import { holdWithFirstAble, listEngines } from '../../engine/select.ts';
 import { surveySharedMemory } from '../../engine/shared/survey.ts';
+import { isDumped, readParked } from '../../engine/state.ts';
 import { Failure } from '../../errors.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import { findTarget } from '../../proc/target.ts';
@@ -39,8 +39,7 @@ async function holdOne(
     }
     const refusal = findRefusal(target, options);
     if (refusal) throw refusal;
-    const mark = readMark(target);
-    const earlier = typeof mark === 'object' ? mark : undefined;
+    const earlier = readParked(target);
     if (earlier && !earlier.isPartial) throw new Failure('refused', 'it is already dumped');
     if (!earlier && options.addOnly) throw new Failure('refused', 'it is no longer dumped');
     place.checkNotServedBy(pid);

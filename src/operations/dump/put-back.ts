@@ -1,6 +1,6 @@
 // After a dump that failed or was cancelled: putting back what it had freed.
 import { constants, copyFileSync, fstatSync } from 'node:fs';
-import { readMark } from '../../engine/mark.ts';
+import { readParked } from '../../engine/state.ts';
 import { Failure, toFailure } from '../../errors.ts';
 import { imageName, Store } from '../../store/store.ts';
 import { listSome } from '../../text/names.ts';
@@ -12,8 +12,7 @@ import type { Image } from './image.ts';
 const NAMED_PROCESSES = 5;
 
 function isWaitedFor({ record }: Image): boolean {
-  const mark = readMark(record);
-  return typeof mark === 'object' && mark.id === record.id;
+  return readParked(record)?.id === record.id;
 }
 
 /** A file that was removed meanwhile would go with dumptop. */

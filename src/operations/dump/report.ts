@@ -1,6 +1,6 @@
 // Saying what a dump has done, what it has left in memory where that is much, and what would help.
 import type { EngineName } from '../../engine/engine.ts';
-import { isDumped } from '../../engine/mark.ts';
+import { isDumped } from '../../engine/state.ts';
 import { readStatus } from '../../proc/status.ts';
 import { residentBytes } from '../../proc/target.ts';
 import { surveyDescendants } from '../../processes/family.ts';

@@ -4,7 +4,7 @@ import { findCommandLine } from '../../proc/cmdline.ts';
 import { UserNames } from '../../proc/users.ts';
 import type { WaitingSignal } from '../../proc/waiting-signal.ts';
 import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
-import { type Dump, listDumps, listRecorded, withMarks, withWaitingSignal } from '../../processes/dumps.ts';
+import { type Dump, listDumps, listRecorded, withParked, withWaitingSignal } from '../../processes/dumps.ts';
 import { Store } from '../../store/store.ts';
 import { removeAllUnneeded } from '../removal.ts';
 
@@ -88,7 +88,7 @@ export async function listImages(): Promise<ImageEntry[]> {
 
 /** What only the user can tell is unneeded. */
 export async function listForeignIds(): Promise<string[]> {
-  return withMarks(await listRecorded(), false).flatMap(({ id, state }) => (state === 'foreign' ? id : []));
+  return withParked(await listRecorded(), false).flatMap(({ id, state }) => (state === 'foreign' ? id : []));
 }
 
 export interface PruneOptions {

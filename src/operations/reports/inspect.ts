@@ -1,8 +1,8 @@
 // Verifying an image, and saying what is in it.
 import type { SkipReason, Verdict } from '../../areas/verdict.ts';
 import type { EngineName } from '../../engine/engine.ts';
-import { readMark } from '../../engine/mark.ts';
-import { isTiedTo } from '../../engine/shared/member.ts';
+import { isPartOf } from '../../engine/shared/member.ts';
+import { readParked } from '../../engine/state.ts';
 import {
   damaged,
   FORMAT_VERSION,
@@ -14,7 +14,6 @@ import {
 } from '../../image/format.ts';
 import { ImageReader, type NeededPart, type NeededRecords, verifyImage } from '../../image/reader.ts';
 import { type ByteSource, lookAhead, sourceOfBytes } from '../../image/streams.ts';
-import { readStat } from '../../proc/stat.ts';
 import { type DumpState, stateOf } from '../../processes/dump-state.ts';
 import { listRecorded } from '../../processes/dumps.ts';
 import { openInlet } from '../../store/inlet.ts';
@@ -108,15 +107,11 @@ async function readPart(
 
 /** A dump that was killed leaves a torn end, which its processes don't need. */
 function findNeeded(header: ImageHeader): { own?: NeededPart; shared?: NeededRecords; mayLackShared: boolean } {
-  const marks = (header.sharers ?? [header.pid]).flatMap((pid) => {
-    const stat = readStat(pid);
-    const mark = stat && readMark(stat);
-    return typeof mark === 'object' ? mark : [];
-  });
-  const own = marks.find(({ id }) => id === header.id);
-  const tie = marks.map((mark) => mark.tie).find((one) => isTiedTo(one, header) && one.isOut);
-  const shared = tie?.records === undefined ? undefined : { records: tie.records };
-  return { own: own?.neededPart, shared, mayLackShared: own !== undefined && !tie };
+  const all = (header.sharers ?? [header.pid]).flatMap((pid) => readParked(pid) ?? []);
+  const own = all.find(({ id }) => id === header.id);
+  const sharedPart = all.map((parked) => parked.sharedPart).find((one) => isPartOf(one, header) && one.isOut);
+  const shared = sharedPart?.records === undefined ? undefined : { records: sharedPart.records };
+  return { own: own?.neededPart, shared, mayLackShared: own !== undefined && !sharedPart };
 }
 
 /** Reads the whole image, from a file or `-`, and rejects if any of it is damaged. */

@@ -1,6 +1,5 @@
 // What a dump would do to processes, found without disturbing them.
 import type { AreaPlan, Plan } from '../../areas/plan.ts';
-import { isDumped } from '../../engine/mark.ts';
 import { ProcessMemory } from '../../engine/memory.ts';
 import { batchesOf, isZeroPage } from '../../engine/pages.ts';
 import { liveThreadOf, readPlan } from '../../engine/plan.ts';
@@ -11,6 +10,7 @@ import {
   type SurveyOptions,
   surveySharedMemory,
 } from '../../engine/shared/survey.ts';
+import { isDumped } from '../../engine/state.ts';
 import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { isDenied } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
@@ -66,7 +66,7 @@ interface Look {
 
 async function lookInto(pid: number, { includeShared, quick }: MapsOptions): Promise<Look> {
   const target = findTarget(pid);
-  // First, because looking for the mark brings in a page of the vdso.
+  // First, because looking for the note brings in a page of the vdso.
   const dumped = isDumped(target);
   const tid = liveThreadOf(target);
   try {

@@ -1,7 +1,7 @@
 // A dumped process that a restore holds, and where its image is.
 import type { Engine, EngineName, PendingRestore } from '../../engine/engine.ts';
-import { readMark } from '../../engine/mark.ts';
 import { loadEngine } from '../../engine/select.ts';
+import { isParked, mayBeParked, readState } from '../../engine/state.ts';
 import { Failure } from '../../errors.ts';
 import type { ImageHeader } from '../../image/format.ts';
 import { readMachine, UNKNOWN_BOOT_ID } from '../../proc/machine.ts';
@@ -104,8 +104,8 @@ export function checkBelongs(header: ImageHeader, { target, pending }: Claim): v
 }
 
 function findEngine(target: Target): Promise<Engine> {
-  const mark = readMark(target);
-  if (mark) return loadEngine(mark === 'unknown' ? 'ptrace' : mark.engine);
+  const state = readState(target);
+  if (mayBeParked(state)) return loadEngine(isParked(state) ? state.engine : 'ptrace');
   throw new Failure('refused', findLiveThread(target.pid) === undefined ? 'it has ended' : 'it is not dumped');
 }
 

@@ -1,5 +1,5 @@
 import { checkFit } from '../../engine/fit.ts';
-import { isTiedTo } from '../../engine/shared/member.ts';
+import { isPartOf } from '../../engine/shared/member.ts';
 import type { SharedRestore } from '../../engine/shared/restore.ts';
 import { Failure } from '../../errors.ts';
 import { IMAGE_PAGE_BYTES } from '../../image/format.ts';
@@ -9,7 +9,7 @@ import type { Dump } from '../../processes/dumps.ts';
 import { openInlet } from '../../store/inlet.ts';
 import { sum } from '../../text/figures.ts';
 import { type Claim, checkBelongs, commandOf, knownBytes, type SourceOptions } from './claim.ts';
-import { findCarrier, findCarrierBeside } from './shared-restore.ts';
+import { findImageBeside, findImageWith } from './shared-restore.ts';
 
 async function fillShared(
   shared: SharedRestore,
@@ -37,13 +37,15 @@ export async function fetchShared(
   dumps: readonly Dump[],
   options: SourceOptions,
 ): Promise<void> {
-  const { tie } = shared;
-  const carrier = findCarrier(dumps, tie);
+  const { sharedPart } = shared;
+  const recorded = findImageWith(dumps, sharedPart);
   const needsFile = options.input !== undefined || options.pipe === undefined;
-  const path = needsFile ? ((options.input && findCarrierBeside(options.input, tie)) ?? carrier?.path) : undefined;
+  const path = needsFile
+    ? ((options.input && findImageBeside(options.input, sharedPart)) ?? recorded?.path)
+    : undefined;
   const ifMissing = new Failure(
     'not-found',
-    `its shared memory is in the image of ${tie.carrierPid}, which was not found`,
+    `its shared memory is in the image of ${sharedPart.imagePid}, which was not found`,
     `Name this process's image with --input, with that one in the same folder, or fetch both with --pipe COMMAND.`,
   );
   if (needsFile && !path) throw ifMissing;
@@ -52,11 +54,11 @@ export async function fetchShared(
     path,
     fd: undefined,
     ifMissing,
-    command: commandOf(options.pipe, tie.carrierPid),
+    command: commandOf(options.pipe, sharedPart.imagePid),
   };
   await using inlet = openInlet(origin, claimed.meter.signal);
   const { head, whole } = await lookAhead(inlet, IMAGE_PAGE_BYTES);
-  shared.checkCarries((await ImageReader.open(sourceOfBytes(head))).header);
+  shared.checkIsIn((await ImageReader.open(sourceOfBytes(head))).header);
   await verifyImage(whole, undefined, () => claimed.meter.signal.throwIfAborted());
   await fillShared(shared, whole, claimed, options, knownBytes(claimed));
 }
@@ -66,16 +68,18 @@ export async function fill(claimed: Claim, shared: readonly SharedRestore[], opt
   const { force } = options;
   await using inlet = openInlet(origin, meter.signal);
   // As its dumper saw it.
-  let carrierPid = 0;
+  let imagePid = 0;
   await pending.fill(inlet, meter, (header) => {
     checkBelongs(header, claimed);
-    carrierPid = header.pid;
+    imagePid = header.pid;
     const bytes = knownBytes(claimed) ?? header.maxPages * IMAGE_PAGE_BYTES;
     if (!force) checkFit([{ target, bytes }]);
     meter.enter('reading', bytes);
   });
   claimed.restoredBytes += meter.doneBytes;
-  const missing = shared.find(({ isMissing, tie }) => isMissing && isTiedTo(tie, { pid: carrierPid, id: pending.id }));
+  const missing = shared.find(
+    ({ isMissing, sharedPart }) => isMissing && isPartOf(sharedPart, { pid: imagePid, id: pending.id }),
+  );
   if (missing) await fillShared(missing, inlet, claimed, options);
   meter.signal.throwIfAborted();
 }

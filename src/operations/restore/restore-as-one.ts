@@ -15,7 +15,7 @@ import { type Claim, claim, knownBytes, Records, type SourceOptions } from './cl
 import { fetchShared, fill } from './fill.ts';
 import { HeadStart } from './head-start.ts';
 import { Rivals } from './rivals.ts';
-import { findCarrier, Sharers } from './shared-restore.ts';
+import { findImageWith, Sharers } from './shared-restore.ts';
 import { mayWaitForRestore } from './still-dumped.ts';
 
 /** An entry of `restore --json`. */
@@ -47,7 +47,7 @@ interface Attempt {
   shared: readonly SharedRestore[];
 }
 
-/** The restores of one command. They read the store and the family ties once. */
+/** The restores of one command. They read the store and the family tree once. */
 export class Restorer {
   readonly records: Records;
   readonly headStart: HeadStart;
@@ -138,7 +138,7 @@ export class Restorer {
     const { signal } = this.context;
     for (const one of shared) {
       const waiting = claims.filter(({ target }) => one.members.some((member) => member.target.pid === target.pid));
-      const isCarried = waiting.some(({ pending }) => pending.id.startsWith(one.tie.idPrefix));
+      const isCarried = waiting.some(({ pending }) => pending.id.startsWith(one.sharedPart.idPrefix));
       const [claimed] = waiting;
       if (claimed && one.isMissing && !isCarried)
         await onBehalfOf(claimed.target, signal, () => fetchShared(one, claimed, this.records.dumps, options));
@@ -158,9 +158,9 @@ export class Restorer {
         const elapsedMs = Math.round(nowMs() - startedMs);
         return { pid: target.pid, name: target.name, ...image, ...sizes, elapsedMs, notes: [] };
       });
-    for (const { tie } of shared) {
-      const carrier = findCarrier(this.records.dumps, tie);
-      if (carrier?.state === 'shared') this.forget(carrier, removeUnneeded);
+    for (const { sharedPart } of shared) {
+      const dump = findImageWith(this.records.dumps, sharedPart);
+      if (dump?.state === 'shared') this.forget(dump, removeUnneeded);
     }
     return reports;
   }

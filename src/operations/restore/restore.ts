@@ -1,7 +1,7 @@
 // `restore`: choosing the processes, and their order.
-import { isDumped } from '../../engine/mark.ts';
+import { isDumped } from '../../engine/state.ts';
 import { Failure, toFailure } from '../../errors.ts';
-import { findLiveThread, readStat } from '../../proc/stat.ts';
+import { findLiveThread } from '../../proc/stat.ts';
 import { type Dump, listDumps } from '../../processes/dumps.ts';
 import { listDescendants } from '../../processes/family.ts';
 import { listSome } from '../../text/names.ts';
@@ -26,11 +26,6 @@ interface Choice {
   readonly dumps?: readonly Dump[];
 }
 
-function isDumpedPid(pid: number): boolean {
-  const stat = readStat(pid);
-  return stat !== undefined && isDumped(stat);
-}
-
 async function choose(named: readonly number[], { all, tree, listMembers }: RestoreOptions): Promise<Choice> {
   if (Boolean(all) === named.length > 0) throw new Failure('usage', 'expected either PIDs or --all');
   if (all) {
@@ -39,7 +34,7 @@ async function choose(named: readonly number[], { all, tree, listMembers }: Rest
     return { pids, found: pids, dumps };
   }
   if (!tree && !listMembers) return { pids: named, found: [] };
-  const family = (listMembers?.() ?? [...named, ...listDescendants(named)]).filter(isDumpedPid);
+  const family = (listMembers?.() ?? [...named, ...listDescendants(named)]).filter(isDumped);
   if (family.length === 0) return { pids: named.slice(0, 1), found: [] };
   if (listMembers) return { pids: family, found: family };
   const ended = named.filter((pid) => findLiveThread(pid) === undefined);

@@ -1,5 +1,5 @@
 // Saying which processes a restore has left waiting.
-import { isDumped, PARKED_SIGNAL_MASK } from '../../engine/mark.ts';
+import { isDumped, looksParked } from '../../engine/state.ts';
 import { findLiveThread, readStat } from '../../proc/stat.ts';
 import { readStatus } from '../../proc/status.ts';
 import type { Dump } from '../../processes/dumps.ts';
@@ -16,7 +16,7 @@ export function mayWaitForRestore(pid: number): boolean {
   const status = tid === undefined ? undefined : readStatus(tid);
   if (!status || status.tgid !== pid || status.pendingSignals & SIGKILL_BIT) return false;
   const stat = readStat(pid);
-  return stat !== undefined && (status.blockedSignals === PARKED_SIGNAL_MASK || isDumped(stat));
+  return stat !== undefined && (looksParked(status) || isDumped(stat));
 }
 
 /** The other dumped processes that were dumped as one with these, or descend from them. */

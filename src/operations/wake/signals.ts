@@ -1,5 +1,6 @@
 // What has been asked of a process that can't answer. A dumped process blocks every signal, so they all stay pending.
 import { constants } from 'node:os';
+import { looksParked } from '../../engine/state.ts';
 import { field, readText } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import { parseStatus, readStatus, type Status } from '../../proc/status.ts';
@@ -12,11 +13,6 @@ export const TERMINATING = maskOf('SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT');
 const EVERY_SIGNAL = 2n ** 64n - 1n;
 /** Those that a waiting process may be waiting for, such as SIGCHLD or SIGALRM. */
 export const MEANINGFUL = EVERY_SIGNAL & ~maskOf('SIGCONT', 'SIGSTOP', 'SIGWINCH', 'SIGURG');
-const BLOCKABLE = EVERY_SIGNAL & ~maskOf('SIGKILL', 'SIGSTOP');
-
-export function isParked({ blockedSignals }: Pick<Status, 'blockedSignals'>): boolean {
-  return blockedSignals === BLOCKABLE;
-}
 
 /**
  * Whether job control has a process stopped; undefined where there is no telling, so that nothing has changed.
@@ -27,7 +23,7 @@ export function isStopped(
   status: Pick<Status, 'blockedSignals' | 'pendingSignals'>,
 ): boolean | undefined {
   if (state === 'T') return true;
-  if (state === 'S' || (state !== 't' && !isParked(status))) return false;
+  if (state === 'S' || (state !== 't' && !looksParked(status))) return false;
   if (status.pendingSignals & bit('SIGCONT')) return false;
   return status.pendingSignals & bit('SIGSTOP') ? true : undefined;
 }
@@ -52,7 +48,7 @@ export class SignalWatch {
     const text = this.readStatusText();
     const status = parseStatus(text);
     // What a running process has put off, it will put off again.
-    this.deferred = isParked(status) ? 0n : status.pendingSignals & status.blockedSignals;
+    this.deferred = looksParked(status) ? 0n : status.pendingSignals & status.blockedSignals;
     const timers = readText(`/proc/${pid}/timers`) ?? '';
     this.timerThreads = [...new Set(Array.from(timers.matchAll(/\/tid\.(\d+)/g), ([, tid]) => Number(tid)))];
     this.wanted = wanted & ~this.deferred & ~maskIn(text, 'SigIgn');

@@ -1,5 +1,5 @@
 // Processes that are dumped as one: whatever calls for any of them calls for all.
-import { readMark } from '../../engine/mark.ts';
+import { isParked, readState } from '../../engine/state.ts';
 import { Failure } from '../../errors.ts';
 import { findTarget, type Target } from '../../proc/target.ts';
 import type { InputWatch } from './input.ts';
@@ -91,8 +91,8 @@ export class WakeGroup implements Disposable {
     const member = this.members.get(pid);
     if (!member) return false;
     if (member.waitingRssBytes === rssBytes) return true;
-    const mark = readMark(member.target);
-    if (!mark || (mark !== 'unknown' && mark.id !== member.id)) return false;
+    const state = readState(member.target);
+    if (isParked(state) ? state.id !== member.id : state.kind !== 'unknown') return false;
     member.waitingRssBytes = rssBytes;
     return true;
   }

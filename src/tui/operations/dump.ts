@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import * as client from '../../client/commands.ts';
-import { isDumped } from '../../engine/mark.ts';
 import { findRefusal } from '../../engine/refusals.ts';
 import { sessionRole } from '../../engine/session-roles.ts';
+import { isDumped } from '../../engine/state.ts';
 import { toFailure } from '../../errors.ts';
 import { isFolder } from '../../operations/dump/destination.ts';
 import type { DumpReport } from '../../operations/dump/dump.ts';

@@ -1,4 +1,4 @@
-import type { DumpMark } from '../../engine/engine.ts';
+import type { Parked } from '../../engine/state.ts';
 import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import { userLabelOf } from '../../store/purpose.ts';
@@ -23,8 +23,8 @@ export const MEANINGS: Readonly<Record<DumpState, string>> = {
   foreign: 'it may be from another host or container',
 };
 
-/** A dump with no record has only what its process's mark says. */
-export function isPartial(dump: Dump & Pick<DumpMark, 'isPartial'>): boolean {
+/** A dump with no record has only what its process says. */
+export function isPartial(dump: Dump & Pick<Parked, 'isPartial'>): boolean {
   return dump.state === 'dumped' && (dump.isPartial === true || Boolean(dump.remainingBytes));
 }
 

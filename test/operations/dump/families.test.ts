@@ -2,7 +2,7 @@ import { existsSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { isDumped } from '../../../src/engine/mark.ts';
+import { isDumped } from '../../../src/engine/state.ts';
 import { findLiveThread } from '../../../src/proc/stat.ts';
 import { readStatus } from '../../../src/proc/status.ts';
 import { findTarget } from '../../../src/proc/target.ts';

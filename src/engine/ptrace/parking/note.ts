@@ -7,7 +7,7 @@ import { readText } from '../../../proc/read.ts';
 import type { ProcessId } from '../../../proc/target.ts';
 import { readU64, writeU64 } from '../../../sys/u64.ts';
 import type { ProcessMemory } from '../../memory.ts';
-import type { Fingerprint, Tie } from '../../shared/member.ts';
+import type { Fingerprint, SharedPart } from '../../shared/member.ts';
 
 /**
  * `parking`: all memory is there, and some threads may be running. `freeing`: every thread is parked, and memory
@@ -32,15 +32,15 @@ export interface Note {
   readonly freedBelow?: number;
   /** A restore has begun to write pages, and has not taken them back. */
   readonly isFilling?: boolean;
-  readonly tie?: Tie;
+  readonly sharedPart?: SharedPart;
 }
 
 const MAGIC = 'dumptop1';
 const AT = {
   magic: 32,
   phase: 40,
-  /** The first release reads these two as part of the phase, and so leaves a tied or partly dumped process alone. */
-  tie: 41,
+  /** The first release reads these two as part of the phase, and so leaves alone a process that has either. */
+  sharedPart: 41,
   extent: 42,
   pid: 44,
   /** Earlier releases read it as part of the PID, which they look at only in phases in which this is 0. */
@@ -50,10 +50,10 @@ const AT = {
   tablesDigest: 72,
   digest: 76,
   pages: 80,
-  tieRecords: 85,
-  carrierPid: 88,
-  carrierId: 92,
-  /** Only without a tie, which waits until all of a process's own memory is out. It is 1 more, and 0 for unknown. */
+  sharedRecords: 85,
+  imagePid: 88,
+  imageId: 92,
+  /** Only without a shared part, which goes after all of a process's own memory. It is 1 more, and 0 for unknown. */
   freedBelow: 88,
 };
 /** It takes the place of the PID and the start time, which matter only while a thread may run and fork. */
@@ -62,8 +62,8 @@ const END_UNIT_BYTES = 2 * 2 ** 20;
 /** The top bit of the end, which is big-endian so that this lies in a byte that is otherwise 0. */
 const HAS_FINGERPRINT = 2 ** 31;
 const NO_END = HAS_FINGERPRINT - 1;
-const TIE = { none: 0, inPlace: 1, out: 2 } as const;
-const FIELD_BYTES = { pid: 3, pages: 5, tieRecords: 3 } as const;
+const SHARED = { none: 0, inPlace: 1, out: 2 } as const;
+const FIELD_BYTES = { pid: 3, pages: 5, sharedRecords: 3 } as const;
 const NOTE_BYTES = 96;
 
 const ELF_AT = { class: 4, programHeaders: 32, programHeaderCount: 56 } as const;
@@ -97,13 +97,13 @@ function decodeFingerprint(bytes: Buffer): Fingerprint | undefined {
   };
 }
 
-function decodeTie(bytes: Buffer): Tie | undefined {
-  if (bytes[AT.tie] === TIE.none) return undefined;
+function decodeSharedPart(bytes: Buffer): SharedPart | undefined {
+  if (bytes[AT.sharedPart] === SHARED.none) return undefined;
   return {
-    carrierPid: bytes.readUInt32LE(AT.carrierPid),
-    idPrefix: bytes.toString('hex', AT.carrierId),
-    isOut: bytes[AT.tie] === TIE.out,
-    records: bytes.readUIntLE(AT.tieRecords, FIELD_BYTES.tieRecords) || undefined,
+    imagePid: bytes.readUInt32LE(AT.imagePid),
+    idPrefix: bytes.toString('hex', AT.imageId),
+    isOut: bytes[AT.sharedPart] === SHARED.out,
+    records: bytes.readUIntLE(AT.sharedRecords, FIELD_BYTES.sharedRecords) || undefined,
     fingerprint: decodeFingerprint(bytes),
   };
 }
@@ -111,7 +111,7 @@ function decodeTie(bytes: Buffer): Tie | undefined {
 function decodeFreedBelow(bytes: Buffer): number | undefined {
   const extent = EXTENTS[bytes.readUInt8(AT.extent)];
   if (extent === 'whole') return Number.POSITIVE_INFINITY;
-  const stored = extent === 'partial' && bytes[AT.tie] === TIE.none ? readU64(bytes, AT.freedBelow) : 0;
+  const stored = extent === 'partial' && bytes[AT.sharedPart] === SHARED.none ? readU64(bytes, AT.freedBelow) : 0;
   return stored > 0 ? stored - 1 : undefined;
 }
 
@@ -164,7 +164,7 @@ export class NoteSlot {
       pages: bytes.readUIntLE(AT.pages, FIELD_BYTES.pages),
       freedBelow: decodeFreedBelow(bytes),
       isFilling: bytes[AT.isFilling] === 1,
-      tie: decodeTie(bytes),
+      sharedPart: decodeSharedPart(bytes),
     };
   }
 
@@ -182,13 +182,13 @@ export class NoteSlot {
     bytes.writeUInt32LE(note.tablesDigest, AT.tablesDigest);
     bytes.writeUInt32LE(note.digest, AT.digest);
     bytes.writeUIntLE(note.pages, AT.pages, FIELD_BYTES.pages);
-    if (!note.tie && note.extent === 'partial') writeU64(bytes, (note.freedBelow ?? -1) + 1, AT.freedBelow);
-    if (note.tie) {
-      bytes.writeUInt8(note.tie.isOut ? TIE.out : TIE.inPlace, AT.tie);
-      bytes.writeUIntLE(note.tie.records ?? 0, AT.tieRecords, FIELD_BYTES.tieRecords);
-      bytes.writeUInt32LE(note.tie.carrierPid, AT.carrierPid);
-      bytes.write(note.tie.idPrefix, AT.carrierId, 'hex');
-      if (note.tie.isOut && note.tie.fingerprint) encodeFingerprint(note.tie.fingerprint, bytes);
+    if (!note.sharedPart && note.extent === 'partial') writeU64(bytes, (note.freedBelow ?? -1) + 1, AT.freedBelow);
+    if (note.sharedPart) {
+      bytes.writeUInt8(note.sharedPart.isOut ? SHARED.out : SHARED.inPlace, AT.sharedPart);
+      bytes.writeUIntLE(note.sharedPart.records ?? 0, AT.sharedRecords, FIELD_BYTES.sharedRecords);
+      bytes.writeUInt32LE(note.sharedPart.imagePid, AT.imagePid);
+      bytes.write(note.sharedPart.idPrefix, AT.imageId, 'hex');
+      if (note.sharedPart.isOut && note.sharedPart.fingerprint) encodeFingerprint(note.sharedPart.fingerprint, bytes);
     }
     this.memory.poke(this.stub, bytes);
   }
