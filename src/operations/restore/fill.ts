@@ -8,17 +8,17 @@ import { type ByteSource, lookAhead, sourceOfBytes } from '../../image/streams.t
 import type { Dump } from '../../processes/dumps.ts';
 import { openInlet } from '../../store/inlet.ts';
 import { sum } from '../../text/figures.ts';
-import { type Claim, checkBelongs, commandOf, knownBytes, type SourceOptions } from './claim.ts';
-import { findImageBeside, findImageWith } from './shared-restore.ts';
+import { checkBelongs, commandOf, type Held, knownBytes, type SourceOptions } from './holding.ts';
+import { findImageBeside, findImageWith } from './sharers.ts';
 
 async function fillShared(
   shared: SharedRestore,
   source: ByteSource,
-  claimed: Claim,
+  held: Held,
   { force }: SourceOptions,
   laterBytes = 0,
 ): Promise<void> {
-  const { target, meter } = claimed;
+  const { target, meter } = held;
   const warnings = await shared.fill(source, meter, (charges) => {
     if (!force) checkFit([...charges, { target, bytes: laterBytes }]);
     meter.enter(
@@ -27,13 +27,13 @@ async function fillShared(
     );
   });
   for (const warning of warnings) meter.warn(warning);
-  claimed.restoredBytes += meter.doneBytes;
+  held.restoredBytes += meter.doneBytes;
 }
 
 /** For shared memory in the image of a process that is not being restored, or has ended. */
 export async function fetchShared(
   shared: SharedRestore,
-  claimed: Claim,
+  held: Held,
   dumps: readonly Dump[],
   options: SourceOptions,
 ): Promise<void> {
@@ -50,36 +50,36 @@ export async function fetchShared(
   );
   if (needsFile && !path) throw ifMissing;
   const origin = {
-    ...claimed.origin,
+    ...held.origin,
     path,
     fd: undefined,
     ifMissing,
     command: commandOf(options.pipe, sharedPart.imagePid),
   };
-  await using inlet = openInlet(origin, claimed.meter.signal);
+  await using inlet = openInlet(origin, held.meter.signal);
   const { head, whole } = await lookAhead(inlet, IMAGE_PAGE_BYTES);
   shared.checkIsIn((await ImageReader.open(sourceOfBytes(head))).header);
-  await verifyImage(whole, undefined, () => claimed.meter.signal.throwIfAborted());
-  await fillShared(shared, whole, claimed, options, knownBytes(claimed));
+  await verifyImage(whole, undefined, () => held.meter.signal.throwIfAborted());
+  await fillShared(shared, whole, held, options, knownBytes(held));
 }
 
-export async function fill(claimed: Claim, shared: readonly SharedRestore[], options: SourceOptions): Promise<void> {
-  const { target, pending, origin, meter } = claimed;
+export async function fill(held: Held, shared: readonly SharedRestore[], options: SourceOptions): Promise<void> {
+  const { target, pending, origin, meter } = held;
   const { force } = options;
   await using inlet = openInlet(origin, meter.signal);
   // As its dumper saw it.
   let imagePid = 0;
   await pending.fill(inlet, meter, (header) => {
-    checkBelongs(header, claimed);
+    checkBelongs(header, held);
     imagePid = header.pid;
-    const bytes = knownBytes(claimed) ?? header.maxPages * IMAGE_PAGE_BYTES;
+    const bytes = knownBytes(held) ?? header.maxPages * IMAGE_PAGE_BYTES;
     if (!force) checkFit([{ target, bytes }]);
     meter.enter('reading', bytes);
   });
-  claimed.restoredBytes += meter.doneBytes;
+  held.restoredBytes += meter.doneBytes;
   const missing = shared.find(
     ({ isMissing, sharedPart }) => isMissing && isPartOf(sharedPart, { pid: imagePid, id: pending.id }),
   );
-  if (missing) await fillShared(missing, inlet, claimed, options);
+  if (missing) await fillShared(missing, inlet, held, options);
   meter.signal.throwIfAborted();
 }

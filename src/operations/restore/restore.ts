@@ -7,8 +7,9 @@ import { listDescendants } from '../../processes/family.ts';
 import { listSome } from '../../text/names.ts';
 import { ProcessFailure } from '../failures.ts';
 import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from '../groups.ts';
-import type { SourceOptions } from './claim.ts';
-import { type RestoreReport, Restorer } from './restore-as-one.ts';
+import type { RestoreReport } from './attempt.ts';
+import type { SourceOptions } from './holding.ts';
+import { Restorer } from './restore-as-one.ts';
 import { describeCompanions, listCompanions, mayWaitForRestore } from './still-dumped.ts';
 
 export type { RestoreReport };

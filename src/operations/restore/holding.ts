@@ -59,7 +59,7 @@ export class Records {
 }
 
 /** Disposal lets go of the process, and may be repeated. */
-export interface Claim extends AsyncDisposable {
+export interface Held extends AsyncDisposable {
   readonly target: Target;
   readonly engine: EngineName;
   readonly pending: PendingRestore;
@@ -95,7 +95,7 @@ function locateImage(target: Target, dump: Dump | undefined, { input, pipe, forc
   throw new Failure('not-found', 'there is no record of where its image went', remedy);
 }
 
-export function checkBelongs(header: ImageHeader, { target, pending }: Claim): void {
+export function checkBelongs(header: ImageHeader, { target, pending }: Held): void {
   if (header.id === pending.id) return;
   const isThisBoot = [readMachine().bootId, UNKNOWN_BOOT_ID].includes(header.bootId);
   const isEarlier = isThisBoot && header.pid === target.pid && header.startTicks === target.startTicks;
@@ -109,13 +109,13 @@ function findEngine(target: Target): Promise<Engine> {
   throw new Failure('refused', findLiveThread(target.pid) === undefined ? 'it has ended' : 'it is not dumped');
 }
 
-export async function claim(
+export async function holdDumped(
   pid: number,
   records: Records,
   options: SourceOptions,
   context: OperationContext,
   rivals: Rivals,
-): Promise<Claim> {
+): Promise<Held> {
   const { signal } = context;
   const target = await onBehalfOf({ pid }, signal, () => findTarget(pid));
   return onBehalfOf(target, signal, async () => {
@@ -143,6 +143,6 @@ export async function claim(
   });
 }
 
-export function knownBytes({ pending, dump }: Claim): number | undefined {
+export function knownBytes({ pending, dump }: Held): number | undefined {
   return pending.memoryBytes ?? dump?.memoryBytes;
 }

@@ -27,23 +27,23 @@ export class Sharers {
 
   /** One for each image whose shared memory may be out. The other processes that wait for it are held, and stay dumped. */
   async hold(
-    claimed: readonly Member[],
+    held: readonly Member[],
     options: FillOptions,
     cleanup: Cleanup,
     rivals: Rivals,
   ): Promise<SharedRestore[]> {
     const parts = new Map(
-      claimed.flatMap((member) => member.readSharedPart() ?? []).map((sharedPart) => [keyOf(sharedPart), sharedPart]),
+      held.flatMap((member) => member.readSharedPart() ?? []).map((sharedPart) => [keyOf(sharedPart), sharedPart]),
     );
     const listAll = lazily(listParked);
     const restores: SharedRestore[] = [];
     for (const sharedPart of parts.values()) {
-      const members = claimed.filter((member) => isSame(member.readSharedPart(), sharedPart));
+      const members = held.filter((member) => isSame(member.readSharedPart(), sharedPart));
       const isOut = members.some((member) => member.readSharedPart()?.isOut);
       if (!isOut && this.isInUse(sharedPart)) continue;
-      const held = new Set(members.map(({ target }) => target.pid));
+      const known = new Set(members.map(({ target }) => target.pid));
       const others = listAll().filter(
-        ({ target, parked }) => isSame(parked.sharedPart, sharedPart) && !held.has(target.pid),
+        ({ target, parked }) => isSame(parked.sharedPart, sharedPart) && !known.has(target.pid),
       );
       if (!isOut && !others.some(({ parked }) => parked.sharedPart?.isOut)) continue;
       const engine = await loadEngine('ptrace');
@@ -81,7 +81,7 @@ export function findImageWith(dumps: readonly Dump[], sharedPart: SharedPart): D
   return dumps.find((dump) => isPartOf(sharedPart, dump));
 }
 
-/** A family that was dumped to a folder needs no record: the image with the shared part is beside the one that the user named. */
+/** A family that was dumped to a folder needs no record: this image is beside the one that the user named. */
 export function findImageBeside(image: string, { imagePid, idPrefix }: SharedPart): string | undefined {
   const pattern = new RegExp(`^${imagePid}-.*-${idPrefix}[0-9a-f]{24}\\.dump`);
   const name = unlessGone(() => readdirSync(dirname(image)))?.find((one) => pattern.test(one));
