@@ -108,7 +108,7 @@ export interface Undo extends Call {
   readonly resultAt?: number;
 }
 
-export interface SideTrip {
+export interface CallInPlace {
   /** The child of a `clone` exits at once. */
   readonly call: Call;
   readonly undo?: Undo;
@@ -117,15 +117,15 @@ export interface SideTrip {
   readonly signalMask: bigint;
 }
 
-export const SIDE_TRIP_BYTES = 256;
+export const CALL_CODE_BYTES = 256;
 
 /** It starts with the instruction that makes the call that the registers describe, and uses no stack. */
-export interface SideTripCode {
-  /** At most SIDE_TRIP_BYTES. */
+export interface CallCode {
+  /** At most CALL_CODE_BYTES. */
   readonly code: Buffer;
   /** The address of its last part, which only sets the signal mask and goes back. */
   readonly wayBack: number;
-  /** Each call that it can make, with the address after the instruction. The trip's own comes first. */
+  /** Each call that it can make, with the address after the instruction. The one that was asked for comes first. */
   readonly calls: ReadonlyArray<{ readonly call: Call; readonly pc: number }>;
 }
 
@@ -164,7 +164,7 @@ export interface Cpu {
   measureRegisters(bytes: Buffer): number;
   decodeRegisters(bytes: Buffer): Registers;
   /** Or why the thread could not find its way back. */
-  assembleSideTrip(address: number, trip: SideTrip): SideTripCode | string;
+  assembleCallInPlace(address: number, call: CallInPlace): CallCode | string;
   /** Of a thread that the caller traces and has stopped. */
   getRegisters(tid: number): Registers;
   setRegisters(tid: number, registers: Registers): void;

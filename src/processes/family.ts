@@ -8,7 +8,7 @@ export interface Relative {
   readonly ppid: number;
 }
 
-/** The family ties among some processes. */
+/** Who descends from whom, among some processes. */
 export class Families<Member extends Relative> {
   /** Those whose parents are not among them. */
   readonly roots: readonly Member[];

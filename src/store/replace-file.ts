@@ -18,7 +18,7 @@ function followOwnLinks(path: string): string {
 
 /**
  * Gives a file new contents in one step, so that no reader sees a part. It keeps its mode, and the user's links to it.
- * A kill can leave a draft beside it, `NAME.RANDOM.new`. `prepare` gets the draft before it takes the name.
+ * A kill can leave a temporary file beside it, `NAME.RANDOM.new`. `prepare` gets that before it takes the name.
  */
 export function replaceFile(path: string, text: string, prepare?: (fd: number) => void): void {
   const file = followOwnLinks(path);
@@ -33,15 +33,15 @@ export function replaceFile(path: string, text: string, prepare?: (fd: number) =
     writeFileSync(file, text);
     return;
   }
-  const draft = `${file}.${Math.random().toString(16).slice(2)}.new`;
-  const fd = openSync(draft, 'wx', 0o600);
+  const temporary = `${file}.${Math.random().toString(16).slice(2)}.new`;
+  const fd = openSync(temporary, 'wx', 0o600);
   try {
     if (old) fchmodSync(fd, old.mode & 0o777);
     prepare?.(fd);
     writeFileSync(fd, text);
-    renameSync(draft, file);
+    renameSync(temporary, file);
   } catch (error) {
-    rmSync(draft, { force: true });
+    rmSync(temporary, { force: true });
     throw error;
   } finally {
     closeSync(fd);

@@ -18,11 +18,11 @@ export { storePath };
 
 const MAX_RECORD_BYTES = 1024 * 1024;
 const RECORD = /^[0-9a-f]{32}\.json$/;
-const RECORD_DRAFT = /^[0-9a-f]{32}(\.json\.\w*)?\.new$/;
+const TEMPORARY_RECORD = /^[0-9a-f]{32}(\.json\.\w*)?\.new$/;
 const WRITABLE_BY_OTHERS = 0o022;
 
 /** As of the last listing, which every record has come from. A removal then needs no listing of its own. */
-let drafts: readonly string[] = [];
+let temporaries: readonly string[] = [];
 
 /**
  * Names the store's folder and this machine, where the folder is on a disk that only one kernel at a time can mount.
@@ -93,7 +93,7 @@ export class Store implements Disposable {
 
   names(): string[] {
     const names = readdirSync(this.folder.at(''));
-    drafts = names.filter((name) => RECORD_DRAFT.test(name));
+    temporaries = names.filter((name) => TEMPORARY_RECORD.test(name));
     return names;
   }
 
@@ -161,14 +161,14 @@ export class Store implements Disposable {
   /** Removes a record, and its image if that is the store's. Only operations/removal.ts knows when that is safe. */
   remove({ id, place, path }: DumpRecord): void {
     if (place === 'store' && path) removeQuickly(this.folder.at(path));
-    const ownDrafts = drafts.filter((name) => name.startsWith(id));
-    for (const name of [...ownDrafts, `${id}.json`]) removeFile(this.folder.at(name));
+    const own = temporaries.filter((name) => name.startsWith(id));
+    for (const name of [...own, `${id}.json`]) removeFile(this.folder.at(name));
   }
 
-  /** Removes the drafts and empty images of dumps that were killed. A dump that is under way has its image locked. */
+  /** Removes the temporary files and empty images of dumps that were killed. A dump that is under way has its image locked. */
   sweep(): void {
     for (const name of this.names()) {
-      const fd = RECORD_DRAFT.test(name) || idOfImage(name) ? this.openOwn(name) : undefined;
+      const fd = TEMPORARY_RECORD.test(name) || idOfImage(name) ? this.openOwn(name) : undefined;
       if (fd === undefined) continue;
       const isLeftover =
         name.endsWith('.new') || (!this.hasRecord(idOfImage(name)) && lockOutWriters(fd) && fstatSync(fd).size === 0);

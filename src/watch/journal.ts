@@ -87,12 +87,12 @@ export class Journal implements Disposable {
   add(event: WatchEvent): Promise<void> {
     this.entry = { ...this.entry, events: [...this.entry.events, event].slice(-MAX_EVENTS) };
     this.change(async (path) => {
-      const draft = `${path}.new`;
+      const temporary = `${path}.new`;
       try {
-        await writeFile(draft, JSON.stringify(this.entry), { flag: 'wx', mode: 0o600 });
-        await rename(draft, path);
+        await writeFile(temporary, JSON.stringify(this.entry), { flag: 'wx', mode: 0o600 });
+        await rename(temporary, path);
       } catch {
-        await rm(draft, { force: true });
+        await rm(temporary, { force: true });
       }
     });
     return Promise.race([this.changing, sleep(PATIENCE_MS, undefined, { ref: false })]);

@@ -5,11 +5,11 @@ import type { Series } from '../guest/kernel.ts';
 import { FIRST_BOOT_MS, lacksArm64Guest, lacksGuest, useGuest } from '../guest/use.ts';
 import { testRealPrograms } from '../real/programs.ts';
 import { type Bench, LIMIT_MS, SOAK } from './bench.ts';
+import { testCallsInPlace } from './calls-in-place.ts';
 import { HARD_CASES, type HardCase, PTRACE_CASES } from './cases.ts';
 import { guestBench } from './guest-bench.ts';
 import { testHardPrograms, testKilledWhileDumped } from './hard-programs.ts';
 import { testKillsOnMany } from './kills-on-many.ts';
-import { testSideTrips } from './side-trips.ts';
 
 /** All cases in the soak, and otherwise those named. Each is dumped once. A name that no case has fails the file. */
 function select(cases: readonly HardCase[], names: readonly string[]) {
@@ -55,7 +55,7 @@ describe.skipIf(lacksArm64Guest())(`on ${ARM64}`, { timeout: LIMIT_MS }, () => {
     if (!SOAK) return;
     describe('real programs', () => testRealPrograms(bench, /Node|Python/));
     describe('kills', () => testKillsOnMany(bench));
-    if (bench.engine === 'ptrace') describe('side trips', () => testSideTrips(bench));
+    if (bench.engine === 'ptrace') describe('calls in place', () => testCallsInPlace(bench));
   });
 });
 

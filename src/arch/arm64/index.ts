@@ -1,8 +1,8 @@
 import type { Cpu } from '../cpu.ts';
+import { assembleCallInPlace } from './call-in-place.ts';
 import { SYSCALLS } from './calls.ts';
 import { STUB } from './code.ts';
 import { Arm64Registers, AT, SIGNAL_CONTEXT } from './registers.ts';
-import { assembleSideTrip } from './side-trip.ts';
 import { getRegisters, SETTLED_CALLS, setRegisters } from './stops.ts';
 
 /** The top byte of a pointer is the program's own, and the kernel ignores it too. */
@@ -20,7 +20,7 @@ export const ARM64: Cpu = {
   readPointer: (bytes, at) => Number(BigInt.asUintN(ADDRESS_BITS, bytes.readBigUInt64LE(at))),
   measureRegisters: (bytes) => AT.vectors + (bytes.length < AT.vectors ? 0 : bytes.readUInt32LE(AT.vectorBytes)),
   decodeRegisters: (bytes) => new Arm64Registers(bytes),
-  assembleSideTrip,
+  assembleCallInPlace,
   getRegisters,
   setRegisters,
 };

@@ -3,7 +3,7 @@ import { readU64, writeI64 } from '../../sys/u64.ts';
 import { COMMON_SYSCALLS } from '../common.ts';
 import type { Call, Cpu, Registers, SignalContext, Stub, SyscallName } from '../cpu.ts';
 import { ERESTART_RESTARTBLOCK } from '../restart.ts';
-import { assembleSideTrip } from './side-trip.ts';
+import { assembleCallInPlace } from './call-in-place.ts';
 
 const SYSCALLS: Cpu['syscalls'] = {
   read: 0,
@@ -220,9 +220,9 @@ export const X86_64: Cpu = {
   readPointer: readU64,
   measureRegisters: () => REGISTER_BYTES,
   decodeRegisters: (bytes) => new X86Registers(bytes),
-  assembleSideTrip(address, trip) {
-    const { bytes } = trip.registers;
-    return assembleSideTrip(address, trip, SYSCALLS, (name) => bytes.readBigUInt64LE(AT[name]));
+  assembleCallInPlace(address, call) {
+    const { bytes } = call.registers;
+    return assembleCallInPlace(address, call, SYSCALLS, (name) => bytes.readBigUInt64LE(AT[name]));
   },
   getRegisters(tid) {
     const bytes = Buffer.allocUnsafe(REGISTER_BYTES);

@@ -129,7 +129,7 @@ export function readHomeFolders(pid: number, tid: number): string[] {
  * Moves a held process home if a dumptop has died while it was out, and removes what that left. Where nothing is frozen,
  * the stand-in has seen to the rest.
  */
-export function undoDetours(pid: number, tid: number): void {
+export function undoSideMoves(pid: number, tid: number): void {
   const [own = '', ...above] = readV2Folders(tid);
   if (!NAME.test(basename(own)) && ![own, ...above].some(isSetToFreeze)) return;
   for (const folder of above.flatMap(listChildren)) {

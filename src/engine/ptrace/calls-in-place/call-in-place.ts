@@ -1,6 +1,6 @@
-// Having a held thread make a system call before any image exists. The thread takes a side trip through code that ends
+// Having a held thread make a system call before any image exists. The thread runs code in the vdso that ends
 // by putting back its signal mask and registers, so if dumptop dies at any step it finds its own way back.
-import { type Call, SIDE_TRIP_BYTES, type SideTripCode, type Undo } from '../../../arch/cpu.ts';
+import { CALL_CODE_BYTES, type Call, type CallCode, type Undo } from '../../../arch/cpu.ts';
 import { cpu } from '../../../arch/index.ts';
 import { afterStop, ERESTARTNOINTR } from '../../../arch/restart.ts';
 import { Failure } from '../../../errors.ts';
@@ -11,7 +11,7 @@ import { stoppedBadly } from '../holding/passing-refusal.ts';
 import { type HeldThread, maskForCalls } from '../holding/threads.ts';
 import { inject, runCalls } from '../parking/inject.ts';
 import { getRegisters, getSignalMask, setRegisters, setSignalMask } from '../ptrace.ts';
-import { clearPlace, findFreePlaces } from './trip-places.ts';
+import { clearPlace, findFreePlaces } from './code-places.ts';
 
 export interface Calls {
   readonly call: Call;
@@ -24,11 +24,12 @@ function prepare(attachment: Attachment, { tid, filters }: HeldThread, calls: Ca
   if (!place) return new Failure('refused', 'its vdso has no room for the calls that a dump needs', 'Use the module.');
   const registers = getRegisters(tid);
   const signalMask = getSignalMask(tid);
-  const trip = cpu().assembleSideTrip(place, { ...calls, registers: afterStop(registers), signalMask });
-  if (typeof trip === 'string') return stoppedBadly(trip);
-  if (trip.code.length > SIDE_TRIP_BYTES) throw new Error(`expected room for a side trip of ${trip.code.length} bytes`);
-  const forbidden = trip.calls.find(({ call, pc }) => !filters.allow(call, pc));
-  return forbidden ? forbiddenCall(forbidden.call.name) : { place, trip, registers, signalMask };
+  const assembled = cpu().assembleCallInPlace(place, { ...calls, registers: afterStop(registers), signalMask });
+  if (typeof assembled === 'string') return stoppedBadly(assembled);
+  if (assembled.code.length > CALL_CODE_BYTES)
+    throw new Error(`expected room for ${assembled.code.length} bytes of code`);
+  const forbidden = assembled.calls.find(({ call, pc }) => !filters.allow(call, pc));
+  return forbidden ? forbiddenCall(forbidden.call.name) : { place, assembled, registers, signalMask };
 }
 
 /** Why this thread can't make these calls, if it can't. */
@@ -46,7 +47,7 @@ async function awaitResult(tid: number): Promise<number> {
   }
 }
 
-const hasJustCalled = (tid: number, { calls }: SideTripCode): boolean => getRegisters(tid).pc === calls[0]?.pc;
+const hasJustCalled = (tid: number, { calls }: CallCode): boolean => getRegisters(tid).pc === calls[0]?.pc;
 
 /**
  * Makes a call, gives its result to `use`, and then undoes it. `use` may have this thread, or another, make more.
@@ -61,18 +62,18 @@ export async function duringCall<T>(
   const { tid, mayDispatch } = thread;
   const prepared = prepare(attachment, thread, calls);
   if (prepared instanceof Failure) throw prepared;
-  const { place, trip, registers, signalMask } = prepared;
+  const { place, assembled, registers, signalMask } = prepared;
   const goBack = (): void => {
     // Past the undoing, which must not be made twice.
-    setRegisters(tid, registers.calling(trip.wayBack));
+    setRegisters(tid, registers.calling(assembled.wayBack));
     setSignalMask(tid, signalMask);
     setRegisters(tid, registers);
     clearPlace(attachment, place);
   };
 
-  attachment.memory.poke(place, Buffer.concat([trip.code], SIDE_TRIP_BYTES));
+  attachment.memory.poke(place, Buffer.concat([assembled.code], CALL_CODE_BYTES));
   // Signals are blocked only once the thread would unblock them itself, and before it could make the call.
-  setRegisters(tid, registers.calling(trip.wayBack));
+  setRegisters(tid, registers.calling(assembled.wayBack));
   setSignalMask(tid, maskForCalls(mayDispatch));
   let result: number;
   try {
@@ -85,8 +86,8 @@ export async function duringCall<T>(
   try {
     return await use(result);
   } finally {
-    // A thread that a later call has left on its way finishes both trips by itself, once it is let go.
-    if (unlessGone(() => hasJustCalled(tid, trip))) {
+    // A thread that a later call has left on its way finishes both calls by itself, once it is let go.
+    if (unlessGone(() => hasJustCalled(tid, assembled))) {
       if (calls.undo) await runCalls([tid]);
       goBack();
     }

@@ -16,7 +16,7 @@ import { Demand, findShortage } from '../../fit.ts';
 import type { Pinning } from '../../hazards/index.ts';
 import { chooseForker, withChild } from '../calls-in-place/brief-child.ts';
 import { type Calls, duringCall, findCallRefusal } from '../calls-in-place/call-in-place.ts';
-import { findFreePlaces } from '../calls-in-place/trip-places.ts';
+import { findFreePlaces } from '../calls-in-place/code-places.ts';
 import type { Attachment } from '../holding/attach.ts';
 import { PassingRefusal } from '../holding/passing-refusal.ts';
 import type { HeldThread } from '../holding/threads.ts';

@@ -2,14 +2,14 @@ import { cpu, findCpuRefusal } from '../../../arch/index.ts';
 import { Failure } from '../../../errors.ts';
 import { isDenied, unlessGone } from '../../../proc/read.ts';
 import type { Target } from '../../../proc/target.ts';
-import { undoDetours } from '../../freezer/side-cgroup.ts';
+import { undoSideMoves } from '../../freezer/side-cgroup.ts';
 import { ProcessMemory } from '../../memory.ts';
 import { explainDenial } from '../../rights.ts';
 import { checkFiltersAreReadable } from '../checks/seccomp.ts';
 import { findVdso, NoteSlot } from '../parking/note.ts';
 import { getRegisters, setRegisters } from '../ptrace.ts';
-import { Detour } from './detour.ts';
 import { Seizure } from './seizure.ts';
+import { SideMove } from './side-move.ts';
 import { type StoppedThread, stoppedThread } from './threads.ts';
 
 /** A stopped process with its memory open. Disposal lets its threads go, wherever they then point. */
@@ -45,13 +45,13 @@ export async function attach(target: Target): Promise<Attachment> {
     const vdso = findVdso(tid);
     if (!vdso) throw new Failure('refused', 'it has no vdso to be parked in', 'Use the module.');
     // Before any page is written, which would be charged to the cgroup that it is in.
-    undoDetours(target.pid, tid);
+    undoSideMoves(target.pid, tid);
     const memory = new ProcessMemory(tid, 'r+');
     const slot = new NoteSlot(memory, target, vdso);
     cancelLoadedCalls(tids, slot);
-    const detour = new Detour(target.pid, seizure, slot);
+    const sideMove = new SideMove(target.pid, seizure, slot);
     const dispose = (): void => {
-      detour[Symbol.dispose]();
+      sideMove[Symbol.dispose]();
       seizure[Symbol.dispose]();
       memory[Symbol.dispose]();
     };

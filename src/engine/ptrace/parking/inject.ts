@@ -5,8 +5,8 @@ import { Failure } from '../../../errors.ts';
 import { isFrozenByV1 } from '../../../proc/freezer.ts';
 import { unlessGone } from '../../../proc/read.ts';
 import { isLive, readStat } from '../../../proc/stat.ts';
-import { Detour } from '../holding/detour.ts';
 import { pause } from '../holding/seizure.ts';
+import { SideMove } from '../holding/side-move.ts';
 import { userDispatchRefusal } from '../holding/threads.ts';
 import { getSignalCode, interrupt, peekEvent, runToSyscall, setRegisters } from '../ptrace.ts';
 
@@ -26,8 +26,8 @@ async function callBack(tid: number): Promise<boolean> {
   }
 }
 
-/** Waits for a thread that has been let run to its next system-call stop. `detour` is for one that is slow to come. */
-async function awaitCallStop(tid: number, detour?: Detour): Promise<void> {
+/** Waits for a thread that has been let run to its next system-call stop. `sideMove` is for one that is slow to come. */
+async function awaitCallStop(tid: number, sideMove?: SideMove): Promise<void> {
   const started = Date.now();
   for (let round = 0; ; round++) {
     const event = peekEvent(tid);
@@ -44,10 +44,10 @@ async function awaitCallStop(tid: number, detour?: Detour): Promise<void> {
     if (event.kind === 'signal') runToSyscall(tid, event.signal);
     else if (event.kind === 'stopped') runToSyscall(tid);
     else if (event.kind === 'gone') throw new Failure('not-found', 'it has ended');
-    else if ((round === 0 && detour?.isLikely) || (await pause(round))) {
+    else if ((round === 0 && sideMove?.isLikely) || (await pause(round))) {
       if (!isLive(readStat(tid))) throw new Failure('not-found', 'it has ended');
       try {
-        await detour?.clearWay(tid, Date.now() - started);
+        await sideMove?.clearWay(tid, Date.now() - started);
       } catch (error) {
         if (!(await callBack(tid))) throw error;
       }
@@ -61,17 +61,17 @@ async function awaitCallStop(tid: number, detour?: Detour): Promise<void> {
  */
 export async function runCalls(tids: readonly number[]): Promise<void> {
   const errors = new Map<number, unknown>();
-  const runToStop = async (detour?: Detour): Promise<void> => {
+  const runToStop = async (sideMove?: SideMove): Promise<void> => {
     const going = tids.filter((tid) => !errors.has(tid));
     for (const tid of going) runToSyscall(tid);
-    for (const tid of going) await awaitCallStop(tid, detour).catch((error) => errors.set(tid, error));
+    for (const tid of going) await awaitCallStop(tid, sideMove).catch((error) => errors.set(tid, error));
   };
   // The freezer stops a thread only on its way to user mode, so it is in the way of the entry to a call, not of the exit.
-  const detour = Detour.of(tids[0]);
+  const sideMove = SideMove.of(tids[0]);
   try {
-    await runToStop(detour);
+    await runToStop(sideMove);
   } finally {
-    detour?.end();
+    sideMove?.end();
   }
   await runToStop();
   for (const error of errors.values()) throw error;

@@ -1,6 +1,6 @@
-// Where the code of a side trip goes: in the zeros between the vdso's own bytes and the note. A place that is not all
-// zeros belongs to a trip under way, or to one that a killed dumptop left.
-import { SIDE_TRIP_BYTES } from '../../../arch/cpu.ts';
+// Where the code of a call in place goes: in the zeros between the vdso's own bytes and the note. A place that is not all
+// zeros belongs to a call under way, or to one that a killed dumptop left.
+import { CALL_CODE_BYTES } from '../../../arch/cpu.ts';
 import { Failure } from '../../../errors.ts';
 import { PAGE_BYTES } from '../../../proc/page.ts';
 import { readU64 } from '../../../sys/u64.ts';
@@ -11,7 +11,7 @@ import { getRegisters } from '../ptrace.ts';
 
 const ELF_AT = { sectionHeaders: 40, sectionHeaderBytes: 58, sectionHeaderCount: 60, end: 64 } as const;
 const WORD_BYTES = 8;
-const EMPTY = Buffer.alloc(SIDE_TRIP_BYTES);
+const EMPTY = Buffer.alloc(CALL_CODE_BYTES);
 
 const known = new WeakMap<Attachment, readonly number[]>();
 
@@ -28,7 +28,7 @@ function findPlaces({ tid, memory, slot }: Attachment): number[] {
     slot.stub - (slot.stub % PAGE_BYTES),
   );
   const places: number[] = [];
-  for (let place = slot.stub - SIDE_TRIP_BYTES; place >= lowest; place -= SIDE_TRIP_BYTES) places.push(place);
+  for (let place = slot.stub - CALL_CODE_BYTES; place >= lowest; place -= CALL_CODE_BYTES) places.push(place);
   return places;
 }
 
@@ -42,7 +42,7 @@ function* wordsOf(bytes: Buffer, step: number): Generator<number> {
   for (let at = 0; at + WORD_BYTES <= bytes.length; at += step) yield readU64(bytes, at);
 }
 
-/** The places that a thread is in, that a signal handler will return to, or that a trip in one of those leads back to. */
+/** The places that a thread is in, that a signal handler will return to, or that the code in one of those leads back to. */
 function findPlacesInUse(attachment: Attachment): Set<number> {
   const { tids, memory } = attachment;
   const places = placesOf(attachment);
@@ -55,7 +55,7 @@ function findPlacesInUse(attachment: Attachment): Set<number> {
   for (const tid of tids) see(getRegisters(tid).pc);
   for (const [, stack] of readStacks(attachment, tids)) for (const word of wordsOf(stack, WORD_BYTES)) see(word);
   for (const place of inUse)
-    for (const word of wordsOf(memory.peek(place, Buffer.alloc(SIDE_TRIP_BYTES)), 1)) see(word);
+    for (const word of wordsOf(memory.peek(place, Buffer.alloc(CALL_CODE_BYTES)), 1)) see(word);
   return inUse;
 }
 
@@ -66,7 +66,7 @@ export function clearPlace({ memory }: Attachment, place: number): void {
 /** As many places as are wanted, or as can be had. Code that was left behind is looked into only when it is in the way. */
 export function findFreePlaces(attachment: Attachment, wanted: number): number[] {
   const places = placesOf(attachment);
-  const empty = places.filter((place) => attachment.memory.peek(place, Buffer.alloc(SIDE_TRIP_BYTES)).equals(EMPTY));
+  const empty = places.filter((place) => attachment.memory.peek(place, Buffer.alloc(CALL_CODE_BYTES)).equals(EMPTY));
   if (empty.length >= wanted) return empty.slice(0, wanted);
   const inUse = findPlacesInUse(attachment);
   return [...empty, ...places.filter((place) => !empty.includes(place) && !inUse.has(place))].slice(0, wanted);

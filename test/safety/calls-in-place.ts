@@ -22,7 +22,7 @@ const FUNCTIONS = `patience=20
   }
   is_childless() { ! pgrep -P $pid > /dev/null; }`;
 
-export function testSideTrips(bench: Bench) {
+export function testCallsInPlace(bench: Bench) {
   const part = (program: string, name: string) =>
     `${compile(program, ['-shared', '-fPIC'], `${program}.so`, bench.target)} ${name}`;
 

@@ -1,5 +1,5 @@
-// The machine code of a side trip. None of its instructions changes a flag.
-import type { Call, Cpu, SideTrip, SideTripCode, Undo } from '../cpu.ts';
+// The machine code of a call in place. None of its instructions changes a flag.
+import type { Call, CallCode, CallInPlace, Cpu, Undo } from '../cpu.ts';
 
 /** By their numbers in an instruction: all that a system call reads or overwrites. */
 const REGISTERS = { rax: 0, rcx: 1, rdx: 2, rsi: 6, rdi: 7, r8: 8, r9: 9, r10: 10, r11: 11 } as const;
@@ -40,12 +40,12 @@ function copyResult(register: Register): number[] {
   return [REX.base | REX.wide | (number > 7 ? REX.highTarget : 0), MOV_REGISTER, FROM_RAX | (number & 7)];
 }
 
-export function assembleSideTrip(
+export function assembleCallInPlace(
   address: number,
-  { call, undo, signalMask }: SideTrip,
+  { call, undo, signalMask }: CallInPlace,
   syscalls: Cpu['syscalls'],
   savedValue: (register: Register | 'rip') => bigint,
-): SideTripCode {
+): CallCode {
   const code: number[] = [];
   const calls: Array<{ call: Call; pc: number }> = [];
   const enter = (made: Call): void => void calls.push({ call: made, pc: address + code.push(...SYSCALL) });

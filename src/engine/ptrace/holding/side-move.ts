@@ -9,10 +9,10 @@ import type { Seizure } from './seizure.ts';
 
 const ASLEEP_LIMIT_MS = 5000;
 
-const byThread = new Map<number | undefined, Detour>();
+const byThread = new Map<number | undefined, SideMove>();
 
 /** One for each process that is attached to. It costs nothing until a thread is slow to get to its call. */
-export class Detour implements Disposable {
+export class SideMove implements Disposable {
   private readonly tids: readonly number[];
   private side?: SideCgroup;
   /** A thread of the process, while that is out. */
@@ -29,7 +29,7 @@ export class Detour implements Disposable {
     for (const tid of this.tids) byThread.set(tid, this);
   }
 
-  static of(tid: number | undefined): Detour | undefined {
+  static of(tid: number | undefined): SideMove | undefined {
     return byThread.get(tid);
   }
 

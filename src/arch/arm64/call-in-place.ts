@@ -1,5 +1,5 @@
-// The machine code of a side trip.
-import type { Call, SideTrip, SideTripCode, Undo } from '../cpu.ts';
+// The machine code of a call in place.
+import type { Call, CallCode, CallInPlace, Undo } from '../cpu.ts';
 import { SYSCALLS } from './calls.ts';
 import {
   BRANCH_BYTES,
@@ -25,18 +25,18 @@ const DATA_AT = { mask: 0, pc: 8, registers: 16 } as const;
 /** The code before it is never longer. */
 const DATA_START = 176;
 
-/** The pc is there only to be found by a search for trips that lead back to others. */
+/** The pc is there only to be found by a search for code that leads back to other code. */
 function dataOf({ bytes }: Arm64Registers, signalMask: bigint): Buffer {
   const mask = Buffer.alloc(WORD_BYTES);
   mask.writeBigUInt64LE(signalMask);
   return Buffer.concat([mask, ...[AT.pc, ...USED.map(x)].map((at) => bytes.subarray(at, at + WORD_BYTES))]);
 }
 
-export function assembleSideTrip(
+export function assembleCallInPlace(
   address: number,
-  { call, undo, signalMask, ...trip }: SideTrip,
-): SideTripCode | string {
-  const registers = new Arm64Registers(trip.registers.bytes);
+  { call, undo, signalMask, ...rest }: CallInPlace,
+): CallCode | string {
+  const registers = new Arm64Registers(rest.registers.bytes);
   if (registers.vectors.length > 0) return 'it is busy with SVE, whose registers a system call would clear';
   // Any other jump needs a register, and all are the program's.
   if (Math.abs(registers.pc - address) > BRANCH_BYTES - DATA_START) return 'its code lies too far from its vdso';
