@@ -21,7 +21,7 @@ import { Dialog } from './Dialog.tsx';
 import { dumpLines, offersFitting } from './dump-lines.ts';
 
 /** The first dump has settled these. */
-const SETTLED_ACTIONS = ['place', 'compress', 'includeShared', 'includeNamed'];
+const SETTLED_ACTIONS = ['place', 'compress', 'includeShared', 'includeNamed', 'wake'];
 
 function describeScope({ name, targets, members, isTree }: DumpChoices): string {
   if (name !== undefined) return `${name} (${countProcesses(members.length)})`;
@@ -66,6 +66,7 @@ export function DumpDialog({ choices }: { readonly choices: DumpChoices }): Reac
     compress: () => dispatch(chooseNextCompression),
     includeShared: () => dispatch(toggleChoice, 'includeShared'),
     includeNamed: () => dispatch(toggleChoice, 'includeNamed'),
+    wake: () => dispatch(toggleChoice, 'wake'),
     place: () => dispatch(openPrompt, { label, text: choices.place.output ?? '', onAccept: changePlace }),
   };
   useKeys(keys, actions, { layer: 'dialog' });

@@ -4,6 +4,7 @@ import { DumpDialog } from './DumpDialog.tsx';
 import { LittleGainDialog } from './LittleGainDialog.tsx';
 import { PruneDialog } from './PruneDialog.tsx';
 import { QuitDialog } from './QuitDialog.tsx';
+import { RoomDialog } from './RoomDialog.tsx';
 import { SignalDialog } from './SignalDialog.tsx';
 import { SignalDumpedDialog } from './SignalDumpedDialog.tsx';
 import { SortDialog } from './SortDialog.tsx';
@@ -20,6 +21,8 @@ export function OpenDialog(): ReactElement | null {
       return <DumpDialog {...dialog} />;
     case 'little-gain':
       return <LittleGainDialog {...dialog} />;
+    case 'room':
+      return <RoomDialog {...dialog} />;
     case 'signal':
       return <SignalDialog {...dialog} />;
     case 'signal-dumped':

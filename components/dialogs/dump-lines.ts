@@ -1,13 +1,15 @@
 // What the dialog before a dump says.
 import { sessionRole } from '../../src/engine/session-roles.ts';
+import { chooseNeeded } from '../../src/operations/needed.ts';
 import type { Shortfall } from '../../src/operations/reports/gain.ts';
+import { Process } from '../../src/processes/process.ts';
 import { sum } from '../../src/text/figures.ts';
 import { listSome } from '../../src/text/names.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { addsToImages, fittingBytes, SHARES, wantedBytes } from '../../src/tui/amount.ts';
 import { nameAll } from '../../src/tui/look/names.ts';
 import { paragraph, type Span, type Spans } from '../../src/tui/look/spans.ts';
-import type { DumpChoices } from '../../src/tui/state/state.ts';
+import type { DumpChoices, Member } from '../../src/tui/state/state.ts';
 import type { GainReading } from '../hooks/use-gain.ts';
 
 const OPTION_KEYS = { includeShared: 's', includeNamed: 'm' } as const;
@@ -107,6 +109,23 @@ function describePlace(choices: DumpChoices): string {
   return `${label}: ${path}${typeof room === 'string' ? '' : ` (${formatBytes(room.freeBytes)} free)`}`;
 }
 
+/** The dump itself makes this choice again, from fresh figures. An application goes as one whatever the amount. */
+function describeMembers(choices: DumpChoices, reading: GainReading | undefined): string {
+  const { name, members, targets, isTree, amount = 'all' } = choices;
+  const known = members.filter((member) => member instanceof Process);
+  const mayLeaveSome = amount !== 'all' && name === undefined && targets.length > 1;
+  const needed = mayLeaveSome ? chooseNeeded(known, foresee(choices, reading).freedBytes, isTree) : known;
+  const list = (some: readonly Member[]): string => listSome(some.map((member) => nameAll([member])));
+  if (needed.length === known.length) return `As one: ${list(members)}`;
+  return `Pauses only the ${needed.length} of ${members.length} that this amount needs: ${list(needed)}`;
+}
+
+function describeWayBack({ wake }: DumpChoices): string {
+  return wake
+    ? 'Wake is on: typing at its terminal, a connection or r restores it, also after you quit.'
+    : 'Nothing is lost. A dumped process stands still until you restore it with r.';
+}
+
 /** The most important come first. */
 export function dumpLines(
   choices: DumpChoices,
@@ -115,7 +134,6 @@ export function dumpLines(
   width: number,
 ): Spans[] {
   const { members, compression } = choices;
-  const asOne = `As one: ${listSome(members.map((member) => nameAll([member])))}`;
   return [
     ...listWarnings(choices, reading).flatMap((warning) => paragraph(`Warning: ${warning}`, width, 'bad')),
     ...paragraph(isWaiting ? 'Checking what it would free…' : describeGain(choices, reading), width, 'strong'),
@@ -123,7 +141,7 @@ export function dumpLines(
     amountLine(choices, width),
     ...paragraph(describePlace(choices), width),
     ...(addsToImages(choices) ? [] : [[`Compression: ${compression}`]]),
-    ...(members.length > 1 ? paragraph(asOne, width) : []),
-    ...paragraph('Nothing is lost. A dumped process stands still until you restore it with r.', width, 'dim'),
+    ...(members.length > 1 ? paragraph(describeMembers(choices, reading), width) : []),
+    ...paragraph(describeWayBack(choices), width, choices.wake ? 'accent' : 'dim'),
   ];
 }

@@ -37,6 +37,7 @@ export function useOpenRow(): (row: ProcessRow) => void {
 export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sorting): void {
   const dispatch = useDispatch();
   const { confirmDump, confirmApplicationDump, restoreChosen, showApplications, startChangeAnew } = useOperations();
+  const { askForRoom, undoRoom } = useOperations();
   const { processes } = useSystem();
   const { tagged, filter } = useScreenState((state) => state.processes);
   const { isByApplication, isTree } = useScreenState((state) => state.settings);
@@ -59,6 +60,8 @@ export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sor
     dumpTree: onChosen((chosen) => confirmDump(chosen, true)),
     restore: onChosen(restoreChosen),
     restoreTree: onChosen((chosen) => restoreChosen(withDescendants(chosen, processes))),
+    makeRoom: () => askForRoom(),
+    undoRoom,
     signal: onChosen((targets) => dispatch(openDialog, { kind: 'signal', targets })),
     maps: onSelected(open),
     applications: () => showApplications(!isByApplication),

@@ -28,10 +28,16 @@ export function defineDump(program: Command): void {
     .addOption(compressOption())
     .option('--tree', 'dump their descendants too, all as one')
     .option('--together', 'dump them as one: hold all before writing any, and dump all or none')
+    .addOption(
+      new Option(
+        '--as-needed',
+        'they give the amount of --free together; pause only the applications that it needs',
+      ).implies({ together: true }),
+    )
     .addOption(includeSharedOption())
     .addOption(includeNamedOption())
     .option('-f, --force', 'allow a tmpfs, an existing file, a pipe with no spare copy, or a process the session needs')
-    .option('--wake', 'stay, and restore each when a connection, data or a request to terminate arrives')
+    .option('--wake', 'stay, and restore each when a connection, data, typing or a request to terminate arrives')
     .addOption(restorePipeOption().implies({ wake: true }))
     .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
     .addOption(expectOption())

@@ -27,7 +27,7 @@ function sizeText(leastBareBytes?: number): (text: string) => string {
   });
 }
 
-const duration = checked(parseDuration);
+export const duration = checked(parseDuration);
 
 const share = checked((text) => {
   const percent = Number(/^\s*(\d+\.?\d*)\s*%?\s*$/.exec(text)?.[1]);
@@ -43,8 +43,19 @@ function collectCommands(text: string, earlier: readonly string[] = []): string[
   return [...earlier, nonEmpty(text)];
 }
 
+/** Those that `run --need` has too. */
+export function addSelectionOptions(command: Command, aboutPids: string): Command {
+  return command
+    .option('-p, --pid <pids...>', aboutPids, collectPids)
+    .option('--match <regex>', 'only those whose name or command line matches', collectPatterns)
+    .option('--avoid <regex>', 'never those whose name or command line matches', collectPatterns)
+    .option('-u, --user <user,...>', "only these users', by name or number", collectUsers)
+    .option('--avoid-user <user,...>', "never these users'", collectUsers)
+    .option('--min-size <size>', 'leave alone those that hold less (default: 8M)', sizeText(LEAST_PROCESS_BYTES));
+}
+
 export function defineWatch(program: Command): Command {
-  return program
+  const watch = program
     .command('watch')
     .summary('dump before memory runs out, and restore when there is room')
     .description(
@@ -65,15 +76,10 @@ export function defineWatch(program: Command): Command {
       duration,
     )
     .option('--idle-for <time>', 'dump what has been idle this long; restore it on input or a signal', duration)
-    .optionsGroup('Which processes:')
-    .option('-p, --pid <pids...>', 'only these; the watcher ends when they all have', collectPids)
-    .option('--match <regex>', 'only those whose name or command line matches', collectPatterns)
-    .option('--avoid <regex>', 'never those whose name or command line matches', collectPatterns)
+    .optionsGroup('Which processes:');
+  return addSelectionOptions(watch, 'only these; the watcher ends when they all have')
     .option('--prefer <regex>', 'dump these first', collectPatterns)
-    .option('-u, --user <user,...>', "only these users', by name or number", collectUsers)
-    .option('--avoid-user <user,...>', "never these users'", collectUsers)
     .option('--prefer-user <user,...>', "dump these users' first", collectUsers)
-    .option('--min-size <size>', 'leave alone those that hold less (default: 8M)', sizeText(LEAST_PROCESS_BYTES))
     .option('--turn <time>', 'how long a job waits before others give way to it (default: 10m)', duration)
     .optionsGroup('Where images go:')
     .option('-o, --output <folder>', 'a folder (default: the store)', nonEmpty)

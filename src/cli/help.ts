@@ -7,7 +7,7 @@ export const EXIT_MEANINGS: Readonly<Record<FailureKind, string>> = {
   'not-found': 'no such process, image or file',
   refused: 'not safe, or not in the right state',
   permission: 'not allowed',
-  'no-room': 'not enough disk for the dump, or memory for the restore',
+  'no-room': 'not enough disk for the dump, or memory for the restore or run --need',
   'bad-image': 'a damaged, stale or foreign image',
   cancelled: 'cancelled by a signal',
 };

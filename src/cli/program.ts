@@ -4,6 +4,7 @@ import { jsonOption, nonEmpty } from './arguments.ts';
 import { bareProgram } from './bare-program.ts';
 import { defineDump } from './define-dump.ts';
 import { defineRestore } from './define-restore.ts';
+import { defineRun } from './define-run.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineWatch } from './define-watch.ts';
 import { examples } from './help.ts';
@@ -39,14 +40,7 @@ function defineSetupCommands(program: Command): void {
     .description('check the engine, your rights and the store, and say how to mend each')
     .addOption(jsonOption())
     .action(async (flags) => (await import('./commands/doctor.ts')).runDoctor(flags));
-  program
-    .command('run')
-    .description('become a command that its owner can dump under Yama, without root')
-    .usage('-- <command> [argument...]')
-    .argument('<command...>', 'the command and its arguments')
-    .passThroughOptions()
-    .addHelpText(...examples('dumptop run -- python3 simulate.py --days 3'))
-    .action(async (command) => (await import('./commands/run.ts')).runCommand(command));
+  defineRun(program);
 }
 
 export function defineAll(program: Command): void {

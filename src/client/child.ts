@@ -141,7 +141,7 @@ export class Child {
       this.guard(() => onWarning?.(message.message));
     } else if (message?.type === 'staying') {
       this.release();
-      this.settle(this.transcript.conclude(undefined, this.isCancelled));
+      this.settle({ ...this.transcript.conclude(undefined, this.isCancelled), isStaying: true });
     }
   }
 

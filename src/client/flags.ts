@@ -1,7 +1,15 @@
 // From options to a child's arguments. Each value is joined to its flag by `=`, so no text can be taken for a flag.
 import { inspect } from 'node:util';
 import { Failure } from '../errors.ts';
-import type { DumpRequest, ListRequest, MapsRequest, PruneRequest, RestoreRequest, WatchRequest } from './options.ts';
+import type {
+  DumpRequest,
+  ListRequest,
+  MapsRequest,
+  PruneRequest,
+  RestoreRequest,
+  RoomRequest,
+  WatchRequest,
+} from './options.ts';
 
 /** Checks one option's value, and gives its arguments. What a value means is for the command to check. */
 type Encoder = (name: string, value: unknown) => string[];
@@ -94,6 +102,7 @@ export const DUMP_FLAGS: Flags<DumpRequest> = {
   ...APPLICATION_FLAGS,
   ...STORAGE_FLAGS,
   free: size,
+  asNeeded: toggle,
   tree: toggle,
   together: toggle,
   force: toggle,
@@ -153,6 +162,13 @@ export const WATCH_FLAGS: Flags<WatchRequest> = {
   idleFor: textOrNumber,
   turn: textOrNumber,
   dryRun: toggle,
+};
+
+export const ROOM_FLAGS: Flags<RoomRequest> = {
+  ...WATCH_FLAGS,
+  need: text,
+  orders: (name, value) => text(name, JSON.stringify(value)),
+  thorough: toggle,
 };
 
 /** An option that is undefined is left out. */

@@ -2,6 +2,7 @@
 import type { EngineChoice } from '../engine/select.ts';
 import type { CompressChoice } from '../operations/dump/compression.ts';
 import type { Progress } from '../operations/progress.ts';
+import type { Order } from '../operations/room.ts';
 import type { ProcessId } from '../proc/target.ts';
 import type { ApplicationSelector } from '../processes/application.ts';
 import type { ListSortKey } from '../processes/sort-keys.ts';
@@ -34,6 +35,8 @@ export interface Controls extends Listeners {
 export interface DumpRequest extends ApplicationSelector {
   /** Stop once this much is back: bytes, or text such as `2G` or `25%`. A further dump takes more. */
   readonly free?: number | string;
+  /** They give `free` together, and only the applications that it needs are paused. */
+  readonly asNeeded?: boolean;
   /** A new file, or a folder. The default is the store. */
   readonly output?: string;
   /** A shell command that gets the image. Memory is freed only if it succeeds. */
@@ -143,4 +146,27 @@ export interface WatchRequest
   readonly turn?: Duration;
   /** Say what it would do, and touch nothing. */
   readonly dryRun?: boolean;
+}
+
+export interface RoomRequest
+  extends Pick<
+    WatchRequest,
+    | 'pids'
+    | 'match'
+    | 'avoid'
+    | 'user'
+    | 'avoidUser'
+    | 'minSize'
+    | 'idleFor'
+    | 'output'
+    | 'compress'
+    | 'engine'
+    | 'dryRun'
+  > {
+  /** As for `run --need`. */
+  readonly need: string;
+  /** Just these jobs, in place of a proposal. */
+  readonly orders?: readonly Order[];
+  /** For a dry run: judge every job, also those that are not needed. */
+  readonly thorough?: boolean;
 }

@@ -17,6 +17,8 @@ export interface Outcome<Value> {
   readonly failures: readonly FailedProcess[];
   /** It was asked to stop, whether or not that came in time. */
   readonly isCancelled: boolean;
+  /** Its result is whole, and it goes on in the background. */
+  readonly isStaying?: true;
   /** The end of what a `--pipe` command, or Node in a crash, wrote to standard error. */
   readonly stderr: string;
   /** For a person, on one line: that, the warnings, and each failure with its remedy. Pass it through `printable`. */

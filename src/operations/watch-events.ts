@@ -1,7 +1,7 @@
 // What a watcher has to say. `watch --json` prints these, one a line.
 import type { FailureKind } from '../errors.ts';
 
-export const DUMP_CAUSES = ['memory', 'budget', 'pressure', 'turn', 'stopped', 'idle'] as const;
+export const DUMP_CAUSES = ['memory', 'budget', 'pressure', 'turn', 'stopped', 'idle', 'need'] as const;
 export type DumpCause = (typeof DUMP_CAUSES)[number];
 export type RestoreCause = 'room' | 'turn' | 'continued' | 'input' | 'signal' | 'deadline' | 'exit';
 

@@ -14,6 +14,9 @@ export interface Stat {
   readonly hasTerminal: boolean;
   /** The device number of its controlling terminal, or 0. */
   readonly terminal: number;
+  readonly processGroup: number;
+  /** What is typed at its terminal goes to its process group. */
+  readonly isInForeground: boolean;
   readonly isKernelThread: boolean;
   /** It has called exec since it was forked. Only the main thread's stat says so. */
   readonly hasExeced: boolean;
@@ -46,6 +49,8 @@ export function parseStat(text: string): Stat | undefined {
     session: at(6),
     hasTerminal: at(7) !== 0,
     terminal: at(7),
+    processGroup: at(5),
+    isInForeground: at(8) > 0 && at(5) === at(8),
     isKernelThread: (at(9) & PF_KTHREAD) !== 0,
     hasExeced: (at(9) & PF_FORKNOEXEC) === 0,
     cpuTicks: at(14) + at(15),

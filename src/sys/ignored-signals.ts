@@ -48,6 +48,11 @@ export function listIgnored(): SignalName[] {
   return KEPT_IGNORED.filter(wasIgnored);
 }
 
+/** For a child dumptop that becomes the user's command. */
+export function maskAtStart(): string {
+  return ignoredAtStart.toString(16);
+}
+
 /** For a child dumptop, which is cancelled by SIGTERM and so must hear it. */
 export function maskForChild(): string {
   return (ignoredAtStart & ~bitOf('SIGTERM')).toString(16);

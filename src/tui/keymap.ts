@@ -51,6 +51,8 @@ export const PROCESS_KEYS = [
   bind('restore', 'r', 'restore them', { label: 'Restore', changes: true }),
   bind('dumpTree', 'D', 'dump them with their descendants', { changes: true }),
   bind('restoreTree', 'R', 'restore them with their descendants', { changes: true }),
+  bind('makeRoom', 'F', 'make room: propose jobs to dump for an amount', { label: 'Room', changes: true }),
+  bind('undoRoom', 'B', 'bring that batch back', { changes: true }),
   bind('maps', 'enter', "the process's memory, area by area", { label: 'Maps' }),
   bind('applications', 'a', 'by application or by process', { label: 'Apps' }),
   bind('search', '/', 'search by command or PID', { label: 'Search' }),
@@ -151,10 +153,17 @@ export const DUMP_KEYS = [
   bind('fit', 'a', '', { label: 'As much as fits' }),
   bind('share', 'f', '', { label: 'Amount' }),
   bind('size', 't', '', { label: 'Type amount' }),
+  bind('wake', 'w', '', { label: 'Wake' }),
   bind('place', 'o', '', { label: 'Place' }),
   bind('compress', 'c', '', { label: 'Compression' }),
   bind('includeShared', 's', ''),
   bind('includeNamed', 'm', ''),
+];
+
+export const ROOM_KEYS = [
+  ...questionKeys('Dump'),
+  bind('toggle', 'space', '', { label: 'Tick or untick' }),
+  ...MOVE_KEYS,
 ];
 
 export const LITTLE_GAIN_KEYS = [...questionKeys('Dump anyway'), bind('back', 'b', '', { label: 'Back' })];

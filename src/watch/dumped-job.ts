@@ -5,7 +5,7 @@ import * as client from '../client/commands.ts';
 import { mayBeParked, readState } from '../engine/state.ts';
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump/dump.ts';
-import type { WakeRequest } from '../operations/wake/triggers.ts';
+import type { TriggerKind, WakeRequest } from '../operations/wake/triggers.ts';
 import { WakeGroup } from '../operations/wake/wake-group.ts';
 import type { DumpCause } from '../operations/watch-events.ts';
 import { TICK_MS } from '../proc/stat.ts';
@@ -22,6 +22,9 @@ import type { Storage } from './settings.ts';
 const MAX_SILENCE_MS = 600_000;
 /** A member that is younger and smaller than this may well have ended when the dump starts, which would fail it. */
 const FLEETING = { ageMs: 1000, bytes: 2 ** 20 } as const;
+
+/** The command that a job has made room for may be about to talk to it. */
+const TRIGGERS: Partial<Record<DumpCause, TriggerKind>> = { idle: 'everything', need: 'input' };
 
 export interface Dumped {
   readonly pids: readonly number[];
@@ -61,7 +64,7 @@ export class DumpedJob implements Disposable {
       .filter((member, index) => index === 0 || records.length > 0 || !isFleeting(member))
       .map((member) => ({ member, record: this.recordOf(member) }));
     const targets = this.parts.map(({ member }) => member.target);
-    this.group = new WakeGroup(cause === 'idle' ? 'everything' : 'termination', targets);
+    this.group = new WakeGroup(TRIGGERS[cause] ?? 'termination', targets);
     this.group.noteDumps(records);
   }
 
@@ -79,7 +82,8 @@ export class DumpedJob implements Disposable {
   /** Without `bytes` it takes all. `approve` runs once an idle job is held, and may cancel the dump. */
   async dump(bytes: number | undefined, handOver: () => Promise<void>, approve: () => void): Promise<Dumped> {
     this.group.ignoreUnread();
-    if (this.group.isDeaf) throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
+    if (this.cause === 'idle' && this.group.isDeaf)
+      throw new Failure('refused', 'it has no socket, pipe or terminal to wake it');
     const targets = this.parts.map(({ member }) => member.target);
     const { output, pipe, compress, engine, includeShared, includeNamed } = this.storage;
     const beganAt = performance.now();
@@ -90,6 +94,8 @@ export class DumpedJob implements Disposable {
       startMs = tookMs;
       return handOver();
     };
+    // What a working job has left unread when it is held is the rest of its work, and no call.
+    const onHeld = { idle: approve, need: () => this.group.ignoreUnread() }[this.cause as string];
     const outcome = await client.dump(
       targets.map(({ pid }) => pid),
       {
@@ -106,7 +112,8 @@ export class DumpedJob implements Disposable {
       },
       {
         onReady,
-        onHeld: this.cause === 'idle' ? approve : undefined,
+        onHeld,
+        stopWithCaller: this.storage.stopsWithWatcher,
         signal: this.cancelling.signal,
         maxSilenceMs: MAX_SILENCE_MS,
       },

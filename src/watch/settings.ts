@@ -35,6 +35,8 @@ export interface Storage {
   readonly engine: EngineChoice;
   readonly includeShared?: boolean;
   readonly includeNamed?: boolean;
+  /** A dump backs out if the watcher is killed, for no other is likely to pick it up. */
+  readonly stopsWithWatcher?: boolean;
 }
 
 export interface Settings {

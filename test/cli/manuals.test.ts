@@ -12,7 +12,13 @@ describe.skipIf(lacks('the man page', 'man-db'))('the man page', () => {
     const env = { MANWIDTH: '200', LC_ALL: 'C.UTF-8' };
     const { stdout, stderr } = await execa('man', ['--warnings=w', '-l', join(ROOT, 'dist/dumptop.1')], { env });
     expect(stderr).toBe('');
-    for (const command of buildProgram().commands) {
+    const program = buildProgram();
+    const commands = program
+      .createHelp()
+      .visibleCommands(program)
+      .filter(({ parent }) => parent);
+    expect(program.commands.filter((one) => !commands.includes(one)).map((one) => one.name())).toEqual(['keep-room']);
+    for (const command of commands) {
       expect(stdout).toContain(`dumptop ${command.name()} `);
       for (const { flags } of command.options.filter(({ hidden }) => !hidden)) expect(stdout).toContain(flags);
     }

@@ -1,6 +1,7 @@
 // Every view and dialog, and the way to it.
 import { openDialog } from '../../src/tui/state/dialog.ts';
 import { groupProcesses } from '../../src/tui/state/processes.ts';
+import { openRoomDialog } from '../../src/tui/state/room.ts';
 import { addOperation, advanceOperation } from '../../src/tui/state/running.ts';
 import { say } from '../../src/tui/state/screen.ts';
 import { renderScreen } from './render.ts';
@@ -30,6 +31,13 @@ function groupByProgram(state) {
 function doubtDump(state) {
   const gain = { gainBytes: 18 * MIB, shortfalls: [{ text: '200 MiB stays because they share it since fork.' }] };
   return openDialog(state, { kind: 'little-gain', choices: { members: state.system.processes.slice(2, 4) }, gain });
+}
+
+function proposeRoom(state) {
+  const job = (pid, name, kind, mib) => ({ pid, pids: [pid], name, kind, bytes: mib * MIB, pools: ['all'] });
+  const idle = [job(20, 'java', 'stopped', 500), job(10, 'redis', 'idle', 890)];
+  const candidates = [...idle.map((one) => ({ ...one, isAllowed: true })), job(50, 'make', 'working', 300)];
+  return openRoomDialog(state, '6G', { lacks: [{ pool: 'all', bytes: 1024 * MIB }], candidates, spared: [] });
 }
 
 /** The keys to type, what the screen then shows, and what is so beforehand. */
@@ -63,6 +71,11 @@ export const SCENES = {
     { prepare: doubtDump },
   ],
   place: ['10\rdo/mnt', /Compression: auto[\s\S]*File or folder \(empty for the store\): \/mnt_/],
+  room: [
+    `${DOWN}${DOWN} `,
+    /Make 6G available\?[\s\S]*1\.3 GiB from 3 jobs.*\n.*\[x] +500 MiB +stopped.*\n.*\[x] +524 MiB of 890 MiB.*\n.*> \[x] +300 MiB +working/,
+    { prepare: proposeRoom },
+  ],
   signal: ['k', /Send a signal to 40 \(batch\).*\n│ > 15 SIGTERM/],
   'signal to the dumped': ['k9\r', /SIGKILL ends it at once[\s\S]*r Restore, then send {2}s Send now/],
   sort: ['>', /Sort by[\s\S]*> RSS +resident memory/],

@@ -1,8 +1,12 @@
+import { isDumped } from '../../engine/mark.ts';
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { type DumpOptions, type DumpReport, dump } from '../../operations/dump/dump.ts';
+import { groupsOf } from '../../operations/groups.ts';
+import { readStat } from '../../proc/stat.ts';
 import { inheritedFd } from '../../store/inlet.ts';
-import type { Labelled } from '../../store/purpose.ts';
+import { type Labelled, purposeOf } from '../../store/purpose.ts';
 import { koffi } from '../../sys/libc.ts';
+import { listSome } from '../../text/names.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { channel } from '../channel.ts';
 import { warn } from '../output.ts';
@@ -16,6 +20,7 @@ export interface DumpFlags extends ReportFlags, Labelled, Omit<DumpOptions, 'inc
   readonly awaitHandover?: boolean;
   readonly awaitApproval?: boolean;
   readonly wake?: boolean;
+  readonly asNeeded?: boolean;
 }
 
 function describe(report: DumpReport, isStreamed: boolean): string {
@@ -26,7 +31,26 @@ function describe(report: DumpReport, isStreamed: boolean): string {
   return `Dumped ${pid} (${name})${rest && ' in part'}: freed ${formatBytes(freedBytes)}${rest}; image of ${formatBytes(imageBytes)} ${where}`;
 }
 
-export async function runDump(pids: readonly number[], flags: DumpFlags): Promise<readonly DumpReport[]> {
+/** `wasDumped` are those that have had their line already. */
+async function tellTerminals(
+  reports: readonly DumpReport[],
+  wasDumped: readonly number[],
+  flags: DumpFlags,
+): Promise<void> {
+  for (const group of groupsOf(reports, flags)) {
+    const stats = group.flatMap(({ pid }) => readStat(pid) ?? []);
+    if (!stats.some(({ pid, isInForeground }) => isInForeground && !wasDumped.includes(pid))) continue;
+    const way = { cause: purposeOf(flags)?.cause, isPiped: group.some(({ place }) => place === 'pipe') };
+    (await import('../../operations/terminal-notice.ts')).tellTerminals(stats, way);
+  }
+}
+
+export async function runDump(named: readonly number[], given: DumpFlags): Promise<readonly DumpReport[]> {
+  const { pids, free } =
+    given.asNeeded && given.free !== undefined && named.length > 1 && !given.listMembers
+      ? await (await import('../../operations/needed.ts')).narrowToAmount(named, given)
+      : { pids: named, free: given.free };
+  const flags = { ...given, free };
   if (flags.onCue || flags.awaitHandover) {
     await loadEngine(chooseEngine(flags.engine));
     koffi();
@@ -35,12 +59,18 @@ export async function runDump(pids: readonly number[], flags: DumpFlags): Promis
   const { includeShared = false, force = false } = flags;
   const fd = flags.output === undefined ? undefined : inheritedFd(flags.output, 1);
   const approve = flags.awaitApproval ? channel?.awaitApproval.bind(channel) : undefined;
+  const wasDumped = pids
+    .flatMap((pid) => readStat(pid) ?? [])
+    .flatMap((stat) => (stat.isInForeground && isDumped(stat) ? stat.pid : []));
   const reports = await runReported<DumpReport>(flags, {
     verb: 'dump',
     reportTo: fd === 1 ? 'stderr' : 'stdout',
     run: (context) => dump(pids, { ...flags, includeShared, force, approve }, context),
     describe: (report) => describe(report, fd !== undefined),
   });
+  await tellTerminals(reports, wasDumped, flags);
+  const spared = reports.length > 0 && !flags.json ? named.filter((pid) => !pids.includes(pid)) : [];
+  if (spared.length > 0) warn(`not needed for that amount, and left as they were: ${listSome(spared.map(String))}`);
   if (!flags.json) for (const note of reports.flatMap(({ notes }) => notes)) warn(note.replace(/\.$/, ''));
   if (flags.wake) channel?.send({ type: 'staying' });
   return reports;

@@ -36,7 +36,7 @@ export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags):
   const groups = groupsOf(flags.tree ? [...pids, ...listDescendants(pids)] : pids, flags).map((members) => {
     const group = listenTo(members, 'requests', warn);
     const [deaf] = isAlone && group.isDeaf ? group.targets : [];
-    if (deaf) warn(`${nameOf(deaf)} has no socket, so only a request to terminate wakes it`);
+    if (deaf) warn(`${nameOf(deaf)} has no socket or terminal, so only a request to terminate wakes it`);
     return group;
   });
   // From before the dump: a request that comes too late to cancel it must still restore.
@@ -53,6 +53,6 @@ export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags):
   const say = (line: string): void => (json ? undefined : print(printable(line)));
   const restore = (group: readonly number[]): Promise<void> =>
     runRestore(group, { json, progress, pipe: restorePipe, together: true });
-  say('Waiting for a connection, data or a request to terminate. Ctrl-C restores at once.');
+  say('Waiting for a connection, data, typing or a request to terminate. Ctrl-C restores at once.');
   await restoreWhenNeeded(dumped, { restore, say, warn }, stopping.signal);
 }

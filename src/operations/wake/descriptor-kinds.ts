@@ -9,7 +9,8 @@ import { unlessGone } from '../../proc/read.ts';
 const KINDS = [
   ['socket', /^socket:/],
   ['pipe', /^pipe:/],
-  ['device', /^\/dev\/(pts\/|tty|ptmx|console$|net\/tun$|input\/|hidraw|kmsg$)/],
+  ['terminal', /^\/dev\/(pts\/\d|tty|console$)/],
+  ['device', /^\/dev\/(pts\/ptmx|ptmx|net\/tun$|input\/|hidraw|kmsg$)/],
   ['queue', /^anon_inode:inotify$/],
   ['event', /^(anon_inode:\[(eventfd|pidfd)\]$|pidfd:)/],
   ['ring', /^anon_inode:\[io_uring\]$/],
@@ -20,7 +21,7 @@ const KINDS = [
 export type DescriptorKind = (typeof KINDS)[number][0];
 
 /** Those that carry input from elsewhere. */
-export const INPUTS: readonly DescriptorKind[] = ['socket', 'pipe', 'device', 'queue'];
+export const INPUTS: readonly DescriptorKind[] = ['socket', 'pipe', 'terminal', 'device', 'queue'];
 /** Those that an epoll set of dumptop's listens to. Signals and timers have watches of their own. */
 export const POLLED: readonly DescriptorKind[] = [...INPUTS, 'event'];
 

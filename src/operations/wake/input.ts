@@ -12,6 +12,7 @@ export interface InputEvent {
   readonly fd: number;
   /** Otherwise it has hung up, as has a socket that was never connected. */
   readonly isReadable: boolean;
+  readonly isTerminal: boolean;
 }
 
 /** What to ask of a descriptor. One that is only written to still reports the end of its reader. */
@@ -26,6 +27,7 @@ export class InputWatch implements Disposable {
   /** Edge-triggered, so old data is reported once. */
   private epoll?: Epoll;
   private readonly known = new Set<string>();
+  private readonly terminals = new Set<number>();
 
   constructor(private readonly kinds: readonly DescriptorKind[]) {}
 
@@ -44,13 +46,19 @@ export class InputWatch implements Disposable {
       const events = inputEventsOf(descriptors, fd);
       if (!descriptors.withCopy(fd, (copy) => this.epoll?.add(copy, events + EPOLLET, fd))) continue;
       this.known.add(key);
+      if (descriptors.kindOf(fd) === 'terminal') this.terminals.add(fd);
+      else this.terminals.delete(fd);
       if (events && INPUTS.some((kind) => kind === descriptors.kindOf(fd))) this.size++;
     }
   }
 
   /** The inputs that something has happened to since the last call, by the process's own numbers. */
   takeEvents(): InputEvent[] {
-    return (this.epoll?.take() ?? []).map(({ tag, events }) => ({ fd: tag, isReadable: (events & EPOLLIN) !== 0 }));
+    return (this.epoll?.take() ?? []).map(({ tag, events }) => ({
+      fd: tag,
+      isReadable: (events & EPOLLIN) !== 0,
+      isTerminal: this.terminals.has(tag),
+    }));
   }
 
   /** `addNew` starts from nothing after this. */

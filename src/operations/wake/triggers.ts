@@ -3,12 +3,12 @@
 import { explainDenial } from '../../engine/rights.ts';
 import { toFailure } from '../../errors.ts';
 import { isDenied, isGone } from '../../proc/read.ts';
-import { findLiveThread } from '../../proc/stat.ts';
+import { findLiveThread, readStat } from '../../proc/stat.ts';
 import { findTarget } from '../../proc/target.ts';
 import type { RestoreCause } from '../watch-events.ts';
-import { POLLED } from './descriptor-kinds.ts';
+import { INPUTS, POLLED } from './descriptor-kinds.ts';
 import { Descriptors } from './descriptors.ts';
-import { InputWatch } from './input.ts';
+import { type InputEvent, InputWatch } from './input.ts';
 import { isAnyWanted, listLocks, listLocksTakenBy } from './locks.ts';
 import { MEANINGFUL, SignalWatch, TERMINATING } from './signals.ts';
 
@@ -21,7 +21,9 @@ export interface WakeRequest {
 const TRIGGERS = {
   /** Nobody has said that it is a server, so it may be waiting for anything. */
   everything: { inputs: POLLED, signals: MEANINGFUL },
-  requests: { inputs: ['socket'], signals: TERMINATING },
+  /** It was at work, so its own timers and children would wake it at once. Another process may still need it. */
+  input: { inputs: INPUTS, signals: TERMINATING },
+  requests: { inputs: ['socket', 'terminal'], signals: TERMINATING },
   termination: { inputs: undefined, signals: TERMINATING },
 } as const;
 export type TriggerKind = keyof typeof TRIGGERS;
@@ -47,7 +49,9 @@ export class WakeTriggers implements Disposable {
   ignoreUnread(): number[] {
     this.input?.[Symbol.dispose]();
     this.listen();
-    return (this.input?.takeEvents() ?? []).filter(({ isReadable }) => isReadable).map(({ fd }) => fd);
+    return this.takeEvents()
+      .filter(({ isReadable }) => isReadable)
+      .map(({ fd }) => fd);
   }
 
   /** After the dump: it may have opened more sockets before it was held. If they can't be heard, it must come back. */
@@ -75,12 +79,20 @@ export class WakeTriggers implements Disposable {
     const signal = this.signals.find();
     if (signal) return { cause: 'signal', reason: `it was sent ${signal}` };
     if (isAnyWanted(this.locks)) return { cause: 'input', reason: 'another process waits for a lock that it holds' };
-    const [event] = this.input?.takeEvents() ?? [];
+    const [event] = this.takeEvents();
+    if (event?.isTerminal && event.isReadable) return { cause: 'input', reason: 'something was typed at its terminal' };
     return event ? { cause: 'input', reason: `input arrived on its descriptor ${event.fd}` } : this.checkDeadline();
   }
 
   [Symbol.dispose](): void {
     this.input?.[Symbol.dispose]();
+  }
+
+  /** What is typed while a job is in the background is meant for its shell. An idle job may be waiting even for that. */
+  private takeEvents(): InputEvent[] {
+    const isMeant = ({ isTerminal }: InputEvent): boolean =>
+      !isTerminal || this.kind === 'everything' || readStat(this.pid)?.isInForeground === true;
+    return (this.input?.takeEvents() ?? []).filter(isMeant);
   }
 
   private listen(): void {

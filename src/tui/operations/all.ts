@@ -4,6 +4,7 @@ import { changePlace, confirmDump, dump } from './dump.ts';
 import { prune, verify } from './images.ts';
 import { readAreas, readDetails, readSharedMemory, readSummaries, refresh, startChangeAnew } from './read.ts';
 import { askForImage, restore, restoreChosen, restoreOne } from './restore.ts';
+import { askForRoom, makeRoom, undoRoom } from './room.ts';
 import type { Services } from './services.ts';
 import { restoreThenSignal, sendSignal } from './signal.ts';
 import { startWatcher, stopWatcher } from './watcher.ts';
@@ -24,6 +25,9 @@ const OPERATIONS = {
   restoreOne,
   restoreChosen,
   askForImage,
+  askForRoom,
+  makeRoom,
+  undoRoom,
   sendSignal,
   restoreThenSignal,
   verify,

@@ -147,15 +147,17 @@ export async function dump(services: Services, choices: DumpChoices): Promise<vo
     engine: options.engine,
     expect: targets,
     free: freeOptionOf(choices),
+    asNeeded: choices.name === undefined,
     compress: isAdding ? undefined : compression,
     force,
     output,
+    wake: choices.wake,
   };
   const outcome = await runOnTargets(services, targets, {
     verb: 'Dumping',
     describeUnchanged: () => describeUnchanged(members, partlyDumped),
     run: (pids, listeners) => client.dump(cgroup ? [] : pids, request, listeners),
-    describe: (reports) => describe(reports, isAdding),
+    describe: (reports) => describe(reports, isAdding) + (choices.wake ? ' Input wakes it, also after you quit.' : ''),
   });
   const isAsBefore = outcome?.value.length === 0 && describeUnchanged(members, partlyDumped) !== undefined;
   if (outcome?.failure?.kind === 'no-room' && !outcome.isCancelled && isAsBefore) offerWhatFits(services, choices);

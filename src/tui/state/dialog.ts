@@ -48,7 +48,7 @@ export function chooseNextShare(state: ScreenState): ScreenState {
   return choose(state, ({ amount = 'all' }) => ({ amount: SHARES[(SHARES.indexOf(amount) + 1) % SHARES.length] }));
 }
 
-export function toggleChoice(state: ScreenState, name: 'includeShared' | 'includeNamed'): ScreenState {
+export function toggleChoice(state: ScreenState, name: 'includeShared' | 'includeNamed' | 'wake'): ScreenState {
   return choose(state, (choices) => ({ [name]: !choices[name] }));
 }
 

@@ -3,6 +3,7 @@
 import type { Progress } from '../../operations/progress.ts';
 import type { Gain } from '../../operations/reports/gain.ts';
 import type { MapsReport } from '../../operations/reports/maps-report.ts';
+import type { Candidate, RoomPlan } from '../../operations/room.ts';
 import type { Process } from '../../processes/process.ts';
 import type { DiskRoom } from '../../store/room.ts';
 import type { WatcherStatus } from '../../watch/journal.ts';
@@ -93,13 +94,23 @@ export interface DumpChoices {
   readonly cgroup?: string;
   readonly includeShared?: boolean;
   readonly includeNamed?: boolean;
+  /** A dumptop stays behind, and restores them when they are needed. */
+  readonly wake?: boolean;
   /** All, unless given. */
   readonly amount?: Amount;
   readonly place: ImagePlace;
   readonly compression: 'auto' | 'zstd' | 'none';
 }
 
+export interface RoomChoices {
+  /** As for `run --need`. */
+  readonly need: string;
+  readonly plan: RoomPlan;
+  readonly ticked: readonly Candidate[];
+}
+
 export type DialogState =
+  | { readonly kind: 'room'; readonly choices: RoomChoices }
   | { readonly kind: 'dump'; readonly choices: DumpChoices }
   | { readonly kind: 'little-gain'; readonly choices: DumpChoices; readonly gain: Gain }
   | { readonly kind: 'signal'; readonly targets: readonly Process[] }
@@ -135,7 +146,7 @@ export interface Message {
 /** A command that runs on the user's behalf. */
 export interface RunningOperation {
   readonly id: number;
-  readonly verb: 'Dumping' | 'Restoring' | 'Verifying' | 'Pruning';
+  readonly verb: 'Dumping' | 'Restoring' | 'Verifying' | 'Pruning' | 'Looking';
   readonly subject: string;
   readonly pids: readonly number[];
   readonly isCancelling: boolean;
@@ -165,6 +176,8 @@ export interface ScreenState {
   readonly prompt?: PromptState;
   readonly message?: Message;
   readonly running: readonly RunningOperation[];
+  /** The ids of the dumps that last made room. */
+  readonly batch: readonly string[];
   /** The keys that the mounted components take. */
   readonly bindings: Readonly<Partial<Record<KeyLayer, readonly Binding[]>>>;
 }
@@ -185,6 +198,7 @@ export function initialState(size: Size, system: SystemSnapshot, settings: Setti
     pageTops: { watchers: 0, help: 0 },
     dialogLines: 0,
     running: [],
+    batch: [],
     bindings: {},
   };
 }

@@ -28,11 +28,15 @@ export class IdleChecks {
       const isCandidate = isIdleEnough(job, this.rules, now) && job.retryAt <= now;
       if (isCandidate && !checks.some((check) => check.obstacle)) for (const check of checks) check.confirm(now);
       takeEarliestDeadline(job);
-      const obstacle = checks.find((check) => check.obstacle)?.obstacle;
+      const obstacle = this.obstacleOf(job);
       if (obstacle && isIdleEnough(job, this.rules, now)) {
         this.warn(`idle ${job.target.pid}`, `${job.title} is idle, but is left alone: ${obstacle}`);
       }
     }
+  }
+
+  obstacleOf({ members }: Job): string | undefined {
+    return members.map((member) => this.checks.get(member)?.obstacle).find(Boolean);
   }
 
   /** For when a job's dump is about to hold it, and again once it does. Asks for the job back if it is idle no more. */

@@ -8,7 +8,7 @@ import type { Decision, Pool, Rules, World } from './world.ts';
 export type JobView = Readonly<Job>;
 
 /** Each takes memory of its own, at a time when memory is short. */
-const MAX_CHILDREN = 4;
+export const MAX_CHILDREN = 4;
 /** Among all the machine's processes, one this small is not what fills it, and may be someone's terminal. */
 const BYSTANDER_SHARE = 0.01;
 /** A dump that would leave less than this share of a job takes all. */
@@ -18,6 +18,9 @@ const MOST_SHARED_SHARE = 0.1;
 
 /** What a dump of all that it still has would give. */
 export const gainOf = (job: JobView): number => (job.phase === 'dumped' ? job.remainingBytes : job.ownBytes);
+
+export const mustGoWhole = (job: JobView, { isWholeOnly }: Rules): boolean =>
+  job.phase !== 'dumped' && (isWholeOnly || job.sharedBytes > MOST_SHARED_SHARE * job.ownBytes);
 
 export class Projection {
   readonly decisions: Decision[] = [];
@@ -104,11 +107,9 @@ export class Projection {
   }
 
   dump(job: JobView, cause: DumpCause, reason: string, wantedBytes = Number.POSITIVE_INFINITY): void {
-    const mayBePart =
-      job.phase === 'dumped' || (!this.rules.isWholeOnly && job.sharedBytes <= MOST_SHARED_SHARE * job.ownBytes);
     const bytes = Math.ceil(Math.max(wantedBytes, this.rules.minSizeBytes, 1));
     const leastRemainingBytes = Math.max(LEAST_REMAINING_SHARE * gainOf(job), this.rules.minSizeBytes);
-    const isPart = mayBePart && gainOf(job) - bytes >= leastRemainingBytes;
+    const isPart = !mustGoWhole(job, this.rules) && gainOf(job) - bytes >= leastRemainingBytes;
     this.begun.set(job, 'dumping');
     this.takenBytes.set(job, isPart ? bytes : gainOf(job));
     this.decisions.push({ action: 'dump', pid: job.target.pid, cause, reason, ...(isPart && { bytes }) });

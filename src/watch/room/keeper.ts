@@ -1,0 +1,241 @@
+// Makes room once, and then looks after the jobs that it dumped until all are back. It is a watcher with another policy.
+import { Failure, toFailure } from '../../errors.ts';
+import { type Candidate, findLackOfRoom, type Order, proposeFor, type RoomPlan } from '../../operations/room.ts';
+import { awaitInput } from '../../operations/wake/input.ts';
+import type { WakeRequest } from '../../operations/wake/triggers.ts';
+import type { DumpCause } from '../../operations/watch-events.ts';
+import type { JobKind } from '../../processes/proposal.ts';
+import { sum } from '../../text/figures.ts';
+import { nameOf } from '../../text/names.ts';
+import { type Log, subjectOf } from '../executor.ts';
+import { IdleChecks } from '../idle/idle-checks.ts';
+import { LiveExecutor } from '../live-executor.ts';
+import { guessStartMs, Pacer } from '../pacer.ts';
+import { PatternJudge } from '../pattern-judge.ts';
+import type { Job } from '../policy/job.ts';
+import { MAX_CHILDREN } from '../policy/projection.ts';
+import type { Settings } from '../settings.ts';
+import { Tracker } from '../tracker.ts';
+import type { Need } from './need.ts';
+import { Survey } from './survey.ts';
+
+const CAUSES: Readonly<Record<JobKind, DumpCause>> = {
+  paused: 'need',
+  stopped: 'stopped',
+  idle: 'idle',
+  working: 'need',
+};
+/** A dump may be called off, or go on without one process. A job that keeps doing so is left alone. */
+const MAX_TRIES = 3;
+/** Available memory wavers, and each further dump starts a process. */
+const LEAST_FURTHER_BYTES = 8 * 2 ** 20;
+/** For the first inspections of the jobs, which may restart their idle time. */
+const SETTLING_MS = 500;
+const AT_END: WakeRequest = { cause: 'exit', reason: 'the room is no longer needed' };
+
+export class Keeper {
+  private readonly pacer = new Pacer(guessStartMs());
+  private readonly idleChecks: IdleChecks;
+  private readonly executor: LiveExecutor;
+  private readonly tracker: Tracker;
+  private readonly survey: Survey;
+  private readonly underWay = new Set<Promise<void>>();
+  /** By PID, since a job of several processes may be formed anew. */
+  private readonly tries = new Map<number, number>();
+  private readonly poolsOf = new Map<Job, readonly string[]>();
+  private isChoosing = true;
+  private isStopping = false;
+  private wake = (): void => {};
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly log: Log,
+  ) {
+    const warn = (_topic: string, reason: string): void => log({ event: 'warning', reason, message: reason });
+    // The plan says why a quiet job is not idle.
+    this.idleChecks = new IdleChecks(settings.rules, () => {});
+    this.executor = new LiveExecutor({ ...settings.storage, stopsWithWatcher: true }, this.pacer, this.idleChecks, log);
+    this.tracker = new Tracker(
+      settings,
+      (job) => this.executor.forget(job),
+      new PatternJudge(settings.selection, warn),
+    );
+    this.survey = new Survey(settings.rules, this.tracker, this.idleChecks, this.pacer);
+    this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
+  }
+
+  /** From now on it dumps nothing, and brings every job back. */
+  stop(): void {
+    this.isStopping = true;
+    this.executor.cancelDumps();
+    this.wake();
+  }
+
+  /**
+   * Watches the jobs for as long as it takes to tell which are idle. With `mayEndEarly`, it ends as soon as the stopped and
+   * idle ones are enough.
+   */
+  async plan(need: Need, mayEndEarly: boolean): Promise<RoomPlan> {
+    if (need.findLacks(() => 0).length === 0) return { lacks: [], candidates: [], spared: [] };
+    const isEnough = async (): Promise<boolean> => {
+      const plan = await this.readPlan(need);
+      const { takes, lacks } = proposeFor(plan);
+      return mayEndEarly && lacks.length === 0 && takes.every(({ job }) => job.kind !== 'working');
+    };
+    await this.observe(isEnough);
+    return this.readPlan(need);
+  }
+
+  /** One job at a time, so that each dump is sized by what the earlier ones really gave. */
+  async makeRoom(need: Need): Promise<void> {
+    for (let plan = await this.plan(need, true); plan.lacks.length > 0; plan = await this.readPlan(need)) {
+      const [take] = proposeFor(plan).takes;
+      const failure = findLackOfRoom(plan);
+      if (failure || !take) throw failure;
+      const { job, bytes } = take;
+      const wantedBytes = job.kind === 'paused' ? Math.max(bytes, LEAST_FURTHER_BYTES) : bytes;
+      await this.dump(job, wantedBytes < job.bytes ? wantedBytes : undefined);
+    }
+  }
+
+  /** Dumps just these jobs, except any that has gone back to work since the user saw it. */
+  async carryOut(orders: readonly Order[]): Promise<void> {
+    const find = async ({ pid, startTicks }: Order): Promise<Candidate | undefined> => {
+      const job = this.tracker.find(pid);
+      const isSame = job?.members.some(({ target }) => target.pid === pid && target.startTicks === startTicks);
+      return (await this.survey.read((other) => other === job && isSame === true && this.isOpen(other))).candidates[0];
+    };
+    await this.observe(async () => {
+      for (const order of orders) if (order.kind === 'idle' && (await find(order))?.kind === 'working') return false;
+      return true;
+    });
+    for (const order of orders) {
+      const job = await find(order);
+      const leave = (message: string): void => this.log({ event: 'warning', pid: order.pid, message });
+      if (!job) leave(`${order.pid} has ended, or can no longer be dumped`);
+      else if (job.kind === 'working' && order.kind !== 'working')
+        leave(`${nameOf(job)} is no longer ${order.kind}, and was left running`);
+      else if (job.kind !== 'paused') await this.dump(job, job.isWholeOnly ? undefined : order.bytes);
+    }
+  }
+
+  /** Until every job is back, or has ended. `onStuck` hears when a stop leaves only jobs whose restore has failed. */
+  async keep(onStuck: () => void): Promise<void> {
+    this.isChoosing = false;
+    for (this.look(); this.away.length > 0 || this.underWay.size > 0; this.look()) {
+      const now = performance.now();
+      if (this.isStopping && this.underWay.size === 0 && this.away.every(({ retryAt }) => retryAt > now)) onStuck();
+      await this.sleep();
+    }
+  }
+
+  private get away(): Job[] {
+    return this.tracker.jobs.filter(({ phase }) => phase !== 'running');
+  }
+
+  /** `isEnough` is asked at the start, and again after one idle time. */
+  private async observe(isEnough: () => Promise<boolean>): Promise<void> {
+    const { idleForMs = 0, minSizeBytes } = this.settings.rules;
+    this.look();
+    const startedAt = performance.now();
+    if (await isEnough()) return;
+    const watchWhile = async (goesOn: (now: number) => boolean): Promise<void> => {
+      while (goesOn(performance.now())) {
+        await this.sleep(idleForMs / 16);
+        this.checkNotStopped();
+        this.look();
+      }
+    };
+    await watchWhile((now) => now - startedAt < idleForMs + SETTLING_MS);
+    if (await isEnough()) return;
+    // A timer shows that it is only a tick when it is set again, and the job's idle time starts from then.
+    const mayBeIdle = (job: Job, now: number): boolean =>
+      !job.isStopped && job.ownBytes >= minSizeBytes && job.idleMs(now) < idleForMs;
+    const lastWorkAt = performance.now();
+    await watchWhile((now) =>
+      this.tracker.jobs.some((job) => mayBeIdle(job, now) && now - job.idleMs(now) < lastWorkAt),
+    );
+  }
+
+  private isOpen(job: Job): boolean {
+    return job.phase === 'dumped' || (this.tries.get(job.target.pid) ?? 0) < MAX_TRIES;
+  }
+
+  private async readPlan(need: Need): Promise<RoomPlan> {
+    const jobs = await this.survey.read((job) => this.isOpen(job));
+    const freedIn = (pool: string): number =>
+      sum(this.away, (job) => (job.phase === 'dumped' && this.poolsOf.get(job)?.includes(pool) ? job.ownBytes : 0));
+    return { ...jobs, lacks: need.findLacks(freedIn) };
+  }
+
+  private checkNotStopped(): void {
+    if (this.isStopping) throw new Failure('cancelled', 'cancelled');
+  }
+
+  private async dump({ pid, kind, pools }: Candidate, bytes: number | undefined): Promise<void> {
+    this.checkNotStopped();
+    const job = this.tracker.find(pid);
+    this.tries.set(pid, (this.tries.get(pid) ?? 0) + 1);
+    if (!job) return;
+    const cause = CAUSES[kind];
+    this.poolsOf.set(job, pools);
+    this.log({ event: 'dump', ...subjectOf(job), cause, message: `Dumping ${job.title}, which is ${kind}` });
+    const dumping = this.track(this.executor.dump(job, cause, bytes && Math.ceil(bytes)));
+    while (this.underWay.has(dumping)) {
+      await this.sleep();
+      this.look();
+    }
+    // A job that is called for after this has shown that it is needed.
+    if (job.phase !== 'running') this.tries.set(pid, MAX_TRIES);
+    this.checkNotStopped();
+  }
+
+  private look(): void {
+    try {
+      const now = performance.now();
+      this.tracker.update(now);
+      this.executor.listen();
+      const { jobs } = this.tracker;
+      this.pacer.plan({ jobs, pools: [] }, this.settings.rules);
+      this.idleChecks.update(this.isChoosing ? jobs : [], now);
+    } catch (error) {
+      // Jobs may be waiting for this process, so it outlasts whatever it can.
+      const { message } = toFailure(error);
+      this.log({ event: 'warning', reason: message, message });
+    }
+    this.restoreDue();
+  }
+
+  /** At the end they go one at a time, so that each is judged by the room that the last has left. */
+  private restoreDue(): void {
+    const due = this.away.filter((job) => job.phase === 'dumped' && job.retryAt <= performance.now());
+    for (const job of due.sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
+      const call = job.isStopped || this.underWay.size >= MAX_CHILDREN ? undefined : job.wakeRequest;
+      const request = call ?? (this.isStopping && this.underWay.size === 0 ? AT_END : undefined);
+      if (!request) continue;
+      this.log({ event: 'restore', ...subjectOf(job), ...request, message: `Waking ${job.title}: ${request.reason}` });
+      this.track(this.executor.restore(job, request.cause));
+    }
+  }
+
+  private track(work: Promise<void>): Promise<void> {
+    const tracked = work.finally(() => {
+      this.underWay.delete(tracked);
+      this.wake();
+    });
+    this.underWay.add(tracked);
+    return tracked;
+  }
+
+  private async sleep(mostMs = Number.POSITIVE_INFINITY): Promise<void> {
+    const ms = Math.min(this.pacer.pace.tickMs, mostMs);
+    const { inputs } = this.executor;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      this.wake = resolve;
+      timer = setTimeout(resolve, ms);
+      if (inputs.length > 0) awaitInput(inputs, ms).then(resolve, () => {});
+    });
+    clearTimeout(timer);
+  }
+}
