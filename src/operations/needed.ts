@@ -1,7 +1,7 @@
 // Of several applications that are to give an amount together, only those that it takes are paused.
 
-import { readMark } from '../engine/mark.ts';
 import { surveySharedMemory } from '../engine/shared/survey.ts';
+import { readParked } from '../engine/state.ts';
 import { readRollup } from '../proc/rollup.ts';
 import { readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
@@ -53,9 +53,9 @@ export function chooseNeeded<One extends Giver>(
 /** Undefined for one that can't be read, or is dumped in full. */
 async function readGiver(pid: number): Promise<Giver | undefined> {
   const [stat, status, rollup] = [readStat(pid), readStatus(pid), await readRollup(pid)];
-  const mark = stat && readMark(stat);
-  const isPartlyDumped = typeof mark === 'object' && mark.isPartial === true;
-  if (!stat || !status || !rollup || (mark && !isPartlyDumped)) return undefined;
+  const parked = stat && readParked(stat);
+  const isPartlyDumped = parked?.isPartial === true;
+  if (!stat || !status || !rollup || (parked && !isPartlyDumped)) return undefined;
   const keptBytes = rollup.lazyFreeBytes + rollup.forkedBytes + status.lockedBytes;
   const privateFreeableBytes = Math.max(0, rollup.anonBytes - keptBytes);
   return { pid, ppid: stat.ppid, stat, uid: status.uid, privateFreeableBytes, isPartlyDumped };

@@ -1,5 +1,5 @@
-import { isDumped } from '../../engine/mark.ts';
 import { chooseEngine, loadEngine } from '../../engine/select.ts';
+import { isDumped } from '../../engine/state.ts';
 import { type DumpOptions, type DumpReport, dump } from '../../operations/dump/dump.ts';
 import { groupsOf } from '../../operations/groups.ts';
 import { readStat } from '../../proc/stat.ts';

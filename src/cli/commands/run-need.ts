@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import * as client from '../../client/commands.ts';
 import type { RoomRequest } from '../../client/options.ts';
 import { makeRoom, planRoom, type Room } from '../../client/room.ts';
-import { isDumped } from '../../engine/mark.ts';
+import { isDumped } from '../../engine/state.ts';
 import { Failure, toFailure } from '../../errors.ts';
 import { findLackOfRoom, proposeFor, type RoomPlan } from '../../operations/room.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';

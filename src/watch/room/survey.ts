@@ -1,7 +1,7 @@
 // What each chosen job could give, and whether it is stopped, idle or working, on the watcher's evidence.
 import { Demand } from '../../engine/fit.ts';
-import { isDumped } from '../../engine/mark.ts';
 import { findRefusal } from '../../engine/refusals.ts';
+import { isDumped } from '../../engine/state.ts';
 import { toFailure } from '../../errors.ts';
 import type { Candidate, Spared } from '../../operations/room.ts';
 import { WakeGroup } from '../../operations/wake/wake-group.ts';
