@@ -10,6 +10,7 @@ import {
   scrollCommandsOn,
   tagFamilies,
   toggleApplication,
+  toggleDumps,
   toggleFold,
   toggleSetting,
   toggleTags,
@@ -30,8 +31,11 @@ const KEYS_BY_APPLICATION = [...APPLICATION_KEYS, ...MOVE_KEYS];
 /** An application folds or unfolds, and a process shows its maps. */
 export function useOpenRow(): (row: ProcessRow) => void {
   const dispatch = useDispatch();
-  return ({ key, application, process }) =>
-    application && unfolds(application) ? dispatch(toggleApplication, key) : dispatch(openMaps, process);
+  return ({ key, application, process }) => {
+    if (application?.kind === 'dumps') dispatch(toggleDumps, application.key);
+    else if (application && unfolds(application)) dispatch(toggleApplication, key);
+    else dispatch(openMaps, process);
+  };
 }
 
 export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sorting): void {
@@ -76,9 +80,12 @@ export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sor
     },
     kernelThreads: () => dispatch(toggleSetting, 'showsKernelThreads'),
     paths: () => dispatch(toggleSetting, 'showsPaths'),
-    fold: onSelected(({ key, process }) =>
-      isByApplication ? dispatch(toggleApplication, key) : dispatch(toggleFold, process),
-    ),
+    fold: onSelected((row) => {
+      if (row.application && unfolds(row.application)) open(row);
+      else if (row.foldKey) dispatch(toggleDumps, row.foldKey);
+      else if (isByApplication) dispatch(toggleApplication, row.key);
+      else dispatch(toggleFold, row.process);
+    }),
     sortByMemory: () => sorting.sortBy('rss'),
     sortByCpu: () => sorting.sortBy('cpu'),
     sortByPid: () => sorting.sortBy('pid'),

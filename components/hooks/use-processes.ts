@@ -3,6 +3,7 @@ import { useEffect, useMemo } from 'react';
 import { ProcessHistory } from '../../src/processes/history.ts';
 import type { Process } from '../../src/processes/process.ts';
 import { type ProcessRow, processesOf } from '../../src/processes/rows.ts';
+import { countDumpedRows } from '../../src/tui/layout.ts';
 import type { SortableColumn } from '../../src/tui/look/columns.ts';
 import { applicationRows } from '../../src/tui/tables/application-rows.ts';
 import { processColumns } from '../../src/tui/tables/process-columns.ts';
@@ -13,6 +14,7 @@ import type { SelectedRows } from './use-selection.ts';
 export function useProcessRows(): readonly ProcessRow[] {
   const areNamed = useScreen().options.pid !== undefined;
   const processes = useScreenState(({ system }) => system.processes);
+  const mostDumpedRows = useScreenState(countDumpedRows);
   const choices = useScreenFields(({ settings, system: { users }, processes: { filter, uids, folded, unfolded } }) => ({
     settings,
     users,
@@ -21,6 +23,7 @@ export function useProcessRows(): readonly ProcessRow[] {
     folded,
     unfolded,
     areNamed,
+    mostDumpedRows,
   }));
   // An application's figures are sums, which each close reading changes.
   const grouped = useScreenState(({ system, settings }) => (settings.isByApplication ? system : undefined));
@@ -47,7 +50,7 @@ export function useCloseReadings({ visible, current }: SelectedRows<ProcessRow>)
     void readDetails(visible.flatMap(processesOf), current?.process);
     void readSharedMemory(
       visible.flatMap(({ process, application }) => (application ? [] : process)),
-      visible.flatMap(({ application }) => application ?? []),
+      visible.flatMap(({ application }) => (application?.kind === 'dumps' ? [] : (application ?? []))),
     );
   });
 }

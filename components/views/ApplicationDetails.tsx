@@ -23,6 +23,8 @@ interface Props {
   readonly size: Size;
 }
 
+const UNFOLD_HINT: Spans = [['Enter unfolds them, r restores them all, and i says who dumped them and why.', 'dim']];
+
 function describeMemory(members: readonly Process[], figures: Figures, width: number): Spans {
   const { rssBytes: heldBytes, freeableBytes } = figures;
   const size = (label: string, bytes: number): Spans => fact(label, formatBytes(bytes));
@@ -54,10 +56,10 @@ export function ApplicationDetails({ application, figures, note, size: { width, 
   const { kind, cgroup, members } = application;
   const { find } = useSystem();
   const lines = [
-    rule(`${kind} ${titleOfApplication(application)}`, note, width),
+    rule(kind === 'dumps' ? application.name : `${kind} ${titleOfApplication(application)}`, note, width),
     describeMemory(members, figures, width),
     [describeMembers(members)],
-    ...surroundingLines(members, find, width),
+    ...(kind === 'dumps' ? [UNFOLD_HINT] : surroundingLines(members, find, width)),
     ...(cgroup ? paragraph(`cgroup ${cgroup.slice(cgroup.indexOf('/'))}`, width, 'dim') : []),
   ];
   return <TextPane lines={lines.slice(0, height)} width={width} height={height} />;

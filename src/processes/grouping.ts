@@ -18,7 +18,8 @@ export interface Groupable extends Relative {
 export interface Application<Member> {
   /** The same for as long as its cgroup, or its first process, is there. */
   readonly key: string;
-  readonly kind: 'program' | 'unit' | 'container' | 'slurm-job';
+  /** Only the screen makes `dumps`, for dumped processes that share a row. */
+  readonly kind: 'program' | 'unit' | 'container' | 'slurm-job' | 'dumps';
   readonly name: string;
   /** The selector's `cgroup` that it lies in, if it is known by one. Other applications may lie there too. */
   readonly cgroup?: string;

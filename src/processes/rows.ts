@@ -27,6 +27,10 @@ export interface ProcessRow {
   /** In a tree: the lines before the command, and the resident size of the process with its descendants. */
   readonly branch: string;
   readonly totalBytes: number;
+  /** Of the row for several dumped ones that this is, or lies under. */
+  readonly foldKey?: string;
+  /** The keys of the rows that are folded into it. */
+  readonly standsFor?: ReadonlySet<string>;
 }
 
 export type SortValue = (row: ProcessRow) => number | string;
@@ -34,8 +38,6 @@ export type SortValue = (row: ProcessRow) => number | string;
 export interface Arrangement {
   readonly sortValue: SortValue;
   readonly isDescending: boolean;
-  /** On the screen, where they have no size left to keep them in sight. */
-  readonly putsDumpedFirst?: boolean;
 }
 
 /** Those that a key acts on. */
@@ -48,13 +50,9 @@ export function latestOf({ application, process }: ProcessRow): Process {
   return application?.members.reduce((latest, one) => (one.activeAt > latest.activeAt ? one : latest)) ?? process;
 }
 
-function hasDumped({ application, process }: ProcessRow): boolean {
-  return application ? application.members.some(({ isDumped }) => isDumped) : process.isDumped;
-}
-
 export function sortRows<Row extends ProcessRow>(
   rows: readonly Row[],
-  { sortValue, isDescending, putsDumpedFirst }: Arrangement,
+  { sortValue, isDescending }: Arrangement,
 ): Row[] {
   const sign = isDescending ? -1 : 1;
   const values = rows.map(sortValue);
@@ -66,12 +64,10 @@ export function sortRows<Row extends ProcessRow>(
     return first < second ? -sign : sign;
   };
   // Indexes are sorted, since an object for each of thousands of rows keeps the garbage collector busy.
-  const sorted = rows
+  return rows
     .map((_, index) => index)
     .sort(compareAt)
     .map((index) => rows[index] as Row);
-  const dumped = putsDumpedFirst ? sorted.filter(hasDumped) : [];
-  return dumped.length === 0 ? sorted : dumped.concat(sorted.filter((row) => !hasDumped(row)));
 }
 
 function rowOf(process: Process, figures: Figures = process): ProcessRow {
@@ -114,8 +110,8 @@ interface Node extends ProcessRow {
   readonly children: Node[];
 }
 
-function addBranch({ figures: a, process }: ProcessRow, { figures: b }: ProcessRow): ProcessRow {
-  return rowOf(process, {
+export function addFigures(a: Figures, b: Figures): Figures {
+  return {
     rssBytes: a.rssBytes + b.rssBytes,
     freeableBytes: a.freeableBytes + b.freeableBytes,
     swapBytes: a.swapBytes + b.swapBytes,
@@ -124,7 +120,11 @@ function addBranch({ figures: a, process }: ProcessRow, { figures: b }: ProcessR
     growthBytesPerSecond: a.growthBytesPerSecond + b.growthBytesPerSecond,
     readBytesPerSecond: a.readBytesPerSecond + b.readBytesPerSecond,
     writeBytesPerSecond: a.writeBytesPerSecond + b.writeBytesPerSecond,
-  });
+  };
+}
+
+function addBranch({ figures, process }: ProcessRow, child: ProcessRow): ProcessRow {
+  return rowOf(process, addFigures(figures, child.figures));
 }
 
 /** A process whose parent is not shown is a root. */

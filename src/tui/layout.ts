@@ -59,3 +59,9 @@ export function detailsHeight(view: Size): number {
 export function mapsSummaryHeight(view: Size): number {
   return Math.min(view.height, view.height >= 12 ? 4 : 2);
 }
+
+/** A quarter of the table, as that is without a dialog or a message: the rows must not regroup when one opens. */
+export function countDumpedRows(state: ScreenState): number {
+  const view = viewSize({ ...state, dialog: undefined, message: undefined, prompt: undefined, running: [] });
+  return Math.max(1, Math.floor((view.height - detailsHeight(view) - 1) / 4));
+}

@@ -111,20 +111,14 @@ test('graphs and bars are to scale', () => {
 });
 
 describe('rows', () => {
-  const make = (pid: number, ppid: number, rssBytes: number, isDumped = false) => ({
-    key: `${pid}`,
-    pid,
-    ppid,
-    rssBytes,
-    isDumped,
-  });
-  const bySize = { sortValue: ({ figures }) => figures.rssBytes, isDescending: true, putsDumpedFirst: true };
+  const make = (pid: number, ppid: number, rssBytes: number) => ({ key: `${pid}`, pid, ppid, rssBytes });
+  const bySize = { sortValue: ({ figures }) => figures.rssBytes, isDescending: true };
 
-  test('a branch sorts by its total, and dumped processes come first', () => {
-    const all = [make(1, 0, 1), make(2, 1, 50), make(3, 1, 2), make(4, 3, 60), make(5, 1, 0, true)];
-    expect(listRows(all, bySize).map(({ key }) => key)).toEqual([...'54231']);
+  test('a branch sorts by its total', () => {
+    const all = [make(1, 0, 1), make(2, 1, 50), make(3, 1, 2), make(4, 3, 60), make(5, 1, 0)];
+    expect(listRows(all, bySize).map(({ key }) => key)).toEqual([...'42315']);
     const rows = treeRows(all, bySize, new Set()).map(({ branch, key, totalBytes }) => `${branch}${key}=${totalBytes}`);
-    expect(rows).toEqual(['1=113', '├─ 5=0', '├─ 3=62', '│  └─ 4=60', '└─ 2=50']);
+    expect(rows).toEqual(['1=113', '├─ 3=62', '│  └─ 4=60', '├─ 2=50', '└─ 5=0']);
   });
 
   test('a chain of 20,000 forks is a tree too', () => {

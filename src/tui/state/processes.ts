@@ -42,6 +42,12 @@ export function toggleApplication(state: ScreenState, rowKey: string): ScreenSta
   return keepSomeSelected(change(state, { unfolded: toggled(state.processes.unfolded, key) }), 'processes', key);
 }
 
+/** For a row that stands for several dumped ones. The selection goes to that row. */
+export function toggleDumps(state: ScreenState, key: string): ScreenState {
+  const unfolded = toggled(state.processes.unfolded, key);
+  return select(change(state, { unfolded }), 'processes', { ...state.selections.processes, key });
+}
+
 export function rememberSearch(state: ScreenState, query: string): ScreenState {
   return change(state, { query });
 }

@@ -2,6 +2,12 @@ import type { ListName, ScreenState, Selection } from './state.ts';
 
 export interface Keyed {
   readonly key: string;
+  /** The keys of the rows that are folded into it. */
+  readonly standsFor?: ReadonlySet<string>;
+}
+
+function hasKey(row: Keyed | undefined, key: string | undefined): boolean {
+  return key !== undefined && (row?.key === key || row?.standsFor?.has(key) === true);
 }
 
 /** Rows, of which `height` are in sight. */
@@ -30,7 +36,7 @@ export function scroll(selection: Selection, list: List, lines: number): Selecti
 /** Follows the selected row to where it is now. */
 export function follow(selection: Selection, list: List): Selection {
   const { key, index, top, fallback } = selection;
-  const indexOf = (wanted?: string): number => list.rows.findIndex((row) => row.key === wanted);
+  const indexOf = (wanted?: string): number => list.rows.findIndex((row) => hasKey(row, wanted));
   const found = selectedRow(selection, list) ? index : indexOf(key);
   if (found >= 0) return reveal({ key, index: found, top }, list);
   if (key === undefined || fallback !== undefined) return moveTo(selection, list, indexOf(fallback));
@@ -40,7 +46,7 @@ export function follow(selection: Selection, list: List): Selection {
 /** Undefined once its row is gone, until the user moves: a key must never act on the row that took its place. */
 export function selectedRow<Row extends Keyed>({ key, index }: Selection, { rows }: List<Row>): Row | undefined {
   const row = rows[index];
-  return row?.key === key ? row : undefined;
+  return hasKey(row, key) ? row : undefined;
 }
 
 /** The first row from `start` on that passes, going round, or -1. */

@@ -7,6 +7,7 @@ import { type Figures, type ProcessRow, sortRows } from '../../processes/rows.ts
 import { sum } from '../../text/figures.ts';
 import type { SharedFigures } from '../shared-readings.ts';
 import type { SystemSnapshot } from '../system.ts';
+import { gatherDumped, isAllDumped } from './dumped-rows.ts';
 import { arrangementOf, type RowChoices } from './process-rows.ts';
 
 /** Its private pages, and its share of those that relatives have too. */
@@ -63,8 +64,11 @@ export function applicationRows(system: Grouped, choices: RowChoices): ProcessRo
   const heads = system.applications
     .filter(({ name, members }) => members.some((one) => isOwnedBy(one, uids) && matches(one, name)))
     .map((application) => headRow(application, unfolded.has(application.key), system));
-  return sortRows(heads, arrangement).flatMap((head) => {
-    if (!head.application || !unfolds(head.application) || !unfolded.has(head.key)) return head;
+  const sorted = sortRows(heads, arrangement);
+  const dumped = gatherDumped(sorted.filter(isAllDumped), choices);
+  return [...dumped, ...sorted.filter((head) => !isAllDumped(head))].flatMap((head) => {
+    if (!head.application || head.application.kind === 'dumps') return head;
+    if (!unfolds(head.application) || !unfolded.has(head.key)) return head;
     const rows = sortRows(head.application.members.map(memberRow), arrangement);
     return [head, ...rows.map((row, index) => ({ ...row, branch: index === rows.length - 1 ? '  └─ ' : '  ├─ ' }))];
   });

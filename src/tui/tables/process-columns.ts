@@ -112,7 +112,8 @@ function describeRow({ process, application }: ProcessRow, showsPaths: boolean, 
   if (!application || !unfolds(application)) return describeImage(process.dump, width) + commandOf(process, showsPaths);
   const { kind, name, members } = application;
   const title = kind === 'container' ? `container ${name}: ${titleOf(process)}` : titleOfApplication(application);
-  return `${title} (${countProcesses(members.length)})`;
+  const signalled = members.find(({ dump }) => dump?.waitingSignal);
+  return `${describeImage(signalled?.dump, width)}${title} (${countProcesses(members.length)})`;
 }
 
 export function processColumns({ system, settings, running, shift }: ColumnFacts): ProcessColumn[] {
