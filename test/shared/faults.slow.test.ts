@@ -182,6 +182,19 @@ describe.skipIf(lacks('shared memory', 'gcc', 'strace', 'root'))('a family', { t
     expectAllRecovered(facts, 7);
   });
 
+  test('keeps its shared memory if someone opens that while its own is being freed', async () => {
+    const facts = await withFamily(`family memfd 20 0
+      UV_THREADPOOL_SIZE=1 strace -f -o strace.log -e inject=fdatasync:signal=STOP:when=1 "\${dumptop_argv[@]}" dump $pid > said 2>&1 & victim=$!
+      eventually grep -qs 'stopped by SIGSTOP' strace.log
+      exec {opened}< $(memfd)
+      kill -CONT $(< /proc/$victim/task/$victim/children); wait $victim
+      fact said "$(< said)"; allocated dumped
+      dumptop restore $pid > /dev/null; turns; ${LEFT}`);
+    expect(facts('said')[0]).toMatch(/Dumped .*20 MiB of shared memory stays: .* has it too/s);
+    expect(facts('dumped')).toEqual(['20']);
+    expectAllRecovered(facts, 1);
+  });
+
   test('whose members keep forking and ending is held whole', async () => {
     const facts = await withFamily(`begin bash -c '
         for _ in 1 2; do while sh -c "true | /bin/true" && (:); do :; done & done

@@ -26,6 +26,7 @@ import { MIN_SHARED_BYTES, type Stay, type SurveyedObject, surveySharedMemory, u
 
 /** Half of the room for the engine's data, which leaves the rest for the keys. */
 const MAX_RANGES = MAX_ENGINE_BYTES / 2 / RANGE_BYTES;
+const OBJECT_AREA = { pgoff: 0n, permissions: 'rw-s', fileBacked: true, verdict: SAVE } as const;
 
 export interface HeldProcess {
   readonly target: Target;
@@ -55,15 +56,7 @@ export class SharedDump {
       // The gap keeps a run from crossing into the next object.
       const start = roundUp((this.areas.at(-1)?.end ?? 0) + PAGE_BYTES, HUGE_PAGE_BYTES);
       const end = start + (offsets.at(-1)?.[1] ?? PAGE_BYTES);
-      this.areas.push({
-        start,
-        end,
-        pgoff: 0n,
-        permissions: 'rw-s',
-        fileBacked: true,
-        name: object.name,
-        verdict: SAVE,
-      });
+      this.areas.push({ ...OBJECT_AREA, start, end, name: object.name });
       const firstRun = save.length;
       for (const [from, to] of offsets) save.add(start + from, start + to, false);
       sections.push({ firstRun, endRun: save.length, keepsZeros });

@@ -1,22 +1,19 @@
 import type { Segment } from '../../engine/engine.ts';
-import { Failure } from '../../errors.ts';
 import { Cleanup } from '../../sys/cleanup.ts';
 import { nowMs } from '../../sys/clock.ts';
-import { onBehalfOf } from '../failures.ts';
 import { type GroupContext, groupsOf, type Results, runGroups } from '../groups.ts';
 import type { OperationContext } from '../progress.ts';
-import { isFolder } from './destination.ts';
-import { AS_IT_GOES, AT_THE_END } from './freeing.ts';
+import { AS_IT_GOES, AT_THE_END } from './freeing-order.ts';
 import { approve, holdAll } from './holding.ts';
 import { Image } from './image.ts';
 import type { DumpOptions } from './options.ts';
+import { checkEachHasAPlace } from './place.ts';
 import { planMemory } from './plan.ts';
-import { withPruneHint } from './prune-hint.ts';
 import { type DumpReport, describeDescendants, describeStaying, reportDumped } from './report.ts';
 
 export type { DumpOptions, DumpReport };
 
-/** The steps of a dump. Returns the notes on what stays in memory. */
+/** The steps of a dump. The images outlive it, in `opened`. Returns the notes on what stays in memory. */
 async function takeMemory(
   pids: readonly number[],
   options: DumpOptions,
@@ -27,19 +24,16 @@ async function takeMemory(
   const held = await holdAll(pids, options, context, holds);
   await approve(held, options, context);
   const plan = await planMemory(held, options, context); // their own, and what they share
-  for (const one of plan.images) {
-    const image = opened.use(await onBehalfOf(one.target, context.signal, () => Image.open(one, options, context)));
-    await inTurn([image], () => image.takeRoom());
-  }
+  for (const one of plan.images) await opened.use(await Image.open(one, options, context)).takeRoom();
   const images = opened.items;
-  const freeing = images.every(({ isOwnFile }) => isOwnFile) ? AS_IT_GOES : AT_THE_END;
+  const order = images.every(({ isOwnFile }) => isOwnFile) ? AS_IT_GOES : AT_THE_END;
   await inTurn(images, async (image) => {
     await using output = await image.openOutput();
     const writeOwn = await image.saveThreads(output);
-    await parkAndFree(image, freeing.write(image, output, writeOwn));
+    await parkAndFree(image, order.write(image, output, writeOwn));
   });
   await inTurn(images, (image) => image.checkIntact());
-  await inTurn(images, (image) => parkAndFree(image, freeing.rest(image)));
+  await inTurn(images, (image) => parkAndFree(image, order.rest(image)));
   for (const image of images) image.isKept = true;
   return await describeStaying(images, plan.staying);
 }
@@ -51,12 +45,8 @@ async function parkAndFree(image: Image, durable: AsyncIterable<Segment> | Itera
   }
 }
 
-/** Takes a step for each image, so that a failure names its process. */
 async function inTurn(images: readonly Image[], step: (image: Image) => void | Promise<void>): Promise<void> {
-  for (const image of images) {
-    const { plan, meter, destination } = image;
-    await onBehalfOf(plan.target, meter.signal, () => withPruneHint(destination.file?.path, async () => step(image)));
-  }
+  for (const image of images) await image.step(() => step(image));
 }
 
 /** After a failure, it puts back what it can. `onDumped` hears of each process that is dumped all the same. */
@@ -76,20 +66,6 @@ async function dumpAsOne(
     throw begun.length > 0 ? await (await import('./put-back.ts')).putBack(begun, error, context) : error;
   } finally {
     for (const report of reportDumped(images.items, notes, startedMs)) onDumped(report);
-  }
-}
-
-function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree, listMembers }: DumpOptions): void {
-  if (pids.length === 1 && !tree && !listMembers) return;
-  if (output !== undefined && !isFolder(output)) {
-    throw new Failure('usage', 'one file holds the image of one process', 'Give --output a folder.');
-  }
-  if (output === undefined && pipe !== undefined && !pipe.includes('DUMPTOP_PID')) {
-    throw new Failure(
-      'usage',
-      'the command would run once for each process',
-      'Put $DUMPTOP_PID in the name that it writes to.',
-    );
   }
 }
 

@@ -15,7 +15,7 @@ import { onBehalfOf, ProcessFailure } from '../failures.ts';
 import { Meter, type OperationContext } from '../progress.ts';
 import type { DumpOptions } from './options.ts';
 import { PlaceCheck } from './place-check.ts';
-import type { Held } from './plan.ts';
+import type { AllHeld, Held } from './plan.ts';
 
 /** A family that still runs may fork meanwhile, which makes it seem as if another process had its memory. */
 function mayTakeSharedMemory(pids: readonly number[], options: HoldOptions): boolean {
@@ -55,7 +55,7 @@ export async function holdAll(
   options: DumpOptions,
   context: OperationContext,
   cleanup: Cleanup,
-): Promise<[Held, ...Held[]]> {
+): Promise<AllHeld> {
   const first = { pid: pids[0] ?? 0 };
   using place = await onBehalfOf(first, context.signal, () => PlaceCheck.open(options.output, context.signal));
   const held: Held[] = [];
@@ -89,12 +89,8 @@ export async function holdAll(
   return [leader, ...others];
 }
 
-/** The last say of whoever asked for the dump, and then the warnings for those that it stops. */
-export async function approve(
-  held: readonly [Held, ...Held[]],
-  options: DumpOptions,
-  context: OperationContext,
-): Promise<void> {
+/** Whoever asked for the dump may still call it off. If it goes ahead, a process with a watchdog gets a warning. */
+export async function approve(held: AllHeld, options: DumpOptions, context: OperationContext): Promise<void> {
   await onBehalfOf(held[0].target, context.signal, () => options.approve?.(context.signal));
   for (const { target, hold } of held) {
     const watchdog = !hold.from && describeWatchdog(findLiveThread(target.pid) ?? target.pid);

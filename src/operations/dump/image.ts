@@ -4,6 +4,7 @@ import { findTarget } from '../../proc/target.ts';
 import type { DumpRecord } from '../../store/record.ts';
 import { identifyLocalStore, Store } from '../../store/store.ts';
 import { stampOf } from '../../store/verify-checkpoint.ts';
+import { onBehalfOf } from '../failures.ts';
 import { Meter, type OperationContext } from '../progress.ts';
 import { removeAbandoned } from '../removal.ts';
 import type { Compression } from './compression.ts';
@@ -11,19 +12,18 @@ import type { Destination } from './destination.ts';
 import { ImageOutput } from './image-output.ts';
 import { takeRoom } from './image-room.ts';
 import type { DumpOptions } from './options.ts';
-import { openPlace, type Place } from './place.ts';
+import { openPlace } from './place.ts';
 import type { ImagePlan } from './plan.ts';
+import { withPruneHint } from './prune-hint.ts';
 import { OwnMemory, SharedMemory } from './sources.ts';
 
 /** The image of one held process, and its record. Disposal removes both, unless the process has come to need them. */
 export class Image implements AsyncDisposable {
-  readonly destination: Destination;
   readonly own: OwnMemory;
   readonly shared?: SharedMemory;
   readonly meter: Meter;
   /** Only a file that dumptop has opened itself is known to be durable a part at a time, and can be read back. */
   readonly isOwnFile: boolean;
-  record: DumpRecord;
   compression: Compression = 'none';
   /** Set just before the process is parked. */
   mayBeNeeded: boolean;
@@ -33,20 +33,23 @@ export class Image implements AsyncDisposable {
   isKept = false;
   private output?: ImageOutput;
 
-  static async open(plan: ImagePlan, options: DumpOptions, context: OperationContext): Promise<Image> {
-    return new Image(plan, await openPlace(plan, options, context), options, context);
+  static open(plan: ImagePlan, options: DumpOptions, context: OperationContext): Promise<Image> {
+    return onBehalfOf(
+      plan.target,
+      context.signal,
+      async () => new Image(plan, ...(await openPlace(plan, options, context)), options, context),
+    );
   }
 
   private constructor(
     readonly plan: ImagePlan,
-    { destination, record }: Place,
+    readonly destination: Destination,
+    public record: DumpRecord,
     private readonly options: DumpOptions,
     private readonly context: OperationContext,
   ) {
     const { target, hold, shared, amount, group } = plan;
     const { file, streamFd } = destination;
-    this.destination = destination;
-    this.record = record;
     this.mayBeNeeded = record.checkpoints !== undefined;
     this.isOwnFile = file?.isInherited === false && streamFd === undefined && options.pipe === undefined;
     this.own = new OwnMemory(target.pid, options.includeShared, amount, hold.from);
@@ -61,8 +64,13 @@ export class Image implements AsyncDisposable {
     return this.own.freedBytes + (this.shared?.freedBytes ?? 0);
   }
 
+  /** So that a failure names the process, and says if pruning would make room. */
+  step<T>(work: () => T | Promise<T>): Promise<T> {
+    return onBehalfOf(this.plan.target, this.context.signal, () => withPruneHint(this.destination.file?.path, work));
+  }
+
   async takeRoom(): Promise<void> {
-    this.compression = await takeRoom(this.plan, this.destination, this.options);
+    this.compression = await this.step(() => takeRoom(this.plan, this.destination, this.options));
   }
 
   async openOutput(): Promise<ImageOutput> {

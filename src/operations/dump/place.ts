@@ -1,6 +1,7 @@
 // Opening the place of an image, and making its first record.
 import { fstatSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { Failure } from '../../errors.ts';
 import { readMachine } from '../../proc/machine.ts';
 import { givenAway, mayOwnImage } from '../../store/owner.ts';
 import { describeDumper, purposeOf } from '../../store/purpose.ts';
@@ -8,14 +9,23 @@ import type { DumpRecord } from '../../store/record.ts';
 import { imageName, storePath } from '../../store/store.ts';
 import { warnOnce } from '../../sys/warnings.ts';
 import { Meter, type OperationContext } from '../progress.ts';
-import { type Destination, openDestination, reopenDestination } from './destination.ts';
+import { type Destination, isFolder, openDestination, reopenDestination } from './destination.ts';
 import type { DumpOptions } from './options.ts';
 import type { ImagePlan } from './plan.ts';
 import { withPruneHint } from './prune-hint.ts';
 
-export interface Place {
-  readonly destination: Destination;
-  readonly record: DumpRecord;
+export function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree, listMembers }: DumpOptions): void {
+  if (pids.length === 1 && !tree && !listMembers) return;
+  if (output !== undefined && !isFolder(output)) {
+    throw new Failure('usage', 'one file holds the image of one process', 'Give --output a folder.');
+  }
+  if (output === undefined && pipe !== undefined && !pipe.includes('DUMPTOP_PID')) {
+    throw new Failure(
+      'usage',
+      'the command would run once for each process',
+      'Put $DUMPTOP_PID in the name that it writes to.',
+    );
+  }
 }
 
 function describeNew(
@@ -52,15 +62,17 @@ function checkOwner(destination: Destination, { target }: ImagePlan, options: Du
   warnOnce(failure.message);
 }
 
+type Place = [Destination, DumpRecord];
+
 export async function openPlace(plan: ImagePlan, options: DumpOptions, context: OperationContext): Promise<Place> {
   const { target, hold, earlier } = plan;
   if (earlier && hold.from) {
     const { record, path } = earlier;
-    return { record, destination: await reopenDestination(record, path, hold.from, new Meter(context, target)) };
+    return [await reopenDestination(record, path, hold.from, new Meter(context, target)), record];
   }
   const destination = await withPruneHint(options.output ?? storePath(), () =>
     openDestination(options, target.pid, imageName({ ...target, id: hold.id })),
   );
   checkOwner(destination, plan, options);
-  return { record: describeNew(plan, destination, options), destination };
+  return [destination, describeNew(plan, destination, options)];
 }

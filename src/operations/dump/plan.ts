@@ -20,6 +20,8 @@ export interface Held {
   readonly earlier?: { readonly record: DumpRecord; readonly path: string };
 }
 
+export type AllHeld = readonly [Held, ...Held[]];
+
 export interface ImagePlan extends Held {
   /** The shared memory that this image has for all the processes that map it. */
   readonly shared?: SharedDump;
@@ -50,17 +52,13 @@ function settleAmount(free: string | undefined, memoryBytes: number): number {
 }
 
 /** Partly dumped processes stay with those that they first went with. */
-function nameGroup(held: readonly [Held, ...Held[]]): string {
+function nameGroup(held: AllHeld): string {
   return held.find(({ earlier }) => earlier?.record.group)?.earlier?.record.group ?? held[0].hold.id;
 }
 
 /** Shared memory is taken only if the processes' own is not enough. */
-export async function planMemory(
-  held: readonly [Held, ...Held[]],
-  options: DumpOptions,
-  { signal }: OperationContext,
-): Promise<DumpPlan> {
-  const found = await onBehalfOf(held[0].target, signal, () => planSharedDump(held, options));
+export async function planMemory(held: AllHeld, options: DumpOptions, context: OperationContext): Promise<DumpPlan> {
+  const found = await onBehalfOf(held[0].target, context.signal, () => planSharedDump(held, options));
   const ownBytes = sum(held, ({ hold }) => hold.memoryBytes);
   const wantedBytes = settleAmount(options.free, ownBytes + (found.dump?.pages.saveBytes ?? 0));
   const { dump: shared, staying = [] } = wantedBytes > ownBytes ? found : {};

@@ -17,7 +17,7 @@ async function measurePrunable(wanted: string): Promise<number> {
 }
 
 /** Runs work that writes at a path. If its disk is full, the failure says what images that nobody needs take up there. */
-export async function withPruneHint<T>(path: string | undefined, work: () => Promise<T>): Promise<T> {
+export async function withPruneHint<T>(path: string | undefined, work: () => T | Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {

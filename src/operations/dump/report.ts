@@ -28,7 +28,7 @@ export interface DumpReport {
   readonly imageBytes: number;
   readonly rssBeforeBytes: number;
   readonly rssAfterBytes: number;
-  /** What the machine gains. Shared memory counts for the process whose image carries it. */
+  /** What the machine gains. Shared memory counts for the process whose image has it. */
   readonly freedBytes: number;
   /** Above 0 if it is partly dumped: what a further dump could take. */
   readonly remainingBytes: number;

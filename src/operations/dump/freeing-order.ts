@@ -14,14 +14,14 @@ const LEAST_STEP_SHARE = 0.03;
 
 type Segments = AsyncIterable<Segment>;
 
-export interface Freeing {
+export interface FreeingOrder {
   /** Writes the pages and finishes the image. Yields what may be freed before the other images are written. */
   write(image: Image, output: ImageOutput, writeOwn: SegmentWriter): Segments;
   /** Yields the rest, once every image is finished and intact. */
   rest(image: Image): Iterable<Segment>;
 }
 
-export const AS_IT_GOES: Freeing = {
+export const AS_IT_GOES: FreeingOrder = {
   async *write(image, output, writeOwn) {
     const { own, shared, plan, meter } = image;
     yield* writeInSteps(image, output, own, writeOwn);
@@ -42,7 +42,7 @@ export const AS_IT_GOES: Freeing = {
 };
 
 /** What goes to a pipe can't be put back from there, so all of it is written before any is freed. */
-export const AT_THE_END: Freeing = {
+export const AT_THE_END: FreeingOrder = {
   // biome-ignore lint/correctness/useYield: nothing may be freed yet
   async *write(image, output, writeOwn) {
     const { own, shared, plan, meter } = image;
