@@ -8,7 +8,7 @@ import { disk, heaps, large, shapes, small } from './engine.ts';
 import { growth } from './growth.ts';
 import { clearLater } from './leftovers.ts';
 import { daemon, module } from './module.ts';
-import { crowds, frames, ink, screen } from './screen.ts';
+import { crowds, day, frames, ink, screen } from './screen.ts';
 import { segments } from './segments.ts';
 import { swap } from './swap.ts';
 import { takeTable, writeToPage } from './table.ts';
@@ -31,6 +31,7 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   screen,
   crowds,
   frames,
+  day,
   ink,
 };
 

@@ -59,6 +59,8 @@ function configureBtop(folder: string): void {
 
 export interface Crowd extends AsyncDisposable {
   open(name: Name, ...args: string[]): Promise<Monitor>;
+  /** Any command that prints the word `crowd`. */
+  run(command: readonly string[]): Promise<Monitor>;
   /** The screen of the dumptop.js at this path. */
   openBuild(build: string, ...args: string[]): Promise<Monitor>;
 }
@@ -86,6 +88,7 @@ export async function startCrowd(folder: string, count: number): Promise<Crowd> 
     return monitor;
   };
   return {
+    run,
     open: (name, ...args) => run([...COMMANDS[name], ...args]),
     openBuild: (build, ...args) => run([...screenOf(build), ...args]),
     async [Symbol.asyncDispose](): Promise<void> {

@@ -1,4 +1,5 @@
 // The screen beside htop and btop, among many processes, and over many frames.
+import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -11,6 +12,10 @@ const ROUND_MS = 10 * REFRESH_MS;
 /** The stand-ins differ by little, so they get more refreshes a round. */
 const INK_REFRESH_MS = 500;
 const [WARM_FRAMES, FRAMES] = [2000, 20_000];
+const MOST_MIB = 90;
+const DAY_MS = 24 * 3_600_000;
+/** How many times as fast the screen's clock runs for `day`. */
+const CLOCK_SPEED = 300;
 const KEYS_A_ROUND = 24;
 /** What people take for no wait at all. */
 const AT_ONCE_MS = 100;
@@ -67,7 +72,7 @@ export async function screen(folder: string): Promise<void> {
   for (const theirs of peers) {
     compare(samples, { work: `CPU a refresh, 1,000 processes, against ${theirs}`, ours: 'dumptop', theirs, atMost: 1 });
   }
-  checkLimit(samples, { work: "the screen's RSS", ours: 'dumptop RSS', atMost: 100, unit: ' MiB' });
+  checkLimit(samples, { work: "the screen's RSS", ours: 'dumptop RSS', atMost: MOST_MIB, unit: ' MiB' });
 }
 
 /** A copy of this build with only these of Ink's parts replaced. Returns its dumptop.js. */
@@ -141,4 +146,39 @@ export async function frames(folder: string): Promise<void> {
   ]);
   const work = 'peak RSS in frames 16,000 to 20,000, against 2,000 to 6,000';
   compare(samples, { work, ours: 'late', theirs: 'early', atMost: 1.05, unit: ' MiB' });
+}
+
+/** A screen whose clock runs fast, among applications that keep coming and going. */
+export async function day(folder: string): Promise<void> {
+  if (!isOnPath('tmux')) return;
+  const [fast, comers] = [join(folder, 'fast-clock.cjs'), join(folder, 'comers')];
+  writeFileSync(
+    fast,
+    `const now = performance.now.bind(performance);
+    performance.now = () => ${CLOCK_SPEED} * now();
+    require(${JSON.stringify(DUMPTOP)});`,
+  );
+  execFileSync('gcc', ['-O2', '-o', comers, join(import.meta.dirname, 'comers.c')]);
+  await using crowd = await startCrowd(folder, 1000);
+  const applications = await crowd.run([comers]);
+  const monitor = await crowd.openBuild(fast, '--delay=0.001');
+  let peakMiB = 0;
+  const watchFor = async (ms: number): Promise<void> => {
+    for (const end = performance.now() + ms; performance.now() < end; await sleep(200)) {
+      peakMiB = Math.max(peakMiB, monitor.rssMiB);
+      if (Number.isNaN(peakMiB)) throw new Error(`the screen ended:\n${monitor.text()}`);
+    }
+  };
+  await watchFor(DAY_MS / CLOCK_SPEED);
+  monitor.press('g', '-', '-');
+  await monitor.until(/ended[\s\S]*, 24 h ago[\s\S]*Last 24 h/);
+  await watchFor(3000);
+  const count = Number(/(\d+) have joined/.exec(applications.text())?.[1]).toLocaleString('en');
+  const samples = new Map([
+    ['end', [monitor.rssMiB]],
+    ['peak', [peakMiB]],
+  ]);
+  const limit = { atMost: MOST_MIB, unit: ' MiB' };
+  checkLimit(samples, { work: `RSS after a day of history and ${count} applications`, ours: 'end', ...limit });
+  checkLimit(samples, { work: 'the highest RSS during that day', ours: 'peak', ...limit });
 }

@@ -183,8 +183,7 @@ export function checkLock(id: number): void {
  * Whether it keeps the lock of exec, which most of its files wait for. Its status doesn't, and shows where that may be so:
  * it has one thread, which waits for its old memory's lock or has no code yet.
  */
-export function isStuckInExec(pid: number): boolean {
-  const status = readText(`/proc/${pid}/status`) ?? '';
+export function isStuckInExec(pid: number, status = readText(`/proc/${pid}/status`) ?? ''): boolean {
   const mayBe = field(status, 'State')?.startsWith('D') || field(status, 'VmExe') === '0 kB';
   return Boolean(mayBe) && field(status, 'Threads') === '1' && EXEC_FILES.some((name) => isFileStuck(pid, name));
 }

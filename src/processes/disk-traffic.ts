@@ -1,40 +1,73 @@
-import { field, readText } from '../proc/read.ts';
+// How fast processes read from storage and write to it.
+import { field } from '../proc/read.ts';
+import { descriptorBudget, StatFiles } from './stat-files.ts';
 
-/** How fast one process reads from storage and writes to it. */
+const MOST_OPEN_FILES = 64;
+
 export class DiskTraffic {
   readBytesPerSecond = 0;
   writeBytesPerSecond = 0;
   /** This user may not look. */
   isHidden = false;
-  private path = '';
-  private at = 0;
+  private at: number | undefined = undefined;
   private readBytes = 0;
   private writeBytes = 0;
+
+  constructor(readonly isOfOneThread: boolean) {}
 
   get isBusy(): boolean {
     return this.readBytesPerSecond + this.writeBytesPerSecond > 0;
   }
 
-  /** The file waits for a process that is stuck in exec, so `ExecCheck` must go first. */
-  sample({ pid, threads }: { readonly pid: number; readonly threads: number }, hasRun: boolean, now: number): void {
-    // A process's own file adds all that a child did at the moment that the child is reaped. A thread's file doesn't.
-    const path = threads === 1 ? `/proc/${pid}/task/${pid}/io` : `/proc/${pid}/io`;
-    const { readBytes, writeBytes } = this;
-    const seconds = path === this.path ? (now - this.at) / 1000 : 0;
-    if (hasRun || path !== this.path) {
-      const text = readText(path);
-      this.isHidden = text === undefined;
-      this.readBytes = Number(field(text ?? '', 'read_bytes') ?? readBytes);
-      this.writeBytes = Number(field(text ?? '', 'write_bytes') ?? writeBytes);
-    }
-    this.readBytesPerSecond = seconds > 0 ? (this.readBytes - readBytes) / seconds : 0;
-    this.writeBytesPerSecond = seconds > 0 ? (this.writeBytes - writeBytes) / seconds : 0;
-    this.path = this.isHidden ? '' : path;
+  /** Takes the text of its `io` file, or an empty one if its figures can't have changed. */
+  update(io: string, now: number): void {
+    const { readBytes, writeBytes, at = now } = this;
+    this.readBytes = Number(field(io, 'read_bytes') ?? readBytes);
+    this.writeBytes = Number(field(io, 'write_bytes') ?? writeBytes);
+    this.readBytesPerSecond = now > at ? (1000 * (this.readBytes - readBytes)) / (now - at) : 0;
+    this.writeBytesPerSecond = now > at ? (1000 * (this.writeBytes - writeBytes)) / (now - at) : 0;
     this.at = now;
   }
 
   /** Stands for the samples that were left out up to this time, in which the process did not run. */
   restUntil(at: number): void {
     this.at = at;
+  }
+}
+
+interface Subject {
+  readonly pid: number;
+  readonly threads: number;
+  disk: DiskTraffic | undefined;
+}
+
+/** A process's file stays open while the process keeps running. */
+export class DiskReader {
+  private readonly budget = Math.min(MOST_OPEN_FILES, descriptorBudget() >> 4);
+  private readonly ofProcesses = new StatFiles(this.budget, (pid) => `/proc/${pid}/io`);
+  /** A process's own file adds all that a child did at the moment that the child is reaped. A thread's file doesn't. */
+  private readonly ofThreads = new StatFiles(this.budget, (pid) => `/proc/${pid}/task/${pid}/io`);
+
+  /** The file waits for a process that is stuck in exec, so `ExecCheck` must go first. */
+  sample(process: Subject, mayHaveRun: boolean, now: number): void {
+    const isOfOneThread = process.threads === 1;
+    const known = process.disk?.isOfOneThread === isOfOneThread ? process.disk : undefined;
+    if (!known || !mayHaveRun) this.closeFile(process.pid);
+    const disk = known ?? new DiskTraffic(isOfOneThread);
+    const isDue = !known || (mayHaveRun && !known.isHidden);
+    const io = isDue ? (isOfOneThread ? this.ofThreads : this.ofProcesses).read(process.pid) : '';
+    disk.isHidden ||= io === undefined;
+    disk.update(io ?? '', now);
+    process.disk = disk;
+  }
+
+  drop(process: Subject): void {
+    process.disk = undefined;
+    this.closeFile(process.pid);
+  }
+
+  closeFile(pid: number): void {
+    this.ofProcesses.close(pid);
+    this.ofThreads.close(pid);
   }
 }

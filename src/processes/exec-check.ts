@@ -13,9 +13,15 @@ export class ExecCheck {
     return this.clocks?.readClock(pid);
   }
 
-  isStuck(pid: number, known?: Process, clock = known && this.readClock(pid)): boolean {
+  /** `readStatus` gives the text of its status, to a caller that has a use for that too. */
+  isStuck(
+    pid: number,
+    known?: Process,
+    clock = known && this.readClock(pid),
+    readStatus?: () => string | undefined,
+  ): boolean {
     if (known && clock !== undefined && clock === this.clearedAt.get(known)) return false;
-    const isStuck = isStuckInExec(pid);
+    const isStuck = isStuckInExec(pid, readStatus?.());
     if (known && !isStuck) this.clearedAt.set(known, clock);
     return isStuck;
   }

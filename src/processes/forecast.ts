@@ -33,11 +33,20 @@ function isStillFalling(levels: readonly Level[], slope: number): boolean {
   return regress(levels.slice(-Math.max(3, Math.floor(levels.length / 4)))).slope < slope / 4;
 }
 
+/** In one pass, since it runs at every refresh. The figures are taken from the first, so that their squares stay small. */
 function regress(levels: readonly Level[]): { slope: number; fit: number } {
-  const mean = (figure: (level: Level) => number): number =>
-    levels.reduce((total, level) => total + figure(level), 0) / levels.length;
-  const [meanAt, meanBytes] = [mean(({ at }) => at), mean(({ availableBytes }) => availableBytes)];
-  const covariance = mean(({ at, availableBytes }) => (at - meanAt) * (availableBytes - meanBytes));
-  const slope = covariance / mean(({ at }) => (at - meanAt) ** 2);
-  return { slope, fit: (slope * covariance) / mean(({ availableBytes }) => (availableBytes - meanBytes) ** 2) };
+  const { length: count, 0: first } = levels;
+  let [xs, ys, xxs, xys, yys] = [0, 0, 0, 0, 0];
+  for (const { at, availableBytes } of levels) {
+    const x = at - (first?.at ?? 0);
+    const y = availableBytes - (first?.availableBytes ?? 0);
+    xs += x;
+    ys += y;
+    xxs += x * x;
+    xys += x * y;
+    yys += y * y;
+  }
+  const covariance = xys - (xs * ys) / count;
+  const slope = covariance / (xxs - (xs * xs) / count);
+  return { slope, fit: (slope * covariance) / (yys - (ys * ys) / count) };
 }

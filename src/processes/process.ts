@@ -182,11 +182,12 @@ export class Process implements Target {
   }
 
   /** Takes a sample in which its stat is what it was. */
-  keep(now: number): void {
+  keep(now: number, readOwnStatus?: typeof readStatus): void {
     this.cpuPercent = 0;
     this.sampledAt = now;
     // The stat shows no signal that waits for a held process, and little of a process whose main thread has ended.
-    if (this.state === 't' || this.state === 'D' || this.tid !== this.pid) this.readLiveThread();
+    if (readOwnStatus || this.state === 't' || this.state === 'D' || this.tid !== this.pid)
+      this.readLiveThread(readOwnStatus);
     else this.staysRunnable = this.state === 'R';
   }
 
@@ -248,7 +249,7 @@ export class Process implements Target {
     if (!status) return;
     this.isThread = status.tgid !== pid;
     this.uid = status.uid;
-    this.hasChanged ||= status.rssBytes !== this.rssBytes;
+    this.hasChanged ||= status.rssBytes !== this.rssBytes || status.blockedSignals !== this.blockedSignals;
     this.rssBytes = status.rssBytes;
     this.anonBytes = status.anonBytes;
     this.swapBytes = status.swapBytes;

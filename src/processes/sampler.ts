@@ -23,7 +23,7 @@ export class Sampler {
   constructor(budget = descriptorBudget()) {
     const forStatuses = Math.min(MOST_STATUS_FILES, budget >> 3);
     this.stats = new StatFiles(budget - forStatuses);
-    this.statuses = new StatFiles(forStatuses, 'status');
+    this.statuses = new StatFiles(forStatuses, (pid) => `/proc/${pid}/status`);
   }
 
   /** How many processes it knows. */
@@ -36,12 +36,24 @@ export class Sampler {
     return this.entries.get(pid)?.process;
   }
 
-  /** The same object for as long as the PID is the same process. Undefined for one that is gone, and for a thread. */
-  sample(pid: number, now: number): Process | undefined {
+  /** The text of a known process's status, through a file that stays open. A long list of groups can cut it short. */
+  readStatusText(pid: number): string | undefined {
+    const entry = this.entries.get(pid);
+    if (!entry) return undefined;
+    entry.hasStatusOpen = true;
+    const text = this.statuses.read(pid);
+    return text?.includes('\nCapBnd:') ? text : undefined;
+  }
+
+  /**
+   * The same object for as long as the PID is the same process. Undefined for one that is gone, and for a thread.
+   * A `statusText` saves a read. It is older than the stat, so the caller must bring another once the process has run.
+   */
+  sample(pid: number, now: number, statusText?: string): Process | undefined {
     const text = this.stats.read(pid);
     const known = this.entries.get(pid);
-    if (known && known.text === text) return this.keep(known, now);
-    const process = text === undefined ? undefined : this.takeChange(known, text, now);
+    if (known && known.text === text) return this.keep(known, now, statusText);
+    const process = text === undefined ? undefined : this.takeChange(known, text, now, statusText);
     if (!process) this.forget(pid);
     return process;
   }
@@ -57,28 +69,34 @@ export class Sampler {
     this.closeFile(pid);
   }
 
-  private keep(entry: Entry, now: number): Process {
+  private keep(entry: Entry, now: number, statusText: string | undefined): Process {
+    if (statusText !== undefined) {
+      entry.process.keep(now, () => parseStatus(statusText));
+      return entry.process;
+    }
     if (entry.hasStatusOpen) this.statuses.close(entry.process.pid);
     entry.hasStatusOpen = false;
     entry.process.keep(now);
     return entry.process;
   }
 
-  private takeChange(known: Entry | undefined, text: string, now: number): Process | undefined {
+  private takeChange(
+    known: Entry | undefined,
+    text: string,
+    now: number,
+    statusText: string | undefined,
+  ): Process | undefined {
     const stat = parseStat(NOT_ASCII.test(text) ? Buffer.from(text, 'latin1').toString() : text);
     if (!stat) return undefined;
     const isKnown = known?.process.startTicks === stat.startTicks;
     const entry = isKnown ? known : { process: new Process(stat, now), text, hasStatusOpen: false };
     entry.text = text;
-    entry.hasStatusOpen = isKnown;
-    entry.process.update(stat, now, isKnown ? this.readOpenStatus : readStatus);
+    entry.process.update(stat, now, isKnown ? () => this.readOpenStatus(stat.pid, statusText) : readStatus);
     this.entries.set(stat.pid, entry);
     return entry.process.isThread ? undefined : entry.process;
   }
 
-  /** A long list of groups can make the file longer than one read. */
-  private readonly readOpenStatus = (pid: number): Status | undefined => {
-    const text = this.statuses.read(pid);
-    return text?.includes('\nCapBnd:') ? parseStatus(text) : readStatus(pid);
-  };
+  private readOpenStatus(pid: number, text = this.readStatusText(pid)): Status | undefined {
+    return text === undefined ? readStatus(pid) : parseStatus(text);
+  }
 }

@@ -9,7 +9,7 @@ export function descriptorBudget(): number {
 }
 
 /**
- * Reads /proc/PID/stat, or status, again and again. Opening the file costs more than reading it, so it stays open as
+ * Reads /proc/PID/stat, or another small file of a process, again and again. Opening the file costs more than reading it, so it stays open as
  * far as the budget of descriptors allows. An open file belongs to its process, not to the PID: it fails once that has
  * ended.
  */
@@ -19,7 +19,7 @@ export class StatFiles {
 
   constructor(
     private readonly budget = descriptorBudget(),
-    private readonly name: 'stat' | 'status' = 'stat',
+    private readonly pathOf = (pid: number): string => `/proc/${pid}/stat`,
   ) {}
 
   /** As Latin-1, which is the cheapest to make and to compare. */
@@ -27,7 +27,7 @@ export class StatFiles {
     const kept = this.open.get(pid);
     try {
       if (kept !== undefined) return this.readFrom(kept);
-      const fd = openSync(`/proc/${pid}/${this.name}`, 'r');
+      const fd = openSync(this.pathOf(pid), 'r');
       this.open.set(pid, fd);
       const text = this.readFrom(fd);
       if (this.open.size > this.budget) this.close(pid);

@@ -12,7 +12,7 @@ interface Subject {
 /** A process can change its folder or open a port with no trace in its stat, but seldom does. */
 const LIFE_MS = { changed: 1000, unchanged: 10_000 } as const;
 /** A reading is kept for at least this many times as long as it took. */
-const REST_FACTOR = 200;
+const REST_FACTOR = 2000;
 
 /** Reads when it is asked, unless the last reading is fresh. */
 function recalling<Value>(subject: Subject, read: (tid: number) => Value): () => Value | undefined {

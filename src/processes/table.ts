@@ -1,7 +1,7 @@
 import { setImmediate as yieldToKeys } from 'node:timers/promises';
 import { listPids } from '../proc/read.ts';
 import { readStat } from '../proc/stat.ts';
-import { DiskTraffic } from './disk-traffic.ts';
+import { DiskReader } from './disk-traffic.ts';
 import { ExecCheck } from './exec-check.ts';
 import { PidList } from './pid-list.ts';
 import type { Process } from './process.ts';
@@ -28,6 +28,7 @@ export class ProcessTable {
   highestPid = 0;
   private readonly sampler = new Sampler();
   private readonly execCheck = new ExecCheck();
+  private readonly disks = new DiskReader();
   private readonly pidList = new PidList();
   private sleepers: Sleepers | undefined;
   /** The PIDs of those that have ended since the last refresh. */
@@ -68,6 +69,7 @@ export class ProcessTable {
     this.forgetAllBut(processes);
     this.processes = processes;
     if (this.ended.size === 0) return;
+    for (const pid of this.ended) this.disks.closeFile(pid);
     if (sleepers) this.findNewParents();
     this.pidList.expire();
     this.ended.clear();
@@ -82,18 +84,21 @@ export class ProcessTable {
     this.sleepers?.remove(pid);
     const known = this.find(pid);
     const clock = this.execCheck.readClock(pid);
-    if (this.execCheck.isStuck(pid, known, clock)) return known;
+    let statusText: string | undefined;
+    const readStatus = (): string | undefined => {
+      statusText = this.sampler.readStatusText(pid);
+      return statusText;
+    };
+    if (this.execCheck.isStuck(pid, known, clock, readStatus)) return known;
     const wasLive = known?.hasEnded === false;
     const maySleep = inSight && known?.isAtRest && !inSight.has(known);
-    const process = this.sampler.sample(pid, now);
+    const process = this.sampler.sample(pid, now, statusText);
     if (wasLive && (process !== known || known.hasEnded)) this.ended.add(pid);
     if (!process) return undefined;
     process.describe(now);
     const mayHaveRun = process.takeClock(clock, now);
-    if (disk === 'all' || (disk && inSight?.has(process))) {
-      process.disk ??= new DiskTraffic();
-      process.disk.sample(process, mayHaveRun, now);
-    } else process.disk = undefined;
+    if (disk === 'all' || (disk && inSight?.has(process))) this.disks.sample(process, mayHaveRun, now);
+    else if (process.disk) this.disks.drop(process);
     if (maySleep && clock !== undefined && process.isAtRest) this.sleepers?.add(process, clock);
     this.highestPid = Math.max(this.highestPid, pid);
     return process;
