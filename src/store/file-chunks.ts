@@ -7,7 +7,8 @@ import { BufferPool, release } from '../sys/pool.ts';
 import { dropCache, setDirect } from './direct.ts';
 
 const CHUNK_BYTES = 2 * 2 ** 20;
-const READS_AHEAD = 2;
+/** A long file keeps the disk busier with more reads ahead. A short one would only pay for their buffers. */
+const READS_AHEAD = { first: 2, later: 5, laterFromBytes: 64 * 2 ** 20 } as const;
 
 const readAsync = promisify(read);
 
@@ -42,14 +43,14 @@ export async function* fileChunks(fd: number, path: string, from = 0, to = Numbe
     position += CHUNK_BYTES;
   };
   try {
-    while (pending.length <= READS_AHEAD) request();
     for (;;) {
+      const ahead = position - from < READS_AHEAD.laterFromBytes ? READS_AHEAD.first : READS_AHEAD.later;
+      while (pending.length <= ahead) request();
       const chunk = await (pending.shift() as Promise<Buffer>);
       yield chunk;
       if (chunk.length < CHUNK_BYTES) return;
       if (!direct) dropCache(fd, position - pending.length * CHUNK_BYTES);
       release(chunk);
-      request();
     }
   } finally {
     await Promise.allSettled(pending);

@@ -3,10 +3,10 @@ import { eastAsianWidth } from 'get-east-asian-width';
 
 /** ASCII, and the lines and blocks that the screen is drawn with: one cell each. */
 const NARROW = /^[\x20-\x7e·…\u2190-\u2193\u2500-\u25cf]*$/;
-const ZERO_WIDTH = /[\p{Mn}\p{Me}\u1160-\u11ff]|(?!\xad)\p{Cf}/u;
 
 function cellsOf(character: string): number {
-  return ZERO_WIDTH.test(character) ? 0 : eastAsianWidth(character.codePointAt(0) ?? 0);
+  const hasNoWidth = /[\p{Mn}\p{Me}\u1160-\u11ff]|(?!\xad)\p{Cf}/u.test(character);
+  return hasNoWidth ? 0 : eastAsianWidth(character.codePointAt(0) ?? 0);
 }
 
 export function widthOf(text: string): number {
