@@ -41,7 +41,7 @@ function aptWith(environment: () => NodeJS.ProcessEnv, update: Apt['update']): A
       const env = environment();
       // A container's apt keeps no index of its lists, and would read them all again for each guest.
       const index = `Dir::Cache::pkgcache=${CACHE}/index-${basename(env.APT_CONFIG ?? 'host')}.bin`;
-      const { stdout } = await execa('apt-cache', ['-o', index, 'pkgnames', 'linux-'], { env });
+      const { stdout } = await execa('apt-cache', ['-o', index, 'search', '-n', '^linux-'], { env });
       return stdout.match(/^\S+/gm) ?? [];
     },
     update,
