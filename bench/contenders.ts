@@ -46,11 +46,14 @@ export function makeRandomFile(folder: string, mebibytes: number): string {
   return source;
 }
 
+const writeFile = (source: string, file: string): number =>
+  time('dd', `if=${source}`, `of=${file}`, 'bs=2M', 'oflag=direct', 'conv=fsync');
+
 /** The disk's own speed. */
 export function dd(folder: string, source: string, { reads = true } = {}): Trial {
   const file = join(folder, 'dd');
   return async () => {
-    const write = time('dd', `if=${source}`, `of=${file}`, 'bs=2M', 'oflag=direct', 'conv=fsync');
+    const write = writeFile(source, file);
     const whole = [`if=${file}`, 'of=/dev/null', `bs=${statSync(file).size}`, 'count=1', 'iflag=direct'];
     const read = reads ? time('dd', ...whole) : Number.NaN;
     rmSync(file);
@@ -58,11 +61,20 @@ export function dd(folder: string, source: string, { reads = true } = {}): Trial
   };
 }
 
-/** A bare C loop that only reads the file and faults the pages in. */
+/**
+ * A bare C loop that only reads a file and faults the pages in. The file is as new as an image, since a virtual disk's
+ * host may read an old one from its own cache.
+ */
 export function floor(folder: string, source: string): Trial {
   const program = join(folder, 'floor');
   execFileSync('gcc', ['-O2', '-pthread', '-o', program, join(import.meta.dirname, 'floor.c')]);
-  return async () => ({ floor: Number(execFileSync(program, [source], { encoding: 'utf8' })) });
+  const file = join(folder, 'floor-input');
+  return async () => {
+    writeFile(source, file);
+    const ms = Number(execFileSync(program, [file], { encoding: 'utf8' }));
+    rmSync(file);
+    return { floor: ms };
+  };
 }
 
 /** memcr stays running between its dump and its restore, and leaves its image in the cache; this syncs and drops it. */
