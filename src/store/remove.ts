@@ -6,14 +6,17 @@ import { findMountOf } from '../proc/mounts.ts';
 import { isOnlyOpener } from './lock.ts';
 
 const LARGE_BYTES = 64 * 2 ** 20;
+/** A disk that has moved less between two steps counts as idle: 2 MiB. */
+const BUSY_SECTORS = 4096;
 
 /**
- * Keeps descriptor 3 open until its input ends. It then cuts the file down from $1 bytes a step at a time, and pauses
- * whenever $2 shows requests on the disk. However it ends, the kernel frees what is left.
+ * Keeps descriptor 3 open until its input ends. It then cuts the file down from $1 bytes a step at a time. It pauses at
+ * first, and whenever the disk's counters in $2 show other work. However it ends, the kernel frees what is left.
  */
-const SCRIPT = `read -r _; bytes=$1
-while bytes=$((bytes - ${LARGE_BYTES})); [ "$bytes" -gt 0 ] && read -r reads writes < "$2"; do
-  [ $((reads + writes)) = 0 ] || command -p sleep 0.5
+const SCRIPT = `read -r _; bytes=$1 before=0
+while bytes=$((bytes - ${LARGE_BYTES})); [ "$bytes" -gt 0 ] && read -r _ _ got _ _ _ put _ waiting _ < "$2"; do
+  [ "$waiting" = 0 ] && [ $((got + put - before)) -lt ${BUSY_SECTORS} ] || command -p sleep 0.5
+  before=$((got + put))
   command -p truncate -c -s "$bytes" /proc/self/fd/3 || exit
 done`;
 
@@ -30,13 +33,13 @@ export function removeFile(path: string): void {
  * A disk may serve nobody while it discards a whole image, and the next dump would wait seconds to free its first page.
  * Gives the script's arguments for freeing in steps, unless a dump could need the room or someone could read the file.
  */
-function planSteps(fd: number): [bytes: string, inFlight: string] | undefined {
+function planSteps(fd: number): [bytes: string, counters: string] | undefined {
   const mount = findMountOf(fd);
   if (!mount?.options.includes('discard')) return undefined;
   const { bavail, bsize } = statfsSync(`/proc/self/fd/${fd}`);
   const { nlink, size } = fstatSync(fd);
   if (bavail * bsize < totalmem() || nlink > 0 || !isOnlyOpener(fd)) return undefined;
-  return [`${size}`, `/sys/dev/block/${mount.device}/inflight`];
+  return [`${size}`, `/sys/dev/block/${mount.device}/stat`];
 }
 
 /**

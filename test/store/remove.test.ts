@@ -13,11 +13,11 @@ const disk = vi.hoisted(() => ({ device: '' }));
 const BYTES = 200 * 2 ** 20;
 const O_PATH = 0o10000000;
 
-/** A sparse image, on a disk whose count of requests is a file of the test's. */
-function prepare(inFlight: string) {
+/** A sparse image, on a disk whose counters are a file of the test's. */
+function prepare(inFlight: number) {
   const folder = scratchFolder();
   const path = join(folder, 'image');
-  fs.writeFileSync(join(folder, 'inflight'), `${inFlight}\n`);
+  fs.writeFileSync(join(folder, 'stat'), `9 0 9000 1 9 0 9000 1 ${inFlight} 2 2 0 0 0 0 0 0\n`);
   disk.device = `../../..${folder}`;
   fs.writeFileSync(path, '');
   fs.truncateSync(path, BYTES);
@@ -33,8 +33,8 @@ function prepare(inFlight: string) {
 }
 
 test.skipIf(!fs.existsSync('/sys/dev/block')).each([
-  ['an idle', '0 0'],
-  ['an ever busy', '0 4'],
+  ['an idle', 0],
+  ['an ever busy', 4],
 ])('an image on %s disk is cut down to its last step', async (_, inFlight) => {
   const { path, remove } = prepare(inFlight);
   // Such a descriptor can't read, and the kernel doesn't count it as an opener.
@@ -45,7 +45,7 @@ test.skipIf(!fs.existsSync('/sys/dev/block')).each([
 });
 
 test.each(['r', 'r+'])('an image that is open with %s stays whole', async (flags) => {
-  const { path, remove } = prepare('0 0');
+  const { path, remove } = prepare(0);
   const fd = fs.openSync(path, flags);
   await remove();
   expect(fs.fstatSync(fd).size).toBe(BYTES);
@@ -53,7 +53,7 @@ test.each(['r', 'r+'])('an image that is open with %s stays whole', async (flags
 });
 
 test('an image that has another name stays whole', async () => {
-  const { path, remove } = prepare('0 0');
+  const { path, remove } = prepare(0);
   fs.linkSync(path, `${path}.kept`);
   await remove();
   expect(fs.statSync(`${path}.kept`).size).toBe(BYTES);
