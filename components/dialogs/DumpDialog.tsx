@@ -5,6 +5,7 @@ import { DUMP_KEYS } from '../../src/tui/keymap.ts';
 import { nameAll } from '../../src/tui/look/names.ts';
 import {
   chooseAmount,
+  chooseLabel,
   chooseNextCompression,
   chooseNextShare,
   closeDialog,
@@ -21,7 +22,7 @@ import { Dialog } from './Dialog.tsx';
 import { dumpLines, offersFitting } from './dump-lines.ts';
 
 /** The first dump has settled these. */
-const SETTLED_ACTIONS = ['place', 'compress', 'includeShared', 'includeNamed', 'wake'];
+const SETTLED_ACTIONS = ['place', 'label', 'compress', 'includeShared', 'includeNamed', 'wake'];
 
 function describeScope({ name, targets, members, isTree }: DumpChoices): string {
   if (name !== undefined) return `${name} (${countProcesses(members.length)})`;
@@ -67,6 +68,12 @@ export function DumpDialog({ choices }: { readonly choices: DumpChoices }): Reac
     includeShared: () => dispatch(toggleChoice, 'includeShared'),
     includeNamed: () => dispatch(toggleChoice, 'includeNamed'),
     wake: () => dispatch(toggleChoice, 'wake'),
+    label: () =>
+      dispatch(openPrompt, {
+        label: 'Label',
+        text: choices.label ?? '',
+        onAccept: (text) => dispatch(chooseLabel, text),
+      }),
     place: () => dispatch(openPrompt, { label, text: choices.place.output ?? '', onAccept: changePlace }),
   };
   useKeys(keys, actions, { layer: 'dialog' });

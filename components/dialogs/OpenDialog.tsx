@@ -7,6 +7,7 @@ import { QuitDialog } from './QuitDialog.tsx';
 import { RoomDialog } from './RoomDialog.tsx';
 import { SignalDialog } from './SignalDialog.tsx';
 import { SignalDumpedDialog } from './SignalDumpedDialog.tsx';
+import { SignalWaitsDialog } from './SignalWaitsDialog.tsx';
 import { SortDialog } from './SortDialog.tsx';
 import { StartWatcherDialog } from './StartWatcherDialog.tsx';
 import { StopWatcherDialog } from './StopWatcherDialog.tsx';
@@ -27,6 +28,8 @@ export function OpenDialog(): ReactElement | null {
       return <SignalDialog {...dialog} />;
     case 'signal-dumped':
       return <SignalDumpedDialog {...dialog} />;
+    case 'signal-waits':
+      return <SignalWaitsDialog {...dialog} />;
     case 'sort':
       return <SortDialog {...dialog} />;
     case 'user':

@@ -141,6 +141,7 @@ export function dumpLines(
     amountLine(choices, width),
     ...paragraph(describePlace(choices), width),
     ...(addsToImages(choices) ? [] : [[`Compression: ${compression}`]]),
+    ...(choices.label ? [[`Label: ${choices.label}`]] : []),
     ...(members.length > 1 ? paragraph(describeMembers(choices, reading), width) : []),
     ...paragraph(describeWayBack(choices), width, choices.wake ? 'accent' : 'dim'),
   ];

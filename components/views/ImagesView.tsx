@@ -45,7 +45,7 @@ function describeRow(row: ImageRow, all: readonly Dump[], width: number): Spans[
 /** Each dump: what it was, who made it and why, and where its image is. */
 export function ImagesView(): ReactElement {
   const dispatch = useDispatch();
-  const { confirmDump, restore, restoreOne, askForImage, verify } = useOperations();
+  const { confirmDump, confirmRestore, restoreOne, askForImage, verify } = useOperations();
   const { dumps, recorded, storeProblem, find, users } = useSystem();
   const { width, height } = useViewSize();
   const uids = useScreenState(({ processes }) => processes.uids);
@@ -72,7 +72,7 @@ export function ImagesView(): ReactElement {
     ...selection.actions,
     restore: onDumped((dump) => restoreOne(dump, dump)),
     restoreFrom: onDumped(askForImage),
-    restoreAll: () => waiting.length > 0 && restore(waiting, { together: false }),
+    restoreAll: () => waiting.length > 0 && confirmRestore(waiting, { together: false }),
     dump: () => {
       const process = current && find(current.pid);
       if (process?.isPartlyDumped && process.startTicks === current?.startTicks) confirmDump([process]);

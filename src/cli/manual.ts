@@ -1,7 +1,7 @@
 // The man page, made from the command definitions and the key map.
 import type { Command, Option } from 'commander';
 import { EXIT_CODES, type FailureKind } from '../errors.ts';
-import { KEY_SECTIONS, keyName } from '../tui/keymap.ts';
+import { helpEntries, KEY_SECTIONS } from '../tui/keymap.ts';
 import { EXIT_MEANINGS } from './help.ts';
 
 const ABOUT =
@@ -75,7 +75,7 @@ export function manualOf(program: Command): string {
   );
   const keys = KEY_SECTIONS.flatMap(([title, bindings]) => [
     `.SS ${title}`,
-    ...bindings.map(({ keys, help }) => item([keys.map(keyName).join(', '), help])),
+    ...helpEntries(bindings).map(({ names, help }) => item([names.join(', '), help])),
   ]);
   return [
     `.TH DUMPTOP 1 "" "dumptop ${program.version()}" "User Commands"`,

@@ -79,7 +79,7 @@ export function findScript(args: readonly string[]): Script | undefined {
   const syntax = SYNTAXES.find(({ program }) => program.test(interpreter));
   if (!syntax) return undefined;
   const scriptAt = (at: number, path = args[at]): Script | undefined => {
-    const name = path && shorten(path, interpreter);
+    const name = path && shorten(path.slice(-ARGUMENT_CHARACTERS), interpreter);
     return name
       ? {
           name,
@@ -107,6 +107,8 @@ const KERNEL_ARGUMENT = /(^|\/)kernel-[^/]*\.json$|^ipykernel|^IRkernel::main/;
 
 /** The notebook that a Jupyter kernel serves, or the script that an interpreter runs. `tid` is a live thread. */
 export function readScript(tid: number, args: readonly string[]): Script | undefined {
-  const notebook = args.some((arg) => KERNEL_ARGUMENT.test(arg)) ? readNotebook(tid) : undefined;
+  const notebook = args.some((arg) => KERNEL_ARGUMENT.test(arg))
+    ? readNotebook(tid)?.slice(-ARGUMENT_CHARACTERS)
+    : undefined;
   return notebook ? { name: basename(notebook), interpreter: basename(args[0] ?? ''), args: '' } : findScript(args);
 }

@@ -38,11 +38,16 @@ export function describeOrigin({ createdMs, dumper, cause, dueMs, groupSize = 1 
     .join('; ');
 }
 
-/** `will end it`, or `may end it` if the process has a handler. */
-export function effectOf({ fatal }: { readonly fatal: boolean }): string {
-  return `${fatal ? 'will' : 'may'} end it`;
+interface Signal {
+  readonly name: string;
+  readonly fatal: boolean;
 }
 
-export function describeWaiting(signal: { readonly name: string; readonly fatal: boolean }): string {
-  return `${signal.name} is waiting, and ${effectOf(signal)} once it is restored`;
+export function describeWaiting({ name, fatal }: Signal): string {
+  return `${name} is waiting, and ${fatal ? 'will' : 'may'} end it once it is restored`;
+}
+
+/** After the restore. */
+export function describeWaited({ name, fatal }: Signal): string {
+  return `${name} was waiting, and ${fatal ? 'will' : 'may'} end it`;
 }

@@ -4,6 +4,7 @@ export interface Binding<Action extends string = string> {
   readonly action: Action;
   /** The first is the one that the key bar shows. */
   readonly keys: readonly string[];
+  /** Empty where that of the binding before it covers both. */
   readonly help: string;
   /** Its name in the key bar, if it has a place there. */
   readonly label?: string;
@@ -23,17 +24,17 @@ function bind<Action extends string>(
 export type ActionsOf<Keys extends readonly Binding[]> = Record<Keys[number]['action'], () => void>;
 
 export const MOVE_KEYS = [
-  bind('up', 'up ctrl-p', 'move up'),
-  bind('down', 'down ctrl-n', 'move down'),
-  bind('pageUp', 'pageup', 'a page up'),
-  bind('pageDown', 'pagedown', 'a page down'),
-  bind('first', 'home', 'the first row'),
-  bind('last', 'end', 'the last row'),
+  bind('up', 'up ctrl-p', 'move'),
+  bind('down', 'down ctrl-n', ''),
+  bind('pageUp', 'pageup', 'a page up or down'),
+  bind('pageDown', 'pagedown', ''),
+  bind('first', 'home', 'the first or last row'),
+  bind('last', 'end', ''),
 ];
 
 export const GLOBAL_KEYS = [
-  bind('nextView', 'tab', 'the next view', { label: 'View' }),
-  bind('previousView', 'shift-tab', 'the view before'),
+  bind('nextView', 'tab', 'the next view, or the one before', { label: 'View' }),
+  bind('previousView', 'shift-tab', ''),
   bind('images', 'i', 'the dumped processes'),
   bind('history', 'g', 'a day of graphs, and who grew'),
   bind('watchers', 'w', 'what the watchers have done'),
@@ -49,35 +50,35 @@ export const GLOBAL_KEYS = [
 export const PROCESS_KEYS = [
   bind('dump', 'd', 'dump the tagged processes, or the selected one', { label: 'Dump', changes: true }),
   bind('restore', 'r', 'restore them', { label: 'Restore', changes: true }),
-  bind('dumpTree', 'D', 'dump them with their descendants', { changes: true }),
-  bind('restoreTree', 'R', 'restore them with their descendants', { changes: true }),
+  bind('dumpTree', 'D', 'dump or restore with descendants', { changes: true }),
+  bind('restoreTree', 'R', '', { changes: true }),
   bind('makeRoom', 'F', 'make room: propose jobs to dump for an amount', { label: 'Room', changes: true }),
   bind('undoRoom', 'B', 'bring that batch back', { changes: true }),
   bind('maps', 'enter', "the process's memory, area by area", { label: 'Maps' }),
   bind('applications', 'a', 'by application or by process', { label: 'Apps' }),
-  bind('search', '/', 'search by command or PID', { label: 'Search' }),
-  bind('searchNext', 'f3 n', 'the next match'),
+  bind('search', '/', 'search by command or PID; the next match', { label: 'Search' }),
+  bind('searchNext', 'f3 n', ''),
   bind('filter', 'f4 \\', 'show only what matches', { label: 'Filter' }),
   bind('user', 'u', "show only one user's"),
   bind('tree', 'f5 t', 'tree or list', { label: 'Tree' }),
-  bind('fold', '+ - =', 'fold or unfold a branch or an application'),
-  bind('sort', 'f6 > < .', 'sort by a column', { label: 'Sort' }),
-  bind('invert', 'I', 'invert the order'),
-  bind('sortByMemory', 'M', 'sort by memory'),
-  bind('sortByCpu', 'P', 'sort by CPU'),
-  bind('sortByPid', 'N', 'sort by PID'),
-  bind('sortByGrowth', 'G', 'sort by growth'),
-  bind('sortByChange', 'C', 'sort by change'),
+  bind('fold', '+ - =', 'fold or unfold a row'),
+  bind('sort', 'f6 > < .', 'sort by a column; invert the order', { label: 'Sort' }),
+  bind('invert', 'I', ''),
+  bind('sortByMemory', 'M', 'by memory, CPU, PID, growth, change, idle time'),
+  bind('sortByCpu', 'P', ''),
+  bind('sortByPid', 'N', ''),
+  bind('sortByGrowth', 'G', ''),
+  bind('sortByChange', 'C', ''),
+  bind('sortByIdle', 'T', ''),
   bind('startChangeAnew', 'z', 'count CHANGE from now'),
-  bind('sortByIdle', 'T', 'sort by idle time'),
-  bind('tag', 'space', 'tag or untag', { label: 'Tag' }),
-  bind('tagTree', 'c', 'tag with descendants'),
-  bind('untag', 'U', 'untag all'),
+  bind('tag', 'space', 'tag; tag with descendants; untag all', { label: 'Tag' }),
+  bind('tagTree', 'c', ''),
+  bind('untag', 'U', ''),
   bind('signal', 'f9 k', 'send a signal', { label: 'Signal', changes: true }),
   bind('kernelThreads', 'K', 'show or hide kernel threads'),
-  bind('paths', 'p', "show or hide programs' paths"),
-  bind('scrollLeft', 'left', 'scroll the commands back'),
-  bind('scrollRight', 'right', 'scroll the commands on'),
+  bind('paths', 'p', 'show or hide whole command lines'),
+  bind('scrollLeft', 'left', 'scroll the commands'),
+  bind('scrollRight', 'right', ''),
 ];
 
 /** The same keys, as the key bar names them in the view by application. */
@@ -89,20 +90,20 @@ export const APPLICATION_KEYS = PROCESS_KEYS.map((binding) => {
 export const MAPS_KEYS = [
   bind('leave', 'escape backspace', 'back to the processes', { label: 'Back' }),
   bind('fold', 'enter space + -', 'open or close a group', { label: 'Open' }),
-  bind('open', 'right', 'open a group'),
-  bind('close', 'left', 'close a group'),
+  bind('open', 'right', 'open a group; close it'),
+  bind('close', 'left', ''),
   bind('foldAll', '* t', 'open or close all', { label: 'All' }),
-  bind('dump', 'd', 'dump the process', { label: 'Dump', changes: true }),
-  bind('restore', 'r', 'restore it', { label: 'Restore', changes: true }),
+  bind('dump', 'd', 'dump the process; restore it', { label: 'Dump', changes: true }),
+  bind('restore', 'r', '', { label: 'Restore', changes: true }),
   bind('search', '/ f3 f4 \\', 'show only the areas that match', { label: 'Search' }),
-  bind('sort', 'f6 > < .', 'sort by a column', { label: 'Sort' }),
-  bind('invert', 'I', 'invert the order'),
+  bind('sort', 'f6 > < .', 'sort by a column; invert the order', { label: 'Sort' }),
+  bind('invert', 'I', ''),
   bind('reload', 'f5', 'read the areas again'),
 ];
 
 export const IMAGE_KEYS = [
-  bind('restore', 'r enter', 'restore the process', { label: 'Restore', changes: true }),
-  bind('restoreAll', 'R', 'restore all', { label: 'Restore all', changes: true }),
+  bind('restore', 'r enter', 'restore the process; restore all', { label: 'Restore', changes: true }),
+  bind('restoreAll', 'R', '', { label: 'Restore all', changes: true }),
   bind('restoreFrom', 'f', 'restore from a file or a command that you name', { label: 'From file', changes: true }),
   bind('dump', 'd', 'take more from a partly dumped process', { changes: true }),
   bind('verify', 'v', "verify the image's checksums", { label: 'Verify' }),
@@ -110,14 +111,14 @@ export const IMAGE_KEYS = [
 ];
 
 export const HISTORY_KEYS = [
-  bind('earlier', 'left', 'move the cursor back in time', { label: 'Earlier' }),
-  bind('later', 'right', 'move it on', { label: 'Later' }),
-  bind('zoomIn', '+ = up', 'show less time', { label: 'Zoom in' }),
-  bind('zoomOut', '- down', 'show more, up to 24 hours', { label: 'Zoom out' }),
-  bind('muchEarlier', 'pageup', 'ten columns back'),
-  bind('muchLater', 'pagedown', 'ten columns on'),
-  bind('first', 'home', 'the oldest column'),
-  bind('last', 'end', 'the latest column'),
+  bind('earlier', 'left', 'move the cursor in time', { label: 'Earlier' }),
+  bind('later', 'right', '', { label: 'Later' }),
+  bind('zoomIn', '+ = up', 'show less time; more, up to 24 hours', { label: 'Zoom in' }),
+  bind('zoomOut', '- down', '', { label: 'Zoom out' }),
+  bind('muchEarlier', 'pageup', 'by ten columns; to either end'),
+  bind('muchLater', 'pagedown', ''),
+  bind('first', 'home', ''),
+  bind('last', 'end', ''),
 ];
 
 export const WATCHER_KEYS = [bind('switchWatcher', 'W', '', { label: 'On/off', changes: true })];
@@ -139,6 +140,7 @@ function questionKeys(label: string): Array<Binding<'confirm' | 'cancel'>> {
 export const PRUNE_KEYS = questionKeys('Prune');
 export const START_WATCHER_KEYS = questionKeys('Switch on');
 export const STOP_WATCHER_KEYS = questionKeys('Switch off');
+export const SIGNAL_WAITS_KEYS = questionKeys('Restore anyway');
 export const QUIT_KEYS = questionKeys('Stop it and quit');
 
 export const SIGNAL_DUMPED_KEYS = [
@@ -155,7 +157,8 @@ export const DUMP_KEYS = [
   bind('size', 't', '', { label: 'Type amount' }),
   bind('wake', 'w', '', { label: 'Wake' }),
   bind('place', 'o', '', { label: 'Place' }),
-  bind('compress', 'c', '', { label: 'Compression' }),
+  bind('label', 'l', '', { label: 'Label' }),
+  bind('compress', 'c', '', { label: 'Compress' }),
   bind('includeShared', 's', ''),
   bind('includeNamed', 'm', ''),
 ];
@@ -196,4 +199,14 @@ const KEY_NAMES: Readonly<Record<string, string>> = { ' ': 'Space', escape: 'Esc
 /** As it is written on the keyboard. */
 export function keyName(key: string): string {
   return KEY_NAMES[key] ?? (key.length === 1 ? key : key.replace(/\b\w/g, (letter) => letter.toUpperCase()));
+}
+
+/** The lines of the help and of the man page. */
+export function helpEntries(bindings: readonly Binding[]): Array<{ names: string[]; help: string }> {
+  const entries: Array<{ names: string[]; help: string }> = [];
+  for (const { keys, help } of bindings) {
+    if (help !== '') entries.push({ names: [], help });
+    entries.at(-1)?.names.push(...keys.map(keyName));
+  }
+  return entries;
 }

@@ -90,7 +90,7 @@ describe('keys', () => {
   test('--readonly starts no operation', async () => {
     const screen = await open({ readonly: true });
     await screen.type('dyDrRkWyirRfxy');
-    for (const name of ['confirmDump', 'restoreChosen', 'restore', 'restoreOne', 'askForImage', 'prune']) {
+    for (const name of ['confirmDump', 'restoreChosen', 'confirmRestore', 'restoreOne', 'askForImage', 'prune']) {
       expect(screen.calls(name)).toEqual([]);
     }
     expect(screen.store.state.dialog).toBeUndefined();

@@ -40,6 +40,11 @@ function proposeRoom(state) {
   return openRoomDialog(state, '6G', { lacks: [{ pool: 'all', bytes: 1024 * MIB }], candidates, spared: [] });
 }
 
+function doubtRestore(state) {
+  const targets = [{ pid: 40, name: 'batch', signal: { name: 'SIGHUP', fatal: true } }];
+  return openDialog(state, { kind: 'signal-waits', choices: { targets, signalled: targets } });
+}
+
 /** The keys to type, what the screen then shows, and what is so beforehand. */
 export const SCENES = {
   processes: ['', /\[Processes\][\s\S]*RSS▼[\s\S]*> +40 .*dumped +\[90M, 3h\] batch[\s\S]*── 40 batch/],
@@ -78,6 +83,11 @@ export const SCENES = {
   ],
   signal: ['k', /Send a signal to 40 \(batch\).*\n│ > 15 SIGTERM/],
   'signal to the dumped': ['k9\r', /SIGKILL ends it at once[\s\S]*r Restore, then send {2}s Send now/],
+  'signal waits': [
+    '',
+    /Restore 40 \(batch\)\?.*\n.*40 \(batch\): SIGHUP is waiting, and will end it[\s\S]*y Restore anyway/,
+    { prepare: doubtRestore },
+  ],
   sort: ['>', /Sort by[\s\S]*> RSS +resident memory/],
   user: ['u', /Show the processes of.*\n│ > \(everyone\).*\n│ {3}ann.*\n│ {3}root/],
   prune: ['ix', /Prune 1 image\?[\s\S]*It frees 90 MiB/],

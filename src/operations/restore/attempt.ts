@@ -5,6 +5,7 @@ import type { Member } from '../../engine/shared/member.ts';
 import type { SharedRestore } from '../../engine/shared/restore.ts';
 import { Failure, toFailure } from '../../errors.ts';
 import { residentBytes, type Target } from '../../proc/target.ts';
+import { readWaitingSignal, type WaitingSignal } from '../../proc/waiting-signal.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import type { DumpRecord } from '../../store/record.ts';
 import { Cleanup } from '../../sys/cleanup.ts';
@@ -29,6 +30,8 @@ export interface RestoreReport {
   readonly restoredBytes: number;
   readonly rssAfterBytes: number;
   readonly elapsedMs: number;
+  /** A signal that waited for the process, and will or may end it now. */
+  readonly waitingSignal: WaitingSignal | null;
   /** Sentences on relatives that are still dumped. The process that a command restores last has them. */
   readonly notes: readonly string[];
 }
@@ -60,7 +63,8 @@ interface Group {
 export class Attempt extends Cleanup {
   private readonly rivals: Rivals;
   private readonly held: Held[] = [];
-  private readonly resumed = new Set<Held>();
+  /** Each with the signal that waited for it. */
+  private readonly resumed = new Map<Held, WaitingSignal | undefined>();
   private shared: readonly SharedRestore[] = [];
 
   constructor(
@@ -124,8 +128,9 @@ export class Attempt extends Cleanup {
     for (const one of headStart.workersFirst(this.held, ({ target }) => target.pid)) {
       await headStart.awaitTurnOf(one.target.pid, context.signal);
       try {
+        const waitingSignal = readWaitingSignal(one.target.pid);
         await this.blaming(one, () => one.pending.resume());
-        this.resumed.add(one);
+        this.resumed.set(one, waitingSignal);
       } catch (error) {
         this.passOver(one.target.pid, error);
       }
@@ -143,7 +148,16 @@ export class Attempt extends Cleanup {
       this.remove(dump, removeRestored);
       const image = { id: pending.id, engine, path: origin.path ?? null };
       const elapsedMs = Math.round(nowMs() - startedMs);
-      restored.reports.push({ pid: target.pid, name: target.name, ...image, ...sizes, elapsedMs, notes: [] });
+      const waitingSignal = this.resumed.get(one) ?? null;
+      restored.reports.push({
+        pid: target.pid,
+        name: target.name,
+        ...image,
+        ...sizes,
+        elapsedMs,
+        waitingSignal,
+        notes: [],
+      });
     }
     for (const { sharedPart } of this.shared) {
       const dump = findImageWith(this.command.records.dumps, sharedPart);

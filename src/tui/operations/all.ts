@@ -3,7 +3,7 @@ import { confirmApplicationDump, showApplications } from './applications.ts';
 import { changePlace, confirmDump, dump } from './dump.ts';
 import { prune, verify } from './images.ts';
 import { readAreas, readDetails, readSharedMemory, readSummaries, refresh, startChangeAnew } from './read.ts';
-import { askForImage, restore, restoreChosen, restoreOne } from './restore.ts';
+import { askForImage, confirmRestore, restore, restoreChosen, restoreOne } from './restore.ts';
 import { askForRoom, makeRoom, undoRoom } from './room.ts';
 import type { Services } from './services.ts';
 import { restoreThenSignal, sendSignal } from './signal.ts';
@@ -22,6 +22,7 @@ const OPERATIONS = {
   changePlace,
   dump,
   restore,
+  confirmRestore,
   restoreOne,
   restoreChosen,
   askForImage,

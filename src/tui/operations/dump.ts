@@ -149,6 +149,7 @@ export async function dump(services: Services, choices: DumpChoices): Promise<vo
     free: freeOptionOf(choices),
     asNeeded: choices.name === undefined,
     compress: isAdding ? undefined : compression,
+    label: choices.label,
     force,
     output,
     wake: choices.wake,

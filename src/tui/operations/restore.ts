@@ -2,11 +2,15 @@ import * as client from '../../client/commands.ts';
 import type { RestoreRequest } from '../../client/options.ts';
 import type { RestoreReport } from '../../operations/restore/restore.ts';
 import { isAlive, type Target } from '../../proc/target.ts';
+import { readWaitingSignal } from '../../proc/waiting-signal.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import type { Process } from '../../processes/process.ts';
+import { titleOf } from '../../processes/titles.ts';
+import { describeWaited } from '../../text/dumps.ts';
 import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { nameAll } from '../look/names.ts';
+import { openDialog } from '../state/dialog.ts';
 import { openPrompt } from '../state/prompt.ts';
 import { say } from '../state/screen.ts';
 import type { Services } from './services.ts';
@@ -16,7 +20,10 @@ import { typedPath } from './typed-path.ts';
 function describe(reports: readonly RestoreReport[]): string {
   const restored = formatBytes(sum(reports, ({ restoredBytes }) => restoredBytes));
   const notes = reports.flatMap((report) => report.notes);
-  return [`Restored ${nameAll(reports)}: ${restored} back in memory.`, ...notes].join(' ');
+  const signals = reports.flatMap((one) =>
+    one.waitingSignal ? `${nameAll([one])}: ${describeWaited(one.waitingSignal)}.` : [],
+  );
+  return [`Restored ${nameAll(reports)}: ${restored} back in memory.`, ...signals, ...notes].join(' ');
 }
 
 /** Resolves to whether all came back. */
@@ -32,6 +39,17 @@ export async function restore(
     describe,
   });
   return outcome !== undefined && !outcome.failure;
+}
+
+/** At once, unless a signal waits that will or may end one of them. */
+export function confirmRestore(services: Services, targets: readonly Target[], request?: RestoreRequest): void {
+  const signalled = targets.flatMap(({ pid, name }) => {
+    const signal = readWaitingSignal(pid);
+    const process = services.store.state.system.find(pid);
+    return signal ? { pid, name: process ? titleOf(process) : name, signal } : [];
+  });
+  if (signalled.length === 0) void restore(services, targets, request);
+  else services.store.dispatch(openDialog, { kind: 'signal-waits', choices: { targets, request, signalled } });
 }
 
 /** These, and the processes that were dumped as one with any of them, as far as `canFetch` their images. */
@@ -55,14 +73,14 @@ export function askForImage(services: Services, target: Target): void {
       const source = text.startsWith('|') ? { pipe: text.slice(1) } : { input: typedPath(text) };
       const isForAny = source.pipe?.includes('DUMPTOP_PID');
       const targets = isForAny ? withTheirGroups(services, [target], ({ place }) => place === 'pipe') : [target];
-      if (text !== '') void restore(services, targets, { ...source, together: true });
+      if (text !== '') confirmRestore(services, targets, { ...source, together: true });
     },
   });
 }
 
 /** At once, unless nothing says where the image is, as after `cat /proc/dump/PID > FILE`. */
 export function restoreOne(services: Services, target: Target, dump: Dump | undefined): void {
-  if (dump?.path && !dump.isMissing) void restore(services, withTheirGroups(services, [target]));
+  if (dump?.path && !dump.isMissing) confirmRestore(services, withTheirGroups(services, [target]));
   else askForImage(services, target);
 }
 
@@ -72,5 +90,5 @@ export function restoreChosen(services: Services, chosen: readonly Process[]): v
   const [first] = dumped;
   if (!first) services.store.dispatch(say, `${nameAll(chosen)}: not dumped, so there is nothing to restore.`);
   else if (dumped.length === 1) restoreOne(services, first, first.dump);
-  else void restore(services, withTheirGroups(services, dumped));
+  else confirmRestore(services, withTheirGroups(services, dumped));
 }

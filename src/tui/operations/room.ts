@@ -12,7 +12,7 @@ import { openRoomDialog, setBatch, shareOut } from '../state/room.ts';
 import { say } from '../state/screen.ts';
 import type { RoomChoices } from '../state/state.ts';
 import { refresh } from './read.ts';
-import { restore } from './restore.ts';
+import { confirmRestore } from './restore.ts';
 import type { Services } from './services.ts';
 
 /** Tags narrow the choice as `-p` does. */
@@ -96,6 +96,6 @@ export function undoRoom(services: Services): void {
   const waiting = state.system.recorded.filter(
     ({ id, state: standing }) => standing === 'dumped' && id && state.batch.includes(id),
   );
-  if (waiting.length > 0) void restore(services, waiting);
+  if (waiting.length > 0) confirmRestore(services, waiting);
   else dispatch(say, state.batch.length > 0 ? 'All of the last batch is back.' : 'Nothing to undo. F makes room.');
 }

@@ -43,6 +43,10 @@ export function chooseAmount(state: ScreenState, amount: Amount): ScreenState {
   return choose(state, () => ({ amount }));
 }
 
+export function chooseLabel(state: ScreenState, text: string): ScreenState {
+  return choose(state, () => ({ label: text.trim() || undefined }));
+}
+
 /** After an amount that is not among them comes the first. */
 export function chooseNextShare(state: ScreenState): ScreenState {
   return choose(state, ({ amount = 'all' }) => ({ amount: SHARES[(SHARES.indexOf(amount) + 1) % SHARES.length] }));

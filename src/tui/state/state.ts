@@ -1,9 +1,12 @@
 // All that the screen knows. The other files here hold its reducers: pure functions from one state to the next.
 
+import type { RestoreRequest } from '../../client/options.ts';
 import type { Progress } from '../../operations/progress.ts';
 import type { Gain } from '../../operations/reports/gain.ts';
 import type { MapsReport } from '../../operations/reports/maps-report.ts';
 import type { Candidate, RoomPlan } from '../../operations/room.ts';
+import type { Target } from '../../proc/target.ts';
+import type { WaitingSignal } from '../../proc/waiting-signal.ts';
 import type { Process } from '../../processes/process.ts';
 import type { DiskRoom } from '../../store/room.ts';
 import type { WatcherStatus } from '../../watch/journal.ts';
@@ -98,8 +101,16 @@ export interface DumpChoices {
   readonly wake?: boolean;
   /** All, unless given. */
   readonly amount?: Amount;
+  readonly label?: string;
   readonly place: ImagePlace;
   readonly compression: 'auto' | 'zstd' | 'none';
+}
+
+export interface RestoreChoices {
+  readonly targets: readonly Target[];
+  readonly request?: RestoreRequest;
+  /** Those of the targets that a signal waits for. */
+  readonly signalled: ReadonlyArray<Pick<Target, 'pid' | 'name'> & { readonly signal: WaitingSignal }>;
 }
 
 export interface RoomChoices {
@@ -113,6 +124,7 @@ export type DialogState =
   | { readonly kind: 'room'; readonly choices: RoomChoices }
   | { readonly kind: 'dump'; readonly choices: DumpChoices }
   | { readonly kind: 'little-gain'; readonly choices: DumpChoices; readonly gain: Gain }
+  | { readonly kind: 'signal-waits'; readonly choices: RestoreChoices }
   | { readonly kind: 'signal'; readonly targets: readonly Process[] }
   | { readonly kind: 'signal-dumped'; readonly targets: readonly Process[]; readonly signal: NodeJS.Signals }
   | {
