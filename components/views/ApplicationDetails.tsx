@@ -25,7 +25,7 @@ interface Props {
 
 const UNFOLD_HINT: Spans = [['Enter unfolds them, r restores them all, and i says who dumped them and why.', 'dim']];
 
-function describeMemory(members: readonly Process[], figures: Figures, width: number): Spans {
+function describeMemory({ kind, members }: Application<Process>, figures: Figures, width: number): Spans {
   const { rssBytes: heldBytes, freeableBytes } = figures;
   const size = (label: string, bytes: number): Spans => fact(label, formatBytes(bytes));
   const anonymousBytes = sum(members, anonymousShareOf);
@@ -33,10 +33,15 @@ function describeMemory(members: readonly Process[], figures: Figures, width: nu
   const dumped = members.filter(({ isDumped }) => isDumped);
   const partly = dumped.filter(({ isPartlyDumped }) => isPartlyDumped);
   const freedBytes = sum(dumped, ({ dump }) => dump?.freedBytes ?? 0);
-  const facts: Array<Spans | false> = [
-    size('Holds', heldBytes),
+  const dumps: Array<Spans | false> = [
     dumped.length > 0 && [`${countDumped(dumped.length, partly.length)}, `, ...size('freed', freedBytes)],
     partly.length > 0 && size('left to take', freeableBytes),
+  ];
+  // Among the processes, such a row sums their resident sizes, which is not what they hold.
+  if (kind === 'dumps') return joinFitting(dumps, width);
+  const facts: Array<Spans | false> = [
+    size('Holds', heldBytes),
+    ...dumps,
     size('private', privateBytes),
     size('shared since fork', Math.max(0, anonymousBytes - privateBytes)),
     size('shared memory', Math.max(0, heldBytes - anonymousBytes)),
@@ -57,7 +62,7 @@ export function ApplicationDetails({ application, figures, note, size: { width, 
   const { find } = useSystem();
   const lines = [
     rule(kind === 'dumps' ? application.name : `${kind} ${titleOfApplication(application)}`, note, width),
-    describeMemory(members, figures, width),
+    describeMemory(application, figures, width),
     [describeMembers(members)],
     ...(kind === 'dumps' ? [UNFOLD_HINT] : surroundingLines(members, find, width)),
     ...(cgroup ? paragraph(`cgroup ${cgroup.slice(cgroup.indexOf('/'))}`, width, 'dim') : []),

@@ -47,8 +47,9 @@ function sideBySide(sections: readonly Spans[][], leftWidth: number): Spans[] {
 function helpLines(width: number): Spans[] {
   const half = Math.floor(width / 2);
   const hasTwoColumns = half >= COLUMN_CELLS;
-  const sections = KEY_SECTIONS.map((section) => sectionLines(section, hasTwoColumns ? half - GAP_CELLS : width));
-  return [...(hasTwoColumns ? sideBySide(sections, half) : sections.flat()), ...paragraph(INTRODUCTION, width)];
+  const each = hasTwoColumns ? half - GAP_CELLS : width;
+  const sections = [...KEY_SECTIONS.map((section) => sectionLines(section, each)), paragraph(INTRODUCTION, each)];
+  return hasTwoColumns ? sideBySide(sections, half) : sections.flat();
 }
 
 /** Every key, in two columns where there is room. */

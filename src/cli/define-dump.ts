@@ -39,7 +39,7 @@ export function defineDump(program: Command): void {
     .option('-f, --force', 'allow a tmpfs, an existing file, a pipe with no spare copy, or a process the session needs')
     .option('--wake', 'stay, and restore each when a connection, data, typing or a request to terminate arrives')
     .addOption(restorePipeOption().implies({ wake: true }))
-    .option('--label <text>', 'a note to keep with the dump; `dumptop images --json` shows it')
+    .option('--label <text>', 'a note to keep with the dump; `dumptop images` shows it')
     .addOption(expectOption())
     .addOption(new Option('--add-only', 'refuse a process that is not partly dumped').hideHelp())
     .addOption(new Option('--await-handover', 'start, then wait until the caller has let go').hideHelp())

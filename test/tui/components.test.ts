@@ -223,3 +223,11 @@ test('a message goes after ten seconds, and a failure stays until a key', async 
   await screen.type('y');
   expect(screen.text()).not.toMatch('Something happened');
 });
+
+test('the help fits a large terminal whole, and no column of it touches the next', async () => {
+  const screen = await open({ width: 160, height: 50 });
+  await screen.type('?');
+  const lines = screen.text().split('\n').slice(7, -1);
+  expect(lines.join('\n')).toMatch(/Enter Space \+ - {2,}open or close[\s\S]* key\./);
+  expect(lines.filter((line) => line.slice(78, 80).trim() !== '')).toEqual([]);
+});

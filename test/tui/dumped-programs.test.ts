@@ -51,7 +51,7 @@ describe.skipIf(lacks('dumped programs', 'gcc', 'tmux', 'ptrace'))('a dumped pro
     screen.type('dl--after 昼 lunch\r');
     await screen.shows('Label: --after 昼 lunch');
     screen.press('y');
-    await screen.shows('Dumped ');
+    await screen.shows(`Dumped ${holder.pid}`);
     holder.child.kill('SIGKILL');
     await holder.exited;
     const facts = new RegExp(

@@ -49,7 +49,7 @@ function doubtRestore(state) {
 export const SCENES = {
   processes: ['', /\[Processes\][\s\S]*RSS▼[\s\S]*> +40 .*dumped +\[90M, 3h\] batch[\s\S]*── 40 batch/],
   tree: [
-    `t${DOWN}  \\ini|red|java\r`,
+    `t${DOWN}${DOWN}  \\ini|red|java\r`,
     /TOTAL[\s\S]*\* 10 .*├─ redis[\s\S]*└─ java[\s\S]*2 processes tagged, frees 1\.4 GiB · filter ini/,
   ],
   applications: [

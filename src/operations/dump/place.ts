@@ -2,7 +2,10 @@
 import { fstatSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { Failure } from '../../errors.ts';
+import { readArguments } from '../../proc/cmdline.ts';
 import { readMachine } from '../../proc/machine.ts';
+import { findLiveThread } from '../../proc/stat.ts';
+import { readScript } from '../../processes/scripts.ts';
 import { givenAway, mayOwnImage } from '../../store/owner.ts';
 import { describeDumper, purposeOf } from '../../store/purpose.ts';
 import type { DumpRecord } from '../../store/record.ts';
@@ -28,6 +31,15 @@ export function checkEachHasAPlace(pids: readonly number[], { output, pipe, tree
   }
 }
 
+const COMMAND_CHARACTERS = 4096;
+
+function describeCommand(pid: number): Pick<DumpRecord, 'commandLine' | 'title'> {
+  const tid = findLiveThread(pid) ?? pid;
+  const args = readArguments(tid);
+  const commandLine = args.join(' ').trimEnd().slice(0, COMMAND_CHARACTERS) || undefined;
+  return { commandLine, title: readScript(tid, args)?.name };
+}
+
 function describeNew(
   { target, hold, engine, shared }: ImagePlan,
   { place, file }: Destination,
@@ -42,6 +54,7 @@ function describeNew(
     place,
     path: place === 'store' && file ? basename(file.path) : file?.path,
     command: options.pipe,
+    ...describeCommand(target.pid),
     ...describeDumper(options),
     sharers: shared?.sharers,
   };
