@@ -8,6 +8,7 @@ import { disk, heaps, large, shapes, small } from './engine.ts';
 import { growth } from './growth.ts';
 import { clearLater } from './leftovers.ts';
 import { daemon, module } from './module.ts';
+import { race } from './race.ts';
 import { crowds, day, frames, ink, screen } from './screen.ts';
 import { segments } from './segments.ts';
 import { swap } from './swap.ts';
@@ -26,6 +27,7 @@ const PARTS: Readonly<Record<string, (folder: string) => Promise<void>>> = {
   idle,
   wake,
   growth,
+  race,
   module,
   daemon,
   screen,

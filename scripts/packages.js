@@ -47,8 +47,8 @@ const INSTALL = {
 };
 
 const POLICY = '/usr/sbin/policy-rc.d';
-/** Debian would start these, now and at every boot. The tests run their own, and earlyoom only in a guest. */
-const SERVICES = ['earlyoom', 'mariadb-server', 'munge', 'postgresql', 'redis-server', 'slurmctld', 'slurmd'];
+/** Debian would start these, now and at every boot. The tests run their own. */
+const SERVICES = ['mariadb-server', 'munge', 'postgresql', 'redis-server', 'slurmctld', 'slurmd'];
 
 export const QUICK_NEEDS = Object.keys(QUICK);
 export const FULL_NEEDS = [...new Set([...QUICK_NEEDS, ...readDebianList()])];

@@ -6,29 +6,11 @@ import { lacksGuest, useGuest } from '../guest/use.ts';
 import { ROOT } from '../support/dumptop.ts';
 import { PROGRAMS } from '../support/programs.ts';
 import { recipe, startDesktop } from './recipes.ts';
+import { HALF_THE_MEMORY, PRELUDE, threeJobs } from './three-jobs.ts';
 
 const LIMIT = { seconds: 600 };
 
-const PRELUDE = `
-await() { until eval "$1"; do sleep 0.3; done; }
-start_watcher() { dumptop watch --json "$@" > log & watcher=$!; await 'grep -qs start log'; }
-stop_watcher() { kill $watcher; wait $watcher || true; }
-kills() { awk '$1 == "oom_kill" { print $2 }' /proc/vmstat; }
-hold() { mkfifo in$1; holder $2 <> in$1 > out$1 & await "grep -qs ready out$1"; }
-ask() { echo > in$1; await "grep -qv ready out$1"; tail -1 out$1; }
-cd $(mktemp -d -p /disk)
-`;
-
-/** Three jobs of MIB each, at once. Prints how each ended, the kernel's kills and the seconds taken. */
-const threeJobs = (mib: string, mibPerSecond = 16, launcher = '') => `
-before=$(kills); SECONDS=0
-for job in 1 2 3; do ${launcher} grower ${mib} ${mibPerSecond} 1000 > out$job & pids[job]=$!; done
-for job in 1 2 3; do if wait \${pids[job]}; then cat out$job; else echo killed; fi; done
-echo $(($(kills) - before)) $SECONDS`;
-
-const HALF_THE_MEMORY = `$(awk '/MemTotal/ { print int($2 / 2048) }' /proc/meminfo)`;
-
-describe.skipIf(lacksGuest('dbus', 'earlyoom', 'libnotify-bin', 'python3-dbusmock', 'systemd'))(
+describe.skipIf(lacksGuest('dbus', 'libnotify-bin', 'python3-dbusmock', 'systemd'))(
   'on a machine with no swap',
   { timeout: 700_000 },
   () => {
@@ -60,12 +42,6 @@ describe.skipIf(lacksGuest('dbus', 'earlyoom', 'libnotify-bin', 'python3-dbusmoc
         const { finished, kernelKills } = await race('alone', threeJobs(HALF_THE_MEMORY));
         expect(finished).toBeLessThan(3);
         expect(kernelKills).toBeGreaterThan(0);
-      });
-
-      test('earlyoom kills at least one', async () => {
-        const earlyoom = `earlyoom --prefer grower > said 2>&1 & watcher=$!; await 'grep -qs avail said'`;
-        const script = `${earlyoom}\n${threeJobs(HALF_THE_MEMORY)}\nstop_watcher; grep -q 'to process .*grower' said`;
-        expect((await race('earlyoom', script)).finished).toBeLessThan(3);
       });
 
       test('under dumptop watch, all three finish with the right results', async () => {
