@@ -1,6 +1,7 @@
 import { field, readText } from '../proc/read.ts';
 import { type Stat, TICK_MS } from '../proc/stat.ts';
 import { nameTerminal, readCwd, readNotebook, readPorts, readStartMs } from '../proc/surroundings.ts';
+import { restAfter } from '../sys/rest.ts';
 
 interface Subject {
   readonly tid: number;
@@ -22,7 +23,8 @@ function recalling<Value>(subject: Subject, read: (tid: number) => Value): () =>
     if (stat.isKernelThread) return undefined;
     const at = performance.now();
     const lifeMs = stat === last?.stat ? LIFE_MS.unchanged : LIFE_MS.changed;
-    if (!last || at - last.at > Math.max(lifeMs, Math.min(LIFE_MS.unchanged, REST_FACTOR * last.tookMs))) {
+    const pace = { leastMs: lifeMs, mostMs: LIFE_MS.unchanged, factor: REST_FACTOR };
+    if (!last || at - last.at > restAfter(last.tookMs, pace)) {
       last = { value: read(tid), stat, at, tookMs: performance.now() - at };
     }
     return last.value;

@@ -109,6 +109,15 @@ describe.skipIf(lacks('wrong records', 'gcc', 'ptrace'))('a wrong record', () =>
     expect(await job.ask()).toBe('whole');
   });
 
+  test.each([{ label: 'mine' }, { purpose: undefined }])('a watcher knows a job despite %j', async (fault) => {
+    const box = sandbox();
+    const job = await dumped(box, '--label', `watch stopped ${NO_PID}:1`);
+    expect(job.record.purpose).toEqual({ cause: 'stopped', waker: { pid: NO_PID, startTicks: 1 } });
+    job.edit(fault);
+    await (await startWatcher(box, '-p', job.pid, '--stopped-for', '1h')).until('restored', job.pid);
+    expect(await job.ask()).toBe('whole');
+  });
+
   test.skipIf(lacks('a large address space', 'python3'))('the process says how much room it needs', async () => {
     const box = sandbox();
     const script = 'import mmap; m = mmap.mmap(-1, 2**43, mmap.MAP_PRIVATE, 0); print("ready", flush=True); input()';

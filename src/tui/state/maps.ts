@@ -1,4 +1,5 @@
 import type { Process } from '../../processes/process.ts';
+import { restAfter } from '../../sys/rest.ts';
 import type { Order } from '../look/columns.ts';
 import { type AreaGroup, groupAreas } from '../tables/maps-rows.ts';
 import { operationOn } from './running.ts';
@@ -9,7 +10,7 @@ import { FIRST_ROW, type MapsReading, type MapsState, type ScreenState } from '.
 
 /** The areas are read again once the size has drifted by this much, after a rest of so many times the last reading. */
 const DRIFT = 0.01;
-const REST_FACTOR = 10;
+const REST = { leastMs: 0, factor: 10 };
 /** A group of up to this many areas starts open. */
 const SMALL_GROUP = 8;
 
@@ -70,5 +71,5 @@ export function isReadingDue({ maps, system, running }: ScreenState, now: number
   if (system.find(process.pid) !== process) return true;
   const drift = Math.abs(process.rssBytes - reading.rssBytes);
   if (reading.report.dumped !== process.isDumped) return drift > 0;
-  return drift > DRIFT * reading.rssBytes && now > reading.endedAt + REST_FACTOR * reading.tookMs;
+  return drift > DRIFT * reading.rssBytes && now > reading.endedAt + restAfter(reading.tookMs, REST);
 }

@@ -10,6 +10,7 @@ import { readLockedPieces } from '../../proc/locked-files.ts';
 import { field, isDenied, isGone, readText } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import { lazily } from '../../sys/libc.ts';
+import { restAfter } from '../../sys/rest.ts';
 import type { Job } from '../policy/job.ts';
 import { readLiveChildren } from './children.ts';
 import { findObstacle, WORKING } from './obstacles.ts';
@@ -126,7 +127,8 @@ export class IdleCheck implements Disposable {
     const { endsAt = now, isComplete } = (this.outlook as Outlook | undefined) ?? {};
     this.job.deadline = isComplete && !this.obstacle ? endsAt : now;
     const { user, system } = process.cpuUsage(usage);
-    this.inspectAt = now + Math.max(this.idleForMs / INSPECTIONS, (REST_FACTOR * (user + system)) / 1000);
+    const pace = { leastMs: this.idleForMs / INSPECTIONS, factor: REST_FACTOR };
+    this.inspectAt = now + restAfter((user + system) / 1000, pace);
     return hasWorked;
   }
 

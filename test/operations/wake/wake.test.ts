@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -121,6 +121,18 @@ describe.skipIf(lacks('dump --wake', 'gcc', 'root', 'redis-server', 'python3'))(
     waiter.child.kill('SIGINT');
     expect(await waiter.exited).toBe(0);
     expect(await second.ask()).toBe('whole');
+  });
+
+  test('the record says who waits, and keeps the label', async () => {
+    const [box, holder] = [sandbox(), await startHolder(1)];
+    const waiter = await dumpAndWake(box, holder.pid, '--label', 'mine');
+    const [{ id }] = await box.json('images');
+    expect(JSON.parse(readFileSync(join(box.store, `${id}.json`), 'utf8'))).toMatchObject({
+      label: 'mine',
+      dumperUid: expect.any(Number),
+      purpose: { cause: 'wake', waker: { pid: waiter.pid } },
+    });
+    expect([await holder.ask(), await waiter.exited]).toEqual(['whole', 0]);
   });
 
   test('with --together, one wakes all', async () => {

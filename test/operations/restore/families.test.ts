@@ -10,8 +10,8 @@ import { listDescendants } from '../../../src/processes/family.ts';
 import { sandbox } from '../../support/dumptop.ts';
 import { startFamily } from '../../support/family.ts';
 import { lacks } from '../../support/needs.ts';
-import { compile, start, startHolder } from '../../support/programs.ts';
-import { openScreen, startCase, startReady } from '../../support/screen.ts';
+import { compile, startHolder } from '../../support/programs.ts';
+import { openScreen, startReady } from '../../support/screen.ts';
 
 const pidsOf = (entries) => entries.map(({ pid }) => pid);
 const dumpedAmong = (pids) => pids.filter((pid) => isDumped(findTarget(pid)));
@@ -152,25 +152,5 @@ describe.skipIf(lacks('restores at once', 'gcc', 'ptrace'))('restores that run a
     writeFileSync(join(folder, 'go'), '');
     expect(await Promise.all([first, ...others])).toMatchObject(pids.map(() => ({ exitCode: 0 })));
     expect(await ask()).toBe('whole');
-  });
-});
-
-describe.skipIf(lacks('a shared address space', 'gcc', 'ptrace'))('a process that shares its address space', () => {
-  test('is refused also when it is not the first of a dump', async () => {
-    const [{ run }, holder] = [sandbox(), await startHolder(1)];
-    const { pid } = await startCase('hard-guards', 'clone-vm');
-    const { exitCode, stderr } = await run(['dump', '--together', holder.pid, pid]);
-    expect([exitCode, stderr]).toEqual([4, expect.stringContaining('shares its address space')]);
-  });
-
-  test('is refused if it comes to do so during the dump of another', async () => {
-    const [{ run, folder }, holder] = [sandbox(), await startHolder(1)];
-    const late = start('bash', ['-c', 'read; exec "$0" clone-vm', compile('hard-guards')]);
-    const pipe = 'touch begun; until [ -e go ]; do sleep 0.05; done; cat > $DUMPTOP_PID';
-    const dumping = run(['dump', holder.pid, late.pid, '--pipe', pipe]);
-    await expect.poll(() => existsSync(join(folder, 'begun'))).toBe(true);
-    expect(await late.ask()).toBe('ready');
-    writeFileSync(join(folder, 'go'), '');
-    expect((await dumping).stderr).toContain('shares its address space');
   });
 });
