@@ -46,6 +46,7 @@ test('a replay lets times and PIDs differ, but not words, sizes or which process
   const pids = new Map<string, string>();
   const passes = (real: string) => align(real, shown, pids) === shown;
   expect(passes('Dumped 74 after 13 s: freed 309 MiB, left 40K')).toBe(true);
+  expect(passes('Dumped 74 after 2 s: freed 300 MiB, left 16K\n9 a: (no record)\n    Command: a')).toBe(true);
   expect(passes('Dumped 75 after 2 s: freed 300 MiB, left 16K')).toBe(false);
   expect(passes('Dumped 74 after 2 s: freed 200 MiB, left 16K')).toBe(false);
   expect(passes('Dumped 74 after 2 s: freed 300 MiB, left 2M')).toBe(false);

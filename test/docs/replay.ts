@@ -14,6 +14,8 @@ const FIGURE = /\b(\d+(?:\.\d+)?)(?: ?([KMG])(?:iB)?)?\b/g;
 const PID_DIGITS = 5;
 /** One Python takes several MiB more than another, and a guide has up to three. */
 const LEEWAY_BYTES = 20 * MIB;
+/** `images` also lists what other tests have dumped, with the lines under each row. */
+const OTHERS_DUMP = /\n.*\(no record\)(\n {4}[A-Z].*)*/g;
 
 export const readGuide = (name: string) => readFileSync(join(ROOT, 'docs/guides', `${name}.md`), 'utf8');
 export const listBlocks = (page: string) =>
@@ -46,7 +48,7 @@ function agrees(real: RegExpExecArray, shown: RegExpExecArray, pids: Map<string,
 
 /** The real output, with the guide's figure in the place of each figure that agrees with it. */
 export function align(real: string, shown: string, pids: Map<string, string>) {
-  const [text, wanted] = [generalize(real), generalize(shown)];
+  const [text, wanted] = [generalize(real.replace(OTHERS_DUMP, '')), generalize(shown)];
   if (text.replace(FIGURE, '#') !== wanted.replace(FIGURE, '#')) return text;
   const [reals, figures] = [[...text.matchAll(FIGURE)], [...wanted.matchAll(FIGURE)]];
   const aligned = reals.map((figure, at) => (agrees(figure, figures[at], pids) ? figures[at] : figure)[0]);
@@ -71,9 +73,10 @@ export function openShell({ folder, env }: ReturnType<typeof sandbox>, programs:
   }
 
   async function type(command: string, shown: string) {
-    const wanted = { succeeds: !shown.startsWith('dumptop: '), output: generalize(shown) };
+    const wanted = { succeeds: !shown.startsWith('dumptop: cannot '), output: generalize(shown) };
     const attempt = async () => {
-      const { succeeds, output } = await run(wanted.succeeds ? command : `${command} 2>&1`);
+      // Lines that start with dumptop's name are from its standard error.
+      const { succeeds, output } = await run(shown.includes('dumptop: ') ? `${command} 2>&1` : command);
       return { succeeds, output: align(output, shown, pids) };
     };
     if (ONLY_LOOKS.test(command)) {
