@@ -23,7 +23,7 @@ function describeJob(job: Candidate, bytes: number | undefined): string {
   const size = bytes === undefined || bytes >= job.bytes ? whole : `${formatBytes(bytes)} of ${whole}`;
   const others = job.pids.length > 1 ? ` and ${job.pids.length - 1} more` : '';
   const box = bytes === undefined ? '[ ]' : '[x]';
-  return `${box} ${size.padStart(20)}  ${job.kind.padEnd(7)}  ${job.pid} ${printable(job.name)}${others}`;
+  return `${box} ${size.padStart(20)}  ${job.kind.padEnd(7)}  ${job.pid} ${printable(job.title)}${others}`;
 }
 
 function describeTotal({ plan }: RoomChoices, { takes, lacks: [left] }: ReturnType<typeof shareOut>): string {

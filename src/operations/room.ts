@@ -7,6 +7,8 @@ import type { WatchEvent } from './watch-events.ts';
 
 /** A job that could be dumped. It goes by its first process. */
 export interface Candidate extends Offer, Target {
+  /** Its script or notebook, or else its name. */
+  readonly title: string;
   readonly pids: readonly number[];
   /** False for a working job that the user has not named, which is never proposed. */
   readonly isAllowed: boolean;

@@ -1,10 +1,12 @@
 // A dumped job in a terminal's foreground looks hung, so its terminal gets a line that says what has happened.
-import { closeSync, constants, openSync, readlinkSync, statSync, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readlinkSync, writeSync } from 'node:fs';
+import { unlessGone } from '../proc/read.ts';
 import { readStat, type Stat } from '../proc/stat.ts';
 import { ioctl } from '../sys/libc.ts';
 import { nameOf } from '../text/names.ts';
 import { printable } from '../text/printable.ts';
 
+const O_PATH = 0o10000000;
 const TCGETS = 0x5401;
 /** The kernel's struct termios, which is the same on x86-64 and arm64. */
 const TERMIOS = { bytes: 36, outputAt: 4, localAt: 12, disciplineAt: 16 } as const;
@@ -22,17 +24,30 @@ export interface WayBack {
   readonly isPiped: boolean;
 }
 
-/** Through a descriptor of `holder`, since /dev/pts may be another one in a container. */
-function findTerminalPath({ terminal }: Stat, holder: number): string | undefined {
+/** The descriptors of `holder` that are named like a terminal. The name is safe to read, where a stat may wait for a server. */
+function listTerminalPaths(holder: number): string[] {
   const paths = [0, 1, 2].map((fd) => `/proc/${holder}/fd/${fd}`);
-  return paths.find((path) => {
-    try {
-      // The name comes first, because the stat of a file may wait for a hung server.
-      return /^\/dev\/(pts\/|tty|console)/.test(readlinkSync(path)) && statSync(path).rdev === terminal;
-    } catch {
-      return false;
+  return paths.filter((path) => /^\/dev\/(pts\/|tty|console)/.test(unlessGone(() => readlinkSync(path)) ?? ''));
+}
+
+/**
+ * Through a descriptor of the job or its shell, since /dev/pts may be another one in a container. The shell may put any
+ * file there meanwhile, so the file is pinned and checked before it is really opened. That open checks the caller's rights.
+ */
+function openTerminal({ pid, session, terminal }: Stat): number | undefined {
+  for (const holder of [pid, session]) {
+    for (const path of listTerminalPaths(holder)) {
+      const pinned = openSync(path, O_PATH);
+      try {
+        const file = fstatSync(pinned);
+        if (!file.isCharacterDevice() || file.rdev !== terminal) continue;
+        return openSync(`/proc/self/fd/${pinned}`, constants.O_WRONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+      } finally {
+        closeSync(pinned);
+      }
     }
-  });
+  }
+  return undefined;
 }
 
 /** PPP, zmodem and ssh need every byte to pass as it is. An editor or a REPL leaves the output or the signal keys alone. */
@@ -41,11 +56,10 @@ function carriesProtocol(termios: Buffer): boolean {
   return isRaw || termios[TERMIOS.disciplineAt] !== N_TTY;
 }
 
-/** The open checks the caller's rights. A terminal that takes no output, as after Ctrl-S, fails the write at once. */
+/** A terminal that takes no output, as after Ctrl-S, fails the write at once. */
 function writeLine(job: Stat, line: string): void {
-  const path = findTerminalPath(job, job.pid) ?? findTerminalPath(job, job.session);
-  if (!path) return;
-  const fd = openSync(path, constants.O_WRONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+  const fd = openTerminal(job);
+  if (fd === undefined) return;
   try {
     const termios = Buffer.alloc(TERMIOS.bytes);
     ioctl(fd, TCGETS, termios);
@@ -64,7 +78,7 @@ function describeWayBack(job: Stat, group: readonly Stat[], { cause, isPiped }: 
   const subject = pids.length === 1 ? pids[0] : isFamily ? `--tree ${pids[0]}` : `--together ${pids.join(',')}`;
   const sudo = process.env.SUDO_UID && process.getuid?.() === 0 ? 'sudo ' : '';
   const command = `${sudo}dumptop restore ${subject}${isPiped ? ' --pipe COMMAND' : ''}`;
-  if (cause && TYPING_CAUSES.includes(cause) && findTerminalPath(job, job.pid))
+  if (cause && TYPING_CAUSES.includes(cause) && listTerminalPaths(job.pid).length > 0)
     return `Your next input brings it back, as does: ${command}`;
   return `${cause && !TYPING_CAUSES.includes(cause) ? 'It comes back by itself, or at once with' : 'To bring it back, run'}: ${command}`;
 }

@@ -2,6 +2,7 @@
 
 import { describe, expect, test } from 'vitest';
 import { readStat } from '../../src/proc/stat.ts';
+import { asUser } from '../support/as-user.ts';
 import { DUMPTOP } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { start } from '../support/programs.ts';
@@ -55,6 +56,22 @@ describe.skipIf(lacks('a terminal', 'tmux', 'python3', 'ptrace'))('a job in the 
     if (!keys) await terminal.shows(/pid[\s\S]*pid \d+/);
     terminal.type('6 * 7000\r');
     await terminal.shows('42000');
+    expect(terminal.text()).not.toMatch('paused');
+  });
+
+  test.skipIf(lacks('another user', 'root'))('gets none from a user who may not write there', async () => {
+    const terminal = openTerminal(['bash', '--norc'], { width: 160 });
+    terminal.type(
+      `setpriv --reuid 61003 --regid 61003 --clear-groups sh -c 'echo pid $$; read x; echo $((6 * 7))th'\r`,
+    );
+    await terminal.shows(/pid \d+/);
+    const [, pid] = /pid (\d+)/.exec(terminal.text());
+    const { exitCode, stderr } = await terminal.box.shell(
+      `${asUser(61003)}\ndumptop dump ${pid} && dumptop restore ${pid}`,
+    );
+    expect([exitCode, stderr]).toEqual([0, '']);
+    terminal.type('\r');
+    await terminal.shows('42th');
     expect(terminal.text()).not.toMatch('paused');
   });
 

@@ -34,7 +34,7 @@ function doubtDump(state) {
 }
 
 function proposeRoom(state) {
-  const job = (pid, name, kind, mib) => ({ pid, pids: [pid], name, kind, bytes: mib * MIB, pools: ['all'] });
+  const job = (pid, name, kind, mib) => ({ pid, pids: [pid], title: name, kind, bytes: mib * MIB, pools: ['all'] });
   const idle = [job(20, 'java', 'stopped', 500), job(10, 'redis', 'idle', 890)];
   const candidates = [...idle.map((one) => ({ ...one, isAllowed: true })), job(50, 'make', 'working', 300)];
   return openRoomDialog(state, '6G', { lacks: [{ pool: 'all', bytes: 1024 * MIB }], candidates, spared: [] });

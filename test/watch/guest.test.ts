@@ -63,6 +63,31 @@ describe.skipIf(lacksGuest('dbus', 'libnotify-bin', 'python3-dbusmock', 'systemd
       expect(outcome.events.find(({ event }) => event === 'dump').reason).toContain(`the cgroup ${cgroup} has`);
     });
 
+    test('run --need makes real room, and a job that no longer fits afterwards comes back once it does', async () => {
+      const { lines } = await run(`
+      available() { awk '/MemAvailable/ { print int($2 / 1024) }' /proc/meminfo; }
+      is_dumped() { grep -q '^SigBlk:.*fffffffffffbfeff' /proc/$1/status; }
+      declare -f > functions; before=$(kills); mkdir hog; mount -t tmpfs -o size=1G hog hog
+      hold 1 240; stopped=$!; kill -STOP $stopped; hold 2 10; idle=$!
+      need=$(($(available) + 130))
+      dumptop run --need $need"M" --match ^holder --compress none --engine ptrace -- bash -c '. ./functions
+        echo $(($(available) + 4 >= $0)); is_dumped $1 || echo spared
+        fallocate -l $(($(available) - 100))M hog/file; exit 9' $need $idle 2> said || echo code $?
+      grep -o 'keeps trying in the background' said || cat said; is_dumped $stopped && echo waiting
+      umount hog; await '! is_dumped $stopped'; kill -CONT $stopped; ask 1; ask 2
+      echo $(($(kills) - before)); kill $stopped $idle`);
+      expect(lines).toEqual([
+        '1',
+        'spared',
+        'code 9',
+        'keeps trying in the background',
+        'waiting',
+        'whole',
+        'whole',
+        '0',
+      ]);
+    });
+
     test('it dumps when a cgroup thrashes its file cache', async () => {
       const { lines, events } = await run(`
       head -c 48M /dev/zero | dd of=data bs=1M iflag=fullblock oflag=direct status=none

@@ -49,7 +49,7 @@ function printPlan(plan: RoomPlan): void {
   const taken = new Map(lacks.length === 0 ? takes.map(({ job, bytes }) => [job, bytes]) : []);
   const rows = plan.candidates.map((job) => {
     const bytes = taken.get(job);
-    const name = job.name + (job.pids.length > 1 ? ` and ${job.pids.length - 1} more` : '');
+    const name = job.title + (job.pids.length > 1 ? ` and ${job.pids.length - 1} more` : '');
     const note = job.obstacle ?? (job.isAllowed ? '' : 'only if chosen by -p or --match');
     return [`${job.pid}`, name, job.kind, formatBytes(job.bytes), bytes ? formatBytes(bytes) : '-', note];
   });

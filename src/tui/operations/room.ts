@@ -83,9 +83,10 @@ export async function makeRoom(services: Services, choices: RoomChoices): Promis
   if (ids.length > 0) store.dispatch(setBatch, ids);
   const freed = formatBytes(sum(dumped, ({ freedBytes = 0 }) => freedBytes));
   const done = dumped.length > 0 ? [`Dumped ${count(dumped.length, 'job')}: freed ${freed}. B undoes this.`] : [];
-  const troubles = events.flatMap(({ event, message }) =>
-    event === 'failed' || event === 'warning' || event === 'restore' ? message.replace(/\.?$/, '.') : [],
-  );
+  // A dump that was called off is tried again.
+  const troubles = events
+    .filter(({ event, error }) => event === 'warning' || event === 'restore' || (error && error.kind !== 'cancelled'))
+    .map(({ message }) => message.replace(/\.?$/, '.'));
   const said = [...done, ...troubles, failed?.complaint ?? ''].join(' ').trim();
   store.dispatch(say, said, failed || troubles.length > 0 ? 'bad' : 'good');
 }

@@ -27,8 +27,6 @@ const CAUSES: Readonly<Record<JobKind, DumpCause>> = {
 };
 /** A dump may be called off, or go on without one process. A job that keeps doing so is left alone. */
 const MAX_TRIES = 3;
-/** Available memory wavers, and each further dump starts a process. */
-const LEAST_FURTHER_BYTES = 8 * 2 ** 20;
 /** For the first inspections of the jobs, which may restart their idle time. */
 const SETTLING_MS = 500;
 const AT_END: WakeRequest = { cause: 'exit', reason: 'the room is no longer needed' };
@@ -88,13 +86,14 @@ export class Keeper {
 
   /** One job at a time, so that each dump is sized by what the earlier ones really gave. */
   async makeRoom(need: Need): Promise<void> {
-    for (let plan = await this.plan(need, true); plan.lacks.length > 0; plan = await this.readPlan(need)) {
+    for (let plan = await this.plan(need, true); plan.lacks.length > 0; ) {
       const [take] = proposeFor(plan).takes;
       const failure = findLackOfRoom(plan);
       if (failure || !take) throw failure;
       const { job, bytes } = take;
-      const wantedBytes = job.kind === 'paused' ? Math.max(bytes, LEAST_FURTHER_BYTES) : bytes;
-      await this.dump(job, wantedBytes < job.bytes ? wantedBytes : undefined);
+      const wantedBytes = bytes + need.marginBytes;
+      const isCalledOff = await this.dump(job, wantedBytes < job.bytes ? wantedBytes : undefined);
+      plan = await (isCalledOff ? this.plan(need, true) : this.readPlan(need));
     }
   }
 
@@ -109,14 +108,17 @@ export class Keeper {
       for (const order of orders) if (order.kind === 'idle' && (await find(order))?.kind === 'working') return false;
       return true;
     });
+    const calledOff: Order[] = [];
     for (const order of orders) {
       const job = await find(order);
       const leave = (message: string): void => this.log({ event: 'warning', pid: order.pid, message });
-      if (!job) leave(`${order.pid} has ended, or can no longer be dumped`);
+      if (!job) leave(`${order.pid} has ended, or can't be dumped now`);
       else if (job.kind === 'working' && order.kind !== 'working')
         leave(`${nameOf(job)} is no longer ${order.kind}, and was left running`);
-      else if (job.kind !== 'paused') await this.dump(job, job.isWholeOnly ? undefined : order.bytes);
+      else if (job.kind !== 'paused' && (await this.dump(job, job.isWholeOnly ? undefined : order.bytes)))
+        calledOff.push(order);
     }
+    if (calledOff.length > 0) await this.carryOut(calledOff);
   }
 
   /** Until every job is back, or has ended. `onStuck` hears when a stop leaves only jobs whose restore has failed. */
@@ -172,11 +174,12 @@ export class Keeper {
     if (this.isStopping) throw new Failure('cancelled', 'cancelled');
   }
 
-  private async dump({ pid, kind, pools }: Candidate, bytes: number | undefined): Promise<void> {
+  /** Resolves to whether it was called off, which starts the job's idle time again. */
+  private async dump({ pid, kind, pools }: Candidate, bytes: number | undefined): Promise<boolean> {
     this.checkNotStopped();
     const job = this.tracker.find(pid);
     this.tries.set(pid, (this.tries.get(pid) ?? 0) + 1);
-    if (!job) return;
+    if (!job) return false;
     const cause = CAUSES[kind];
     this.poolsOf.set(job, pools);
     this.log({ event: 'dump', ...subjectOf(job), cause, message: `Dumping ${job.title}, which is ${kind}` });
@@ -188,6 +191,7 @@ export class Keeper {
     // A job that is called for after this has shown that it is needed.
     if (job.phase !== 'running') this.tries.set(pid, MAX_TRIES);
     this.checkNotStopped();
+    return job.phase === 'running' && job.retryAt <= performance.now();
   }
 
   private look(): void {

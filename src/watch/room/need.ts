@@ -4,6 +4,9 @@ import { MemoryPools } from '../../proc/pools.ts';
 import type { Lack } from '../../processes/proposal.ts';
 import { parseSize } from '../../text/sizes.ts';
 
+/** Available memory wavers, and each further dump starts a process. */
+const MARGIN_BYTES = 16 * 2 ** 20;
+
 export class Need {
   private readonly demand = new Demand({ pid: process.pid });
   private readonly bytes: number;
@@ -13,6 +16,11 @@ export class Need {
   constructor(text: string) {
     this.isExtra = text.startsWith('+');
     this.bytes = parseSize(text.replace('+', ''), new MemoryPools().machine.sizeBytes);
+  }
+
+  /** What a dump takes beyond the lack. */
+  get marginBytes(): number {
+    return this.isExtra ? 0 : MARGIN_BYTES;
   }
 
   /** `freedIn` gives what the dumps so far have freed in a pool. As for the watcher, swap is not available memory. */

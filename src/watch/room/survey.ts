@@ -5,9 +5,11 @@ import { isDumped } from '../../engine/state.ts';
 import { toFailure } from '../../errors.ts';
 import type { Candidate, Spared } from '../../operations/room.ts';
 import { WakeGroup } from '../../operations/wake/wake-group.ts';
+import { readArguments } from '../../proc/cmdline.ts';
 import { checkLock } from '../../proc/locked-files.ts';
 import { listThreads, readText } from '../../proc/read.ts';
 import { inOrder } from '../../processes/proposal.ts';
+import { readScript } from '../../processes/scripts.ts';
 import type { IdleChecks } from '../idle/idle-checks.ts';
 import { LazyFreeCounts } from '../lazy-free.ts';
 import type { Pacer } from '../pacer.ts';
@@ -108,10 +110,12 @@ export class Survey {
   }
 
   private describe(job: Job): Candidate {
+    const tid = this.tracker.processesOf(job)[0]?.tid ?? job.target.pid;
     const standing = this.judge(job);
     return {
       ...job.target,
       ...standing,
+      title: readScript(tid, readArguments(tid))?.name ?? job.target.name,
       pids: job.members.map(({ target }) => target.pid),
       bytes: gainOf(job),
       pools: new Demand(job.target).readPools().map(({ name }) => name),
