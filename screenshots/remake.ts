@@ -1,7 +1,7 @@
 // Remakes every screenshot: `sudo npm run screenshots`. It needs 7 GiB of memory, and Debian's tmux, redis-server,
-// python3, default-jdk-headless, librsvg2-bin and fonts-dejavu-core.
+// python3-ipykernel, default-jdk-headless, librsvg2-bin and fonts-dejavu-core.
 import { execFileSync, spawn } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
@@ -10,7 +10,7 @@ import { savePicture } from './picture.ts';
 import { Tmux } from './tmux.ts';
 
 const DUMPTOP = join(import.meta.dirname, '../dist/dumptop.js');
-const SIZE = { width: 124, height: 30 };
+const SIZE = { width: 132, height: 32 };
 const env = { PATH: `/usr/bin:${process.env.PATH}` };
 
 /** In namespaces of its own, where no key can reach another process, and all that it starts ends with it. */
@@ -30,14 +30,16 @@ function mountStore(folder: string): void {
   execFileSync('mount', ['-t', 'tmpfs', 'tmpfs', '/var/lib']);
   mkdirSync('/var/lib/dumptop');
   execFileSync('mount', ['--bind', folder, '/var/lib/dumptop']);
+  mkdirSync('/var/lib/home');
+  chmodSync('/var/lib/home', 0o777);
   cpSync(join(import.meta.dirname, 'programs'), '/var/lib/programs', { recursive: true });
 }
 
-function start(uid: number, line: string): number {
+function start(uid: number, line: string, variables = {}): number {
   const [file = '', ...args] = line.split(' ');
   const child = spawn(file, args, {
     cwd: '/var/lib/programs',
-    env,
+    env: { ...env, ...variables },
     uid,
     gid: uid,
     stdio: ['pipe', 'ignore', 'ignore'],
@@ -72,6 +74,7 @@ async function startPrograms() {
     pool: start(nobody, 'python3 render.py'),
     crawl: start(web, 'python3 crawl.py'),
     server: start(web, 'node server.js'),
+    kernel: start(nobody, 'python3 -m ipykernel_launcher', { HOME: '/var/lib/home', JPY_SESSION_NAME: 'sales.ipynb' }),
   };
   const others = [
     'python3 -m http.server --bind 127.0.0.1 8000',
@@ -104,7 +107,7 @@ async function tour(
   await select(screen, pool);
   screen.press('a', 'Enter');
   await sleep(5000);
-  await shoot(screen, 'applications', /▾ python3/);
+  await shoot(screen, 'applications', /▾ render\.py/);
   screen.press('a');
   await select(screen, big);
   screen.press('d');
@@ -120,6 +123,7 @@ async function tour(
   await until(screen, /Restored/);
   const rules = ['--budget', '2G', '--turn', '12s', '-p', [redis, java, big, small].join()];
   spawn(process.execPath, [DUMPTOP, 'watch', ...rules], { env, stdio: 'ignore' });
+  for (const pid of [pool, ...listDescendants([pool])]) process.kill(pid, 'SIGKILL');
   screen.press('w');
   await until(screen, /estored/);
   await sleep(25_000);
