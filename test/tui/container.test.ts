@@ -15,7 +15,7 @@ describe.skipIf(lacksGuest('tmux'))('in a machine of its own', () => {
       echo 600M > memory.max; echo 64M > memory.swap.max
       LANG=C.UTF-8 tmux -u new-session -d -x 120 -y 30 'echo $$ > cgroup.procs; exec dumptop -d 1'`);
     await shows(/Mem +[■·]+ +\d+M\/600M[\s\S]*Swap [■·]+ +\S+\/64M[\s\S]*cgroup limit/);
-    await guest.sh('echo $BASHPID > /sys/fs/cgroup/box/cgroup.procs; head -c 50M /dev/zero > /dev/shm/file');
+    await guest.sh('(echo $BASHPID > /sys/fs/cgroup/box/cgroup.procs; head -c 50M /dev/zero > /dev/shm/file)');
     await shows(/tmpfs\/shm 50M/);
     await guest.sh('(echo $BASHPID > /sys/fs/cgroup/box/cgroup.procs; exec grower 400 3 600000) &> /dev/null &');
     await shows(/Memory runs out in about \d+ (s|min): grower \+[\d.]+M\/s/);
