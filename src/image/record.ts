@@ -19,7 +19,7 @@ export function recordLength(firstPage: Buffer): number {
 
 export const sequenceOf = (record: Buffer): number => record.readUInt32LE(AT.sequence);
 
-/** The running state that ties the records of one image together. */
+/** The running state that joins the records of one image into a chain. */
 export class RecordChain {
   digest: number;
   bytes: number;
