@@ -236,7 +236,8 @@ export class Process implements Target {
     this.isCommandDue = args.length === 0 && isStuck(this.tid);
     if (this.isCommandDue && this.commandLine) return;
     this.commandLine = args.join(' ').trimEnd() || `[${this.name}]`;
-    this.knownScript = readScript(this.tid, args);
+    // A process that has ended has no arguments, and is still known by what it ran.
+    if (args.length > 0) this.knownScript = readScript(this.tid, args);
   }
 
   private readLiveThread(readOwnStatus = readStatus): void {

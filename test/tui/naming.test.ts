@@ -1,9 +1,12 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { readStat } from '../../src/proc/stat.ts';
+import { ProcessTable } from '../../src/processes/table.ts';
+import { titleOf } from '../../src/processes/titles.ts';
 import { sandbox, scratchFolder } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
-import { start } from '../support/programs.ts';
+import { start, state } from '../support/programs.ts';
 import { openScreen, openTerminal } from '../support/screen.ts';
 
 const SERVER = `require('net').createServer().listen(0, '127.0.0.1', function () { console.log(this.address().port) })`;
@@ -52,5 +55,24 @@ describe.skipIf(lacks('telling processes apart', 'tmux'))('two processes of one 
     screen.type('\\\x15cwd:till\r');
     const origin = `started [\\d :-]+ · parent ${process.pid} \\(`;
     await screen.shows(new RegExp(`cwd ${shop.cwd}\nport ${shop.port} · ${origin}`));
+    screen.press('d');
+    await screen.shows(`Dump ${shop.pid} (shop.js)?`);
+  });
+
+  test('keep their names once they have ended', async () => {
+    const cwd = scratchFolder();
+    writeFileSync(join(cwd, 'job.sh'), 'echo $$; read line');
+    const parent = start('sh', ['-c', 'exec 3<&0; sh job.sh <&3 & exec sleep 1000'], { cwd });
+    const pid = Number(await parent.nextLine());
+    const [table, later] = [new ProcessTable([pid]), performance.now() + 60_000];
+    const title = async () => table.refresh().then(() => titleOf(table.find(pid)));
+    expect(await title()).toBe('job.sh');
+    await expect.poll(() => readStat(parent.pid).name).toBe('sleep');
+    process.kill(pid, 'SIGKILL');
+    await expect.poll(() => state(pid)).toBe('Z');
+    // A command line is read again only after a while.
+    const clock = vi.spyOn(performance, 'now').mockReturnValue(later);
+    onTestFinished(() => clock.mockRestore());
+    expect([await title(), table.find(pid).command]).toEqual(['job.sh', '[sh]']);
   });
 });
