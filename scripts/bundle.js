@@ -16,6 +16,7 @@ export const INK_STAND_INS = {
   './output.js': 'output.ts',
   './measure-text.js': 'measure-text.ts',
   'widest-line': 'widest-line.ts',
+  './sanitize-ansi.js': 'unchanged.ts',
 };
 
 /**
