@@ -43,6 +43,16 @@ export function skipSyncAtExit(): void {
   process.on('exit', closeFiles).once('uncaughtExceptionMonitor', () => process.off('exit', closeFiles));
 }
 
+function closeTerminals(): void {
+  for (const fd of [0, 1, 2]) if (isatty(fd)) closeSync(fd);
+  fillClosed();
+}
+
+/** For a command that may run for long. By its end the settings may be those of an editor that has the terminal by then. */
+export function leaveTerminalSettings(): void {
+  process.on('exit', closeTerminals).once('uncaughtExceptionMonitor', () => process.off('exit', closeTerminals));
+}
+
 export function surviveHangUp(): void {
   if (![0, 1, 2].some(mayBeTerminal)) return;
   process.on('exit', closeHungUp).on('exit', fillClosed);

@@ -3,6 +3,7 @@
 import { bind } from '../sys/libc.ts';
 import { startOutputQueues } from '../sys/output-queue.ts';
 import { count } from '../text/figures.ts';
+import { leaveTerminalSettings } from './hang-up.ts';
 import { warn } from './output.ts';
 import { onStreamError } from './stdio.ts';
 import { wasStopRequested } from './stop-request.ts';
@@ -20,6 +21,7 @@ function exitAfter(turns: number): void {
 
 /** No output blocks from now on. After disposal, a command that was asked to stop ends without what nobody reads. */
 export function neverWaitForOutput(): Disposable {
+  leaveTerminalSettings();
   startOutputQueues({
     onError: onStreamError,
     onDropped: (lines) => warn(`the output was not being read, and lacks ${count(lines, 'line')}`),

@@ -9,7 +9,7 @@ import { ROOM_FLAGS, toArguments } from './flags.ts';
 import type { Listeners, RoomRequest } from './options.ts';
 import type { Outcome } from './outcome.ts';
 
-export interface RoomControls extends Pick<Listeners, 'signal' | 'onWarning'> {
+export interface RoomControls extends Pick<Listeners, 'signal' | 'onProgress' | 'onWarning'> {
   onEvent?(event: Omit<WatchEvent, 'time'>): void;
   /** It runs in `/`, and goes on after the caller. Otherwise the end of the caller brings every job back. */
   readonly inBackground?: boolean;

@@ -8,10 +8,11 @@ const REASONS: ReadonlyMap<string, string> = new Map([
   ['pressure', 'with a watcher, because memory pressure was high'],
   ['budget', 'with a watcher, to keep within a budget'],
   ['turn', 'with a watcher, to give another job its turn'],
-  ['stopped', 'with a watcher, because it was stopped'],
-  ['idle', 'with a watcher, because it was idle'],
+  // A watcher has these two causes, and so has whatever makes room on demand.
+  ['stopped', 'because it was stopped'],
+  ['idle', 'because it was idle'],
   ['wake', 'with --wake, until it is needed'],
-  ['need', 'with run --need, to make room for a command'],
+  ['need', 'to make room on demand'],
 ]);
 
 export interface DumpOrigin {
@@ -25,7 +26,7 @@ export interface DumpOrigin {
   readonly groupSize?: number;
 }
 
-/** `Dumped at 14:05 (4 min ago) by ann with a watcher, because it was idle` */
+/** `Dumped at 14:05 (4 min ago) by ann because it was idle` */
 export function describeOrigin({ createdMs, dumper, cause, dueMs, groupSize = 1 }: DumpOrigin): string {
   const when = `Dumped at ${formatMoment(createdMs)} (${formatDuration(Date.now() - createdMs)} ago)`;
   const why = cause === undefined ? 'on request' : (REASONS.get(cause) ?? `for the cause "${cause}"`);

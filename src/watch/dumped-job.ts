@@ -113,6 +113,7 @@ export class DumpedJob implements Disposable {
       {
         onReady,
         onHeld,
+        onProgress: this.storage.onDumpProgress,
         stopWithCaller: this.storage.stopsWithWatcher,
         signal: this.cancelling.signal,
         maxSilenceMs: MAX_SILENCE_MS,

@@ -1,5 +1,6 @@
 import type { EngineChoice } from '../engine/select.ts';
 import type { CompressChoice } from '../operations/dump/compression.ts';
+import type { Progress } from '../operations/progress.ts';
 import type { ProcessId } from '../proc/target.ts';
 import { spellDuration } from '../text/durations.ts';
 import type { Pattern } from '../text/patterns.ts';
@@ -37,6 +38,7 @@ export interface Storage {
   readonly includeNamed?: boolean;
   /** A dump backs out if the watcher is killed, for no other is likely to pick it up. */
   readonly stopsWithWatcher?: boolean;
+  readonly onDumpProgress?: (progress: Progress) => void;
 }
 
 export interface Settings {

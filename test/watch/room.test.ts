@@ -1,5 +1,5 @@
 // `run --need` on real jobs. An amount with `+` doesn't depend on what the rest of the machine does meanwhile.
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { listDescendants } from '../../src/processes/family.ts';
@@ -121,6 +121,32 @@ for more in [[], ['-p', str(jobs[1].pid)]]:
     expect(stderr).toMatch(/can give only 3\d MiB.*\n.*choose working jobs with -p or --match/);
   });
 
+  test.each(['|', '| cat |'])('spares a job that feeds the command through `%s`', async (pipe) => {
+    // Nothing would wake it, and the command would wait for its output for ever.
+    const { stdout } = await sandbox().shell(`
+      python3 -c 'import os; d = b"x" * (20 << 20); print(os.getpid(), flush=True)
+while True: pass' ${pipe} {
+        read pid; dumptop run --need +10M -p $pid ${QUICK.join(' ')} --dry-run --json -- cat; kill $pid; }`);
+    const spared = [{ reason: "it writes to the command's input" }];
+    expect(JSON.parse(stdout)).toMatchObject({ fits: false, jobs: [], spared });
+  });
+
+  test('leaves a job dumped that someone else was quicker to dump', async () => {
+    const box = sandbox();
+    const holder = await startStopped(20);
+    const first = join(box.folder, 'first.cjs');
+    writeFileSync(
+      first,
+      `if (process.argv[2] === 'dump')
+        require('child_process').execFileSync(process.execPath, [process.argv[1], 'dump', '${holder.pid}'], { env: ${JSON.stringify(box.env)} });`,
+    );
+    const env = { NODE_OPTIONS: `--require=${first}` };
+    const { exitCode, stderr } = await box.run(['run', '--need', '+10M', ...QUICK, '-p', holder.pid, '--', 'true'], {
+      env,
+    });
+    expect([exitCode, stderr, isDumped(holder.pid)]).toEqual([6, expect.not.stringContaining('restore'), true]);
+  });
+
   test('dumps nothing and runs nothing for a dry run, too large an amount, or a missing command', async () => {
     const { run, folder, store } = sandbox();
     const [holder, avoided] = [await startStopped(20), await startReady(compile('holder'), '41')];
@@ -184,6 +210,34 @@ for more in [[], ['-p', str(jobs[1].pid)]]:
     process.kill(holder.pid, 'SIGCONT');
     expect(await holder.ask()).toBe('whole');
   });
+
+  test('without the keeper, a job that cannot come back holds up no other, and is tried again at the end', async () => {
+    const box = sandbox();
+    const [stuck, other] = [await startStopped(30), await startStopped(20)];
+    const run = await startRun(box, '+40M', [stuck, other]);
+    const image = join(box.store, readdirSync(box.store).find((name) => name.startsWith(`${stuck.pid}-`)) as string);
+    renameSync(image, join(box.folder, 'aside'));
+    process.kill(run.keeper, 'SIGKILL');
+    await expect.poll(() => isDumped(other.pid), PATIENCE).toBe(false);
+    expect(isDumped(stuck.pid)).toBe(true);
+    renameSync(join(box.folder, 'aside'), image);
+    await run.ask();
+    expect([await run.exited, isDumped(stuck.pid)]).toEqual([7, false]);
+  });
+
+  test.each(['run --need 1M -p PID -- sh -c "echo Wait""ing; sleep 999"', 'dump --wake PID', 'watch -n -p PID'])(
+    'in the background, %s ends without undoing what an editor has set on the terminal',
+    async (words) => {
+      const holder = await startHolder(20);
+      const terminal = openTerminal(['bash', '--norc']);
+      const command = `${process.execPath} ${DUMPTOP} ${words.replace('PID', `${holder.pid}`)}`;
+      terminal.type(`${command} & read; stty -icanon; kill %1; wait; clear; stty -a; read\r`);
+      await terminal.shows(/^Waiting|Watching/m);
+      terminal.type('\r');
+      await terminal.shows('icanon iexten');
+      expect(terminal.text()).toContain('-icanon iexten');
+    },
+  );
 
   test('one restore --all brings all back after both are killed', async () => {
     const box = sandbox();

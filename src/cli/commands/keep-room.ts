@@ -1,5 +1,6 @@
 // The hidden command behind `run --need` and the screen's room: src/client/room.ts starts it.
 import { Failure } from '../../errors.ts';
+import type { Progress } from '../../operations/progress.ts';
 import type { Order, RoomEvent } from '../../operations/room.ts';
 import { limitAllWaits } from '../../proc/locked-files.ts';
 import { lockMemory } from '../../watch/lock-memory.ts';
@@ -24,7 +25,8 @@ export async function runKeepRoom(flags: KeepRoomFlags): Promise<void> {
   if (flags.idleFor === 0) throw new Failure('usage', 'expected an idle time of more than 0');
   const report = (event: RoomEvent): void => printJson(event);
   const need = new Need(flags.need);
-  const keeper = new Keeper(settingsOf({ ...flags, idleFor: flags.idleFor ?? IDLE_FOR_MS }), report);
+  const onDumpProgress = (progress: Progress): void => channel?.send({ type: 'progress', progress });
+  const keeper = new Keeper(settingsOf({ ...flags, idleFor: flags.idleFor ?? IDLE_FOR_MS, onDumpProgress }), report);
   // A second signal must not end it: one sent to every dumptop comes once directly, and once through the caller.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => keeper.stop());
   void channel?.abandoned.then(() => keeper.stop());

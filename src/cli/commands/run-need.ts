@@ -8,10 +8,10 @@ import { isDumped } from '../../engine/state.ts';
 import { Failure, toFailure } from '../../errors.ts';
 import { findLackOfRoom, proposeFor, type RoomPlan } from '../../operations/room.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';
-import { readStat } from '../../proc/stat.ts';
 import { printable } from '../../text/printable.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { endLike, runInForeground } from '../foreground.ts';
+import { leaveTerminalSettings } from '../hang-up.ts';
 import { print, printJson, printTable } from '../output.ts';
 import { writeBriefly } from '../stdio.ts';
 import { onStopRequest, wasStopRequested } from '../stop-request.ts';
@@ -77,18 +77,21 @@ async function showPlan(flags: KeepRoomFlags): Promise<void> {
 class Ledger {
   /** The processes of each job that may be dumped, by its first. */
   private readonly away = new Map<number, readonly number[]>();
+  /** The job whose first dump is under way. If that fails, any dump that the job is in is someone else's. */
+  private attempted?: number;
   private readonly said = new Set<string>();
 
-  get dumped(): number[] {
-    return [...this.away.values()].flat().filter((pid) => {
-      const stat = readStat(pid);
-      return stat && isDumped(stat);
-    });
+  /** The dumped processes of each job that has any. */
+  get dumped(): number[][] {
+    return [...this.away.values()].map((pids) => pids.filter((pid) => isDumped(pid))).filter((pids) => pids.length > 0);
   }
 
   readonly add = ({ event, pid = 0, pids = [pid], cause, error, message }: Omit<WatchEvent, 'time'>): void => {
+    if (event === 'dump' && !this.away.has(pid)) this.attempted = pid;
     if (event === 'dump') this.away.set(pid, pids);
-    if (event === 'restored' || event === 'gone') this.away.delete(pid);
+    if (event === 'dumped') this.attempted = undefined;
+    if (event === 'restored' || event === 'gone' || (event === 'failed' && pid === this.attempted))
+      this.away.delete(pid);
     // A restore that finds no room is tried again and again.
     const topic = event === 'dumped' ? message : `${event} ${pid} ${error?.kind ?? message}`;
     if (event === 'dump' || cause === 'exit' || this.said.has(topic)) return;
@@ -98,38 +101,49 @@ class Ledger {
 }
 
 /** Resolves once the keeper has ended or gone to the background. If it was killed, nothing else would wake its jobs. */
-async function seeJobsBack(room: Room, ledger: Ledger): Promise<Failure | undefined> {
+async function seeJobsBack(room: Room, ledger: Ledger): Promise<void> {
   const { failure, isStaying } = await room.ended;
-  if (!isStaying && ledger.dumped.length > 0) {
-    say(`${failure?.message ?? 'the process that wakes the jobs has ended'}, so they are restored now`);
-    const { complaint } = await client.restore(ledger.dumped, { together: true });
+  if (isStaying || ledger.dumped.length === 0) return;
+  say(`${failure?.message ?? 'the process that wakes the jobs has ended'}, so the jobs are restored now`);
+  // Each by itself, so that one which can't come back holds up no other.
+  for (const pids of ledger.dumped) {
+    const { complaint } = await client.restore(pids, { together: true });
     if (complaint) say(complaint);
   }
-  const left = ledger.dumped;
+}
+
+async function nameThoseLeft(room: Room, ledger: Ledger): Promise<void> {
+  const { isStaying } = await room.ended;
+  const left = ledger.dumped.flat();
   const next = isStaying ? 'dumptop keeps trying in the background' : `run \`dumptop restore ${left.join(' ')}\``;
   if (left.length > 0) say(`still dumped: ${left.join(', ')}; ${next}`);
-  return failure;
 }
 
 export async function runWithRoom(command: readonly string[], flags: KeepRoomFlags): Promise<void> {
   if (flags.json && !flags.dryRun) throw new Failure('usage', "--json needs --dry-run, as the output is the command's");
   if (flags.dryRun) return showPlan(flags);
   checkExists(command);
+  leaveTerminalSettings();
   const ledger = new Ledger();
   const room = makeRoom(requestOf(flags), { onEvent: ledger.add, onWarning: say });
   const back = seeJobsBack(room, ledger);
   const request = onStopRequest(room.release);
   const isMade = await room.isMade;
   if (!isMade || wasStopRequested()) {
-    const { kind, message, remedy } = (await back) ?? new Failure('cancelled', 'cancelled');
+    await back;
+    await nameThoseLeft(room, ledger);
+    const { kind, message, remedy } = (await room.ended).failure ?? new Failure('cancelled', 'cancelled');
     const state = ledger.dumped.length === 0 ? ' Nothing is dumped.' : '';
     throw new Failure(kind, `cannot make room: ${message}`, `The command was not run.${state} ${remedy}`.trim());
   }
   const running = runInForeground(command);
   request[Symbol.dispose]();
-  const ending = await running.finally(() => {
+  const ending = await running.finally(async () => {
     room.release();
-    return back;
+    await back;
+    // What did not fit beside the command may fit now.
+    await seeJobsBack(room, ledger);
+    await nameThoseLeft(room, ledger);
   });
   endLike(ending);
 }

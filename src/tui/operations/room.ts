@@ -66,14 +66,11 @@ export async function makeRoom(services: Services, choices: RoomChoices): Promis
   }));
   const events: Array<Omit<WatchEvent, 'time'>> = [];
   const request = { need: choices.need, pids, orders, engine: options.engine };
-  const failed = await runner.run(
-    { verb: 'Dumping', subject: count(takes.length, 'job'), pids },
-    async ({ signal }) => {
-      const room = client.makeRoom(request, { signal, inBackground: true, onEvent: (event) => events.push(event) });
-      // After a cancel that came too late, it brings the jobs back all the same.
-      return (await room.isMade) && !signal?.aborted ? undefined : room.ended;
-    },
-  );
+  const failed = await runner.run({ verb: 'Dumping', subject: count(takes.length, 'job'), pids }, async (listeners) => {
+    const room = client.makeRoom(request, { ...listeners, inBackground: true, onEvent: (event) => events.push(event) });
+    // After a cancel that came too late, it brings the jobs back all the same.
+    return (await room.isMade) && !listeners.signal?.aborted ? undefined : room.ended;
+  });
   await refresh(services);
   if (failed?.isCancelled) return store.dispatch(say, 'Cancelled. No room was made.');
   const dumped = events.filter(({ event }) => event === 'dumped');

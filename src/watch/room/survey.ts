@@ -19,6 +19,7 @@ import { gainOf, mustGoWhole } from '../policy/projection.ts';
 import type { Rules } from '../policy/world.ts';
 import type { Tracker } from '../tracker.ts';
 import { Watchdogs } from '../watchdogs.ts';
+import { Pipeline } from './pipeline.ts';
 import { listOwnTerminals, listShownTerminals } from './terminals.ts';
 
 /** On the scheduler's clock, which differs a little between CPUs. It is 0 where the kernel doesn't say. */
@@ -42,6 +43,7 @@ export class Survey {
   private readonly lazyFree = new LazyFreeCounts();
   private readonly watchdogs = new Watchdogs();
   private readonly ownTerminals = listOwnTerminals();
+  private readonly pipeline = new Pipeline(process.ppid);
 
   constructor(
     private readonly rules: Rules,
@@ -100,6 +102,7 @@ export class Survey {
       if (isDumped(process)) return 'it is dumped already';
       const refusal = findRefusal(process, { force: false });
       if (refusal) return refusal.message;
+      if (this.pipeline.isFedBy(process)) return "it writes to the command's input";
       const shown = listShownTerminals(process);
       if (shown.some((number) => this.ownTerminals.includes(number)))
         return 'it shows the terminal that dumptop runs in';
