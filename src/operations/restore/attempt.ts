@@ -146,18 +146,9 @@ export class Attempt extends Cleanup {
       const sizes = { restoredBytes, rssAfterBytes: residentBytes(target) };
       meter.enter('resuming');
       this.remove(dump, removeRestored);
-      const image = { id: pending.id, engine, path: origin.path ?? null };
+      const about = { pid: target.pid, name: target.name, id: pending.id, engine, path: origin.path ?? null };
       const elapsedMs = Math.round(nowMs() - startedMs);
-      const waitingSignal = this.resumed.get(one) ?? null;
-      restored.reports.push({
-        pid: target.pid,
-        name: target.name,
-        ...image,
-        ...sizes,
-        elapsedMs,
-        waitingSignal,
-        notes: [],
-      });
+      restored.reports.push({ ...about, ...sizes, elapsedMs, waitingSignal: this.resumed.get(one) ?? null, notes: [] });
     }
     for (const { sharedPart } of this.shared) {
       const dump = findImageWith(this.command.records.dumps, sharedPart);
