@@ -8,6 +8,8 @@ import { isOnlyOpener } from './lock.ts';
 const LARGE_BYTES = 64 * 2 ** 20;
 /** A disk that has moved less between two steps counts as idle: 2 MiB. */
 const BUSY_SECTORS = 4096;
+/** The free space of a disk says nothing of the room under a user's or a group's quota. */
+const QUOTA_OPTION = /^(usr|grp)j?quota/;
 
 /**
  * Keeps descriptor 3 open until its input ends. It then cuts the file down from $1 bytes a step at a time. It pauses at
@@ -35,7 +37,7 @@ export function removeFile(path: string): void {
  */
 function planSteps(fd: number): [bytes: string, counters: string] | undefined {
   const mount = findMountOf(fd);
-  if (!mount?.options.includes('discard')) return undefined;
+  if (!mount?.options.includes('discard') || mount.options.some((one) => QUOTA_OPTION.test(one))) return undefined;
   const { bavail, bsize } = statfsSync(`/proc/self/fd/${fd}`);
   const { nlink, size } = fstatSync(fd);
   if (bavail * bsize < totalmem() || nlink > 0 || !isOnlyOpener(fd)) return undefined;

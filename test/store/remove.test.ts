@@ -7,18 +7,19 @@ import { scratchFolder } from '../support/dumptop.ts';
 
 // Every disk counts as one that discards and has room.
 vi.mock('node:os', async (original) => ({ ...(await original()), totalmem: () => 0 }));
-vi.mock('../../src/proc/mounts.ts', () => ({ findMountOf: () => ({ options: ['discard'], device: disk.device }) }));
-const disk = vi.hoisted(() => ({ device: '' }));
+vi.mock('../../src/proc/mounts.ts', () => ({ findMountOf: () => disk }));
+const disk = vi.hoisted(() => ({ device: '', options: [''] }));
 
 const BYTES = 200 * 2 ** 20;
 const O_PATH = 0o10000000;
 
 /** A sparse image, on a disk whose counters are a file of the test's. */
-function prepare(inFlight: number) {
+function prepare(inFlight: number, quotaOption = 'noquota') {
   const folder = scratchFolder();
   const path = join(folder, 'image');
   fs.writeFileSync(join(folder, 'stat'), `9 0 9000 1 9 0 9000 1 ${inFlight} 2 2 0 0 0 0 0 0\n`);
   disk.device = `../../..${folder}`;
+  disk.options = ['discard', quotaOption];
   fs.writeFileSync(path, '');
   fs.truncateSync(path, BYTES);
   const isKept = (pid: number) =>
@@ -57,4 +58,12 @@ test('an image that has another name stays whole', async () => {
   fs.linkSync(path, `${path}.kept`);
   await remove();
   expect(fs.statSync(`${path}.kept`).size).toBe(BYTES);
+});
+
+test.each(['usrquota', 'grpquota', 'usrjquota=aquota.user'])('an image under %s goes in one step', async (option) => {
+  const { path, remove } = prepare(0, option);
+  const fd = fs.openSync(path, O_PATH);
+  await remove();
+  expect(fs.fstatSync(fd).size).toBe(BYTES);
+  fs.closeSync(fd);
 });
