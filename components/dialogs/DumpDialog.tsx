@@ -1,5 +1,4 @@
 import { type ReactElement, useMemo } from 'react';
-import { titleOf } from '../../src/processes/titles.ts';
 import { count, countProcesses } from '../../src/text/figures.ts';
 import { addsToImages, isAmount } from '../../src/tui/amount.ts';
 import { DUMP_KEYS } from '../../src/tui/keymap.ts';
@@ -28,10 +27,7 @@ const SETTLED_ACTIONS = ['place', 'label', 'compress', 'includeShared', 'include
 function describeScope({ name, targets, members, isTree }: DumpChoices): string {
   if (name !== undefined) return `${name} (${countProcesses(members.length)})`;
   const descendants = isTree ? members.length - targets.length : 0;
-  return (
-    nameAll(targets.map((one) => ({ pid: one.pid, name: titleOf(one) }))) +
-    (descendants > 0 ? ` and ${count(descendants, 'descendant')}` : '')
-  );
+  return nameAll(targets) + (descendants > 0 ? ` and ${count(descendants, 'descendant')}` : '');
 }
 
 /** It asks again after a mistake, so that the keys that follow can't dump another amount than was meant. */

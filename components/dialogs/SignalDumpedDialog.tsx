@@ -1,9 +1,12 @@
 import type { ReactElement } from 'react';
 import type { Process } from '../../src/processes/process.ts';
+import { describeWaiting } from '../../src/text/dumps.ts';
 import { SIGNAL_DUMPED_KEYS } from '../../src/tui/keymap.ts';
 import { nameAll } from '../../src/tui/look/names.ts';
 import { useOperations } from '../hooks/use-screen.ts';
 import { Question } from './Question.tsx';
+
+const MOST_NAMED = 4;
 
 interface Props {
   readonly targets: readonly Process[];
@@ -24,10 +27,14 @@ function effectOn(dumped: readonly Process[], signal: NodeJS.Signals): string {
 export function SignalDumpedDialog({ targets, signal }: Props): ReactElement {
   const { restoreThenSignal, sendSignal } = useOperations();
   const dumped = targets.filter(({ isDumped }) => isDumped);
+  // The restore that this dialog offers asks nothing further.
+  const warnings = dumped.flatMap((one) =>
+    one.dump?.waitingSignal ? `${nameAll([one])}: ${describeWaiting(one.dump.waitingSignal)}.` : [],
+  );
   return (
     <Question
       title={`${nameAll(dumped)}: dumped`}
-      sentences={[effectOn(dumped, signal)]}
+      sentences={[effectOn(dumped, signal), ...warnings.slice(0, MOST_NAMED)]}
       keys={SIGNAL_DUMPED_KEYS}
       answers={{ restoreFirst: () => restoreThenSignal(targets, signal), sendNow: () => sendSignal(targets, signal) }}
     />

@@ -4,8 +4,10 @@ import { describeProgress } from '../../src/text/progress.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { MAX_PROGRESS_LINES } from '../../src/tui/layout.ts';
 import { bar } from '../../src/tui/look/charts.ts';
+import { nameAll } from '../../src/tui/look/names.ts';
 import { joinFitting, type Spans, widthOfSpans } from '../../src/tui/look/spans.ts';
 import type { RunningOperation } from '../../src/tui/state/state.ts';
+import type { SystemSnapshot } from '../../src/tui/system.ts';
 import { useScreenState } from '../hooks/use-screen.ts';
 import { useTerminalSize } from '../hooks/use-size.ts';
 import { Lines } from '../Line.tsx';
@@ -45,9 +47,11 @@ function describeFigures({ phase, doneBytes, totalBytes }: Progress, copyMs: num
 }
 
 /** What is being done, how far it has got, what it has given back, and how long it has left. */
-function progressLine(operation: RunningOperation, width: number): Spans {
+function progressLine(operation: RunningOperation, find: SystemSnapshot['find'], width: number): Spans {
   const { progress, copyMs } = operation;
-  const subject = progress?.name ? `${progress.pid} (${progress.name})` : operation.subject;
+  const subject = progress?.name
+    ? nameAll([find(progress.pid) ?? { pid: progress.pid, name: progress.name }])
+    : operation.subject;
   const verb = operation.isCancelling ? 'Cancelling' : operation.verb;
   const title: Spans = [[width < 100 && progress ? `${verb} ${progress.pid}` : `${verb} ${subject}`, 'strong']];
   const hint: Spans | false = !isPuttingBack(operation) && [['Esc cancels', 'dim']];
@@ -63,7 +67,8 @@ function progressLine(operation: RunningOperation, width: number): Spans {
 /** A line for each of the latest running operations. */
 export function ProgressLines(): ReactElement {
   const { width } = useTerminalSize();
+  const find = useScreenState(({ system }) => system.find);
   const running = useScreenState((state) => state.running);
-  const lines = running.slice(-MAX_PROGRESS_LINES).map((operation) => progressLine(operation, width));
+  const lines = running.slice(-MAX_PROGRESS_LINES).map((operation) => progressLine(operation, find, width));
   return <Lines lines={lines} width={width} />;
 }

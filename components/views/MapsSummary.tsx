@@ -4,6 +4,7 @@ import type { Process } from '../../src/processes/process.ts';
 import { count, shortBytes } from '../../src/text/figures.ts';
 import { formatBytes } from '../../src/text/sizes.ts';
 import { bar, type Share } from '../../src/tui/look/charts.ts';
+import { nameAll } from '../../src/tui/look/names.ts';
 import { fact, joinFitting, type Spans } from '../../src/tui/look/spans.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
 import { TextPane } from '../Pane.tsx';
@@ -45,7 +46,7 @@ function totals(summary: Summary, width: number): [bar: Spans, legend: Spans] {
 export function MapsSummary({ process, summary, size: { width, height } }: Props): ReactElement {
   const title = joinFitting(
     [
-      [[`${process.pid} (${process.name})`, 'strong']],
+      [[nameAll([process]), 'strong']],
       process.isDumped && [[process.isPartlyDumped ? 'partly dumped' : 'dumped', 'dumped']],
       summary !== undefined && [`${formatBytes(summary.rssBytes)} resident in ${count(summary.areaCount, 'area')}`],
     ],

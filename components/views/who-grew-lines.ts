@@ -1,20 +1,20 @@
 // The list beside the History view's graphs.
-import { type Change, NOTABLE_BYTES } from '../../src/processes/size-history.ts';
+import { NOTABLE_BYTES } from '../../src/processes/size-history.ts';
 import { signedBytes } from '../../src/text/figures.ts';
 import { printable } from '../../src/text/printable.ts';
 import { fitTo } from '../../src/text/width.ts';
 import { fact, joinFitting, type Spans } from '../../src/tui/look/spans.ts';
 import type { SystemSnapshot } from '../../src/tui/system.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
-import { changesOfMachine, listGrown, listShrunk } from '../../src/tui/who-grew.ts';
+import { changesOfMachine, type ListedChange, listGrown, listShrunk } from '../../src/tui/who-grew.ts';
 
 const FIGURE_CELLS = 6;
 
 const figure = (bytes: number): string =>
   (Math.abs(bytes) < NOTABLE_BYTES ? '0' : signedBytes(bytes)).padStart(FIGURE_CELLS);
 
-function changeLine({ name, pid, hasEnded, bytes, peakBytes }: Change, width: number): Spans {
-  const note = hasEnded ? ' ended' : ` ${pid}`;
+function changeLine({ name, pid, hasEnded, count, bytes, peakBytes }: ListedChange, width: number): Spans {
+  const note = hasEnded ? ` ended${count > 1 ? ` (${count})` : ''}` : ` ${pid}`;
   const peak = peakBytes - Math.max(0, bytes) >= NOTABLE_BYTES ? figure(peakBytes) : '';
   return [
     [figure(bytes), bytes < 0 ? 'good' : 'strong'],
@@ -24,7 +24,7 @@ function changeLine({ name, pid, hasEnded, bytes, peakBytes }: Change, width: nu
   ];
 }
 
-function section(title: string, changes: readonly Change[], { width, height }: Size): Spans[] {
+function section(title: string, changes: readonly ListedChange[], { width, height }: Size): Spans[] {
   const heading: Spans = [[`CHANGE   PEAK ${title}`.padEnd(width), 'heading']];
   const lines = changes.slice(0, height).map((change) => changeLine(change, width));
   return [

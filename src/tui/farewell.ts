@@ -2,12 +2,14 @@ import type { Dump } from '../processes/dumps.ts';
 import { countProcesses } from '../text/figures.ts';
 import { printable } from '../text/printable.ts';
 import { formatBytes } from '../text/sizes.ts';
+import { nameAll } from './look/names.ts';
 
 const MAX_NAMED = 10;
 
-function describe({ pid, name, path, imageBytes, isMissing }: Dump): string {
+function describe(dump: Dump): string {
+  const { pid, path, imageBytes, isMissing } = dump;
   const size = imageBytes === undefined ? '' : `, image of ${formatBytes(imageBytes)}`;
-  return printable(`  ${pid} (${name})${size}: dumptop restore ${pid}${path && !isMissing ? '' : ' -i FILE'}`);
+  return printable(`  ${nameAll([dump])}${size}: dumptop restore ${pid}${path && !isMissing ? '' : ' -i FILE'}`);
 }
 
 /** What is still dumped when the screen closes, and how to get it back. */

@@ -115,9 +115,9 @@ export const HISTORY_KEYS = [
   bind('later', 'right', '', { label: 'Later' }),
   bind('zoomIn', '+ = up', 'show less time; more, up to 24 hours', { label: 'Zoom in' }),
   bind('zoomOut', '- down', '', { label: 'Zoom out' }),
-  bind('muchEarlier', 'pageup', 'by ten columns; to either end'),
+  bind('muchEarlier', 'pageup', 'move the cursor by ten columns'),
   bind('muchLater', 'pagedown', ''),
-  bind('first', 'home', ''),
+  bind('first', 'home', 'move the cursor to either end'),
   bind('last', 'end', ''),
 ];
 

@@ -11,10 +11,28 @@ const FALL = { share: 1 / 5, leastMs: 5000 } as const;
 /** Who takes less of what is being lost is not named. */
 const LEAST_SHARE = 1 / 5;
 
+/** One line of a list, for a running application or for all the ended ones of one name. */
+export interface ListedChange extends Change {
+  readonly count: number;
+}
+
+/** A command that was run again and again would fill the list. */
+function mergeEnded(changes: readonly Change[]): ListedChange[] {
+  const lines = new Map<Change | string, ListedChange>();
+  for (const change of changes) {
+    const key = change.hasEnded ? change.name : change;
+    const { bytes = 0, peakBytes = 0, count = 0 } = lines.get(key) ?? {};
+    const merged = { bytes: bytes + change.bytes, peakBytes: Math.max(peakBytes, change.peakBytes), count: count + 1 };
+    lines.set(key, { ...change, ...merged });
+  }
+  return [...lines.values()];
+}
+
 /** What an application still holds counts twice, so that jobs that came and went don't hide a leak. */
-export function listGrown(changes: readonly Change[]): Change[] {
+export function listGrown(changes: readonly Change[]): ListedChange[] {
   const weigh = ({ bytes, peakBytes }: Change): number => peakBytes + bytes;
-  return changes.filter((one) => one.peakBytes >= NOTABLE_BYTES && !hasShrunk(one)).sort((a, b) => weigh(b) - weigh(a));
+  const grown = changes.filter((one) => one.peakBytes >= NOTABLE_BYTES && !hasShrunk(one));
+  return mergeEnded(grown).sort((a, b) => weigh(b) - weigh(a));
 }
 
 /** One that rose by more than it has lost counts as grown, by its peak. */
@@ -22,8 +40,8 @@ function hasShrunk({ bytes, peakBytes }: Change): boolean {
   return bytes <= -NOTABLE_BYTES && -bytes >= peakBytes;
 }
 
-export function listShrunk(changes: readonly Change[]): Change[] {
-  return changes.filter(hasShrunk).sort((a, b) => a.bytes - b.bytes);
+export function listShrunk(changes: readonly Change[]): ListedChange[] {
+  return mergeEnded(changes.filter(hasShrunk)).sort((a, b) => a.bytes - b.bytes);
 }
 
 /** The changes of the memory that may be no process's. */

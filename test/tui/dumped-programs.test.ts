@@ -23,6 +23,8 @@ describe.skipIf(lacks('dumped programs', 'gcc', 'tmux', 'ptrace'))('a dumped pro
     expect(await box.json('images')).toContainEqual(entry);
     screen.press('r');
     await screen.shows(`${pid} (holder): ${waiting}`);
+    screen.press('n', 'k', 'Enter');
+    await screen.shows(RegExp(`SIGTERM waits until[\\s\\S]*${waiting}`));
     screen.press('n', 'i');
     await screen.shows(/holder +dumped +SIGINT/);
     expect(await box.json('list', pid)).toEqual([entry]);

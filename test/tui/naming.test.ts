@@ -59,6 +59,30 @@ describe.skipIf(lacks('telling processes apart', 'tmux'))('two processes of one 
     await screen.shows(`Dump ${shop.pid} (shop.js)?`);
   });
 
+  test.skipIf(lacks('naming a dumped script', 'ptrace'))(
+    'go by their scripts in every question and message',
+    async () => {
+      const cwd = scratchFolder();
+      writeFileSync(join(cwd, 'job.sh'), 'echo ready; read line');
+      const { pid, nextLine } = start('sh', ['job.sh'], { cwd });
+      await nextLine();
+      const [screen, name] = [await openScreen([pid], { width: 80, height: 24 }), `${pid} (job.sh)`];
+      const steps = [
+        ['Enter', `${name} · `],
+        ['d', `Dump ${name}?`],
+        ['y', `Dumped ${name}: `],
+        ['r', `Restored ${name}: `],
+        ['Escape', '[Processes]'],
+        ['k', `Send a signal to ${name}`],
+        ['Enter', `Sent SIGTERM to ${name}.`],
+      ];
+      for (const [key, text] of steps) {
+        screen.press(key);
+        await screen.shows(text);
+      }
+    },
+  );
+
   test('keep their names once they have ended', async () => {
     const cwd = scratchFolder();
     writeFileSync(join(cwd, 'job.sh'), 'echo $$; read line');

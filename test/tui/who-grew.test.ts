@@ -6,6 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { readStat } from '../../src/proc/stat.ts';
 import { ProcessTable } from '../../src/processes/table.ts';
 import { parseSize } from '../../src/text/sizes.ts';
+import { listGrown, listShrunk } from '../../src/tui/who-grew.ts';
 import { DUMPTOP, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, start } from '../support/programs.ts';
@@ -135,3 +136,17 @@ test.skipIf(lacks('the header', 'tmux'))(
     await expect.poll(() => parseSize(/tmpfs\/shm (\S+)/.exec(screen.text())[1])).toBeGreaterThanOrEqual(48 * MIB);
   },
 );
+
+test('ended applications of one name share a line of the History view, and running ones do not', () => {
+  const change = (pid: number, hasEnded: boolean, mib: number, peakMib: number) => ({
+    name: 'cc',
+    pid,
+    hasEnded,
+    bytes: mib * MIB,
+    peakBytes: peakMib * MIB,
+  });
+  const ended = [change(1, true, 0, 30), change(2, true, 0, 20), change(3, true, -5, 0), change(4, true, -7, 0)];
+  const changes = [...ended, change(5, false, 9, 9), change(6, false, 8, 8)];
+  expect(listGrown(changes)).toMatchObject([{ count: 2, bytes: 0, peakBytes: 30 * MIB }, { pid: 5 }, { pid: 6 }]);
+  expect(listShrunk(changes)).toMatchObject([{ count: 2, bytes: -12 * MIB, hasEnded: true }]);
+});

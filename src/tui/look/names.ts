@@ -1,12 +1,15 @@
 import type { Target } from '../../proc/target.ts';
+import type { Script } from '../../processes/scripts.ts';
 import { countProcesses } from '../../text/figures.ts';
 
-export type Named = Pick<Target, 'pid' | 'name'>;
+/** A process has a `script`, and a dump a `title`. */
+export type Named = Pick<Target, 'pid' | 'name'> & { readonly script?: Script; readonly title?: string };
 
-/** `740 (sendmail)` or `3 processes` */
+/** `740 (sendmail)`, `812 (sales.ipynb)` or `3 processes`. One process is named as in its row. */
 export function nameAll(processes: readonly Named[]): string {
   const [only, ...others] = processes;
-  return only && others.length === 0 ? `${only.pid} (${only.name})` : countProcesses(processes.length);
+  if (!only || others.length > 0) return countProcesses(processes.length);
+  return `${only.pid} (${only.script?.name ?? only.title ?? only.name})`;
 }
 
 /** `3 dumped`, `3 dumped (1 partly)` */

@@ -2,7 +2,7 @@
 import type { Listeners } from '../../client/options.ts';
 import type { Outcome } from '../../client/outcome.ts';
 import { isAlive, type Target } from '../../proc/target.ts';
-import { nameAll } from '../look/names.ts';
+import { type Named, nameAll } from '../look/names.ts';
 import { operationOn } from '../state/running.ts';
 import { say } from '../state/screen.ts';
 import { refresh } from './read.ts';
@@ -26,7 +26,7 @@ export interface TargetCommand<Report> {
 }
 
 /** Says how it ended. Resolves to undefined if it could not begin. */
-export async function runOnTargets<Report>(
+export async function runOnTargets<Report extends Named>(
   services: Services,
   targets: readonly Target[],
   { verb, describeUnchanged, run, describe }: TargetCommand<Report>,
@@ -35,10 +35,13 @@ export async function runOnTargets<Report>(
   const { runner, store } = services;
   const subject = nameAll(targets);
   const pids = targets.map(({ pid }) => pid);
+  // A report has only the kernel's name, and its process may have ended by the time that it is described.
+  const scripts = new Map(pids.map((pid) => [pid, store.state.system.find(pid)?.script]));
+  const withScript = (report: Report): Report => ({ ...report, script: scripts.get(report.pid) });
   const outcome = await runner.run({ verb, subject, pids }, (listeners) => run(pids, listeners));
   const { value: reports, failure, complaint, isCancelled } = outcome;
   await refresh(services);
-  const done = reports.length > 0 ? describe(reports) : '';
+  const done = reports.length > 0 ? describe(reports.map(withScript)) : '';
   const unchanged = isCancelled && failure && !done ? describeUnchanged() : undefined;
   if (unchanged) store.dispatch(say, `Cancelled. ${subject}: ${unchanged}.`);
   else store.dispatch(say, `${done} ${complaint}`.trim(), failure ? 'bad' : 'good');
