@@ -44,8 +44,10 @@ export function skipSyncAtExit(): void {
 }
 
 function closeTerminals(): void {
-  for (const fd of [0, 1, 2]) if (isatty(fd)) closeSync(fd);
-  fillClosed();
+  for (const fd of [0, 1, 2].filter(isatty)) {
+    closeSync(fd);
+    fillClosed();
+  }
 }
 
 /** For a command that may run for long. By its end the settings may be those of an editor that has the terminal by then. */
