@@ -6,10 +6,11 @@ import { KERNELS } from './kernel.ts';
 import { lacksGuest, useGuest } from './use.ts';
 
 describe.skipIf(lacksGuest()).each(KERNELS)('a guest on Linux %s', (kernel) => {
-  const guest = useGuest({ kernel, memoryMiB: 512, swapMiB: 64 });
+  const guest = useGuest({ kernel, memoryMiB: 512, swapMiB: 64, cpus: 2 });
 
   test('is the machine that was asked for', async () => {
     expect(await guest.sh('uname -r')).toBe(guest.kernel.release);
+    expect(await guest.sh('nproc')).toBe('2');
     expect(await guest.sh('cat /proc/swaps')).toContain('/dev/vdb');
     expect(await guest.sh('stat -f -c %T /disk /sys/fs/cgroup; ls /sys/class/net')).toBe('ext2/ext3\ncgroup2fs\nlo');
   });

@@ -34,6 +34,7 @@ cd /
 mkdir -p /new/disk
 mount --bind /disk/files /new/disk
 mount -t sysfs sys /new/sys
+for switch in /new/sys/devices/system/cpu/cpu[1-9]*/online; do [ ! -e "$switch" ] || echo 1 >"$switch"; done
 mount -t cgroup2 cgroup2 /new/sys/fs/cgroup
 echo '+memory +cpu +pids' >/new/sys/fs/cgroup/cgroup.subtree_control
 mount -t tmpfs -o mode=755 run /new/run

@@ -33,8 +33,9 @@ const MACHINES = {
     cpuModel: 'Westmere',
     // Without a source of random numbers, the first program that needs some waits while the kernel gathers them.
     cpuFeatures: ',+rdrand',
-    // On a busy host the timer check fails, and the clock would be judged unstable.
-    bootArguments: async () => 'console=ttyS0 no_timer_check tsc=reliable',
+    // On a busy host the timer check fails, and the clock would be judged unstable. init.sh starts the further
+    // CPUs, because one can crash on QEMU's stale translation of the code that a booting kernel patches.
+    bootArguments: async () => 'console=ttyS0 no_timer_check tsc=reliable maxcpus=1',
   },
   arm64: {
     command: ['qemu-system-aarch64', '-M', 'virt'],
