@@ -23,7 +23,7 @@ interface Props {
   readonly size: Size;
 }
 
-const UNFOLD_HINT: Spans = [['Enter unfolds them, r restores them all, and i says who dumped them and why.', 'dim']];
+const UNFOLD_HINT: Spans = [['Enter unfolds or folds them, r restores all, and i says who dumped them.', 'dim']];
 
 function describeMemory({ kind, members }: Application<Process>, figures: Figures, width: number): Spans {
   const { rssBytes: heldBytes, freeableBytes } = figures;
