@@ -4,6 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { readStat } from '../../src/proc/stat.ts';
 import { ProcessTable } from '../../src/processes/table.ts';
 import { titleOf } from '../../src/processes/titles.ts';
+import { nameAll } from '../../src/tui/look/names.ts';
 import { sandbox, scratchFolder } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { start, state } from '../support/programs.ts';
@@ -99,4 +100,8 @@ describe.skipIf(lacks('telling processes apart', 'tmux'))('two processes of one 
     onTestFinished(() => clock.mockRestore());
     expect([await title(), table.find(pid).command]).toEqual(['job.sh', '[sh]']);
   });
+});
+
+test('a long name leaves room for the rest of its question', () => {
+  expect(nameAll([{ pid: 7, name: 'python3', title: 'a'.repeat(200) }])).toBe(`7 (${'a'.repeat(31)}…)`);
 });
