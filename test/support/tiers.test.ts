@@ -22,6 +22,6 @@ test.each([
 });
 
 test('the main job stays in the quick tier: a test that needs more belongs in a file of its own', () => {
-  const main = ['cli/commands', 'cli/users', 'tui/dumping', 'tui/browsing', 'watch/budget', 'cli/partial'];
+  const main = ['cli/commands', 'cli/users', 'tui/dumping', 'tui/browsing', 'watch/budget', 'operations/dump/partial'];
   expect(listTier('quick')).toEqual(expect.arrayContaining(main.map((name) => `test/${name}.test.ts`)));
 });

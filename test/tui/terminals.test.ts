@@ -121,7 +121,9 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('terminals', () =>
     const { pid } = await startNamed('a long command '.repeat(12));
     const screen = await openScreen([pid]);
     screen.resize(60, 20);
-    await screen.shows(/^ +PID .*COMMAND\n> .*a long .*…\n\n+── \d+ a long command +─+\n(.*\n){4}d Dump.*q Quit\n$/m);
+    await screen.shows(
+      /^ +PID .*COMMAND\n> .*a long .*…\n\n+── \d+ a long command +─+\nRSS .*\ncwd .*\nstarted .*\nd Dump.*q Quit\n$/m,
+    );
     expect(screen.text()).not.toMatch('GROWTH');
     for (const [width, height] of [
       [1, 1],
