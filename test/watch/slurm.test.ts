@@ -1,6 +1,7 @@
 import { appendFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { readStat } from '../../src/proc/stat.ts';
 import { openShell } from '../docs/replay.ts';
 import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
@@ -24,16 +25,19 @@ describe.skipIf(lacks('Slurm', ...NEEDS))('under Slurm', () => {
     const high = await slurm.submit('until [ -e done ]; do sleep 0.1; done', '-p', 'high', '--mem=800');
     await slurm.reaches(high, 'RUNNING');
     await slurm.reaches(low, 'SUSPENDED');
-    const { pid = 0, name } = await watcher.until('dumped');
-    expect(name).toBe('holder');
-    expect(rss(pid)).toBeLessThan(MIB);
+    // The tag chooses srun too, and all that it chooses of one Slurm job goes together.
+    const { pid, pids = [] } = await watcher.until('dumped');
+    const names = pids.map((member) => readStat(member)?.name);
+    expect(names.toSorted()).toEqual(['holder', 'srun', 'srun']);
+    const holder = pids[names.indexOf('holder')];
+    expect(rss(holder)).toBeLessThan(MIB);
     appendFileSync(questions, '\n');
     writeFileSync(join(box.folder, 'done'), '');
     await answers('ready\nwhole\n');
 
     await slurm.run('scontrol', 'suspend', low);
     await watcher.until('dumped', pid, 2);
-    expect(rss(pid)).toBeLessThan(MIB);
+    expect(rss(holder)).toBeLessThan(MIB);
     await slurm.run('scontrol', 'resume', low);
     appendFileSync(questions, '\n');
     await answers('ready\nwhole\nwhole\n');
@@ -42,7 +46,7 @@ describe.skipIf(lacks('Slurm', ...NEEDS))('under Slurm', () => {
     await watcher.until('dumped', pid, 3);
     await slurm.run('scancel', low);
     await slurm.reaches(low, 'CANCELLED');
-    await expect.poll(() => rss(pid), PATIENCE).toBeNaN();
+    await expect.poll(() => rss(holder), PATIENCE).toBeNaN();
   });
 
   test('the guide goes as shown', { timeout: 300_000 }, async () => {
