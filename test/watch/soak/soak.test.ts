@@ -3,6 +3,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
+import { looksParked } from '../../../src/engine/state.ts';
+import { readStatus } from '../../../src/proc/status.ts';
 import { SOAK } from '../../safety/bench.ts';
 import { sandbox } from '../../support/dumptop.ts';
 import { lacks } from '../../support/needs.ts';
@@ -54,8 +56,10 @@ describe.skipIf(lacks("the watcher's soak", 'redis-server', 'python3-ipykernel',
     async function awaitMoment(job: Job, kind: string, random: (limit: number) => number) {
       const [isEarly, since] = [random(3) === 0, watcher.events.length];
       const hasBegun = () => watcher.events.slice(since).some(({ event, pid }) => event === 'dump' && pid === job.pid);
+      // The status is far cheaper to poll than the note.
+      const isAway = () => looksParked(readStatus(job.pid)) && isDumped(job.pid);
       const reached = async () => {
-        while (!(isEarly && hasBegun()) && !isDumped(job.pid)) await sleep(isEarly ? 10 : 50);
+        while (!(isEarly && hasBegun()) && !isAway()) await sleep(isEarly ? 10 : 50);
       };
       await inTime(reached(), () => tell(`the ${kind} ${job.pid} is never dumped`, job.pid));
       await sleep(random(200));
