@@ -23,11 +23,12 @@ fi
 # uses copies it to the guest's own disk: first the links, and then what they point to.
 cd /new
 lib=usr/lib/$(uname -m)-linux-gnu
-used="bin lib lib64 etc/ld.so.cache etc/alternatives/awk usr/lib64/ld-linux-x86-64.so.2 usr/lib/ld-linux-aarch64.so.1
+used="bin lib lib64 etc/ld.so.cache etc/alternatives/awk
   usr/lib/locale/C.utf8/LC_CTYPE usr/share/locale/locale.alias $lib/gconv/gconv-modules.cache"
 for name in c.so.6 m.so.6 pcre2-8.so.0 selinux.so.1 tinfo.so.6; do used="$used $lib/lib$name"; done
 for name in awk bash cat grep rm sh sleep; do used="$used usr/bin/$name"; done
-chroot . /usr/bin/touch -ach $used
+# The loader itself stays: before Linux 6.8, dumptop would take the disk that holds it for the system's own.
+chroot . /usr/bin/touch -ach $used usr/lib64/ld-linux-x86-64.so.2 usr/lib/ld-linux-aarch64.so.1
 chroot . /usr/bin/touch -ac $used
 cd /
 
