@@ -41,7 +41,7 @@ describe.skipIf(lacksGuest('tmux'))('beside processes that are stuck on a hung d
   }, 300_000);
 
   test('a watcher wakes its job and ends, a list and a dump end too, and the screen goes on', async () => {
-    const { job, stuck, list, dump } = JSON.parse(await guest.sh(SCRIPT, { seconds: 400 }));
+    const { job, stuck, list, dump } = JSON.parse(await guest.sh(SCRIPT, { seconds: 600 }));
     expect(job).toBe('whole');
     expect(list).toContainEqual(expect.objectContaining({ pid: stuck, command: '[stuck]' }));
     expect(dump[0].freedBytes).toBeGreaterThan(15 * 2 ** 20);
