@@ -173,7 +173,8 @@ describe.skipIf(lacks('the screen', 'tmux', 'gcc', 'ptrace'))('browsing', () => 
     const screen = await openScreen([holder.pid], { width: 200 });
     screen.press('g');
     await screen.box.json('dump', holder.pid);
-    await screen.shows(/└─+d─+\n/);
+    // The last column is still filling, so the restore may fall into it.
+    await screen.shows(/└─+d─{2,}\n/);
     await screen.box.json('restore', holder.pid);
     await screen.shows(/└─+d─+r─+\n/);
   });
