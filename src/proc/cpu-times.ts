@@ -1,3 +1,4 @@
+import { sum } from '../text/figures.ts';
 import { readText } from './read.ts';
 
 /** In ticks since the machine started. */
@@ -11,7 +12,7 @@ export function parseCpuTimes(stat: string): Map<number, CpuTimes> {
   const cores = new Map<number, CpuTimes>();
   for (const [, core, figures = ''] of stat.matchAll(/^cpu(\d+) +(.*)/gm)) {
     const ticks = figures.split(' ', 8).map(Number);
-    const all = ticks.reduce((total, some) => total + some, 0);
+    const all = sum(ticks, (some) => some);
     cores.set(Number(core), { busy: all - (ticks[3] ?? 0) - (ticks[4] ?? 0), all });
   }
   return cores;

@@ -1,5 +1,7 @@
 // What the memory that is in use is used for.
+
 import { join } from 'node:path';
+import { sum } from '../text/figures.ts';
 import type { MemoryRoom } from './memory.ts';
 import { bytesField, field, readText } from './read.ts';
 
@@ -28,7 +30,7 @@ function parseMeminfo(meminfo: string): Counted {
     processBytes: bytes('AnonPages'),
     sharedBytes: bytes('Shmem'),
     hugeBytes: bytes('Hugetlb') || (Number(field(meminfo, 'HugePages_Total')) || 0) * bytes('Hugepagesize'),
-    kernelBytes: KERNEL_FIELDS.reduce((all, name) => all + bytes(name), 0),
+    kernelBytes: sum(KERNEL_FIELDS, bytes),
   };
 }
 
@@ -43,7 +45,7 @@ function readCgroup(folder: string): Counted {
     hugeBytes: bytes('hugetlb'),
     kernelBytes: stat.has('total_rss')
       ? Number(readText(join(folder, 'memory.kmem.usage_in_bytes'))) || 0
-      : KERNEL_FIELDS_OF_CGROUP.reduce((all, name) => all + bytes(name), 0),
+      : sum(KERNEL_FIELDS_OF_CGROUP, bytes),
   };
 }
 

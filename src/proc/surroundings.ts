@@ -32,10 +32,20 @@ export function readNotebook(tid: number): string | undefined {
   return variables?.find((one) => one.startsWith(NOTEBOOK_VARIABLE))?.slice(NOTEBOOK_VARIABLE.length) || undefined;
 }
 
+function splitDevice(device: number): [major: number, minor: number] {
+  return [(device >>> 8) & 0xfff, (device & 0xff) | ((device >>> 12) & 0xfff00)];
+}
+
+/** The N of /dev/pts/N, if the device number in a stat is one of those. */
+export function ptsNumberOf(device: number): number | undefined {
+  const [major, minor] = splitDevice(device);
+  return major === PTS_MAJOR ? minor : undefined;
+}
+
 /** `pts/3` or `tty1`, for the device number in a stat. */
 export function nameTerminal(device: number): string | undefined {
   if (device === 0) return undefined;
-  const [major, minor] = [(device >>> 8) & 0xfff, (device & 0xff) | ((device >>> 12) & 0xfff00)];
+  const [major, minor] = splitDevice(device);
   if (major === PTS_MAJOR) return `pts/${minor}`;
   return basename(readLink(`/sys/dev/char/${major}:${minor}`) ?? `${major}:${minor}`);
 }

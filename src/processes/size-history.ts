@@ -1,4 +1,5 @@
 // How the sizes of applications have changed over a day, in bounded room however many come and go.
+import { sum } from '../text/figures.ts';
 import { FINE, HISTORY_MS, indexAfter, type Timed, thin } from './thinning.ts';
 
 /** A smaller change gets no entry of its own, and is in no list. */
@@ -91,7 +92,7 @@ export class SizeHistory {
 
   /** How many entries it holds. */
   get size(): number {
-    return [...this.tracks].reduce((all, { levels }) => all + levels.length, 0);
+    return sum(this.tracks, ({ levels }) => levels.length);
   }
 
   thin(now: number): void {

@@ -1,4 +1,5 @@
 // Dumping the shared memory of held processes. It goes into one member's image, after that member's own part.
+
 import { type Range, RangeList, totalBytes } from '../../areas/ranges.ts';
 import { SAVE } from '../../areas/verdict.ts';
 import { Failure } from '../../errors.ts';
@@ -7,6 +8,7 @@ import type { ByteSink } from '../../image/streams.ts';
 import { HUGE_PAGE_BYTES, PAGE_BYTES, roundUp } from '../../proc/page.ts';
 import type { Area } from '../../proc/smaps.ts';
 import type { Target } from '../../proc/target.ts';
+import { sum } from '../../text/figures.ts';
 import {
   type Hold,
   type HoldOptions,
@@ -202,7 +204,7 @@ export async function planSharedDump(held: readonly HeldProcess[], { includeName
       for (const { pid } of newcomers) sharers.add(pid);
     }
   }
-  const bytes = plans.reduce((sum, { object, save }) => sum + Math.max(object.bytes, totalBytes(save)), 0);
+  const bytes = sum(plans, ({ object, save }) => Math.max(object.bytes, totalBytes(save)));
   if (bytes < MIN_SHARED_BYTES) return { staying };
   const members = held.flatMap(({ target, hold }) =>
     sharers.has(target.pid) && takesSharedMemory(hold) ? hold.member : [],

@@ -1,4 +1,5 @@
 // A meter for each core, in whatever room there is.
+import { sum } from '../../text/figures.ts';
 import { bar, graph } from './charts.ts';
 import type { Span, Spans, Tone } from './spans.ts';
 
@@ -8,7 +9,7 @@ const toneOf = (percent: number): Tone =>
   percent >= 90 ? 'bad' : percent >= 50 ? 'caution' : percent >= 5 ? 'good' : 'dim';
 
 export function meanOf(percents: ReadonlyMap<number, number>): number {
-  return [...percents.values()].reduce((all, percent) => all + percent, 0) / percents.size;
+  return sum(percents.values(), (percent) => percent) / percents.size;
 }
 
 function bars(percents: ReadonlyMap<number, number>, digits: number, cells: number): Spans {

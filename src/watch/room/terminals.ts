@@ -1,17 +1,17 @@
 // Which processes show a terminal. One that is dumped takes with it the user's only way to see and stop the command.
+
 import { Descriptors } from '../../operations/wake/descriptors.ts';
 import { field } from '../../proc/read.ts';
 import { readStat } from '../../proc/stat.ts';
+import { ptsNumberOf } from '../../proc/surroundings.ts';
 import type { Process } from '../../processes/process.ts';
-
-const PTS_MAJOR = 136;
 
 /** The N of each /dev/pts/N that dumptop or one of its ancestors runs in. */
 export function listOwnTerminals(): number[] {
   const numbers: number[] = [];
   for (let stat = readStat(process.pid); stat; stat = readStat(stat.ppid)) {
-    const { terminal } = stat;
-    if (((terminal >> 8) & 0xfff) === PTS_MAJOR) numbers.push((terminal & 0xff) | ((terminal >>> 20) << 8));
+    const number = ptsNumberOf(stat.terminal);
+    if (number !== undefined) numbers.push(number);
   }
   return numbers;
 }
