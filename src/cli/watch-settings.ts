@@ -114,6 +114,7 @@ export function settingsOf(flags: WatchFlags): Settings {
   return {
     selection: {
       processes,
+      rules: [{ title: 'the command line', choosers: [], stoppedForMs: stoppedFor, idleForMs: idleFor }],
       match,
       avoid,
       prefer,
@@ -126,8 +127,6 @@ export function settingsOf(flags: WatchFlags): Settings {
       isNarrowed: Boolean(processes ?? match),
       minSizeBytes: Math.max(1, parseSize(flags.minSize ?? DEFAULTS.minSize, totalBytes)),
       turnMs: turn,
-      stoppedForMs: stoppedFor,
-      idleForMs: idleFor,
       maxPressure,
       isWholeOnly: flags.pipe !== undefined,
     },

@@ -3,7 +3,7 @@ import type { FailureKind } from '../errors.ts';
 
 export const DUMP_CAUSES = ['memory', 'budget', 'pressure', 'turn', 'stopped', 'idle', 'need'] as const;
 export type DumpCause = (typeof DUMP_CAUSES)[number];
-export type RestoreCause = 'room' | 'turn' | 'continued' | 'input' | 'signal' | 'deadline' | 'exit';
+export type RestoreCause = 'room' | 'turn' | 'continued' | 'input' | 'signal' | 'deadline' | 'unchosen' | 'exit';
 
 export interface WatchEvent {
   /** ISO 8601. */
@@ -11,6 +11,7 @@ export interface WatchEvent {
   /** `dump`, `restore` and `hold` are decisions; `dumped`, `restored` and `failed` are what came of them. */
   readonly event:
     | 'start'
+    | 'reloaded'
     | 'dump'
     | 'dumped'
     | 'restore'

@@ -5,7 +5,9 @@ import { readText } from '../proc/read.ts';
 import { groupApplications } from '../processes/grouping.ts';
 import type { Process } from '../processes/process.ts';
 import { sum } from '../text/figures.ts';
+import { budgetsOf } from './budgets.ts';
 import type { Job } from './policy/job.ts';
+import type { Settings } from './settings.ts';
 
 export interface Chosen {
   readonly job: Job;
@@ -44,6 +46,8 @@ export class Partition {
   private readonly limitsByCgroup = new Map<string | undefined, string>();
   private mappedAt = 0;
 
+  constructor(private readonly settings: Settings) {}
+
   /** It leaves out those that must be on their own, such as one that the user has dumped. */
   of(members: readonly Chosen[], now: number): Job[][] {
     if (now - this.mappedAt > REMAP_MS) {
@@ -54,7 +58,8 @@ export class Partition {
     const parts = new Map<string, Job[]>();
     for (const { job, process } of members) {
       if (job.phase !== 'running' || job.aloneUntil > now || (looksParked(process) && isDumped(process))) continue;
-      const key = `${job.isStopped} ${this.limitOf(process)}`;
+      const budgets = budgetsOf(job, this.settings.limits).map(({ name }) => name);
+      const key = `${job.isStopped} ${job.rule?.number} ${budgets} ${this.limitOf(process)}`;
       if (!parts.get(key)?.push(job)) parts.set(key, [job]);
     }
     return [...parts.values()];

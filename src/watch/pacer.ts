@@ -2,7 +2,8 @@
 
 import { sum } from '../text/figures.ts';
 import type { JobView } from './policy/projection.ts';
-import type { Pace, Rules, World } from './policy/world.ts';
+import type { Rule } from './policy/rule.ts';
+import type { Pace, World } from './policy/world.ts';
 
 const MIB = 2 ** 20;
 const TICK_MS = { growing: 40, close: 200, listening: 250, calm: 1000 } as const;
@@ -41,7 +42,7 @@ export class Pacer {
   }
 
   /** Sets the time until the next look: no longer than the nearest line could take to reach. */
-  plan({ jobs, pools }: Pick<World, 'jobs' | 'pools'>, { stoppedForMs, idleForMs }: Rules): void {
+  plan({ jobs, pools }: Pick<World, 'jobs' | 'pools'>, rules: readonly Rule[]): void {
     const running = jobs.filter(({ phase }) => phase === 'running');
     const isMoving =
       sum(running, (job) => job.growth) > NOTABLE_GROWTH ||
@@ -52,7 +53,7 @@ export class Pacer {
     const bounds = [
       jobs.some(needsCloseLook) ? TICK_MS.growing : TICK_MS.calm,
       running.length < jobs.length ? TICK_MS.listening : TICK_MS.calm,
-      ...[stoppedForMs, idleForMs].flatMap((ms) => (ms === undefined ? [] : ms / 2)),
+      ...rules.flatMap((rule) => [rule.stoppedForMs, rule.idleForMs]).flatMap((ms) => (ms === undefined ? [] : ms / 2)),
       ...pools.filter((pool) => pool.isEnforced).map((pool) => pool.spareBytes / FASTEST_GROWTH),
     ];
     this.pace = { ...this.pace, tickMs: Math.max(isMoving ? TICK_MS.growing : TICK_MS.close, Math.min(...bounds)) };

@@ -3,24 +3,21 @@ import { createRequire } from 'node:module';
 import { matchWithin, SHORT_TEXT } from '../text/matching.ts';
 import { nameOf } from '../text/names.ts';
 import type { Pattern } from '../text/patterns.ts';
-import type { Selection } from './settings.ts';
 
 const LIMIT_MS = 250;
 /** Once slow matches have taken `mostMs` of a period, the rest of that period has time only for quick ones. */
 const PACE = { periodMs: 1000, mostMs: 200, quickMs: 2 } as const;
 const MAX_REMEMBERED = 4096;
 
-type Flag = 'match' | 'avoid' | 'prefer';
-type Answer = boolean | 'cut off' | 'later';
+export type PatternFlag = 'match' | 'avoid' | 'prefer';
+/** `later` while there is no time to tell. */
+export type Answer = boolean | 'cut off' | 'later';
 
-const AFTER_CUT_OFF: Readonly<Record<Flag, string>> = {
+const AFTER_CUT_OFF: Readonly<Record<PatternFlag, string>> = {
   match: 'it is left alone',
   avoid: 'it counts as avoided',
   prefer: 'it is not preferred',
 };
-
-/** Undefined where the patterns leave the process out, and `later` while there is no time to tell. */
-export type Verdict = { readonly isPreferred: boolean } | 'later' | undefined;
 
 interface Subject {
   readonly pid: number;
@@ -40,24 +37,13 @@ export class PatternJudge {
   private periodAt = Number.NEGATIVE_INFINITY;
   private spentMs = 0;
 
-  constructor(
-    private readonly selection: Pick<Selection, Flag>,
-    private readonly warn: (topic: string, reason: string) => void,
-  ) {}
+  constructor(private readonly warn: (topic: string, reason: string) => void) {}
 
-  judge(subject: Subject): Verdict {
-    const isMatched = this.selection.match ? this.matches('match', subject) : true;
-    const isLeftOut = isMatched === 'later' ? isMatched : !isMatched || this.matches('avoid', subject);
-    if (isLeftOut) return isLeftOut === 'later' ? isLeftOut : undefined;
-    const isPreferred = this.matches('prefer', subject);
-    return isPreferred === 'later' ? isPreferred : { isPreferred };
-  }
-
-  /** Whether a pattern of this flag matches its name or its command line. */
-  private matches(flag: Flag, subject: Subject): boolean | 'later' {
+  /** Whether one of the patterns matches its name or its command line. */
+  matches(flag: PatternFlag, patterns: readonly Pattern[], subject: Subject): Answer {
     let slow: Pattern | undefined;
     for (const text of [subject.name, subject.command]) {
-      for (const pattern of this.selection[flag] ?? []) {
+      for (const pattern of patterns) {
         const answer = this.ask(pattern, text);
         if (answer === 'cut off') slow = pattern;
         else if (answer) return answer;
@@ -66,7 +52,7 @@ export class PatternJudge {
     if (!slow) return false;
     const cause = `--${flag} '${slow.text}' takes too long on the command line of ${nameOf(subject)}`;
     this.warn(`${flag} ${subject.pid}`, `${cause}, so ${AFTER_CUT_OFF[flag]}`);
-    return flag === 'avoid';
+    return 'cut off';
   }
 
   private ask(pattern: Pattern, text: string): Answer {

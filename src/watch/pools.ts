@@ -1,17 +1,17 @@
-// The pools that the jobs draw on, as the policy sees them: those of memory, each with its line, and the budget.
+// The pools that the jobs draw on, as the policy sees them: those of memory, each with its line, and the budgets.
 import type { Nodes } from '../proc/numa.ts';
 import { MACHINE, type MemoryPool, MemoryPools, nameOfNodes } from '../proc/pools.ts';
 import { readStalledMs } from '../proc/pressure.ts';
 import { readText } from '../proc/read.ts';
 import { findLiveThread } from '../proc/stat.ts';
 import { parseSize } from '../text/sizes.ts';
+import { type Budget, budgetsOf } from './budgets.ts';
 import { Confinements } from './confinement.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 import type { Settings } from './settings.ts';
 import type { Tracker } from './tracker.ts';
 
-const BUDGET = 'the budget';
 /** How often to see whether a job has changed its cgroup, or a cgroup has gained a limit. */
 const REMAP_MS = 15_000;
 const PRESSURE_WINDOW_MS = 5000;
@@ -28,19 +28,26 @@ export class Pools {
   private readonly gauges = new Map<string, Gauge>();
   private readonly nodeSets = new Map<string, Nodes>();
   private readonly confinements = new Confinements((job) => this.mapped.delete(job));
-  private mapped = new WeakSet<Job>();
+  /** The names of each job's pools of memory. */
+  private mapped = new WeakMap<Job, readonly string[]>();
   private mappedAt = 0;
 
   constructor(private readonly settings: Settings) {}
 
   /** Also tells each job which pools it is in. */
-  read({ jobs, rssBytes }: Pick<Tracker, 'jobs' | 'rssBytes'>, now: number): Pool[] {
+  read(tracker: Pick<Tracker, 'jobs' | 'forEachShare'>, now: number): Pool[] {
+    const { jobs } = tracker;
     const memory = new MemoryPools();
     this.map(jobs, memory, now);
     const found = new Map([[MACHINE, memory.machine]]);
+    const budgets = new Map<string, Budget>();
     for (const job of jobs) {
-      for (const name of job.pools) {
-        if (name === BUDGET || found.has(name)) continue;
+      const names = this.mapped.get(job) ?? [MACHINE];
+      const own = budgetsOf(job, this.settings.limits);
+      for (const budget of own) budgets.set(budget.name, budget);
+      job.pools = [...names, ...own.map(({ name }) => name)];
+      for (const name of names) {
+        if (found.has(name)) continue;
         const nodes = this.nodeSets.get(name);
         // Pages that no area's policy binds may come back on other nodes. Only the restore can tell.
         if (nodes) found.set(name, { ...memory.ofNodes(nodes), roomBytes: memory.machine.roomBytes });
@@ -50,7 +57,7 @@ export class Pools {
     for (const name of this.gauges.keys()) if (!found.has(name)) this.gauges.delete(name);
     const pools = [...found.values()].map((pool) => this.withLine(pool, now));
     // The narrowest first: relieving it relieves those around it too.
-    return [...pools, ...this.budgetPool(rssBytes)].sort((a, b) => a.sizeBytes - b.sizeBytes);
+    return [...pools, ...this.budgetPools([...budgets.values()], tracker)].sort((a, b) => a.sizeBytes - b.sizeBytes);
   }
 
   /** Pressure from before or during a dump says nothing of the need for another. */
@@ -64,24 +71,18 @@ export class Pools {
   }
 
   private map(jobs: readonly Job[], memory: MemoryPools, now: number): void {
-    if (now - this.mappedAt > REMAP_MS) [this.mapped, this.mappedAt] = [new WeakSet(), now];
-    const common = this.settings.limits.budgetBytes === undefined ? [MACHINE] : [MACHINE, BUDGET];
+    if (now - this.mappedAt > REMAP_MS) [this.mapped, this.mappedAt] = [new WeakMap(), now];
     const byCgroup = new Map<string | undefined, string[]>();
     for (const job of jobs) {
       const isSmall = job.phase === 'running' && job.ownBytes < this.settings.rules.minSizeBytes;
       if (!isSmall) this.confinements.follow(job, now);
-      if (this.mapped.has(job)) continue;
-      if (isSmall) {
-        job.pools = common;
-        continue;
-      }
+      if (isSmall || this.mapped.has(job)) continue;
       const cgroup = readText(`/proc/${job.target.pid}/cgroup`);
-      const names = byCgroup.get(cgroup) ?? [...common, ...this.cgroupsOf(job, memory).map(({ name }) => name)];
+      const names = byCgroup.get(cgroup) ?? [MACHINE, ...this.cgroupsOf(job, memory).map(({ name }) => name)];
       byCgroup.set(cgroup, names);
       const nodes = this.confinements.nodesOf(job);
       if (nodes) this.nodeSets.set(nameOfNodes(nodes), nodes);
-      job.pools = nodes ? [...names, nameOfNodes(nodes)] : names;
-      this.mapped.add(job);
+      this.mapped.set(job, nodes ? [...names, nameOfNodes(nodes)] : names);
     }
   }
 
@@ -126,11 +127,23 @@ export class Pools {
     return pressure;
   }
 
-  private budgetPool(rssBytes: number): Pool[] {
-    const { budgetBytes } = this.settings.limits;
-    if (budgetBytes === undefined) return [];
-    const spareBytes = budgetBytes - rssBytes;
-    const bounds = { sizeBytes: budgetBytes, spareBytes, reserveBytes: Number.POSITIVE_INFINITY, swapFreeBytes: 0 };
-    return [{ name: BUDGET, kind: 'budget', ...bounds, isEnforced: true, pressure: 0 }];
+  private budgetPools(budgets: readonly Budget[], tracker: Pick<Tracker, 'forEachShare'>): Pool[] {
+    if (budgets.length === 0) return [];
+    const usedBytes = new Map<string, number>();
+    tracker.forEachShare((job, bytes) => {
+      for (const { name } of budgetsOf(job, this.settings.limits))
+        usedBytes.set(name, (usedBytes.get(name) ?? 0) + bytes);
+    });
+    return budgets.map(({ name, holders, bytes }) => ({
+      name,
+      holders,
+      kind: 'budget',
+      sizeBytes: bytes,
+      spareBytes: bytes - (usedBytes.get(name) ?? 0),
+      reserveBytes: Number.POSITIVE_INFINITY,
+      swapFreeBytes: 0,
+      isEnforced: true,
+      pressure: 0,
+    }));
   }
 }

@@ -5,16 +5,21 @@ import type { ProcessId } from '../proc/target.ts';
 import { spellDuration } from '../text/durations.ts';
 import type { Pattern } from '../text/patterns.ts';
 import { spellBytes } from '../text/sizes.ts';
+import type { Choosers } from './choosers.ts';
+import type { Rule } from './policy/rule.ts';
 import type { Rules } from './policy/world.ts';
 
-/** A process must pass every test that is given, by matching any one of its entries. */
-export interface Selection {
+export interface ChoosingRule extends Rule {
+  /** A process must pass them all: the rule's own, and those at the top of its file. */
+  readonly choosers: readonly Choosers[];
+}
+
+/** Its own choosers are the flags'. They narrow every rule, and say whose earlier dumps are adopted. */
+export interface Selection extends Choosers {
   readonly processes?: readonly ProcessId[];
-  readonly uids?: readonly number[];
-  readonly match?: readonly Pattern[];
-  readonly avoid?: readonly Pattern[];
+  /** The first that matches a process wins. */
+  readonly rules: readonly ChoosingRule[];
   readonly prefer?: readonly Pattern[];
-  readonly avoidUids?: readonly number[];
   readonly preferUids?: readonly number[];
   /** Whether a session is that of an `--on-event` command, whose dump would be one more event. */
   isHookSession?(session: number): boolean;
@@ -23,7 +28,9 @@ export interface Selection {
 export interface Limits {
   /** A size or a percentage, as typed: each pool has its own 100%. */
   readonly minAvailable?: string;
+  /** For the jobs of all rules together, and for those of each user. */
   readonly budgetBytes?: number;
+  readonly userBudgetBytes?: number;
 }
 
 /** Where images go, and how. */
@@ -41,6 +48,7 @@ export interface Storage {
   readonly onDumpProgress?: (progress: Progress) => void;
 }
 
+/** A watcher's are replaced in place when its file changes, so keep this object, and no part of it. */
 export interface Settings {
   readonly selection: Selection;
   readonly limits: Limits;
@@ -66,8 +74,10 @@ export function summarise({ selection, limits, rules }: Settings): string {
     limits.budgetBytes !== undefined && `keeping them under ${spellBytes(limits.budgetBytes)}`,
     rules.maxPressure !== undefined &&
       `keeping memory pressure under ${Number((100 * rules.maxPressure).toPrecision(12))}%`,
-    rules.stoppedForMs !== undefined && `dumping those stopped for ${spellDuration(rules.stoppedForMs)}`,
-    rules.idleForMs !== undefined && `dumping those idle for ${spellDuration(rules.idleForMs)}`,
+    ...selection.rules.flatMap(({ stoppedForMs, idleForMs }) => [
+      stoppedForMs !== undefined && `dumping those stopped for ${spellDuration(stoppedForMs)}`,
+      idleForMs !== undefined && `dumping those idle for ${spellDuration(idleForMs)}`,
+    ]),
   ];
   return `${who.filter(Boolean).join(' ')}: ${aims.filter(Boolean).join(', ')}`;
 }

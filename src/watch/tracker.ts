@@ -14,6 +14,7 @@ import { Freezes } from './freezes.ts';
 import { type Chosen, findLargeApplications, joinOverlapping, Partition } from './grouping.ts';
 import type { PatternJudge } from './pattern-judge.ts';
 import { Job } from './policy/job.ts';
+import type { Rule } from './policy/rule.ts';
 import { toSample } from './sample.ts';
 import { type Choice, choose } from './selection.ts';
 import type { Settings } from './settings.ts';
@@ -36,8 +37,15 @@ interface Entry {
   chooseAt: number;
   /** What it was running when that was last asked. */
   program?: string;
+  /** The last answer. A process that no rule may dump has one too, but no job. */
+  choice?: Choice;
+  /** The rules have changed since then. */
+  isStale?: boolean;
   chosen?: Chosen;
 }
+
+/** The rule that may dump it. */
+const ruleFor = (choice: Choice | undefined): Rule | undefined => (choice?.rule?.isNever ? undefined : choice?.rule);
 
 export class Tracker {
   private readonly entries = new Map<number, Entry>();
@@ -47,7 +55,7 @@ export class Tracker {
   private readonly freezes = new Freezes();
   private readonly followed = new Map<Job, Process>();
   private readonly applications = new Applications();
-  private readonly partition = new Partition();
+  private readonly partition: Partition;
   private readonly shared: SharedMemory;
   private readonly grouping = new Rest({ leastMs: 0, mostMs: 15_000, factor: 1000 });
   private large: Chosen[][] = [];
@@ -67,6 +75,7 @@ export class Tracker {
     private readonly onGone: (job: Job) => void,
     private readonly judge: PatternJudge,
   ) {
+    this.partition = new Partition(settings);
     this.shared = new SharedMemory(settings);
   }
 
@@ -75,11 +84,15 @@ export class Tracker {
     return [...new Set(Array.from(this.followed.keys(), (member) => this.applications.jobOf(member)))];
   }
 
-  /** Of all the chosen processes, the small ones too, with each job's shared memory counted once. */
-  get rssBytes(): number {
-    let bytes = 0;
-    for (const { chosen } of this.entries.values()) bytes += chosen?.job.rssBytes ?? 0;
-    return bytes + sum(this.applications.all, (job) => job.rssBytes - sum(job.members, ({ rssBytes }) => rssBytes));
+  /** The parts of the RSS of all the chosen processes, the small ones too, with each job's shared memory counted once. */
+  forEachShare(count: (job: Job, bytes: number) => void): void {
+    for (const { chosen } of this.entries.values()) if (chosen) count(chosen.job, chosen.job.rssBytes);
+    for (const job of this.applications.all) count(job, job.rssBytes - sum(job.members, ({ rssBytes }) => rssBytes));
+  }
+
+  /** The first rule that matches a process, also one that says never. */
+  ruleOf(pid: number): Rule | undefined {
+    return this.entries.get(pid)?.choice?.rule;
   }
 
   /** The job that a process is part of. */
@@ -88,9 +101,13 @@ export class Tracker {
     return member && this.applications.jobOf(member);
   }
 
-  /** Makes one job of those of these processes that are chosen. */
+  /** Makes one job of those of these dumped processes that the flags choose, whether or not a rule does. */
   gather(pids: readonly number[]): Job | undefined {
-    const [first, ...others] = pids.flatMap((pid) => this.entries.get(pid)?.chosen?.job ?? []);
+    const [first, ...others] = pids.flatMap((pid) => {
+      const entry = this.entries.get(pid);
+      if (entry?.choice && !entry.chosen) this.enrol(entry, entry.choice, performance.now());
+      return entry?.chosen?.job ?? [];
+    });
     return first && this.applications.gather([first, ...others], performance.now());
   }
 
@@ -103,6 +120,29 @@ export class Tracker {
   correct(victims: readonly Job[], now: number): boolean {
     this.mustGroup = victims.length > 0 && this.hasChanged && now - this.groupedAt > REGROUP_MS.urgent;
     return this.mustGroup || victims.filter((job) => this.shared.correct(this.processesOf(job), now)).length > 0;
+  }
+
+  /** For when the rules have changed. No running process stays a job under the old ones. */
+  chooseAgain(): void {
+    for (const entry of this.entries.values()) entry.isStale = true;
+    this.mustGroup = true;
+    this.hurry();
+  }
+
+  /** Before these jobs are dumped: a process may have been moved to a cgroup, or a group, that another rule is for. */
+  doubtsChoice(victims: readonly Job[]): boolean {
+    const { selection } = this.settings;
+    const all = [selection, ...selection.rules.flatMap((rule) => rule.choosers)];
+    if (!all.some(({ gids, units, cgroups }) => gids ?? units ?? cgroups)) return false;
+    const doubted = victims
+      .flatMap((job) => this.processesOf(job))
+      .flatMap(({ stat }) => {
+        const entry = this.entries.get(stat.pid);
+        const choice = choose(stat, selection, this.judge);
+        return entry && (choice === 'later' || choice?.rule !== entry.choice?.rule) ? entry : [];
+      });
+    for (const entry of doubted) entry.isStale = true;
+    return doubted.length > 0;
   }
 
   /** For when memory has gone somewhere unseen: the next update looks at every process. */
@@ -212,30 +252,37 @@ export class Tracker {
     if (entry.chosen && entry.chosen.process.startTicks !== stat.startTicks) this.drop(entry);
     const isMember = entry.chosen !== undefined && this.inLarge.has(entry.chosen.job);
     const isLarge = stat.rssPages * PAGE_BYTES >= minSizeBytes;
-    const matters = isNarrowed || stat.state === 'Z' || isLarge || isMember;
+    const matters = (): boolean =>
+      isNarrowed || stat.state === 'Z' || isLarge || isMember || (entry.chosen?.job.rule?.isNarrowed ?? false);
     // Reading a command line waits for its process's memory lock, so it is not done at every look.
     const program = `${stat.startTicks} ${stat.argStart} ${stat.name}`;
-    const isOpen = !entry.chosen || (matters && entry.chosen.job.phase === 'running');
+    const phase = entry.chosen?.job.phase ?? 'running';
+    const isOpen = !entry.chosen || (matters() && phase === 'running');
     // A chosen process is looked at in every update, however long that takes, so it waits its turn here.
     const isDue = entry.chooseAt <= now && !(entry.chosen && this.choosingMs > PATIENCE_MS);
-    if (isOpen && (isDue || entry.program !== program)) {
+    const isStale = entry.isStale && (phase === 'running' || phase === 'dumped');
+    if (isStale || (isOpen && (isDue || entry.program !== program))) {
       const startedAt = performance.now();
       const choice = choose(stat, this.settings.selection, this.judge);
       this.choosingMs += performance.now() - startedAt;
       if (choice === 'later') laterAt = Math.min(laterAt, now + RETRY_MS);
-      // Until then an earlier choice stands, if it is still the same program.
-      if (choice !== 'later') this.reconsider(entry, choice, stat, now);
-      else if (entry.program !== program) this.drop(entry);
+      // Until then an earlier choice stands, if it is still the same program under the same rules.
+      if (choice !== 'later') this.reconsider(entry, choice, now);
+      else if (phase === 'running' && (isStale || entry.program !== program)) {
+        this.drop(entry);
+        entry.choice = undefined;
+      }
       entry.program = program;
       entry.chooseAt = laterAt;
     }
+    if (entry.chosen?.job.phase === 'running' && !entry.chosen.job.rule) this.drop(entry);
     entry.lookAt = laterAt;
     if (!entry.chosen || entry.chosen.process.hasEnded) {
       this.drop(entry);
       return;
     }
     const { job, process } = entry.chosen;
-    const isFollowed = matters || job.phase !== 'running';
+    const isFollowed = matters() || job.phase !== 'running';
     const isFrozen = isFollowed && this.freezes.isFrozen(process, now);
     job.see(toSample(process, job, isFrozen, this.settings.storage.includeShared ?? false), now);
     if (isFollowed) {
@@ -249,16 +296,34 @@ export class Tracker {
     }
   }
 
-  private reconsider(entry: Entry, choice: Choice | undefined, stat: Stat, now: number): void {
+  private reconsider(entry: Entry, choice: Choice | undefined, now: number): void {
     const job = entry.chosen?.job;
-    if (job && choice?.target.name === job.target.name && choice.isPreferred === job.isPreferred) return;
-    this.drop(entry);
-    const process = choice && this.sampler.sample(stat.pid, now);
-    if (!choice || process?.startTicks !== stat.startTicks) this.sampler.forget(stat.pid);
-    else {
-      entry.chosen = { job: new Job(choice.target, choice.isPreferred, now), process };
-      this.hasChanged = true;
+    const rule = ruleFor(choice);
+    entry.choice = choice;
+    entry.isStale = false;
+    const isSame = choice?.target.name === job?.target.name && choice?.target.uid === job?.target.uid;
+    // One that is away stays a job whatever the answer, for nothing else would bring it back.
+    if (job && (isSame || job.phase !== 'running')) {
+      // Only a rule with an idle time has its jobs' I/O watched, and that time decides what a tick is.
+      if (rule?.idleForMs !== job.rule?.idleForMs && rule?.idleForMs !== undefined) job.noteWork(now);
+      job.rule = rule;
+      job.isPreferred = choice?.isPreferred ?? false;
+      return;
     }
+    this.drop(entry);
+    if (choice && rule) this.enrol(entry, choice, now);
+  }
+
+  private enrol(entry: Entry, choice: Choice, now: number): void {
+    const { pid, startTicks } = choice.target;
+    const process = this.sampler.sample(pid, now);
+    if (process?.startTicks !== startTicks) {
+      this.sampler.forget(pid);
+      return;
+    }
+    entry.chosen = { job: new Job(choice.target, choice.isPreferred, now), process };
+    entry.chosen.job.rule = ruleFor(choice);
+    this.hasChanged = true;
   }
 
   private drop(entry: Entry): void {

@@ -62,14 +62,12 @@ export class Watcher {
     private readonly settings: Settings,
     private readonly log: Log,
   ) {
-    this.idleChecks = new IdleChecks(settings.rules, (topic, reason) => this.warn(topic, reason));
+    this.idleChecks = new IdleChecks(settings, (topic, reason) => this.warn(topic, reason));
     this.executor = settings.isDryRun
       ? new DryRun()
       : new LiveExecutor(settings.storage, this.pacer, this.idleChecks, log);
     // The first update comes before the event that must be first in the log.
-    const judge = new PatternJudge(settings.selection, (topic, reason) =>
-      queueMicrotask(() => this.warn(topic, reason)),
-    );
+    const judge = new PatternJudge((topic, reason) => queueMicrotask(() => this.warn(topic, reason)));
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), judge);
     this.pools = new Pools(settings);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
@@ -81,10 +79,12 @@ export class Watcher {
     const unlogged = new Set<Job>();
     while (!this.isStopping) {
       try {
+        const { selection } = this.settings;
         const decisions = decide(this.look(), this.settings.rules);
         // Holds first: all else takes a while.
         for (const job of await this.executor.holdOnly(this.jobsOf(decisions, 'hold'))) unlogged.add(job);
-        if ((await this.isMisinformed(decisions)) || this.split(decisions)) continue;
+        if ((await this.isMisinformed(decisions)) || selection !== this.settings.selection) continue;
+        if (this.split(decisions)) continue;
         this.act(decisions, unlogged);
         unlogged.clear();
       } catch (error) {
@@ -104,6 +104,14 @@ export class Watcher {
     this.wake();
   }
 
+  /** Puts other settings in force, for the jobs that it has too. */
+  change(settings: Settings): void {
+    Object.assign(this.settings, settings);
+    this.tracker.chooseAgain();
+    this.pools.forgetPressure();
+    this.wake();
+  }
+
   private look(): World {
     const now = performance.now();
     this.tracker.update(now);
@@ -112,7 +120,7 @@ export class Watcher {
     const { jobs } = this.tracker;
     const pools = this.executor.adjust(this.otherGrowth.add(this.pools.read(this.tracker, now), jobs, now), jobs);
     this.noticeUnseenGrowth(pools, jobs, now);
-    this.pacer.plan({ jobs, pools }, this.settings.rules);
+    this.pacer.plan({ jobs, pools }, this.settings.selection.rules);
     this.idleChecks.update(jobs, now);
     return { now, jobs, pools, pace: this.pacer.pace };
   }
@@ -157,7 +165,7 @@ export class Watcher {
     const chosen = [...this.jobsOf(decisions, 'dump'), ...this.jobsOf(decisions, 'split')];
     const victims = chosen.filter(({ phase }) => phase === 'running');
     if (victims.filter((job) => this.putOffIfStuck(job)).length > 0) return true;
-    if (this.tracker.correct(victims, performance.now())) return true;
+    if (this.tracker.doubtsChoice(victims) || this.tracker.correct(victims, performance.now())) return true;
     if ((await Promise.all(victims.map((job) => this.spareIfWatched(job)))).includes(true)) return true;
     return this.lazyFree.correct(processesOf(victims), processesOf(this.tracker.jobs));
   }

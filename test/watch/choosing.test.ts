@@ -22,20 +22,20 @@ test('a plain word is found in the longest command line', async () => {
 
 test('a process is not judged by its name alone when the read of its command line was given up', () => {
   const { pid } = start('sleep', ['600']);
-  const selection = { avoid: [parsePattern('600')] };
+  const selection = { avoid: [parsePattern('600')], rules: [] };
   vi.mocked(readStrings).mockReturnValueOnce(undefined);
-  expect(choose(readStat(pid) as Stat, selection, new PatternJudge(selection, () => {}))).toBe('later');
+  expect(choose(readStat(pid) as Stat, selection, new PatternJudge(() => {}))).toBe('later');
 });
 
 test('chosen processes take turns at being judged again', () => {
   const processes = Array.from({ length: 12 }, () => findTarget(start('sleep', ['600']).pid));
-  const selection = { processes, match: [parsePattern('.')] };
-  const judge = new PatternJudge(selection, () => {});
-  const judged = vi.spyOn(judge, 'judge').mockImplementation(() => {
+  const selection = { processes, match: [parsePattern('.')], rules: [{ title: 'all', choosers: [] }] };
+  const judge = new PatternJudge(() => {});
+  const judged = vi.spyOn(judge, 'matches').mockImplementation(() => {
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40);
-    return { isPreferred: false };
+    return true;
   });
-  const settings = { selection, rules: { isNarrowed: true, minSizeBytes: 0 }, storage: {} };
+  const settings = { selection, rules: { isNarrowed: true, minSizeBytes: 0 }, limits: {}, storage: {} };
   const tracker = new Tracker(settings as unknown as Settings, () => {}, judge);
   tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   expect(judged).toHaveBeenCalledTimes(processes.length);

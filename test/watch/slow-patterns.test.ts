@@ -22,10 +22,13 @@ test.for([
 
 test('slow matches take turns, and each is made once', async () => {
   const warnings = new Set<string>();
-  const judge = new PatternJudge({ prefer: [parsePattern(ENDLESS)] }, (_, reason) => warnings.add(reason));
-  const judgeAll = () => [1, 2].map((pid) => judge.judge({ pid, name: 'java', command: `${pid} ${CLASS_PATH}` }));
+  const judge = new PatternJudge((_, reason) => warnings.add(reason));
+  const judgeAll = () =>
+    [1, 2].map((pid) =>
+      judge.matches('prefer', [parsePattern(ENDLESS)], { pid, name: 'java', command: `${pid} ${CLASS_PATH}` }),
+    );
   expect(judgeAll()[1]).toBe('later');
-  await expect.poll(judgeAll).toEqual([{ isPreferred: false }, { isPreferred: false }]);
+  await expect.poll(judgeAll).toEqual(['cut off', 'cut off']);
   expect([...warnings]).toEqual(
     [1, 2].map((pid) => expect.stringMatching(`${pid} \\(java\\), so it is not preferred`)),
   );

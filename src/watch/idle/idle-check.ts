@@ -42,7 +42,7 @@ export class IdleCheck implements Disposable {
 
   constructor(
     private readonly job: Job,
-    private readonly idleForMs: number,
+    readonly idleForMs: number,
   ) {
     this.deadlines = new Deadlines(job.target.pid, idleForMs);
   }

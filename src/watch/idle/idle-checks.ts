@@ -1,35 +1,34 @@
 import { isIdleEnough } from '../policy/idle.ts';
 import type { Job } from '../policy/job.ts';
-import type { Rules } from '../policy/world.ts';
+import type { Settings } from '../settings.ts';
 import { IdleCheck } from './idle-check.ts';
 
 function takeEarliestDeadline(job: Job): void {
   job.deadline = Math.min(...job.members.map(({ deadline }) => deadline));
 }
 
-/** One check for each process of a job that is large enough to dump. Without `--idle-for` there are none. */
+/** One check for each process of a job that is large enough to dump. A job whose rule has no `idle-for` has none. */
 export class IdleChecks {
   private readonly checks = new Map<Job, IdleCheck>();
 
   constructor(
-    private readonly rules: Rules,
+    private readonly settings: Settings,
     private readonly warn: (topic: string, reason: string) => void,
   ) {}
 
   update(jobs: readonly Job[], now: number): void {
-    const { idleForMs, minSizeBytes } = this.rules;
-    if (idleForMs === undefined) return;
-    const large = jobs.filter((job) => job.ownBytes >= minSizeBytes);
+    const { minSizeBytes } = this.settings.rules;
+    const large = jobs.filter((job) => job.rule?.idleForMs !== undefined && job.ownBytes >= minSizeBytes);
     const members = new Set(large.flatMap((job) => job.members));
     for (const member of this.checks.keys()) if (!members.has(member)) this.forget(member);
     for (const job of large) {
-      const checks = job.members.map((member) => this.checkOf(member, idleForMs));
+      const checks = job.members.map((member) => this.checkOf(member, job.rule?.idleForMs ?? 0));
       for (const check of checks) check.update(now);
-      const isCandidate = isIdleEnough(job, this.rules, now) && job.retryAt <= now;
+      const isCandidate = isIdleEnough(job, now) && job.retryAt <= now;
       if (isCandidate && !checks.some((check) => check.obstacle)) for (const check of checks) check.confirm(now);
       takeEarliestDeadline(job);
       const obstacle = this.obstacleOf(job);
-      if (obstacle && isIdleEnough(job, this.rules, now)) {
+      if (obstacle && isIdleEnough(job, now)) {
         this.warn(`idle ${job.target.pid}`, `${job.title} is idle, but is left alone: ${obstacle}`);
       }
     }
@@ -49,6 +48,7 @@ export class IdleChecks {
   }
 
   private checkOf(member: Job, idleForMs: number): IdleCheck {
+    if (member.phase === 'running' && this.checks.get(member)?.idleForMs !== idleForMs) this.forget(member);
     const check = this.checks.get(member) ?? new IdleCheck(member, idleForMs);
     this.checks.set(member, check);
     return check;

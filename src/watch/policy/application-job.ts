@@ -23,7 +23,7 @@ export class ApplicationJob extends Job {
   setMembers(members: readonly Job[]): void {
     this.parts = members;
     this.target = members[0]?.target ?? this.target;
-    this.isPreferred = members.some((member) => member.isPreferred);
+    this.takeChoice();
   }
 
   override idleMs(now: number): number {
@@ -58,5 +58,12 @@ export class ApplicationJob extends Job {
     // A process that joins it is no growth.
     this.growth = sum(parts, (member) => member.growth);
     this.isHeld = parts.some((member) => member.isHeld);
+    this.takeChoice();
+  }
+
+  /** Its members are under one rule, unless the rules have changed while it was away. */
+  private takeChoice(): void {
+    this.isPreferred = this.parts.some((member) => member.isPreferred);
+    this.rule = this.parts.every((member) => member.rule) ? this.parts[0]?.rule : undefined;
   }
 }

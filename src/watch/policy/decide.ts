@@ -6,11 +6,10 @@ import { holdGrowth, relievePressure, relieveShortage } from './shortage.ts';
 import type { Decision, Rules, World } from './world.ts';
 
 function dumpResting(projection: Projection): void {
-  const { stoppedForMs = Number.POSITIVE_INFINITY } = projection.rules;
   const { now, jobs, pace } = projection.world;
   const restMs = (job: JobView): number => (job.isStopped ? now - (job.stoppedSince ?? now) : job.idleMs(now));
   const isDue = (job: JobView): boolean =>
-    job.isStopped ? restMs(job) >= stoppedForMs : isDueAsIdle(job, projection.rules, pace, now);
+    job.isStopped ? restMs(job) >= (job.rule?.stoppedForMs ?? Number.POSITIVE_INFINITY) : isDueAsIdle(job, pace, now);
   // Only a few dumps run at once, so jobs that are woken often must not keep the others from their turn.
   const due = jobs.filter((job) => projection.isDumpable(job) && isDue(job)).sort((a, b) => restMs(b) - restMs(a));
   for (const job of due) {

@@ -1,6 +1,6 @@
 // When an idle job is worth a dump.
 import type { JobView } from './projection.ts';
-import type { Pace, Rules } from './world.ts';
+import type { Pace } from './world.ts';
 
 /** A job that is woken again and again must be idle for longer, up to this many times as long. */
 const MAX_PATIENCE = 8;
@@ -18,13 +18,14 @@ export function wakingLeadMs(dumpMs: number): number {
   return EARLY_MS + 2 * dumpMs;
 }
 
-export function isIdleEnough(job: JobView, { idleForMs = Number.POSITIVE_INFINITY }: Rules, now: number): boolean {
+export function isIdleEnough(job: JobView, now: number): boolean {
+  const idleForMs = job.rule?.idleForMs ?? Number.POSITIVE_INFINITY;
   const patience = Math.min(2 ** job.relapses, MAX_PATIENCE);
   return job.phase === 'running' && !job.isStopped && job.idleMs(now) >= idleForMs * patience;
 }
 
-export function isDueAsIdle(job: JobView, rules: Rules, pace: Pace, now: number): boolean {
+export function isDueAsIdle(job: JobView, pace: Pace, now: number): boolean {
   const dumpMs = forecastDumpMs(pace, job.ownBytes);
   const hasTime = job.deadline - now >= dumpMs + LEAST_DUMPED_MS + wakingLeadMs(dumpMs);
-  return hasTime && job.retryAt <= now && isIdleEnough(job, rules, now);
+  return hasTime && job.retryAt <= now && isIdleEnough(job, now);
 }

@@ -4,6 +4,7 @@ import type { WakeRequest } from '../../operations/wake/triggers.ts';
 import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import type { Target } from '../../proc/target.ts';
 import { nameOf } from '../../text/names.ts';
+import type { Rule } from './rule.ts';
 
 export interface Sample {
   readonly rssBytes: number;
@@ -49,6 +50,8 @@ export function followGrowth(growth: number, rate: number, elapsedMs: number): n
 export class Job {
   phase: 'running' | 'dumping' | 'dumped' | 'restoring' = 'running';
   phaseSince: number;
+  /** A job that no rule chooses any more has none. It is a job only until it is back. */
+  rule?: Rule;
   /** The names of the pools that it draws on. */
   pools: readonly string[] = [];
   rssBytes = 0;

@@ -49,6 +49,11 @@ export class Projection {
     return this.begun.has(job) ? 0 : this.world.now - job.phaseSince;
   }
 
+  /** The user has named it as a job, so it takes turns with its like. */
+  isPeer(job: JobView): boolean {
+    return this.rules.isNarrowed || (job.rule?.isNarrowed ?? false);
+  }
+
   mayBegin(phase: 'dumping' | 'restoring'): boolean {
     return this.inPhase(phase).length < MAX_CHILDREN;
   }
@@ -75,7 +80,7 @@ export class Projection {
   /** The partly dumped jobs that can give more, which pauses nobody. First comes the one that will be back last. */
   partlyDumped(pool: Pool): JobView[] {
     return this.inPhase('dumped', pool)
-      .filter((job) => job.remainingBytes > 0 && job.takeMoreAt <= this.world.now)
+      .filter((job) => job.rule && job.remainingBytes > 0 && job.takeMoreAt <= this.world.now)
       .sort((a, b) => Number(!b.wakeRequest) - Number(!a.wakeRequest) || b.phaseSince - a.phaseSince);
   }
 
@@ -86,23 +91,24 @@ export class Projection {
   }
 
   isDumpable(job: JobView): boolean {
+    if (!job.rule) return false;
     return this.phaseOf(job) === 'running' && job.ownBytes >= this.rules.minSizeBytes && job.retryAt <= this.world.now;
   }
 
   /** The jobs whose dump would relieve a pool, the first choice first. */
   candidates(pool: Pool): JobView[] {
-    const { isNarrowed, turnMs } = this.rules;
-    const floorBytes = isNarrowed ? 0 : BYSTANDER_SHARE * pool.sizeBytes;
+    const { turnMs } = this.rules;
+    const isBystander = (job: JobView): boolean => !this.isPeer(job) && job.ownBytes < BYSTANDER_SHARE * pool.sizeBytes;
     const busy = this.active(pool).filter((job) => job.isBusy(this.world.now));
     const rank = (job: JobView): number => {
       if (job.isStopped) return 0;
-      if (isNarrowed && job.hasTurn && this.ageMs(job) < turnMs) return 4;
+      if (this.isPeer(job) && job.hasTurn && this.ageMs(job) < turnMs) return 4;
       if (job.isPreferred) return 1;
       // The idle ones may all be waiting for it.
-      return isNarrowed && busy.length === 1 && busy[0] === job ? 3 : 2;
+      return this.isPeer(job) && busy.length === 1 && busy[0] === job ? 3 : 2;
     };
     return this.inPhase('running', pool)
-      .filter((job) => this.isDumpable(job) && job.ownBytes >= floorBytes)
+      .filter((job) => this.isDumpable(job) && !job.rule?.isOnlyForResting && !isBystander(job))
       .sort((a, b) => rank(a) - rank(b) || b.ownBytes - a.ownBytes);
   }
 

@@ -59,12 +59,13 @@ function makeRoom(
   const lackingBytes = job.ownBytes - projection.spareBytes(pool);
   const isCalled = need.cause !== 'turn';
   // Bystanders don't give way to a hog, nor may it come back so close to the line that they would have to.
-  if (!isCalled && !projection.rules.isNarrowed && projection.active(pool).length > 0) {
+  if (!isCalled && !projection.isPeer(job) && projection.active(pool).length > 0) {
     return lackingBytes + MARGIN_SHARE * pool.sizeBytes <= 0 ? 'ready' : 'later';
   }
   if (lackingBytes <= 0) return 'ready';
   const paused = projection.partlyDumped(pool).filter((other) => other !== job);
-  const rivals = [...paused, ...(pool.isEnforced ? projection.candidates(pool) : [])];
+  const givesWay = (other: JobView): boolean => isCalled || other.isStopped || projection.isPeer(other);
+  const rivals = [...paused, ...(pool.isEnforced ? projection.candidates(pool).filter(givesWay) : [])];
   const bytesOf = (jobs: readonly JobView[]): number => sum(jobs, gainOf);
   const missingBytes = (): number => lackingBytes - projection.leavingBytes(pool) - projection.remainingBytes(pool);
   if (missingBytes() - bytesOf(rivals) > pool.reserveBytes + pool.swapFreeBytes) return 'never';
@@ -95,7 +96,7 @@ function meetNeed(projection: Projection, job: JobView, need: Need): boolean {
       const lack = `it needs ${formatBytes(job.ownBytes)}, which ${pool.name} does not have`;
       projection.warn(`${job.target.pid}`, `${job.title} should be back, as ${need.reason}, but ${lack}`);
     }
-    return outcome === 'coming' || (outcome === 'later' && projection.rules.isNarrowed);
+    return outcome === 'coming' || (outcome === 'later' && projection.isPeer(job));
   }
   projection.restore(job, need.cause, need.reason);
   return false;
@@ -132,9 +133,10 @@ export function bringBack(projection: Projection): void {
     if (projection.phaseOf(job) !== 'dumped') continue;
     if (job.pools.some((name) => promised.has(name)) && !job.wakeRequest) continue;
     const pools = projection.poolsOf(job);
-    const hasRoom = waitsForRoom(job) && pools.every((pool) => hasRoomToSpare(projection, pool, job));
+    const hasRoom = (waitsForRoom(job) || !job.rule) && pools.every((pool) => hasRoomToSpare(projection, pool, job));
     const need = findNeed(projection, job);
-    if (hasRoom && !job.wakeRequest && (need || isRested(projection, job))) {
+    if (hasRoom && !job.rule) projection.restore(job, 'unchosen', 'no rule chooses it any more');
+    else if (hasRoom && !job.wakeRequest && (need || isRested(projection, job))) {
       projection.restore(job, 'room', `there is room for its ${formatBytes(job.ownBytes)}`);
     } else if (need && meetNeed(projection, job, need)) {
       for (const pool of pools) if (job.ownBytes > projection.spareBytes(pool)) promised.add(pool.name);

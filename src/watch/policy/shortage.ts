@@ -44,9 +44,9 @@ export function headroomBytes(jobs: readonly JobView[], pool: Pool, { startMs }:
   return HEADROOM.share * pool.sizeBytes + growth * Math.max(HEADROOM.ms, HEADROOM.starts * startMs);
 }
 
-function describeUse({ kind, name, sizeBytes, spareBytes, reserveBytes }: Pool): string {
+function describeUse({ kind, name, holders = 'the jobs', sizeBytes, spareBytes, reserveBytes }: Pool): string {
   return kind === 'budget'
-    ? `the jobs hold ${formatBytes(sizeBytes - spareBytes)} of a budget of ${formatBytes(sizeBytes)}`
+    ? `${holders} hold ${formatBytes(sizeBytes - spareBytes)} of a budget of ${formatBytes(sizeBytes)}`
     : `${name} has ${formatBytes(spareBytes + reserveBytes)} available and must keep ${formatBytes(reserveBytes)}`;
 }
 
@@ -66,11 +66,11 @@ function chooseVictim(projection: Projection, pool: Pool): JobView | undefined {
  * it is a row of workers, such as a build's, that might never fit again all at once.
  */
 function chooseSplit(projection: Projection, pool: Pool, victim: JobView | undefined): JobView | undefined {
-  const { minSizeBytes, isNarrowed } = projection.rules;
+  const { minSizeBytes } = projection.rules;
   const largeOf = (job: JobView): JobView[] => job.members.filter(({ ownBytes }) => ownBytes >= minSizeBytes);
   if (!victim) return projection.candidates(pool).find((job) => largeOf(job).length > 1);
   const workers = largeOf(victim).filter((member) => member.isBusy(projection.world.now));
-  return !isNarrowed && workers.length > 1 && victim.sharedBytes < minSizeBytes ? victim : undefined;
+  return !projection.isPeer(victim) && workers.length > 1 && victim.sharedBytes < minSizeBytes ? victim : undefined;
 }
 
 function leadOfSplit(jobs: readonly JobView[], split: JobView, pool: Pool, { world, rules }: Projection): number {

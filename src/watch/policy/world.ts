@@ -2,23 +2,24 @@
 import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import type { Job } from './job.ts';
 
+/** What holds for all jobs, whichever rule they are under. */
 export interface Rules {
-  /** The user has said which processes are jobs, so they are peers that may be made to take turns. */
+  /** The flags say which processes are jobs, so they are peers that may be made to take turns. */
   readonly isNarrowed: boolean;
   readonly minSizeBytes: number;
   readonly turnMs: number;
   /** Images go where they can't be added to, so a dump takes all. */
   readonly isWholeOnly?: boolean;
-  readonly stoppedForMs?: number;
-  readonly idleForMs?: number;
   /** The share of time, 0 to 1, that all of a pool's work may wait for memory. */
   readonly maxPressure?: number;
 }
 
-/** Memory that jobs share: the machine's, a cgroup's, that of some NUMA nodes, or the budget. */
+/** Memory that jobs share: the machine's, a cgroup's, that of some NUMA nodes, or a budget. */
 export interface Pool {
   readonly name: string;
   readonly kind: 'memory' | 'budget';
+  /** For a budget, whose memory it limits. */
+  readonly holders?: string;
   readonly sizeBytes: number;
   /** How far it is from the line that the watcher keeps; negative beyond it. */
   readonly spareBytes: number;

@@ -51,13 +51,9 @@ export class Keeper {
   ) {
     const warn = (_topic: string, reason: string): void => log({ event: 'warning', reason, message: reason });
     // The plan says why a quiet job is not idle.
-    this.idleChecks = new IdleChecks(settings.rules, () => {});
+    this.idleChecks = new IdleChecks(settings, () => {});
     this.executor = new LiveExecutor({ ...settings.storage, stopsWithWatcher: true }, this.pacer, this.idleChecks, log);
-    this.tracker = new Tracker(
-      settings,
-      (job) => this.executor.forget(job),
-      new PatternJudge(settings.selection, warn),
-    );
+    this.tracker = new Tracker(settings, (job) => this.executor.forget(job), new PatternJudge(warn));
     this.survey = new Survey(settings.rules, this.tracker, this.idleChecks, this.pacer);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   }
@@ -137,7 +133,8 @@ export class Keeper {
 
   /** `isEnough` is asked at the start, and again after one idle time. */
   private async observe(isEnough: () => Promise<boolean>): Promise<void> {
-    const { idleForMs = 0, minSizeBytes } = this.settings.rules;
+    const { minSizeBytes } = this.settings.rules;
+    const idleForMs = this.settings.selection.rules[0]?.idleForMs ?? 0;
     this.look();
     const startedAt = performance.now();
     if (await isEnough()) return;
@@ -200,7 +197,7 @@ export class Keeper {
       this.tracker.update(now);
       this.executor.listen();
       const { jobs } = this.tracker;
-      this.pacer.plan({ jobs, pools: [] }, this.settings.rules);
+      this.pacer.plan({ jobs, pools: [] }, this.settings.selection.rules);
       this.idleChecks.update(this.isChoosing ? jobs : [], now);
     } catch (error) {
       // Jobs may be waiting for this process, so it outlasts whatever it can.

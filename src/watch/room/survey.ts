@@ -130,7 +130,7 @@ export class Survey {
   private judge(job: Job): Pick<Candidate, 'kind' | 'ranAt' | 'obstacle'> {
     if (job.phase === 'dumped') return { kind: 'paused' };
     if (job.isStopped) return { kind: 'stopped' };
-    if (!isDueAsIdle(job, this.rules, this.pacer.pace, performance.now()))
+    if (!isDueAsIdle(job, this.pacer.pace, performance.now()))
       return { kind: 'working', obstacle: job.isBusy(performance.now()) ? undefined : this.idleChecks.obstacleOf(job) };
     if (isDeaf(job)) return { kind: 'working', obstacle: 'it has no socket, pipe or terminal to wake it' };
     return { kind: 'idle', ranAt: readLastRun(job) };

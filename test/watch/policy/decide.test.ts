@@ -4,14 +4,14 @@ import { ApplicationJob } from '../../../src/watch/policy/application-job.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
 import { Job } from '../../../src/watch/policy/job.ts';
 import type { Pool, Rules } from '../../../src/watch/policy/world.ts';
-import { MIB, RULES } from './simulation.ts';
+import { MIB, RULE, RULES } from './simulation.ts';
 
 const NOW = 100_000;
 const PACE = { tickMs: 100, startMs: 100, writeBytesPerMs: MIB };
 
 function running(pid: number, mib: number, more: Partial<Job> = {}) {
   const job = new Job({ pid, startTicks: 0, name: 'job', uid: 0 }, false, 0);
-  return Object.assign(job, { pools: ['machine'], rssBytes: mib * MIB, ownBytes: mib * MIB }, more);
+  return Object.assign(job, { rule: RULE, pools: ['machine'], rssBytes: mib * MIB, ownBytes: mib * MIB }, more);
 }
 
 const dumped = (pid: number, mib: number, cause: DumpCause, more: Partial<Job> = {}) =>
@@ -121,6 +121,8 @@ test('a stopped or idle job stays dumped, however much room there is', () => {
 });
 
 test('of many resting jobs, those that have rested longest go first', () => {
-  const stopped = [1, 2, 3, 4, 5, 6, 7, 8].map((pid) => running(pid, 50, { stoppedSince: NOW - 1000 * pid }));
-  expect(actions(stopped, [pool(900)], { stoppedForMs: 1000 }).slice(0, 2)).toEqual(['dump 8', 'dump 7']);
+  const stopped = [1, 2, 3, 4, 5, 6, 7, 8].map((pid) =>
+    running(pid, 50, { stoppedSince: NOW - 1000 * pid, rule: { ...RULE, stoppedForMs: 1000 } }),
+  );
+  expect(actions(stopped, [pool(900)]).slice(0, 2)).toEqual(['dump 8', 'dump 7']);
 });

@@ -9,6 +9,7 @@ import type { Decision, Pool, Rules } from '../../../src/watch/policy/world.ts';
 
 export const MIB = 2 ** 20;
 export const LIMIT = 1000 * MIB;
+export const RULE = { title: 'the command line' };
 export const RULES: Rules = { isNarrowed: true, minSizeBytes: 8 * MIB, turnMs: 600_000 };
 const STEP_MS = 20;
 
@@ -50,6 +51,7 @@ class Process {
     readonly pid: number,
   ) {
     this.job = new Job({ pid, startTicks: 0, name: 'job', uid: 0 }, false, script.arrivesMs);
+    this.job.rule = RULE;
     this.job.pools = ['pool'];
   }
 
@@ -164,7 +166,7 @@ export class Simulation {
       jobs,
       this.now,
     );
-    this.pacer.plan({ jobs, pools }, this.rules);
+    this.pacer.plan({ jobs, pools }, [RULE]);
     const decisions = decide({ now: this.now, jobs, pools, pace: this.pacer.pace }, this.rules);
     for (const job of jobs) job.isHeld = false;
     for (const decision of decisions) this.apply(decision);
