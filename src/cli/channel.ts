@@ -1,6 +1,6 @@
 // The child's end of the channel to a caller in src/client. While it is open, all that dumptop has to say goes there.
 import { Socket } from 'node:net';
-import { CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from '../client/messages.ts';
+import { type Assignment, CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from '../client/messages.ts';
 import { Failure } from '../errors.ts';
 
 const APPROVAL_MS = 10_000;
@@ -19,6 +19,27 @@ export class Channel {
 
   send(message: Message): void {
     if (this.socket.writable) this.socket.write(`${JSON.stringify(message)}\n`);
+  }
+
+  /** Undefined if the caller has ended without giving one. */
+  async awaitAssignment(): Promise<Assignment | undefined> {
+    this.send({ type: 'standing-by' });
+    const line = await new Promise<string | undefined>((resolve) => {
+      let text = '';
+      const take = (piece: string): void => {
+        text += piece;
+        if (!text.endsWith('\n')) return;
+        this.socket.off('data', take);
+        resolve(text);
+      };
+      if (this.socket.destroyed) resolve(undefined);
+      this.socket.ref().setEncoding('utf8').on('data', take);
+      this.socket.once('close', () => resolve(undefined));
+    });
+    this.socket.unref();
+    if (line === undefined) return undefined;
+    this.send({ type: 'begun' });
+    return JSON.parse(line);
   }
 
   /**

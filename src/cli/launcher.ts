@@ -60,5 +60,6 @@ if (first.startsWith('-') && first !== '--help' && first !== '--version') {
   // With nothing left to do, Node would still take its heap apart.
   process.once('beforeExit', () => process.exit());
   // A watcher loads all at once, so that nothing is left for the moment when memory is short.
-  script.runInThisContext()(first === 'watch' || first === 'keep-room' ? require : requireLazily, __dirname, filename);
+  const loadsAll = ['watch', 'keep-room', 'stand-by'].includes(first);
+  script.runInThisContext()(loadsAll ? require : requireLazily, __dirname, filename);
 }

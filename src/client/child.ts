@@ -1,36 +1,19 @@
 // One child dumptop, from its start to its end.
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { Failure, toFailure } from '../errors.ts';
-import { IGNORED_SIGNALS_VARIABLE, maskForChild } from '../sys/ignored-signals.ts';
-import { CHANNEL_VARIABLE, type Message, STOP_WITH_CALLER_VARIABLE } from './messages.ts';
+import type { Message } from './messages.ts';
 import type { Controls } from './options.ts';
 import { type Outcome, Transcript } from './outcome.ts';
-import { findProgram, NO_DEBUGGER } from './program.ts';
+import { channelOf, keepAliveFor, type Start, startProcess } from './start-process.ts';
 
-const CHANNEL_FD = 3;
 /** What a `--pipe` command leaves running may hold standard error open for ever. */
 const LINGER_MS = 1000;
 
-export interface Launch extends Controls {
-  readonly args: readonly string[];
-  readonly cwd?: string;
-  /** It will outlive the caller, and its `--pipe` commands must not then die of writing to a closed pipe. */
-  readonly discardsStderr?: boolean;
+export interface Launch extends Controls, Start {
   /** Gets each value that the command reports. */
   onOutput(value: unknown): void;
-}
-
-function startProcess({ args, cwd, env, discardsStderr, stopWithCaller }: Launch): ChildProcess {
-  const channel = { [CHANNEL_VARIABLE]: String(CHANNEL_FD), [STOP_WITH_CALLER_VARIABLE]: stopWithCaller ? '1' : '' };
-  return spawn(process.execPath, [NO_DEBUGGER, findProgram(), ...args], {
-    cwd,
-    env: { ...process.env, ...env, ...channel, [IGNORED_SIGNALS_VARIABLE]: maskForChild() },
-    // Ctrl-C and a hang-up then reach only the caller, and a command that wants a password can't take its keys.
-    detached: true,
-    stdio: ['ignore', 'ignore', discardsStderr ? 'ignore' : 'pipe', 'pipe'],
-  });
 }
 
 function parseMessage(line: string): Message | undefined {
@@ -50,10 +33,12 @@ export class Child {
   /** Never rejects. */
   readonly outcome: Promise<Outcome<undefined>>;
   private readonly transcript = new Transcript();
-  private readonly startedAt = performance.now();
+  private startedAt = performance.now();
   private process?: ChildProcess;
   private silence?: NodeJS.Timeout;
   private isCancelled = false;
+  /** False while a standby has yet to say that it has its command. */
+  private hasBegun = true;
   private settle: (outcome: Outcome<undefined>) => void = () => {};
 
   constructor(private readonly launch: Launch) {
@@ -79,8 +64,7 @@ export class Child {
   release(): void {
     clearTimeout(this.silence);
     this.silence = undefined;
-    this.process?.unref();
-    for (const stream of this.process?.stdio ?? []) (stream as Socket | null)?.unref();
+    if (this.process) keepAliveFor(this.process, false);
   }
 
   /** Returns the failure that its way of ending implies. */
@@ -88,12 +72,10 @@ export class Child {
     const { args, signal, maxSilenceMs } = this.launch;
     if (signal?.aborted) this.cancel();
     if (this.isCancelled) return new Failure('cancelled', 'cancelled');
-    const child = startProcess(this.launch);
-    this.process = child;
     signal?.addEventListener('abort', this.cancel, { once: true });
     if (maxSilenceMs !== undefined) this.silence = setTimeout(this.cancel, maxSilenceMs);
     try {
-      const ending = await this.follow(child);
+      const ending = await this.start();
       if (ending === 0) return undefined;
       if (this.isCancelled) return new Failure('cancelled', 'cancelled');
       const how = typeof ending === 'number' ? `ended with exit code ${ending}` : `was killed by ${ending}`;
@@ -104,13 +86,30 @@ export class Child {
     }
   }
 
+  /** A standby that ends before it has begun the command has done nothing, and a new child takes its place. */
+  private async start(): Promise<number | string> {
+    const { args, standby, cwd, env, discardsStderr, stopWithCaller } = this.launch;
+    // Those are fixed when a child starts.
+    const assigned = cwd || env || discardsStderr || stopWithCaller ? undefined : standby?.assign(args);
+    if (assigned) {
+      this.hasBegun = false;
+      this.startedAt -= assigned.startMs;
+      const ending = await this.follow(assigned.process);
+      if (this.hasBegun) return ending;
+      if (this.isCancelled) return 'SIGTERM';
+      this.hasBegun = true;
+    }
+    return this.follow(startProcess(this.launch));
+  }
+
   /** Reads all that the child says, and returns its exit code or the signal that killed it. */
   private async follow(child: ChildProcess): Promise<number | string> {
+    this.process = child;
     const exited = new Promise<number | string>((resolve, reject) => {
       child.on('error', reject).on('exit', (code, signal) => resolve(signal ?? code ?? 0));
     });
     if (child.pid === undefined) return exited;
-    const channel = child.stdio[CHANNEL_FD] as Socket;
+    const channel = channelOf(child);
     const stderr = (child.stderr ?? undefined) as Socket | undefined;
     const stderrClosed = whenClosed(stderr);
     createInterface({ input: channel })
@@ -131,7 +130,8 @@ export class Child {
   private receive(message: Message | undefined, channel: Socket): void {
     this.silence?.refresh();
     const { onOutput, onProgress, onWarning, onReady, onHeld } = this.launch;
-    if (message?.type === 'output') this.guard(() => onOutput(message.value));
+    if (!this.hasBegun) this.hasBegun = message?.type === 'begun';
+    else if (message?.type === 'output') this.guard(() => onOutput(message.value));
     else if (message?.type === 'progress') this.guard(() => onProgress?.(message.progress));
     else if (message?.type === 'failure') this.transcript.addFailure(message);
     else if (message?.type === 'ready') void this.answer(channel, () => onReady?.(performance.now() - this.startedAt));

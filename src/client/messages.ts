@@ -8,6 +8,14 @@ export const CHANNEL_VARIABLE = 'DUMPTOP_CHANNEL';
 /** Set if the end of the caller is a request to stop. */
 export const STOP_WITH_CALLER_VARIABLE = 'DUMPTOP_STOP_WITH_CALLER';
 
+/** The first argument of a child that waits for its command. No help lists it. */
+export const STANDBY_COMMAND = 'stand-by';
+
+/** The one line that such a child is sent. */
+export interface Assignment {
+  readonly args: readonly string[];
+}
+
 export interface FailureMessage {
   readonly type: 'failure';
   readonly error: FailureDetails;
@@ -18,12 +26,16 @@ export interface FailureMessage {
   readonly process?: { readonly pid: number; readonly name: string | null };
 }
 
-/** What the child sends. The caller sends only a line break, in answer to `ready` or `held`. */
+/** What the child sends. Once it has its command, the caller sends only a line break, in answer to `ready` or `held`. */
 export type Message =
   | { readonly type: 'output'; readonly value: unknown }
   | { readonly type: 'progress'; readonly progress: Progress }
   | { readonly type: 'warning'; readonly message: string }
   | FailureMessage
+  /** A standby has loaded its code. */
+  | { readonly type: 'standing-by' }
+  /** A standby has its command, and has done nothing yet. */
+  | { readonly type: 'begun' }
   /** It has started up, and waits for the handover. */
   | { readonly type: 'ready' }
   /** It holds all the processes, and waits for approval. Only `--await-approval` sends it. */

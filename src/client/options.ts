@@ -6,6 +6,7 @@ import type { Order } from '../operations/room.ts';
 import type { ProcessId } from '../proc/target.ts';
 import type { ApplicationSelector } from '../processes/application.ts';
 import type { ListSortKey } from '../processes/sort-keys.ts';
+import type { Standby } from './standby.ts';
 
 export interface Listeners {
   /** Aborting makes the command back out, unless it is past the point of no return. */
@@ -28,6 +29,8 @@ export interface Controls extends Listeners {
   readonly maxSilenceMs?: number;
   /** The end of the caller cancels the command. Otherwise the command runs to its end. */
   readonly stopWithCaller?: boolean;
+  /** For a dump or a restore: runs it, if it has a child waiting. */
+  readonly standby?: Pick<Standby, 'assign'>;
   /** Changes to the child's environment. Undefined removes a variable. */
   readonly env?: Readonly<Record<string, string | undefined>>;
 }

@@ -40,9 +40,24 @@ export function systemError(call: string, errno = koffi().errno()): NodeJS.Errno
   return Object.assign(new Error(`${code}: ${message}, ${call}`), { code, errno: -errno, syscall: call });
 }
 
+const bindings: Array<() => CFunction> = [];
+
 /** A function of the C library, which returns -1 and sets errno as it does in C. */
 export function bind(prototype: string): () => CFunction {
-  return lazily(() => libc().func(prototype) as unknown as CFunction);
+  const bound = lazily(() => libc().func(prototype) as unknown as CFunction);
+  bindings.push(bound);
+  return bound;
+}
+
+/** For a process that has time now, and will have none at the first call. */
+export function bindAll(): void {
+  for (const bound of bindings) {
+    try {
+      bound();
+    } catch {
+      // This C library lacks it, which is for its caller to find.
+    }
+  }
 }
 
 /** A function of the C library, which throws where it would return -1. */
