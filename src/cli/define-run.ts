@@ -50,4 +50,8 @@ export function defineRun(program: Command): void {
     .addOption(new Option('--orders <json>', 'dump just these jobs').argParser((text) => JSON.parse(text)))
     .option('--thorough', 'judge every job, also those that are not needed')
     .action(async (flags) => (await import('./commands/keep-room.ts')).runKeepRoom(flags));
+  program
+    .command('ask-jupyter', { hidden: true })
+    .argument('<pid>', 'the kernel', Number)
+    .action(async (pid) => (await import('./commands/ask-jupyter.ts')).runAskJupyter(pid));
 }

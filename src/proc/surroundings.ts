@@ -50,7 +50,8 @@ export function nameTerminal(device: number): string | undefined {
   return basename(readLink(`/sys/dev/char/${major}:${minor}`) ?? `${major}:${minor}`);
 }
 
-function listSockets(tid: number): string[] {
+/** Their inodes. */
+export function listSockets(tid: number): string[] {
   const folder = opendirSync(`/proc/${tid}/fd`);
   try {
     const inodes: string[] = [];

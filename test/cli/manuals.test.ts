@@ -17,7 +17,10 @@ describe.skipIf(lacks('the man page', 'man-db'))('the man page', () => {
       .createHelp()
       .visibleCommands(program)
       .filter(({ parent }) => parent);
-    expect(program.commands.filter((one) => !commands.includes(one)).map((one) => one.name())).toEqual(['keep-room']);
+    expect(program.commands.filter((one) => !commands.includes(one)).map((one) => one.name())).toEqual([
+      'keep-room',
+      'ask-jupyter',
+    ]);
     for (const command of commands) {
       expect(stdout).toContain(`dumptop ${command.name()} `);
       for (const { flags } of command.options.filter(({ hidden }) => !hidden)) expect(stdout).toContain(flags);

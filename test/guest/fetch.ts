@@ -1,4 +1,5 @@
-// npx tsx test/guest/fetch.ts: downloads ahead of time what the guests of the full tier would at their first boots.
+// npx tsx test/guest/fetch.ts: downloads ahead of time what the guests and the hub of the full tier would at their first starts.
+import { fetchJupyter } from '../hub/fetch.ts';
 import { unpackArm64System } from './arm64.ts';
 import { findKernel, unpackCompiler } from './kernel.ts';
 
@@ -7,3 +8,4 @@ for (const series of ['6.1', '6.12', 'newest', 'arm64-16k'] as const) {
   if (kernel.isFromTrixie) await unpackCompiler(kernel);
 }
 await unpackArm64System();
+await fetchJupyter();

@@ -1,10 +1,9 @@
 // What a new user does, starting from the last commit.
-import { spawnSync } from 'node:child_process';
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
-import { CACHE, cachedOnce } from '../guest/cache.ts';
+import { fetchFromConda, lacksMicromamba } from '../support/conda.ts';
 import { DUMPTOP, ROOT, sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, PROGRAMS, rss, start, startHolder } from '../support/programs.ts';
@@ -93,38 +92,24 @@ describe.skipIf(lacks('installing', 'git', 'gcc', 'tmux', 'redis-server', 'root'
   );
 });
 
-/** From conda-forge, since Debian's later Nodes need a later Debian. */
-async function fetchNode(major: number) {
-  const folder = await cachedOnce('node', String(major), async (draft) => {
-    const places = ['--root-prefix', join(CACHE, 'mamba'), '--prefix', join(draft, 'env')];
-    const source = ['--override-channels', '--channel', 'conda-forge', `nodejs=${major}`];
-    await execa('micromamba', ['create', '--yes', '--quiet', ...places, ...source]);
-  });
-  return join(folder, 'env/bin/node');
-}
-
-/** Debian has no package of it, so the tests can't install it. A strict run fails without it. */
-function lacksMicromamba() {
-  if (process.env.DUMPTOP_TEST_STRICT || !spawnSync('micromamba', ['--version']).error) return false;
-  console.warn('Skipped: later versions of Node (needs micromamba)');
-  return true;
-}
-
-describe.skipIf(lacks('later versions of Node', 'libzstd1', 'root') || lacksMicromamba())('a later Node', () => {
-  test.each([22, 24])(
-    'Node %d runs dumptop, and is dumped by it',
-    async (major) => {
-      const { env } = sandbox();
-      const node = await fetchNode(major);
-      const worker = start(node, [join(PROGRAMS, 'worker.js')]);
-      expect(await worker.nextLine()).toBe('ready');
-      await execa(node, [DUMPTOP, 'dump', String(worker.pid), '--compress', 'zstd'], { env });
-      expect(rss(worker.pid)).toBeLessThan(MIB);
-      await execa(node, [DUMPTOP, 'restore', String(worker.pid)], { env });
-      expect(await worker.ask()).toBe('whole');
-      const screen = openTerminal([node, DUMPTOP, '-p', String(worker.pid)]);
-      await expect.poll(() => screen.pids()).toEqual([worker.pid]);
-    },
-    LIMIT_MS,
-  );
-});
+describe.skipIf(lacks('later versions of Node', 'libzstd1', 'root') || lacksMicromamba('later Nodes'))(
+  'a later Node',
+  () => {
+    test.each([22, 24])(
+      'Node %d runs dumptop, and is dumped by it',
+      async (major) => {
+        const { env } = sandbox();
+        const node = join(await fetchFromConda('node', [`nodejs=${major}`]), 'bin/node');
+        const worker = start(node, [join(PROGRAMS, 'worker.js')]);
+        expect(await worker.nextLine()).toBe('ready');
+        await execa(node, [DUMPTOP, 'dump', String(worker.pid), '--compress', 'zstd'], { env });
+        expect(rss(worker.pid)).toBeLessThan(MIB);
+        await execa(node, [DUMPTOP, 'restore', String(worker.pid)], { env });
+        expect(await worker.ask()).toBe('whole');
+        const screen = openTerminal([node, DUMPTOP, '-p', String(worker.pid)]);
+        await expect.poll(() => screen.pids()).toEqual([worker.pid]);
+      },
+      LIMIT_MS,
+    );
+  },
+);

@@ -11,6 +11,7 @@ import { field, isDenied, isGone, readText } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import { lazily } from '../../sys/libc.ts';
 import { restAfter } from '../../sys/rest.ts';
+import { Inquiry } from '../jupyter/inquiry.ts';
 import type { Job } from '../policy/job.ts';
 import { readLiveChildren } from './children.ts';
 import { findObstacle, WORKING } from './obstacles.ts';
@@ -31,6 +32,7 @@ export class IdleCheck implements Disposable {
   obstacle?: string;
   private readonly traffic = new Traffic();
   private readonly deadlines: Deadlines;
+  private readonly inquiry: Inquiry;
   private outlook?: Outlook;
   private written?: string;
   /** Those that it was waiting for, at the last inspection. One that ends may leave no signal behind. */
@@ -45,6 +47,12 @@ export class IdleCheck implements Disposable {
     readonly idleForMs: number,
   ) {
     this.deadlines = new Deadlines(job.target.pid, idleForMs);
+    this.inquiry = new Inquiry(job.target, idleForMs);
+  }
+
+  /** Why it is not idle by the word of its Jupyter server, if it has one. */
+  get veto(): string | undefined {
+    return this.inquiry.veto;
   }
 
   /** At every look. While the process doesn't run, it costs two system calls. */
@@ -71,11 +79,14 @@ export class IdleCheck implements Disposable {
     if (isUnchanged) this.deadlines.noteUnchanged(now);
     // An obstacle can go away while the process sleeps.
     if ((!isUnchanged || this.obstacle) && now >= this.inspectAt && this.inspect(now)) job.noteWork(now);
+    this.inquiry.forgetBefore(now - job.idleMs(now));
   }
 
-  /** Before a dump: makes sure that nothing has changed since the last inspection. */
+  /** Before a dump: makes sure that nothing has changed since the last inspection, and asks a kernel's server. */
   confirm(now: number): void {
     if (this.cpuMs !== this.inspectedCpuMs && this.inspect(now)) this.job.noteWork(now);
+    else if (!this.obstacle) this.inquiry.update(now);
+    this.setDeadline(now);
   }
 
   /** When the dump has started up, and when it holds the process: why the dump must be called off, if it must. */
@@ -88,6 +99,8 @@ export class IdleCheck implements Disposable {
     // It has ended, which is for the dump to find.
     if (!outlook) return undefined;
     if (!outlook.isComplete) return { cause: 'input', reason: 'it has begun to work' };
+    this.inquiry.update(performance.now());
+    if (this.veto) return { cause: 'input', reason: this.veto };
     if (outlook.endsAt < plannedAt) return { cause: 'deadline', reason: 'it has begun a wait that must end on time' };
     this.job.deadline = plannedAt;
     return undefined;
@@ -95,6 +108,12 @@ export class IdleCheck implements Disposable {
 
   [Symbol.dispose](): void {
     this.traffic[Symbol.dispose]();
+  }
+
+  /** A deadline of now leaves no time for a dump. */
+  private setDeadline(now: number): void {
+    const { endsAt = now, isComplete } = this.outlook ?? {};
+    this.job.deadline = isComplete && !this.obstacle && !this.veto ? endsAt : now;
   }
 
   private forgetInspection(): void {
@@ -124,8 +143,7 @@ export class IdleCheck implements Disposable {
     // A step may be made of waits of several kinds, so one such sleep counts for the whole idle time.
     if (this.obstacle === WORKING) this.workingAt = now;
     if (now - this.workingAt < this.idleForMs) this.obstacle ??= WORKING;
-    const { endsAt = now, isComplete } = (this.outlook as Outlook | undefined) ?? {};
-    this.job.deadline = isComplete && !this.obstacle ? endsAt : now;
+    this.setDeadline(now);
     const { user, system } = process.cpuUsage(usage);
     const pace = { leastMs: this.idleForMs / INSPECTIONS, factor: REST_FACTOR };
     this.inspectAt = now + restAfter((user + system) / 1000, pace);

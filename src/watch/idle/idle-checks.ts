@@ -1,3 +1,4 @@
+import { AWAITING_SERVER } from '../jupyter/inquiry.ts';
 import { isIdleEnough } from '../policy/idle.ts';
 import type { Job } from '../policy/job.ts';
 import type { Settings } from '../settings.ts';
@@ -28,14 +29,15 @@ export class IdleChecks {
       if (isCandidate && !checks.some((check) => check.obstacle)) for (const check of checks) check.confirm(now);
       takeEarliestDeadline(job);
       const obstacle = this.obstacleOf(job);
-      if (obstacle && isIdleEnough(job, now)) {
+      if (obstacle && obstacle !== AWAITING_SERVER && isIdleEnough(job, now)) {
         this.warn(`idle ${job.target.pid}`, `${job.title} is idle, but is left alone: ${obstacle}`);
       }
     }
   }
 
   obstacleOf({ members }: Job): string | undefined {
-    return members.map((member) => this.checks.get(member)?.obstacle).find(Boolean);
+    const checks = members.map((member) => this.checks.get(member));
+    return checks.map((check) => check?.obstacle).find(Boolean) ?? checks.map((check) => check?.veto).find(Boolean);
   }
 
   /** For when a job's dump is about to hold it, and again once it does. Asks for the job back if it is idle no more. */

@@ -9,6 +9,8 @@ import { sum } from '../../text/figures.ts';
 import { nameOf } from '../../text/names.ts';
 import { type Log, subjectOf } from '../executor.ts';
 import { IdleChecks } from '../idle/idle-checks.ts';
+import { ANSWER_MS } from '../jupyter/answers.ts';
+import { AWAITING_SERVER } from '../jupyter/inquiry.ts';
 import { LiveExecutor } from '../live-executor.ts';
 import { guessStartMs, Pacer } from '../pacer.ts';
 import { PatternJudge } from '../pattern-judge.ts';
@@ -154,6 +156,9 @@ export class Keeper {
     await watchWhile((now) =>
       this.tracker.jobs.some((job) => mayBeIdle(job, now) && now - job.idleMs(now) < lastWorkAt),
     );
+    const isAwaited = (job: Job): boolean => this.idleChecks.obstacleOf(job) === AWAITING_SERVER;
+    const askedAt = performance.now();
+    await watchWhile((now) => now - askedAt < ANSWER_MS && this.tracker.jobs.some(isAwaited));
   }
 
   private isOpen(job: Job): boolean {
