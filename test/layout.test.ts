@@ -11,7 +11,7 @@ const LAYERS = [
   ['src/index.ts'],
   ['src/cli/'],
   ['src/tui/'],
-  ['src/watch/'],
+  ['src/watch/', 'src/serve/'],
   ['src/client/'],
   ['src/operations/'],
   ['src/processes/'],

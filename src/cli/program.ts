@@ -1,4 +1,5 @@
 // Every command's definition. A command's work is imported only when it runs, so that dumptop starts quickly.
+
 import { type Command, Option } from 'commander';
 import { jsonOption, nonEmpty } from './arguments.ts';
 import { bareProgram } from './bare-program.ts';
@@ -6,6 +7,7 @@ import { defineDump } from './define-dump.ts';
 import { defineRestore } from './define-restore.ts';
 import { defineRun } from './define-run.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
+import { defineServe } from './define-serve.ts';
 import { defineWatch } from './define-watch.ts';
 import { examples } from './help.ts';
 
@@ -55,6 +57,7 @@ export function defineAll(program: Command): void {
       `dumptop watch --on-event 'logger -t dumptop -- "$DUMPTOP_MESSAGE"'`,
     ),
   );
+  defineServe(program);
   defineImageCommands(program);
   defineSetupCommands(program);
   defineHelpCommands(program);

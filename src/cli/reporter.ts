@@ -29,7 +29,7 @@ export interface Operation<Report> {
 type Verb = Operation<unknown>['verb'];
 
 /** If memory runs out now, the kernel should pick dumptop, whose death costs nothing, over a process that matters. */
-function volunteerForOomKiller(): void {
+export function volunteerForOomKiller(): void {
   try {
     writeFileSync('/proc/self/oom_score_adj', '1000');
   } catch {

@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { looksParked } from '../engine/state.ts';
 import { toFailure } from '../errors.ts';
 import { readMachine } from '../proc/machine.ts';
 import { unlessGone } from '../proc/read.ts';
@@ -23,7 +24,9 @@ export class DumpList {
 
   async refresh(table: ProcessTable): Promise<void> {
     const waiting = table.processes.filter((process) => process.parked !== undefined);
-    await this.readRecords(table, waiting.map(({ key }) => key).join());
+    // Where this user may not look into a process, its blocked signals are the only sign of a dump by the service.
+    const suspects = table.processes.filter((process) => process.parked !== undefined || looksParked(process));
+    await this.readRecords(table, suspects.map(({ key, rssBytes }) => `${key}:${rssBytes}`).join());
     const unrecorded = waiting.flatMap(({ pid, startTicks, name, uid, parked }): Dump[] => {
       if (!parked || this.recorded.some(({ id }) => id === parked.id)) return [];
       const target = { pid, startTicks, name, uid };

@@ -1,4 +1,5 @@
 // What is dumped, and where: the store's records, checked against the processes themselves.
+
 import { statSync } from 'node:fs';
 import { isPartOf } from '../engine/shared/member.ts';
 import { listParked } from '../engine/state.ts';
@@ -9,6 +10,7 @@ import { readSizes } from '../store/sizes.ts';
 import { idOfImage, Store } from '../store/store.ts';
 import type { DumpState } from './dump-state.ts';
 import { checkRecords } from './records.ts';
+import { askForDumps } from './served-dumps.ts';
 
 export interface Dump extends Omit<DumpRecord, 'place' | 'createdMs'> {
   readonly state: DumpState;
@@ -89,8 +91,9 @@ export function withParked(recorded: readonly Dump[], addsUnrecorded: boolean): 
   return [...dumps.values()];
 }
 
-/** Oldest first. `scan` also looks through all processes for those that are dumped with no record. */
+/** Oldest first, with those that the service keeps for this user. `scan` also looks through all processes for those that are dumped with no record. */
 export async function listDumps({ scan }: { readonly scan: boolean }): Promise<Dump[]> {
-  const dumps = await withFiles(await listRecorded());
+  const [own, served] = await Promise.all([listRecorded().then(withFiles), askForDumps<Dump>('dumps')]);
+  const dumps = [...own, ...served].sort((a, b) => (a.createdMs ?? 0) - (b.createdMs ?? 0));
   return scan || dumps.some(({ state }) => state === 'foreign') ? withParked(dumps, scan) : dumps;
 }

@@ -2,6 +2,7 @@
 //
 // A watcher tells its child through the label, `watch CAUSE PID:START [until TIME] [with PID]`. That is also all that a
 // watcher of an earlier release writes or reads, and one may be running through an upgrade.
+import { servedCaller } from '../proc/caller.ts';
 import { findTarget, type ProcessId } from '../proc/target.ts';
 
 /** Of a dump that a running dumptop means to restore by itself. One that was made by hand has none. */
@@ -48,8 +49,12 @@ export function purposeOf({ purpose, label = '' }: Labelled): Purpose | undefine
   return purpose ?? (isPurpose(labelled) ? labelled : undefined);
 }
 
-/** For the record of a new dump. Under sudo the dumper is whoever ran that. It is shown, and allows nothing. */
-export function describeDumper(options: Labelled): Labelled & { readonly dumperUid?: number } {
+/** For the record of a new dump. Under sudo the dumper is whoever ran that, which is shown and allows nothing. */
+export function describeDumper(
+  options: Labelled,
+): Labelled & { readonly dumperUid?: number; readonly isServed?: boolean } {
+  const caller = servedCaller();
+  if (caller) return { label: options.label, dumperUid: caller.uid, isServed: true };
   const uid = process.getuid?.();
   const sudoUid = uid === 0 ? /^\d{1,10}$/.exec(process.env.SUDO_UID ?? '')?.[0] : undefined;
   return { label: options.label, purpose: purposeOf(options), dumperUid: sudoUid ? Number(sudoUid) : uid };

@@ -34,6 +34,8 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   readonly label?: string;
   /** The user who made the dump. */
   readonly dumperUid?: number;
+  /** The service made it for that user, who may therefore restore it through the service. */
+  readonly isServed?: boolean;
   readonly purpose?: Purpose;
   /** The same for the processes that were dumped as one. */
   readonly group?: string;
@@ -80,6 +82,7 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   localStore: optional(isText),
   label: optional(isText),
   dumperUid: optional(isCount),
+  isServed: optional((value) => typeof value === 'boolean'),
   purpose: optional(isPurpose),
   group: optional(isId),
   sharers: optional((value) => Array.isArray(value) && value.every(isCount)),

@@ -6,6 +6,7 @@ import { readStat } from '../../proc/stat.ts';
 import { inheritedFd } from '../../store/inlet.ts';
 import { type Labelled, purposeOf } from '../../store/purpose.ts';
 import { koffi } from '../../sys/libc.ts';
+import { hasService } from '../../sys/service.ts';
 import { listSome } from '../../text/names.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { channel } from '../channel.ts';
@@ -65,7 +66,11 @@ export async function runDump(named: readonly number[], given: DumpFlags): Promi
   const reports = await runReported<DumpReport>(flags, {
     verb: 'dump',
     reportTo: fd === 1 ? 'stderr' : 'stdout',
-    run: (context) => dump(pids, { ...flags, includeShared, force, approve }, context),
+    async run(context) {
+      const options = { ...flags, includeShared, force, approve };
+      if (!hasService()) return dump(pids, options, context);
+      return (await import('../../operations/through-service.ts')).dumpOrAsk(dump, pids, options, context);
+    },
     describe: (report) => describe(report, fd !== undefined),
   });
   await tellTerminals(reports, wasDumped, flags);

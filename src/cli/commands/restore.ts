@@ -1,4 +1,5 @@
 import { type RestoreOptions, type RestoreReport, restore } from '../../operations/restore/restore.ts';
+import { hasService } from '../../sys/service.ts';
 import { describeWaited } from '../../text/dumps.ts';
 import { nameOf } from '../../text/names.ts';
 import { formatBytes } from '../../text/sizes.ts';
@@ -16,7 +17,11 @@ export async function runRestore(pids: readonly number[], flags: RestoreFlags): 
   const reports = await runReported<RestoreReport>(flags, {
     verb: 'restore',
     reportTo: 'stdout',
-    run: (context) => restore(pids, { ...flags, force: flags.force ?? false }, context),
+    async run(context) {
+      const options = { ...flags, force: flags.force ?? false };
+      if (!hasService()) return restore(pids, options, context);
+      return (await import('../../operations/through-service.ts')).restoreOrAsk(restore, pids, options, context);
+    },
     describe,
     nothingToDo: 'Nothing in this store is dumped.',
   });

@@ -1,11 +1,14 @@
 // The shared memory of some processes, each object once.
+
 import { closeSync, constants, fstatSync, openSync, readlinkSync } from 'node:fs';
+import { servedCaller } from '../../proc/caller.ts';
 import { sharedMemoryDevice } from '../../proc/file-homes.ts';
 import { type FileIdentity, identifyFile, mappedFileLink } from '../../proc/file-identity.ts';
 import { readMounts } from '../../proc/mounts.ts';
 import { unlessGone } from '../../proc/read.ts';
 import { readSegments, type Segment } from '../../proc/segments.ts';
 import { findLiveThread } from '../../proc/stat.ts';
+import { readStatus } from '../../proc/status.ts';
 import type { Descriptor } from '../../sys/descriptors.ts';
 import { lazily } from '../../sys/libc.ts';
 import { type Holding, listFilesOf, type ObjectId, readHoldings } from './holdings.ts';
@@ -50,8 +53,10 @@ export function openObject(holding: Holding, mode: 'read' | 'write'): Descriptor
   } catch {
     return undefined;
   }
-  if (String(fstatSync(fd, { bigint: true }).ino) === holding.id.inode)
-    return { fd, [Symbol.dispose]: () => closeSync(fd) };
+  const { ino, uid } = fstatSync(fd, { bigint: true });
+  // Root's rights must not reach for a caller into what another user has only let them read.
+  const isForbidden = servedCaller() && Number(uid) !== readStatus(holding.tid)?.uid;
+  if (String(ino) === holding.id.inode && !isForbidden) return { fd, [Symbol.dispose]: () => closeSync(fd) };
   closeSync(fd);
   return undefined;
 }

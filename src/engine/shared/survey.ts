@@ -1,5 +1,7 @@
 // Which shared memory a dump of some processes may take, and why the rest stays.
+
 import { explain, judge } from '../../areas/verdict.ts';
+import { servedCaller } from '../../proc/caller.ts';
 import { readFileHomes } from '../../proc/file-homes.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
 import { type Area, readAreas } from '../../proc/smaps.ts';
@@ -93,8 +95,10 @@ function findObstacle(object: Measured, locks: () => string): Stay | undefined {
   if (object.segment?.isLocked) return unsafe('the program locked it in memory');
   // Opening the file would break the lease, which signals its holder.
   if (new RegExp(`(LEASE|DELEG) .*:${object.inode} `).test(locks())) return unsafe('a program has a lease on it');
-  using file = object.kind === 'memfd' ? openThroughAny(object, 'read') : undefined;
-  const isSealed = file && fcntl(file.fd, F_GET_SEALS, 0) & F_SEAL_WRITE_OR_FUTURE_WRITE;
+  const mustOpen = servedCaller() && object.file;
+  using file = mustOpen || object.kind === 'memfd' ? openThroughAny(object, 'read') : undefined;
+  if (mustOpen && !file) return unsafe('it belongs to another user');
+  const isSealed = object.kind === 'memfd' && file && fcntl(file.fd, F_GET_SEALS, 0) & F_SEAL_WRITE_OR_FUTURE_WRITE;
   return isSealed ? unsafe('the program sealed it against changes') : undefined;
 }
 

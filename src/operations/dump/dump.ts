@@ -1,6 +1,7 @@
 import type { Segment } from '../../engine/engine.ts';
 import { Cleanup } from '../../sys/cleanup.ts';
 import { nowMs } from '../../sys/clock.ts';
+import { sum } from '../../text/figures.ts';
 import { type GroupContext, groupsOf, type Results, runGroups } from '../groups.ts';
 import type { OperationContext } from '../progress.ts';
 import { AS_IT_GOES, AT_THE_END } from './freeing-order.ts';
@@ -24,6 +25,7 @@ async function takeMemory(
   const held = await holdAll(pids, options, context, holds);
   await approve(held, options, context);
   const plan = await planMemory(held, options, context); // their own, and what they share
+  await options.approveSize?.(sum(plan.images, ({ bytes, hold }) => bytes + hold.maxImageBytes - hold.memoryBytes));
   for (const one of plan.images) await opened.use(await Image.open(one, options, context)).takeRoom();
   const images = opened.items;
   const order = images.every(({ isOwnFile }) => isOwnFile) ? AS_IT_GOES : AT_THE_END;

@@ -16,4 +16,6 @@ export interface DumpOptions extends Placement, HoldOptions, Grouping, Labelled 
   readonly addOnly?: boolean;
   /** Runs once all the processes are held, before anything is written. It throws to let them go on. */
   readonly approve?: (signal: AbortSignal) => Promise<void>;
+  /** The same, with the most that the plain images will grow by. */
+  readonly approveSize?: (bytes: number) => Promise<void>;
 }

@@ -1,10 +1,12 @@
 // `images`, and `images --prune`.
+
 import { Failure } from '../../errors.ts';
 import { findCommandLine } from '../../proc/cmdline.ts';
 import { UserNames } from '../../proc/users.ts';
 import type { WaitingSignal } from '../../proc/waiting-signal.ts';
 import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
 import { type Dump, listDumps, listRecorded, withParked, withWaitingSignal } from '../../processes/dumps.ts';
+import { askForDumps } from '../../processes/served-dumps.ts';
 import { Store } from '../../store/store.ts';
 import { removeAllUnneeded } from '../removal.ts';
 
@@ -113,5 +115,5 @@ export async function pruneImages({ foreign = [] }: PruneOptions = {}): Promise<
   const removed = await removeAllUnneeded(records, named);
   using store = Store.open();
   store?.sweep();
-  return toEntries(dumps.filter(({ id }) => removed.has(id)));
+  return toEntries([...dumps.filter(({ id }) => removed.has(id)), ...(await askForDumps<Dump>('prune'))]);
 }

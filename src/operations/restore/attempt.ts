@@ -95,9 +95,10 @@ export class Attempt extends Cleanup {
 
   /** The other processes that wait for the same shared memory. They stay dumped. */
   async holdSharers(): Promise<void> {
-    const { sharers, options } = this.command;
+    const { sharers, options, records } = this.command;
     this.shared =
-      (await this.blaming(this.held[0], () => sharers.hold(this.members, options, this, this.rivals))) ?? [];
+      (await this.blaming(this.held[0], () => sharers.hold(this.members, records.dumps, options, this, this.rivals))) ??
+      [];
   }
 
   /** With the shared memory that is in the image of a process which is not among these. */

@@ -8,6 +8,7 @@ import { type ByteSource, lookAhead, sourceOfBytes } from '../../image/streams.t
 import type { Dump } from '../../processes/dumps.ts';
 import { openInlet } from '../../store/inlet.ts';
 import { sum } from '../../text/figures.ts';
+import { checkEntitled } from './entitlement.ts';
 import { checkBelongs, commandOf, type Held, knownBytes, type SourceOptions } from './holding.ts';
 import { findImageBeside, findImageWith } from './sharers.ts';
 
@@ -71,6 +72,8 @@ export async function fill(held: Held, shared: readonly SharedRestore[], options
   let imagePid = 0;
   await pending.fill(inlet, meter, (header) => {
     checkBelongs(header, held);
+    // No process can write the module's id, and whoever names an image vouches for it.
+    if (held.engine === 'ptrace' && options.input === undefined) checkEntitled(target, header);
     imagePid = header.pid;
     const bytes = knownBytes(held) ?? header.maxPages * IMAGE_PAGE_BYTES;
     if (!force) checkFit([{ target, bytes }]);

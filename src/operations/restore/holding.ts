@@ -1,4 +1,5 @@
 // A dumped process that a restore holds, and where its image is.
+
 import type { Engine, EngineName, PendingRestore } from '../../engine/engine.ts';
 import { loadEngine } from '../../engine/select.ts';
 import { isParked, mayBeParked, readState } from '../../engine/state.ts';
@@ -13,6 +14,7 @@ import type { Origin } from '../../store/inlet.ts';
 import { lazily } from '../../sys/libc.ts';
 import { onBehalfOf } from '../failures.ts';
 import { Meter, type OperationContext } from '../progress.ts';
+import { checkCallerDumped } from './entitlement.ts';
 import type { Rivals } from './rivals.ts';
 
 export interface SourceOptions {
@@ -126,6 +128,7 @@ export async function holdDumped(
     });
     try {
       const dump = await records.find(pending.id);
+      if (!options.openFiles) checkCallerDumped(dump?.record);
       return {
         target,
         engine: engine.name,

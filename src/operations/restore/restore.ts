@@ -30,7 +30,8 @@ interface Choice {
 async function choose(named: readonly number[], { all, tree, listMembers }: RestoreOptions): Promise<Choice> {
   if (Boolean(all) === named.length > 0) throw new Failure('usage', 'expected either PIDs or --all');
   if (all) {
-    const dumps = await listDumps({ scan: false });
+    // The service restores those that are in another store.
+    const dumps = (await listDumps({ scan: false })).filter(({ record }) => record);
     const pids = [...new Set(dumps.filter(({ state }) => state === 'dumped').map(({ pid }) => pid))];
     return { pids, found: pids, dumps };
   }

@@ -1,7 +1,6 @@
 // Finding the processes, and the image, that a restore needs for the sake of shared memory.
 import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { FillOptions } from '../../engine/engine.ts';
 import { loadEngine } from '../../engine/select.ts';
 import { isPartOf, type Member, type SharedPart } from '../../engine/shared/member.ts';
 import { SharedRestore } from '../../engine/shared/restore.ts';
@@ -13,6 +12,8 @@ import type { Dump } from '../../processes/dumps.ts';
 import type { Cleanup } from '../../sys/cleanup.ts';
 import { lazily } from '../../sys/libc.ts';
 import { nameOf } from '../../text/names.ts';
+import { chooseSharers } from './entitlement.ts';
+import type { SourceOptions } from './holding.ts';
 import type { Rivals } from './rivals.ts';
 
 const isSame = (sharedPart: SharedPart | undefined, { imagePid, idPrefix }: SharedPart): boolean =>
@@ -28,7 +29,8 @@ export class Sharers {
   /** One for each image whose shared memory may be out. The other processes that wait for it are held, and stay dumped. */
   async hold(
     held: readonly Member[],
-    options: FillOptions,
+    dumps: readonly Dump[],
+    options: SourceOptions,
     cleanup: Cleanup,
     rivals: Rivals,
   ): Promise<SharedRestore[]> {
@@ -42,10 +44,13 @@ export class Sharers {
       const isOut = members.some((member) => member.readSharedPart()?.isOut);
       if (!isOut && this.isInUse(sharedPart)) continue;
       const known = new Set(members.map(({ target }) => target.pid));
-      const others = listAll().filter(
+      const claimants = listAll().filter(
         ({ target, parked }) => isSame(parked.sharedPart, sharedPart) && !known.has(target.pid),
       );
-      if (!isOut && !others.some(({ parked }) => parked.sharedPart?.isOut)) continue;
+      if (!isOut && !claimants.some(({ parked }) => parked.sharedPart?.isOut)) continue;
+      const targets = members.map(({ target }) => target);
+      const image = findImageWith(dumps, sharedPart);
+      const others = options.input === undefined ? await chooseSharers(targets, claimants, image, dumps) : claimants;
       const engine = await loadEngine('ptrace');
       for (const { target } of others) {
         try {

@@ -1,6 +1,8 @@
 import { cpu, findCpuRefusal } from '../../../arch/index.ts';
 import { Failure } from '../../../errors.ts';
+import { checkCallerMayHold } from '../../../proc/caller.ts';
 import { isDenied, unlessGone } from '../../../proc/read.ts';
+import { readStatus } from '../../../proc/status.ts';
 import type { Target } from '../../../proc/target.ts';
 import { undoSideMoves } from '../../freezer/side-cgroup.ts';
 import { ProcessMemory } from '../../memory.ts';
@@ -38,8 +40,14 @@ export function cancelLoadedCalls(tids: readonly number[], slot: NoteSlot): void
 export async function attach(target: Target): Promise<Attachment> {
   const refusal = findCpuRefusal();
   if (refusal) throw refusal;
+  checkCallerMayHold(target.pid);
   const seizure = await Seizure.take(target);
   try {
+    // It may have run a setuid program since the first look, and can't from now on.
+    checkCallerMayHold(target.pid);
+    // An image names its owner, and goes back to no other.
+    if ((readStatus(target.pid)?.uid ?? target.uid) !== target.uid)
+      throw new Failure('refused', 'it has just changed its user', 'Try again.');
     const { tids } = seizure;
     const [tid = target.pid] = tids;
     const vdso = findVdso(tid);

@@ -1,0 +1,87 @@
+// The service: a thin front that learns who asks, keeps each user within their limits, and starts a child for the work.
+import type { Socket } from 'node:net';
+import { Failure } from '../errors.ts';
+import type { Caller } from '../proc/caller.ts';
+import { nameOf } from '../text/names.ts';
+import { Connection } from './connection.ts';
+import { HANDLERS } from './handlers.ts';
+import { MAX_CONNECTIONS, UserLimits } from './limits.ts';
+import { identifyCaller } from './peer.ts';
+import { malformed, parseRequest, quote } from './requests.ts';
+
+export interface ServiceSettings {
+  /** How much of the store one user may have: a size, or a percentage of its file system. */
+  readonly share: string;
+  /** Dumps a minute, for one user. */
+  readonly rate: number;
+  /** Hears of each process that is dumped or restored. */
+  log(line: string): void;
+}
+
+export class Service {
+  private readonly users = new Map<number, UserLimits>();
+  private readonly open = new Set<AbortController>();
+
+  constructor(private readonly settings: ServiceSettings) {}
+
+  /** Never rejects. */
+  async accept(socket: Socket): Promise<void> {
+    const connection = new Connection(socket);
+    let limits: UserLimits | undefined;
+    try {
+      const caller = identifyCaller(socket);
+      limits = this.admit(caller);
+      await this.answer(connection, caller, limits);
+      await connection.end();
+    } catch (error) {
+      await connection.end(error);
+    } finally {
+      if (limits) limits.connections--;
+    }
+  }
+
+  /** Dumps back out, and restores run to their end. */
+  stop(): void {
+    for (const stopping of this.open) stopping.abort();
+  }
+
+  private admit({ uid }: Caller): UserLimits {
+    const limits = this.users.get(uid) ?? new UserLimits(this.settings.rate);
+    this.users.set(uid, limits);
+    if (limits.connections >= MAX_CONNECTIONS) {
+      const cause = `the service takes at most ${MAX_CONNECTIONS} requests at once from one user`;
+      throw new Failure('refused', cause, 'Try again when some have ended.');
+    }
+    limits.connections++;
+    return limits;
+  }
+
+  private async answer(connection: Connection, caller: Caller, limits: UserLimits): Promise<void> {
+    const request = parseRequest(await connection.readRequest());
+    const { kind } = request;
+    const handler = HANDLERS.get(kind);
+    if (!handler) throw malformed(`a kind of request that it knows, got ${quote(kind)}`);
+    const stopping = new AbortController();
+    // Nobody knows of a dump whose client has gone, so that backs out. A restore is what a job needs in any case.
+    const reasons = [connection.cancelled, ...(kind === 'restore' ? [] : [connection.hungUp])];
+    for (const { signal } of reasons) signal.addEventListener('abort', () => stopping.abort());
+    if (reasons.some(({ signal }) => signal.aborted)) throw new Failure('cancelled', 'cancelled');
+    if (kind !== 'restore') this.open.add(stopping);
+    const send = (value: unknown): void => {
+      this.logStep(caller, kind, value);
+      connection.send({ type: 'message', value });
+    };
+    const exchange = { caller, share: this.settings.share, signal: stopping.signal, send };
+    try {
+      await limits.laneOf(kind).run(stopping.signal, () => handler(request, exchange));
+    } finally {
+      this.open.delete(stopping);
+    }
+  }
+
+  private logStep({ uid }: Caller, kind: string, value: unknown): void {
+    const { step, report } = (value ?? {}) as { step?: string; report: { pid: number; name: string } };
+    if (step === 'report')
+      this.settings.log(`${kind === 'dump' ? 'Dumped' : 'Restored'} ${nameOf(report)} for uid ${uid}`);
+  }
+}
