@@ -18,6 +18,7 @@ describe.skipIf(lacks('the man page', 'man-db'))('the man page', () => {
       .visibleCommands(program)
       .filter(({ parent }) => parent);
     expect(program.commands.filter((one) => !commands.includes(one)).map((one) => one.name())).toEqual([
+      'serve-one',
       'keep-room',
       'ask-jupyter',
     ]);
