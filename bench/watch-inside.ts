@@ -2,30 +2,79 @@
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readStatus } from '../src/proc/status.ts';
+import { listDescendants } from '../src/processes/family.ts';
+import { sum } from '../src/text/figures.ts';
 import { formatBytes } from '../src/text/sizes.ts';
 import { DUMPTOP } from './contenders.ts';
 import { cpuMsOf } from './cpu.ts';
-import { RUNS, spread } from './measure.ts';
+import { median, RUNS, spread } from './measure.ts';
 
-const [SLEEPERS, JOBS] = [1000, 20];
-const [WARM_UP_MS, MEASURE_MS] = [30_000, 60_000];
-const IDLE_TARGET = { percent: 1, mib: 70 } as const;
+const [SLEEPERS, JOBS, DUMPED_JOBS] = [1000, 20, 200];
+const [WARM_UP_MS, MEASURE_MS] = [10_000, 25_000];
+const IDLE_TARGET = { percent: 1, mib: 150 } as const;
+const WAKE_TARGET = 1.5;
+/** A real watcher has had its job dumped for a while when the client comes. */
+const SETTLE_MS = 1000;
 const PORT = 6379;
 const JOB = "import time; data = b'x' * 2**24; time.sleep(9999)";
+/** Twenty users, whom no machine is likely to have. */
+const uidOf = (job: number): number => 61_000 + (job % 20);
 
 function dumptop(folder: string, ...args: string[]): ChildProcess {
   const env = { ...process.env, DUMPTOP_DIR: folder };
   return spawn(process.execPath, [DUMPTOP, ...args], { env, stdio: ['ignore', 'pipe', 'inherit'] });
 }
 
-async function awaitLine(child: ChildProcess, text: string): Promise<void> {
+async function awaitLine(child: ChildProcess, text: string, count = 1): Promise<void> {
+  let seen = 0;
   for await (const line of createInterface({ input: child.stdout as NodeJS.ReadableStream })) {
-    if (line.includes(text)) return void child.stdout?.resume();
+    if (line.includes(text) && ++seen === count) return void child.stdout?.resume();
   }
   throw new Error(`expected a line with ${text}`);
+}
+
+const withChildren = ({ pid = 0 }: ChildProcess): number[] => [pid, ...listDescendants([pid])];
+
+/** The watchers run side by side. Each gives one row. */
+async function measureRest(watchers: ReadonlyMap<string, ChildProcess>): Promise<string[][]> {
+  const cpuMsOfAll = (watcher: ChildProcess): number => sum(withChildren(watcher), cpuMsOf);
+  await sleep(WARM_UP_MS);
+  const before = [...watchers.values()].map(cpuMsOfAll);
+  await sleep(MEASURE_MS);
+  return [...watchers].map(([title, watcher], index) => {
+    const percent = (100 * (cpuMsOfAll(watcher) - (before[index] ?? 0))) / MEASURE_MS;
+    const mib = sum(withChildren(watcher), (pid) => readStatus(pid)?.rssBytes ?? 0) / 2 ** 20;
+    const verdict = percent < IDLE_TARGET.percent && mib < IDLE_TARGET.mib ? 'met' : 'missed';
+    const target = `${IDLE_TARGET.percent}% and ${IDLE_TARGET.mib} MiB: ${verdict}`;
+    return [title, `${percent.toFixed(2)}%`, `${Math.round(mib)} MiB`, target];
+  });
+}
+
+/** Resolves once it has dumped them all. It sees every other process too, and chooses none of those. */
+async function watchDumped(
+  folder: string,
+  name: string,
+  flag: string,
+  isStopped: boolean,
+  isRoots = false,
+): Promise<ChildProcess> {
+  for (let job = 0; job < DUMPED_JOBS; job++) {
+    const reader = spawn('cat', {
+      argv0: name,
+      stdio: ['pipe', 'ignore', 'ignore'],
+      uid: isRoots ? 0 : uidOf(job),
+      cwd: '/',
+    });
+    if (isStopped) reader.kill('SIGSTOP');
+  }
+  const flags = ['--match', `^${name}$`, '--min-size=1B', '--min-available=1%', flag, '--json'];
+  const watcher = dumptop(join(folder, name), 'watch', ...flags);
+  await awaitLine(watcher, '"event":"dumped"', DUMPED_JOBS);
+  return watcher;
 }
 
 async function measureIdle(folder: string): Promise<string[][]> {
@@ -33,19 +82,14 @@ async function measureIdle(folder: string): Promise<string[][]> {
   for (let made = 0; made < JOBS; made++) spawn('python3', ['-c', JOB], { stdio: 'ignore' });
   // Real machines start processes all the time, and each start makes the watcher list them again.
   spawn('sh', ['-c', 'while sleep 1; do :; done'], { stdio: 'ignore' });
+  const watchers = new Map([
+    [`${DUMPED_JOBS} stopped jobs dumped`, await watchDumped(folder, 'stopped', '--stopped-for=1s', true)],
+    [`${DUMPED_JOBS} idle jobs dumped`, await watchDumped(folder, 'idle', '--idle-for=2s', false)],
+  ]);
   const uses = [[], ['--stopped-for', '1s'], ['--idle-for', '10m'], ['--match', 'python3', '--budget', '2G']];
-  const watchers = uses.map((flags) => dumptop(folder, 'watch', ...flags));
-  await sleep(WARM_UP_MS);
-  const before = watchers.map(({ pid = 0 }) => cpuMsOf(pid));
-  await sleep(MEASURE_MS);
-  return watchers.map(({ pid = 0 }, index) => {
-    const percent = (100 * (cpuMsOf(pid) - (before[index] ?? 0))) / MEASURE_MS;
-    const mib = (readStatus(pid)?.rssBytes ?? Number.NaN) / 2 ** 20;
-    const verdict = percent < IDLE_TARGET.percent && mib < IDLE_TARGET.mib ? 'met' : 'missed';
-    const flags = uses[index]?.join(' ');
-    const target = `${IDLE_TARGET.percent}% and ${IDLE_TARGET.mib} MiB: ${verdict}`;
-    return [flags ? `\`${flags}\`` : 'no options', `${percent.toFixed(2)}%`, `${Math.round(mib)} MiB`, target];
-  });
+  for (const flags of uses)
+    watchers.set(flags.length > 0 ? `\`${flags.join(' ')}\`` : 'no options', dumptop(folder, 'watch', ...flags));
+  return measureRest(watchers);
 }
 
 /** Connects, sends one command, and returns the milliseconds until its answer. */
@@ -62,6 +106,7 @@ async function timeRequest(command: string): Promise<number> {
 async function timeWake(waiter: ChildProcess, ready: string): Promise<number> {
   const ended = once(waiter, 'exit');
   await awaitLine(waiter, ready);
+  await sleep(SETTLE_MS);
   const elapsedMs = await timeRequest('PING');
   waiter.kill();
   await ended;
@@ -84,7 +129,9 @@ async function measureWake(folder: string): Promise<string[][]> {
       const watcher = dumptop(folder, 'watch', '-p', pid, '--idle-for=1s', '--compress=none', '--json');
       idle.push(await timeWake(watcher, '"event":"dumped"'));
     }
-    rows.push([size, spread(wake, ' ms'), spread(idle, ' ms')]);
+    const ratios = idle.map((ms, run) => ms / (wake[run] ?? Number.NaN));
+    const target = `${WAKE_TARGET}x: ${median(ratios) <= WAKE_TARGET ? 'met' : 'missed'}`;
+    rows.push([size, spread(wake, ' ms'), spread(idle, ' ms'), spread(ratios, 'x'), target]);
   }
   return rows;
 }

@@ -13,13 +13,13 @@ function addRowsFromInside(part: string, folder: string): void {
 }
 
 export async function idle(folder: string): Promise<void> {
-  setColumns('`dumptop watch` with', 'share of a core', 'resident', 'target');
+  setColumns('`dumptop watch` with', 'share of a core', 'resident, with its child', 'target');
   addRowsFromInside('idle', folder);
 }
 
 export async function wake(folder: string): Promise<void> {
   if (!isOnPath('redis-server')) return;
-  setColumns('Redis', '`dump --wake`', '`watch --idle-for`');
+  setColumns('Redis', '`dump --wake`', '`watch --idle-for`', 'ratio', 'target');
   setRounds(RUNS);
   addRowsFromInside('wake', folder);
 }

@@ -38,6 +38,10 @@ export class DryRun implements Executor {
     return false;
   }
 
+  isAnyDue(): boolean {
+    return false;
+  }
+
   // It has nothing to look after.
   listen(): void {}
   forget(): void {}

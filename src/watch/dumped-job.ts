@@ -2,6 +2,7 @@
 
 import { uptime } from 'node:os';
 import * as client from '../client/commands.ts';
+import type { Standby } from '../client/standby.ts';
 import { mayBeParked, readState } from '../engine/state.ts';
 import { Failure } from '../errors.ts';
 import type { DumpReport } from '../operations/dump/dump.ts';
@@ -58,6 +59,7 @@ export class DumpedJob implements Disposable {
     private readonly job: Job,
     private readonly cause: DumpCause,
     private readonly storage: Storage,
+    private readonly standby: Standby | undefined,
     private records: readonly DumpRecord[] = [],
   ) {
     this.parts = job.members
@@ -113,6 +115,7 @@ export class DumpedJob implements Disposable {
       {
         onReady,
         onHeld,
+        standby: this.standby,
         onProgress: this.storage.onDumpProgress,
         stopWithCaller: this.storage.stopsWithWatcher,
         signal: this.cancelling.signal,
@@ -142,6 +145,7 @@ export class DumpedJob implements Disposable {
     const request = { free: bytes, includeShared, together: true, expect: targets, addOnly: true };
     this.cancelling = new AbortController();
     const { value, failure } = await client.dump(pids, request, {
+      standby: this.standby,
       signal: this.cancelling.signal,
       maxSilenceMs: MAX_SILENCE_MS,
     });
@@ -170,7 +174,10 @@ export class DumpedJob implements Disposable {
     for (const batch of batches) {
       const pids = batch.parts.map(({ member }) => member.target.pid);
       const request = { input: batch.input, pipe, together: true };
-      const { value, failure } = await client.restore(pids, request, { maxSilenceMs: MAX_SILENCE_MS });
+      const { value, failure } = await client.restore(pids, request, {
+        standby: this.standby,
+        maxSilenceMs: MAX_SILENCE_MS,
+      });
       // The two ways take turns, since a record may be put right meanwhile.
       if (failure?.kind === 'not-found' || failure?.kind === 'bad-image') this.namesFiles = !this.namesFiles;
       // A member that has ended, or is back already, is reported as a failure beside the rest.
@@ -186,7 +193,7 @@ export class DumpedJob implements Disposable {
   }
 
   /** Whether it is called for. The log names a job by its first process, so the reason says which one is meant. */
-  ask(question: 'check' | 'checkDeadline' | 'listenAgain'): WakeRequest | undefined {
+  ask(question: 'check' | 'checkStill' | 'checkQuiet' | 'checkDeadline' | 'listenAgain'): WakeRequest | undefined {
     const call = this.group[question]();
     const which = this.group.targets.length > 1 ? ` (process ${call?.target.pid})` : '';
     return call && { cause: call.cause, reason: call.reason + which };

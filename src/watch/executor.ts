@@ -27,6 +27,8 @@ export interface Executor {
   holdOnly(jobs: readonly Job[]): Promise<Job[]>;
   /** At every look: notices the dumped jobs that are called for, or that someone else has restored. */
   listen(): void;
+  /** Between two looks: whether a lock, a deadline or a timer calls for a dumped job. */
+  isAnyDue(): boolean;
   /** Now and then: takes over the dumps of watchers that have ended. Returns whether there were any. */
   adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean;
   /** The pools as they would be if the decisions had been carried out. */

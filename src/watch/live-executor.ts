@@ -1,5 +1,6 @@
 // Carries out the policy's decisions, and looks after what it has dumped.
 
+import type { Standby } from '../client/standby.ts';
 import { type FailureKind, toFailure } from '../errors.ts';
 import type { InputWatch } from '../operations/wake/input.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
@@ -35,6 +36,7 @@ export class LiveExecutor implements Executor {
     private readonly pacer: Pacer,
     private readonly idleChecks: IdleChecks,
     private readonly log: Log,
+    private readonly standby?: Standby,
   ) {}
 
   get inputs(): InputWatch[] {
@@ -48,7 +50,7 @@ export class LiveExecutor implements Executor {
     job.beginDump(cause, performance.now(), bytes);
     if (earlier) return this.takeMore(job, earlier, bytes);
     try {
-      const dumped = new DumpedJob(job, cause, this.storage);
+      const dumped = new DumpedJob(job, cause, this.storage, this.standby);
       this.dumped.set(job, dumped);
       this.endDump(
         job,
@@ -92,6 +94,10 @@ export class LiveExecutor implements Executor {
       if (job.phase === 'dumping') job.wakeRequest ??= dumped.ask('checkDeadline');
       if (job.phase === 'dumping' && job.wakeRequest) dumped.cancelDump();
       if (job.phase !== 'dumped') continue;
+      if (!job.members.some((member) => member.hasStirred)) {
+        job.wakeRequest ??= dumped.ask('checkStill');
+        continue;
+      }
       const count = dumped.count();
       if (count.dumped > 0) job.wakeRequest ??= count.back > 0 ? PARTLY_BACK : dumped.ask('check');
       else if (count.back > 0) {
@@ -99,7 +105,15 @@ export class LiveExecutor implements Executor {
         this.release(job);
         this.tell(job, 'restored', `${job.title} was restored by someone else`);
       }
+      // One that is neither dumped nor back is asked again.
+      for (const member of job.members) member.hasStirred = count.dumped === 0;
     }
+  }
+
+  isAnyDue(): boolean {
+    for (const [job, dumped] of this.dumped)
+      if (job.phase === 'dumped' && !job.wakeRequest && dumped.ask('checkQuiet')) return true;
+    return false;
   }
 
   adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean {
@@ -171,7 +185,7 @@ export class LiveExecutor implements Executor {
 
   private takeOver(job: Job, { record, cause, dueMs, owner }: WatchedDump, records: readonly DumpRecord[]): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
-    const dumped = new DumpedJob(job, cause, this.storage, records.map(withSizeFromProcess));
+    const dumped = new DumpedJob(job, cause, this.storage, this.standby, records.map(withSizeFromProcess));
     job.adopt(cause, dumped.outBytes, performance.now() - ageMs, dumped.remainingBytes);
     this.dumped.set(job, dumped);
     if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));

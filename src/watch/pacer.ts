@@ -2,11 +2,12 @@
 
 import { sum } from '../text/figures.ts';
 import type { JobView } from './policy/projection.ts';
+import { waitsForRoom } from './policy/restores.ts';
 import type { Rule } from './policy/rule.ts';
 import type { Pace, World } from './policy/world.ts';
 
 const MIB = 2 ** 20;
-const TICK_MS = { growing: 40, close: 200, listening: 250, calm: 1000 } as const;
+const TICK_MS = { growing: 40, close: 200, waiting: 250, calm: 1000 } as const;
 /** About as fast as a process can fill fresh memory. */
 const FASTEST_GROWTH = 2 * MIB;
 const NOTABLE_GROWTH = MIB / 1000;
@@ -26,6 +27,12 @@ export function guessStartMs(): number {
 /** Unlike a SIGCONT, a thaw can't be missed. */
 const needsCloseLook = ({ phase, cause, isFrozen }: JobView): boolean =>
   phase === 'dumping' && !(isFrozen && cause === 'stopped');
+
+/** Any other job that is away comes back only when it is called for, and the vigil notices that between two looks. */
+const isUnsettled = (job: JobView): boolean =>
+  job.phase === 'dumped'
+    ? waitsForRoom(job) || !job.rule || (!job.isStopped && job.wakeRequest !== undefined)
+    : job.phase !== 'running';
 
 export class Pacer {
   pace: Pace;
@@ -52,7 +59,7 @@ export class Pacer {
       jobs.some(({ phase }) => phase === 'dumping' || phase === 'restoring');
     const bounds = [
       jobs.some(needsCloseLook) ? TICK_MS.growing : TICK_MS.calm,
-      running.length < jobs.length ? TICK_MS.listening : TICK_MS.calm,
+      jobs.some(isUnsettled) ? TICK_MS.waiting : TICK_MS.calm,
       ...rules.flatMap((rule) => [rule.stoppedForMs, rule.idleForMs]).flatMap((ms) => (ms === undefined ? [] : ms / 2)),
       ...pools.filter((pool) => pool.isEnforced).map((pool) => pool.spareBytes / FASTEST_GROWTH),
     ];

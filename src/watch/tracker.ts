@@ -19,6 +19,7 @@ import { toSample } from './sample.ts';
 import { type Choice, choose } from './selection.ts';
 import type { Settings } from './settings.ts';
 import { SharedMemory } from './shared-memory.ts';
+import { Stillness } from './stillness.ts';
 
 /** A process that is of no interest yet is looked at again after half its age, and at least this often. */
 const MAX_NEGLECT_MS = 60_000;
@@ -53,6 +54,7 @@ export class Tracker {
   private readonly sampler = new Sampler(descriptorBudget() >> 2);
   private readonly execCheck = new ExecCheck();
   private readonly freezes = new Freezes();
+  private readonly stillness = new Stillness();
   private readonly followed = new Map<Job, Process>();
   private readonly applications = new Applications();
   private readonly partition: Partition;
@@ -161,6 +163,26 @@ export class Tracker {
     this.formJobs(now);
   }
 
+  /** Between two updates: whether the next would find anything new in a dumped process. */
+  hasAnyStirred(now: number): boolean {
+    for (const [job, process] of this.followed)
+      if (job.phase === 'dumped' && !this.isStill(job, process, now)) return true;
+    return false;
+  }
+
+  private isStill(member: Job, process: Process, now: number): boolean {
+    return this.stillness.isStill(process, this.applications.jobOf(member).isStopped, now);
+  }
+
+  /** Returns whether it is dumped, and its last sample still holds. */
+  private isLeftAsItWas({ job, process }: Chosen, now: number): boolean {
+    if (job.phase === 'dumped' && this.isStill(job, process, now)) return true;
+    job.hasStirred = true;
+    if (job.phase === 'dumped') this.stillness.mark(process, now);
+    else this.stillness.forget(process.pid);
+    return false;
+  }
+
   private lookAtDue(now: number, patienceMs: number): void {
     const startedAt = performance.now();
     const bootedAt = now - 1000 * uptime();
@@ -182,8 +204,9 @@ export class Tracker {
       entry.program = undefined;
       return;
     }
-    const stat = entry.chosen ? this.sampler.sample(pid, now)?.stat : readStat(pid);
-    if (stat) this.look(entry, stat, now, now - bootedAt - stat.startTicks * TICK_MS);
+    const still = entry.chosen && this.isLeftAsItWas(entry.chosen, now) ? entry.chosen.process : undefined;
+    const stat = entry.chosen ? (still ?? this.sampler.sample(pid, now))?.stat : readStat(pid);
+    if (stat) this.look(entry, stat, now, now - bootedAt - stat.startTicks * TICK_MS, still !== undefined);
     else {
       this.drop(entry);
       this.entries.delete(pid);
@@ -246,7 +269,7 @@ export class Tracker {
     return listPids();
   }
 
-  private look(entry: Entry, stat: Stat, now: number, ageMs: number): void {
+  private look(entry: Entry, stat: Stat, now: number, ageMs: number, isStill: boolean): void {
     const { isNarrowed, minSizeBytes } = this.settings.rules;
     let laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
     if (entry.chosen && entry.chosen.process.startTicks !== stat.startTicks) this.drop(entry);
@@ -283,7 +306,9 @@ export class Tracker {
     }
     const { job, process } = entry.chosen;
     const isFollowed = matters() || job.phase !== 'running';
-    const isFrozen = isFollowed && this.freezes.isFrozen(process, now);
+    // Freezing makes a process run too, unless it is stopped or the module holds it.
+    const isFrozen =
+      isStill && process.state === 'S' ? job.isFrozen : isFollowed && this.freezes.isFrozen(process, now);
     job.see(toSample(process, job, isFrozen, this.settings.storage.includeShared ?? false), now);
     if (isFollowed) {
       entry.lookAt = now;
@@ -330,6 +355,9 @@ export class Tracker {
     if (!entry.chosen) return;
     this.followed.delete(entry.chosen.job);
     this.sampler.forget(entry.chosen.process.pid);
+    this.stillness.forget(entry.chosen.process.pid);
+    // The rest of its job may have no dumped process left.
+    for (const member of this.applications.jobOf(entry.chosen.job).members) member.hasStirred = true;
     const ended = this.applications.remove(entry.chosen.job);
     if (ended) this.onGone(ended);
     entry.chosen = undefined;

@@ -1,7 +1,8 @@
 // The loop: look, ask the policy, act, sleep.
 import { setTimeout as delay } from 'node:timers/promises';
+import { Standby } from '../client/standby.ts';
 import { toFailure } from '../errors.ts';
-import { awaitInput } from '../operations/wake/input.ts';
+import { Vigil } from '../operations/wake/vigil.ts';
 import { checkLock } from '../proc/locked-files.ts';
 import { isAlive } from '../proc/target.ts';
 import type { Process } from '../processes/process.ts';
@@ -34,6 +35,8 @@ const HURRY_MS = 1000;
 const PARTING_SHARE = 0.02;
 /** At the end, the dumps that are called off get this long before the other jobs are restored. */
 const CALL_OFF_MS = 300;
+/** The next standby is started once the dumps and restores under way have ended, or have run this long. */
+const BRIEF_MS = 1000;
 
 function describePart({ phase }: Job, bytes: number | undefined): string {
   if (bytes === undefined) return phase === 'dumped' ? '; taking the rest' : '';
@@ -49,14 +52,16 @@ export class Watcher {
   private readonly lazyFree = new LazyFreeCounts();
   private readonly otherGrowth = new OtherGrowth();
   private readonly watchdogs = new Watchdogs();
-  private readonly underWay = new Set<Promise<void>>();
+  private readonly vigil = new Vigil();
+  private readonly standby = new Standby();
   private readonly warnedAt = new Map<string, number>();
   private askStoreAt = Number.POSITIVE_INFINITY;
   private hasStoreAnswered = true;
   private hurriedAt = 0;
   private accountedBytes = 0;
   private isStopping = false;
-  private wake = (): void => {};
+  /** Of the latest dump or restore. */
+  private begunAt = 0;
 
   constructor(
     private readonly settings: Settings,
@@ -65,7 +70,7 @@ export class Watcher {
     this.idleChecks = new IdleChecks(settings, (topic, reason) => this.warn(topic, reason));
     this.executor = settings.isDryRun
       ? new DryRun()
-      : new LiveExecutor(settings.storage, this.pacer, this.idleChecks, log);
+      : new LiveExecutor(settings.storage, this.pacer, this.idleChecks, log, this.standby);
     // The first update comes before the event that must be first in the log.
     const judge = new PatternJudge((topic, reason) => queueMicrotask(() => this.warn(topic, reason)));
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), judge);
@@ -75,6 +80,7 @@ export class Watcher {
 
   /** Until `stop`, or until the named processes have all ended. Returns the jobs that it had to leave dumped. */
   async run(): Promise<Job[]> {
+    using _standby = this.standby;
     // A round that starts again must not lose its lines in the log.
     const unlogged = new Set<Job>();
     while (!this.isStopping) {
@@ -96,12 +102,12 @@ export class Watcher {
       if (this.tracker.jobs.length === 0 && this.settings.selection.processes?.some(isAlive) === false) break;
       await this.sleep();
     }
-    return this.finish();
+    return await this.finish();
   }
 
   stop(): void {
     this.isStopping = true;
-    this.wake();
+    this.vigil.wake();
   }
 
   /** Puts other settings in force, for the jobs that it has too. */
@@ -109,7 +115,7 @@ export class Watcher {
     Object.assign(this.settings, settings);
     this.tracker.chooseAgain();
     this.pools.forgetPressure();
-    this.wake();
+    this.vigil.wake();
   }
 
   private look(): World {
@@ -131,7 +137,7 @@ export class Watcher {
       this.askStoreAt = Number.POSITIVE_INFINITY;
       void awaitStore().then(() => {
         this.hasStoreAnswered = true;
-        this.wake();
+        this.vigil.wake();
       });
     }
     if (!this.hasStoreAnswered) return;
@@ -207,7 +213,7 @@ export class Watcher {
       const job = decision.action === 'warn' ? undefined : this.tracker.find(decision.pid);
       if (decision.action === 'warn') this.warn(decision.topic, decision.reason);
       else if (job && (decision.action === 'dump' || decision.action === 'restore'))
-        this.track(this.begin(job, decision));
+        this.vigil.track(this.begin(job, decision).finally(() => this.pools.forgetPressure()));
       // A job that is being dumped has had its line in the log.
       else if (job?.phase === 'running' && held.delete(job)) {
         const { reason } = decision;
@@ -218,21 +224,13 @@ export class Watcher {
 
   private async begin(job: Job, decision: Extract<Decision, { action: 'dump' | 'restore' }>): Promise<void> {
     const { action, cause, reason } = decision;
+    this.begunAt = performance.now();
     const verb = this.settings.isDryRun ? `Would ${action}` : { dump: 'Dumping', restore: 'Restoring' }[action];
     const part = decision.action === 'dump' ? describePart(job, decision.bytes) : '';
     this.log({ event: action, ...subjectOf(job), cause, reason, message: `${verb} ${job.title}: ${reason}${part}` });
     await (decision.action === 'dump'
       ? this.executor.dump(job, decision.cause, decision.bytes)
       : this.executor.restore(job, decision.cause));
-  }
-
-  private track(work: Promise<void>): void {
-    const tracked = work.finally(() => {
-      this.underWay.delete(tracked);
-      this.pools.forgetPressure();
-      this.wake();
-    });
-    this.underWay.add(tracked);
   }
 
   private warn(topic: string, reason: string): void {
@@ -245,22 +243,30 @@ export class Watcher {
 
   private async sleep(): Promise<void> {
     if (this.isStopping) return;
-    const { tickMs } = this.pacer.pace;
-    const { inputs } = this.executor;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
-      this.wake = resolve;
-      timer = setTimeout(resolve, tickMs);
-      if (inputs.length > 0) awaitInput(inputs, tickMs).then(resolve, () => {});
-    });
-    clearTimeout(timer);
+    this.keepStandby();
+    const hasNews = (): boolean => this.tracker.hasAnyStirred(performance.now()) || this.executor.isAnyDue();
+    await this.vigil.sleep(
+      this.pacer.pace.tickMs,
+      this.executor.inputs,
+      this.dumpedJobs.length > 0 ? hasNews : undefined,
+    );
+  }
+
+  /** A start takes CPU time and memory, which a short restore and a dump under shortage need more. */
+  private keepStandby(): void {
+    const now = performance.now();
+    const isPressing = ({ phase, cause }: Job): boolean =>
+      phase === 'dumping' && cause !== 'idle' && cause !== 'stopped';
+    const isBusy =
+      this.vigil.underWay.size > 0 && (now - this.begunAt < BRIEF_MS || this.tracker.jobs.some(isPressing));
+    if (!this.settings.isDryRun && !isBusy) this.standby.prepare(now);
   }
 
   private async finish(): Promise<Job[]> {
     await this.executor.holdOnly([]);
     this.executor.cancelDumps();
     if (this.settings.isDryRun) return [];
-    const settled = Promise.all(this.underWay);
+    const settled = Promise.all(this.vigil.underWay);
     const tried = new Set<Job>();
     // A dump that waits for a stuck process must not keep the others dumped. A restore would upset the count of room.
     await Promise.race([settled, delay(CALL_OFF_MS, undefined, { ref: false })]);

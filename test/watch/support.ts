@@ -17,9 +17,9 @@ export function startGrower(mib: number, mibPerSecond: number, workMs: number, t
 }
 
 /** Runs `dumptop watch --json` until the test ends, and resolves once it is watching. */
-export async function startWatcher(box: { env: object }, ...args: Array<string | number>) {
+export async function startWatcher(box: { env: object; program?: string }, ...args: Array<string | number>) {
   if (!args.includes('-p') && !args.includes('--match')) throw new Error('a test must watch only its own processes');
-  const words = [DUMPTOP, 'watch', '--json', ...args.map(String)];
+  const words = [box.program ?? DUMPTOP, 'watch', '--json', ...args.map(String)];
   const watcher = start(process.execPath, words, { env: { ...process.env, ...box.env } });
   const events: WatchEvent[] = [JSON.parse(await watcher.nextLine())];
   const logged = (async () => {

@@ -70,12 +70,12 @@ export class InputWatch implements Disposable {
   }
 }
 
-/** Resolves when one of them has an event, or after `timeoutMs`. */
-export async function awaitInput(inputs: readonly InputWatch[], timeoutMs: number): Promise<void> {
+/** Resolves when one of them has an event, or to false after `timeoutMs`. */
+export async function awaitInput(inputs: ReadonlyArray<Pick<InputWatch, 'fd'>>, timeoutMs: number): Promise<boolean> {
   const list = Buffer.allocUnsafeSlow(inputs.length * POLLFD_BYTES).fill(0);
   for (const [index, { fd }] of inputs.entries()) {
     list.writeInt32LE(fd, index * POLLFD_BYTES);
     list.writeInt16LE(EPOLLIN, index * POLLFD_BYTES + 4);
   }
-  await callAsync(poll(), list, inputs.length, Math.ceil(timeoutMs));
+  return (await callAsync(poll(), list, inputs.length, Math.ceil(timeoutMs))) !== 0;
 }

@@ -59,8 +59,9 @@ export class SignalWatch {
     this.wanted |= maskIn(fdinfo, 'sigmask') & ~this.deferred & ~maskOf('SIGCONT');
   }
 
-  /** The name of one that is pending. */
-  find(): string | undefined {
+  /** The name of one that is pending. `isStill` says that the process's own status has no new one, which a thread's may. */
+  find(isStill = false): string | undefined {
+    if (isStill && this.timerThreads.length === 0) return undefined;
     const statuses = [parseStatus(this.readStatusText()), ...this.timerThreads.flatMap((tid) => readStatus(tid) ?? [])];
     const pending = statuses.reduce((mask, { pendingSignals }) => mask | pendingSignals, 0n) & this.wanted;
     if (pending === 0n) return undefined;

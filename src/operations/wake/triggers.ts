@@ -74,18 +74,29 @@ export class WakeTriggers implements Disposable {
     return isDue ? { cause: 'deadline', reason: 'one of its waits is about to end' } : undefined;
   }
 
-  /** Reports a piece of input only once. */
-  check(): WakeRequest | undefined {
-    const signal = this.signals.find();
-    if (signal) return { cause: 'signal', reason: `it was sent ${signal}` };
-    if (isAnyWanted(this.locks)) return { cause: 'input', reason: 'another process waits for a lock that it holds' };
+  /** Reports a piece of input only once. `isStill` says that its pending signals are as at the last check. */
+  check(isStill = false): WakeRequest | undefined {
+    const request = this.checkSignalsAndLocks(isStill);
+    if (request) return request;
     const [event] = this.takeEvents();
     if (event?.isTerminal && event.isReadable) return { cause: 'input', reason: 'something was typed at its terminal' };
     return event ? { cause: 'input', reason: `input arrived on its descriptor ${event.fd}` } : this.checkDeadline();
   }
 
+  /** For a process that is known to have neither input nor a new signal. */
+  checkQuiet(): WakeRequest | undefined {
+    return this.checkSignalsAndLocks(true) ?? this.checkDeadline();
+  }
+
   [Symbol.dispose](): void {
     this.input?.[Symbol.dispose]();
+  }
+
+  private checkSignalsAndLocks(isStill: boolean): WakeRequest | undefined {
+    const signal = this.signals.find(isStill);
+    if (signal) return { cause: 'signal', reason: `it was sent ${signal}` };
+    if (!isAnyWanted(this.locks)) return undefined;
+    return { cause: 'input', reason: 'another process waits for a lock that it holds' };
   }
 
   /** What is typed while a job is in the background is meant for its shell. An idle job may be waiting even for that. */

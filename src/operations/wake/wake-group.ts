@@ -113,6 +113,16 @@ export class WakeGroup implements Disposable {
     return this.find((triggers) => triggers.check(), among);
   }
 
+  /** For when none of them has a new signal. */
+  checkStill(): Call | undefined {
+    return this.find((triggers) => triggers.check(true));
+  }
+
+  /** For when none of them has input either. */
+  checkQuiet(): Call | undefined {
+    return this.find((triggers) => triggers.checkQuiet());
+  }
+
   [Symbol.dispose](): void {
     for (const { triggers } of this.members.values()) triggers[Symbol.dispose]();
   }

@@ -1,5 +1,5 @@
 // Staying beside dumped processes, to restore each group when it is needed: `listenTo`, dump, `settle`, and then
-// `restoreWhenNeeded`. The watcher asks the same groups from its own loop, because its policy decides when there is room.
+// `restoreWhenNeeded`. The watcher keeps the same vigil over the same groups in a loop of its own, because its policy decides when there is room.
 import { checkFit } from '../../engine/fit.ts';
 import { Failure, toFailure } from '../../errors.ts';
 import { withLimitedWaits } from '../../proc/locked-files.ts';
@@ -7,8 +7,8 @@ import { residentBytes, type Target } from '../../proc/target.ts';
 import { listRecorded } from '../../processes/dumps.ts';
 import { withSizeFromProcess } from '../../processes/records.ts';
 import { nameOf } from '../../text/names.ts';
-import { awaitInput } from './input.ts';
 import type { TriggerKind } from './triggers.ts';
+import { Vigil } from './vigil.ts';
 import { findIfAny, WakeGroup } from './wake-group.ts';
 
 /** Input wakes the loop at once. This is for signals, which nothing announces. */
@@ -55,6 +55,7 @@ async function findShortage(targets: readonly Target[]): Promise<string | undefi
 
 /** Resolves once no group waits any longer. After `stop`, it restores all that do. */
 export async function restoreWhenNeeded(groups: readonly WakeGroup[], waker: Waker, stop: AbortSignal): Promise<void> {
+  const vigil = new Vigil();
   const warned = new Set<WakeGroup>();
   const fits = async (group: WakeGroup): Promise<boolean> => {
     const shortage = await findShortage(group.targets);
@@ -78,6 +79,6 @@ export async function restoreWhenNeeded(groups: readonly WakeGroup[], waker: Wak
         for (const target of group.targets) waker.say(`${nameOf(target)} has ended, or was restored by someone else`);
     }
     const inputs = [...left].flatMap((group) => (group.call ? [] : group.inputs));
-    if (left.size > 0 && !stop.aborted) await awaitInput(inputs, LOOK_MS);
+    if (left.size > 0 && !stop.aborted) await vigil.sleep(LOOK_MS, inputs);
   }
 }

@@ -75,6 +75,8 @@ export class Job {
   isHeld = false;
   cause?: DumpCause;
   wakeRequest?: WakeRequest;
+  /** Its process may have run, or been sent a signal, since its triggers were last asked. */
+  hasStirred = true;
   /** It was at work when it was dumped. */
   wasBusy = false;
   /** It came back for a turn or a call, so others go before it for a while. */

@@ -23,7 +23,8 @@ interface Need extends WakeRequest {
   readonly seniorityMs: number;
 }
 
-const waitsForRoom = (job: JobView): boolean => !job.isStopped && job.cause !== 'stopped' && job.cause !== 'idle';
+export const waitsForRoom = (job: JobView): boolean =>
+  !job.isStopped && job.cause !== 'stopped' && job.cause !== 'idle';
 
 /** The running jobs that it waits for: those of the widest pool that has no room, or else of its narrowest. */
 function findPeers(projection: Projection, job: JobView): JobView[] {
@@ -124,7 +125,7 @@ function isRested(projection: Projection, job: JobView): boolean {
 export function bringBack(projection: Projection): void {
   const queue = projection
     .inPhase('dumped')
-    .filter((job) => job.retryAt <= projection.world.now)
+    .filter((job) => job.retryAt <= projection.world.now && (job.wakeRequest || waitsForRoom(job) || !job.rule))
     .sort((a, b) => Number(!a.wakeRequest) - Number(!b.wakeRequest) || a.phaseSince - b.phaseSince);
   const promised = new Set<string>();
   for (const job of queue) {

@@ -1,8 +1,8 @@
 // Makes room once, and then looks after the jobs that it dumped until all are back. It is a watcher with another policy.
 import { Failure, toFailure } from '../../errors.ts';
 import { type Candidate, findLackOfRoom, type Order, proposeFor, type RoomPlan } from '../../operations/room.ts';
-import { awaitInput } from '../../operations/wake/input.ts';
 import type { WakeRequest } from '../../operations/wake/triggers.ts';
+import { Vigil } from '../../operations/wake/vigil.ts';
 import type { DumpCause } from '../../operations/watch-events.ts';
 import type { JobKind } from '../../processes/proposal.ts';
 import { sum } from '../../text/figures.ts';
@@ -39,13 +39,12 @@ export class Keeper {
   private readonly executor: LiveExecutor;
   private readonly tracker: Tracker;
   private readonly survey: Survey;
-  private readonly underWay = new Set<Promise<void>>();
+  private readonly vigil = new Vigil();
   /** By PID, since a job of several processes may be formed anew. */
   private readonly tries = new Map<number, number>();
   private readonly poolsOf = new Map<Job, readonly string[]>();
   private isChoosing = true;
   private isStopping = false;
-  private wake = (): void => {};
 
   constructor(
     private readonly settings: Settings,
@@ -64,7 +63,7 @@ export class Keeper {
   stop(): void {
     this.isStopping = true;
     this.executor.cancelDumps();
-    this.wake();
+    this.vigil.wake();
   }
 
   /**
@@ -122,9 +121,10 @@ export class Keeper {
   /** Until every job is back, or has ended. `onStuck` hears when a stop leaves only jobs whose restore has failed. */
   async keep(onStuck: () => void): Promise<void> {
     this.isChoosing = false;
-    for (this.look(); this.away.length > 0 || this.underWay.size > 0; this.look()) {
+    for (this.look(); this.away.length > 0 || this.vigil.underWay.size > 0; this.look()) {
       const now = performance.now();
-      if (this.isStopping && this.underWay.size === 0 && this.away.every(({ retryAt }) => retryAt > now)) onStuck();
+      if (this.isStopping && this.vigil.underWay.size === 0 && this.away.every(({ retryAt }) => retryAt > now))
+        onStuck();
       await this.sleep();
     }
   }
@@ -185,8 +185,8 @@ export class Keeper {
     const cause = CAUSES[kind];
     this.poolsOf.set(job, pools);
     this.log({ event: 'dump', ...subjectOf(job), cause, message: `Dumping ${job.title}, which is ${kind}` });
-    const dumping = this.track(this.executor.dump(job, cause, bytes && Math.ceil(bytes)));
-    while (this.underWay.has(dumping)) {
+    const dumping = this.vigil.track(this.executor.dump(job, cause, bytes && Math.ceil(bytes)));
+    while (this.vigil.underWay.has(dumping)) {
       await this.sleep();
       this.look();
     }
@@ -216,32 +216,16 @@ export class Keeper {
   private restoreDue(): void {
     const due = this.away.filter((job) => job.phase === 'dumped' && job.retryAt <= performance.now());
     for (const job of due.sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
-      const call = job.isStopped || this.underWay.size >= MAX_CHILDREN ? undefined : job.wakeRequest;
-      const request = call ?? (this.isStopping && this.underWay.size === 0 ? AT_END : undefined);
+      const call = job.isStopped || this.vigil.underWay.size >= MAX_CHILDREN ? undefined : job.wakeRequest;
+      const request = call ?? (this.isStopping && this.vigil.underWay.size === 0 ? AT_END : undefined);
       if (!request) continue;
       this.log({ event: 'restore', ...subjectOf(job), ...request, message: `Waking ${job.title}: ${request.reason}` });
-      this.track(this.executor.restore(job, request.cause));
+      this.vigil.track(this.executor.restore(job, request.cause));
     }
   }
 
-  private track(work: Promise<void>): Promise<void> {
-    const tracked = work.finally(() => {
-      this.underWay.delete(tracked);
-      this.wake();
-    });
-    this.underWay.add(tracked);
-    return tracked;
-  }
-
   private async sleep(mostMs = Number.POSITIVE_INFINITY): Promise<void> {
-    const ms = Math.min(this.pacer.pace.tickMs, mostMs);
-    const { inputs } = this.executor;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
-      this.wake = resolve;
-      timer = setTimeout(resolve, ms);
-      if (inputs.length > 0) awaitInput(inputs, ms).then(resolve, () => {});
-    });
-    clearTimeout(timer);
+    const hasNews = (): boolean => this.tracker.hasAnyStirred(performance.now()) || this.executor.isAnyDue();
+    await this.vigil.sleep(Math.min(this.pacer.pace.tickMs, mostMs), this.executor.inputs, hasNews);
   }
 }
