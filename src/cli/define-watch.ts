@@ -39,7 +39,7 @@ function collectPatterns(text: string, earlier: readonly Pattern[] = []): Patter
   return [...earlier, checked(parsePattern)(nonEmpty(text))];
 }
 
-function collectCommands(text: string, earlier: readonly string[] = []): string[] {
+function collectTexts(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, nonEmpty(text)];
 }
 
@@ -62,6 +62,14 @@ export function defineWatch(program: Command): Command {
       'Dump processes before memory runs out, and restore them when there is room again. It kills nothing, ' +
         'leaves one job running, and restores what it dumped when it is stopped.',
     )
+    .optionsGroup('Rules in a file:')
+    .option('--config <file>', 'take options and [[rule]]s from this TOML file, and follow its changes', nonEmpty)
+    .option(
+      '--config-if-present <file>',
+      'the same, once it is there; it then replaces the options for when to dump',
+      nonEmpty,
+    )
+    .option('--check', 'check the options and the file, print the rules, and watch nothing')
     .optionsGroup('When to dump:')
     .option(
       '--min-available <size>',
@@ -70,6 +78,7 @@ export function defineWatch(program: Command): Command {
     )
     .option('--max-pressure <percent>', 'how much of the time work may wait for memory (default: 25%; 0 is off)', share)
     .option('--budget <size>', 'keep the total RSS of the chosen processes under this', sizeText())
+    .option('--user-budget <size>', 'the same, for the chosen processes of each user', sizeText())
     .option(
       '--stopped-for <time>',
       'dump what has been stopped or frozen this long; restore it when it goes on',
@@ -78,6 +87,9 @@ export function defineWatch(program: Command): Command {
     .option('--idle-for <time>', 'dump what has been idle this long; restore it on input or a signal', duration)
     .optionsGroup('Which processes:');
   return addSelectionOptions(watch, 'only these; the watcher ends when they all have')
+    .option('--group <group,...>', 'only those in one of these groups of users, by name or number', collectUsers)
+    .option('--unit <name>', 'only those in this systemd unit; * stands for any text', collectTexts)
+    .option('--cgroup <path>', 'only those in this cgroup, or under it', collectTexts)
     .option('--prefer <regex>', 'dump these first', collectPatterns)
     .option('--prefer-user <user,...>', "dump these users' first", collectUsers)
     .option('--turn <time>', 'how long a job waits before others give way to it (default: 10m)', duration)
@@ -97,9 +109,9 @@ export function defineWatch(program: Command): Command {
     .option(
       '--on-event <command>',
       'a shell command to run for each event, with its JSON as input, and DUMPTOP_EVENT, DUMPTOP_PID, DUMPTOP_NAME, DUMPTOP_UID and DUMPTOP_MESSAGE set',
-      collectCommands,
+      collectTexts,
     )
     .option('-n, --dry-run', 'say what it would do, and touch nothing')
     .option('--json', 'log one JSON object a line')
-    .action(async (flags) => (await import('./commands/watch.ts')).runWatch(flags));
+    .action(async (flags, command) => (await import('./commands/watch.ts')).runWatch(flags, command));
 }

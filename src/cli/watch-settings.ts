@@ -1,33 +1,50 @@
-// From the flags of `watch` to its settings, with every check that can be made before it starts.
+// From the flags of `watch`, and what its file says, to its settings, with every check that can be made before it starts.
 import { accessSync, constants, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Failure, toFailure } from '../errors.ts';
 import { readMemoryRoom } from '../proc/memory.ts';
 import { readStat } from '../proc/stat.ts';
 import { findTarget, type Target } from '../proc/target.ts';
-import { findUid } from '../proc/users.ts';
+import { findGid, findUid } from '../proc/users.ts';
+import { expectCgroup } from '../processes/find-cgroup.ts';
 import { findOwnerOfNewFiles, givenAway, mayOwnImage } from '../store/owner.ts';
 import { describePrivateTmp } from '../store/private-tmp.ts';
 import { readDiskRoom } from '../store/room.ts';
 import { storePath } from '../store/store.ts';
+import { lazily } from '../sys/libc.ts';
 import { nameOf } from '../text/names.ts';
 import { parseSize } from '../text/sizes.ts';
+import type { Choosers } from '../watch/choosers.ts';
 import { findProtection } from '../watch/selection.ts';
-import type { Selection, Settings, Storage } from '../watch/settings.ts';
+import type { ChoosingRule, Limits, Selection, Settings, Storage } from '../watch/settings.ts';
 import { checkWayBack } from './arguments.ts';
+import { LineFailure } from './config/line-failure.ts';
 import { warn } from './output.ts';
 
 const DEFAULTS = { minAvailable: '10%', maxPressure: 0.25, minSize: '8M', turnMs: 600_000 } as const;
 
-export interface WatchFlags extends Storage, Pick<Selection, 'match' | 'avoid' | 'prefer'> {
-  readonly minAvailable?: string;
-  readonly maxPressure?: number;
-  readonly budget?: string;
-  readonly stoppedFor?: number;
-  readonly idleFor?: number;
-  readonly pid?: readonly number[];
+interface ChooserFlags extends Pick<Choosers, 'match' | 'avoid'> {
   readonly user?: readonly string[];
   readonly avoidUser?: readonly string[];
+  readonly group?: readonly string[];
+  readonly unit?: readonly string[];
+  readonly cgroup?: readonly string[];
+}
+
+interface ActionFlags {
+  readonly budget?: string;
+  readonly userBudget?: string;
+  readonly stoppedFor?: number;
+  readonly idleFor?: number;
+}
+
+export interface WatchFlags extends Storage, ChooserFlags, ActionFlags, Pick<Selection, 'prefer'> {
+  readonly config?: string;
+  readonly configIfPresent?: string;
+  readonly check?: boolean;
+  readonly minAvailable?: string;
+  readonly maxPressure?: number;
+  readonly pid?: readonly number[];
   readonly preferUser?: readonly string[];
   readonly onEvent?: readonly string[];
   readonly minSize?: string;
@@ -35,6 +52,28 @@ export interface WatchFlags extends Storage, Pick<Selection, 'match' | 'avoid' |
   readonly dryRun?: boolean;
   readonly json?: boolean;
 }
+
+/** One `[[rule]]`. A time that is there as undefined was given as "never". */
+export interface RuleFlags extends ChooserFlags, ActionFlags {
+  readonly line: number;
+  readonly name?: string;
+  readonly never?: boolean;
+}
+
+/** What a file says. */
+export interface Config {
+  readonly path: string;
+  readonly top: Partial<WatchFlags>;
+  readonly rules: readonly RuleFlags[];
+  /** Those of the keys at the top. */
+  readonly lines: ReadonlyMap<string, number>;
+  /** Of the users and groups that it names. */
+  readonly uids: ReadonlyMap<string, number>;
+  readonly gids: ReadonlyMap<string, number>;
+}
+
+/** What the flags choose, whatever a file says. */
+type Scope = Omit<Selection, 'rules' | 'prefer' | 'processes'> & { readonly processes?: readonly Target[] };
 
 /** A process that can't be watched is an error only if none of them can. */
 function findProcesses(pids: readonly number[]): Target[] {
@@ -92,45 +131,143 @@ function checkStorage(storage: Storage): void {
   );
 }
 
-export function settingsOf(flags: WatchFlags): Settings {
-  const { match, avoid, prefer, budget, stoppedFor, idleFor, turn = DEFAULTS.turnMs } = flags;
-  const { totalBytes } = readMemoryRoom();
-  // Whoever asks only for stopped or idle processes does not expect working ones to be dumped.
-  const isForResting = (stoppedFor ?? idleFor) !== undefined && (budget ?? flags.minAvailable) === undefined;
-  const kept = flags.minAvailable ?? (isForResting ? '0' : DEFAULTS.minAvailable);
-  const minAvailable = parseSize(kept, totalBytes) > 0 ? kept : undefined;
-  const maxPressure = (flags.maxPressure ?? (isForResting ? 0 : DEFAULTS.maxPressure)) || undefined;
-  const budgetBytes = budget === undefined ? undefined : parseSize(budget, totalBytes);
-  if (budgetBytes === 0) throw new Failure('usage', 'expected a budget of more than 0');
+export function checkAmounts({ budget, userBudget, turn }: Partial<WatchFlags>): void {
+  const isNothing = (size?: string): boolean => size !== undefined && parseSize(size, Number.MAX_SAFE_INTEGER) === 0;
+  if (isNothing(budget) || isNothing(userBudget)) throw new Failure('usage', 'expected a budget of more than 0');
   if (turn === 0) throw new Failure('usage', 'expected a turn of more than 0');
-  if ((minAvailable ?? maxPressure ?? budgetBytes ?? stoppedFor ?? idleFor) === undefined) {
-    throw new Failure('usage', 'every trigger is off, so there is nothing to watch for');
-  }
-  checkStorage(flags);
-  const processes = flags.pid && findProcesses(flags.pid);
-  const uids = flags.user?.map(findUid);
-  if (flags.output !== undefined && flags.pipe === undefined && !flags.dryRun)
-    checkOwner(flags.output, uids ?? processes?.map(({ uid }) => uid) ?? []);
+}
+
+function choosersOf(flags: ChooserFlags, config?: Config): Choosers {
+  const uidOf = (user: string): number => config?.uids.get(user) ?? findUid(user);
   return {
-    selection: {
-      processes,
-      rules: [{ title: 'the command line', choosers: [], stoppedForMs: stoppedFor, idleForMs: idleFor }],
-      match,
-      avoid,
-      prefer,
-      uids,
-      avoidUids: flags.avoidUser?.map(findUid),
-      preferUids: flags.preferUser?.map(findUid),
-    },
-    limits: { minAvailable, budgetBytes },
+    match: flags.match,
+    avoid: flags.avoid,
+    uids: flags.user?.map(uidOf),
+    avoidUids: flags.avoidUser?.map(uidOf),
+    gids: flags.group?.map((group) => config?.gids.get(group) ?? findGid(group)),
+    units: flags.unit,
+    cgroups: flags.cgroup?.map(expectCgroup),
+  };
+}
+
+export function scopeOf(flags: WatchFlags): Scope {
+  return {
+    processes: flags.pid && findProcesses(flags.pid),
+    ...choosersOf(flags),
+    preferUids: flags.preferUser?.map(findUid),
+  };
+}
+
+function budgetsOf({ budget, userBudget }: ActionFlags, totalBytes: number): Limits {
+  const [budgetBytes, userBudgetBytes] = [budget, userBudget].map((size) =>
+    size ? parseSize(size, totalBytes) : undefined,
+  );
+  return { budgetBytes, userBudgetBytes };
+}
+
+/** Whoever asks only for stopped or idle processes does not expect working ones to be dumped. */
+function isForResting(flags: WatchFlags, own: ActionFlags): boolean {
+  const { stoppedFor, idleFor } = { ...flags, ...own };
+  const lines = [flags.minAvailable, flags.budget, flags.userBudget, own.budget, own.userBudget];
+  return (stoppedFor ?? idleFor) !== undefined && lines.every((line) => line === undefined);
+}
+
+/** The times in `flags` hold for each rule that has none of its own. */
+function ruleOf(
+  flags: WatchFlags,
+  own: Partial<RuleFlags>,
+  totalBytes: number,
+): Omit<ChoosingRule, 'title' | 'choosers'> {
+  if (own.never) return { isNever: true };
+  const { stoppedFor, idleFor } = { ...flags, ...own };
+  const lines = [flags.minAvailable, flags.maxPressure, flags.budget, flags.userBudget, own.budget, own.userBudget];
+  if (own.line !== undefined && [stoppedFor, idleFor, ...lines].every((trigger) => trigger === undefined)) {
+    if ('stoppedFor' in own || 'idleFor' in own) return { isNever: true };
+    const remedy = 'Give it stopped-for, idle-for, budget, user-budget or never = true, or set min-available above it.';
+    throw new LineFailure(own.line, 'this rule does not say what happens to its jobs', remedy);
+  }
+  return {
+    isOnlyForResting: isForResting(flags, own) && !flags.maxPressure,
+    stoppedForMs: stoppedFor,
+    idleForMs: idleFor,
+    ...budgetsOf(own, totalBytes),
+  };
+}
+
+/** The flags, or a file with no `[[rule]]`, are one rule for all that they choose. */
+function rulesOf(flags: WatchFlags, config: Config | undefined, totalBytes: number): ChoosingRule[] {
+  if (!config) return [{ ...ruleOf(flags, {}, totalBytes), title: 'the command line', choosers: [] }];
+  const top = choosersOf(config.top, config);
+  const isNarrowed = top.match !== undefined;
+  if (config.rules.length === 0)
+    return [{ ...ruleOf(flags, {}, totalBytes), title: 'the file', isNarrowed, choosers: [top] }];
+  return config.rules.map((own, index) => ({
+    ...ruleOf(flags, own, totalBytes),
+    title: `rule ${own.name === undefined ? index + 1 : JSON.stringify(own.name)} (line ${own.line})`,
+    number: index + 1,
+    name: own.name,
+    line: own.line,
+    isNarrowed: isNarrowed || own.match !== undefined,
+    choosers: [top, choosersOf(own, config)],
+  }));
+}
+
+function checkPlace(flags: WatchFlags, config: Config | undefined, scope: () => Scope): void {
+  const line = ['output', 'pipe', 'restore-pipe'].map((key) => config?.lines.get(key)).find(Boolean);
+  try {
+    checkStorage(flags);
+    const { uids, processes } = scope();
+    if (flags.output !== undefined && flags.pipe === undefined && !flags.dryRun)
+      checkOwner(flags.output, uids ?? processes?.map(({ uid }) => uid) ?? []);
+  } catch (error) {
+    const { message, remedy } = toFailure(error);
+    throw line === undefined ? error : new LineFailure(line, message, remedy);
+  }
+}
+
+function assemble(flags: WatchFlags, selection: Selection, limits: Limits, maxPressure?: number): Settings {
+  return {
+    selection,
+    limits,
     rules: {
-      isNarrowed: Boolean(processes ?? match),
-      minSizeBytes: Math.max(1, parseSize(flags.minSize ?? DEFAULTS.minSize, totalBytes)),
-      turnMs: turn,
+      isNarrowed: Boolean(selection.processes ?? selection.match),
+      minSizeBytes: Math.max(1, parseSize(flags.minSize ?? DEFAULTS.minSize, readMemoryRoom().totalBytes)),
+      turnMs: flags.turn ?? DEFAULTS.turnMs,
       maxPressure,
       isWholeOnly: flags.pipe !== undefined,
     },
     storage: { ...flags, output: flags.output && `${resolve(flags.output)}/` },
     isDryRun: flags.dryRun ?? false,
   };
+}
+
+/** With a `config`, `flags` include the keys at its top. */
+export function settingsOf(flags: WatchFlags, config?: Config, scope = lazily(() => scopeOf(flags))): Settings {
+  checkAmounts(flags);
+  const { totalBytes } = readMemoryRoom();
+  const rules = rulesOf(flags, config, totalBytes);
+  const keepsNoLine = rules.every((rule, index) => rule.isNever || isForResting(flags, config?.rules[index] ?? {}));
+  const kept = flags.minAvailable ?? (keepsNoLine ? '0' : DEFAULTS.minAvailable);
+  const minAvailable = parseSize(kept, totalBytes) > 0 ? kept : undefined;
+  const maxPressure = (flags.maxPressure ?? (keepsNoLine ? 0 : DEFAULTS.maxPressure)) || undefined;
+  const trigger = minAvailable ?? maxPressure ?? flags.budget ?? flags.userBudget ?? flags.stoppedFor ?? flags.idleFor;
+  if (trigger === undefined && !config?.rules.length) {
+    throw new Failure('usage', 'every trigger is off, so there is nothing to watch for');
+  }
+  checkPlace(flags, config, scope);
+  const preferUids = [
+    ...(scope().preferUids ?? []),
+    ...(choosersOf({ user: config?.top.preferUser }, config).uids ?? []),
+  ];
+  const selection = { ...scope(), prefer: flags.prefer, preferUids, rules };
+  const settings = assemble(flags, selection, { minAvailable, ...budgetsOf(flags, totalBytes) }, maxPressure);
+  return { ...settings, file: config && { path: config.path, isGood: true } };
+}
+
+/** While the file is bad, nothing is dumped. Earlier dumps are still under a rule, so they stay until they are needed. */
+export function settingsWithoutRules(flags: WatchFlags, scope: Scope, path: string): Settings {
+  checkAmounts(flags);
+  if (flags.output ?? flags.pipe) checkPlace(flags, undefined, () => scope);
+  const rules = [{ title: 'no rule, until the file is mended', isOnlyForResting: true, choosers: [] }];
+  return { ...assemble(flags, { ...scope, rules }, {}), file: { path, isGood: false } };
 }

@@ -22,6 +22,28 @@ export function findUid(user: string): number {
   return Number(named || user);
 }
 
+const getentOf = (kind: 'user' | 'group', name: string): string[] => [kind === 'user' ? 'passwd' : kind, '--', name];
+
+function idIn(entry: string | undefined, kind: 'user' | 'group', name: string): number {
+  const id = entry?.split(':')[2] ?? name;
+  if (!/^\d+$/.test(id)) throw new Failure('not-found', `there is no ${kind} ${JSON.stringify(name)}`);
+  return Number(id);
+}
+
+export function findGid(group: string): number {
+  return idIn(spawnSync('getent', getentOf('group', group), { encoding: 'utf8' }).stdout, 'group', group);
+}
+
+/** For a watcher, which must not stand still while LDAP does. */
+export async function lookUpId(kind: 'user' | 'group', name: string): Promise<number> {
+  const options = { timeout: LOOKUP_LIMIT_MS, killSignal: 'SIGKILL', maxBuffer: 2 ** 26 } as const;
+  const entry = await new Promise<string | undefined>((resolve) => {
+    execFile('getent', getentOf(kind, name), options, (error, text) => resolve(error?.killed ? undefined : text));
+  });
+  if (entry !== undefined || /^\d+$/.test(name)) return idIn(entry, kind, name);
+  throw new Failure('not-found', `the name service gave no answer about ${kind} ${JSON.stringify(name)}`);
+}
+
 /** Their lines of passwd, or undefined if the answer took too long. */
 function askAbout(uids: readonly number[], timeout: number): Promise<string | undefined> {
   return new Promise((resolve) => {

@@ -1,6 +1,7 @@
 // From what the user calls a cgroup, a unit or a container to the one cgroup that is meant.
 import { realpathSync } from 'node:fs';
 import { Failure } from '../errors.ts';
+import { readCgroups } from '../proc/cgroup.ts';
 import { readMounts } from '../proc/mounts.ts';
 import { listSome } from '../text/names.ts';
 import {
@@ -27,6 +28,11 @@ function cgroupOfFolder(text: string, controllers: readonly string[]): Cgroup | 
     // No folder, so it is spelled as in /proc.
     return undefined;
   }
+}
+
+/** For a cgroup that need not be there yet: a folder of a mounted hierarchy, or a path as /proc spells it. */
+export function expectCgroup(text: string): ReturnType<typeof parseCgroup> {
+  return cgroupAt(text, readMounts('self'), inOrderOfTrust(readCgroups('self').keys())) ?? parseCgroup(text);
 }
 
 /** In each of these functions, `all` has the paths of every process. */

@@ -83,6 +83,11 @@ export class Journal implements Disposable {
     }
   }
 
+  /** It is written with the next event. */
+  setSummary(summary: string): void {
+    this.entry = { ...this.entry, summary };
+  }
+
   /** Resolves when the event is in the file, or soon if the disk is stalled. */
   add(event: WatchEvent): Promise<void> {
     this.entry = { ...this.entry, events: [...this.entry.events, event].slice(-MAX_EVENTS) };

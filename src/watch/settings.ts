@@ -2,9 +2,7 @@ import type { EngineChoice } from '../engine/select.ts';
 import type { CompressChoice } from '../operations/dump/compression.ts';
 import type { Progress } from '../operations/progress.ts';
 import type { ProcessId } from '../proc/target.ts';
-import { spellDuration } from '../text/durations.ts';
 import type { Pattern } from '../text/patterns.ts';
-import { spellBytes } from '../text/sizes.ts';
 import type { Choosers } from './choosers.ts';
 import type { Rule } from './policy/rule.ts';
 import type { Rules } from './policy/world.ts';
@@ -55,29 +53,6 @@ export interface Settings {
   readonly rules: Rules;
   readonly storage: Storage;
   readonly isDryRun: boolean;
-}
-
-const spell = (patterns: readonly Pattern[]): string => patterns.map(({ text }) => text).join('|');
-
-/** `processes matching sim: keeping 10% available` */
-export function summarise({ selection, limits, rules }: Settings): string {
-  const { processes, uids, match, avoid, avoidUids } = selection;
-  const who = [
-    processes ? `PID ${processes.map(({ pid }) => pid).join(', ')}` : 'all processes',
-    uids && `of user ${uids.join(' or ')}`,
-    match && `matching ${spell(match)}`,
-    avoid && `except ${spell(avoid)}`,
-    avoidUids && `${avoid ? 'and' : 'except'} those of user ${avoidUids.join(' or ')}`,
-  ];
-  const aims = [
-    limits.minAvailable !== undefined && `keeping ${limits.minAvailable} available`,
-    limits.budgetBytes !== undefined && `keeping them under ${spellBytes(limits.budgetBytes)}`,
-    rules.maxPressure !== undefined &&
-      `keeping memory pressure under ${Number((100 * rules.maxPressure).toPrecision(12))}%`,
-    ...selection.rules.flatMap(({ stoppedForMs, idleForMs }) => [
-      stoppedForMs !== undefined && `dumping those stopped for ${spellDuration(stoppedForMs)}`,
-      idleForMs !== undefined && `dumping those idle for ${spellDuration(idleForMs)}`,
-    ]),
-  ];
-  return `${who.filter(Boolean).join(' ')}: ${aims.filter(Boolean).join(', ')}`;
+  /** The file that the rules are from, or should have been. */
+  readonly file?: { readonly path: string; readonly isGood: boolean };
 }

@@ -1,8 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
-import { findCpuRefusal } from '../../arch/index.ts';
+import type { Command } from 'commander';
 import { moduleState } from '../../engine/module/status.ts';
 import { findBarrier } from '../../engine/rights.ts';
-import { chooseEngine, loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';
 import { limitAllWaits } from '../../proc/locked-files.ts';
@@ -12,13 +11,15 @@ import type { Log, LogEntry } from '../../watch/executor.ts';
 import { Hooks } from '../../watch/hooks/hooks.ts';
 import { Journal } from '../../watch/journal.ts';
 import { lockMemory } from '../../watch/lock-memory.ts';
-import { summarise } from '../../watch/settings.ts';
+import type { Settings } from '../../watch/settings.ts';
+import { describeRule, summarise } from '../../watch/summary.ts';
 import { Watcher } from '../../watch/watcher.ts';
+import { type Setup, setUp } from '../config/setup.ts';
 import { print, printJson } from '../output.ts';
 import { isTerminal } from '../stdio.ts';
 import { onStopRequest } from '../stop-request.ts';
 import { neverWaitForOutput } from '../unattended.ts';
-import { settingsOf, type WatchFlags } from '../watch-settings.ts';
+import type { WatchFlags } from '../watch-settings.ts';
 
 /** `2031-05-04 17:20:31`, in local time. The systemd journal adds its own. */
 function stamp(time: string): string {
@@ -27,20 +28,25 @@ function stamp(time: string): string {
   return `${local.toISOString().slice(0, 19).replace('T', ' ')} `;
 }
 
-/** Better now than at the first shortage. */
-async function checkEngine({ engine, dryRun }: WatchFlags): Promise<void> {
-  if (dryRun) return;
-  const refusal = findCpuRefusal();
-  if (refusal) throw refusal;
-  if (engine === 'module') await loadEngine(chooseEngine(engine));
+/** What `--check` prints. */
+function printRules(settings: Settings, { json }: WatchFlags): void {
+  const summary = summarise(settings);
+  const rules = settings.selection.rules.map((rule) => {
+    const { title, number, name, line } = rule;
+    return { title, number, name, line, description: describeRule(rule) };
+  });
+  const lines = settings.file ? rules.map(({ title, description }) => `  ${title}: ${description}`) : [];
+  if (json) printJson({ file: settings.file?.path, summary, rules });
+  else for (const line of [`Would watch ${summary}`, ...lines]) print(printable(line));
 }
 
-export async function runWatch(flags: WatchFlags): Promise<void> {
+export async function runWatch(given: WatchFlags, command: Command): Promise<void> {
   // A steady trickle of short-lived objects would otherwise grow the young heap to 32 MiB.
   setFlagsFromString('--semi-space-growth-factor=1');
   limitAllWaits();
-  const settings = settingsOf(flags);
-  await checkEngine(flags);
+  const { flags, settings, file, refusal } = await setUp(given, command);
+  if (flags.check && refusal) throw refusal;
+  if (flags.check) return printRules(settings, flags);
   if (!settings.isDryRun) lockMemory();
   using _output = neverWaitForOutput();
   const summary = summarise(settings);
@@ -58,14 +64,31 @@ export async function runWatch(flags: WatchFlags): Promise<void> {
   const warnOfHook = (reason: string): void => void record({ event: 'warning', reason, message: `Warning: ${reason}` });
   await using hooks = new Hooks(flags.onEvent ?? [], warnOfHook);
   const log: Log = (facts) => hooks.add(record(facts));
-  const watcher = new Watcher(
-    { ...settings, selection: { ...settings.selection, isHookSession: hooks.hasSession } },
-    log,
-  );
+  const sparingHooks = (one: Settings): Settings => ({
+    ...one,
+    selection: { ...one.selection, isHookSession: hooks.hasSession },
+  });
+  const watcher = new Watcher(sparingHooks(settings), log);
   using _request = onStopRequest(() => watcher.stop());
   log({ event: 'start', message: `Watching ${summary}` });
   const warn = (reason: string, remedy?: string): void =>
     log({ event: 'warning', reason, message: `Warning: ${reason}${remedy === undefined ? '' : `. ${remedy}`}` });
+  let isGood = !refusal;
+  const onRefusal = ({ message, remedy }: Failure): void =>
+    warn(
+      message,
+      `${remedy} ${isGood ? 'The rules in force stay.' : 'Nothing is dumped until the file is mended.'}`.trim(),
+    );
+  const onChange = (next: Setup): void => {
+    isGood = true;
+    hooks.change(next.flags.onEvent ?? []);
+    watcher.change(sparingHooks(next.settings));
+    journal?.setSummary(summarise(next.settings));
+    log({ event: 'reloaded', message: `Now watching ${summarise(next.settings)}` });
+  };
+  if (refusal) onRefusal(refusal);
+  const ended = new AbortController();
+  void file?.follow({ onChange, onRefusal }, ended.signal);
   const barrier = findBarrier();
   if (barrier) warn(barrier.message, barrier.remedy);
   if (moduleState() === 'unmounted') {
@@ -74,6 +97,7 @@ export async function runWatch(flags: WatchFlags): Promise<void> {
     );
   }
   const left = (await watcher.run()).map(({ target }) => target);
+  ended.abort();
   log({ event: 'stop', message: 'Stopped watching' });
   await printed;
   if (left.length === 0) return;
