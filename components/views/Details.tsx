@@ -3,7 +3,7 @@ import type { ProcessHistory } from '../../src/processes/history.ts';
 import type { Process } from '../../src/processes/process.ts';
 import { titleOf } from '../../src/processes/titles.ts';
 import { isElsewhere } from '../../src/processes/units.ts';
-import { describeWaiting } from '../../src/text/dumps.ts';
+import { describeWaiting, describeWhoAndWhy } from '../../src/text/dumps.ts';
 import { formatDuration } from '../../src/text/durations.ts';
 import { count, shortBytes, shortPercent } from '../../src/text/figures.ts';
 import { printable } from '../../src/text/printable.ts';
@@ -39,6 +39,7 @@ function facts(process: Process, { ageMs, cpuMs }: ProcessHistory, width: number
   const sizes = process.isDumped
     ? [
         dump?.waitingSignal !== undefined && ([[describeWaiting(dump.waitingSignal), 'bad']] as const),
+        dump?.notice !== undefined && ([[printable(`dumped ${describeWhoAndWhy(dump.notice)}`), 'dumped']] as const),
         process.isPartlyDumped && ([['partly dumped', 'dumped']] as const),
         size('freed', dump?.freedBytes),
         process.isPartlyDumped && size('left to take', process.freeableBytes),

@@ -1,7 +1,7 @@
 // Every command's definition. A command's work is imported only when it runs, so that dumptop starts quickly.
 
 import { type Command, Option } from 'commander';
-import { jsonOption, nonEmpty } from './arguments.ts';
+import { collectUsers, jsonOption, nonEmpty } from './arguments.ts';
 import { bareProgram } from './bare-program.ts';
 import { defineDump } from './define-dump.ts';
 import { defineRestore } from './define-restore.ts';
@@ -15,6 +15,11 @@ function defineImageCommands(program: Command): void {
   program
     .command('images')
     .description('show what is dumped, and where')
+    .addOption(
+      new Option('-u, --user <user,...>', "show these users' dumps, from their own stores too (for root)")
+        .argParser(collectUsers)
+        .conflicts(['prune', 'foreign']),
+    )
     .option('--prune', 'remove the records, and the images in the store, that no process needs')
     .addOption(
       new Option('--foreign <ids>', 'prune also these foreign images, whose processes you know to be gone: ID,ID')

@@ -5,6 +5,7 @@ import { readMachine } from '../proc/machine.ts';
 import { unlessGone } from '../proc/read.ts';
 import { storePath } from '../store/store.ts';
 import { type Dump, listDumps, withWaitingSignal } from './dumps.ts';
+import { listNoticed } from './noticed.ts';
 import type { ProcessTable } from './table.ts';
 
 const LIFE_MS = 15_000;
@@ -27,12 +28,14 @@ export class DumpList {
     // Where this user may not look into a process, its blocked signals are the only sign of a dump by the service.
     const suspects = table.processes.filter((process) => process.parked !== undefined || looksParked(process));
     await this.readRecords(table, suspects.map(({ key, rssBytes }) => `${key}:${rssBytes}`).join());
+    const noticed = (await listNoticed(this.only)).filter(({ id }) => !this.recorded.some((one) => one.id === id));
+    const known = [...this.recorded, ...noticed];
     const unrecorded = waiting.flatMap(({ pid, startTicks, name, uid, parked }): Dump[] => {
-      if (!parked || this.recorded.some(({ id }) => id === parked.id)) return [];
+      if (!parked || known.some(({ id }) => id === parked.id)) return [];
       const target = { pid, startTicks, name, uid };
       return [{ ...target, ...parked, ...this.here, state: 'dumped', place: 'unknown', isMissing: false }];
     });
-    const dumps = [...this.recorded.filter(({ pid }) => this.only?.includes(pid) ?? true), ...unrecorded].map(
+    const dumps = [...known.filter(({ pid }) => this.only?.includes(pid) ?? true), ...unrecorded].map(
       withWaitingSignal,
     );
     for (const { pid } of this.dumps) Object.assign(table.find(pid) ?? {}, { dump: undefined });

@@ -8,6 +8,7 @@ import { readWaitingSignal, type WaitingSignal } from '../proc/waiting-signal.ts
 import type { DumpRecord } from '../store/record.ts';
 import { readSizes } from '../store/sizes.ts';
 import { idOfImage, Store } from '../store/store.ts';
+import type { RootsDump } from '../text/dumps.ts';
 import type { DumpState } from './dump-state.ts';
 import { checkRecords } from './records.ts';
 import { askForDumps } from './served-dumps.ts';
@@ -24,6 +25,8 @@ export interface Dump extends Omit<DumpRecord, 'place' | 'createdMs'> {
   /** The file system that holds the image gives errors, or no answer. */
   readonly isUnreachable?: boolean;
   readonly record?: DumpRecord;
+  /** It is in root's store, and known from a notice. */
+  readonly notice?: RootsDump;
   /** Once `withWaitingSignal` has looked. */
   readonly waitingSignal?: WaitingSignal;
 }

@@ -10,6 +10,7 @@ import { Folder, isTrustedOwner } from './folder.ts';
 import { isOnLocalDisk } from './layers.ts';
 import { storePath } from './location.ts';
 import { lockOutWriters } from './lock.ts';
+import { leaveNotice, removeNotice } from './notices.ts';
 import { type DumpRecord, encodeRecord, parseRecord } from './record.ts';
 import { removeFile, removeQuickly } from './remove.ts';
 import { replaceFile } from './replace-file.ts';
@@ -156,10 +157,13 @@ export class Store implements Disposable {
 
   write(record: DumpRecord): void {
     replaceFile(this.folder.at(`${record.id}.json`), encodeRecord(record), keepFromAgeing);
+    leaveNotice(record);
   }
 
   /** Removes a record, and its image if that is the store's. Only operations/removal.ts knows when that is safe. */
-  remove({ id, place, path }: DumpRecord): void {
+  remove(record: DumpRecord): void {
+    const { id, place, path } = record;
+    removeNotice(record);
     if (place === 'store' && path) removeQuickly(this.folder.at(path));
     const own = temporaries.filter((name) => name.startsWith(id));
     for (const name of [...own, `${id}.json`]) removeFile(this.folder.at(name));

@@ -26,12 +26,37 @@ export interface DumpOrigin {
   readonly groupSize?: number;
 }
 
+function describeCause(cause: string | undefined): string {
+  return cause === undefined ? 'on request' : (REASONS.get(cause) ?? `for the cause "${cause}"`);
+}
+
+/** What a notice tells the owner of a process. */
+export interface RootsDump {
+  /** Root, or the user who ran sudo. */
+  readonly dumper: string;
+  readonly createdMs: number;
+  readonly cause?: string;
+  readonly label?: string;
+  readonly isServed?: boolean;
+}
+
+/** `by root because it was idle`, or `by ann as root: LABEL` */
+export function describeWhoAndWhy({ dumper, cause, label, isServed }: RootsDump): string {
+  if (isServed) return `by the service for ${dumper}`;
+  const who = dumper === 'root' ? 'by root' : `by ${dumper} as root`;
+  return label ? `${who}: ${label}` : `${who} ${describeCause(cause)}`;
+}
+
+/** `it was dumped at 14:05 by root because it was idle` */
+export function describeRootsDump(dump: RootsDump): string {
+  return `it was dumped at ${formatMoment(dump.createdMs)} ${describeWhoAndWhy(dump)}`;
+}
+
 /** `Dumped at 14:05 (4 min ago) by ann because it was idle` */
 export function describeOrigin({ createdMs, dumper, cause, dueMs, groupSize = 1 }: DumpOrigin): string {
   const when = `Dumped at ${formatMoment(createdMs)} (${formatDuration(Date.now() - createdMs)} ago)`;
-  const why = cause === undefined ? 'on request' : (REASONS.get(cause) ?? `for the cause "${cause}"`);
   return [
-    [when, dumper && `by ${dumper}`, why].filter(Boolean).join(' '),
+    [when, dumper && `by ${dumper}`, describeCause(cause)].filter(Boolean).join(' '),
     groupSize > 1 && `as one with ${count(groupSize - 1, 'other')}`,
     dueMs !== undefined && `due back at ${formatMoment(dueMs)}`,
   ]

@@ -24,25 +24,14 @@ interface Column {
   cell(row: ListedProcess): string;
 }
 
-function imageOf(entry: ListedProcess['entry']): string {
-  const { dumpedAt, imageBytes, imageMissing, imageUnreachable, waitingSignal } = entry;
-  return describeImage({
-    createdMs: dumpedAt === null ? undefined : Date.parse(dumpedAt),
-    imageBytes: imageBytes ?? undefined,
-    isMissing: imageMissing,
-    isUnreachable: imageUnreachable,
-    waitingSignal: waitingSignal ?? undefined,
-  });
-}
-
 function stateCell({ entry }: ListedProcess): string {
   return entry.dumped ? (entry.partlyDumped ? 'partly' : 'dumped') : entry.state;
 }
 
-function commandCell({ entry, branch }: ListedProcess): string {
+function commandCell({ entry, branch, dump }: ListedProcess): string {
   const lines = detectTheme(process.env).hasUnicode ? branch : toAscii(branch);
-  const { name, title, command, dumped } = entry;
-  return lines + (dumped ? imageOf(entry) : '') + (title === name ? command : withTitle(title, command));
+  const { name, title, command } = entry;
+  return lines + describeImage(dump) + (title === name ? command : withTitle(title, command));
 }
 
 const COLUMNS: readonly Column[] = [

@@ -18,7 +18,14 @@ export async function runRestore(pids: readonly number[], flags: RestoreFlags): 
     verb: 'restore',
     reportTo: 'stdout',
     async run(context) {
-      const options = { ...flags, force: flags.force ?? false };
+      const options: RestoreOptions = {
+        ...flags,
+        force: flags.force ?? false,
+        async onUnrecorded(some, group) {
+          const { restoreFromOtherStores } = await import('../../client/other-stores/restore.ts');
+          await restoreFromOtherStores(some, group, options, context);
+        },
+      };
       if (!hasService()) return restore(pids, options, context);
       return (await import('../../operations/through-service.ts')).restoreOrAsk(restore, pids, options, context);
     },

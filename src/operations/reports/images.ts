@@ -6,6 +6,7 @@ import { UserNames } from '../../proc/users.ts';
 import type { WaitingSignal } from '../../proc/waiting-signal.ts';
 import { type DumpState, isUnneeded } from '../../processes/dump-state.ts';
 import { type Dump, listDumps, listRecorded, withParked, withWaitingSignal } from '../../processes/dumps.ts';
+import { listNoticed } from '../../processes/noticed.ts';
 import { askForDumps } from '../../processes/served-dumps.ts';
 import { Store } from '../../store/store.ts';
 import { removeAllUnneeded } from '../removal.ts';
@@ -17,6 +18,8 @@ export interface ImageEntry {
   /** The process's script or notebook, and else its name. */
   readonly title: string;
   readonly commandLine: string | null;
+  /** Whose process it is. */
+  readonly uid: number;
   readonly id: string;
   readonly state: DumpState;
   readonly engine: Dump['engine'];
@@ -47,7 +50,7 @@ export interface ImageEntry {
 const isoOf = (ms: number | undefined): string | null => (ms === undefined ? null : new Date(ms).toISOString());
 
 function toEntry(dump: Dump, users: UserNames): ImageEntry {
-  const { pid, name, id, state, engine, place, dumperUid, purpose } = dump;
+  const { pid, name, uid, id, state, engine, place, dumperUid, purpose } = dump;
   // A record of an earlier release has no command line, but a process that waits still has its own.
   const commandLine = dump.commandLine ?? (state === 'dumped' ? findCommandLine(pid) : undefined);
   return {
@@ -55,6 +58,7 @@ function toEntry(dump: Dump, users: UserNames): ImageEntry {
     name,
     title: dump.title ?? name,
     commandLine: commandLine || null,
+    uid,
     id,
     state,
     engine,
@@ -83,9 +87,13 @@ async function toEntries(dumps: readonly Dump[]): Promise<ImageEntry[]> {
   return dumps.map((dump) => toEntry(withWaitingSignal(dump), users));
 }
 
-/** Every image that the store knows, oldest first, and then the processes that are dumped with no record. */
+/** Every image that the store knows, oldest first, and then the processes that are dumped with no record in it. */
 export async function listImages(): Promise<ImageEntry[]> {
-  return toEntries(await listDumps({ scan: true }));
+  const dumps = new Map((await listDumps({ scan: true })).map((dump) => [dump.id, dump]));
+  for (const noticed of await listNoticed()) {
+    if ((dumps.get(noticed.id)?.place ?? 'unknown') === 'unknown') dumps.set(noticed.id, noticed);
+  }
+  return toEntries([...dumps.values()]);
 }
 
 /** What only the user can tell is unneeded. */

@@ -8,6 +8,7 @@ import { UserNames } from '../../proc/users.ts';
 import type { WaitingSignal } from '../../proc/waiting-signal.ts';
 import type { ListMembers } from '../../processes/application.ts';
 import { DumpList } from '../../processes/dump-list.ts';
+import type { Dump } from '../../processes/dumps.ts';
 import { isOwnedBy, matcher } from '../../processes/filter.ts';
 import type { Process } from '../../processes/process.ts';
 import { listRows, type ProcessRow, treeRows } from '../../processes/rows.ts';
@@ -77,6 +78,10 @@ export interface ProcessEntry extends SurroundingsEntry {
   readonly imageMissing: boolean;
   readonly imageUnreachable: boolean;
   readonly dumpedAt: string | null;
+  /** As in `images --json`. */
+  readonly dumpedBy: string | null;
+  readonly cause: string | null;
+  readonly label: string | null;
   /** A signal that will or may end a dumped process once it is restored. */
   readonly waitingSignal: WaitingSignal | null;
 }
@@ -84,6 +89,7 @@ export interface ProcessEntry extends SurroundingsEntry {
 export interface ListedProcess extends Pick<ProcessRow, 'branch' | 'totalBytes'> {
   readonly entry: Omit<ProcessEntry, keyof SurroundingsEntry>;
   readonly unit: Unit | undefined;
+  readonly dump: Dump | undefined;
   readSurroundings(): SurroundingsEntry;
 }
 
@@ -103,7 +109,7 @@ function readSurroundings({ surroundings }: Process): SurroundingsEntry {
   };
 }
 
-function toEntry(process: Process, user: string, totalBytes: number): ListedProcess['entry'] {
+function toEntry(process: Process, users: UserNames, totalBytes: number): ListedProcess['entry'] {
   const { pid, ppid, name, command, uid, state, threads, rssBytes, swapBytes, freeableBytes, dump } = process;
   return {
     pid,
@@ -112,7 +118,7 @@ function toEntry(process: Process, user: string, totalBytes: number): ListedProc
     title: titleOf(process),
     command,
     uid,
-    user,
+    user: users.of(uid),
     unit: process.unit?.kind === 'unit' ? process.unit.name : null,
     container: process.unit?.kind === 'container' ? process.unit.name : null,
     state,
@@ -131,6 +137,9 @@ function toEntry(process: Process, user: string, totalBytes: number): ListedProc
     imageMissing: dump?.isMissing ?? false,
     imageUnreachable: dump?.isUnreachable ?? false,
     dumpedAt: dump?.createdMs === undefined ? null : new Date(dump.createdMs).toISOString(),
+    dumpedBy: dump?.dumperUid === undefined ? null : users.of(dump.dumperUid),
+    cause: dump?.purpose?.cause ?? null,
+    label: dump?.label ?? null,
     waitingSignal: dump?.waitingSignal ?? null,
   };
 }
@@ -160,15 +169,16 @@ async function arrange(
 ): Promise<ListedProcess[]> {
   const { sortKey, isTree } = options;
   readUnits(processes);
-  for (const { uid } of processes) users.of(uid);
+  for (const { uid, dump } of processes) for (const one of [uid, dump?.dumperUid ?? uid]) users.of(one);
   await users.lookUp();
   const sortValue = (row: ProcessRow): number | string => SORT_VALUES[sortKey](row, { users, showsPaths: true });
   const arrangement = { sortValue, isDescending: sortsDescending(sortKey) };
   const rows = isTree ? treeRows(processes, arrangement, new Set()) : listRows(processes, arrangement);
   const memoryBytes = readMemoryRoom().totalBytes;
   return rows.map(({ process, branch, totalBytes }) => {
-    const entry = toEntry(process, users.of(process.uid), memoryBytes);
-    return { entry, unit: process.unit, branch, totalBytes, readSurroundings: () => readSurroundings(process) };
+    const entry = toEntry(process, users, memoryBytes);
+    const { unit, dump } = process;
+    return { entry, unit, dump, branch, totalBytes, readSurroundings: () => readSurroundings(process) };
   });
 }
 

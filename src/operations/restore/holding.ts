@@ -47,11 +47,20 @@ export class Records {
     return this.byId?.get(id);
   }
 
-  private async read(): Promise<void> {
+  /** Those whose image neither the caller nor this store knows. */
+  listUnrecorded(pids: readonly number[]): number[] {
+    const recorded = new Set(this.dumps.flatMap(({ pid, state }) => (state === 'dumped' ? pid : [])));
+    return this.isNamed ? [] : pids.filter((pid) => !recorded.has(pid));
+  }
+
+  private get isNamed(): boolean {
     const { input, pipe, openFiles } = this.options;
+    return input !== undefined || pipe !== undefined || openFiles !== undefined;
+  }
+
+  private async read(): Promise<void> {
     // A store that can't be used must not stand between a process and an image that the user names.
-    const isNamed = input !== undefined || pipe !== undefined || openFiles !== undefined;
-    this.keep(await listRecorded().catch((error) => (isNamed ? [] : Promise.reject(error))));
+    this.keep(await listRecorded().catch((error) => (this.isNamed ? [] : Promise.reject(error))));
   }
 
   private keep(dumps: readonly Dump[]): void {

@@ -7,6 +7,17 @@ import { HeadStart } from './head-start.ts';
 import { Records, type SourceOptions } from './holding.ts';
 import { Sharers } from './sharers.ts';
 
+/** Whoever restores one of a group takes it out of `left`, and reports it. */
+export interface Unrestored {
+  readonly left: Set<number>;
+  readonly restored: Restored;
+}
+
+export interface RestorerOptions extends SourceOptions {
+  /** Gets first the processes that this store has no record of. If it throws, the rest of their group stays dumped. */
+  onUnrecorded?(pids: readonly number[], group: Unrestored): Promise<void>;
+}
+
 /** If a step fails, or dumptop dies, every process that has not been resumed stays dumped and keeps its image. */
 async function restoreOnce(attempt: Attempt): Promise<void> {
   try {
@@ -31,7 +42,7 @@ export class Restorer {
 
   constructor(
     pids: readonly number[],
-    readonly options: SourceOptions,
+    readonly options: RestorerOptions,
     readonly context: OperationContext,
     dumps?: readonly Dump[],
   ) {
@@ -45,6 +56,8 @@ export class Restorer {
     const group = { left: new Set(pids), restored, startedMs: nowMs() };
     try {
       await this.records.readOnce();
+      const unrecorded = this.records.listUnrecorded(pids);
+      if (unrecorded.length > 0) await this.options.onUnrecorded?.(unrecorded, group);
       while (group.left.size > 0) {
         const attempt = new Attempt(this, group);
         try {

@@ -8,13 +8,12 @@ import { listSome } from '../../text/names.ts';
 import { ProcessFailure } from '../failures.ts';
 import { type GroupContext, type Grouping, groupsOf, type Results, runGroups } from '../groups.ts';
 import type { RestoreReport } from './attempt.ts';
-import type { SourceOptions } from './holding.ts';
-import { Restorer } from './restore-as-one.ts';
+import { Restorer, type RestorerOptions } from './restore-as-one.ts';
 import { describeCompanions, listCompanions, mayWaitForRestore } from './still-dumped.ts';
 
 export type { RestoreReport };
 
-export interface RestoreOptions extends Grouping, SourceOptions {
+export interface RestoreOptions extends Grouping, RestorerOptions {
   /** Every dumped process that the store has a record of, in place of PIDs. */
   readonly all?: boolean;
 }
@@ -76,7 +75,8 @@ export async function restore(
     const { reports, errors } = await restorer.restoreAsOne(group);
     const failures = errors.filter((error) => !isBackAnyway(error));
     const notes = group === groups.at(-1) ? describeCompanions(listCompanions(pids, restorer.records.dumps)) : [];
-    for (const report of reports) onDone(report === reports.at(-1) ? { ...report, notes } : report);
+    for (const report of reports)
+      onDone(report === reports.at(-1) ? { ...report, notes: [...report.notes, ...notes] } : report);
     const last = failures.pop();
     for (const error of failures) onError(error);
     if (last === undefined) return;

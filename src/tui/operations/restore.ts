@@ -38,6 +38,9 @@ export async function restore(
     run: (pids, listeners) => client.restore(pids, request, listeners),
     describe,
   });
+  const [only] = targets.length === 1 && !request.input && !request.pipe ? targets : [];
+  const isUnrecorded = only && services.store.state.system.find(only.pid)?.dump?.place === 'unknown';
+  if (isUnrecorded && outcome?.failure?.kind === 'not-found') askForImage(services, only);
   return outcome !== undefined && !outcome.failure;
 }
 
@@ -78,9 +81,15 @@ export function askForImage(services: Services, target: Target): void {
   });
 }
 
+/** A restore looks in the user's own store, for root, or explains to a user that root has the image. */
+function mayBeInOtherStore({ uid }: Target, dump: Dump | undefined): boolean {
+  return dump?.notice !== undefined || (dump?.place === 'unknown' && uid !== 0 && process.geteuid?.() === 0);
+}
+
 /** At once, unless nothing says where the image is, as after `cat /proc/dump/PID > FILE`. */
 export function restoreOne(services: Services, target: Target, dump: Dump | undefined): void {
-  if (dump?.path && !dump.isMissing) confirmRestore(services, withTheirGroups(services, [target]));
+  if ((dump?.path && !dump.isMissing) || mayBeInOtherStore(target, dump))
+    confirmRestore(services, withTheirGroups(services, [target]));
   else askForImage(services, target);
 }
 

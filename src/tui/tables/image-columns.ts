@@ -42,7 +42,8 @@ export const stateCell = (row: ImageRow): Span => [
   row.state === 'dumped' ? 'dumped' : row.state === 'writing' ? 'accent' : 'bad',
 ];
 
-export function placeCell({ path, isMissing, isUnreachable, command }: ImageRow): Span {
+export function placeCell({ path, isMissing, isUnreachable, command, notice }: ImageRow): Span {
+  if (notice) return ['(root has it)', 'dim'];
   if (isUnreachable) return [`(unreachable) ${path}`, 'bad'];
   if (path) return isMissing ? [`(missing) ${path}`, 'bad'] : path;
   return command ? `| ${command}` : ['(no record of where)', 'dim'];
