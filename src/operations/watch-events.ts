@@ -32,6 +32,8 @@ export interface WatchEvent {
   readonly uid?: number;
   readonly cause?: DumpCause | RestoreCause;
   readonly reason?: string;
+  /** The `[[rule]]` that the job is under: `rule 2 (line 14)`. */
+  readonly rule?: string;
   readonly freedBytes?: number;
   /** What a job that was dumped in part has left to give. */
   readonly remainingBytes?: number;

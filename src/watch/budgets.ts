@@ -1,5 +1,6 @@
 // The budgets that a job counts towards: the watcher's and its rule's, each for all jobs or for those of one user.
 import type { Job } from './policy/job.ts';
+import type { Rule } from './policy/rule.ts';
 import type { Limits } from './settings.ts';
 
 export interface Budget {
@@ -10,15 +11,24 @@ export interface Budget {
   readonly bytes: number;
 }
 
-export function budgetsOf({ rule, target }: Pick<Job, 'rule' | 'target'>, limits: Limits): Budget[] {
+/** They are asked for at every look. A rule is made anew whenever the limits are. */
+const known = new WeakMap<Rule, Map<number, readonly Budget[]>>();
+
+function listBudgets(rule: Rule, uid: number, limits: Limits): Budget[] {
+  const all: Array<[number | undefined, string]> = [
+    [limits.budgetBytes, ''],
+    [limits.userBudgetBytes, ` of user ${uid}`],
+    [rule.budgetBytes, ` under ${rule.title}`],
+    [rule.userBudgetBytes, ` of user ${uid} under ${rule.title}`],
+  ];
+  return all.flatMap(([bytes, whose]) =>
+    bytes === undefined ? [] : { name: `the budget${whose}`, holders: `the jobs${whose}`, bytes },
+  );
+}
+
+export function budgetsOf({ rule, target: { uid } }: Pick<Job, 'rule' | 'target'>, limits: Limits): readonly Budget[] {
   if (!rule) return [];
-  const budgets: Budget[] = [];
-  const add = (bytes: number | undefined, whose: string): void => {
-    if (bytes !== undefined) budgets.push({ name: `the budget${whose}`, holders: `the jobs${whose}`, bytes });
-  };
-  add(limits.budgetBytes, '');
-  add(limits.userBudgetBytes, ` of user ${target.uid}`);
-  add(rule.budgetBytes, ` under ${rule.title}`);
-  add(rule.userBudgetBytes, ` of user ${target.uid} under ${rule.title}`);
-  return budgets;
+  const byUser = known.get(rule) ?? new Map<number, readonly Budget[]>();
+  if (!byUser.has(uid)) known.set(rule, byUser.set(uid, listBudgets(rule, uid, limits)));
+  return byUser.get(uid) ?? [];
 }

@@ -20,7 +20,7 @@ import type { Pacer } from './pacer.ts';
 import { forecastDumpMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
-import type { Storage } from './settings.ts';
+import type { Settings } from './settings.ts';
 import type { Tracker } from './tracker.ts';
 
 /** Failures that one process can be the cause of. */
@@ -32,7 +32,7 @@ export class LiveExecutor implements Executor {
   private readonly holds = new GrowthHolds();
 
   constructor(
-    private readonly storage: Storage,
+    private readonly settings: Pick<Settings, 'storage'>,
     private readonly pacer: Pacer,
     private readonly idleChecks: IdleChecks,
     private readonly log: Log,
@@ -50,7 +50,7 @@ export class LiveExecutor implements Executor {
     job.beginDump(cause, performance.now(), bytes);
     if (earlier) return this.takeMore(job, earlier, bytes);
     try {
-      const dumped = new DumpedJob(job, cause, this.storage, this.standby);
+      const dumped = new DumpedJob(job, cause, this.settings.storage, this.standby);
       this.dumped.set(job, dumped);
       this.endDump(
         job,
@@ -185,7 +185,16 @@ export class LiveExecutor implements Executor {
 
   private takeOver(job: Job, { record, cause, dueMs, owner }: WatchedDump, records: readonly DumpRecord[]): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
-    const dumped = new DumpedJob(job, cause, this.storage, this.standby, records.map(withSizeFromProcess));
+    const { settings } = this;
+    const { restorePipe } = settings.storage;
+    const storage = {
+      ...settings.storage,
+      // A watcher that has started with a bad file learns this only once the file is mended.
+      get restorePipe(): string | undefined {
+        return restorePipe ?? settings.storage.restorePipe;
+      },
+    };
+    const dumped = new DumpedJob(job, cause, storage, this.standby, records.map(withSizeFromProcess));
     job.adopt(cause, dumped.outBytes, performance.now() - ageMs, dumped.remainingBytes);
     this.dumped.set(job, dumped);
     if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));

@@ -43,6 +43,9 @@ function describePart({ phase }: Job, bytes: number | undefined): string {
   return `; taking ${formatBytes(bytes)}${phase === 'dumped' ? ' more' : ''}`;
 }
 
+/** Only one of a file's is worth naming. */
+const ruleOf = ({ rule }: Job): { rule?: string } => (rule?.line === undefined ? {} : { rule: rule.title });
+
 export class Watcher {
   private readonly pacer = new Pacer(guessStartMs());
   private readonly executor: Executor;
@@ -70,7 +73,7 @@ export class Watcher {
     this.idleChecks = new IdleChecks(settings, (topic, reason) => this.warn(topic, reason));
     this.executor = settings.isDryRun
       ? new DryRun()
-      : new LiveExecutor(settings.storage, this.pacer, this.idleChecks, log, this.standby);
+      : new LiveExecutor(settings, this.pacer, this.idleChecks, log, this.standby);
     // The first update comes before the event that must be first in the log.
     const judge = new PatternJudge((topic, reason) => queueMicrotask(() => this.warn(topic, reason)));
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), judge);
@@ -227,7 +230,14 @@ export class Watcher {
     this.begunAt = performance.now();
     const verb = this.settings.isDryRun ? `Would ${action}` : { dump: 'Dumping', restore: 'Restoring' }[action];
     const part = decision.action === 'dump' ? describePart(job, decision.bytes) : '';
-    this.log({ event: action, ...subjectOf(job), cause, reason, message: `${verb} ${job.title}: ${reason}${part}` });
+    this.log({
+      event: action,
+      ...subjectOf(job),
+      ...ruleOf(job),
+      cause,
+      reason,
+      message: `${verb} ${job.title}: ${reason}${part}`,
+    });
     await (decision.action === 'dump'
       ? this.executor.dump(job, decision.cause, decision.bytes)
       : this.executor.restore(job, decision.cause));

@@ -53,7 +53,12 @@ export class Keeper {
     const warn = (_topic: string, reason: string): void => log({ event: 'warning', reason, message: reason });
     // The plan says why a quiet job is not idle.
     this.idleChecks = new IdleChecks(settings, () => {});
-    this.executor = new LiveExecutor({ ...settings.storage, stopsWithWatcher: true }, this.pacer, this.idleChecks, log);
+    this.executor = new LiveExecutor(
+      { storage: { ...settings.storage, stopsWithWatcher: true } },
+      this.pacer,
+      this.idleChecks,
+      log,
+    );
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), new PatternJudge(warn));
     this.survey = new Survey(settings.rules, this.tracker, this.idleChecks, this.pacer);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
