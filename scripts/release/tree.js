@@ -10,6 +10,9 @@ import { Refusal } from './refusal.js';
 
 export const HOME = 'lib/dumptop';
 
+const UNITS = ['dumptop-watch.service', 'dumptop.service', 'dumptop.socket'];
+const EXAMPLES = ['packaging/slurm.conf', 'packaging/watch.toml'];
+
 const COMPLETIONS = {
   'dumptop.bash': 'share/bash-completion/completions/dumptop',
   _dumptop: 'share/zsh/vendor-completions/_dumptop',
@@ -65,7 +68,7 @@ function moveManuals(dist, tree) {
 /** As in the repository, so that the links between them hold. */
 function copyDocs(/** @type {string} */ to) {
   const pages = listFiles(join(ROOT, 'docs')).map((file) => join('docs', file));
-  for (const file of ['README.md', ...pages, 'packaging/slurm.conf']) copy(join(ROOT, file), join(to, file));
+  for (const file of ['README.md', ...pages, ...EXAMPLES]) copy(join(ROOT, file), join(to, file));
 }
 
 /** @param {string} tree @param {string} nodeLicence */
@@ -81,6 +84,6 @@ export async function layOutTree(tree, nodeLicence) {
   copy(nodeLicence, join(home, 'licences/node'));
   put(join(home, 'licences/npm-packages'), collectLicences(carried));
   moveManuals(join(home, 'dist'), tree);
-  copy(join(ROOT, 'packaging/dumptop-watch.service'), join(tree, 'lib/systemd/system/dumptop-watch.service'));
+  for (const unit of UNITS) copy(join(ROOT, 'packaging', unit), join(tree, 'lib/systemd/system', unit));
   copyDocs(join(tree, 'share/doc/dumptop'));
 }

@@ -64,7 +64,7 @@ describe.skipIf(lacks('the packages', ...NEEDS))('the packages', { timeout: LIMI
     expect({ stdout, exitCode }).toEqual({ stdout: '', exitCode: 0 });
   });
 
-  test('the .deb brings its Node, manuals, licences and a unit that is off, and a purge leaves nothing', async () => {
+  test('the .deb brings its Node, manuals, licences and units that are off, and a purge leaves nothing', async () => {
     const root = await enterBareRoot(shared);
     await root.sh('if command -v node nodejs cc gcc make; then exit 1; fi');
     await install(root, OLD);
@@ -77,11 +77,14 @@ describe.skipIf(lacks('the packages', ...NEEDS))('the packages', { timeout: LIMI
       expect(licences).toContain(name);
     }
 
-    const stateAfter = (verb: string) =>
-      root.sh(`systemctl -q ${verb} dumptop-watch || :; systemctl is-enabled dumptop-watch || :`);
-    expect(await stateAfter('is-enabled')).toBe('disabled');
-    expect(await stateAfter('preset')).toBe('disabled');
-    expect(await stateAfter('enable')).toBe('enabled');
+    for (const unit of ['dumptop-watch', 'dumptop.socket']) {
+      const stateAfter = (verb: string) =>
+        root.sh(`systemctl -q ${verb} ${unit} || :; systemctl is-enabled ${unit} || :`);
+      expect(await stateAfter('is-enabled')).toBe('disabled');
+      expect(await stateAfter('preset')).toBe('disabled');
+      expect(await stateAfter('enable')).toBe('enabled');
+    }
+    await root.sh('test ! -e /etc/dumptop/watch.toml; mkdir -p /var/log/dumptop/0 /run/dumptop/notices');
 
     const needrestart = `do "/etc/needrestart/conf.d/dumptop.conf";
       print map { "dumptop-watch.service" =~ $_ ? $nrconf{override_rc}{$_} : () } keys %{$nrconf{override_rc}}`;
@@ -110,7 +113,10 @@ describe.skipIf(lacks('the packages', ...NEEDS))('the packages', { timeout: LIMI
     await screen.shows('Quit');
     expect(holders.map((holder) => holder.isFreed())).toEqual([true, true, false, true]);
 
+    const changes = '/etc/systemd/system/dumptop-watch.service.d';
+    await root.sh(`mkdir ${changes}; printf '[Service]\\nPrivateNetwork=no\\n' > ${changes}/override.conf`);
     expect(await install(root, NEW)).not.toMatch(/^dumptop:/m);
+    expect(await root.sh(`cat ${changes}/*`)).toContain('\nIPAddressAllow=any');
     expect(await root.sh('dumptop --version')).toBe(NEW);
 
     await root.sh(`dumptop restore ${plain.pid}`);

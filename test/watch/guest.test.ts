@@ -142,7 +142,6 @@ describe.skipIf(lacksGuest('dbus', 'libnotify-bin', 'python3-dbusmock', 'systemd
       mkdir -p /etc/systemd/system/dumptop-watch.service.d
       printf '[Unit]\\nDefaultDependencies=no\\n[Service]\\nStandardOutput=append:%s\\n' $PWD/said > /etc/systemd/system/dumptop-watch.service.d/test.conf
       echo ${quote(`${recipe('From the systemd unit').trim()} --match ^holder --engine ptrace`)} > /etc/default/dumptop-watch
-      echo ${quote(recipe('From the systemd unit', 'ini'))} > /etc/systemd/system/dumptop-watch.service.d/override.conf
       echo ${quote(recipe("A line on the owner's terminals"))} > /usr/local/bin/dumptop-tell-terminals
       echo ${quote(recipe('A desktop notice'))} > /usr/local/bin/dumptop-tell-desktop
       chmod 755 /usr/local/bin/dumptop-tell-*
