@@ -77,6 +77,10 @@ export class DumpedJob implements Disposable {
     return recordedBytes + sum(unrecorded, ({ report }) => report?.freedBytes ?? 0);
   }
 
+  get ids(): string[] {
+    return this.records.map(({ id }) => id);
+  }
+
   get remainingBytes(): number {
     return sum(this.parts, ({ record }) => record?.remainingBytes ?? 0);
   }

@@ -119,7 +119,8 @@ export class LiveExecutor implements Executor {
   adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean {
     const before = this.dumped.size;
     const groups = new Map<string, [WatchedDump, ...WatchedDump[]]>();
-    for (const dump of listDumpsToAdopt()) if (!groups.get(dump.group)?.push(dump)) groups.set(dump.group, [dump]);
+    const known = new Set([...this.dumped.values()].flatMap(({ ids }) => ids));
+    for (const dump of listDumpsToAdopt(known)) if (!groups.get(dump.group)?.push(dump)) groups.set(dump.group, [dump]);
     for (const dumps of groups.values()) {
       const rank = ({ record, firstPid }: WatchedDump): number => (record.pid === firstPid ? 0 : record.pid);
       const records = dumps.sort((a, b) => rank(a) - rank(b)).map(({ record }) => record);

@@ -13,6 +13,9 @@ import { labelOf } from '../store/purpose.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { idOfImage, Store } from '../store/store.ts';
 
+/** In the name of a record, or of an image. */
+const ID = /([0-9a-f]{32})\.(?:json|dump)$/;
+
 export interface WatchedDump {
   readonly record: DumpRecord;
   readonly cause: DumpCause;
@@ -35,10 +38,13 @@ function describeWatched(record: DumpRecord): WatchedDump[] {
   return [{ record, cause, owner, dueMs, group, firstPid: firstPid ?? record.pid }];
 }
 
-/** Those of this watcher, and of watchers that have ended. */
+/** It is this watcher's, or that of a watcher that has ended. */
+function isOurs(record: DumpRecord): boolean {
+  return describeWatched(record).some(({ owner }) => !owner || owner.pid === process.pid || !isAlive(owner));
+}
+
 function chooseWatched(records: readonly DumpRecord[]): WatchedDump[] {
-  const isOurs = ({ owner }: WatchedDump): boolean => !owner || owner.pid === process.pid || !isAlive(owner);
-  return correctRecords(records.filter((record) => describeWatched(record).some(isOurs))).flatMap(describeWatched);
+  return correctRecords(records.filter(isOurs)).flatMap(describeWatched);
 }
 
 /** The dump of the process that an image in the store is named after, if that waits for it. */
@@ -55,10 +61,13 @@ function describeUnrecorded(store: Store, name: string): WatchedDump[] {
   return [{ record, cause: 'stopped', group: id, firstPid: pid }];
 }
 
-/** Also those whose record is lost. Nothing says who made them, and a watcher's job must not be left frozen. */
-export function listDumpsToAdopt(): WatchedDump[] {
+/**
+ * Also those whose record is lost. Nothing says who made them, and a watcher's job must not be left frozen. It lists none
+ * while all are among the `known` ids, which saves a look at each of their processes.
+ */
+export function listDumpsToAdopt(known: ReadonlySet<string>): WatchedDump[] {
   using store = Store.open();
-  if (!store) return [];
+  if (!store?.names().some((name) => ID.test(name) && !known.has(ID.exec(name)?.[1] ?? ''))) return [];
   const records = store.records();
   const recorded = new Set<string | undefined>(records.map(({ id }) => id));
   const unrecorded = store
@@ -67,14 +76,18 @@ export function listDumpsToAdopt(): WatchedDump[] {
     .flatMap((name) => describeUnrecorded(store, name))
     // A dump writes its record before it parks its process, and may have done both since the listing.
     .filter(({ record }) => !store.readRecord(`${record.id}.json`));
-  return [...chooseWatched(records), ...unrecorded];
+  const isAnyNew = records.some((record) => !known.has(record.id) && isOurs(record));
+  return [...(isAnyNew ? chooseWatched(records) : []), ...unrecorded];
 }
 
 /** The records of the dumps that these processes are waiting in, as far as the store has them and can be read. */
 export function findWatchedRecords(processes: readonly ProcessId[]): DumpRecord[] {
   try {
     using store = Store.open();
-    return chooseWatched(store?.records() ?? [])
+    // A record that names the wrong process is known by its id.
+    const ids = new Set(processes.map((one) => readParked(one)?.id));
+    const mayBeTheirs = ({ id, pid }: DumpRecord): boolean => ids.has(id) || processes.some((one) => one.pid === pid);
+    return chooseWatched(store?.records().filter(mayBeTheirs) ?? [])
       .map(({ record }) => record)
       .filter((record) => processes.some(({ pid }) => pid === record.pid) && stateOf(record) === 'dumped');
   } catch {

@@ -23,6 +23,8 @@ import { Stillness } from './stillness.ts';
 
 /** A process that is of no interest yet is looked at again after half its age, and at least this often. */
 const MAX_NEGLECT_MS = 60_000;
+/** One that is also this small, or too small to dump, and has not run since, is looked at only every so many times. */
+const SLEEPER = { bytes: 4 * 2 ** 20, looks: 10 } as const;
 const PATIENCE_MS = 100;
 /** For a process that is stuck, or whose match had to wait. */
 const RETRY_MS = 500;
@@ -42,11 +44,17 @@ interface Entry {
   choice?: Choice;
   /** The rules have changed since then. */
   isStale?: boolean;
+  /** The last answer was to ask later. */
+  isInDoubt?: boolean;
   chosen?: Chosen;
+  /** For a small one that is not followed: its CPU clock from before the last look, and what was found then. */
+  sleeper?: { readonly clock: number; readonly startTicks: number; looksLeft: number };
 }
 
 /** The rule that may dump it. */
 const ruleFor = (choice: Choice | undefined): Rule | undefined => (choice?.rule?.isNever ? undefined : choice?.rule);
+
+const neglectMs = (ageMs: number): number => Math.min(ageMs / 2, MAX_NEGLECT_MS);
 
 export class Tracker {
   private readonly entries = new Map<number, Entry>();
@@ -192,17 +200,35 @@ export class Tracker {
     });
     for (const [pid, entry] of due.reverse()) {
       const isFollowed = entry.chosen !== undefined && this.followed.has(entry.chosen.job);
-      if (isFollowed || performance.now() - startedAt <= patienceMs) this.sample(pid, entry, now, bootedAt);
+      if (isFollowed) this.sample(pid, entry, now, bootedAt);
+      else if (performance.now() - startedAt <= patienceMs) this.glance(pid, entry, now, bootedAt);
     }
   }
 
-  private sample(pid: number, entry: Entry, now: number, bootedAt: number): void {
+  /** At one that is not followed. It can't grow, call exec or change its user without running. */
+  private glance(pid: number, entry: Entry, now: number, bootedAt: number): void {
+    const { sleeper, chosen, isStale } = entry;
+    const clock = this.execCheck.readClock(pid);
+    const isAway = chosen !== undefined && chosen.job.phase !== 'running';
+    if (sleeper && sleeper.clock === clock && !isStale && !isAway && --sleeper.looksLeft > 0) {
+      entry.lookAt = now + neglectMs(now - bootedAt - sleeper.startTicks * TICK_MS);
+      return;
+    }
+    const stat = this.sample(pid, entry, now, bootedAt);
+    const isChoiceSettled = !entry.isInDoubt && (entry.chosen !== undefined || entry.chooseAt === entry.lookAt);
+    if (!stat || clock === undefined || !'SI'.includes(stat.state) || !isChoiceSettled) return;
+    if (stat.rssPages * PAGE_BYTES < Math.max(SLEEPER.bytes, this.settings.rules.minSizeBytes))
+      entry.sleeper = { clock, startTicks: stat.startTicks, looksLeft: SLEEPER.looks };
+  }
+
+  private sample(pid: number, entry: Entry, now: number, bootedAt: number): Stat | undefined {
+    entry.sleeper = undefined;
     const isAway = entry.chosen !== undefined && entry.chosen.job.phase !== 'running';
     if (!isAway && this.execCheck.isStuck(pid, entry.chosen?.process)) {
       this.drop(entry);
       entry.lookAt = now + RETRY_MS;
       entry.program = undefined;
-      return;
+      return undefined;
     }
     const still = entry.chosen && this.isLeftAsItWas(entry.chosen, now) ? entry.chosen.process : undefined;
     const stat = entry.chosen ? (still ?? this.sampler.sample(pid, now))?.stat : readStat(pid);
@@ -211,6 +237,7 @@ export class Tracker {
       this.drop(entry);
       this.entries.delete(pid);
     }
+    return stat;
   }
 
   private findApplications(now: number): void {
@@ -271,7 +298,7 @@ export class Tracker {
 
   private look(entry: Entry, stat: Stat, now: number, ageMs: number, isStill: boolean): void {
     const { isNarrowed, minSizeBytes } = this.settings.rules;
-    let laterAt = now + Math.min(ageMs / 2, MAX_NEGLECT_MS);
+    let laterAt = now + neglectMs(ageMs);
     if (entry.chosen && entry.chosen.process.startTicks !== stat.startTicks) this.drop(entry);
     const isMember = entry.chosen !== undefined && this.inLarge.has(entry.chosen.job);
     const isLarge = stat.rssPages * PAGE_BYTES >= minSizeBytes;
@@ -288,6 +315,7 @@ export class Tracker {
       const startedAt = performance.now();
       const choice = choose(stat, this.settings.selection, this.judge);
       this.choosingMs += performance.now() - startedAt;
+      entry.isInDoubt = choice === 'later';
       if (choice === 'later') laterAt = Math.min(laterAt, now + RETRY_MS);
       // Until then an earlier choice stands, if it is still the same program under the same rules.
       if (choice !== 'later') this.reconsider(entry, choice, now);
