@@ -65,7 +65,7 @@ function joinResults<Report>(first: Results<Report>, second: Results<Report>): R
 }
 
 async function listServedPids(): Promise<Set<number>> {
-  return new Set((await askForDumps<Dump>('dumps')).flatMap(({ pid, state }) => (state === 'dumped' ? pid : [])));
+  return new Set((await askForDumps<Dump>('restorable')).flatMap(({ pid, state }) => (state === 'dumped' ? pid : [])));
 }
 
 /** As the end of a sentence. Waking takes the right to look into the process, just as dumping does. */

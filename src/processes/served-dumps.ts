@@ -7,7 +7,7 @@ import { warnOnce } from '../sys/warnings.ts';
 const PATIENCE_MS = 20_000;
 
 /** Gives the dumps that it lists or, with `prune`, has removed. A service that fails only gets a warning. */
-export async function askForDumps<Dump>(kind: 'dumps' | 'prune'): Promise<Dump[]> {
+export async function askForDumps<Dump>(kind: 'dumps' | 'restorable' | 'prune'): Promise<Dump[]> {
   const dumps: Dump[] = [];
   if (!hasService()) return dumps;
   await askService<Dump>({ kind }, { onMessage: (dump) => dumps.push(dump), timeoutMs: PATIENCE_MS }).catch((error) =>

@@ -45,5 +45,7 @@ export const HANDLERS: ReadonlyMap<string, Handler> = new Map([
   ['dump', inChild],
   ['restore', inChild],
   ['dumps', ifAnyIsKept],
+  // The same, as the first step of a restore, and so within the limits of restores.
+  ['restorable', ifAnyIsKept],
   ['prune', ifAnyIsKept],
 ]);

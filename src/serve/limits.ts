@@ -1,6 +1,7 @@
 // What one user may take of the service. Each has limits of their own, so nobody waits for another.
 import { Failure } from '../errors.ts';
 import { nowMs } from '../sys/clock.ts';
+import { count } from '../text/figures.ts';
 
 export const MAX_CONNECTIONS = 32;
 const MINUTE_MS = 60_000;
@@ -41,7 +42,7 @@ class Lane {
     this.filledAt = now;
     if (this.tokens < 1) {
       const seconds = Math.ceil(((1 - this.tokens) * MINUTE_MS) / this.perMinute / 1000);
-      const cause = `the service takes at most ${this.perMinute} ${this.what} a minute from one user`;
+      const cause = `the service takes at most ${count(this.perMinute, this.what)} a minute from one user`;
       throw new Failure('refused', cause, `Try again in ${seconds} s.`);
     }
     this.tokens--;
@@ -70,12 +71,13 @@ export class UserLimits {
   private readonly questions: Lane;
 
   constructor(dumpsPerMinute: number) {
-    this.dumps = new Lane('dumps', dumpsPerMinute, 1);
-    this.restores = new Lane('restores', OTHER_RATE * dumpsPerMinute, 4);
-    this.questions = new Lane('questions', OTHER_RATE * dumpsPerMinute, 2);
+    this.dumps = new Lane('dump', dumpsPerMinute, 1);
+    this.restores = new Lane('restore', OTHER_RATE * dumpsPerMinute, 4);
+    this.questions = new Lane('question', OTHER_RATE * dumpsPerMinute, 2);
   }
 
   laneOf(kind: string): Lane {
-    return kind === 'dump' ? this.dumps : kind === 'restore' ? this.restores : this.questions;
+    if (kind === 'restore' || kind === 'restorable') return this.restores;
+    return kind === 'dump' ? this.dumps : this.questions;
   }
 }

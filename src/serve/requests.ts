@@ -32,7 +32,7 @@ export interface DumpRequest extends Omit<RestoreRequest, 'kind'> {
   readonly addOnly?: boolean;
 }
 
-export type WorkRequest = DumpRequest | RestoreRequest | { readonly kind: 'dumps' | 'prune' };
+export type WorkRequest = DumpRequest | RestoreRequest | { readonly kind: 'dumps' | 'restorable' | 'prune' };
 
 /** What is expected, and the check of it. */
 type Field = readonly [string, (value: unknown) => boolean];

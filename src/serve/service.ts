@@ -1,4 +1,5 @@
 // The service: a thin front that learns who asks, keeps each user within their limits, and starts a child for the work.
+import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import { Failure } from '../errors.ts';
 import type { Caller } from '../proc/caller.ts';
@@ -20,12 +21,26 @@ export interface ServiceSettings {
 
 export class Service {
   private readonly users = new Map<number, UserLimits>();
-  private readonly open = new Set<AbortController>();
+  private readonly answering = new Set<Promise<void>>();
+  private readonly stopped = new AbortController();
 
-  constructor(private readonly settings: ServiceSettings) {}
+  constructor(private readonly settings: ServiceSettings) {
+    setMaxListeners(0, this.stopped.signal);
+  }
+
+  accept(socket: Socket): void {
+    const answering = this.serve(socket).then(() => void this.answering.delete(answering));
+    this.answering.add(answering);
+  }
+
+  /** Dumps back out, and restores run to their end. */
+  async stop(): Promise<void> {
+    this.stopped.abort();
+    await Promise.all(this.answering);
+  }
 
   /** Never rejects. */
-  async accept(socket: Socket): Promise<void> {
+  private async serve(socket: Socket): Promise<void> {
     const connection = new Connection(socket);
     let limits: UserLimits | undefined;
     try {
@@ -38,11 +53,6 @@ export class Service {
     } finally {
       if (limits) limits.connections--;
     }
-  }
-
-  /** Dumps back out, and restores run to their end. */
-  stop(): void {
-    for (const stopping of this.open) stopping.abort();
   }
 
   private admit({ uid }: Caller): UserLimits {
@@ -63,10 +73,10 @@ export class Service {
     if (!handler) throw malformed(`a kind of request that it knows, got ${quote(kind)}`);
     const stopping = new AbortController();
     // Nobody knows of a dump whose client has gone, so that backs out. A restore is what a job needs in any case.
-    const reasons = [connection.cancelled, ...(kind === 'restore' ? [] : [connection.hungUp])];
-    for (const { signal } of reasons) signal.addEventListener('abort', () => stopping.abort());
+    const reasons = [connection.cancelled, ...(kind === 'restore' ? [] : [connection.hungUp, this.stopped])];
     if (reasons.some(({ signal }) => signal.aborted)) throw new Failure('cancelled', 'cancelled');
-    if (kind !== 'restore') this.open.add(stopping);
+    const stop = (): void => stopping.abort();
+    for (const { signal } of reasons) signal.addEventListener('abort', stop);
     const send = (value: unknown): void => {
       this.logStep(caller, kind, value);
       connection.send({ type: 'message', value });
@@ -75,7 +85,7 @@ export class Service {
     try {
       await limits.laneOf(kind).run(stopping.signal, () => handler(request, exchange));
     } finally {
-      this.open.delete(stopping);
+      this.stopped.signal.removeEventListener('abort', stop);
     }
   }
 

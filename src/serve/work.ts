@@ -1,6 +1,6 @@
 // One request, carried out by a child of the service with root's rights and root's store.
 import { statSync } from 'node:fs';
-import { isUnneeded, type ProcessState } from '../engine/state.ts';
+import { type DumpState, isUnneeded, type ProcessState } from '../engine/state.ts';
 import { Failure } from '../errors.ts';
 import { dump } from '../operations/dump/dump.ts';
 import { detailsOf } from '../operations/failures.ts';
@@ -40,8 +40,8 @@ function toShown({
   return shown;
 }
 
-async function prune(caller: Caller): Promise<Dump[]> {
-  const unneeded = (await listKept(caller)).filter(({ state }) => isUnneeded(state));
+async function prune(caller: Caller, mayGo: (state: DumpState) => boolean): Promise<Dump[]> {
+  const unneeded = (await listKept(caller)).filter(({ state }) => mayGo(state));
   const removed = await removeAllUnneeded(unneeded.flatMap(({ record }) => record ?? []));
   return unneeded.filter(({ id }) => removed.has(id));
 }
@@ -84,15 +84,21 @@ function contextOf<Report>(send: (step: Step<Report>) => void, signal: AbortSign
   };
 }
 
+/** Of such a process, a failure says nothing. */
+const UNTOLD: ProcessState = { kind: 'ended' };
+
 /** The caller learns nothing of a process that is not theirs: not its name, nor whether it is dumped. */
 function keepingPrivate<Report>(caller: Caller, context: GroupContext<Report>): GroupContext<Report> {
-  const untold: ProcessState = { kind: 'ended' };
   return {
     ...context,
+    onProgress(progress) {
+      // Every later phase comes after the check of the hold.
+      if (progress.phase !== 'holding' || !findTrespass(caller, progress.pid)) context.onProgress(progress);
+    },
     onFailure(failed, state) {
       const trespass = findTrespass(caller, failed.pid);
-      if (trespass?.kind !== 'permission') return context.onFailure(failed, state);
-      context.onFailure({ pid: failed.pid, name: null, error: detailsOf(trespass) }, untold);
+      if (trespass) context.onFailure({ pid: failed.pid, name: null, error: detailsOf(trespass) }, UNTOLD);
+      else context.onFailure(failed, state);
     },
   };
 }
@@ -100,7 +106,8 @@ function keepingPrivate<Report>(caller: Caller, context: GroupContext<Report>): 
 async function dumpFor(order: Order, request: DumpRequest, context: GroupContext<unknown>): Promise<void> {
   const { pids, tree, together, free, label, expect, addOnly, includeNamed, isApplication } = request;
   const { compress = 'auto', includeShared = false, force = false } = request;
-  await prune(order.caller);
+  // Unasked, only those whose process has ended. That a living one needs no image is only the word of its note.
+  await prune(order.caller, (state) => state === 'orphaned');
   const choices = { tree, together, free, label, expect, addOnly, includeNamed, compress, includeShared, force };
   const listMembers = isApplication ? () => pids : undefined;
   const approveSize = (bytes: number): Promise<void> => checkShare(order, bytes);
@@ -120,5 +127,6 @@ export async function carryOut(order: Order, send: Send, signal: AbortSignal): P
   const context = keepingPrivate(caller, contextOf(send, signal));
   if (request.kind === 'dump') return dumpFor(order, request, context);
   if (request.kind === 'restore') return restoreFor(request, context);
-  for (const dump of await (request.kind === 'prune' ? prune(caller) : listKept(caller))) send(toShown(dump));
+  for (const dump of await (request.kind === 'prune' ? prune(caller, isUnneeded) : listKept(caller)))
+    send(toShown(dump));
 }

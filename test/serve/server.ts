@@ -9,7 +9,8 @@ import { expect, onTestFinished } from 'vitest';
 import { DUMPTOP, ROOT, sandbox } from '../support/dumptop.ts';
 import { compile, start } from '../support/programs.ts';
 
-export const [ALICE, BOB] = [61011, 61012];
+/** Each test file has users of its own, since a user's `images` shows all their dumped jobs. */
+export const [ALICE, BOB] = [0, 1].map((at) => 30_000 + 2 * (process.pid % 15_000) + at);
 
 /** Passes each connection on as the user's own, so that a test can say anything to the service. */
 const RELAY = `

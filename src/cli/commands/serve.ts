@@ -24,15 +24,15 @@ export async function runServe({ socket = servicePath() || DEFAULT_SOCKET, share
   using _output = neverWaitForOutput();
   using store = Store.create();
   const service = new Service({ share, rate, log: (line) => print(printable(line)) });
-  const server = createServer((client) => void service.accept(client));
+  const server = createServer((client) => service.accept(client));
   const place = await listen(server, socket);
   server.on('error', (error) => warn(`a connection was lost: ${toFailure(error).message}`));
   print(printable(`Serving on ${place}, with the store ${store.folder.path}`));
   const stopping = new AbortController();
   using _request = onStopRequest(() => stopping.abort());
   await once(stopping.signal, 'abort');
-  service.stop();
-  await new Promise((resolve) => server.close(resolve));
+  server.close();
+  await service.stop();
 }
 
 /** The service's child. */
