@@ -106,7 +106,8 @@ function describePlace(choices: DumpChoices): string {
   const { path, room } = choices.place;
   const several = choices.members.length > 1;
   const label = !addsToImages(choices) ? 'Image' : several ? 'Adds to their images in' : 'Adds to its image';
-  return `${label}: ${path}${typeof room === 'string' ? '' : ` (${formatBytes(room.freeBytes)} free)`}`;
+  const isKnown = typeof room !== 'string' && Number.isFinite(room.freeBytes);
+  return `${label}: ${path}${isKnown ? ` (${formatBytes(room.freeBytes)} free)` : ''}`;
 }
 
 /** The dump itself makes this choice again, from fresh figures. An application goes as one whatever the amount. */

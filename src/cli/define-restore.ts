@@ -27,7 +27,13 @@ export function defineRestore(program: Command): void {
     )
     .action(async (_words, flags, command) => {
       const { runRestore } = await import('./commands/restore.ts');
-      const { pids, listMembers } = await chooseSubjects(command, (await import('../engine/state.ts')).isDumped);
+      const { isDumped, looksParked, readState } = await import('../engine/state.ts');
+      const { readStatus } = await import('../proc/status.ts');
+      // Under Yama, the blocked signals are all that a user sees of a dump by the service.
+      const { pids, listMembers } = await chooseSubjects(
+        command,
+        (member) => isDumped(member) || (looksParked(readStatus(member.pid)) && readState(member).kind === 'unknown'),
+      );
       await runRestore(pids, { ...flags, listMembers });
     });
 }

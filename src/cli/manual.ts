@@ -12,6 +12,7 @@ const ABOUT =
 const ENVIRONMENT = [
   ['DUMPTOP_DIR', 'the store, where images and their records go'],
   ['XDG_STATE_HOME', 'without DUMPTOP_DIR, the store is dumptop in this folder'],
+  ['DUMPTOP_SOCKET', "the service's socket, in place of /run/dumptop.sock; if it is empty, the service is never asked"],
   ['XDG_CONFIG_HOME', 'the screen remembers its order and view in dumptop/screen.json in this folder'],
   ['NO_COLOR', 'the screen uses no colour'],
   ['LC_ALL, LC_CTYPE, LANG', 'the screen draws in ASCII unless the first that is set names UTF-8'],

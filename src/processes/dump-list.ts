@@ -27,7 +27,7 @@ export class DumpList {
     const waiting = table.processes.filter((process) => process.parked !== undefined);
     // Where this user may not look into a process, its blocked signals are the only sign of a dump by the service.
     const suspects = table.processes.filter((process) => process.parked !== undefined || looksParked(process));
-    await this.readRecords(table, suspects.map(({ key, rssBytes }) => `${key}:${rssBytes}`).join());
+    await this.readRecords(table, suspects.map(({ key }) => key).join());
     const noticed = (await listNoticed(this.only)).filter(({ id }) => !this.recorded.some((one) => one.id === id));
     const known = [...this.recorded, ...noticed];
     const unrecorded = waiting.flatMap(({ pid, startTicks, name, uid, parked }): Dump[] => {

@@ -1,10 +1,7 @@
 // The dumps that the service keeps for this user in root's store.
 import { toFailure } from '../errors.ts';
-import { askService, hasService } from '../sys/service.ts';
+import { askService, hasService, PATIENCE_MS } from '../sys/service.ts';
 import { warnOnce } from '../sys/warnings.ts';
-
-/** systemd may have to start the service first. */
-const PATIENCE_MS = 20_000;
 
 /** Gives the dumps that it lists or, with `prune`, has removed. A service that fails only gets a warning. */
 export async function askForDumps<Dump>(kind: 'dumps' | 'restorable' | 'prune'): Promise<Dump[]> {

@@ -5,6 +5,8 @@ import { createInterface } from 'node:readline';
 import { errorCode, Failure, type FailureKind } from '../errors.ts';
 
 export const DEFAULT_SOCKET = '/run/dumptop.sock';
+/** For a question. systemd may have to start the service first. */
+export const PATIENCE_MS = 20_000;
 
 export interface ServiceRequest {
   readonly kind: string;

@@ -20,6 +20,8 @@ export default function setUp() {
   process.env.PATH = process.env.PATH?.split(':')
     .filter((folder) => existsSync(`${folder}/.`))
     .join(':');
+  // No test may reach the machine's own service.
+  process.env.DUMPTOP_SOCKET = '';
   const missing = findMissing(FULL_NEEDS);
   const isRoot = process.getuid?.() === 0;
   const yamaScope = existsSync(YAMA) ? Number(readFileSync(YAMA, 'utf8')) : 0;

@@ -1,10 +1,11 @@
 // Whether a dump can work here.
+
 import { accessSync, constants, existsSync } from 'node:fs';
 import { release } from 'node:os';
 import { resolve } from 'node:path';
 import { findCpuRefusal } from '../../arch/index.ts';
 import { MOUNT_COMMAND, moduleState } from '../../engine/module/status.ts';
-import { findBarrier } from '../../engine/rights.ts';
+import { findBarrier, yamaScope } from '../../engine/rights.ts';
 import { chooseEngine } from '../../engine/select.ts';
 import { toFailure } from '../../errors.ts';
 import { hasZstd } from '../../image/zstd.ts';
@@ -13,6 +14,7 @@ import { CAP_SYS_PTRACE, hasCapability } from '../../proc/status.ts';
 import { readDiskRoom } from '../../store/room.ts';
 import { Store, storePath } from '../../store/store.ts';
 import { koffi } from '../../sys/libc.ts';
+import { askService, hasService, PATIENCE_MS, servicePath } from '../../sys/service.ts';
 import { formatBytes } from '../../text/sizes.ts';
 
 interface Finding {
@@ -55,8 +57,19 @@ function checkModule(): Finding {
   return { status: 'ok', detail: 'optional, and not loaded. On Linux 6.1 to 7.3:', remedy: steps.join('\n') };
 }
 
-function checkRights(): Finding {
+async function checkService(): Promise<Finding> {
+  try {
+    await askService({ kind: 'dumps' }, { onMessage() {}, timeoutMs: PATIENCE_MS });
+    return { status: 'ok', detail: `the service at ${servicePath()} dumps your own processes for you` };
+  } catch (error) {
+    const { message, remedy } = toFailure(error);
+    return { status: 'warn', detail: message, remedy: remedy || 'Tell your administrator.' };
+  }
+}
+
+function checkRights(): Finding | Promise<Finding> {
   const barrier = findBarrier();
+  if (barrier && yamaScope() < 3 && hasService()) return checkService();
   if (barrier) return { status: 'warn', detail: barrier.message, remedy: barrier.remedy };
   return hasCapability(CAP_SYS_PTRACE)
     ? { status: 'ok', detail: "you can dump any user's processes" }
@@ -92,7 +105,7 @@ function checkZstd(): Finding {
 }
 
 /** Each check, and the remedy for its throwing. */
-const CHECKS: ReadonlyArray<readonly [CheckResult['check'], () => Finding, string?]> = [
+const CHECKS: ReadonlyArray<readonly [CheckResult['check'], () => Finding | Promise<Finding>, string?]> = [
   ['engine', checkEngine, 'Install dumptop again, with its optional dependencies.'],
   ['module', checkModule],
   ['rights', checkRights],
@@ -101,14 +114,15 @@ const CHECKS: ReadonlyArray<readonly [CheckResult['check'], () => Finding, strin
   ['memory', checkMemory],
 ];
 
-export function checkSetup(): CheckResult[] {
-  return CHECKS.map(([check, run, fallback]): CheckResult => {
+export function checkSetup(): Promise<CheckResult[]> {
+  const results = CHECKS.map(async ([check, run, fallback]): Promise<CheckResult> => {
     try {
-      const { status, detail, remedy = null } = run();
+      const { status, detail, remedy = null } = await run();
       return { check, status, detail, remedy };
     } catch (error) {
       const { message, remedy } = toFailure(error, check === 'store' ? storePath() : undefined);
       return { check, status: 'fail', detail: message, remedy: remedy || (fallback ?? null) };
     }
   });
+  return Promise.all(results);
 }
