@@ -88,7 +88,7 @@ export function defineWatch(program: Command): Command {
     .optionsGroup('Which processes:');
   return addSelectionOptions(watch, 'only these; the watcher ends when they all have')
     .option('--group <group,...>', 'only those in one of these groups of users, by name or number', collectUsers)
-    .option('--unit <name>', 'only those in this systemd unit; * stands for any text', collectTexts)
+    .option('--unit <name,...>', 'only those in these systemd units; * stands for any text', collectUsers)
     .option('--cgroup <path>', 'only those in this cgroup, or under it', collectTexts)
     .option('--prefer <regex>', 'dump these first', collectPatterns)
     .option('--prefer-user <user,...>', "dump these users' first", collectUsers)

@@ -47,6 +47,13 @@ export function describeRule(rule: ChoosingRule): string {
   return `${who ? `processes ${who}` : 'any process'}: ${what}`;
 }
 
+/** Whoever has put a rule below one that matches everything believes it to be in force. */
+export function describeUnreachable({ selection: { rules } }: Settings): string | undefined {
+  const at = rules.findIndex(({ choosers }) => !describeChoosers(choosers.at(-1) ?? {}).some(Boolean));
+  const [first, next] = at < 0 ? [] : rules.slice(at);
+  return first && next && `${first.title} matches every process, so ${next.title} and any after it have no effect`;
+}
+
 /** `all processes matching sim: keeping 10% available` */
 export function summarise({ selection, limits, rules, file }: Settings): string {
   const { processes } = selection;

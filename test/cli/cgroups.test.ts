@@ -32,6 +32,22 @@ describe.skipIf(lacksGuest())('real cgroups', { timeout: 600_000 }, () => {
     expect(await sh(`${answers}; tail -qn1 server.out backup.out | xargs`)).toBe('whole whole');
   });
 
+  test("choose a watcher's rule, also for a process that has just been moved", async () => {
+    const script = `${begin()}
+      begin lab lab-ann.service 0; a=$!; begin moved lab-bob.service 0; b=$!; begin vip lab-bob.service/vip 0; c=$!
+      begin plain plain.service 0; d=$!
+      printf '[[rule]]\\ncgroup = "%s"\\nnever = true\\n[[rule]]\\nunit = "lab-*"\\nstopped-for = 0\\n' \\
+        /sys/fs/cgroup/system.slice/lab-bob.service/vip > /watch.toml
+      dumptop watch --config /watch.toml --min-size 1M -p $a $b $c $d > rules.log 2>&1 & watcher=$!
+      until grep -q Watching rules.log; do sleep 0.5; done
+      echo $b > /sys/fs/cgroup/system.slice/lab-bob.service/vip/cgroup.procs
+      kill -STOP $b $c $d $a
+      until grep -qE ' Dumped|Warning' rules.log; do sleep 0.5; done
+      grep -oE 'Warning.*|Dumping [0-9]+ .[a-z]+.' rules.log | sed 's/ [0-9]* / /'
+      kill -KILL $watcher $a $b $c $d`;
+    expect(await sh(script)).toBe('Dumping (lab)');
+  });
+
   test('of two suspended Slurm jobs come back one at a time', async () => {
     const script = `${begin()}
       begin seven0 slurmstepd.scope/job_7/step_0 0; a=$!; begin seven1 slurmstepd.scope/job_7/step_1 0; b=$!

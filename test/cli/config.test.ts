@@ -79,6 +79,7 @@ test.for([
   ['\nstopped-for = 1s', /line 2: .*Put the value in quotes/],
   ['avoid = "job\\d+"', /line 1: .*single quotes/],
   ['avoid = "\\bjava\\b"', /line 1: avoid: .*single quotes/],
+  ['idle-for =\u00a0"1h"', /line 1: .*unusual space/],
   ['avoid = "("', /line 1: avoid: /],
   ['idle-for = "1s"\nidle-for = "2s"', /line 2: .*redefine/],
   ['[[rule]]\nidle-for = "soon"', /line 2: idle-for: expected a time/],
@@ -191,6 +192,16 @@ test('--check prints the rules or the fault, and ends', async () => {
   expect([good.exitCode, ...String(good.stdout).split('\n  ').slice(1)]).toEqual([0, ...SAMPLE_RULES]);
   const { rules } = await box.json('watch', '--check', '--config', save(SAMPLE));
   expect(rules[1]).toMatchObject({ number: 2, name: 'notebooks', line: 8 });
+  const hidden = await box.run([
+    'watch',
+    '--check',
+    '--config',
+    save(`[[rule]]\nidle-for = "1h"\n[[rule]]\nuser = 0\nnever = true`),
+  ]);
+  expect([good.stderr, hidden.stderr]).toEqual([
+    '',
+    expect.stringContaining('rule 2 (line 3) and any after it have no'),
+  ]);
   const bad = await box.run(['watch', '--check', '--config', save('\nbudjet = "1G"')]);
   expect([bad.exitCode, bad.stderr]).toEqual([2, expect.stringMatching(/watch.toml, line 2: .*\n.*"budget"/)]);
 });

@@ -47,3 +47,13 @@ test('chosen processes take turns at being judged again', () => {
   for (const _ of processes) tracker.update(later);
   expect(judged).toHaveBeenCalledTimes(processes.length);
 });
+
+test('a process that a rule may spare does not fall to the next, when the match is cut off', () => {
+  const { pid } = start('sleep', ['600']);
+  const judge = new PatternJudge(() => {});
+  const never = { title: 'never', isNever: true, choosers: [{ match: [parsePattern('slow')] }] };
+  const selection = { rules: [never, { title: 'all', choosers: [] }] };
+  expect(choose(readStat(pid) as Stat, selection, judge)).toMatchObject({ rule: { title: 'all' } });
+  vi.spyOn(judge, 'matches').mockReturnValue('cut off');
+  expect(choose(readStat(pid) as Stat, selection, judge)).toMatchObject({ rule: undefined });
+});

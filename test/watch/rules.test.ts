@@ -3,6 +3,7 @@ import { closeSync, existsSync, openSync, renameSync, rmSync, writeFileSync, wri
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { sandbox } from '../support/dumptop.ts';
+import { startFamily } from '../support/family.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss, start, state } from '../support/programs.ts';
 import { isDumped, PATIENCE, startWatcher, uniqueTag } from './support.ts';
@@ -119,6 +120,7 @@ describe.skipIf(lacks('watch --config', 'gcc', 'root'))('watch --config', () => 
     closeSync(fd);
     await watcher.until('dumped', chosen.pid);
     const changes = [
+      [() => writeFileSync(path, '[[rule]]\nstopped-for = "0.1s"\n'), 'looks cut short'],
       [() => writeFileSync(path, ''), 'no rule and no setting'],
       [() => writeFileSync(path, 'stopped-for = "0.1s"\n'), 'lost all its rules'],
       [() => rmSync(path), 'no such file'],
@@ -170,6 +172,21 @@ describe.skipIf(lacks('watch --config', 'gcc', 'root'))('watch --config', () => 
     await watcher.until('restored', undefined, 2);
     await expectWhole(left, spared);
     expect(watcher.all('restore').map(({ cause }) => cause)).toEqual(['unchosen', 'unchosen']);
+  });
+
+  test('an idle time that is shortened takes effect, and an application that no rule chooses comes back whole', async () => {
+    const { box, path, save, begin, tag } = setUp();
+    const [idle, family] = [await begin('idle', { isStopped: false }), await startFamily({ own: 4 })];
+    for (const pid of family.pids) process.kill(pid, 'SIGSTOP');
+    save(`[[rule]]\nmatch = "${tag}"\nidle-for = "1h"\n[[rule]]\nstopped-for = "0.5s"`);
+    const watcher = await startWatcher(box, '-p', [idle.pid, ...family.pids].join(), '--config', path);
+    expect((await watcher.until('dumped')).pids).toEqual(family.pids);
+    save(`[[rule]]\nmatch = "${tag}"\nidle-for = "1s"`);
+    expect((await watcher.until('restored', family.pid)).pids).toEqual(family.pids);
+    await watcher.until('dumped', idle.pid);
+    expect(family.pids.filter(isDumped)).toEqual([]);
+    expect(await idle.ask()).toBe('whole');
+    expect(watcher.all('dump', family.pid)).toHaveLength(1);
   });
 
   test('--config-if-present goes by the flags until the file appears', async () => {

@@ -12,10 +12,10 @@ import { Hooks } from '../../watch/hooks/hooks.ts';
 import { Journal } from '../../watch/journal.ts';
 import { lockMemory } from '../../watch/lock-memory.ts';
 import type { Settings } from '../../watch/settings.ts';
-import { describeRule, summarise } from '../../watch/summary.ts';
+import { describeRule, describeUnreachable, summarise } from '../../watch/summary.ts';
 import { Watcher } from '../../watch/watcher.ts';
 import { type Setup, setUp } from '../config/setup.ts';
-import { print, printJson } from '../output.ts';
+import { print, printJson, warn as warnAtOnce } from '../output.ts';
 import { isTerminal } from '../stdio.ts';
 import { onStopRequest } from '../stop-request.ts';
 import { neverWaitForOutput } from '../unattended.ts';
@@ -38,6 +38,8 @@ function printRules(settings: Settings, { json }: WatchFlags): void {
   const lines = settings.file ? rules.map(({ title, description }) => `  ${title}: ${description}`) : [];
   if (json) printJson({ file: settings.file?.path, summary, rules });
   else for (const line of [`Would watch ${summary}`, ...lines]) print(printable(line));
+  const unreachable = describeUnreachable(settings);
+  if (unreachable) warnAtOnce(unreachable);
 }
 
 export async function runWatch(given: WatchFlags, command: Command): Promise<void> {
@@ -73,6 +75,10 @@ export async function runWatch(given: WatchFlags, command: Command): Promise<voi
   log({ event: 'start', message: `Watching ${summary}` });
   const warn = (reason: string, remedy?: string): void =>
     log({ event: 'warning', reason, message: `Warning: ${reason}${remedy === undefined ? '' : `. ${remedy}`}` });
+  const warnOfUnreachable = (one: Settings): void => {
+    const reason = describeUnreachable(one);
+    if (reason) warn(reason);
+  };
   let isGood = !refusal;
   const onRefusal = ({ message, remedy }: Failure): void =>
     warn(
@@ -85,8 +91,10 @@ export async function runWatch(given: WatchFlags, command: Command): Promise<voi
     watcher.change(sparingHooks(next.settings));
     journal?.setSummary(summarise(next.settings));
     log({ event: 'reloaded', message: `Now watching ${summarise(next.settings)}` });
+    warnOfUnreachable(next.settings);
   };
   if (refusal) onRefusal(refusal);
+  warnOfUnreachable(settings);
   const ended = new AbortController();
   void file?.follow({ onChange, onRefusal }, ended.signal);
   const barrier = findBarrier();

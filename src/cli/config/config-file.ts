@@ -5,6 +5,7 @@ import type { Option } from 'commander';
 import { errorCode, Failure, toFailure } from '../../errors.ts';
 import type { Config } from '../watch-settings.ts';
 import { parseConfig } from './config.ts';
+import { checkNotCutShort, type Version } from './cut-short.ts';
 import { LineFailure } from './line-failure.ts';
 import { BeingWritten, readConfigFile, versionOf } from './read-file.ts';
 
@@ -21,7 +22,9 @@ export interface Follower<T> {
 
 /** `T` is what is made of the file. */
 export class ConfigFile<T> {
-  private inForce?: { readonly text?: string; readonly hasRules: boolean };
+  private inForce?: Version;
+  /** The log then tells of the mended file, also if that is the one in force. */
+  private wasRefused = false;
   private refusal?: string;
 
   constructor(
@@ -58,7 +61,7 @@ export class ConfigFile<T> {
     try {
       const { text, version } = await readConfigFile(this.path);
       if (version !== seen) return 1;
-      const value = text === this.inForce?.text ? undefined : await this.take(text);
+      const value = text === this.inForce?.text && !this.wasRefused ? undefined : await this.take(text);
       if (value !== undefined && !signal.aborted) follower.onChange(value);
       return Number.POSITIVE_INFINITY;
     } catch (error) {
@@ -67,21 +70,17 @@ export class ConfigFile<T> {
       const failure = this.describe(error);
       if (failure.message !== this.refusal && !signal.aborted) follower.onRefusal(failure);
       this.refusal = failure.message;
-      // The log then tells of the mended file, also if that is the old one.
-      this.inForce &&= { hasRules: this.inForce.hasRules };
+      this.wasRefused = true;
       return error instanceof BeingWritten ? 1 : RETRY_LOOKS;
     }
   }
 
   private async take(text: string): Promise<T> {
     const config = await parseConfig(this.path, text, this.options);
-    const hasRules = config.rules.length > 0;
-    if (this.inForce?.hasRules && !hasRules) {
-      const remedy = 'To apply its settings to every process, end it with an empty [[rule]].';
-      throw new Failure('usage', 'it has lost all its rules, as if it had been cut short', remedy);
-    }
+    if (this.inForce) checkNotCutShort({ text, config }, this.inForce);
     const value = await this.interpret(config);
-    this.inForce = { text, hasRules };
+    this.inForce = { text, config };
+    this.wasRefused = false;
     return value;
   }
 

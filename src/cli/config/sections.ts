@@ -15,6 +15,7 @@ export interface Section {
 
 function findRemedy(problem: string, line: string): string {
   if (/escape/.test(problem)) return "Put a text with a backslash in single quotes, as in match = 'job\\d+'.";
+  if (/[^\S \t\r]/.test(line)) return 'The line has an unusual space, as a web page leaves. Type it again.';
   if (/[“”‘’]/.test(line)) return 'Use straight quotes.';
   if (/^\s*--?\w/.test(line)) return 'Write a flag without its dashes, as in stopped-for = "1s".';
   return /=\s*[^\s"'[{]/.test(line) ? 'Put the value in quotes, as in stopped-for = "1s".' : '';

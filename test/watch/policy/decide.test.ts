@@ -126,3 +126,25 @@ test('of many resting jobs, those that have rested longest go first', () => {
   );
   expect(actions(stopped, [pool(900)]).slice(0, 2)).toEqual(['dump 8', 'dump 7']);
 });
+
+describe('under different rules', () => {
+  const resting = { rule: { ...RULE, isOnlyForResting: true } };
+
+  test('a job that no rule chooses comes back once it fits, and nothing gives way to it', () => {
+    const jobs = () => [running(1, 300), dumped(2, 200, 'stopped', { stoppedSince: 0, rule: undefined })];
+    expect(actions(jobs(), [pool(100)])).toEqual([]);
+    expect(actions(jobs(), [pool(400)])).toEqual(['restore 2']);
+  });
+
+  test('a shortage takes nothing from a job that has no rule, or one only for resting', () => {
+    const partly = dumped(3, 50, 'memory', { remainingBytes: 300 * MIB, rule: undefined });
+    const spared = [running(1, 400, resting), running(2, 400, { rule: undefined }), partly];
+    expect(actions([...spared, running(4, 50)], [pool(-1)])).toEqual(['dump 4']);
+  });
+
+  test('only the jobs that a rule names take turns', () => {
+    const named = { rule: { ...RULE, isNarrowed: true } };
+    const jobs = [running(1, 400), running(2, 300, named), dumped(3, 200, 'memory', named)];
+    expect(actions(jobs, [pool(100)], { isNarrowed: false, turnMs: 1000 })).toEqual(['dump 2']);
+  });
+});
