@@ -48,7 +48,7 @@ const INSTALL = {
 
 const POLICY = '/usr/sbin/policy-rc.d';
 /** Debian would start these, now and at every boot. The tests run their own. */
-const SERVICES = ['mariadb-server', 'munge', 'postgresql', 'redis-server', 'slurmctld', 'slurmd'];
+const SERVICES = ['mariadb-server', 'munge', 'postgresql', 'prometheus', 'redis-server', 'slurmctld', 'slurmd'];
 
 export const QUICK_NEEDS = Object.keys(QUICK);
 export const FULL_NEEDS = [...new Set([...QUICK_NEEDS, ...readDebianList()])];

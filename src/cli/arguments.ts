@@ -107,7 +107,8 @@ export const freeOption = (): Option =>
     checked(checkAmount),
   );
 
-const TAKES_UNIT = /^(-d|--(free|min-available|max-pressure|budget|min-size|stopped-for|idle-for|turn|delay))$/;
+const TAKES_UNIT =
+  /^(-d|--(free|min-available|max-pressure|budget|min-size|stopped-for|idle-for|turn|delay|max-awake|for))$/;
 const NUMBER = /^[\d.]+$/;
 const UNIT = /^(%|[kmgtp](i?b|i)?|b|ms|s|min|h|d)$/i;
 

@@ -93,6 +93,7 @@ export function defineWatch(program: Command): Command {
     .option('--prefer <regex>', 'dump these first', collectPatterns)
     .option('--prefer-user <user,...>', "dump these users' first", collectUsers)
     .option('--turn <time>', 'how long a job waits before others give way to it (default: 10m)', duration)
+    .option('--max-awake <time>', 'the longest that keep-awake may ask for (default: 12h; 0 is off)', duration)
     .optionsGroup('Where images go:')
     .option('-o, --output <folder>', 'a folder (default: the store)', nonEmpty)
     .addOption(
@@ -111,6 +112,7 @@ export function defineWatch(program: Command): Command {
       'a shell command to run for each event, with its JSON as input, and DUMPTOP_EVENT, DUMPTOP_PID, DUMPTOP_NAME, DUMPTOP_UID and DUMPTOP_MESSAGE set',
       collectTexts,
     )
+    .option('--metrics-file <file>', "keep metrics there, in Prometheus's text format", nonEmpty)
     .option('-n, --dry-run', 'say what it would do, and touch nothing')
     .option('--json', 'log one JSON object a line')
     .action(async (flags, command) => (await import('./commands/watch.ts')).runWatch(flags, command));

@@ -11,6 +11,7 @@ const ABOUT =
 
 const ENVIRONMENT = [
   ['DUMPTOP_DIR', 'the store, where images and their records go'],
+  ['DUMPTOP_RUN_DIR, DUMPTOP_LOG_DIR', 'where watchers answer status, and keep their log, for every user'],
   ['XDG_STATE_HOME', 'without DUMPTOP_DIR, the store is dumptop in this folder'],
   ['DUMPTOP_SOCKET', "the service's socket, in place of /run/dumptop.sock; if it is empty, the service is never asked"],
   ['XDG_CONFIG_HOME', 'the screen remembers its order and view in dumptop/screen.json in this folder'],
@@ -20,6 +21,7 @@ const ENVIRONMENT = [
 
 const FILES = [
   ['/var/lib/dumptop', "root's store by default"],
+  ['/run/dumptop, /var/log/dumptop', "the sockets and the log of root's watchers"],
   ['~/.local/state/dumptop', "anyone else's store by default"],
 ] as const;
 

@@ -8,6 +8,7 @@ import { defineRestore } from './define-restore.ts';
 import { defineRun } from './define-run.ts';
 import { defineHelpCommands, defineScreen, defineViewingCommands } from './define-screen.ts';
 import { defineServe } from './define-serve.ts';
+import { defineStatusCommands } from './define-status.ts';
 import { defineWatch } from './define-watch.ts';
 import { examples } from './help.ts';
 
@@ -63,6 +64,7 @@ export function defineAll(program: Command): void {
     ),
   );
   defineServe(program);
+  defineStatusCommands(program);
   defineImageCommands(program);
   defineSetupCommands(program);
   defineHelpCommands(program);

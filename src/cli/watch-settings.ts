@@ -21,7 +21,13 @@ import { checkWayBack } from './arguments.ts';
 import { LineFailure } from './config/line-failure.ts';
 import { warn } from './output.ts';
 
-const DEFAULTS = { minAvailable: '10%', maxPressure: 0.25, minSize: '8M', turnMs: 600_000 } as const;
+const DEFAULTS = {
+  minAvailable: '10%',
+  maxPressure: 0.25,
+  minSize: '8M',
+  turnMs: 600_000,
+  maxAwakeMs: 12 * 3_600_000,
+} as const;
 
 interface ChooserFlags extends Pick<Choosers, 'match' | 'avoid'> {
   readonly user?: readonly string[];
@@ -49,6 +55,8 @@ export interface WatchFlags extends Storage, ChooserFlags, ActionFlags, Pick<Sel
   readonly onEvent?: readonly string[];
   readonly minSize?: string;
   readonly turn?: number;
+  readonly maxAwake?: number;
+  readonly metricsFile?: string;
   readonly dryRun?: boolean;
   readonly json?: boolean;
 }
@@ -238,6 +246,8 @@ function assemble(flags: WatchFlags, selection: Selection, limits: Limits, maxPr
     },
     storage: { ...flags, output: flags.output && `${resolve(flags.output)}/` },
     isDryRun: flags.dryRun ?? false,
+    maxAwakeMs: flags.maxAwake ?? DEFAULTS.maxAwakeMs,
+    metricsFile: flags.metricsFile && resolve(flags.metricsFile),
   };
 }
 

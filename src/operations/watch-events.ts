@@ -3,7 +3,8 @@ import type { FailureKind } from '../errors.ts';
 
 export const DUMP_CAUSES = ['memory', 'budget', 'pressure', 'turn', 'stopped', 'idle', 'need'] as const;
 export type DumpCause = (typeof DUMP_CAUSES)[number];
-export type RestoreCause = 'room' | 'turn' | 'continued' | 'input' | 'signal' | 'deadline' | 'unchosen' | 'exit';
+export type RestoreCause =
+  'room' | 'turn' | 'continued' | 'input' | 'signal' | 'deadline' | 'asked' | 'unchosen' | 'exit';
 
 export interface WatchEvent {
   /** ISO 8601. */
@@ -20,6 +21,7 @@ export interface WatchEvent {
     | 'failed'
     | 'adopted'
     | 'gone'
+    | 'keep-awake'
     | 'warning'
     | 'stop';
   /** The whole event in words. It holds a process's name, so pass it through `printable`. */

@@ -9,6 +9,10 @@ import type { Pool } from './policy/world.ts';
 export class DryRun implements Executor {
   readonly inputs = [];
 
+  sizes(): { freedBytes: number; storedBytes: number } {
+    return { freedBytes: 0, storedBytes: 0 };
+  }
+
   async dump(job: Job, cause: DumpCause, bytes?: number): Promise<void> {
     const wholeBytes = job.ownBytes + job.remainingBytes;
     job.beginDump(cause, performance.now(), bytes);

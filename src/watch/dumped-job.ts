@@ -81,6 +81,11 @@ export class DumpedJob implements Disposable {
     return this.records.map(({ id }) => id);
   }
 
+  /** Of each process's dump. */
+  get outcomes(): ReadonlyArray<Pick<DumpRecord, 'freedBytes' | 'imageBytes'>> {
+    return [...this.records, ...this.parts.flatMap(({ record, report }) => (record ? [] : (report ?? [])))];
+  }
+
   get remainingBytes(): number {
     return sum(this.parts, ({ record }) => record?.remainingBytes ?? 0);
   }

@@ -35,5 +35,7 @@ export interface Executor {
   adjust(pools: readonly Pool[], jobs: readonly Job[]): readonly Pool[];
   /** The job has ended, or is no longer chosen. */
   forget(job: Job): void;
+  /** What the dumps that it looks after have freed, and what their images take. */
+  sizes(): { freedBytes: number; storedBytes: number };
   cancelDumps(): void;
 }

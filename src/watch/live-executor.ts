@@ -9,6 +9,7 @@ import { stateOf } from '../processes/dump-state.ts';
 import { withSizeFromProcess } from '../processes/records.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { formatDuration } from '../text/durations.ts';
+import { sum } from '../text/figures.ts';
 import { nameOf } from '../text/names.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { type Dumped, DumpedJob } from './dumped-job.ts';
@@ -142,6 +143,11 @@ export class LiveExecutor implements Executor {
   forget(job: Job): void {
     this.release(job);
     if (job.phase === 'dumped') this.tell(job, 'gone', `${nameOf(job.target)} ended while it was dumped`);
+  }
+
+  sizes(): { freedBytes: number; storedBytes: number } {
+    const all = [...this.dumped.values()].flatMap(({ outcomes }) => outcomes);
+    return { freedBytes: sum(all, (one) => one.freedBytes ?? 0), storedBytes: sum(all, (one) => one.imageBytes ?? 0) };
   }
 
   cancelDumps(): void {

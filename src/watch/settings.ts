@@ -53,6 +53,10 @@ export interface Settings {
   readonly rules: Rules;
   readonly storage: Storage;
   readonly isDryRun: boolean;
+  /** The longest that a user may ask to have a job kept awake. */
+  readonly maxAwakeMs: number;
+  /** Absolute. */
+  readonly metricsFile?: string;
   /** The file that the rules are from, or should have been. */
   readonly file?: { readonly path: string; readonly isGood: boolean };
 }

@@ -14,6 +14,7 @@ import { type Executor, type Log, subjectOf } from './executor.ts';
 import { IdleChecks } from './idle/idle-checks.ts';
 import { LazyFreeCounts } from './lazy-free.ts';
 import { LiveExecutor } from './live-executor.ts';
+import type { Observer } from './observer.ts';
 import { OtherGrowth } from './other-growth.ts';
 import { guessStartMs, Pacer } from './pacer.ts';
 import { PatternJudge } from './pattern-judge.ts';
@@ -69,8 +70,9 @@ export class Watcher {
   constructor(
     private readonly settings: Settings,
     private readonly log: Log,
+    private readonly observer?: Observer,
   ) {
-    this.idleChecks = new IdleChecks(settings, (topic, reason) => this.warn(topic, reason));
+    this.idleChecks = new IdleChecks(settings, (topic, reason, job) => this.warn(topic, reason, job));
     this.executor = settings.isDryRun
       ? new DryRun()
       : new LiveExecutor(settings, this.pacer, this.idleChecks, log, this.standby);
@@ -79,6 +81,13 @@ export class Watcher {
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), judge);
     this.pools = new Pools(settings);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
+    observer?.open({
+      settings,
+      tracker: this.tracker,
+      obstacleOf: (job) => this.idleChecks.obstacleOf(job),
+      sizes: () => this.executor.sizes(),
+      lookNow: () => this.vigil.wake(),
+    });
   }
 
   /** Until `stop`, or until the named processes have all ended. Returns the jobs that it had to leave dumped. */
@@ -127,6 +136,7 @@ export class Watcher {
     this.adopt(now);
     this.executor.listen();
     const { jobs } = this.tracker;
+    this.observer?.see(jobs, now);
     const pools = this.executor.adjust(this.otherGrowth.add(this.pools.read(this.tracker, now), jobs, now), jobs);
     this.noticeUnseenGrowth(pools, jobs, now);
     this.pacer.plan({ jobs, pools }, this.settings.selection.rules);
@@ -186,7 +196,7 @@ export class Watcher {
       return false;
     } catch (error) {
       job.retryAt = performance.now() + STUCK_RETRY_MS;
-      this.warn(`stuck ${job.target.pid}`, `${job.title} can't be dumped for now: ${toFailure(error).message}`);
+      this.warn(`stuck ${job.target.pid}`, `${job.title} can't be dumped for now: ${toFailure(error).message}`, job);
       return true;
     }
   }
@@ -195,7 +205,7 @@ export class Watcher {
     const reprieve = await this.watchdogs.check(this.tracker.processesOf(job).map(({ tid }) => tid));
     if (!reprieve) return false;
     job.retryAt = performance.now() + reprieve.forMs;
-    this.warn(`${job.target.pid} ${reprieve.reason}`, `${job.title} is left alone: ${reprieve.reason}`);
+    this.warn(`${job.target.pid} ${reprieve.reason}`, `${job.title} is left alone: ${reprieve.reason}`, job);
     return true;
   }
 
@@ -243,12 +253,14 @@ export class Watcher {
       : this.executor.restore(job, decision.cause));
   }
 
-  private warn(topic: string, reason: string): void {
+  private warn(topic: string, reason: string, job?: Job): void {
     const now = performance.now();
     for (const [old, at] of this.warnedAt) if (now - at > REPEAT_WARNING_MS) this.warnedAt.delete(old);
     if (this.warnedAt.has(topic)) return;
     this.warnedAt.set(topic, now);
-    this.log({ event: 'warning', reason, message: `Warning: ${reason}` });
+    // The job's owner may read it, and it may name the files of any member.
+    const isOneUsers = job?.members.every(({ target }) => target.uid === job.target.uid);
+    this.log({ event: 'warning', ...(job && isOneUsers && subjectOf(job)), reason, message: `Warning: ${reason}` });
   }
 
   private async sleep(): Promise<void> {

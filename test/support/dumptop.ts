@@ -19,8 +19,9 @@ export function sandbox() {
   const folder = scratchFolder();
   const store = join(folder, 'store');
   mkdirSync(store, 0o700);
+  const watcherFolders = { DUMPTOP_RUN_DIR: join(folder, 'watchers'), DUMPTOP_LOG_DIR: join(folder, 'watch-log') };
   // Loading extra certificates can triple the time that Node takes to start.
-  const env = { DUMPTOP_DIR: store, NODE_EXTRA_CA_CERTS: undefined };
+  const env = { DUMPTOP_DIR: store, ...watcherFolders, NODE_EXTRA_CA_CERTS: undefined };
   const run = (args: Array<string | number>, options: Options = {}) =>
     execa(process.execPath, [DUMPTOP, ...args.map(String)], {
       cwd: folder,

@@ -5,6 +5,7 @@ import { findBarrier } from '../../engine/rights.ts';
 import { Failure } from '../../errors.ts';
 import type { WatchEvent } from '../../operations/watch-events.ts';
 import { limitAllWaits } from '../../proc/locked-files.ts';
+import { formatLocalTime } from '../../text/moments.ts';
 import { nameOf } from '../../text/names.ts';
 import { printable } from '../../text/printable.ts';
 import type { Log, LogEntry } from '../../watch/executor.ts';
@@ -12,6 +13,7 @@ import { Hooks } from '../../watch/hooks/hooks.ts';
 import { Journal } from '../../watch/journal.ts';
 import { lockMemory } from '../../watch/lock-memory.ts';
 import type { Settings } from '../../watch/settings.ts';
+import { Status } from '../../watch/status/status.ts';
 import { describeRule, describeUnreachable, summarise } from '../../watch/summary.ts';
 import { Watcher } from '../../watch/watcher.ts';
 import { type Setup, setUp } from '../config/setup.ts';
@@ -21,11 +23,10 @@ import { onStopRequest } from '../stop-request.ts';
 import { neverWaitForOutput } from '../unattended.ts';
 import type { WatchFlags } from '../watch-settings.ts';
 
-/** `2031-05-04 17:20:31`, in local time. The systemd journal adds its own. */
+/** The systemd journal adds its own. */
 function stamp(time: string): string {
   if (process.env.JOURNAL_STREAM && !isTerminal('stdout')) return '';
-  const local = new Date(Date.parse(time) - 60_000 * new Date(time).getTimezoneOffset());
-  return `${local.toISOString().slice(0, 19).replace('T', ' ')} `;
+  return `${formatLocalTime(time)} `;
 }
 
 /** What `--check` prints. */
@@ -53,6 +54,7 @@ export async function runWatch(given: WatchFlags, command: Command): Promise<voi
   using _output = neverWaitForOutput();
   const summary = summarise(settings);
   using journal = settings.isDryRun ? undefined : new Journal(summary);
+  await using status = settings.isDryRun ? undefined : new Status((facts) => log(facts));
   let printed = Promise.resolve();
   const record = (facts: LogEntry): WatchEvent => {
     const event: WatchEvent = { time: new Date().toISOString(), ...facts, ...(flags.dryRun && { dryRun: true }) };
@@ -60,6 +62,7 @@ export async function runWatch(given: WatchFlags, command: Command): Promise<voi
     printed = Promise.all([printed, journal?.add(event)]).then(() =>
       flags.json ? printJson(event) : print(stamp(event.time) + printable(event.message)),
     );
+    status?.add(event);
     return event;
   };
   // A command is not run for its own failure, which would be one more.
@@ -70,7 +73,7 @@ export async function runWatch(given: WatchFlags, command: Command): Promise<voi
     ...one,
     selection: { ...one.selection, isHookSession: hooks.hasSession },
   });
-  const watcher = new Watcher(sparingHooks(settings), log);
+  const watcher = new Watcher(sparingHooks(settings), log, status);
   using _request = onStopRequest(() => watcher.stop());
   log({ event: 'start', message: `Watching ${summary}` });
   const warn = (reason: string, remedy?: string): void =>

@@ -14,7 +14,7 @@ export class IdleChecks {
 
   constructor(
     private readonly settings: Settings,
-    private readonly warn: (topic: string, reason: string) => void,
+    private readonly warn: (topic: string, reason: string, job: Job) => void,
   ) {}
 
   update(jobs: readonly Job[], now: number): void {
@@ -30,7 +30,7 @@ export class IdleChecks {
       takeEarliestDeadline(job);
       const obstacle = this.obstacleOf(job);
       if (obstacle && obstacle !== AWAITING_SERVER && isIdleEnough(job, now)) {
-        this.warn(`idle ${job.target.pid}`, `${job.title} is idle, but is left alone: ${obstacle}`);
+        this.warn(`idle ${job.target.pid}`, `${job.title} is idle, but is left alone: ${obstacle}`, job);
       }
     }
   }

@@ -11,7 +11,9 @@ function dumpResting(projection: Projection): void {
   const isDue = (job: JobView): boolean =>
     job.isStopped ? restMs(job) >= (job.rule?.stoppedForMs ?? Number.POSITIVE_INFINITY) : isDueAsIdle(job, pace, now);
   // Only a few dumps run at once, so jobs that are woken often must not keep the others from their turn.
-  const due = jobs.filter((job) => projection.isDumpable(job) && isDue(job)).sort((a, b) => restMs(b) - restMs(a));
+  const due = jobs
+    .filter((job) => projection.isDumpable(job) && job.awakeUntil <= now && isDue(job))
+    .sort((a, b) => restMs(b) - restMs(a));
   for (const job of due) {
     if (!projection.mayBegin('dumping')) return;
     const state = job.isStopped ? (job.isFrozen ? 'frozen' : 'stopped') : 'idle';

@@ -18,10 +18,12 @@ export function wakingLeadMs(dumpMs: number): number {
   return EARLY_MS + 2 * dumpMs;
 }
 
+export function idleTimeNeededMs({ rule, relapses }: JobView): number {
+  return (rule?.idleForMs ?? Number.POSITIVE_INFINITY) * Math.min(2 ** relapses, MAX_PATIENCE);
+}
+
 export function isIdleEnough(job: JobView, now: number): boolean {
-  const idleForMs = job.rule?.idleForMs ?? Number.POSITIVE_INFINITY;
-  const patience = Math.min(2 ** job.relapses, MAX_PATIENCE);
-  return job.phase === 'running' && !job.isStopped && job.idleMs(now) >= idleForMs * patience;
+  return job.phase === 'running' && !job.isStopped && job.idleMs(now) >= idleTimeNeededMs(job);
 }
 
 export function isDueAsIdle(job: JobView, pace: Pace, now: number): boolean {

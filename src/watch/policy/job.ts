@@ -71,6 +71,8 @@ export class Job {
   isFrozen = false;
   /** Under `--idle-for`, the latest that it can be back from a dump with no long wait made late. */
   deadline = Number.POSITIVE_INFINITY;
+  /** Until then it is not dumped for being idle or stopped, since its owner has asked. */
+  awakeUntil = Number.NEGATIVE_INFINITY;
   /** Its growth is being held back while another job's image is written. */
   isHeld = false;
   cause?: DumpCause;
