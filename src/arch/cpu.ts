@@ -6,6 +6,7 @@ export type SyscallName =
   | 'accept4'
   | 'clock_nanosleep'
   | 'clone'
+  | 'close'
   | 'connect'
   | 'epoll_pwait'
   | 'epoll_pwait2'

@@ -25,6 +25,8 @@ export interface HoldOptions {
   readonly includeNamed?: boolean;
   /** Stop once this much is back: a size or a percentage. */
   readonly free?: string;
+  /** The caller has seen to it that the GPU's driver can't reach the process, so its devices are no hazard. */
+  readonly ignoresGpu?: boolean;
 }
 
 /** Some memory that has gone to the sink. */
@@ -94,11 +96,15 @@ export interface PendingRestore extends AsyncDisposable {
   /** The memory that the restore will take, where the engine knows it better than the header's upper bound. */
   readonly memoryBytes?: number;
   readonly member?: Member;
+  /** The dump ended while it moved the GPU's memory. Its image is in the store, wherever the memory was to go. */
+  readonly isInStore?: boolean;
   /**
    * Verifies the plain image and puts its pages back, while the process stays held.
    * `admit` sees the header before any page is written, and throws to refuse.
    */
   fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void>;
+  /** After `fill`, and once shared memory is released: gives a GPU job its GPU again. */
+  returnGpu?(): Promise<void>;
   resume(): Promise<void>;
 }
 

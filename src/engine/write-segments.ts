@@ -18,7 +18,7 @@ export function boundPartBytes(source: PageSource, engineData: Buffer): number {
 
 /** Starts a part of an image. Gives its writer, and the digest of its tables. */
 export async function writeTables(
-  dump: Target & { readonly id: string; readonly sharers?: readonly number[] },
+  dump: Target & { readonly id: string; readonly sharers?: readonly number[]; readonly gpuBytes?: number },
   source: PageSource,
   engineData: Buffer,
   sink: ByteSink,

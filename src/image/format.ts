@@ -5,6 +5,8 @@ import { Failure } from '../errors.ts';
 /** The version of an image of one process, and of both parts of one that carries shared memory too. */
 export const FORMAT_VERSION = 1;
 export const SHARED_FORMAT_VERSION = 2;
+/** A release that knows nothing of GPUs must refuse such an image: it would let the job run without its GPU. */
+export const GPU_FORMAT_VERSION = 3;
 /** As many PIDs as a header has room for. */
 export const MAX_SHARERS = 971;
 /** The format's unit, for records and for runs of pages, whatever the kernel's page size. */
@@ -43,6 +45,8 @@ export interface ImageHeader {
   readonly host: string;
   /** Only in an image that carries shared memory: the processes whose memory it is. */
   readonly sharers?: readonly number[];
+  /** Only for a GPU job: what it had on its GPU. The image rounds it up to whole MiB. */
+  readonly gpuBytes?: number;
 }
 
 export interface ImageArea {

@@ -3,6 +3,7 @@ import { readU64, writeU64 } from '../sys/u64.ts';
 import {
   damaged,
   FORMAT_VERSION,
+  GPU_FORMAT_VERSION,
   IMAGE_PAGE_BYTES,
   type ImageHeader,
   MAGIC,
@@ -16,6 +17,7 @@ import { RecordChain } from './record.ts';
 const ENGINES = ['ptrace', 'module'] as const;
 /** ELF's `e_machine`, by `process.arch`. An image can be read on any CPU. */
 const MACHINES: Readonly<Record<string, number>> = { x64: 62, arm64: 183 };
+const MIB = 2 ** 20;
 const NAME_BYTES = 16;
 const HOST_BYTES = 64;
 const AT = {
@@ -32,6 +34,7 @@ const AT = {
   pidNamespace: 104,
   maxPages: 112,
   areaCount: 120,
+  gpuMib: 124,
   name: 128,
   host: 144,
   sharerCount: 208,
@@ -40,7 +43,9 @@ const AT = {
 
 export function encodeHeader(header: ImageHeader): Buffer {
   const page = Buffer.alloc(IMAGE_PAGE_BYTES);
-  page.writeUInt32LE(header.sharers ? SHARED_FORMAT_VERSION : FORMAT_VERSION, AT.version);
+  const plainVersion = header.sharers ? SHARED_FORMAT_VERSION : FORMAT_VERSION;
+  page.writeUInt32LE(header.gpuBytes ? GPU_FORMAT_VERSION : plainVersion, AT.version);
+  page.writeUInt32LE(Math.ceil((header.gpuBytes ?? 0) / MIB), AT.gpuMib);
   page.writeUInt32LE(ENGINES.indexOf(header.engine) + 1, AT.engine);
   page.writeUInt32LE(IMAGE_PAGE_BYTES, AT.pageSize);
   page.writeUInt32LE(MACHINES[process.arch] ?? 0, AT.cpu);
@@ -73,7 +78,7 @@ export function decodeHeader(page: Buffer): { header: ImageHeader; chain: Record
   const chain = new RecordChain(id);
   chain.verify(page);
   const version = page.readUInt32LE(AT.version);
-  if (version !== FORMAT_VERSION && version !== SHARED_FORMAT_VERSION) {
+  if (![FORMAT_VERSION, SHARED_FORMAT_VERSION, GPU_FORMAT_VERSION].includes(version)) {
     throw new Failure('bad-image', `the image has format version ${version}`, 'Use the dumptop that wrote it.');
   }
   if (
@@ -84,6 +89,8 @@ export function decodeHeader(page: Buffer): { header: ImageHeader; chain: Record
   }
   const engine = ENGINES[page.readUInt32LE(AT.engine) - 1];
   if (!engine) throw damaged('it names no known engine');
+  const hasGpu = version === GPU_FORMAT_VERSION;
+  const hasSharers = hasGpu ? page.readUInt32LE(AT.sharerCount) > 0 : version === SHARED_FORMAT_VERSION;
   const header: ImageHeader = {
     engine,
     id,
@@ -97,8 +104,10 @@ export function decodeHeader(page: Buffer): { header: ImageHeader; chain: Record
     areaCount: page.readUInt32LE(AT.areaCount),
     name: text(AT.name, NAME_BYTES),
     host: text(AT.host, HOST_BYTES),
-    ...(version === SHARED_FORMAT_VERSION && { sharers: decodeSharers(page) }),
+    ...(hasSharers && { sharers: decodeSharers(page) }),
+    ...(hasGpu && { gpuBytes: page.readUInt32LE(AT.gpuMib) * MIB }),
   };
+  if (header.gpuBytes === 0) throw damaged('it is of a GPU job that has nothing on its GPU');
   if (header.areaCount < 1 || header.areaCount > MAX_AREAS) throw damaged(`it claims ${header.areaCount} areas`);
   if (header.maxPages > MAX_PAGES) throw damaged(`it claims ${header.maxPages} pages`);
   if (Number.isNaN(new Date(header.createdMs).getTime())) throw damaged('its time is not a date');

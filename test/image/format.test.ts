@@ -105,7 +105,8 @@ describe('any image', () => {
 test.each([
   ['2^32 - 1 areas', 120, 2 ** 32 - 1, /claims 4294967295 areas/],
   ['more pages than an address space has', 116, 2 ** 31, /claims \d+ pages/],
-  ['a later version', 32, 3, /format version 3/],
+  ['a later version', 32, 4, /format version 4/],
+  ["a GPU job's version and no GPU memory", 32, 3, /nothing on its GPU/],
   ['a shared part that nobody shares', 32, 2, /0 processes share/],
   ['another CPU', 44, 243, /another kind of CPU/],
 ])('a header that claims %s is refused at once', async (_, at, value, cause) => {

@@ -11,6 +11,7 @@ export const SYSCALLS: Cpu['syscalls'] = {
   select: -1,
   io_getevents: 4,
   epoll_pwait: 22,
+  close: 57,
   read: 63,
   write: 64,
   readv: 65,

@@ -8,6 +8,7 @@ import { assembleCallInPlace } from './call-in-place.ts';
 const SYSCALLS: Cpu['syscalls'] = {
   read: 0,
   write: 1,
+  close: 3,
   poll: 7,
   mmap: 9,
   munmap: 11,

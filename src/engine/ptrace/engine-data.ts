@@ -3,7 +3,7 @@
 import type { Registers } from '../../arch/cpu.ts';
 import { cpu } from '../../arch/index.ts';
 import { RangeList } from '../../areas/ranges.ts';
-import { damaged } from '../../image/format.ts';
+import { damaged, type ImageHeader } from '../../image/format.ts';
 import { readU64, writeU64 } from '../../sys/u64.ts';
 import { sum } from '../../text/figures.ts';
 import type { Deadline } from './parking/deadlines.ts';
@@ -17,8 +17,11 @@ export interface ThreadState {
 export interface EngineData {
   readonly threads: readonly ThreadState[];
   readonly free: RangeList;
+  /** Only for a GPU job: its GPU's UUID. */
+  readonly gpuDevice?: string;
 }
 
+const DEVICE_BYTES = 96;
 const COUNTS_BYTES = 8;
 const MASK_BYTES = 8;
 const RANGE_BYTES = 16;
@@ -35,7 +38,7 @@ function encodeDeadline({ deadline }: ThreadState, ticket: number): Buffer[] {
   return [bytes];
 }
 
-export function encodeEngineData({ threads, free }: EngineData): Buffer {
+export function encodeEngineData({ threads, free, gpuDevice }: EngineData): Buffer {
   const threadBytes = sum(threads, ({ registers }) => registers.bytes.length + MASK_BYTES);
   const bytes = Buffer.alloc(COUNTS_BYTES + threadBytes + free.length * RANGE_BYTES);
   bytes.writeUInt32LE(threads.length, 0);
@@ -48,7 +51,8 @@ export function encodeEngineData({ threads, free }: EngineData): Buffer {
     writeU64(bytes, end, at + 8);
     at += RANGE_BYTES;
   }
-  return Buffer.concat([bytes, ...threads.flatMap(encodeDeadline)]);
+  const device = gpuDevice === undefined ? [] : [Buffer.concat([Buffer.from(gpuDevice)], DEVICE_BYTES)];
+  return Buffer.concat([...device, bytes, ...threads.flatMap(encodeDeadline)]);
 }
 
 /** By ticket. */
@@ -64,7 +68,11 @@ function decodeDeadlines(bytes: Buffer): Map<number, Deadline> {
   return deadlines;
 }
 
-export function decodeEngineData(bytes: Buffer): EngineData {
+export function decodeEngineData(bytes: Buffer, { gpuBytes }: Pick<ImageHeader, 'gpuBytes'> = {}): EngineData {
+  if (gpuBytes) {
+    const [gpuDevice] = bytes.toString('utf8', 0, DEVICE_BYTES).split('\0');
+    return { ...decodeEngineData(bytes.subarray(DEVICE_BYTES)), gpuDevice };
+  }
   if (bytes.length < COUNTS_BYTES) throw damaged('it has no threads');
   const states: ThreadState[] = [];
   let rangesAt = COUNTS_BYTES;

@@ -6,6 +6,7 @@ import { unlessGone } from '../../proc/read.ts';
 import type { Target } from '../../proc/target.ts';
 import { randomId } from '../../sys/random.ts';
 import type { HoldOptions, HoldWithPlan, HoldWithSharing, Observer, Segment, SegmentWriter } from '../engine.ts';
+import type { GpuUse } from '../gpu/checks.ts';
 import { type ProcessMemory, UnreachablePage } from '../memory.ts';
 import { type PageSource, pagesOf } from '../pages.ts';
 import type { HeldMember } from '../shared/member.ts';
@@ -74,24 +75,39 @@ export class PtraceHold implements HoldWithPlan, HoldWithSharing {
     }
   }
 
+  /** For a GPU job whose threads are parked already, but for the first. It stays so, whatever becomes of this hold. */
+  static async afterCheckpoint(
+    target: Target,
+    attachment: Attachment,
+    threads: readonly HeldThread[],
+    options: HoldOptions,
+    gpu: GpuUse,
+  ): Promise<PtraceHold> {
+    checkCanPark(threads, attachment.slot.stub);
+    const safePlan = await planSafely(target, attachment, threads, { ...options, hasRingWorkers: false });
+    return new PtraceHold(target, attachment, threads, safePlan, gpu);
+  }
+
   private constructor(
     private readonly target: Target,
     private readonly attachment: Attachment,
     private readonly threads: readonly HeldThread[],
     { plan, mayPin }: SafePlan,
+    private readonly gpu?: GpuUse,
   ) {
     this.plan = plan;
     this.memoryBytes = plan.saveBytes;
     this.member = heldMemberOf(target, attachment, threads, { mayPin });
     this.freeing = new Freeing(target.pid, threads, attachment.slot.stub, plan.free);
-    this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free });
+    this.engineData = encodeEngineData({ threads: this.threads, free: this.plan.free, gpuDevice: gpu?.device });
     this.pages = pagesOf(plan, target.pid, attachment.memory);
     this.maxImageBytes = boundPartBytes(this.pages, this.engineData);
   }
 
   async saveThreads(sink: ByteSink, observer: Observer, sharers?: readonly number[]): Promise<SegmentWriter> {
     const { id, target, pages, engineData, attachment } = this;
-    const { writer, tablesDigest } = await writeTables({ ...target, id, sharers }, pages, engineData, sink);
+    const dump = { ...target, id, sharers, gpuBytes: this.gpu?.bytes };
+    const { writer, tablesDigest } = await writeTables(dump, pages, engineData, sink);
     this.tablesDigest = tablesDigest;
     return writeInSegments(pages, writer, observer, (position, span) => {
       if (!this.isParked) throw new Error(`expected ${target.pid} to be parked`);
@@ -108,6 +124,8 @@ export class PtraceHold implements HoldWithPlan, HoldWithSharing {
     try {
       await park(this.threads, slot.stub);
     } catch (error) {
+      // Its threads must not run until a restore has given it its GPU again.
+      if (this.gpu) throw error;
       unlessGone(() => {
         for (const thread of this.threads) unpark(thread.tid, thread);
         slot.setPhase('none');

@@ -1,6 +1,6 @@
-import { type Range, RangeList } from '../../areas/ranges.ts';
+import { intersect, type Range, RangeList } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
-import { damaged, IMAGE_PAGE_BYTES, type ImageHeader, MAX_RECORD_BYTES, type Run } from '../../image/format.ts';
+import { damaged, IMAGE_PAGE_BYTES, type ImageArea, type ImageHeader, MAX_RECORD_BYTES, type Run } from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
 import { findEndOfLostPages } from '../../proc/mapped-file.ts';
@@ -11,6 +11,7 @@ import type { FillOptions, Observer, PendingRestore } from '../engine.ts';
 import { stretchesOf, UnreachablePage } from '../memory.ts';
 import type { Member } from '../shared/member.ts';
 import { decodeEngineData, type EngineData, type ThreadState } from './engine-data.ts';
+import type { GpuReturn } from './gpu/return.ts';
 import { type Attachment, cancelLoadedCalls } from './holding/attach.ts';
 import { stoppedThread } from './holding/threads.ts';
 import { memberOf } from './member.ts';
@@ -26,16 +27,17 @@ const RECORDS_IN_FLIGHT = 4;
 
 export class PtraceRestore implements PendingRestore {
   readonly id: string;
-  private readonly note: Note;
+  private note: Note;
   /** A killed restore has left pages in memory. */
   private hasLeftovers: boolean;
   /** What should go again if this restore ends early. */
   private filling?: RangeList;
   private parked?: Map<number, ThreadState>;
+  private gpu?: { readonly back: GpuReturn; readonly data: EngineData };
 
   constructor(
     private readonly target: Target,
-    private readonly attachment: Attachment,
+    private attachment: Attachment,
     private readonly options: FillOptions,
   ) {
     const note = attachment.slot.read();
@@ -54,13 +56,21 @@ export class PtraceRestore implements PendingRestore {
     return memberOf(this.target, this.attachment);
   }
 
+  get isInStore(): boolean {
+    return this.note.gpuStep !== undefined;
+  }
+
   async fill(source: ByteSource, observer: Observer, admit: (header: ImageHeader) => void): Promise<void> {
+    if (this.note.gpuStep === 'locking') return;
     const reader = await ImageReader.open(source, neededPartOf(this.note));
     admit(reader.header);
-    const { engineData, digest } = await reader.readTables();
+    const { gpuBytes } = reader.header;
+    const areas: ImageArea[] = [];
+    const { engineData, digest } = await reader.readTables(gpuBytes ? (area) => areas.push(area) : undefined);
     if (digest !== this.note.tablesDigest) throw damaged('it has been altered');
-    const data = decodeEngineData(engineData);
+    const data = decodeEngineData(engineData, reader.header);
     const parked = this.findParked(data);
+    if (gpuBytes) await this.prepareGpu(gpuBytes, data, areas);
     // In any other phase all memory is there, and threads may have run: old pages must not be laid over it.
     if (this.note.phase === 'freeing') {
       // Where the note doesn't say how much of the image's list was freed, only what is written can go again.
@@ -78,7 +88,25 @@ export class PtraceRestore implements PendingRestore {
       this.attachment.slot.setFilling(true);
       await this.copyIn(reader, observer, data.free, written);
     }
-    this.parked = parked;
+    if (!this.gpu) this.parked = parked;
+  }
+
+  async returnGpu(): Promise<void> {
+    if (this.note.gpuStep === 'locking') {
+      await (await import('./gpu/return.ts')).unlockEarly(this.target.pid, this.attachment);
+      this.parked = new Map();
+    }
+    if (!this.gpu) return;
+    const { back, data } = this.gpu;
+    try {
+      await back.run();
+    } finally {
+      this.lookAgain(back);
+      // In any other phase the driver's thread has run, and the image is older than the memory.
+      const freed = this.note.freedBelow === undefined ? this.filling : data.free;
+      this.filling = this.note.phase === 'freeing' ? freed : undefined;
+    }
+    this.parked = this.findParked(data);
   }
 
   async resume(): Promise<void> {
@@ -86,7 +114,8 @@ export class PtraceRestore implements PendingRestore {
     this.filling = undefined;
     this.attachment.slot.setFilling(false);
     if (this.note.phase === 'freeing') await prepareForHandlers(this.parked, this.attachment.slot.stub);
-    this.attachment.slot.setPhase('resuming');
+    // Of a GPU job, `resuming` also says that the image has its memory.
+    if (!this.isInGpuParking) this.attachment.slot.setPhase('resuming');
     for (const [tid, state] of this.parked) {
       if (state.deadline) keepDeadline(state.deadline, this.attachment.memory);
       unpark(tid, state);
@@ -96,7 +125,31 @@ export class PtraceRestore implements PendingRestore {
 
   async [Symbol.asyncDispose](): Promise<void> {
     using _attachment = this.attachment;
+    using _gpu = this.gpu?.back;
     if (this.filling) await this.freeAgain(this.filling);
+  }
+
+  private get isInGpuParking(): boolean {
+    return this.note.phase === 'parking' && (this.gpu !== undefined || this.isInStore);
+  }
+
+  private async prepareGpu(bytes: number, data: EngineData, areas: readonly ImageArea[]): Promise<void> {
+    const { GpuReturn } = await import('./gpu/return.ts');
+    const [driverThread] = data.threads;
+    if (!driverThread || !data.gpuDevice) throw damaged('it names no GPU');
+    const freed = intersect([...data.free], [[0, this.note.freedBelow ?? 0]]);
+    const image = { use: { device: data.gpuDevice, bytes }, driverThread, areas, freed };
+    const back = new GpuReturn(this.target.pid, this.attachment, image, this.options);
+    this.gpu = { back, data };
+    await back.prepare(this.note.phase);
+    this.lookAgain(back);
+  }
+
+  /** The driver's thread has run, or what it did has been undone. */
+  private lookAgain({ attachment }: GpuReturn): void {
+    this.attachment = attachment;
+    this.note = attachment.slot.read() ?? this.note;
+    this.hasLeftovers = this.note.isFilling ?? false;
   }
 
   private async freeAgain(ranges: RangeList): Promise<void> {

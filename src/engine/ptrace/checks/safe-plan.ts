@@ -2,6 +2,7 @@
 import type { Plan } from '../../../areas/plan.ts';
 import type { Target } from '../../../proc/target.ts';
 import type { HoldOptions } from '../../engine.ts';
+import { isGpuDevice } from '../../gpu/devices.ts';
 import { checkHasNoSharer, checkHazards, pinnedRefusal } from '../../hazards/index.ts';
 import { ringsAmong } from '../../hazards/io-uring.ts';
 import { listOpenFiles } from '../../hazards/subject.ts';
@@ -39,7 +40,9 @@ export async function planSafely(
   const keep = threads.flatMap((thread) => thread.keep);
   const plan = readPlan(tid, options, keep);
   const areas = plan.areas.map(({ area }) => area);
-  const pinning = checkHazards({ pid, tid, files, areas, hasRingWorkers: options.hasRingWorkers });
+  const counts = (one: { readonly name: string }): boolean => !options.ignoresGpu || !isGpuDevice(one);
+  const { hasRingWorkers } = options;
+  const pinning = checkHazards({ pid, tid, files: files.filter(counts), areas: areas.filter(counts), hasRingWorkers });
   if (hasKernelThread) throw pinnedRefusal('a kernel thread works for its vhost device');
   if (!pinning?.bytes) return { plan, mayPin: pinning !== undefined };
   // It refuses a process that is near its limit on CPU time, which the fork counts against too.

@@ -47,9 +47,7 @@ export class Seizure implements Disposable {
   static async take(target: Target): Promise<Seizure> {
     const seizure = new Seizure(target);
     try {
-      // A thread can start another until it is stopped itself.
-      while (seizure.seizeNewThreads()) await seizure.awaitStops();
-      if (seizure.stopped.size === 0 || !isAlive(target)) throw new Failure('not-found', 'it has ended');
+      await seizure.stopAll();
       return seizure;
     } catch (error) {
       seizure[Symbol.dispose]();
@@ -59,6 +57,37 @@ export class Seizure implements Disposable {
 
   get tids(): number[] {
     return [...this.stopped];
+  }
+
+  /** While `work` lasts, `traced` threads run even if the process is stopped, and all others but the `held` are let go. */
+  async letRun<T>({ traced, held }: Record<'traced' | 'held', readonly number[]>, work: () => Promise<T>): Promise<T> {
+    for (const tid of this.tids.filter((one) => !held.includes(one))) {
+      this.stopped.delete(tid);
+      unlessGone(() => {
+        showInterruption(tid);
+        if (!traced.includes(tid)) return detach(tid);
+        this.pending.add(tid);
+        // Only on its way through another stop does the kernel restart the call in a thread's registers.
+        interrupt(tid);
+      });
+    }
+    const keepRunning = (): void => {
+      for (const tid of this.pending) {
+        const event = peekEvent(tid);
+        if (event.kind === 'gone') this.pending.delete(tid);
+        else if (event.kind !== 'running') unlessGone(() => deliver(tid, event.kind === 'signal' ? event.signal : 0));
+      }
+    };
+    const timer = setInterval(keepRunning, 1);
+    try {
+      keepRunning();
+      return await work();
+    } finally {
+      clearInterval(timer);
+      for (const tid of this.pending) unlessGone(() => interrupt(tid));
+      await this.awaitStops();
+      await this.stopAll();
+    }
   }
 
   [Symbol.dispose](): void {
@@ -72,6 +101,12 @@ export class Seizure implements Disposable {
     }
     this.stopped.clear();
     this.releaseStragglers();
+  }
+
+  private async stopAll(): Promise<void> {
+    // A thread can start another until it is stopped itself.
+    while (this.seizeNewThreads()) await this.awaitStops();
+    if (this.stopped.size === 0 || !isAlive(this.target)) throw new Failure('not-found', 'it has ended');
   }
 
   /** Returns whether the list of threads may still be incomplete. */

@@ -20,6 +20,12 @@ export type Phase = (typeof PHASES)[number];
 const EXTENTS = ['whole', 'partial', 'completed'] as const;
 export type Extent = (typeof EXTENTS)[number];
 
+/**
+ * Of a GPU job, in the phase `parking`. `locking`: no thread is parked, and the image may be empty. `leaving`: the image
+ * has the threads and nothing else, and the GPU's memory may be in RAM.
+ */
+const GPU_STEPS = [undefined, 'locking', 'leaving'] as const;
+
 export interface Note {
   readonly phase: Phase;
   readonly extent: Extent;
@@ -33,6 +39,7 @@ export interface Note {
   /** A restore has begun to write pages, and has not taken them back. */
   readonly isFilling?: boolean;
   readonly sharedPart?: SharedPart;
+  readonly gpuStep?: (typeof GPU_STEPS)[number];
 }
 
 const MAGIC = 'dumptop1';
@@ -51,6 +58,8 @@ const AT = {
   digest: 76,
   pages: 80,
   sharedRecords: 85,
+  /** Only without a shared part. */
+  gpuStep: 85,
   imagePid: 88,
   imageId: 92,
   /** Only without a shared part, which goes after all of a process's own memory. It is 1 more, and 0 for unknown. */
@@ -165,6 +174,7 @@ export class NoteSlot {
       freedBelow: decodeFreedBelow(bytes),
       isFilling: bytes[AT.isFilling] === 1,
       sharedPart: decodeSharedPart(bytes),
+      gpuStep: bytes[AT.sharedPart] === SHARED.none ? GPU_STEPS[bytes.readUInt8(AT.gpuStep)] : undefined,
     };
   }
 
@@ -182,6 +192,7 @@ export class NoteSlot {
     bytes.writeUInt32LE(note.tablesDigest, AT.tablesDigest);
     bytes.writeUInt32LE(note.digest, AT.digest);
     bytes.writeUIntLE(note.pages, AT.pages, FIELD_BYTES.pages);
+    bytes.writeUInt8(GPU_STEPS.indexOf(note.gpuStep), AT.gpuStep);
     if (!note.sharedPart && note.extent === 'partial') writeU64(bytes, (note.freedBelow ?? -1) + 1, AT.freedBelow);
     if (note.sharedPart) {
       bytes.writeUInt8(note.sharedPart.isOut ? SHARED.out : SHARED.inPlace, AT.sharedPart);

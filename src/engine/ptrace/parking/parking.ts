@@ -36,18 +36,18 @@ function checkRings({ tid, filters, registers }: HeldThread, ticket: number, stu
   });
 }
 
-/** A thread's ticket is its place in `threads`. After a failure, the caller unparks them all. */
-export async function park(threads: readonly HeldThread[], stub: number): Promise<void> {
+/** A thread's ticket is its place in `threads`, counted from `first`. After a failure, the caller unparks them all. */
+export async function park(threads: readonly HeldThread[], stub: number, first = 0): Promise<void> {
   const calls = threads.map((thread) => firstCall(thread, stub));
-  for (const [ticket, { tid, registers, mayDispatch }] of threads.entries()) {
+  for (const [at, { tid, registers, mayDispatch }] of threads.entries()) {
     // Registers first: a handler that runs between the two steps finds all memory there, and returns to the stub.
-    setRegisters(tid, registers.parked(stub, ticket, calls[ticket]));
+    setRegisters(tid, registers.parked(stub, first + at, calls[at]));
     setSignalMask(tid, maskForCalls(mayDispatch));
   }
-  await runCalls(threads.filter((_, ticket) => calls[ticket]).map(({ tid }) => tid));
-  for (const [ticket, thread] of threads.entries()) {
+  await runCalls(threads.filter((_, at) => calls[at]).map(({ tid }) => tid));
+  for (const [at, thread] of threads.entries()) {
     if (thread.mayDispatch) setSignalMask(thread.tid, ALL_SIGNALS);
-    if (calls[ticket]?.name === 'io_uring_enter') await checkRings(thread, ticket, stub);
+    if (calls[at]?.name === 'io_uring_enter') await checkRings(thread, first + at, stub);
   }
 }
 
