@@ -164,6 +164,14 @@ export async function bundleProgram(outdir, prologue = '') {
     bundleScreen({ outdir }),
     bundleCommands(outdir),
     build({ ...COMMON, entryPoints: { execa: 'execa' }, outdir, format: 'cjs' }),
+    build({
+      ...COMMON,
+      entryPoints: { 'gpu-caller': 'src/engine/gpu/caller.ts' },
+      outdir,
+      format: 'cjs',
+      external: ['koffi'],
+      define: COMMONJS_META,
+    }),
   ]);
   writeBytecode(outdir);
   writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');

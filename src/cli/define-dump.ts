@@ -36,6 +36,8 @@ export function defineDump(program: Command): void {
     )
     .addOption(includeSharedOption())
     .addOption(includeNamedOption())
+    .addOption(new Option('--gpu', 'take a GPU job too; the default, unless a program has started dumptop').hideHelp())
+    .option('--no-gpu', "refuse a job that uses a GPU, and don't free the GPU's memory")
     .option('-f, --force', 'allow a tmpfs, an existing file, a pipe with no spare copy, or a process the session needs')
     .option('--wake', 'stay, and restore each when a connection, data, typing or a request to terminate arrives')
     .addOption(restorePipeOption().implies({ wake: true }))
@@ -60,7 +62,8 @@ export function defineDump(program: Command): void {
     )
     .action(async (_words, given, command) => {
       const { pids, listMembers } = await requireSubjects(command);
-      const flags = { ...given, listMembers };
+      // A watcher, of this release or an earlier one, gets a GPU job only by asking for it.
+      const flags = { ...given, listMembers, gpu: given.gpu ?? !channel };
       // A program that calls dumptop means its bytes.
       const offer = channel ? undefined : offerUnits(flags.free ?? '');
       if (offer) warn(`--free ${flags.free} is taken as bytes. Write ${offer}`);

@@ -110,6 +110,7 @@ export const DUMP_FLAGS: Flags<DumpRequest> = {
   label: text,
   expect: processIds,
   addOnly: toggle,
+  gpu: toggle,
 };
 
 export const RESTORE_FLAGS: Flags<RestoreRequest> = {

@@ -65,6 +65,8 @@ export interface DumpRequest extends ApplicationSelector {
   readonly expect?: readonly ProcessId[];
   /** Refuse a process that is not partly dumped. */
   readonly addOnly?: boolean;
+  /** Take a GPU job too. The library does unless this is false. */
+  readonly gpu?: boolean;
   readonly engine?: EngineChoice;
 }
 

@@ -75,7 +75,7 @@ export class Nvml {
   /** Such as `580.178.04`. */
   driverVersion(): string {
     const text = Buffer.alloc(TEXT_BYTES);
-    check('nvmlSystemGetDriverVersion', this.call('nvmlSystemGetDriverVersion', 'void *, unsigned', text, TEXT_BYTES));
+    check('nvmlSystemGetDriverVersion', this.call('nvmlSystemGetDriverVersion', 'void *, uint32_t', text, TEXT_BYTES));
     return textOf(text);
   }
 
@@ -144,7 +144,7 @@ export class Nvml {
 
   private text(query: string, device: number): string {
     const text = Buffer.alloc(TEXT_BYTES);
-    check(`nvmlDeviceGet${query}`, this.get(query, device, 'void *, unsigned', text, TEXT_BYTES));
+    check(`nvmlDeviceGet${query}`, this.get(query, device, 'void *, uint32_t', text, TEXT_BYTES));
     return textOf(text);
   }
 
@@ -155,7 +155,7 @@ export class Nvml {
   private handleOf(device: number): bigint {
     const handle = BigUint64Array.of(this.handles.get(device) ?? 0n);
     const name = 'nvmlDeviceGetHandleByIndex_v2';
-    if (!handle[0]) check(name, this.call(name, 'unsigned, void *', device, handle));
+    if (!handle[0]) check(name, this.call(name, 'uint32_t, void *', device, handle));
     this.handles.set(device, handle[0] ?? 0n);
     return handle[0] ?? 0n;
   }

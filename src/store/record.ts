@@ -86,6 +86,7 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   purpose: optional(isPurpose),
   group: optional(isId),
   sharers: optional((value) => Array.isArray(value) && value.every(isCount)),
+  gpuBytes: optional(isCount),
   imageBytes: optional(isCount),
   memoryBytes: optional(isCount),
   freedBytes: optional(isCount),

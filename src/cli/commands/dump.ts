@@ -25,11 +25,12 @@ export interface DumpFlags extends ReportFlags, Labelled, Omit<DumpOptions, 'inc
 }
 
 function describe(report: DumpReport, isStreamed: boolean): string {
-  const { pid, name, freedBytes, remainingBytes, imageBytes, path, place } = report;
+  const { pid, name, freedBytes, gpuFreedBytes, remainingBytes, imageBytes, path, place } = report;
   const rest = remainingBytes > 0 ? `, and ${formatBytes(remainingBytes)} is left to take` : '';
+  const onGpu = gpuFreedBytes > 0 ? `, and ${formatBytes(gpuFreedBytes)} on its GPU` : '';
   const where =
     isStreamed && place === 'store' ? `sent on, with a spare copy at ${path}` : path ? `at ${path}` : 'sent on';
-  return `Dumped ${pid} (${name})${rest && ' in part'}: freed ${formatBytes(freedBytes)}${rest}; image of ${formatBytes(imageBytes)} ${where}`;
+  return `Dumped ${pid} (${name})${rest && ' in part'}: freed ${formatBytes(freedBytes)}${onGpu}${rest}; image of ${formatBytes(imageBytes)} ${where}`;
 }
 
 /** `wasDumped` are those that have had their line already. */

@@ -20,11 +20,15 @@ async function takeMemory(
   options: DumpOptions,
   context: OperationContext,
   opened: Cleanup<Image>,
+  ofThreads: Cleanup<Image>,
 ): Promise<string[]> {
   await using holds = new Cleanup(); // lets the processes go on, unless they are parked
   const held = await holdAll(pids, options, context, holds);
+  const hasGpu = held.some(({ hasGpuDevices }) => hasGpuDevices);
+  const gpu = hasGpu ? await (await import('./gpu.ts')).lockGpu(held, options, context, ofThreads) : undefined;
   await approve(held, options, context);
-  const plan = await planMemory(held, options, context); // their own, and what they share
+  const inRam = gpu ? await gpu.empty() : held;
+  const plan = await planMemory(inRam, options, context); // their own, and what they share
   await options.approveSize?.(sum(plan.images, ({ bytes, hold }) => bytes + hold.maxImageBytes - hold.memoryBytes));
   for (const one of plan.images) await opened.use(await Image.open(one, options, context)).takeRoom();
   const images = opened.items;
@@ -61,10 +65,11 @@ async function dumpAsOne(
   const startedMs = nowMs();
   let notes: string[] = [];
   await using images = new Cleanup<Image>(); // removes each, unless its process needs it
+  await using ofThreads = new Cleanup<Image>(); // a GPU job needs one until its own image begins
   try {
-    notes = await takeMemory(pids, options, context, images);
+    notes = await takeMemory(pids, options, context, images, ofThreads);
   } catch (error) {
-    const begun = images.items.filter(({ isOwnFile, mayBeNeeded }) => isOwnFile && mayBeNeeded);
+    const begun = [...ofThreads.items, ...images.items].filter(({ isOwnFile, mayBeNeeded }) => isOwnFile && mayBeNeeded);
     throw begun.length > 0 ? await (await import('./put-back.ts')).putBack(begun, error, context) : error;
   } finally {
     for (const report of reportDumped(images.items, notes, startedMs)) onDumped(report);

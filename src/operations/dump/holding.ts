@@ -45,7 +45,13 @@ async function holdOne(
     place.checkNotServedBy(pid);
     new Meter(context, target).enter('holding');
     if (earlier) return (await import('./hold-again.ts')).holdAgain(target, earlier, options, context.signal);
-    return { target, ...(await holdWithFirstAble(target, engines, options)) };
+    try {
+      return { target, ...(await holdWithFirstAble(target, engines, options)) };
+    } catch (error) {
+      // Both engines refuse a process with a GPU's devices, so no other process pays for the look at those.
+      if (!options.gpu || !(error instanceof Failure) || error.kind !== 'refused') throw error;
+      return (await import('./gpu.ts')).holdDespiteGpu(target, options, error);
+    }
   });
 }
 

@@ -14,6 +14,8 @@ export interface DumpOptions extends Placement, HoldOptions, Grouping, Labelled 
   readonly expect?: readonly ProcessId[];
   /** The caller means to add to a partial dump, and would not look after a new one. */
   readonly addOnly?: boolean;
+  /** Take a GPU job too, which is refused otherwise. */
+  readonly gpu?: boolean;
   /** Runs once all the processes are held, before anything is written. It throws to let them go on. */
   readonly approve?: (signal: AbortSignal) => Promise<void>;
   /** The same, with the most that the plain images will grow by. */

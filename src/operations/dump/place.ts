@@ -41,7 +41,7 @@ function describeCommand(pid: number): Pick<DumpRecord, 'commandLine' | 'title'>
 }
 
 function describeNew(
-  { target, hold, engine, shared }: ImagePlan,
+  { target, hold, engine, shared, gpuBytes }: ImagePlan,
   { place, file }: Destination,
   options: DumpOptions,
 ): DumpRecord {
@@ -57,6 +57,7 @@ function describeNew(
     ...describeCommand(target.pid),
     ...describeDumper(options),
     sharers: shared?.sharers,
+    gpuBytes,
   };
 }
 

@@ -16,6 +16,10 @@ export interface Held {
   readonly target: Target;
   readonly engine: EngineName;
   readonly hold: Hold;
+  /** It has a CUDA context, or is a fork of a process that has. */
+  readonly hasGpuDevices?: boolean;
+  /** What has been moved from its GPU into its memory. */
+  readonly gpuBytes?: number;
   /** It is partly dumped already, to this file. */
   readonly earlier?: { readonly record: DumpRecord; readonly path: string };
 }

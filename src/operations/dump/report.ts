@@ -30,6 +30,8 @@ export interface DumpReport {
   readonly rssAfterBytes: number;
   /** What the machine gains. Shared memory counts for the process whose image has it. */
   readonly freedBytes: number;
+  /** What its GPU gains. */
+  readonly gpuFreedBytes: number;
   /** Above 0 if it is partly dumped: what a further dump could take. */
   readonly remainingBytes: number;
   readonly elapsedMs: number;
@@ -39,13 +41,15 @@ export interface DumpReport {
 
 function reportOf(image: Image, notes: readonly string[], startedMs: number): DumpReport {
   const { plan, record, destination, compression, freedBytes, own } = image;
-  const { target, engine, rssBeforeBytes } = plan;
+  const { target, engine, rssBeforeBytes, gpuBytes = 0 } = plan;
   const { id, place, imageBytes = 0 } = record;
   const about = { id, engine, place, path: destination.file?.path ?? null, compression, imageBytes };
   const sizes = {
     rssBeforeBytes,
     rssAfterBytes: residentBytes(target),
-    freedBytes,
+    // The copy of the GPU's memory was in RAM only during the dump.
+    freedBytes: Math.max(0, freedBytes - gpuBytes),
+    gpuFreedBytes: gpuBytes,
     remainingBytes: own.remainingBytes,
   };
   return { pid: target.pid, name: target.name, ...about, ...sizes, elapsedMs: Math.round(nowMs() - startedMs), notes };

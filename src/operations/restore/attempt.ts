@@ -123,6 +123,11 @@ export class Attempt extends Cleanup {
     this.command.sharers.noteReleased(this.members);
   }
 
+  /** No process runs until all have their GPUs. */
+  async returnGpus(): Promise<void> {
+    for (const one of this.held) await this.blaming(one, () => one.pending.returnGpu?.());
+  }
+
   /** Gives the threads their registers and signal masks back, workers before their supervisor. */
   async resume(): Promise<void> {
     const { headStart, context } = this.command;

@@ -153,6 +153,7 @@ export async function dump(services: Services, choices: DumpChoices): Promise<vo
     force,
     output,
     wake: choices.wake,
+    gpu: true,
   };
   const outcome = await runOnTargets(services, targets, {
     verb: 'Dumping',

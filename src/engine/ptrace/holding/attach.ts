@@ -21,6 +21,7 @@ export interface Attachment extends Disposable {
   readonly tid: number;
   readonly memory: ProcessMemory;
   readonly slot: NoteSlot;
+  readonly seizure: Pick<Seizure, 'letRun' | 'tids'>;
 }
 
 /**
@@ -63,7 +64,7 @@ export async function attach(target: Target): Promise<Attachment> {
       seizure[Symbol.dispose]();
       memory[Symbol.dispose]();
     };
-    return { tids, tid, memory, slot, [Symbol.dispose]: dispose };
+    return { tids, tid, memory, slot, seizure, [Symbol.dispose]: dispose };
   } catch (error) {
     seizure[Symbol.dispose]();
     throw isDenied(error) ? explainDenial(target) : error;
