@@ -53,7 +53,12 @@ export async function listProcesses(options: ListOptions = {}): Promise<ProcessE
 /** Writes each process's memory to an image and frees it. Gives the array of `dump --json`. */
 export async function dump(processes: Processes, options: DumpOptions = {}): Promise<DumpReport[]> {
   const { request, controls } = splitOptions(options);
-  return unwrap(await client.dump(...withSubject(processes, { ...request, gpu: request.gpu ?? true }), { ...controls, stopWithCaller: true }));
+  return unwrap(
+    await client.dump(...withSubject(processes, { ...request, gpu: request.gpu ?? true }), {
+      ...controls,
+      stopWithCaller: true,
+    }),
+  );
 }
 
 /** Puts each process's memory back and lets it go on. Gives the array of `restore --json`. */

@@ -71,7 +71,8 @@ describe.skipIf(skips)('a GPU job', { timeout: 120_000 }, () => {
     const flags = ['--pid', String(job.pid), '--stopped-for', '1s', '--min-size', '1M'];
     const args = [...gpu.prefix.slice(1), process.execPath, DUMPTOP, 'watch', ...flags];
     const watcher = start('nsenter', args, { env: { ...process.env, ...gpu.env } });
-    for (let line = ''; !line.includes('/dev/nvidia'); line = await watcher.nextLine()) expect(line).not.toMatch(/^ended/);
+    for (let line = ''; !line.includes('/dev/nvidia'); line = await watcher.nextLine())
+      expect(line).not.toMatch(/^ended/);
     expect(actions(gpu, job.pid)).toEqual([]);
   });
 

@@ -50,7 +50,10 @@ export class PtraceHoldAgain implements HoldWithPlan {
       if (verdict.action === 'save') savedAreas.push([start, end]);
     });
     if (digest !== note.tablesDigest) throw damaged('it has been altered');
-    const rest = intersect([...decodeEngineData(engineData, reader.header).free], [[from.address, Number.POSITIVE_INFINITY]]);
+    const rest = intersect(
+      [...decodeEngineData(engineData, reader.header).free],
+      [[from.address, Number.POSITIVE_INFINITY]],
+    );
     const plan = planRest(tid, rest, savedAreas);
     // A restore may free all of the list below the note's address, so that holds only if this dump leaves none of it.
     const keepsToList = note.freedBelow !== undefined && totalBytes(plan.free) === totalBytes(rest);

@@ -1,6 +1,13 @@
 import { intersect, type Range, RangeList } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
-import { damaged, IMAGE_PAGE_BYTES, type ImageArea, type ImageHeader, MAX_RECORD_BYTES, type Run } from '../../image/format.ts';
+import {
+  damaged,
+  IMAGE_PAGE_BYTES,
+  type ImageArea,
+  type ImageHeader,
+  MAX_RECORD_BYTES,
+  type Run,
+} from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
 import { findEndOfLostPages } from '../../proc/mapped-file.ts';

@@ -69,7 +69,9 @@ async function dumpAsOne(
   try {
     notes = await takeMemory(pids, options, context, images, ofThreads);
   } catch (error) {
-    const begun = [...ofThreads.items, ...images.items].filter(({ isOwnFile, mayBeNeeded }) => isOwnFile && mayBeNeeded);
+    const begun = [...ofThreads.items, ...images.items].filter(
+      ({ isOwnFile, mayBeNeeded }) => isOwnFile && mayBeNeeded,
+    );
     throw begun.length > 0 ? await (await import('./put-back.ts')).putBack(begun, error, context) : error;
   } finally {
     for (const report of reportDumped(images.items, notes, startedMs)) onDumped(report);

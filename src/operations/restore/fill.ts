@@ -67,6 +67,8 @@ export async function fetchShared(
 export async function fill(held: Held, shared: readonly SharedRestore[], options: SourceOptions): Promise<void> {
   const { target, pending, origin, meter } = held;
   const { force } = options;
+  // Such an image may have no header yet, and a restore removes it all the same.
+  if (pending.isInStore && held.dump?.record) checkEntitled(target, held.dump.record);
   await using inlet = openInlet(origin, meter.signal);
   // As its dumper saw it.
   let imagePid = 0;

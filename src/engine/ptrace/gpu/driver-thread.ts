@@ -14,7 +14,8 @@ export const DRIVER_TICKET = 0;
 const SETTLE_LOOKS = 500;
 
 export function checkIsThawed(tid: number): void {
-  if (findRoute(tid)) throw new Failure('refused', "its cgroup is frozen, so the GPU's driver can't answer", THAW_FIRST);
+  if (findRoute(tid))
+    throw new Failure('refused', "its cgroup is frozen, so the GPU's driver can't answer", THAW_FIRST);
 }
 
 /** One of `candidates`, which must be running. */

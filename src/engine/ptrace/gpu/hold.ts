@@ -7,6 +7,7 @@ import { readAreas } from '../../../proc/smaps.ts';
 import type { Target } from '../../../proc/target.ts';
 import { readWaitingSignal } from '../../../proc/waiting-signal.ts';
 import { randomId } from '../../../sys/random.ts';
+import { boundImageBytes } from '../../copy-pages.ts';
 import type { Hold, HoldOptions, Observer, SegmentWriter } from '../../engine.ts';
 import { checkCpu, checkFitsInRam, checkMappings, type GpuUse, gpuRefusal, judgeUse } from '../../gpu/checks.ts';
 import { Driver, DriverError, NoAnswer } from '../../gpu/driver.ts';
@@ -15,8 +16,8 @@ import { hasXdpSocket } from '../../hazards/drivers.ts';
 import { ringsAmong } from '../../hazards/io-uring.ts';
 import { isAioQueue, listOpenFiles } from '../../hazards/subject.ts';
 import type { PageSource } from '../../pages.ts';
-import { boundImageBytes } from '../../copy-pages.ts';
 import { writeInSegments, writeTables } from '../../write-segments.ts';
+import { checkFiltersAreReadable } from '../checks/seccomp.ts';
 import { encodeEngineData } from '../engine-data.ts';
 import { PtraceHold } from '../hold.ts';
 import { attach } from '../holding/attach.ts';
@@ -25,7 +26,6 @@ import { ALL_SIGNALS, type HeldThread, holdThread, stoppedThread } from '../hold
 import type { Note } from '../parking/note.ts';
 import { checkCanPark, park } from '../parking/parking.ts';
 import { setSignalMask } from '../ptrace.ts';
-import { checkFiltersAreReadable } from '../checks/seccomp.ts';
 import { askForThread, checkIsThawed, DRIVER_TICKET, GpuProcess } from './driver-thread.ts';
 import { checkCanUndo } from './undo.ts';
 

@@ -36,7 +36,11 @@ export async function unlockEarly(pid: number, attachment: Attachment): Promise<
     } catch (error) {
       if (!(error instanceof NoAnswer)) throw error;
       const first = readStat(pid)?.state === 'T' ? `Continue it with \`kill -CONT ${pid}\`, and then run` : 'Run';
-      throw new Failure('failed', error.message, `It may hang at its next use of the GPU. ${first} \`dumptop restore ${pid}\`.`);
+      throw new Failure(
+        'failed',
+        error.message,
+        `It may hang at its next use of the GPU. ${first} \`dumptop restore ${pid}\`.`,
+      );
     }
   });
 }

@@ -61,7 +61,9 @@ export async function removeDevices(tid: number, stub: number, memory: readonly 
   const calls = [
     ...areas.filter(isGpuDevice).map((area) => mapping(rangeOf(area), PROT.none)),
     ...subtract(memory, kept).map((range) => mapping(range, PROT.readWrite)),
-    ...listOpenFiles([tid]).filter(isGpuDevice).map(({ fd }) => closing(fd)),
+    ...listOpenFiles([tid])
+      .filter(isGpuDevice)
+      .map(({ fd }) => closing(fd)),
   ];
   for (const call of calls) await callAsDriver(tid, stub, call);
 }
