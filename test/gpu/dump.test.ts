@@ -4,6 +4,9 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { checkCpu, judgeUse } from '../../src/engine/gpu/checks.ts';
+import { ProcessMemory } from '../../src/engine/memory.ts';
+import { findVdso, NoteSlot } from '../../src/engine/ptrace/parking/note.ts';
+import { findTarget } from '../../src/proc/target.ts';
 import { DUMPTOP, ROOT } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, rss, start, startHolder, state } from '../support/programs.ts';
@@ -31,7 +34,7 @@ describe.skipIf(skips)('a GPU job', { timeout: 120_000 }, () => {
     expect(reports[0].freedBytes).toBeLessThan(16 * MIB);
     expect(gpu.gpuBytes(job.pid)).toBe(0);
     expect(rss(job.pid)).toBeLessThan(7 * MIB);
-    expect((await gpu.json('images')).map((image: { state: string }) => image.state)).toEqual(Array(3).fill('dumped'));
+    expect(stored(gpu).filter((name) => name.endsWith('.json'))).toHaveLength(3);
     await gpu.json('restore', job.pid, '--tree');
     expect([await job.ask(), gpu.gpuBytes(job.pid)]).toEqual(['whole', 32 * MIB + CONTEXT_BYTES]);
     const steps = await job.ask('steps');
@@ -55,8 +58,8 @@ describe.skipIf(skips)('a GPU job', { timeout: 120_000 }, () => {
     const gpu = await gpuMachine();
     const job = await gpu.startJob();
     const script = `const { dump } = require(${JSON.stringify(join(ROOT, 'dist/index.js'))});
-      dump(${job.pid}, { gpu: false }).catch((error) => console.log(error.message))
-        .then(() => dump(${job.pid})).then(([report]) => console.log(report.gpuFreedBytes));`;
+      dump([${job.pid}], { gpu: false }).catch((error) => console.log(error.message))
+        .then(() => dump([${job.pid}])).then(([report]) => console.log(report.gpuFreedBytes));`;
     const [program = '', ...args] = [...gpu.prefix, process.execPath, '-e', script];
     const { stdout } = await execa(program, args, { env: gpu.env });
     expect(stdout.split('\n')).toEqual([expect.stringContaining('whose driver may use'), String(10 * MIB)]);
@@ -137,6 +140,18 @@ describe.skipIf(skips)('a call that fails or hangs', { timeout: 180_000 }, () =>
     expect([await job.ask(), stored(gpu)]).toEqual(['whole', []]);
   });
 
+  test("a note that names another's image doesn't have that removed", async () => {
+    const gpu = await gpuMachine();
+    const [dumped, other] = [await startHolder(1), await startHolder(1)];
+    const [{ id }] = await gpu.json('dump', dumped.pid);
+    using memory = new ProcessMemory(other.pid, 'r+');
+    const slot = new NoteSlot(memory, findTarget(other.pid), findVdso(other.pid) as [number, number]);
+    slot.write({ phase: 'parking', gpuStep: 'locking', extent: 'whole', id, tablesDigest: 0, digest: 0, pages: 0 });
+    expect((await gpu.run(['restore', other.pid])).stderr).toContain('not made of it');
+    await gpu.json('restore', dumped.pid);
+    expect(await dumped.ask()).toBe('whole');
+  });
+
   test('the image is kept until Unlock has succeeded', async () => {
     const gpu = await gpuMachine();
     const job = await gpu.startJob(8, 'peeks');
@@ -155,12 +170,11 @@ describe.skipIf(skips)('a call that fails or hangs', { timeout: 180_000 }, () =>
     await gpu.at('call', () => stop(job.pid));
     const { exitCode, stderr } = await gpu.run(['dump', job.pid]);
     expect([exitCode, stderr]).toEqual([1, expect.stringContaining('did not answer Lock')]);
-    expect(stderr).toContain(`kill -CONT ${job.pid}`);
+    expect(stderr).toContain('a dumptop stays behind');
     expect(gpu.moments(job.pid)).not.toContain('Lock-done');
     process.kill(job.pid, 'SIGCONT');
-    await expect.poll(() => gpu.moments(job.pid)).toContain('Lock-done');
-    await gpu.json('restore', '--all');
-    expect([await job.ask(), stored(gpu)]).toEqual(['whole', []]);
+    await expect.poll(() => stored(gpu), { timeout: 60_000 }).toEqual([]);
+    expect([await job.ask(), actions(gpu, job.pid)]).toEqual(['whole', ['Lock', 'Unlock']]);
   });
 
   test.runIf(process.env.DUMPTOP_TEST_SOAK).each(['Checkpoint-half', 'Restore-half'] as const)(

@@ -1,5 +1,7 @@
 // dist/gpu-caller.js: makes the calls of NVIDIA's libraries for driver.ts. A call may never return, and only a process
 // of its own can be ended in one.
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
 import { toFailure } from '../../errors.ts';
 import { bindChecked, type CFunction, koffi, lazily } from '../../sys/libc.ts';
 import { surveyGpus } from './survey.ts';
@@ -34,15 +36,27 @@ function answer(request: Request): Answer {
   return { code, value: bytes.readInt32LE() };
 }
 
-// A call that came after dumptop's death could undo what the next dumptop has done. Requests come only after this line.
-bindChecked('int prctl(int, long, long, long, long)')(PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0);
+function serve(): void {
+  // A call that came after dumptop's death could undo what the next dumptop has done. Requests come only after this line.
+  bindChecked('int prctl(int, long, long, long, long)')(PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0);
+  process.on('message', (request: Request) => {
+    try {
+      process.send?.(answer(request));
+    } catch (error) {
+      process.send?.({ code: -1, obstacle: toFailure(error).message });
+    }
+  });
+  process.send?.({ code: 0 });
+}
+
+/** The question waits behind a Lock that has yet to land, however long that takes. */
+function restoreOnceAnswered(pid: number): void {
+  if (answer({ call: 'GetState', pid }).code !== 0) return;
+  const program = join(import.meta.dirname, 'dumptop.js');
+  spawnSync(process.execPath, [...process.execArgv, program, 'restore', String(pid)], { stdio: 'ignore' });
+}
+
 // It would open Node's debugger.
 process.on('SIGUSR1', () => {});
-process.on('message', (request: Request) => {
-  try {
-    process.send?.(answer(request));
-  } catch (error) {
-    process.send?.({ code: -1, obstacle: toFailure(error).message });
-  }
-});
-process.send?.({ code: 0 });
+if (process.send) serve();
+else restoreOnceAnswered(Number(process.argv[2]));

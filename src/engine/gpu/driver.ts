@@ -1,8 +1,9 @@
 // NVIDIA's calls on one process, each with a deadline. A call that was given up on may still take effect.
-import { type ChildProcess, spawn } from 'node:child_process';
+import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { Failure } from '../../errors.ts';
 import { awaitedLater } from '../../sys/buffers.ts';
+import { NO_DEBUGGER } from '../../sys/no-debugger.ts';
 import type { Action, Answer, Question, Request } from './caller.ts';
 import type { GpuSurvey } from './survey.ts';
 
@@ -28,6 +29,17 @@ export class DriverError extends Failure {
 }
 
 export class NoAnswer extends Failure {}
+
+/** It has a session of its own, so that a key at the terminal doesn't end it in a call. */
+function startCaller(args: readonly string[], stdio: StdioOptions): ChildProcess {
+  const file = join(import.meta.dirname, 'gpu-caller.js');
+  return spawn(process.execPath, [NO_DEBUGGER, file, ...args], { stdio, detached: true }).on('error', () => {});
+}
+
+/** Leaves a process behind that restores this one as soon as its driver answers, so that a late Lock hangs nothing. */
+export function restoreOnceAnswered(pid: number): void {
+  startCaller([String(pid)], 'ignore').unref();
+}
 
 export class Driver implements Disposable {
   private child?: ChildProcess;
@@ -95,12 +107,7 @@ export class Driver implements Disposable {
 
   private start(): ChildProcess {
     if (this.child) return this.child;
-    // It has a session of its own, so that a key at the terminal doesn't end it in a call.
-    this.child = spawn(process.execPath, ['--inspect-port=[ff00::]:0', join(import.meta.dirname, 'gpu-caller.js')], {
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-      detached: true,
-    });
-    this.child.on('error', () => {});
+    this.child = startCaller([], ['ignore', 'ignore', 'ignore', 'ipc']);
     this.ready = this.hear(this.child, 'its first call', START_MS);
     return this.child;
   }

@@ -60,8 +60,9 @@ export class Image implements AsyncDisposable {
     if (group) this.record = { ...this.record, group };
   }
 
+  /** The copy of a GPU's memory was in RAM only during the dump, and is no gain. */
   get freedBytes(): number {
-    return this.own.freedBytes + (this.shared?.freedBytes ?? 0);
+    return Math.max(0, this.own.freedBytes - (this.plan.gpuBytes ?? 0)) + (this.shared?.freedBytes ?? 0);
   }
 
   /** So that a failure names the process, and says if pruning would make room. */

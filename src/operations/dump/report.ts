@@ -45,10 +45,9 @@ function reportOf(image: Image, notes: readonly string[], startedMs: number): Du
   const { id, place, imageBytes = 0 } = record;
   const about = { id, engine, place, path: destination.file?.path ?? null, compression, imageBytes };
   const sizes = {
-    rssBeforeBytes,
+    rssBeforeBytes: Math.max(0, rssBeforeBytes - gpuBytes),
     rssAfterBytes: residentBytes(target),
-    // The copy of the GPU's memory was in RAM only during the dump.
-    freedBytes: Math.max(0, freedBytes - gpuBytes),
+    freedBytes,
     gpuFreedBytes: gpuBytes,
     remainingBytes: own.remainingBytes,
   };

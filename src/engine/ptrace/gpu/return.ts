@@ -2,10 +2,16 @@
 import type { Range } from '../../../areas/ranges.ts';
 import { Failure } from '../../../errors.ts';
 import type { ImageArea } from '../../../image/format.ts';
-import { readStat } from '../../../proc/stat.ts';
 import type { FillOptions } from '../../engine.ts';
 import { checkFitsOnGpu, type GpuUse, noRoomOnGpu } from '../../gpu/checks.ts';
-import { Driver, DriverError, type DriverState, NoAnswer, OUT_OF_MEMORY } from '../../gpu/driver.ts';
+import {
+  Driver,
+  DriverError,
+  type DriverState,
+  NoAnswer,
+  OUT_OF_MEMORY,
+  restoreOnceAnswered,
+} from '../../gpu/driver.ts';
 import { hasGpuDevice, listDriverThreads } from '../../gpu/traces.ts';
 import type { ThreadState } from '../engine-data.ts';
 import type { Attachment } from '../holding/attach.ts';
@@ -35,12 +41,8 @@ export async function unlockEarly(pid: number, attachment: Attachment): Promise<
       if ((await driver.readState()) === 'locked') await driver.call('Unlock');
     } catch (error) {
       if (!(error instanceof NoAnswer)) throw error;
-      const first = readStat(pid)?.state === 'T' ? `Continue it with \`kill -CONT ${pid}\`, and then run` : 'Run';
-      throw new Failure(
-        'failed',
-        error.message,
-        `It may hang at its next use of the GPU. ${first} \`dumptop restore ${pid}\`.`,
-      );
+      restoreOnceAnswered(pid);
+      throw new Failure('failed', `${error.message}, so a dumptop stays behind to let the job go on once it does`);
     }
   });
 }
@@ -77,11 +79,19 @@ export class GpuReturn implements Disposable {
     this.driverTid = parkedDriver ?? 0;
     if (phase === 'parking' && parkedDriver) this.releaseDriverThread();
     if (phase === 'parking' || !parkedDriver) await this.askDriver();
-    if (phase === 'resuming' && this.isAway) {
-      // In this phase only an undoing parks the driver's thread again, and only a Restore opens a device.
-      if (parkedDriver || this.state === 'failed' || hasGpuDevice(this.driverTid)) await this.undoToImage();
+    if (!this.isAway) return;
+    // A Checkpoint that has succeeded leaves no device, and only a Restore opens one.
+    const isStuck = this.state === 'failed' || hasGpuDevice(this.driverTid);
+    if (phase === 'parking' && isStuck) {
+      throw new Failure(
+        'failed',
+        "the GPU's driver has failed inside it before it had an image, so that can't be undone",
+        'Its threads stay parked, since they would crash without the GPU.',
+      );
     }
-    if (this.isAway) checkFitsOnGpu(this.image.use, await this.driver.survey());
+    // In this phase the driver's thread is parked only before it has run, or by an undoing.
+    if (phase === 'resuming' && (isStuck || parkedDriver)) await this.undoToImage();
+    checkFitsOnGpu(this.image.use, await this.driver.survey());
   }
 
   /** With all memory there. If it fails, the process waits for another restore, in the phase that its note then says. */
@@ -142,6 +152,7 @@ export class GpuReturn implements Disposable {
       this.state = 'locked';
     } catch (error) {
       if (!(error instanceof DriverError)) throw error;
+      if (error.code !== OUT_OF_MEMORY && (await this.isBackAnyway())) return;
       if (hasImage) await this.undoToImage(snapshot);
       else if (snapshot) {
         await removeDevices(driverTid, slot.stub, snapshot.memory);
@@ -150,6 +161,16 @@ export class GpuReturn implements Disposable {
       }
       throw error.code === OUT_OF_MEMORY ? noRoomOnGpu('its GPU ran out of room during the restore') : error;
     }
+  }
+
+  /** An error may be the caller's own, and to undo a Restore that has succeeded would take the GPU from under the job. */
+  private async isBackAnyway(): Promise<boolean> {
+    const asking = (): Promise<DriverState> => this.driver.readState({ mayBeCopying: true });
+    this.state = await this.process.letAnswer([this.driverTid], asking).catch((error) => {
+      if (error instanceof DriverError) return 'failed' as const;
+      throw error;
+    });
+    return !this.isAway;
   }
 
   /** The rest of the undoing is that of any restore that has failed: the pages are freed, and the next one fills them. */
