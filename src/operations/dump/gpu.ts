@@ -1,13 +1,13 @@
 // The steps that a dump takes for a GPU job before it plans: afterwards the job's memory is all in RAM.
 import type { Hold } from '../../engine/engine.ts';
 import { gpuRefusal } from '../../engine/gpu/checks.ts';
-import { hasContext, hasGpuDevice } from '../../engine/gpu/traces.ts';
+import { hasContext, hasGpuDevice, listDriverThreads } from '../../engine/gpu/traces.ts';
 import { liveThreadOf } from '../../engine/plan.ts';
 import { GpuHold } from '../../engine/ptrace/gpu/hold.ts';
 import { loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
 import { encodeEnd } from '../../image/end.ts';
-import { isInFamilyOf } from '../../proc/stat.ts';
+import { findLiveThread, isInFamilyOf } from '../../proc/stat.ts';
 import type { Target } from '../../proc/target.ts';
 import type { Cleanup } from '../../sys/cleanup.ts';
 import { onBehalfOf } from '../failures.ts';
@@ -16,18 +16,22 @@ import { Image } from './image.ts';
 import type { DumpOptions } from './options.ts';
 import type { AllHeld, Held } from './plan.ts';
 
-function usesGpu(target: Target): boolean {
+function usesGpu(pid: number): boolean {
   try {
-    return hasGpuDevice(liveThreadOf(target));
+    return hasGpuDevice(findLiveThread(pid) ?? pid);
   } catch {
-    // The refusal that has been met says more.
+    // A hold says better why it is out of reach.
     return false;
   }
 }
 
+export function isGpuJob(pid: number): boolean {
+  return usesGpu(pid) && listDriverThreads(pid).length > 0;
+}
+
 /** For a process that the engines have refused. Throws that refusal again, unless the process has a GPU's devices. */
 export async function holdDespiteGpu(target: Target, options: DumpOptions, refusal: unknown): Promise<Held> {
-  if (!usesGpu(target)) throw refusal;
+  if (!usesGpu(target.pid)) throw refusal;
   if (options.engine === 'module') throw new Failure('refused', 'it uses a GPU', 'Use the ptrace engine.');
   if (options.free !== undefined)
     throw new Failure('refused', "it uses a GPU, whose memory can't be taken in part", 'Leave out --free.');

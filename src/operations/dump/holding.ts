@@ -1,7 +1,8 @@
 // Holding all the processes of one dump.
+import { existsSync } from 'node:fs';
 import type { EngineName, HoldOptions } from '../../engine/engine.ts';
 import { findRefusal } from '../../engine/refusals.ts';
-import { holdWithFirstAble, listEngines } from '../../engine/select.ts';
+import { chooseEngine, holdWithFirstAble, listEngines } from '../../engine/select.ts';
 import { surveySharedMemory } from '../../engine/shared/survey.ts';
 import { isDumped, readParked } from '../../engine/state.ts';
 import { Failure } from '../../errors.ts';
@@ -22,6 +23,15 @@ function mayTakeSharedMemory(pids: readonly number[], options: HoldOptions): boo
   return surveySharedMemory(pids, options).some(
     ({ stay }) => !stay || (pids.length > 1 && stay.reason.endsWith('holders')),
   );
+}
+
+/** The module would take a GPU job's RAM, and leave what it has on the GPU. */
+async function chooseEngines(options: DumpOptions, listAll: () => number[]): Promise<EngineName[]> {
+  const { engine, gpu, free } = options;
+  const mayLeaveGpu = gpu && engine === 'auto' && free === undefined && chooseEngine(engine) === 'module';
+  if (mayLeaveGpu && existsSync('/dev/nvidiactl') && listAll().some((await import('./gpu.ts')).isGpuJob))
+    return ['ptrace'];
+  return listEngines(engine, () => mayTakeSharedMemory(listAll(), options));
 }
 
 async function holdOne(
@@ -48,7 +58,7 @@ async function holdOne(
     try {
       return { target, ...(await holdWithFirstAble(target, engines, options)) };
     } catch (error) {
-      // Both engines refuse a process with a GPU's devices, so no other process pays for the look at those.
+      // The ptrace engine refuses a process with a GPU's devices, so no other process pays for the look at those.
       if (!options.gpu || !(error instanceof Failure) || error.kind !== 'refused') throw error;
       return (await import('./gpu.ts')).holdDespiteGpu(target, options, error);
     }
@@ -71,9 +81,7 @@ export async function holdAll(
     [...new Set([...(options.listMembers?.() ?? []), ...(options.tree ? surveyDescendants(pids) : [])])].filter(
       (pid) => !seen.has(pid),
     );
-  const engines = listEngines(options.engine, () =>
-    mayTakeSharedMemory([...new Set([...pids, ...listNew()])], options),
-  );
+  const engines = await chooseEngines(options, () => [...new Set([...pids, ...listNew()])]);
   for (let next = pids; next.length > 0; next = listNew()) {
     for (const pid of next) {
       seen.add(pid);

@@ -143,7 +143,11 @@ export async function holdDumped(
         engine: engine.name,
         pending,
         dump,
-        origin: locateImage(target, dump, options),
+        origin: locateImage(
+          target,
+          dump,
+          pending.isInStore ? { ...options, input: undefined, pipe: undefined } : options,
+        ),
         meter: new Meter(context, target),
         restoredBytes: 0,
         [Symbol.asyncDispose]: lazily(async () => pending[Symbol.asyncDispose]()),

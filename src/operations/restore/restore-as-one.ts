@@ -28,6 +28,7 @@ async function restoreOnce(attempt: Attempt): Promise<void> {
     await attempt.fillFromOtherImages();
     await attempt.fill();
     attempt.releaseSharedMemory();
+    await attempt.returnGpus();
     await attempt.resume();
   } finally {
     attempt.removeImages();
