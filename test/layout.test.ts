@@ -16,7 +16,7 @@ const LAYERS = [
   ['src/operations/'],
   ['src/processes/'],
   ['src/engine/'],
-  ['src/arch/'],
+  ['src/arch/', 'src/gpu/'],
   ['src/store/', 'src/image/', 'src/areas/', 'src/proc/', 'src/sys/', 'src/text/', 'src/errors.ts'],
 ];
 

@@ -26,5 +26,5 @@ test.each([
 ])('every flag of %s is an option, and every option is a flag', (name, options) => {
   const command = buildProgram().commands.find((one) => one.name() === name);
   const names = command.options.map((option) => option.attributeName().replace(/^pid$/, 'pids'));
-  expect(Object.keys(options).sort()).toEqual(names.filter((one) => !NO_OPTION.includes(one)).sort());
+  expect(Object.keys(options).sort()).toEqual([...new Set(names)].filter((one) => !NO_OPTION.includes(one)).sort());
 });
