@@ -12,6 +12,7 @@ import {
 } from './client/library.ts';
 import type {
   DumpRequest,
+  ImagesRequest,
   Listeners,
   ListRequest,
   MapsRequest,
@@ -40,6 +41,7 @@ export interface ListOptions extends ListRequest, CommonOptions {}
 export interface DumpOptions extends DumpRequest, Listeners {}
 export interface RestoreOptions extends RestoreRequest, Listeners {}
 export interface MapsOptions extends MapsRequest, CommonOptions {}
+export interface ImagesOptions extends ImagesRequest, CommonOptions {}
 export interface PruneOptions extends PruneRequest, CommonOptions {}
 export interface WatchOptions extends WatchRequest, CommonOptions {}
 
@@ -85,8 +87,9 @@ export async function maps(subject: number | Processes, options: MapsOptions = {
 }
 
 /** What is dumped, and where, as in `images --json`. */
-export async function images(options: CommonOptions = {}): Promise<ImageEntry[]> {
-  return unwrap(await client.images(controlsOf(options)));
+export async function images(options: ImagesOptions = {}): Promise<ImageEntry[]> {
+  const { request, controls } = splitOptions(options);
+  return unwrap(await client.images(request, controls));
 }
 
 /** Removes the records, and the images in the store, that no process needs. Gives those. */

@@ -23,13 +23,22 @@ import {
   checkPath,
   checkPids,
   DUMP_FLAGS,
+  IMAGES_FLAGS,
   LIST_FLAGS,
   MAPS_FLAGS,
   PRUNE_FLAGS,
   RESTORE_FLAGS,
   toArguments,
 } from './flags.ts';
-import type { Controls, DumpRequest, ListRequest, MapsRequest, PruneRequest, RestoreRequest } from './options.ts';
+import type {
+  Controls,
+  DumpRequest,
+  ImagesRequest,
+  ListRequest,
+  MapsRequest,
+  PruneRequest,
+  RestoreRequest,
+} from './options.ts';
 import { type Outcome, refusal } from './outcome.ts';
 
 /** Runs a command, and collects the values that it reports. */
@@ -113,8 +122,8 @@ export function list(request: ListRequest = {}, controls: Controls = {}): Promis
   return collectRows('list', () => toArguments(LIST_FLAGS, request), controls);
 }
 
-export function images(controls: Controls = {}): Promise<Outcome<ImageEntry[]>> {
-  return collectRows('images', () => [], controls);
+export function images(request: ImagesRequest = {}, controls: Controls = {}): Promise<Outcome<ImageEntry[]>> {
+  return collectRows('images', () => toArguments(IMAGES_FLAGS, request), controls);
 }
 
 /** Gives the images that it removed. */

@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import { Failure } from '../errors.ts';
 import type {
   DumpRequest,
+  ImagesRequest,
   ListRequest,
   MapsRequest,
   PruneRequest,
@@ -133,6 +134,8 @@ export const MAPS_FLAGS: Flags<MapsRequest> = {
   tree: toggle,
   together: toggle,
 };
+
+export const IMAGES_FLAGS: Flags<ImagesRequest> = { user: oneOrMore(textOrNumber) };
 
 export const PRUNE_FLAGS: Flags<PruneRequest> = { foreign: oneOrMore(text) };
 

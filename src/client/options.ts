@@ -100,6 +100,11 @@ export interface MapsRequest extends ApplicationSelector {
   readonly together?: boolean;
 }
 
+export interface ImagesRequest {
+  /** For root: these users' dumps, from their own stores too. */
+  readonly user?: Users;
+}
+
 export interface PruneRequest {
   /** Also the `foreign` images with these ids, on the caller's word that their processes are gone. */
   readonly foreign?: readonly string[];

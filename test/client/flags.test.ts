@@ -20,7 +20,7 @@ test.each([
   ['restore', { ...flags.RESTORE_FLAGS, pids: true }],
   ['maps', { ...flags.MAPS_FLAGS, pids: true }],
   ['list', flags.LIST_FLAGS],
-  ['images', flags.PRUNE_FLAGS],
+  ['images', { ...flags.IMAGES_FLAGS, ...flags.PRUNE_FLAGS }],
   ['inspect', {}],
   ['watch', flags.WATCH_FLAGS],
 ])('every flag of %s is an option, and every option is a flag', (name, options) => {
