@@ -57,14 +57,15 @@ export function TitleLine({ width, isAlone }: Props): ReactElement {
     },
   });
   const room = width - widthOfButtons(tabs) - 1;
+  const isWatched = system.watchers.length > 0 || system.reports.some(({ summary }) => summary === null);
   const facts: Array<Spans | false> = [
     isPaused && [['PAUSED', 'bad']],
     options.readonly === true && [['READ-ONLY', 'bad']],
     isAlone && warningOf(system, room),
-    system.watchers.length > 0 && [['watcher on', 'good']],
+    isWatched && [['watcher on', 'good']],
     [`engine ${system.engine}`],
     [countProcesses(system.processes.reduce((all, { isKernelThread }) => (isKernelThread ? all : all + 1), 0))],
-    system.watchers.length === 0 && [['watcher off', 'dim']],
+    !isWatched && [['watcher off', 'dim']],
     isAlone && corePercents.size > 0 && [`CPU ${Math.round(meanOf(corePercents))}%`],
   ];
   const right = joinFitting(facts, room);

@@ -14,6 +14,7 @@ import { useSystem } from '../hooks/use-screen.ts';
 import { TextPane } from '../Pane.tsx';
 import { rule } from './Details.tsx';
 import { surroundingLines } from './surrounding-lines.ts';
+import { whyLines } from './watcher-lines.ts';
 
 interface Props {
   readonly application: Application<Process>;
@@ -59,10 +60,11 @@ function describeMembers(members: readonly Process[]): string {
 /** The selected application: what its memory is made of, and who is in it. */
 export function ApplicationDetails({ application, figures, note, size: { width, height } }: Props): ReactElement {
   const { kind, cgroup, members } = application;
-  const { find } = useSystem();
+  const { find, reports } = useSystem();
   const lines = [
     rule(kind === 'dumps' ? application.name : `${kind} ${titleOfApplication(application)}`, note, width),
     describeMemory(application, figures, width),
+    ...(kind === 'dumps' ? [] : whyLines(reports, members[0]?.pid, width)),
     [describeMembers(members)],
     ...(kind === 'dumps' ? [UNFOLD_HINT] : surroundingLines(members, find, width)),
     ...(cgroup ? paragraph(`cgroup ${cgroup.slice(cgroup.indexOf('/'))}`, width, 'dim') : []),

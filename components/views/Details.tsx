@@ -15,6 +15,7 @@ import { useProcessHistory } from '../hooks/use-processes.ts';
 import { useSystem } from '../hooks/use-screen.ts';
 import { TextPane } from '../Pane.tsx';
 import { surroundingLines } from './surrounding-lines.ts';
+import { whyLines } from './watcher-lines.ts';
 
 interface Props {
   readonly process: Process | undefined;
@@ -94,15 +95,17 @@ function headingOf(process: Process): string {
 
 /** The selected process: how its memory is shared, where it works, and its history since it was selected. */
 export function Details({ process, note, size: { width, height } }: Props): ReactElement {
-  const { find } = useSystem();
+  const { find, reports } = useSystem();
   const history = useProcessHistory(process);
+  const why = whyLines(reports, process?.pid, width);
   const lines = process
     ? [
         rule(headingOf(process), note, width),
         facts(process, history, width),
+        ...why,
         ...surroundingLines([process], find, width),
-        ...charts(process, history, { width, height: height - LINES_OF_TEXT }),
+        ...charts(process, history, { width, height: Math.max(0, height - LINES_OF_TEXT - why.length) }),
       ]
     : [rule('No process is selected', note, width)];
-  return <TextPane lines={lines} width={width} height={height} />;
+  return <TextPane lines={lines.slice(0, height)} width={width} height={height} />;
 }

@@ -12,11 +12,17 @@ import type { Process } from '../processes/process.ts';
 import { Rollups } from '../processes/rollups.ts';
 import { ProcessTable, type RefreshNeeds } from '../processes/table.ts';
 import { readUnits } from '../processes/units.ts';
+import { lazily } from '../sys/libc.ts';
 import { listWatchers, type WatcherStatus } from '../watch/journal.ts';
+import { type LoggedEvent, readLog } from '../watch/status/log-reader.ts';
+import type { WatcherReport } from '../watch/status/report.ts';
 import { type SharedFigures, SharedReadings } from './shared-readings.ts';
+import { WatcherReports } from './watcher-reports.ts';
 
 /** The histories are thinned once in so many refreshes. */
 const THINNING_TURNS = 64;
+/** Some hundred events. */
+const LOG_BYTES = 32 * 1024;
 
 function readWatchers(): WatcherStatus[] {
   try {
@@ -47,6 +53,10 @@ export interface SystemSnapshot {
   readonly history: ProcessHistory;
   readonly engine: EngineName;
   readonly watchers: readonly WatcherStatus[];
+  /** Of root's watchers too. */
+  readonly reports: readonly WatcherReport[];
+  /** The latest events, which are read only if they are shown. */
+  log(): readonly LoggedEvent[];
   readonly users: Pick<UserNames, 'of'>;
   find(pid: number): Process | undefined;
 }
@@ -67,6 +77,7 @@ export class SystemReader {
   private readonly history = new ProcessHistory();
   private readonly users = new UserNames();
   private readonly rollups = new Rollups();
+  private readonly watcherReports = new WatcherReports();
   private inSight: ReadonlySet<Process> | undefined;
   private dumpedIds: ReadonlySet<string> | undefined;
   private lastReading: Promise<unknown> = Promise.resolve();
@@ -120,12 +131,15 @@ export class SystemReader {
       history,
       engine: chooseEngine(this.engineChoice),
       watchers: readWatchers(),
+      reports: this.watcherReports.reports,
+      log: lazily(() => readLog(() => {}, LOG_BYTES)),
       users,
       find: (pid) => table.find(pid),
     };
   }
 
   private async refresh(): Promise<SystemSnapshot> {
+    this.watcherReports.refresh();
     await this.table.refresh(this.inSight, {
       isSwapping: this.machine.isSwapping,
       isSortedByCpu: this.sortedBy === 'cpu',

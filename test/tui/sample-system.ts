@@ -105,6 +105,8 @@ export function sampleSystem(changes = {}) {
     history: new ProcessHistory(),
     engine: 'ptrace',
     watchers: [],
+    reports: [],
+    log: () => [],
     users: { of: (uid: number) => (uid === 0 ? 'root' : 'ann') },
     ...changes,
   };
