@@ -165,6 +165,8 @@ export const WATCH_FLAGS: Flags<WatchRequest> = {
   stoppedFor: textOrNumber,
   idleFor: textOrNumber,
   turn: textOrNumber,
+  maxAwake: textOrNumber,
+  metricsFile: text,
   dryRun: toggle,
 };
 

@@ -154,6 +154,8 @@ export interface WatchRequest
   readonly stoppedFor?: Duration;
   readonly idleFor?: Duration;
   readonly turn?: Duration;
+  readonly maxAwake?: Duration;
+  readonly metricsFile?: string;
   /** Say what it would do, and touch nothing. */
   readonly dryRun?: boolean;
 }
