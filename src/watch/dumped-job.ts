@@ -202,7 +202,7 @@ export class DumpedJob implements Disposable {
   }
 
   /** Whether it is called for. The log names a job by its first process, so the reason says which one is meant. */
-  ask(question: 'check' | 'checkStill' | 'checkQuiet' | 'checkDeadline' | 'listenAgain'): WakeRequest | undefined {
+  ask(question: 'check' | 'checkQuiet' | 'checkDeadline' | 'listenAgain'): WakeRequest | undefined {
     const call = this.group[question]();
     const which = this.group.targets.length > 1 ? ` (process ${call?.target.pid})` : '';
     return call && { cause: call.cause, reason: call.reason + which };

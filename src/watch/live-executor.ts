@@ -2,7 +2,7 @@
 
 import type { Standby } from '../client/standby.ts';
 import { type FailureKind, toFailure } from '../errors.ts';
-import type { InputWatch } from '../operations/wake/input.ts';
+import { findReady, type InputWatch } from '../operations/wake/input.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
 import { isAlive } from '../proc/target.ts';
 import { stateOf } from '../processes/dump-state.ts';
@@ -91,12 +91,14 @@ export class LiveExecutor implements Executor {
   }
 
   listen(): void {
+    const ready = findReady(this.inputs);
     for (const [job, dumped] of this.dumped) {
       if (job.phase === 'dumping') job.wakeRequest ??= dumped.ask('checkDeadline');
       if (job.phase === 'dumping' && job.wakeRequest) dumped.cancelDump();
       if (job.phase !== 'dumped') continue;
-      if (!job.members.some((member) => member.hasStirred)) {
-        job.wakeRequest ??= dumped.ask('checkStill');
+      const hasInput = ready.size > 0 && dumped.group.inputs.some((input) => ready.has(input));
+      if (!hasInput && !job.members.some((member) => member.hasStirred)) {
+        job.wakeRequest ??= dumped.ask('checkQuiet');
         continue;
       }
       const count = dumped.count();

@@ -60,10 +60,15 @@ export class Stillness {
 
   /** Whether its last sample still holds. A job that `isStopped` has no use for a signal until it is continued. */
   isStill(process: Process, isStopped: boolean, now: number): boolean {
+    const { pid } = process;
+    return this.clocks?.readClock(pid) === this.marks.get(pid)?.clock && this.hasNoNewSignal(process, isStopped, now);
+  }
+
+  /** The cheaper half of that. */
+  hasNoNewSignal(process: Process, isStopped: boolean, now: number): boolean {
     const { pid, tid, state } = process;
     const mark = this.marks.get(pid);
     if (mark?.process !== process || tid !== pid || !RESTING_STATES.includes(state)) return false;
-    if (this.clocks?.readClock(pid) !== mark.clock) return false;
     if (now !== this.countedAt) this.hasNoneQueued.clear();
     this.countedAt = now;
     const isStoppedAsUsual = isStopped && state === 'T';

@@ -171,20 +171,22 @@ export class Tracker {
     this.formJobs(now);
   }
 
-  /** Between two updates: whether the next would find anything new in a dumped process. */
+  /** Between two updates: whether anything has happened to a dumped process that may call for its job. */
   hasAnyStirred(now: number): boolean {
-    for (const [job, process] of this.followed)
-      if (job.phase === 'dumped' && !this.isStill(job, process, now)) return true;
+    for (const [member, process] of this.followed) {
+      if (member.phase !== 'dumped') continue;
+      const job = this.applications.jobOf(member);
+      // To run calls for a job only if that was stopped, or has other processes to bring back.
+      const ask = job.isStopped || job !== member ? 'isStill' : 'hasNoNewSignal';
+      if (!this.stillness[ask](process, job.isStopped, now)) return true;
+    }
     return false;
-  }
-
-  private isStill(member: Job, process: Process, now: number): boolean {
-    return this.stillness.isStill(process, this.applications.jobOf(member).isStopped, now);
   }
 
   /** Returns whether it is dumped, and its last sample still holds. */
   private isLeftAsItWas({ job, process }: Chosen, now: number): boolean {
-    if (job.phase === 'dumped' && this.isStill(job, process, now)) return true;
+    const { isStopped } = this.applications.jobOf(job);
+    if (job.phase === 'dumped' && this.stillness.isStill(process, isStopped, now)) return true;
     job.hasStirred = true;
     if (job.phase === 'dumped') this.stillness.mark(process, now);
     else this.stillness.forget(process.pid);

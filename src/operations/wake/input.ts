@@ -70,12 +70,25 @@ export class InputWatch implements Disposable {
   }
 }
 
-/** Resolves when one of them has an event, or to false after `timeoutMs`. */
-export async function awaitInput(inputs: ReadonlyArray<Pick<InputWatch, 'fd'>>, timeoutMs: number): Promise<boolean> {
+function toPollList(inputs: ReadonlyArray<Pick<InputWatch, 'fd'>>): Buffer {
   const list = Buffer.allocUnsafeSlow(inputs.length * POLLFD_BYTES).fill(0);
-  for (const [index, { fd }] of inputs.entries()) {
+  inputs.forEach(({ fd }, index) => {
     list.writeInt32LE(fd, index * POLLFD_BYTES);
     list.writeInt16LE(EPOLLIN, index * POLLFD_BYTES + 4);
-  }
-  return (await callAsync(poll(), list, inputs.length, Math.ceil(timeoutMs))) !== 0;
+  });
+  return list;
+}
+
+/** Those that may have an event now, by one system call for all. */
+export function findReady(inputs: readonly InputWatch[]): Set<InputWatch> {
+  if (inputs.length === 0) return new Set();
+  const list = toPollList(inputs);
+  const count = poll()(list, inputs.length, 0);
+  const isReady = (_: InputWatch, index: number): boolean => list.readInt16LE(index * POLLFD_BYTES + 6) !== 0;
+  return new Set(count < 0 ? inputs : count > 0 ? inputs.filter(isReady) : []);
+}
+
+/** Resolves when one of them has an event, or to false after `timeoutMs`. */
+export async function awaitInput(inputs: ReadonlyArray<Pick<InputWatch, 'fd'>>, timeoutMs: number): Promise<boolean> {
+  return (await callAsync(poll(), toPollList(inputs), inputs.length, Math.ceil(timeoutMs))) !== 0;
 }

@@ -74,9 +74,9 @@ export class WakeTriggers implements Disposable {
     return isDue ? { cause: 'deadline', reason: 'one of its waits is about to end' } : undefined;
   }
 
-  /** Reports a piece of input only once. `isStill` says that its pending signals are as at the last check. */
-  check(isStill = false): WakeRequest | undefined {
-    const request = this.checkSignalsAndLocks(isStill);
+  /** Reports a piece of input only once. */
+  check(): WakeRequest | undefined {
+    const request = this.checkSignalsAndLocks(false);
     if (request) return request;
     const [event] = this.takeEvents();
     if (event?.isTerminal && event.isReadable) return { cause: 'input', reason: 'something was typed at its terminal' };

@@ -49,7 +49,9 @@ export class WakeGroup implements Disposable {
   }
 
   get inputs(): InputWatch[] {
-    return [...this.members.values()].flatMap(({ triggers }) => triggers.input ?? []);
+    const inputs: InputWatch[] = [];
+    for (const { triggers } of this.members.values()) if (triggers.input) inputs.push(triggers.input);
+    return inputs;
   }
 
   /** It listens for input, and none of them has any to read. */
@@ -113,12 +115,7 @@ export class WakeGroup implements Disposable {
     return this.find((triggers) => triggers.check(), among);
   }
 
-  /** For when none of them has a new signal. */
-  checkStill(): Call | undefined {
-    return this.find((triggers) => triggers.check(true));
-  }
-
-  /** For when none of them has input either. */
+  /** For when none of them has input, or a new signal. */
   checkQuiet(): Call | undefined {
     return this.find((triggers) => triggers.checkQuiet());
   }
@@ -127,13 +124,10 @@ export class WakeGroup implements Disposable {
     for (const { triggers } of this.members.values()) triggers[Symbol.dispose]();
   }
 
-  private find(
-    ask: (triggers: WakeTriggers) => WakeRequest | undefined,
-    among: readonly Target[] = this.targets,
-  ): Call | undefined {
-    for (const target of among) {
-      const member = this.members.get(target.pid);
-      const request = member && ask(member.triggers);
+  private find(ask: (triggers: WakeTriggers) => WakeRequest | undefined, among?: readonly Target[]): Call | undefined {
+    for (const { target, triggers } of among?.flatMap(({ pid }) => this.members.get(pid) ?? []) ??
+      this.members.values()) {
+      const request = ask(triggers);
       if (request) return { ...request, target };
     }
     return undefined;

@@ -25,6 +25,8 @@ export const mustGoWhole = (job: JobView, { isWholeOnly }: Rules): boolean =>
 export class Projection {
   readonly decisions: Decision[] = [];
   private readonly begun = new Map<JobView, Job['phase']>();
+  /** Each of hundreds of dumped jobs asks which others run. */
+  private readonly byPhase = new Map<Job['phase'], readonly JobView[]>();
   /** What each dump that has just been decided will free. */
   private readonly takenBytes = new Map<JobView, number>();
 
@@ -37,8 +39,10 @@ export class Projection {
     return this.begun.get(job) ?? job.phase;
   }
 
-  inPhase(phase: Job['phase'], pool?: Pool): JobView[] {
-    return this.world.jobs.filter((job) => this.phaseOf(job) === phase && (!pool || job.pools.includes(pool.name)));
+  inPhase(phase: Job['phase'], pool?: Pool): readonly JobView[] {
+    const all = this.byPhase.get(phase) ?? this.world.jobs.filter((job) => this.phaseOf(job) === phase);
+    this.byPhase.set(phase, all);
+    return pool ? all.filter((job) => job.pools.includes(pool.name)) : all;
   }
 
   poolsOf(job: JobView): Pool[] {
@@ -116,13 +120,13 @@ export class Projection {
     const bytes = Math.ceil(Math.max(wantedBytes, this.rules.minSizeBytes, 1));
     const leastRemainingBytes = Math.max(LEAST_REMAINING_SHARE * gainOf(job), this.rules.minSizeBytes);
     const isPart = !mustGoWhole(job, this.rules) && gainOf(job) - bytes >= leastRemainingBytes;
-    this.begun.set(job, 'dumping');
+    this.begin(job, 'dumping');
     this.takenBytes.set(job, isPart ? bytes : gainOf(job));
     this.decisions.push({ action: 'dump', pid: job.target.pid, cause, reason, ...(isPart && { bytes }) });
   }
 
   restore(job: JobView, cause: RestoreCause, reason: string): void {
-    this.begun.set(job, 'restoring');
+    this.begin(job, 'restoring');
     this.decisions.push({ action: 'restore', pid: job.target.pid, cause, reason });
   }
 
@@ -136,6 +140,11 @@ export class Projection {
 
   warn(topic: string, reason: string): void {
     this.decisions.push({ action: 'warn', topic, reason });
+  }
+
+  private begin(job: JobView, phase: Job['phase']): void {
+    this.begun.set(job, phase);
+    this.byPhase.clear();
   }
 
   private keptBytes(job: JobView): number {
