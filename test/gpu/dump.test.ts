@@ -1,5 +1,5 @@
 // Dumping and restoring GPU jobs, against the stand-ins.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
@@ -10,8 +10,12 @@ import { findTarget } from '../../src/proc/target.ts';
 import { DUMPTOP, ROOT } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, rss, start, startHolder, state } from '../support/programs.ts';
+import { openScreen } from '../support/screen.ts';
 import { CONTEXT_BYTES, type GpuMachine, type GpuSettings, gpuMachine, type JobWord } from './gpu.ts';
 
+const YAMA = '/proc/sys/kernel/yama/ptrace_scope';
+const hasYama = existsSync(YAMA) && Number(readFileSync(YAMA, 'utf8')) > 0;
+const NOBODY = 65534;
 const GIB = 1024 * MIB;
 const actions = (gpu: GpuMachine, pid: number) =>
   gpu.moments(pid).filter((moment) => /^(Lock|Checkpoint|Restore|Unlock)$/.test(moment));
@@ -67,6 +71,37 @@ describe.skipIf(skips)('a GPU job', { timeout: 120_000 }, () => {
     expect(await job.ask()).toBe('whole');
   });
 
+  test.skipIf(lacks('the screen', 'tmux'))('is dumped and restored by the keys of the screen', async () => {
+    const gpu = await gpuMachine();
+    const job = await gpu.startJob(8, 'peeks');
+    const screen = await openScreen([job.pid], { box: gpu, prefix: gpu.prefix, width: 80, height: 24 });
+    screen.press('d');
+    await screen.shows('Image: ');
+    screen.press('y');
+    await screen.shows(/ and 10(\.0)? MiB on the GPU/);
+    screen.press('r');
+    await screen.shows(`Restored ${job.pid}`);
+    expect(await job.ask()).toBe('whole');
+  });
+
+  test.skipIf(hasYama)("goes and comes back with an ordinary user's rights", async () => {
+    const gpu = await gpuMachine();
+    const copy = ['-rL', '--parents', 'dist', 'package.json', 'node_modules/koffi', 'node_modules/@koromix'];
+    await execa('cp', [...copy, gpu.folder], { cwd: ROOT });
+    copyFileSync(process.execPath, join(gpu.folder, 'node'));
+    chmodSync(gpu.folder, 0o755);
+    chownSync(gpu.store, NOBODY, NOBODY);
+    const asUser = [...gpu.prefix.slice(1), 'setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups'];
+    const job = start('nsenter', [...asUser, join(gpu.gpuFolder, 'job'), '8', 'peeks', 'pinned']);
+    expect(await job.nextLine()).toBe('ready');
+    const run = (verb: string) =>
+      execa('nsenter', [...asUser, './node', 'dist/dumptop.js', verb, String(job.pid)], { env: gpu.env });
+    await run('dump');
+    expect([gpu.gpuBytes(job.pid), rss(job.pid) < 2 * MIB]).toEqual([0, true]);
+    await run('restore');
+    expect(await job.ask()).toBe('whole');
+  });
+
   test('is left alone by the watcher', async () => {
     const gpu = await gpuMachine();
     const job = await gpu.startJob();
@@ -115,6 +150,23 @@ describe.skipIf(skips)('a GPU without room', { timeout: 120_000 }, () => {
     gpu.set({ taken: 0 });
     await gpu.json('restore', job.pid, '--tree');
     expect([await job.ask(), stored(gpu)]).toEqual(['whole', []]);
+  });
+
+  test('keeps `dump --wake` trying until there is some', async () => {
+    const gpu = await gpuMachine();
+    const job = await gpu.startJob(8, 'peeks');
+    const args = [...gpu.prefix.slice(1), process.execPath, DUMPTOP, 'dump', String(job.pid), '--wake'];
+    const waker = start('nsenter', args, { env: { ...process.env, ...gpu.env }, stdio: 'pipe' });
+    let complaints = '';
+    waker.child.stderr?.on('data', (text) => {
+      complaints += text;
+    });
+    expect([await waker.nextLine(), await waker.nextLine()].join()).toMatch(/^Dumped.*Waiting/);
+    gpu.set({ taken: GIB });
+    process.kill(job.pid, 'SIGTERM');
+    await expect.poll(() => complaints).toContain('when the GPU has room');
+    gpu.set({ taken: 0 });
+    expect([await waker.exited, await job.exited]).toEqual([0, 'SIGTERM']);
   });
 
   test.each(['with', 'without'])('a Restore that fails halfway is undone, %s an image of the memory', async (how) => {

@@ -1,6 +1,6 @@
 // `dump --wake`: dumps, stays, and restores each process when it is called for.
 import { writeFileSync } from 'node:fs';
-import { Failure } from '../../errors.ts';
+import { EXIT_CODES, Failure } from '../../errors.ts';
 import { groupsOf } from '../../operations/groups.ts';
 import { listenTo, restoreWhenNeeded } from '../../operations/wake/wake-loop.ts';
 import { readText, unlessGone } from '../../proc/read.ts';
@@ -51,8 +51,16 @@ export async function runDumpAndWake(pids: readonly number[], flags: WakeFlags):
   if (dumped.length === 0) return;
   const { json, progress, restorePipe } = flags;
   const say = (line: string): void => (json ? undefined : print(printable(line)));
-  const restore = (group: readonly number[]): Promise<void> =>
-    runRestore(group, { json, progress, pipe: restorePipe, together: true });
+  const restore = async (group: readonly number[]): Promise<boolean> => {
+    const earlierCode = process.exitCode;
+    process.exitCode = undefined;
+    await runRestore(group, { json, progress, pipe: restorePipe, together: true });
+    // Only a restore finds out whether a GPU has room.
+    const hasGpu = reports.some(({ pid, gpuFreedBytes }) => gpuFreedBytes > 0 && group.includes(pid));
+    const triesAgain = hasGpu && process.exitCode === EXIT_CODES['no-room'] && !stopping.signal.aborted;
+    process.exitCode = earlierCode || (triesAgain ? undefined : process.exitCode);
+    return triesAgain;
+  };
   say('Waiting for a connection, data, typing or a request to terminate. Ctrl-C restores at once.');
   await restoreWhenNeeded(dumped, { restore, say, warn }, stopping.signal);
 }

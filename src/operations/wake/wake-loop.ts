@@ -6,6 +6,7 @@ import { withLimitedWaits } from '../../proc/locked-files.ts';
 import { residentBytes, type Target } from '../../proc/target.ts';
 import { listRecorded } from '../../processes/dumps.ts';
 import { withSizeFromProcess } from '../../processes/records.ts';
+import { nowMs } from '../../sys/clock.ts';
 import { nameOf } from '../../text/names.ts';
 import type { TriggerKind } from './triggers.ts';
 import { Vigil } from './vigil.ts';
@@ -14,9 +15,11 @@ import { findIfAny, WakeGroup } from './wake-group.ts';
 /** Input wakes the loop at once. This is for signals, which nothing announces. */
 const LOOK_MS = 200;
 
+const RETRY_MS = { first: 1000, longest: 30_000 } as const;
+
 export interface Waker {
-  /** As one. It reports its own failures. */
-  restore(pids: readonly number[]): Promise<void>;
+  /** As one. It reports its own failures, and resolves to whether another try may find the room that this one lacked. */
+  restore(pids: readonly number[]): Promise<boolean>;
   say(line: string): void;
   warn(message: string): void;
 }
@@ -64,7 +67,14 @@ export async function restoreWhenNeeded(groups: readonly WakeGroup[], waker: Wak
     warned.add(group);
     return false;
   };
-  for (const left = new Set(groups); left.size > 0; ) {
+  const retries = new Map<readonly number[], { readonly atMs: number; readonly waitMs: number }>();
+  const restore = async (pids: readonly number[], waitMs: number = RETRY_MS.first): Promise<void> => {
+    retries.delete(pids);
+    if ((await waker.restore(pids)) && !stop.aborted) retries.set(pids, { atMs: nowMs() + waitMs, waitMs });
+  };
+  for (const left = new Set(groups); left.size + retries.size > 0; ) {
+    for (const [pids, { atMs, waitMs }] of [...retries])
+      if (stop.aborted || nowMs() >= atMs) await restore(pids, Math.min(2 * waitMs, RETRY_MS.longest));
     for (const group of left) {
       const waiting = group.targets.filter((target) =>
         withLimitedWaits(() => group.isWaiting(target.pid, residentBytes(target))),
@@ -74,11 +84,11 @@ export async function restoreWhenNeeded(groups: readonly WakeGroup[], waker: Wak
       left.delete(group);
       group[Symbol.dispose]();
       if (group.call && waiting.length > 0) waker.say(`Waking ${nameOf(group.call.target)}: ${group.call.reason}`);
-      if (waiting.length > 0) await waker.restore(waiting.map(({ pid }) => pid));
+      if (waiting.length > 0) await restore(waiting.map(({ pid }) => pid));
       else
         for (const target of group.targets) waker.say(`${nameOf(target)} has ended, or was restored by someone else`);
     }
     const inputs = [...left].flatMap((group) => (group.call ? [] : group.inputs));
-    if (left.size > 0 && !stop.aborted) await vigil.sleep(LOOK_MS, inputs);
+    if (left.size + retries.size > 0 && !stop.aborted) await vigil.sleep(LOOK_MS, inputs);
   }
 }

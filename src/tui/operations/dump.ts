@@ -99,7 +99,9 @@ export function changePlace({ store }: Services, text: string): void {
 }
 
 function describe(reports: readonly DumpReport[], isAdding: boolean): string {
-  const freed = formatBytes(sum(reports, ({ freedBytes }) => freedBytes));
+  const gpuBytes = sum(reports, ({ gpuFreedBytes }) => gpuFreedBytes);
+  const onGpu = gpuBytes > 0 ? ` and ${formatBytes(gpuBytes)} on the GPU` : '';
+  const freed = formatBytes(sum(reports, ({ freedBytes }) => freedBytes)) + onGpu;
   const written = formatBytes(sum(reports, ({ imageBytes }) => imageBytes));
   const remainingBytes = sum(reports, (report) => report.remainingBytes);
   const figures = isAdding ? `freed ${freed} more, ${written} written in all` : `freed ${freed}, wrote ${written}`;
