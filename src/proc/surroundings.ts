@@ -26,6 +26,13 @@ export function readCwd(tid: number): string | undefined {
   return isStuckInExec(tid) ? undefined : readLink(`/proc/${tid}/cwd`);
 }
 
+/** What its standard output and error are open on, as /proc names that, unless it is its standard input too. */
+export function readOutputs(tid: number): string[] {
+  if (isStuckInExec(tid)) return [];
+  const [input, ...outputs] = [0, 1, 2].map((fd) => readLink(`/proc/${tid}/fd/${fd}`));
+  return outputs.flatMap((link) => (link === undefined || link === input ? [] : link));
+}
+
 /** The one variable that is ever shown: the others may be secrets. A dump leaves the environment in memory. */
 export function readNotebook(tid: number): string | undefined {
   const variables = isStuckInExec(tid) ? undefined : readStrings(tid, 'environ')?.split('\0');

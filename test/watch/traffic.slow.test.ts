@@ -41,6 +41,20 @@ while kind == 'receives': near.recv(1)
 while not select.select([control], [], [], 0.5)[0]: near.send(b'x')
 near.recv(1)`;
 
+/** Logs to its standard output, which is a socket, as does the second of its two children. */
+const LOGGER = `
+import os, select, time
+children = []
+for logs in False, True:
+    children.append(os.fork())
+    if children[-1] == 0:
+        data = b'y' * 2**24
+        while not select.select([0], [], [], 0.5 if logs else None)[0]: os.write(1, b'child')
+print(*children, flush=True)
+while True:
+    time.sleep(0.2)
+    os.write(1, b'parent')`;
+
 const KINDS = [
   ...['tcp', 'udp', 'unix'].flatMap((family) => [`${family} receives`, `${family} sends`, `${family} sends-unread`]),
   'tcp accepts',
@@ -58,5 +72,16 @@ describe.skipIf(lacks('socket traffic', 'python3', 'ptrace'))('under watch --idl
     expect(dumped()).toEqual([]);
     for (const { child } of talkers) child.stdin?.write('\n');
     await expect.poll(dumped).toEqual(KINDS);
+  });
+
+  test("what others write to a log that a process has inherited is not that process's activity", async () => {
+    const [quiet, logging] = (await start('python3', ['-c', LOGGER]).nextLine()).split(' ').map(Number);
+    // In two watchers, since the family would be one job.
+    const watch = (pid: number) => startWatcher(sandbox(), '-p', pid, '--idle-for', '2s');
+    const ofLogging = await watch(logging);
+    const ofQuiet = await watch(quiet);
+    await ofQuiet.until('dumped');
+    await sleep(2000);
+    expect([ofQuiet.all('restore'), ofLogging.all('dump')]).toEqual([[], []]);
   });
 });

@@ -6,6 +6,8 @@ import type { Descriptors } from '../../operations/wake/descriptors.ts';
 import { checkSpareSets, EPOLLET, EPOLLIN, EPOLLOUT, Epoll, O_CLOEXEC } from '../../operations/wake/epoll.ts';
 import { inputEventsOf } from '../../operations/wake/input.ts';
 import { readCounts } from '../../operations/wake/socket-state.ts';
+import { readStat } from '../../proc/stat.ts';
+import { readOutputs } from '../../proc/surroundings.ts';
 import { bindChecked, lazily } from '../../sys/libc.ts';
 
 const eventfd = bindChecked('int eventfd(unsigned int, int)');
@@ -46,6 +48,11 @@ export class Traffic implements Disposable {
   private latch?: EventLatch;
   private inputs?: string;
   private counts?: string;
+  /**
+   * The parent's log, such as systemd's journal, which others write to as well: under JupyterHub, every user's server.
+   * What the process itself writes there shows in /proc/PID/io.
+   */
+  private logs: readonly string[] = [];
   /** There was no latch to be had, so anything may have happened since. */
   private wasDeaf = false;
 
@@ -60,8 +67,10 @@ export class Traffic implements Disposable {
       .ofKinds(POLLED)
       .map((fd) => descriptors.links.get(fd))
       .join();
+    if (inputs !== this.inputs) this.logs = readOutputs(readStat(descriptors.tid)?.ppid ?? 0);
     const counts = descriptors
       .ofKinds(['socket'])
+      .filter((fd) => this.hasOwnOutput(descriptors, fd))
       .map((fd) => descriptors.withCopy(fd, readCounts))
       .join();
     const hasChanged =
@@ -79,6 +88,10 @@ export class Traffic implements Disposable {
     this.inputs = undefined;
   }
 
+  private hasOwnOutput(descriptors: Descriptors, fd: number): boolean {
+    return descriptors.kindOf(fd) === 'socket' && !this.logs.includes(descriptors.links.get(fd) ?? '');
+  }
+
   /** From scratch: a socket that the process has passed on and closed would stay in the old set. */
   private listen(descriptors: Descriptors): void {
     this[Symbol.dispose]();
@@ -88,7 +101,7 @@ export class Traffic implements Disposable {
     this.latch = latch;
     for (const fd of descriptors.ofKinds(POLLED)) {
       // EPOLLOUT comes when a datagram has left, or a Unix socket's peer has read.
-      const events = inputEventsOf(descriptors, fd) + (descriptors.kindOf(fd) === 'socket' ? EPOLLOUT : 0);
+      const events = inputEventsOf(descriptors, fd) + (this.hasOwnOutput(descriptors, fd) ? EPOLLOUT : 0);
       descriptors.withCopy(fd, (copy) => latch.add(copy, events));
     }
     latch.take();
