@@ -4,11 +4,16 @@ const { existsSync, mkdirSync } = require('node:fs');
 const { Socket } = require('node:net');
 
 const folder = process.env.PAUSE_IN;
-const { emit } = Socket.prototype;
+const { emit, write } = Socket.prototype;
 
-if (process.argv.includes('--await-handover')) {
+if (process.argv.includes('--await-handover') || process.argv.includes('stand-by')) {
+  let isReady = false;
+  Socket.prototype.write = function (text, ...rest) {
+    isReady ||= text === '{"type":"ready"}\n';
+    return write.call(this, text, ...rest);
+  };
   Socket.prototype.emit = function (event, ...rest) {
-    if (event === 'data' && !existsSync(`${folder}/paused`)) {
+    if (event === 'data' && isReady && !existsSync(`${folder}/paused`)) {
       mkdirSync(`${folder}/paused`);
       while (!existsSync(`${folder}/read`)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
     }

@@ -55,7 +55,11 @@ describe.skipIf(lacks('watch', 'gcc', 'ptrace'))('watch --budget', () => {
   test('holds although a dump takes longer to start than the jobs take to outgrow it', async () => {
     const [box, tag] = [sandbox(), uniqueTag()];
     const delay = join(box.folder, 'delay.cjs');
-    writeFileSync(delay, "if (process.argv.includes('dump')) require('child_process').execSync('sleep 4')");
+    writeFileSync(
+      delay,
+      `if (process.argv.includes('stand-by')) process.exit(1);
+      if (process.argv.includes('dump')) require('child_process').execSync('sleep 4');`,
+    );
     const watcher = await startWatcher(
       { env: { ...box.env, NODE_OPTIONS: `--require ${delay}` } },
       '--match',
