@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import * as client from '../../client/commands.ts';
 import { findRefusal } from '../../engine/refusals.ts';
 import { sessionRole } from '../../engine/session-roles.ts';
-import { isDumped } from '../../engine/state.ts';
+import { isDumped, readStateOfPid } from '../../engine/state.ts';
 import { toFailure } from '../../errors.ts';
 import { isFolder } from '../../operations/dump/destination.ts';
 import type { DumpReport } from '../../operations/dump/dump.ts';
@@ -13,6 +13,7 @@ import { Families, listDescendants } from '../../processes/family.ts';
 import { hasMoreToGive, type Process } from '../../processes/process.ts';
 import { readDiskRoom } from '../../store/room.ts';
 import { storePath } from '../../store/store.ts';
+import { hasService } from '../../sys/service.ts';
 import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { addsToImages, fittingBytes, freeOptionOf } from '../amount.ts';
@@ -33,8 +34,15 @@ function readPlace(output?: string, path = output ?? storePath()): ImagePlace {
   }
 }
 
+/** Only the service knows how much of the user's share is left. */
+const SERVICE_STORE: ImagePlace = {
+  path: "the service's store",
+  room: { freeBytes: Number.POSITIVE_INFINITY, totalBytes: 0, isInMemory: false, memoryKind: '' },
+};
+
 /** The store, unless the dump adds to images. */
 function readFirstPlace(members: readonly Member[]): ImagePlace {
+  if (hasService() && members.some(({ pid }) => readStateOfPid(pid).kind === 'unknown')) return SERVICE_STORE;
   const image = members.find(({ isPartlyDumped }) => isPartlyDumped)?.dump?.path;
   return readPlace(undefined, image && members.length > 1 ? dirname(image) : image);
 }
@@ -56,7 +64,7 @@ function findRootsBelow({ system }: ScreenState, { pid }: Process): readonly Pro
 
 /** Not if its image went to a pipe, has moved, or has no record here. */
 function canTakeMore({ dump }: Process): boolean {
-  return dump?.checkpoints !== undefined && !dump.isMissing && !dump.isUnreachable;
+  return (dump?.checkpoints !== undefined || dump?.isServed === true) && !dump.isMissing && !dump.isUnreachable;
 }
 
 function findObjection({ running }: ScreenState, targets: readonly Process[]): string | undefined {
@@ -95,7 +103,9 @@ export function confirmDump(services: Services, chosen: readonly Process[], isTr
 
 /** Empty text means the store. */
 export function changePlace({ store }: Services, text: string): void {
-  store.dispatch(choosePlace, readPlace(text === '' ? undefined : typedPath(text)));
+  const { dialog } = store.state;
+  const members = dialog?.kind === 'dump' ? dialog.choices.members : [];
+  store.dispatch(choosePlace, text === '' ? readFirstPlace(members) : readPlace(typedPath(text)));
 }
 
 function describe(reports: readonly DumpReport[], isAdding: boolean): string {
@@ -122,6 +132,7 @@ function describeUnchanged(members: readonly Member[], partlyDumped: ReadonlySet
 
 /** After a dump that found no room. It never takes the keys from a dialog or a prompt that the user has opened since. */
 function offerWhatFits({ store }: Services, refused: DumpChoices): void {
+  if (refused.place === SERVICE_STORE) return;
   const choices = { ...refused, place: readPlace(refused.place.output, refused.place.path), amount: 'fits' };
   if (store.state.dialog || store.state.prompt || fittingBytes(choices) === 0) return;
   store.dispatch(openDialog, { kind: 'dump', choices });
