@@ -144,12 +144,20 @@ export interface WatchRequest
   readonly user?: Users;
   readonly avoidUser?: Users;
   readonly preferUser?: Users;
+  /** Groups of users, by name or number. */
+  readonly group?: Users;
+  readonly unit?: string | readonly string[];
+  readonly cgroup?: string | readonly string[];
+  /** A file of rules. A bad one is a `warning` event, and nothing is dumped until it is mended. */
+  readonly config?: string;
+  readonly configIfPresent?: string;
   /** A shell command to run for each event. It is no callback: the loop gets the events. */
   readonly onEvent?: string | readonly string[];
   readonly minAvailable?: Size;
   /** A percentage. */
   readonly maxPressure?: number | string;
   readonly budget?: Size;
+  readonly userBudget?: Size;
   readonly minSize?: Size;
   readonly stoppedFor?: Duration;
   readonly idleFor?: Duration;

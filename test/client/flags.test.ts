@@ -10,6 +10,7 @@ const NO_OPTION = [
   'awaitHandover',
   'awaitApproval',
   'prune',
+  'check',
   'batch',
   'iterations',
   'delay',
