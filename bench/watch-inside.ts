@@ -23,6 +23,7 @@ const PORT = 6379;
 const JOB = "import time; data = b'x' * 2**24; time.sleep(9999)";
 /** Twenty users, whom no machine is likely to have. */
 const uidOf = (job: number): number => 61_000 + (job % 20);
+const QUEUED_UID = 61_020;
 
 function dumptop(folder: string, ...args: string[]): ChildProcess {
   const env = { ...process.env, DUMPTOP_DIR: folder };
@@ -55,24 +56,17 @@ async function measureRest(watchers: ReadonlyMap<string, ChildProcess>): Promise
 }
 
 /** Resolves once it has dumped them all. It sees every other process too, and chooses none of those. */
-async function watchDumped(
-  folder: string,
-  name: string,
-  flag: string,
-  isStopped: boolean,
-  isRoots = false,
-): Promise<ChildProcess> {
+async function watchDumped(folder: string, kind: 'stopped' | 'idle' | 'queued'): Promise<ChildProcess> {
   for (let job = 0; job < DUMPED_JOBS; job++) {
-    const reader = spawn('cat', {
-      argv0: name,
-      stdio: ['pipe', 'ignore', 'ignore'],
-      uid: isRoots ? 0 : uidOf(job),
-      cwd: '/',
-    });
-    if (isStopped) reader.kill('SIGSTOP');
+    const uid = kind === 'queued' ? QUEUED_UID : uidOf(job);
+    const reader = spawn('cat', { argv0: kind, uid, cwd: '/', stdio: ['pipe', 'ignore', 'ignore'] });
+    if (kind === 'stopped') reader.kill('SIGSTOP');
   }
-  const flags = ['--match', `^${name}$`, '--min-size=1B', '--min-available=1%', flag, '--json'];
-  const watcher = dumptop(join(folder, name), 'watch', ...flags);
+  // Its timer counts as a queued signal, and the watcher must then read the status of each job of that user.
+  if (kind === 'queued') spawn('timeout', ['9999', 'sleep', '9999'], { uid: QUEUED_UID, cwd: '/', stdio: 'ignore' });
+  const rule = kind === 'stopped' ? '--stopped-for=1s' : '--idle-for=2s';
+  const flags = ['--match', `^${kind}$`, '--min-size=1B', '--min-available=1%', rule, '--json'];
+  const watcher = dumptop(join(folder, kind), 'watch', ...flags);
   await awaitLine(watcher, '"event":"dumped"', DUMPED_JOBS);
   return watcher;
 }
@@ -83,8 +77,9 @@ async function measureIdle(folder: string): Promise<string[][]> {
   // Real machines start processes all the time, and each start makes the watcher list them again.
   spawn('sh', ['-c', 'while sleep 1; do :; done'], { stdio: 'ignore' });
   const watchers = new Map([
-    [`${DUMPED_JOBS} stopped jobs dumped`, await watchDumped(folder, 'stopped', '--stopped-for=1s', true)],
-    [`${DUMPED_JOBS} idle jobs dumped`, await watchDumped(folder, 'idle', '--idle-for=2s', false)],
+    [`${DUMPED_JOBS} stopped jobs dumped`, await watchDumped(folder, 'stopped')],
+    [`${DUMPED_JOBS} idle jobs dumped`, await watchDumped(folder, 'idle')],
+    ['the same, of a user with a queued signal', await watchDumped(folder, 'queued')],
   ]);
   const uses = [[], ['--stopped-for', '1s'], ['--idle-for', '10m'], ['--match', 'python3', '--budget', '2G']];
   for (const flags of uses)
