@@ -166,7 +166,7 @@ export async function bundleProgram(outdir, prologue = '') {
     build({ ...COMMON, entryPoints: { execa: 'execa' }, outdir, format: 'cjs' }),
     build({
       ...COMMON,
-      entryPoints: { 'gpu-caller': 'src/engine/gpu/caller.ts' },
+      entryPoints: { 'gpu-caller': 'src/engine/gpu/caller.ts', 'gpu-reader': 'src/gpu/main-reader.ts' },
       outdir,
       format: 'cjs',
       external: ['koffi'],

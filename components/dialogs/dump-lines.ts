@@ -24,6 +24,8 @@ interface Outlook {
   readonly leftSharedBytes: number;
 }
 
+const cudaBytesOf = ({ members }: DumpChoices): number => sum(members, ({ gpuUse }) => gpuUse?.cudaBytes ?? 0);
+
 function foresee(choices: DumpChoices, { gain, sharedBytes = 0 }: GainReading = {}): Outlook {
   const isAdding = addsToImages(choices);
   const estimate = sum(choices.members, (one) => (isAdding ? one.privateFreeableBytes : one.freeableBytes));
@@ -37,7 +39,7 @@ function foresee(choices: DumpChoices, { gain, sharedBytes = 0 }: GainReading = 
 
 function lacksRoom(choices: DumpChoices, reading: GainReading | undefined): boolean {
   const { room } = choices.place;
-  return typeof room !== 'string' && foresee(choices, reading).writtenBytes > room.freeBytes;
+  return typeof room !== 'string' && foresee(choices, reading).writtenBytes + cudaBytesOf(choices) > room.freeBytes;
 }
 
 export function offersFitting(choices: DumpChoices, reading: GainReading | undefined): boolean {
@@ -78,6 +80,14 @@ function describeGain(choices: DumpChoices, reading: GainReading | undefined): s
   if (!gain) return isAdding ? `Frees the rest, about ${frees}.` : `Frees about ${frees}.`;
   const only = gain.isLittle ? 'only ' : '';
   return `Frees ${only}${frees} and writes ${formatBytes(gain.writtenBytes)}; ${formatBytes(gain.keptBytes)} stays.`;
+}
+
+function describeGpu(choices: DumpChoices): string[] {
+  const cudaBytes = cudaBytesOf(choices);
+  const otherBytes = sum(choices.members, ({ gpuUse }) => gpuUse?.bytes ?? 0) - cudaBytes;
+  if (otherBytes > 0) return [`${formatBytes(otherBytes)} on the GPU can't be dumped: only CUDA's memory can.`];
+  if (cudaBytes === 0) return [];
+  return [`Also frees ${formatBytes(cudaBytes)} on the GPU, which goes through RAM into the image.`];
 }
 
 function describeShortfall({ text, option }: Shortfall): string {
@@ -138,6 +148,7 @@ export function dumpLines(
   return [
     ...listWarnings(choices, reading).flatMap((warning) => paragraph(`Warning: ${warning}`, width, 'bad')),
     ...paragraph(isWaiting ? 'Checking what it would free…' : describeGain(choices, reading), width, 'strong'),
+    ...describeGpu(choices).flatMap((text) => paragraph(text, width, 'strong')),
     ...listCautions(choices, reading).flatMap((caution) => paragraph(caution, width, 'caution')),
     amountLine(choices, width),
     ...paragraph(describePlace(choices), width),

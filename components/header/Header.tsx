@@ -1,6 +1,7 @@
 import { Box } from 'ink';
 import type { ReactElement } from 'react';
-import { GRAPHS_FROM, headerHeight } from '../../src/tui/layout.ts';
+import { GRAPHS_FROM, gpuHeight, machineHeight } from '../../src/tui/layout.ts';
+import { gpuLines } from '../../src/tui/look/gpu-meters.ts';
 import { widthOfSpans } from '../../src/tui/look/spans.ts';
 import type { Size } from '../../src/tui/terminal/terminal.ts';
 import { useScreenState, useSystem } from '../hooks/use-screen.ts';
@@ -27,10 +28,16 @@ function MachineLines({ width, height }: Size): ReactElement {
   );
 }
 
+function GpuMeters({ width }: Pick<Size, 'width'>): ReactElement | undefined {
+  const { gpu } = useSystem();
+  const height = useScreenState(gpuHeight);
+  return gpu && height > 0 ? <Lines lines={gpuLines(gpu, width, height)} width={width} /> : undefined;
+}
+
 /** The tabs, then meters of the present on the left, and graphs of the past on the right. */
 export function Header(): ReactElement {
   const { width } = useTerminalSize();
-  const lines = useScreenState(headerHeight) - 1;
+  const lines = useScreenState(machineHeight) - 1;
   const height = Math.min(METER_LINES, lines);
   const hasGraphs = width >= GRAPHS_FROM;
   const metersWidth = hasGraphs ? Math.floor(width * 0.52) : width;
@@ -42,6 +49,7 @@ export function Header(): ReactElement {
         {hasGraphs && <Graphs width={width - metersWidth - GAP} height={height} />}
       </Box>
       {lines > height && <MachineLines width={width} height={lines - height} />}
+      <GpuMeters width={width} />
     </>
   );
 }

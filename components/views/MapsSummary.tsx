@@ -49,6 +49,7 @@ export function MapsSummary({ process, summary, size: { width, height } }: Props
       [[nameAll([process]), 'strong']],
       process.isDumped && [[process.isPartlyDumped ? 'partly dumped' : 'dumped', 'dumped']],
       summary !== undefined && [`${formatBytes(summary.rssBytes)} resident in ${count(summary.areaCount, 'area')}`],
+      process.gpuBytes > 0 && [`${formatBytes(process.gpuBytes)} on the GPU`],
     ],
     width,
   );

@@ -61,6 +61,7 @@ export function defineViewingCommands(program: Command): void {
     .option('--together', 'as if they were dumped as one')
     .option('--summary', 'print only the totals')
     .option('--quick', 'read no pages, and so count pages of zeros as written')
+    .option('--skip-gpu', "don't ask the GPU's driver what they have there")
     .addOption(includeSharedOption())
     .addOption(includeNamedOption())
     .addOption(jsonOption())

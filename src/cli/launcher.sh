@@ -12,5 +12,5 @@ case "$1 $*" in *-pipe*) ;; 'dump '* | 'restore '*) false ;; esac && DUMPTOP_VAR
 # The kernel takes no variable of more than 128 KiB.
 [ "${#DUMPTOP_VARIABLES}" -lt 100000 ] || DUMPTOP_VARIABLES=
 
-# The flag is NO_DEBUGGER of src/client/program.ts.
+# The flag is NO_DEBUGGER of src/sys/no-debugger.ts.
 DUMPTOP_IGNORED_SIGNALS=$DUMPTOP_MASK DUMPTOP_VARIABLES=$DUMPTOP_VARIABLES exec node '--inspect-port=[ff00::]:0' "$0" "$@"

@@ -129,6 +129,7 @@ export const MAPS_FLAGS: Flags<MapsRequest> = {
   ...APPLICATION_FLAGS,
   summary: toggle,
   quick: toggle,
+  skipGpu: toggle,
   includeShared: toggle,
   includeNamed: toggle,
   tree: toggle,

@@ -92,6 +92,8 @@ export interface MapsRequest extends ApplicationSelector {
   readonly summary?: boolean;
   /** Read no pages, and so count pages of zeros as written. */
   readonly quick?: boolean;
+  /** Don't ask the GPU's driver, so `gpuBytes` is null. */
+  readonly skipGpu?: boolean;
   readonly includeShared?: boolean;
   readonly includeNamed?: boolean;
   /** With their descendants, as if all were dumped as one. */

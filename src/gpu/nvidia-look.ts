@@ -85,7 +85,8 @@ export class NvidiaLook {
     const work = tracksWork ? this.logWork(nvml, device) : undefined;
     const processes = new Map<number, GpuProcess>();
     for (const one of nvml.processes(device, 'Graphics')) processes.set(one.pid, one);
-    for (const one of [...served, ...nvml.processes(device, 'Compute')]) processes.set(one.pid, { ...one, isCuda: true });
+    for (const one of [...served, ...nvml.processes(device, 'Compute')])
+      processes.set(one.pid, { ...one, isCuda: true });
     return {
       vendor: 'NVIDIA',
       ...identity,

@@ -164,8 +164,9 @@ export class Nvml {
     let bound = this.bound.get(name);
     try {
       bound ??= this.library.func(`int ${name}(${types})`) as unknown as CFunction;
-    } catch {
-      return FUNCTION_NOT_FOUND;
+    } catch (error) {
+      if (String(error).includes('Cannot find function')) return FUNCTION_NOT_FOUND;
+      throw error;
     }
     this.bound.set(name, bound);
     return bound(...args);

@@ -3,7 +3,8 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import { findBundle, NO_DEBUGGER } from '../sys/own-program.ts';
+import { findBundle } from '../sys/bundles.ts';
+import { NO_DEBUGGER } from '../sys/no-debugger.ts';
 import { hasGpu } from './cards.ts';
 import type { GpuReading, GpuRequest } from './reading.ts';
 

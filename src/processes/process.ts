@@ -1,4 +1,5 @@
 import { looksParked, type Parked, readParked } from '../engine/state.ts';
+import type { GpuUse } from '../gpu/reading.ts';
 import { readArguments } from '../proc/cmdline.ts';
 import { isStuck } from '../proc/locked-files.ts';
 import type { Rollup } from '../proc/rollup.ts';
@@ -53,6 +54,8 @@ export class Process implements Target {
   sharedFreeableBytes = 0;
   /** Its container or unit, once `readUnits` has looked. */
   unit: Unit | undefined = undefined;
+  /** Undefined unless a GPU lists it, once somebody has looked. */
+  gpuUse: GpuUse | undefined = undefined;
   /** Only the screen keeps it up to date. */
   readonly footprint = new Footprint();
   // Only a ProcessTable fills in these four.
@@ -145,6 +148,10 @@ export class Process implements Target {
   /** The anonymous memory that it has not given up, as far as the last rollup shows. */
   get ownBytes(): number {
     return Math.max(0, this.anonBytes - (this.rollup?.lazyFreeBytes ?? 0));
+  }
+
+  get gpuBytes(): number {
+    return this.gpuUse?.bytes ?? 0;
   }
 
   get growthBytesPerSecond(): number {

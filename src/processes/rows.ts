@@ -10,6 +10,7 @@ export type Figures = Pick<
   | 'rssBytes'
   | 'freeableBytes'
   | 'swapBytes'
+  | 'gpuBytes'
   | 'cpuPercent'
   | 'changeBytes'
   | 'growthBytesPerSecond'
@@ -115,6 +116,7 @@ export function addFigures(a: Figures, b: Figures): Figures {
     rssBytes: a.rssBytes + b.rssBytes,
     freeableBytes: a.freeableBytes + b.freeableBytes,
     swapBytes: a.swapBytes + b.swapBytes,
+    gpuBytes: a.gpuBytes + b.gpuBytes,
     cpuPercent: a.cpuPercent + b.cpuPercent,
     changeBytes: a.changeBytes + b.changeBytes,
     growthBytesPerSecond: a.growthBytesPerSecond + b.growthBytesPerSecond,

@@ -8,6 +8,7 @@ export const LIST_SORT_KEYS = [
   'total',
   'frees',
   'swap',
+  'gpu',
   'mem',
   'cpu',
   'unit',

@@ -19,6 +19,7 @@ export const SORT_VALUES: Readonly<Record<SortKey, (row: ProcessRow, spelling: S
   total: ({ totalBytes }) => totalBytes,
   frees: ({ figures }) => figures.freeableBytes,
   swap: ({ figures }) => figures.swapBytes,
+  gpu: ({ figures }) => figures.gpuBytes,
   mem: ({ figures }) => figures.rssBytes,
   cpu: ({ figures }) => figures.cpuPercent,
   change: ({ figures }) => figures.changeBytes,

@@ -1,4 +1,5 @@
 // How the lines are shared out. The components draw by it, and a click is traced back by it.
+import { countGpuLines } from './look/gpu-meters.ts';
 import { paragraph, type Spans } from './look/spans.ts';
 import type { Settings } from './settings.ts';
 import type { Message, ScreenState } from './state/state.ts';
@@ -17,8 +18,18 @@ export function isSortedByDisk({ sortBy }: Settings): boolean {
   return sortBy === 'read' || sortBy === 'write';
 }
 
+/** The header's last lines. */
+export function gpuHeight({ size: { width, height }, dialog, system }: ScreenState): number {
+  const most = height >= 40 ? 4 : height >= 24 ? 2 : height >= 16 && !dialog ? 1 : 0;
+  return countGpuLines(system.gpu, width, most);
+}
+
+export function headerHeight(state: ScreenState): number {
+  return machineHeight(state) + gpuHeight(state);
+}
+
 /** The tabs, and meters as far as there is room. In a small terminal, a dialog matters more than they do. */
-export function headerHeight({ size: { width, height }, dialog }: ScreenState): number {
+export function machineHeight({ size: { width, height }, dialog }: ScreenState): number {
   if (height >= 20 && width >= GRAPHS_FROM) return height >= 40 ? 7 : 6;
   if (height >= 14) return height >= 20 ? 5 : 3;
   return height >= 8 && !dialog ? 2 : 1;

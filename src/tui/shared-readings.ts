@@ -91,7 +91,7 @@ export class SharedReadings {
     const members = runningOf(due);
     const pids = members.map(({ pid }) => pid);
     const { value } = await this.alone(
-      client.mapsOfAll(pids, { together: true, summary: true, quick: true }, CONTROLS),
+      client.mapsOfAll(pids, { together: true, summary: true, quick: true, skipGpu: true }, CONTROLS),
     );
     const objects = sharedMemoryOf(value);
     this.ofApplications.set(due.key, readingOf(members, startedAt));

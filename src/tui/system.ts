@@ -1,9 +1,12 @@
 import type { EngineName } from '../engine/engine.ts';
 import { chooseEngine, type EngineChoice } from '../engine/select.ts';
+import { GpuReader } from '../gpu/reader.ts';
+import type { GpuReading } from '../gpu/reading.ts';
 import { UserNames } from '../proc/users.ts';
 import { Changes } from '../processes/changes.ts';
 import { DumpList } from '../processes/dump-list.ts';
 import type { Dump } from '../processes/dumps.ts';
+import { creditGpuUse } from '../processes/gpu-use.ts';
 import { type Application, groupApplications } from '../processes/grouping.ts';
 import { ProcessHistory } from '../processes/history.ts';
 import { Machine } from '../processes/machine.ts';
@@ -23,6 +26,8 @@ import { WatcherReports } from './watcher-reports.ts';
 const THINNING_TURNS = 64;
 /** Some hundred events. */
 const LOG_BYTES = 32 * 1024;
+/** A driver that takes longer has its figures shown a refresh late. */
+const GPU_WAIT_MS = 30;
 
 function readWatchers(): WatcherStatus[] {
   try {
@@ -48,6 +53,8 @@ export interface SystemSnapshot {
   /** Why the store can't be read, if it can't. */
   readonly storeProblem: string;
   readonly machine: Machine;
+  /** Undefined without a GPU. */
+  readonly gpu?: GpuReading;
   readonly changes: Pick<Changes, 'history' | 'of'>;
   /** Of the selected process. */
   readonly history: ProcessHistory;
@@ -71,6 +78,8 @@ export class SystemReader {
   private readonly table: ProcessTable;
   private readonly dumpList: DumpList;
   private readonly machine = new Machine();
+  private readonly gpuReader = new GpuReader();
+  private gpu: GpuReading | undefined;
   private readonly changes = new Changes();
   private readonly clock = new HistoryClock();
   private refreshes = 0;
@@ -127,6 +136,7 @@ export class SystemReader {
       recorded: dumpList.recorded,
       storeProblem: dumpList.problem,
       machine,
+      gpu: this.gpu,
       changes: this.changes,
       history,
       engine: chooseEngine(this.engineChoice),
@@ -140,6 +150,7 @@ export class SystemReader {
 
   private async refresh(): Promise<SystemSnapshot> {
     this.watcherReports.refresh();
+    const gpu = this.gpuReader.read(this.refreshes > 0 ? GPU_WAIT_MS : 0);
     await this.table.refresh(this.inSight, {
       isSwapping: this.machine.isSwapping,
       isSortedByCpu: this.sortedBy === 'cpu',
@@ -154,6 +165,8 @@ export class SystemReader {
       this.machine.thinHistory(at);
       this.changes.history.thin(at);
     }
+    this.gpu = await gpu;
+    creditGpuUse(this.table.processes, this.gpu);
     void this.users.lookUp();
     return this.snapshot();
   }

@@ -1,39 +1,16 @@
 // dumptop is killed at each step that it takes with a GPU job. The job then goes on, or one restore brings it back.
+import { pickEvenly, type Step, trace } from './steps.ts';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
-import { DUMPTOP } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, state } from '../support/programs.ts';
 import { type GpuMachine, gpuMachine, type JobWord, type Moment } from './gpu.ts';
 
 const IS_SOAK = Boolean(process.env.DUMPTOP_TEST_SOAK);
 /** Of the steps of one command. A soak takes all. */
-const SAMPLES = 4;
-const CALLS = 'ptrace,pwrite64,rename,renameat,unlink,unlinkat';
+const SAMPLES = IS_SOAK ? Number.POSITIVE_INFINITY : 4;
 
 type Job = Awaited<ReturnType<GpuMachine['startJob']>>;
-type Step = { readonly call: string; readonly count: number; readonly line: string };
-
-/** Runs dumptop under strace, and gives the calls by which it changed something. */
-async function trace(gpu: GpuMachine, args: Array<string | number>, killAt?: Step): Promise<Step[]> {
-  const log = join(gpu.folder, 'strace.log');
-  const injection = killAt ? ['-e', `inject=${killAt.call}:signal=KILL:when=${killAt.count}`] : [];
-  const strace = ['strace', '-o', log, '-s', '0', '-e', 'verbose=none', '-e', `trace=${CALLS}`, ...injection];
-  const command = [...gpu.prefix.slice(1), ...strace, process.execPath, DUMPTOP, ...args.map(String)];
-  await execa('nsenter', command, { env: gpu.env, reject: false });
-  const counts = new Map<string, number>();
-  return [...readFileSync(log, 'utf8').matchAll(/^(\w+)\(.*$/gm)]
-    .map(([line, call = '']) => ({ call, count: counts.set(call, (counts.get(call) ?? 0) + 1).get(call) ?? 0, line }))
-    .filter(({ line }) => !/PTRACE_(GET|SEIZE|INTERRUPT)/.test(line));
-}
-
-function sample(steps: readonly Step[]): Step[] {
-  expect(steps.length).toBeGreaterThan(20);
-  const stride = IS_SOAK ? 1 : Math.floor(steps.length / SAMPLES);
-  return steps.filter((_, at) => at % stride === stride >> 1);
-}
 
 async function expectBack(gpu: GpuMachine, job: Job, when: string, isStopped = false) {
   const { exitCode, stderr } = await gpu.run(['restore', job.pid, '--tree']);
@@ -74,7 +51,7 @@ describe.skipIf(skips)('a kill', { timeout: IS_SOAK ? 3_600_000 : 240_000 }, () 
       return steps;
     };
     const job = await gpu.startJob(IS_SOAK ? 20 : 4, ...words);
-    for (const step of sample(await round(job))) await round(job, step);
+    for (const step of pickEvenly(await round(job), SAMPLES)) await round(job, step);
   });
 
   const moments: Moment[] = ['Lock', 'Checkpoint-half', 'Restore', 'Restore-half', 'Unlock'];

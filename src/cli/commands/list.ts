@@ -1,4 +1,5 @@
 import { Failure } from '../../errors.ts';
+import { hasGpu } from '../../gpu/cards.ts';
 import { type ListedProcess, listRepeatedly } from '../../operations/reports/list.ts';
 import { limitAllWaits } from '../../proc/locked-files.ts';
 import { findUid } from '../../proc/users.ts';
@@ -40,6 +41,7 @@ const COLUMNS: readonly Column[] = [
   { title: 'RSS', cell: ({ entry }) => shortBytes(entry.rssBytes) },
   { title: 'TOTAL', cell: ({ totalBytes }) => shortBytes(totalBytes) },
   { title: 'FREES', cell: ({ entry }) => shortBytes(entry.freeableBytes) },
+  { title: 'GPU', cell: ({ entry }) => (entry.gpuBytes === null ? '-' : shortBytes(entry.gpuBytes)) },
   { title: 'SWAP', cell: ({ entry }) => shortBytes(entry.swapBytes) },
   { title: '%MEM', cell: ({ entry }) => shortPercent(entry.memoryPercent) },
   { title: '%CPU', cell: ({ entry }) => shortPercent(entry.cpuPercent) },
@@ -50,7 +52,8 @@ const COLUMNS: readonly Column[] = [
 
 function printList(rows: readonly ListedProcess[], isTree: boolean, isByUnit: boolean): void {
   const hasUnits = isByUnit || rows.some(({ unit }) => isElsewhere(unit));
-  const columns = COLUMNS.filter(({ title }) => (title !== 'TOTAL' || isTree) && (title !== 'UNIT' || hasUnits));
+  const isShown: Record<string, boolean> = { TOTAL: isTree, UNIT: hasUnits, GPU: hasGpu() };
+  const columns = COLUMNS.filter(({ title }) => isShown[title] ?? true);
   printTable(
     [columns.map(({ title }) => title), ...rows.map((row) => columns.map(({ cell }) => cell(row)))],
     columns.flatMap(({ isText }, at) => (isText ? [] : at)),

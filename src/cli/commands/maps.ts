@@ -37,6 +37,7 @@ function printTotals(summary: MapsSummary): void {
   printTable([
     ['Process', `${pid} (${name})${dumped ? ', dumped' : ''}`],
     ['Resident', formatBytes(rssBytes)],
+    ...(summary.gpuBytes ? [['On the GPU', formatBytes(summary.gpuBytes)]] : []),
     ['Written to the image', formatBytes(writtenBytes)],
     ['Freed', formatBytes(gainBytes)],
     ...(cacheBytes > 0 ? [['Cached files', `${formatBytes(cacheBytes)}, which the kernel can take already`]] : []),

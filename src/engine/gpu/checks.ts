@@ -15,7 +15,7 @@ export interface GpuUse {
   readonly bytes: number;
 }
 
-const FIRST_DRIVER = 570;
+export const FIRST_DRIVER = 570;
 /** A GPU's own count was measured to be 9 MiB above that of its one process. */
 const UNCOUNTED_BYTES = 16 * 2 ** 20;
 /** With page tables, and a little for what the driver keeps beside the copy. */

@@ -75,7 +75,7 @@ function explainShared(shared: readonly Left[]): Shortfall[] {
 async function lookAtForked(images: readonly Image[]): Promise<Shortfall[]> {
   const { listAreas } = await import('../reports/maps.ts');
   const pids = images.map(({ plan }) => plan.target.pid);
-  return listAreas(pids, { quick: true }, () => {}).then(
+  return listAreas(pids, { quick: true, skipGpu: true }, () => {}).then(
     (found) => explainForked(found, false),
     () => [],
   );

@@ -1,11 +1,10 @@
 // What `doctor` says of the GPUs.
+import { FIRST_DRIVER } from '../../engine/gpu/checks.ts';
 import { hasNvidiaDevice, listCards } from '../../gpu/cards.ts';
 import { readGpusOnce } from '../../gpu/reader.ts';
 import type { Gpu, GpuReading } from '../../gpu/reading.ts';
 import { printable } from '../../text/printable.ts';
 import { formatBytes } from '../../text/sizes.ts';
-
-const LEAST_DRIVER = 570;
 
 /** A GPU is never a `fail`: other processes can be dumped all the same. */
 interface GpuFinding {
@@ -15,7 +14,9 @@ interface GpuFinding {
 }
 
 function nameAll(gpus: readonly Gpu[]): string {
-  const names = gpus.map(({ name, totalBytes }) => printable(name) + (totalBytes ? ` (${formatBytes(totalBytes)})` : ''));
+  const names = gpus.map(
+    ({ name, totalBytes }) => printable(name) + (totalBytes ? ` (${formatBytes(totalBytes)})` : ''),
+  );
   return [...new Set(names)]
     .map((name) => {
       const count = names.filter((other) => other === name).length;
@@ -28,7 +29,8 @@ const warn = (detail: string, remedy: string | null = null): GpuFinding => ({ st
 
 function judge({ gpus, nvidiaDriver, problem }: GpuReading): GpuFinding {
   const ok = (detail: string): GpuFinding => ({ status: 'ok', detail, remedy: null });
-  if (problem) return warn(`the GPU can't be read: ${printable(problem)}`, 'See whether nvidia-smi works for this user.');
+  if (problem)
+    return warn(`the GPU can't be read: ${printable(problem)}`, 'See whether nvidia-smi works for this user.');
   if (gpus.length === 0) return warn('the driver lists no GPU');
   const names = nameAll(gpus);
   if (gpus.every(({ vendor }) => vendor !== 'NVIDIA')) return ok(`${names}: the memory is shown, and can't be dumped`);
@@ -36,8 +38,8 @@ function judge({ gpus, nvidiaDriver, problem }: GpuReading): GpuFinding {
   const found = `${names}, with driver ${printable(nvidiaDriver)}`;
   const refused = (which: string): string => `${found}: ${which} can't be dumped`;
   if (process.arch !== 'x64') return warn(refused(`on ${process.arch}, CUDA jobs`));
-  if (Number.parseInt(nvidiaDriver, 10) < LEAST_DRIVER) {
-    return warn(refused('CUDA jobs'), `Install NVIDIA's driver ${LEAST_DRIVER} or later.`);
+  if (Number.parseInt(nvidiaDriver, 10) < FIRST_DRIVER) {
+    return warn(refused('CUDA jobs'), `Install NVIDIA's driver ${FIRST_DRIVER} or later.`);
   }
   if (gpus.some(({ hasMig }) => hasMig)) return warn(refused('jobs under MIG'));
   return gpus.some(({ hasMps }) => hasMps) ? warn(refused('jobs under MPS')) : ok(found);

@@ -16,6 +16,7 @@ import { Store, storePath } from '../../store/store.ts';
 import { koffi } from '../../sys/libc.ts';
 import { askService, hasService, PATIENCE_MS, servicePath } from '../../sys/service.ts';
 import { formatBytes } from '../../text/sizes.ts';
+import { checkGpu } from './doctor-gpu.ts';
 
 interface Finding {
   /** `fail` means that no dump can work; `warn`, that some can't. */
@@ -26,7 +27,7 @@ interface Finding {
 
 /** A row of `doctor --json`. */
 export interface CheckResult extends Omit<Finding, 'remedy'> {
-  readonly check: 'engine' | 'module' | 'rights' | 'memory' | 'store' | 'zstd';
+  readonly check: 'engine' | 'module' | 'rights' | 'memory' | 'store' | 'zstd' | 'gpu';
   readonly remedy: string | null;
 }
 
@@ -114,7 +115,7 @@ const CHECKS: ReadonlyArray<readonly [CheckResult['check'], () => Finding | Prom
   ['memory', checkMemory],
 ];
 
-export function checkSetup(): Promise<CheckResult[]> {
+export async function checkSetup(): Promise<CheckResult[]> {
   const results = CHECKS.map(async ([check, run, fallback]): Promise<CheckResult> => {
     try {
       const { status, detail, remedy = null } = await run();
@@ -124,5 +125,6 @@ export function checkSetup(): Promise<CheckResult[]> {
       return { check, status: 'fail', detail: message, remedy: remedy || (fallback ?? null) };
     }
   });
-  return Promise.all(results);
+  const [found, gpu] = await Promise.all([Promise.all(results), checkGpu()]);
+  return gpu ? [...found, { check: 'gpu', ...gpu }] : found;
 }

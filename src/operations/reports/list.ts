@@ -1,6 +1,9 @@
 // The processes, with their memory and their dumps.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '../../errors.ts';
+import { GpuReader } from '../../gpu/reader.ts';
+import { type GpuReading, gpuBytesOf } from '../../gpu/reading.ts';
 import { readMemoryRoom } from '../../proc/memory.ts';
 import { readRollup } from '../../proc/rollup.ts';
 import { processOf } from '../../proc/target.ts';
@@ -10,6 +13,7 @@ import type { ListMembers } from '../../processes/application.ts';
 import { DumpList } from '../../processes/dump-list.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import { isOwnedBy, matcher } from '../../processes/filter.ts';
+import { creditGpuUse } from '../../processes/gpu-use.ts';
 import type { Process } from '../../processes/process.ts';
 import { listRows, type ProcessRow, treeRows } from '../../processes/rows.ts';
 import { type ListSortKey, sortsDescending } from '../../processes/sort-keys.ts';
@@ -29,7 +33,7 @@ export interface ListOptions {
   readonly isTree: boolean;
   /** From one list to the next. */
   readonly delayMs: number;
-  /** Hears that the store can't be read, in which case no row has an image. */
+  /** Hears that the store or a GPU can't be read, in which case no row has an image, or `gpuBytes`. */
   readonly onWarning?: (message: string) => void;
 }
 
@@ -63,6 +67,8 @@ export interface ProcessEntry extends SurroundingsEntry {
   readonly threads: number;
   readonly rssBytes: number;
   readonly swapBytes: number;
+  /** Null without a GPU, or where its driver doesn't say. */
+  readonly gpuBytes: number | null;
   /** An estimate of what the machine would gain by a dump. */
   readonly freeableBytes: number;
   /** The part of that which is shared memory. */
@@ -109,7 +115,7 @@ function readSurroundings({ surroundings }: Process): SurroundingsEntry {
   };
 }
 
-function toEntry(process: Process, users: UserNames, totalBytes: number): ListedProcess['entry'] {
+function toEntry(process: Process, users: UserNames, totalBytes: number, gpu?: GpuReading): ListedProcess['entry'] {
   const { pid, ppid, name, command, uid, state, threads, rssBytes, swapBytes, freeableBytes, dump } = process;
   return {
     pid,
@@ -125,6 +131,7 @@ function toEntry(process: Process, users: UserNames, totalBytes: number): Listed
     threads,
     rssBytes,
     swapBytes,
+    gpuBytes: gpuBytesOf(process.gpuUse, gpu),
     freeableBytes,
     sharedFreeableBytes: freeableBytes - process.privateFreeableBytes,
     pssBytes: process.rollup?.pssBytes ?? null,
@@ -166,9 +173,11 @@ async function arrange(
   processes: readonly Process[],
   users: UserNames,
   options: ListOptions,
+  gpu: GpuReading | undefined,
 ): Promise<ListedProcess[]> {
   const { sortKey, isTree } = options;
   readUnits(processes);
+  creditGpuUse(processes, gpu);
   for (const { uid, dump } of processes) for (const one of [uid, dump?.dumperUid ?? uid]) users.of(one);
   await users.lookUp();
   const sortValue = (row: ProcessRow): number | string => SORT_VALUES[sortKey](row, { users, showsPaths: true });
@@ -176,7 +185,7 @@ async function arrange(
   const rows = isTree ? treeRows(processes, arrangement, new Set()) : listRows(processes, arrangement);
   const memoryBytes = readMemoryRoom().totalBytes;
   return rows.map(({ process, branch, totalBytes }) => {
-    const entry = toEntry(process, users, memoryBytes);
+    const entry = toEntry(process, users, memoryBytes, gpu);
     const { unit, dump } = process;
     return { entry, unit, dump, branch, totalBytes, readSurroundings: () => readSurroundings(process) };
   });
@@ -188,6 +197,9 @@ export async function* listRepeatedly(options: ListOptions): AsyncGenerator<List
   const table = new ProcessTable(pids && [...new Set(pids.map(processOf))]);
   const dumpList = new DumpList(table.only);
   const users = new UserNames();
+  using gpuReader = new GpuReader();
+  const firstGpuReading = gpuReader.read();
+  let gpuProblem: string | undefined;
   await table.refresh();
   const interval = sleep(SAMPLE_MS);
   await readClosely(table, options);
@@ -202,7 +214,10 @@ export async function* listRepeatedly(options: ListOptions): AsyncGenerator<List
     const knownProblem = dumpList.problem;
     await dumpList.refresh(table);
     if (dumpList.problem && dumpList.problem !== knownProblem) onWarning?.(dumpList.problem);
-    yield await arrange(choose(table, options), users, options);
+    const gpu = await (isFirst ? firstGpuReading : gpuReader.read());
+    if (gpu?.problem && gpu.problem !== gpuProblem) onWarning?.(`the GPU's memory is unknown: ${gpu.problem}`);
+    gpuProblem = gpu?.problem;
+    yield await arrange(choose(table, options), users, options, gpu);
     await sleep(Math.max(0, dueAt - performance.now()));
     table.only = listMembers?.() ?? table.only;
     dumpList.only = table.only;

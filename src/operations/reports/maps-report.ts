@@ -43,6 +43,8 @@ export interface MapsSummary extends Outcome {
   readonly name: string;
   readonly dumped: boolean;
   readonly areaCount: number;
+  /** Null if it maps no GPU, or the driver doesn't say. None of the other figures includes it. */
+  readonly gpuBytes: number | null;
   /** Its part of the pages shared since fork. The parts of the processes that go as one add up to those pages. */
   readonly forkedBytes: number;
   /** The part of that which `includeShared` frees. */

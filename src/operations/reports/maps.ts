@@ -1,4 +1,5 @@
 // What a dump would do to processes, found without disturbing them.
+
 import type { AreaPlan, Plan } from '../../areas/plan.ts';
 import { ProcessMemory } from '../../engine/memory.ts';
 import { batchesOf, isZeroPage } from '../../engine/pages.ts';
@@ -11,11 +12,14 @@ import {
   surveySharedMemory,
 } from '../../engine/shared/survey.ts';
 import { isDumped } from '../../engine/state.ts';
+import { readGpusOnce } from '../../gpu/reader.ts';
+import { type GpuReading, gpuBytesOf, usesOf } from '../../gpu/reading.ts';
 import { IMAGE_PAGE_BYTES, MAX_RECORD_BYTES } from '../../image/format.ts';
 import { isDenied } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import { findTarget, processOf, type Target } from '../../proc/target.ts';
 import { listDescendants } from '../../processes/family.ts';
+import { lazily } from '../../sys/libc.ts';
 import { sum } from '../../text/figures.ts';
 import { type Grouping, groupsOf } from '../groups.ts';
 import { type ForkedPages, findForkedPages, NO_FORKED_PAGES } from './forked-pages.ts';
@@ -29,6 +33,8 @@ export interface MapsOptions extends Grouping {
   readonly includeNamed?: boolean;
   /** Read no pages, and so count those of zeros as written. Reading takes about 0.2 s a GiB. */
   readonly quick?: boolean;
+  /** Don't ask the GPU's driver. */
+  readonly skipGpu?: boolean;
 }
 
 /** Bytes of zeros among each area's pages to save. Areas with swapped pages are not read: that would swap them in. */
@@ -81,6 +87,10 @@ async function lookInto(pid: number, { includeShared, quick }: MapsOptions): Pro
   }
 }
 
+function mapsGpu({ plan }: Pick<Look, 'plan'>): boolean {
+  return plan.areas.some(({ area }) => /^\/dev\/(nvidia|dri\/)|^anon_inode:i915/.test(area.name));
+}
+
 function toSharedMemory({ key, name, bytes, holdings, outsiders, stay }: SurveyedObject): SharedMemory {
   const { reason = null, cause = '', remedy = '' } = stay ?? {};
   return { key, name, bytes, pids: holdings.map(({ pid }) => pid), otherHolders: outsiders, reason, cause, remedy };
@@ -90,6 +100,7 @@ function report(
   { target: { pid, name }, dumped, plan, taken, zeros }: Look,
   surveyed: readonly SurveyedObject[],
   forked: ReadonlyMap<AreaPlan, ForkedPages>,
+  gpu: GpuReading | undefined,
 ): MapsReport {
   const held = surveyed.flatMap((object) => {
     const holding = object.holdings.find((one) => one.pid === pid);
@@ -116,6 +127,7 @@ function report(
     name,
     dumped,
     areaCount: areas.length,
+    gpuBytes: mapsGpu({ plan }) ? gpuBytesOf(usesOf(gpu).get(pid), gpu) : null,
     ...addUp([...areas, ...[...uncounted].map(weigh)]),
     forkedBytes: totalForked('onceBytes'),
     forkedGainBytes: totalForked('gainBytes'),
@@ -131,6 +143,7 @@ export async function listAreas(
   options: MapsOptions,
   onFailure: (pid: number, error: unknown) => void,
   surroundings?: SurveyOptions['surroundings'],
+  readGpus = readGpusOnce,
 ): Promise<MapsReport[]> {
   const named = [...new Set(ids.map(processOf))];
   const looks = new Map<number, Look>();
@@ -148,7 +161,8 @@ export async function listAreas(
     areasOf: (pid) => looks.get(pid)?.plan.areas.map(({ area }) => area),
   });
   const forked = findForkedPages([...looks.values()].map(({ plan }) => plan));
-  return [...looks.values()].map((look) => report(look, surveyed, forked));
+  const gpu = !options.skipGpu && [...looks.values()].some(mapsGpu) ? await readGpus() : undefined;
+  return [...looks.values()].map((look) => report(look, surveyed, forked, gpu));
 }
 
 /** The same for each group that would be dumped as one, with one look at the machine's other processes for all. */
@@ -159,5 +173,6 @@ export async function* listAreasOfGroups(
 ): AsyncGenerator<MapsReport[]> {
   const groups = groupsOf(ids, options);
   const surroundings = groups.length > 1 ? lookAroundOnce(ids.map(processOf)) : undefined;
-  for (const group of groups) yield await listAreas(group, options, onFailure, surroundings);
+  const readGpus = lazily(readGpusOnce);
+  for (const group of groups) yield await listAreas(group, options, onFailure, surroundings, readGpus);
 }

@@ -57,7 +57,11 @@ export async function readAreas(
 ): Promise<MapsReading> {
   const { pid, rssBytes } = process;
   const startedAt = performance.now();
-  const { value, complaint } = await client.maps(pid, { quick: isQuick }, { signal, stopWithCaller: true });
+  const { value, complaint } = await client.maps(
+    pid,
+    { quick: isQuick, skipGpu: true },
+    { signal, stopWithCaller: true },
+  );
   const endedAt = performance.now();
   const found = isAlive(process) ? { report: value, complaint } : { complaint: 'The process has ended.' };
   return { ...found, isQuick, rssBytes, endedAt, tookMs: endedAt - startedAt };
@@ -71,6 +75,10 @@ export async function readSummaries(
   signal: AbortSignal,
 ): Promise<MapsSummary[] | undefined> {
   const controls = { signal, stopWithCaller: true };
-  const { value } = await client.mapsOfAll(pids, { ...request, summary: true, together: true }, controls);
+  const { value } = await client.mapsOfAll(
+    pids,
+    { ...request, summary: true, together: true, skipGpu: true },
+    controls,
+  );
   return value.length > 0 ? value : undefined;
 }

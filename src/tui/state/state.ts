@@ -82,7 +82,7 @@ export interface ImagePlace {
 }
 
 export type Member = Pick<Process, 'pid' | 'name' | 'rssBytes' | 'freeableBytes' | 'privateFreeableBytes'> &
-  Partial<Pick<Process, 'rollup' | 'isPartlyDumped' | 'dump'>>;
+  Partial<Pick<Process, 'rollup' | 'isPartlyDumped' | 'dump' | 'gpuUse'>>;
 
 /** `all`, `fits` for as much as the place has room for, or what `--free` takes, such as `25%` or `2G`. */
 export type Amount = string;

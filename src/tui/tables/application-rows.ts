@@ -29,6 +29,7 @@ function figuresOf(members: readonly Process[], changeBytes: number, shared?: Sh
       ? sum(members, ({ privateFreeableBytes }) => privateFreeableBytes) + shared.freeableBytes
       : sum(members, ({ freeableBytes }) => freeableBytes),
     swapBytes: sum(members, ({ swapBytes }) => swapBytes),
+    gpuBytes: sum(members, ({ gpuBytes }) => gpuBytes),
     cpuPercent: sum(members, ({ cpuPercent }) => cpuPercent),
     changeBytes,
     growthBytesPerSecond: sum(members, ({ growthBytesPerSecond }) => growthBytesPerSecond),

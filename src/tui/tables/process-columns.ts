@@ -1,3 +1,4 @@
+import { type GpuReading, gpuBytesOf } from '../../gpu/reading.ts';
 import type { Process } from '../../processes/process.ts';
 import { latestOf, type ProcessRow } from '../../processes/rows.ts';
 import { NOTABLE_BYTES } from '../../processes/size-history.ts';
@@ -65,6 +66,13 @@ function diskColumns(isSorted: boolean): ProcessColumn[] {
       return bytes > 0 ? `${shortBytes(bytes)}/s` : process.disk?.isHidden ? ['-', 'dim'] : '';
     },
   }));
+}
+
+/** None without a GPU. `-` where the driver doesn't say. */
+function gpuColumns(reading: GpuReading | undefined): ProcessColumn[] {
+  const cell = ({ figures: { gpuBytes }, process }: ProcessRow): Span =>
+    gpuBytes > 0 || gpuBytesOf(process.gpuUse, reading) !== null ? sizeCell(gpuBytes) : ['-', 'dim'];
+  return reading ? [{ id: 'gpu', title: 'GPU', about: 'memory on the GPUs', width: 6, rank: 2.2, cell }] : [];
 }
 
 function trendCell({ trend }: Process): Span {
@@ -148,6 +156,7 @@ export function processColumns({ system, settings, running, shift }: ColumnFacts
     isByApplication ? { ...resident, title: 'HOLDS', about: 'memory, with what is shared counted once' } : resident,
     ...(isTree ? [size('total', 'resident memory, with descendants', 1, ({ totalBytes }) => totalBytes)] : []),
     size('frees', 'what a dump would free', 2, ({ figures }) => figures.freeableBytes),
+    ...gpuColumns(system.gpu),
     {
       id: 'change',
       title: 'CHANGE',
