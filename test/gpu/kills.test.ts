@@ -1,10 +1,11 @@
 // dumptop is killed at each step that it takes with a GPU job. The job then goes on, or one restore brings it back.
-import { pickEvenly, type Step, trace } from './steps.ts';
+
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/needs.ts';
 import { MIB, state } from '../support/programs.ts';
 import { type GpuMachine, gpuMachine, type JobWord, type Moment } from './gpu.ts';
+import { pickEvenly, type Step, trace } from './steps.ts';
 
 const IS_SOAK = Boolean(process.env.DUMPTOP_TEST_SOAK);
 /** Of the steps of one command. A soak takes all. */

@@ -66,7 +66,9 @@ test('a restore into a full GPU exits with 6, and works once there is room', asy
   expect(await job.ask()).toBe('whole');
 });
 
-const KILL_CASES = (['training', 'jax'] as const).flatMap((kind) => ['dump', 'restore'].map((verb) => ({ verb, kind })));
+const KILL_CASES = (['training', 'jax'] as const).flatMap((kind) =>
+  ['dump', 'restore'].map((verb) => ({ verb, kind })),
+);
 
 test.each(KILL_CASES)('a kill at each step of a $verb of $kind', { timeout: 86_400_000 }, async ({ verb, kind }) => {
   const rig = await openRig();
