@@ -149,7 +149,7 @@ describe.skipIf(lacks('idle jobs', 'gcc', 'python3', 'ptrace'))('watch --idle-fo
 });
 
 describe.skipIf(lacks('Jupyter', 'python3-ipykernel', 'ptrace'))('under watch --idle-for, a Jupyter kernel', () => {
-  test('is dumped while it is idle, and finishes a cell that sleeps between steps', async () => {
+  test('is dumped while it is idle, and not while a cell or a task sleeps between steps', async () => {
     const box = sandbox();
     const env = { PATH: '/usr/bin', HOME: box.folder };
     const notebook = start('/usr/bin/python3', [join(PROGRAMS, 'notebook.py')], {
@@ -168,6 +168,13 @@ describe.skipIf(lacks('Jupyter', 'python3-ipykernel', 'ptrace'))('under watch --
     expect(await cell).toBe('42');
     await watcher.until('dumped', pid, 2);
     expect(await notebook.ask('print(time.__name__)')).toBe('time');
+    const task = "import asyncio; exec('async def poll():\\n while True: await asyncio.sleep(1)')";
+    await notebook.ask(`${task}; task = asyncio.create_task(poll())`);
+    await watcher.stop();
+    const next = await startWatcher(box, '-p', pid, '--idle-for', '3s');
+    await expectLeftAlone(next, pid, 'an asyncio task in it waits for a timer');
+    await notebook.ask('task.cancel()');
+    await next.until('dumped');
   });
 });
 

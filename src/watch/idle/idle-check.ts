@@ -50,9 +50,10 @@ export class IdleCheck implements Disposable {
     this.inquiry = new Inquiry(job.target, idleForMs);
   }
 
-  /** Why it is not idle by the word of its Jupyter server, if it has one. */
+  /** Why it is not idle, if it is a Jupyter kernel. */
   get veto(): string | undefined {
-    return this.inquiry.veto;
+    const main = this.outlook?.sleepers.find(({ tid }) => tid === this.job.target.pid);
+    return this.inquiry.findVeto(main?.hasTick ?? false);
   }
 
   /** At every look. While the process doesn't run, it costs two system calls. */

@@ -4,9 +4,10 @@ import { findProgram, NO_DEBUGGER } from '../../client/program.ts';
 import { toFailure } from '../../errors.ts';
 import type { Target } from '../../proc/target.ts';
 import { ANSWER_MS, type Answer, parseAnswer, VETOES } from './answers.ts';
-import { findKernel } from './kernel.ts';
+import { findKernel, isIpykernel } from './kernel.ts';
 
 export const AWAITING_SERVER = 'its Jupyter server has yet to say whether it is busy';
+const TIMED_TASK = 'an asyncio task in it waits for a timer';
 
 /** Each child is a Node. */
 const MOST_AT_ONCE = 2;
@@ -71,15 +72,19 @@ interface Question {
  */
 export class Inquiry {
   private last?: Question;
+  private isIpykernel = false;
 
   constructor(
     private readonly target: Target,
     private readonly idleForMs: number,
   ) {}
 
-  /** Why the process must be left alone. After `update`, there is none only if it has no server, or that says "idle". */
-  get veto(): string | undefined {
-    return this.last?.veto;
+  /**
+   * Why the process must be left alone, as far as `update` has found. A server's "idle" proves nothing: it follows any
+   * request, such as a widget's in the middle of a cell. But ipykernel sets no timer of its own in its main thread.
+   */
+  findVeto(hasMainTick: boolean): string | undefined {
+    return this.last?.veto ?? (this.isIpykernel && hasMainTick ? TIMED_TASK : undefined);
   }
 
   /** Only input starts a cell, so an answer holds until the process next works. */
@@ -91,13 +96,14 @@ export class Inquiry {
   update(now: number): void {
     if (this.last && now < this.last.againAt) return;
     // An earlier veto stands until the answer comes.
-    const question: Question = { askedAt: now, veto: this.veto ?? AWAITING_SERVER, againAt: NEVER };
+    const question: Question = { askedAt: now, veto: this.last?.veto ?? AWAITING_SERVER, againAt: NEVER };
     const settle = (veto: string | undefined): void => {
       question.veto = veto;
       question.againAt = veto ? performance.now() + Math.max(this.idleForMs, LEAST_VETO_MS) : NEVER;
     };
     this.last = question;
     try {
+      this.isIpykernel = isIpykernel(this.target.pid);
       if (!findKernel(this.target.pid)) settle(undefined);
       else if (!hasTurn(this.target.uid)) question.againAt = now + TURN_MS;
       else void askInChild(this.target).then((answer) => settle(answer === 'idle' ? undefined : VETOES[answer]));

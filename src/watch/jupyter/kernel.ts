@@ -32,6 +32,11 @@ function readWords(pid: number): string[] {
   return words;
 }
 
+/** With a server or without. Throws `StuckProcess`. */
+export function isIpykernel(pid: number): boolean {
+  return readWords(pid).some((word) => /(^|\/)ipykernel(_launcher(\.py)?)?$/.test(word));
+}
+
 /** Undefined also for a kernel that no server has started, such as an editor's. Throws `StuckProcess`. */
 export function findKernel(pid: number): Kernel | undefined {
   const matches = readWords(pid).map((word) => word.length < MOST_PATH_CHARACTERS && CONNECTION_FILE.exec(word));
