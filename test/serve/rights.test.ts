@@ -1,4 +1,5 @@
 // A user reaches their own jobs through the service, and nothing else.
+
 import { chmodSync, chownSync, closeSync, cpSync, openSync, readdirSync, readSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa, execaSync } from 'execa';
@@ -10,6 +11,7 @@ import { isDumped } from '../../src/engine/state.ts';
 import { actFor } from '../../src/proc/caller.ts';
 import { readStatus } from '../../src/proc/status.ts';
 import { findTarget } from '../../src/proc/target.ts';
+import { sandbox } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, start, startHolder } from '../support/programs.ts';
 import { ALICE, BOB, sharedServer } from './server.ts';
@@ -160,6 +162,24 @@ describe.skipIf(lacks('the service', 'gcc', 'root'))('the service', () => {
     expect(await family.nextLine()).toBe('whole 0');
     expect(isDumped(forger.pid)).toBe(true);
   });
+
+  test.skipIf(lacks('a family of two users', 'python3'))(
+    'leaves root a family whose members are two users',
+    async () => {
+      const { json } = sandbox();
+      const script = `import mmap, os, sys
+memory = mmap.mmap(-1, 8 << 20); memory.write(b'x' * len(memory))
+if os.fork(): os.wait(); sys.exit()
+os.setuid(${BOB}); print(os.getpid(), flush=True); input(); print(memory[:].count(b'x') == len(memory), flush=True)`;
+      const family = start('python3', ['-c', script]);
+      const worker = Number(await family.nextLine());
+      const reports = await json('dump', '--tree', family.pid);
+      expect(Math.max(...reports.map(({ freedBytes }) => freedBytes))).toBeGreaterThan(8 * 2 ** 20);
+      await json('restore', worker);
+      await json('restore', family.pid);
+      expect(await family.ask()).toBe('True');
+    },
+  );
 
   // Last, since this process acts for Alice from here on.
   test('lets go of a job that runs a setuid program between the first look and the hold', async () => {

@@ -7,7 +7,7 @@ import { createInterface } from 'node:readline';
 import { execa } from 'execa';
 import { expect, onTestFinished } from 'vitest';
 import { DUMPTOP, ROOT, sandbox } from '../support/dumptop.ts';
-import { compile, start } from '../support/programs.ts';
+import { compile, PROGRAMS, start } from '../support/programs.ts';
 
 /** Each test file has users of its own, since a user's `images` shows all their dumped jobs. */
 export const [ALICE, BOB] = [0, 1].map((at) => 30_000 + 2 * (process.pid % 15_000) + at);
@@ -35,6 +35,7 @@ export function sharedServer() {
     cpSync(process.execPath, join(folder, 'node'));
   }
   for (const name of ['holder', 'sharer', 'no-ptrace']) cpSync(compile(name), join(folder, name));
+  cpSync(join(PROGRAMS, 'no-memory.cjs'), join(folder, 'no-memory.cjs'));
   const socket = join(folder, 'socket');
 
   const serve = async (...flags: string[]) => {
@@ -50,8 +51,9 @@ export function sharedServer() {
     chownSync(home, uid, uid);
     const env = { HOME: home, DUMPTOP_SOCKET: socket, PATH: process.env.PATH };
     const as = { uid, gid: uid, cwd: folder, env };
+    const underYama = ['./no-ptrace', 'env', `NODE_OPTIONS=--require ${folder}/no-memory.cjs`, './node'];
     const node = (...args) =>
-      execa('./no-ptrace', ['./node', ...args.map(String)], { ...as, extendEnv: false, reject: false });
+      execa(underYama[0], [...underYama.slice(1), ...args.map(String)], { ...as, extendEnv: false, reject: false });
     const run = (...args) => node('dist/dumptop.js', ...args);
     const json = async (...args) => {
       const { exitCode, stdout, stderr } = await run(...args, '--json');
@@ -68,7 +70,7 @@ export function sharedServer() {
       await job('./node', '-e', RELAY, path);
       return (request?: object | string) => openExchange(path, request);
     };
-    return { uid, home, as, node, run, json, job, relay };
+    return { uid, home, as, underYama, node, run, json, job, relay };
   };
   return { ...box, socket, serve, alice: user(ALICE), bob: user(BOB) };
 }

@@ -1,4 +1,5 @@
 // What a user sees of the service: the same commands as ever.
+
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
@@ -6,6 +7,7 @@ import { describe, expect, test } from 'vitest';
 import { DUMPTOP } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { MIB, rss, start } from '../support/programs.ts';
+import { openTerminal } from '../support/screen.ts';
 import { ALICE, sharedServer } from './server.ts';
 
 const pidsOf = (entries) => entries.map(({ pid }) => pid);
@@ -127,6 +129,30 @@ describe.skipIf(lacks('the service', 'gcc', 'root'))('a user who may not trace',
     expect(await alice.run('images')).toMatchObject({ exitCode: 0, stderr });
     await json('restore', job.pid);
     expect(await job.ask()).toBe('whole');
+  });
+});
+
+describe.skipIf(lacks('the screen', 'gcc', 'root', 'tmux'))('the screen of such a user', () => {
+  test('dumps a part, then the rest, and restores', async () => {
+    const server = sharedServer();
+    const { alice, store } = server;
+    await server.serve();
+    const job = await alice.job('./holder', '32');
+    await alice.json('dump', job.pid, '--free', '8M');
+    const become = ['setpriv', `--reuid=${ALICE}`, `--regid=${ALICE}`, '--clear-groups'];
+    const env = { ...alice.as.env, DUMPTOP_DIR: join(alice.home, 'store'), XDG_CONFIG_HOME: alice.home };
+    const command = [...become, ...alice.underYama, 'dist/dumptop.js', '-p', String(job.pid), '-d', '0.3'];
+    const screen = openTerminal(command, { box: server, env, width: 80, height: 24 });
+    await screen.shows('partly');
+    screen.press('d');
+    await screen.shows("Adds to its image: the service's store");
+    screen.press('y');
+    await screen.shows(`Dumped ${job.pid}`);
+    await expect.poll(() => screen.row(job.pid)).toContain('dumped');
+    screen.press('r');
+    await screen.shows(`Restored ${job.pid}`);
+    await expect.poll(() => screen.row(job.pid)).not.toContain('dumped');
+    expect([await job.ask(), readdirSync(store)]).toEqual(['whole', []]);
   });
 });
 
