@@ -23,8 +23,8 @@ import { Stillness } from './stillness.ts';
 
 /** A process that is of no interest yet is looked at again after half its age, and at least this often. */
 const MAX_NEGLECT_MS = 60_000;
-/** One that is also this small, or too small to dump, and has not run since, is looked at only every so many times. */
-const SLEEPER = { bytes: 4 * 2 ** 20, looks: 10 } as const;
+/** One that is also this small, or too small to dump, and has not run since, is left for so many times as long. */
+const SLEEPER = { bytes: 4 * 2 ** 20, factor: 10 } as const;
 const PATIENCE_MS = 100;
 /** For a process that is stuck, or whose match had to wait. */
 const RETRY_MS = 500;
@@ -48,7 +48,7 @@ interface Entry {
   isInDoubt?: boolean;
   chosen?: Chosen;
   /** For a small one that is not followed: its CPU clock from before the last look, and what was found then. */
-  sleeper?: { readonly clock: number; readonly startTicks: number; looksLeft: number };
+  sleeper?: { readonly clock: number; readonly startTicks: number; readonly until: number };
 }
 
 /** The rule that may dump it. */
@@ -212,7 +212,7 @@ export class Tracker {
     const { sleeper, chosen, isStale } = entry;
     const clock = this.execCheck.readClock(pid);
     const isAway = chosen !== undefined && chosen.job.phase !== 'running';
-    if (sleeper && sleeper.clock === clock && !isStale && !isAway && --sleeper.looksLeft > 0) {
+    if (sleeper && sleeper.clock === clock && !isStale && !isAway && now < sleeper.until) {
       entry.lookAt = now + neglectMs(now - bootedAt - sleeper.startTicks * TICK_MS);
       return;
     }
@@ -220,7 +220,7 @@ export class Tracker {
     const isChoiceSettled = !entry.isInDoubt && (entry.chosen !== undefined || entry.chooseAt === entry.lookAt);
     if (!stat || clock === undefined || !'SI'.includes(stat.state) || !isChoiceSettled) return;
     if (stat.rssPages * PAGE_BYTES < Math.max(SLEEPER.bytes, this.settings.rules.minSizeBytes))
-      entry.sleeper = { clock, startTicks: stat.startTicks, looksLeft: SLEEPER.looks };
+      entry.sleeper = { clock, startTicks: stat.startTicks, until: now + SLEEPER.factor * (entry.lookAt - now) };
   }
 
   private sample(pid: number, entry: Entry, now: number, bootedAt: number): Stat | undefined {
