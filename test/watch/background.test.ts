@@ -28,7 +28,7 @@ describe.skipIf(lacks('a watcher in the background', 'gcc', 'ptrace'))('a watche
     });
     await stopWatcher(watcher);
     expect(isAlive(watcher)).toBe(false);
-    expect(readdirSync(box.store)).toEqual([]);
+    expect(readdirSync(box.store)).toEqual(['watch-log']);
   });
 
   test('says why it could not start', async () => {

@@ -1,6 +1,8 @@
 // Answers questions on a Unix socket. Any user may connect, so nothing that one sends, or fails to, may cost much.
 import { chmodSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { unlink } from 'node:fs/promises';
 import { connect, createServer, type Server, type Socket } from 'node:net';
+import { join } from 'node:path';
 import { errorCode, Failure, toFailure } from '../../errors.ts';
 import { findTarget } from '../../proc/target.ts';
 import { Folder, isTrustedOwner } from '../../store/folder.ts';
@@ -62,7 +64,8 @@ function removeDeadSockets(folder: Folder): void {
   }
 }
 
-export class QuestionServer implements Disposable {
+export class QuestionServer {
+  private readonly name = socketName(findTarget(process.pid));
   private readonly folder: Folder;
   private readonly server: Server;
   private readonly open = new Map<Socket, number>();
@@ -76,15 +79,17 @@ export class QuestionServer implements Disposable {
     this.folder = openFolder(place);
     removeDeadSockets(this.folder);
     this.server = createServer((socket) => this.accept(socket)).on('error', onError);
-    const path = this.folder.at(socketName(findTarget(process.pid)));
+    const path = this.folder.at(this.name);
     this.server.listen({ path, readableAll: place.isPublic, writableAll: place.isPublic }).unref();
   }
 
-  [Symbol.dispose](): void {
+  /** On a hung disk it never resolves. */
+  async close(): Promise<void> {
     for (const socket of this.open.keys()) socket.destroy();
-    // It removes the socket by its path, which leads through the folder's descriptor.
-    this.server.close();
+    // Node would remove the socket itself, and wait for the disk. Its path leads nowhere once the folder is closed.
     this.folder[Symbol.dispose]();
+    this.server.close();
+    await unlink(join(this.folder.path, this.name)).catch(() => {});
   }
 
   private accept(socket: Socket): void {

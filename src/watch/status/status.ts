@@ -57,12 +57,11 @@ export class Status implements Observer, AsyncDisposable {
 
   async [Symbol.asyncDispose](): Promise<void> {
     this.isWatching = false;
-    this.server?.[Symbol.dispose]();
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise((resolve) => {
       timer = setTimeout(resolve, PARTING_MS);
     });
-    await Promise.race([Promise.all([this.logWriter.flush(), this.metricsFile?.close()]), late]);
+    await Promise.race([Promise.all([this.server?.close(), this.logWriter.flush(), this.metricsFile?.close()]), late]);
     clearTimeout(timer);
   }
 

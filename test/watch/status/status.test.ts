@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -38,7 +38,7 @@ describe.skipIf(lacks('status', 'gcc', 'ptrace', 'python3', 'tmux'))('status', (
     await screen.shows(/\(python3\), .*: not idle: it sleeps/);
   });
 
-  test('names the rule of a file, and takes the limit for keeping awake from there', async () => {
+  test('names the rule of a file, and follows its changes', async () => {
     const [box, holder] = [sandbox(), await startHolder(16)];
     const file = join(box.folder, 'watch.toml');
     writeFileSync(file, 'max-awake = "1h"\n[[rule]]\nmatch = "holder"\nidle-for = "3h"\n');
@@ -49,6 +49,9 @@ describe.skipIf(lacks('status', 'gcc', 'ptrace', 'python3', 'tmux'))('status', (
     await box.json('keep-awake', holder.pid, '--for', '1h');
     writeFileSync(file, 'max-awake = "10m"\n[[rule]]\nmatch = "holder"\nidle-for = "3h"\n');
     await untilWhy(box, holder.pid, /^kept awake for another (8|9|10) min$/);
+    writeFileSync(file, 'idle-for = "3h"\nmetrics-file = "new.prom"\n[[rule]]\nmatch = "holder"\nnever = true\n');
+    expect((await untilWhy(box, holder.pid, /^left alone by its rule$/)).rule).toBe('rule 1 (line 3): never dump');
+    await expect.poll(() => existsSync(join(box.folder, 'new.prom')), PATIENCE).toBe(true);
   });
 
   test('keeping awake wakes an idle job, spares it until the time is over, and is in the log', async () => {
@@ -102,7 +105,7 @@ describe.skipIf(lacks('status', 'gcc', 'ptrace', 'python3', 'tmux'))('status', (
     const [box, holder] = [sandbox(), await startHolder()];
     const own = { ...box.env, DUMPTOP_RUN_DIR: '', DUMPTOP_LOG_DIR: '' };
     const watcher = await startWatcher({ env: own }, '-p', holder.pid, '--stopped-for', '1h');
-    expect(socketsOf({ env: { DUMPTOP_RUN_DIR: box.store } }).filter((path) => path.endsWith('.sock'))).toHaveLength(1);
+    expect(socketsOf({ env: { DUMPTOP_RUN_DIR: box.store } })).toHaveLength(1);
     await watcher.stop();
     const { stdout } = await box.run(['log'], { env: { DUMPTOP_LOG_DIR: join(box.store, 'watch-log') } });
     expect(stdout).toMatch(/Watching PID.*\n.*Stopped watching$/);

@@ -11,7 +11,9 @@ export type Box = ReturnType<typeof sandbox>;
 export const [ALICE, BOB] = [61001, 61002];
 
 export const socketsOf = ({ env }: Box) =>
-  readdirSync(env.DUMPTOP_RUN_DIR).map((name) => join(env.DUMPTOP_RUN_DIR, name));
+  readdirSync(env.DUMPTOP_RUN_DIR)
+    .filter((name) => name.endsWith('.sock'))
+    .map((name) => join(env.DUMPTOP_RUN_DIR, name));
 
 /** Polls until the first watcher says this of a process. */
 export async function untilWhy(box: Box, pid: number, why: RegExp) {
