@@ -5,6 +5,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDumped } from '../src/engine/state.ts';
 import { readStatus } from '../src/proc/status.ts';
 import { listDescendants } from '../src/processes/family.ts';
 import { sum } from '../src/text/figures.ts';
@@ -98,10 +99,11 @@ async function timeRequest(command: string): Promise<number> {
   return elapsedMs;
 }
 
-async function timeWake(waiter: ChildProcess, ready: string): Promise<number> {
+async function timeWake(pid: number, waiter: ChildProcess, ready: string): Promise<number> {
   const ended = once(waiter, 'exit');
   await awaitLine(waiter, ready);
   await sleep(SETTLE_MS);
+  if (!isDumped(pid)) throw new Error('expected Redis to be dumped until its client comes');
   const elapsedMs = await timeRequest('PING');
   waiter.kill();
   await ended;
@@ -110,7 +112,8 @@ async function timeWake(waiter: ChildProcess, ready: string): Promise<number> {
 
 async function measureWake(folder: string): Promise<string[][]> {
   const settings = ['--bind', '127.0.0.1', '--save', '', '--enable-debug-command', 'yes'];
-  const redis = spawn('redis-server', settings, { cwd: folder, stdio: 'ignore' });
+  // That thread's long waits would have the watcher restore it early.
+  const redis = spawn('redis-server', [...settings, '--jemalloc-bg-thread', 'no'], { cwd: folder, stdio: 'ignore' });
   const pid = `${redis.pid}`;
   while ((await timeRequest('PING').catch(() => undefined)) === undefined) await sleep(50);
   const rows: string[][] = [];
@@ -120,9 +123,9 @@ async function measureWake(folder: string): Promise<string[][]> {
     const [wake, idle]: [number[], number[]] = [[], []];
     for (let run = 0; run < RUNS; run++) {
       // Redis fills these values with zeros, so compressing would flatter the figures.
-      wake.push(await timeWake(dumptop(folder, 'dump', pid, '--wake', '--compress=none'), 'Waiting'));
+      wake.push(await timeWake(Number(pid), dumptop(folder, 'dump', pid, '--wake', '--compress=none'), 'Waiting'));
       const watcher = dumptop(folder, 'watch', '-p', pid, '--idle-for=1s', '--compress=none', '--json');
-      idle.push(await timeWake(watcher, '"event":"dumped"'));
+      idle.push(await timeWake(Number(pid), watcher, '"event":"dumped"'));
     }
     const ratios = idle.map((ms, run) => ms / (wake[run] ?? Number.NaN));
     const target = `${WAKE_TARGET}x: ${median(ratios) <= WAKE_TARGET ? 'met' : 'missed'}`;
