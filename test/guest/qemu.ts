@@ -20,6 +20,11 @@ export interface Hardware {
   readonly cpuModel?: string;
   /** For an arm64 CPU that can have them. */
   readonly memoryTags?: boolean;
+  /**
+   * While the guest works, its clock goes by the instructions that it has run, a thousand million to the second. The
+   * product's time limits then hold however slow the host is. It needs `cpus: 1`.
+   */
+  readonly hasOwnPace?: boolean;
   /** Further words for the kernel's command line. */
   readonly bootArguments?: string;
 }
@@ -78,6 +83,7 @@ export async function startQemu(kernel: Kernel, folder: string, hardware: Hardwa
     ['-nodefaults', '-no-reboot', '-display', 'none', '-nic', 'none'],
     hardware.memoryTags ? ['-M', 'mte=on'] : [],
     ['-accel', 'tcg', '-cpu', cpuModel + machine.cpuFeatures, '-smp', `${cpus}`, '-m', `${memoryMiB}`],
+    hardware.hasOwnPace ? ['-icount', 'shift=0,sleep=on'] : [],
     nodesMiB.flatMap((mebibytes, id) => numaNode(id, mebibytes, cpus)),
     ['-kernel', kernel.image, '-initrd', await buildInitramfs(kernel)],
     ['-append', `${await machine.bootArguments()} loglevel=5 panic=-1 mitigations=off ${bootArguments}`],
