@@ -1,13 +1,22 @@
 // Asking a Jupyter server, whose runtime file and answers are a user's to write.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, chownSync, copyFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  copyFileSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { field } from '../../src/proc/read.ts';
 import { VETOES } from '../../src/watch/jupyter/answers.ts';
 import { findKernel } from '../../src/watch/jupyter/kernel.ts';
-import { DUMPTOP, sandbox, scratchFolder } from '../support/dumptop.ts';
+import { DUMPTOP, ROOT, sandbox, scratchFolder } from '../support/dumptop.ts';
 import { lacks } from '../support/needs.ts';
 import { PROGRAMS, start } from '../support/programs.ts';
 import { isDumped, PATIENCE, startWatcher } from '../watch/support.ts';
@@ -64,7 +73,12 @@ const withLoopback = (address: string) => [
 describe.skipIf(lacks('asking Jupyter', 'python3', 'iproute2', 'openssl', 'root'))("a kernel's server", () => {
   test("is asked with its owner's rights and no others, in a way that is not activity", async () => {
     const server = await startServer('busy', { address: 'unix' });
-    expect(await ask(server)).toBe('busy');
+    const unit = readFileSync(join(ROOT, 'packaging/dumptop-watch.service'), 'utf8');
+    const ofUnit = [...unit.matchAll(/^CapabilityBoundingSet=.*/gm)]
+      .join()
+      .toLowerCase()
+      .match(/(?<=cap_)\w+/g);
+    expect(await ask(server, 'setpriv', '--nnp', `--bounding-set=-all,+${ofUnit?.join(',+')}`)).toBe('busy');
     await expect.poll(() => server.requests).toHaveLength(1);
     const { status = '', ...request } = server.requests[0] ?? {};
     expect(request).toEqual({ path: '/user/a%20b/api/kernels/0b1c-2d3e?no_track_activity=1', token: 'token sesame' });
@@ -93,7 +107,9 @@ describe.skipIf(lacks('asking Jupyter', 'python3', 'iproute2', 'openssl', 'root'
     expect(await ask(await startServer('idle', { address: '192.0.2.1', through }))).toBe('unreachable');
   });
 
-  test('is not looked for where another program has started the kernel', async () => {
+  test('is not looked for where another program has started the kernel, or for a process with no name', async () => {
+    const nameless = start('cat', [], { argv0: '' });
+    expect([await nameless.ask('ready'), findKernel(nameless.pid)]).toEqual(['ready', undefined]);
     expect(findKernel((await startServer('busy', { name: 'editor' })).kernel)).toBeUndefined();
   });
 

@@ -1,7 +1,6 @@
 // Whether a process is a Jupyter kernel that a server owns. It reads nothing but /proc.
 import { basename } from 'node:path';
-import { readArguments } from '../../proc/cmdline.ts';
-import { isStuckInExec } from '../../proc/locked-files.ts';
+import { isStuckInExec, readStrings } from '../../proc/locked-files.ts';
 import { StuckProcess } from '../../proc/read.ts';
 import { findLiveThread, readStat } from '../../proc/stat.ts';
 import { readNotebook } from '../../proc/surroundings.ts';
@@ -27,9 +26,9 @@ export interface Kernel {
 /** Empty once it has ended. A process that can't be read must not pass for one that is no kernel, or no server. */
 function readWords(pid: number): string[] {
   if (isStuckInExec(pid)) throw new StuckProcess();
-  const words = readArguments(findLiveThread(pid) ?? pid);
-  if (words.length === 0 && readStat(pid)?.isKernelThread === false && findLiveThread(pid)) throw new StuckProcess();
-  return words;
+  const text = readStrings(findLiveThread(pid) ?? pid, 'cmdline');
+  if (text === undefined && findLiveThread(pid) !== undefined) throw new StuckProcess();
+  return text?.split('\0') ?? [];
 }
 
 /** With a server or without. Throws `StuckProcess`. */
