@@ -1,8 +1,9 @@
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import { cpu } from '../arch/index.ts';
-import type { Range } from '../areas/ranges.ts';
+import { type Range, subtract } from '../areas/ranges.ts';
 import { errorCode, Failure } from '../errors.ts';
 import { IMAGE_PAGE_BYTES, type Run } from '../image/format.ts';
+import { servedCaller } from '../proc/caller.ts';
 import { checkLock } from '../proc/locked-files.ts';
 import { readText } from '../proc/read.ts';
 import { addressOf, bind, type CFunction, callAsync } from '../sys/libc.ts';
@@ -24,8 +25,8 @@ export class UnreachablePage extends Failure {
   }
 }
 
-function findWritableCode(tid: number): Range[] {
-  const lines = (readText(`/proc/${tid}/maps`) ?? '').matchAll(/^([0-9a-f]+)-([0-9a-f]+) .wx/gm);
+function findAreas(tid: number, rights: 'w' | 'wx'): Range[] {
+  const lines = (readText(`/proc/${tid}/maps`) ?? '').matchAll(new RegExp(`^([0-9a-f]+)-([0-9a-f]+) .${rights}`, 'gm'));
   return Array.from(lines, ([, start = '', end = '']) => [Number.parseInt(start, 16), Number.parseInt(end, 16)]);
 }
 
@@ -71,6 +72,11 @@ export function* stretchesOf(
 export class ProcessMemory implements Disposable {
   private readonly fd: number;
   private writableCode?: readonly Range[];
+  /**
+   * The descriptor stays with the memory that it was opened on. The faster calls go by the thread's id, and so would
+   * follow a caller's job into a setuid program.
+   */
+  private readonly mayGoById = !servedCaller();
 
   constructor(
     private readonly tid: number,
@@ -93,11 +99,13 @@ export class ProcessMemory implements Disposable {
 
   /** Writes only where the process itself could. */
   writeIfWritable(address: number, bytes: Buffer): void {
+    if (!this.mayGoById && subtract([[address, address + bytes.length]], findAreas(this.tid, 'w')).length > 0) return;
     this.write(address, Buffer.allocUnsafeSlow(bytes.length).fill(bytes));
   }
 
-  /** Returns whether the process itself could have written it all. `bytes` must lie outside the JavaScript heap. */
+  /** To a writable area. Returns whether all of it could be written. `bytes` must lie outside the JavaScript heap. */
   write(address: number, bytes: Buffer): boolean {
+    if (!this.mayGoById) return this.tryPoke(address, bytes);
     const local = vectorsOf([[addressOf(bytes), bytes.length]]);
     const isWritten = writev()(this.tid, local, 1, vectorsOf([[address, bytes.length]]), 1, 0) === bytes.length;
     if (isWritten && this.needsFlush(address, bytes.length)) this.poke(address, bytes);
@@ -129,8 +137,18 @@ export class ProcessMemory implements Disposable {
    * /proc/PID/mem. process_vm_writev has the page mapped first, and then writes to it.
    */
   private needsFlush(address: number, bytes: number): boolean {
-    this.writableCode ??= cpu().mustFlushCode ? findWritableCode(this.tid) : [];
+    this.writableCode ??= cpu().mustFlushCode ? findAreas(this.tid, 'wx') : [];
     return this.writableCode.some(([start, end]) => start < address + bytes && address < end);
+  }
+
+  private tryPoke(address: number, bytes: Buffer): boolean {
+    try {
+      this.poke(address, bytes);
+      return true;
+    } catch (error) {
+      if (error instanceof UnreachablePage) return false;
+      throw error;
+    }
   }
 
   private move(verb: string, address: number, bytes: Buffer, step: (at: number) => number): void {
@@ -156,7 +174,7 @@ export class ProcessMemory implements Disposable {
   ): Promise<void> {
     const local = vectorsOf(parts.map((part) => [addressOf(part), part.length]));
     const remote = vectorsOf(runs.map(({ address, pages }) => [address, pages * IMAGE_PAGE_BYTES]));
-    const done = await callAsync(call, this.tid, local, parts.length, remote, runs.length, 0);
+    const done = this.mayGoById ? await callAsync(call, this.tid, local, parts.length, remote, runs.length, 0) : 0;
     if (done === sum(runs, ({ pages }) => pages * IMAGE_PAGE_BYTES)) return;
     for (const [address, bytes] of stretchesOf(runs, parts, Math.max(done, 0))) force(address, bytes);
   }

@@ -1,12 +1,10 @@
 // What no engine dumps, as far as can be told without holding the process.
 
 import { Failure } from '../errors.ts';
-import { servedCaller } from '../proc/caller.ts';
-import { isFrozen } from '../proc/freezer.ts';
 import { findLiveThread, isInFamilyOf, readStat } from '../proc/stat.ts';
 import { readStatus } from '../proc/status.ts';
 import type { Target } from '../proc/target.ts';
-import { findFreezerRefusal, THAW_FIRST } from './freezer/route.ts';
+import { findFreezerRefusal } from './freezer/route.ts';
 import { findProvenRole } from './session-roles.ts';
 
 /** Why a process can't be traced or held right now, if it can't. */
@@ -39,8 +37,5 @@ export function findRefusal(target: Target, { force }: { readonly force: boolean
       'Add --force to dump it anyway.',
     );
   }
-  // A side move takes rights over cgroups that the caller may not have.
-  if (servedCaller() && isFrozen(findLiveThread(target.pid) ?? target.pid))
-    return new Failure('refused', 'it is frozen, and the service moves no process out of its cgroup', THAW_FIRST);
   return findObstacle(target);
 }

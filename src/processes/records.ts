@@ -11,8 +11,8 @@ import { type DumpState, stateOf } from './dump-state.ts';
 export class Waiters {
   private byIdPrefix?: Map<string, ParkedProcess[]>;
 
-  ownerOf(id: string): ParkedProcess | undefined {
-    return this.near(id).find(({ parked }) => parked.id === id);
+  ownersOf(id: string): ParkedProcess[] {
+    return this.near(id).filter(({ parked }) => parked.id === id);
   }
 
   /** Those whose shared memory is in it. */
@@ -21,7 +21,7 @@ export class Waiters {
   }
 
   waitFor(id: string): boolean {
-    return this.ownerOf(id) !== undefined || this.sharersOf(id).length > 0;
+    return this.ownersOf(id).length > 0 || this.sharersOf(id).length > 0;
   }
 
   private near(id: string): readonly ParkedProcess[] {
@@ -52,9 +52,10 @@ function isInDoubt({ record, state }: CheckedRecord, here: Machine): boolean {
 
 function correct(checked: CheckedRecord, waiters: Waiters): CheckedRecord {
   const { record } = checked;
-  const owner = waiters.ownerOf(record.id);
+  // A note is its user's to write, and must not lead another user's record astray.
+  const owner = waiters.ownersOf(record.id).find(({ target }) => target.uid === record.uid);
   if (owner) return { record: { ...record, ...owner.target, engine: owner.parked.engine }, state: 'dumped' };
-  const sharers = waiters.sharersOf(record.id);
+  const sharers = waiters.sharersOf(record.id).filter(({ target }) => target.uid === record.uid);
   const pid = sharers[0]?.parked.sharedPart?.imagePid;
   if (pid === undefined || (checked.state === 'dumped' && pid === record.pid)) return checked;
   const pids = new Set([...(record.sharers ?? []), ...sharers.map(({ target }) => target.pid)]);

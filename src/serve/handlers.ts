@@ -3,7 +3,8 @@
 import { Child } from '../client/child.ts';
 import { Failure } from '../errors.ts';
 import type { Caller } from '../proc/caller.ts';
-import { Store } from '../store/store.ts';
+import type { DumpRecord } from '../store/record.ts';
+import { idOfImage, Store } from '../store/store.ts';
 import type { ServiceRequest } from '../sys/service.ts';
 import { isKeptFor, ORDER_VARIABLE, type Order } from './order.ts';
 import { checkWorkRequest } from './requests.ts';
@@ -38,7 +39,11 @@ const inChild: Handler = async (request, { caller, share, signal, send }) => {
 const ifAnyIsKept: Handler = async (request, exchange) => {
   checkWorkRequest(request);
   using store = Store.open();
-  if (store?.records().some((record) => isKeptFor(exchange.caller, record))) await inChild(request, exchange);
+  const records = new Map(store?.records().map((record) => [record.id, record]));
+  const ids = new Set([...records.keys(), ...(store?.names().flatMap((name) => idOfImage(name) ?? []) ?? [])]);
+  // An image whose record is lost may be anyone's.
+  const mayBeTheirs = (record?: DumpRecord): boolean => !record || isKeptFor(exchange.caller, record);
+  if ([...ids].some((id) => mayBeTheirs(records.get(id)))) await inChild(request, exchange);
 };
 
 export const HANDLERS: ReadonlyMap<string, Handler> = new Map([

@@ -4,7 +4,7 @@ import { type DumpState, isUnneeded, type ProcessState } from '../engine/state.t
 import { Failure } from '../errors.ts';
 import { dump } from '../operations/dump/dump.ts';
 import { detailsOf } from '../operations/failures.ts';
-import type { GroupContext } from '../operations/groups.ts';
+import { type GroupContext, groupsOf } from '../operations/groups.ts';
 import { removeAllUnneeded } from '../operations/removal.ts';
 import { restore } from '../operations/restore/restore.ts';
 import type { Step } from '../operations/through-service.ts';
@@ -121,12 +121,31 @@ async function restoreFor(
   await restore(pids, { together, force }, context);
 }
 
+/** Nothing is done or said about a group that names another's process, not even about its descendants. */
+function admitGroups(caller: Caller, request: DumpRequest | RestoreRequest, context: GroupContext<unknown>): number[] {
+  const { pids, together, tree, isApplication }: Omit<DumpRequest, 'kind'> = request;
+  return groupsOf(pids, { together: together || tree || isApplication }).flatMap((group) => {
+    for (const pid of group) {
+      const trespass = findTrespass(caller, pid);
+      if (trespass?.kind !== 'permission') continue;
+      context.onFailure({ pid, name: null, error: detailsOf(trespass) }, UNTOLD);
+      return [];
+    }
+    return group;
+  });
+}
+
 export async function carryOut(order: Order, send: Send, signal: AbortSignal): Promise<void> {
   const { caller, request } = order;
   actFor(caller);
   const context = keepingPrivate(caller, contextOf(send, signal));
-  if (request.kind === 'dump') return dumpFor(order, request, context);
-  if (request.kind === 'restore') return restoreFor(request, context);
+  if (request.kind === 'dump' || request.kind === 'restore') {
+    const pids = admitGroups(caller, request, context);
+    if (pids.length === 0) return;
+    return request.kind === 'dump'
+      ? dumpFor(order, { ...request, pids }, context)
+      : restoreFor({ ...request, pids }, context);
+  }
   for (const dump of await (request.kind === 'prune' ? prune(caller, isUnneeded) : listKept(caller)))
     send(toShown(dump));
 }

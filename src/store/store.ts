@@ -156,8 +156,9 @@ export class Store implements Disposable {
   }
 
   write(record: DumpRecord): void {
-    replaceFile(this.folder.at(`${record.id}.json`), encodeRecord(record), keepFromAgeing);
+    // First, since it stands in for a record that the store has no room for.
     leaveNotice(record);
+    replaceFile(this.folder.at(`${record.id}.json`), encodeRecord(record), keepFromAgeing);
   }
 
   /** Removes a record, and its image if that is the store's. Only operations/removal.ts knows when that is safe. */

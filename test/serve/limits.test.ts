@@ -1,8 +1,10 @@
 // Bad requests are refused, and cost no other request anything.
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { MAX_CONNECTIONS } from '../../src/serve/limits.ts';
 import { lacks } from '../support/needs.ts';
+import { PROGRAMS } from '../support/programs.ts';
 import { sharedServer } from './server.ts';
 
 describe.skipIf(lacks('the service', 'gcc', 'root'))('the service', () => {
@@ -50,22 +52,34 @@ describe.skipIf(lacks('the service', 'gcc', 'root'))('the service', () => {
     expect(await job.ask()).toBe('whole');
   });
 
-  test('serves one user while another has every connection that they may, and says nothing on any', async () => {
-    const { alice, bob, serve } = sharedServer();
+  test('serves one user while another has every connection that they may', async () => {
+    const { alice, bob, serve, folder, env } = sharedServer();
+    // Alice's first dump stands still, and her others wait for it.
+    const stopFile = join(folder, 'stop-at');
+    const hook = JSON.stringify(join(PROGRAMS, 'stop-at-phase.cjs'));
+    Object.assign(env, { STOP_AT: stopFile, NODE_OPTIONS: `--require ${hook}` });
+    writeFileSync(stopFile, 'start');
     await serve();
-    const [askAsAlice, askAsBob] = [await alice.relay(), await bob.relay()];
-    let ended = 0;
-    const slow = Array.from({ length: MAX_CONNECTIONS + 1 }, () =>
-      askAsAlice('{"kind":')
-        .result()
-        .finally(() => ended++),
-    );
-    expect((await Promise.race(slow)).error?.message).toContain(`at most ${MAX_CONNECTIONS} requests at once`);
-    expect(await askAsBob({ kind: 'dumps' }).next()).toEqual({ type: 'end' });
-    expect(ended).toBe(1);
-    const late = (await Promise.all(slow)).filter(({ error }) => error.message.includes('a whole request within 3 s'));
-    expect(late).toHaveLength(MAX_CONNECTIONS);
+    const [job, bobs, askAsAlice] = await Promise.all([alice.job(), bob.job(), alice.relay()]);
+    const open = Array.from({ length: MAX_CONNECTIONS + 1 }, () => askAsAlice({ kind: 'dump', pids: [job.pid] }));
+    const { error } = await Promise.race(open.map(({ result }) => result()));
+    expect(error?.message).toContain(`at most ${MAX_CONNECTIONS} requests at once`);
+    await expect.poll(() => readFileSync(stopFile, 'utf8')).toMatch(/^stopped \d+/);
+    const child = Number(readFileSync(stopFile, 'utf8').split(' ')[1]);
+    try {
+      expect(await bob.json('dump', bobs.pid)).toHaveLength(1);
+    } finally {
+      for (const { socket } of open) socket.destroy();
+      process.kill(child, 'SIGKILL');
+    }
     await expect.poll(() => askAsAlice({ kind: 'dumps' }).next()).toEqual({ type: 'end' });
+  });
+
+  test('refuses a request that is never finished', async () => {
+    const { alice, serve } = sharedServer();
+    await serve();
+    const { error } = await (await alice.relay())('{"kind":').result();
+    expect(error.message).toContain('a whole request within 3 s');
   });
 
   test("limits each user's rate of dumps, which keeps no job from coming back", async () => {

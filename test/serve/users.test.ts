@@ -1,6 +1,6 @@
 // What a user sees of the service: the same commands as ever.
 
-import { readdirSync, rmSync } from 'node:fs';
+import { cpSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
@@ -76,6 +76,17 @@ describe.skipIf(lacks('the service', 'gcc', 'root'))('a user who may not trace',
     expect(pidsOf(await alice.json('images'))).toEqual([own.pid, served.pid]);
     expect(pidsOf(JSON.parse((await withRights('restore', '--all', '--json')).stdout))).toEqual([served.pid, own.pid]);
     expect([await own.ask(), await served.ask()]).toEqual(['whole', 'whole']);
+  });
+
+  test('chooses a job by its name', async () => {
+    const { alice, serve, folder } = sharedServer();
+    await serve();
+    const name = `job-${ALICE}`;
+    cpSync(join(folder, 'holder'), join(folder, name));
+    const job = await alice.job(`./${name}`);
+    expect(pidsOf(await alice.json('dump', name))).toEqual([job.pid]);
+    expect(pidsOf(await alice.json('restore', name))).toEqual([job.pid]);
+    expect(await job.ask()).toBe('whole');
   });
 
   test('is told what the service does not do', async () => {

@@ -2,6 +2,7 @@
 import { accessSync, constants } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode, Failure } from '../../errors.ts';
+import { servedCaller } from '../../proc/caller.ts';
 import { isFrozenByV1, isSetToFreeze, readV2Folders } from '../../proc/freezer.ts';
 import { readText } from '../../proc/read.ts';
 
@@ -44,6 +45,9 @@ export function findRoute(tid: number): Route | undefined {
   const outermost = folders.findLastIndex(isSetToFreeze);
   const [home] = folders;
   if (outermost < 0 || home === undefined) return undefined;
+  // A move takes rights over cgroups that the caller may not have.
+  if (servedCaller())
+    throw new Failure('refused', 'it is frozen, and the service moves no process out of its cgroup', THAW_FIRST);
   const parent = folders[outermost + 1];
   if (parent === undefined) {
     throw new Failure('refused', 'its cgroup is frozen, and so is every other that is in sight', THAW_FIRST);

@@ -13,6 +13,8 @@ import type { Descriptor } from '../../sys/descriptors.ts';
 import { lazily } from '../../sys/libc.ts';
 import { type Holding, listFilesOf, type ObjectId, readHoldings } from './holdings.ts';
 
+const O_PATH = 0o10000000;
+
 export interface SharedObject extends ObjectId {
   readonly holdings: readonly Holding[];
   /** Undefined where no holder has a descriptor for it, and dumptop is not root. */
@@ -44,21 +46,22 @@ function findFile(holding: Holding): { link: string; file: FileIdentity } | unde
 export function openObject(holding: Holding, mode: 'read' | 'write'): Descriptor | undefined {
   const link = findFile(holding)?.link;
   if (link === undefined) return undefined;
-  let fd: number;
+  let pinned: number | undefined;
   try {
-    fd = openSync(
-      link,
-      (mode === 'read' ? constants.O_RDONLY : constants.O_RDWR) | constants.O_NONBLOCK | constants.O_NOCTTY,
-    );
+    // A process that shares the table of descriptors may put any file there, and to open a device can do harm.
+    pinned = openSync(link, O_PATH);
+    const file = fstatSync(pinned, { bigint: true });
+    // Root's rights must not reach for a caller into what another user has only let them read.
+    const isForbidden = servedCaller() && Number(file.uid) !== readStatus(holding.tid)?.uid;
+    if (!file.isFile() || String(file.ino) !== holding.id.inode || isForbidden) return undefined;
+    const access = mode === 'read' ? constants.O_RDONLY : constants.O_RDWR;
+    const fd = openSync(`/proc/self/fd/${pinned}`, access | constants.O_NONBLOCK);
+    return { fd, [Symbol.dispose]: () => closeSync(fd) };
   } catch {
     return undefined;
+  } finally {
+    if (pinned !== undefined) closeSync(pinned);
   }
-  const { ino, uid } = fstatSync(fd, { bigint: true });
-  // Root's rights must not reach for a caller into what another user has only let them read.
-  const isForbidden = servedCaller() && Number(uid) !== readStatus(holding.tid)?.uid;
-  if (String(ino) === holding.id.inode && !isForbidden) return { fd, [Symbol.dispose]: () => closeSync(fd) };
-  closeSync(fd);
-  return undefined;
 }
 
 export function openThroughAny({ holdings }: SharedObject, mode: 'read' | 'write'): Descriptor | undefined {

@@ -46,9 +46,13 @@ export function checkEntitled(target: Target, header: Header): void {
 }
 
 /** What an administrator or the watcher has dumped stays dumped until they say otherwise. */
-export function checkCallerDumped(record: DumpRecord | undefined): void {
+export function mayCallerRestore(record: DumpRecord | undefined): boolean {
   const caller = servedCaller();
-  if (!caller || (record?.isServed && record.dumperUid === caller.uid)) return;
+  return !caller || (record?.isServed === true && record.dumperUid === caller.uid);
+}
+
+export function checkCallerDumped(record: DumpRecord | undefined): void {
+  if (mayCallerRestore(record)) return;
   throw new Failure('permission', 'the service did not dump it for you', 'Ask whoever dumped it to restore it.');
 }
 
@@ -89,6 +93,9 @@ export async function chooseSharers<Other extends { readonly target: Target }>(
     dumps.some(({ group, pid, uid }) => group === image.group && pid === target.pid && uid === target.uid);
   const listed = others.filter(({ target }) => isListed(target));
   const members = [...held, ...listed.map(({ target }) => target)];
-  refuseAny(members.filter((target) => !isListed(target) || (target.uid !== header.uid && !wentWithIt(target))));
+  // Any one of these shows that it has not taken over a member's PID. The clock can be set, and a record can be lost.
+  const isOriginal = (target: Target): boolean =>
+    target.uid === header.uid || wentWithIt(target) || predates(target, header);
+  refuseAny(members.filter((target) => !isListed(target) || !isOriginal(target)));
   return listed;
 }

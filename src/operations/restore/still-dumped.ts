@@ -5,6 +5,7 @@ import { readStatus } from '../../proc/status.ts';
 import type { Dump } from '../../processes/dumps.ts';
 import { findNearestAncestors } from '../../processes/family.ts';
 import { listSome, nameOf } from '../../text/names.ts';
+import { mayCallerRestore } from './entitlement.ts';
 
 const SIGKILL_BIT = 1n << 8n;
 /** No more PIDs than this go into a command for the user to copy. */
@@ -22,7 +23,9 @@ export function mayWaitForRestore(pid: number): boolean {
 /** The other dumped processes that were dumped as one with these, or descend from them. */
 export function listCompanions(pids: readonly number[], dumps: readonly Dump[]): Dump[] {
   const chosen = new Set(pids);
-  const others = dumps.filter(({ pid, state }) => state === 'dumped' && !chosen.has(pid));
+  const others = dumps.filter(
+    ({ pid, state, record }) => state === 'dumped' && !chosen.has(pid) && mayCallerRestore(record),
+  );
   // The last dump of a PID is the one that it waits in, or was killed in.
   const latest = new Map(dumps.filter(({ pid }) => chosen.has(pid)).map(({ pid, group }) => [pid, group]));
   const groups = new Set([...latest.values()].filter((group) => group !== undefined));
