@@ -1,14 +1,14 @@
 // A user can't read root's store, so root leaves a notice of each dump of their processes where only they can read it.
 // A notice is only shown: nothing is restored, adopted or deleted on its word.
 import { chmodSync, existsSync, fchmodSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { readText, unlessGone } from '../proc/read.ts';
 import { isPidFree } from '../proc/target.ts';
 import { letOnlyRead } from '../sys/acl.ts';
 import { type DumpRecord, encodeRecord, parseRecord } from './record.ts';
 import { replaceFile } from './replace-file.ts';
 
-const NOTICES = '/run/dumptop/notices';
+const NOTICES = resolve(process.env.DUMPTOP_RUN_DIR || '/run/dumptop', 'notices');
 
 type Subject = Pick<DumpRecord, 'uid' | 'pid' | 'id'>;
 

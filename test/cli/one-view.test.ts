@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Listener, runAsUser } from '../../src/client/other-stores/as-user.ts';
 import { checkEntry } from '../../src/client/other-stores/images.ts';
 import { readText } from '../../src/proc/read.ts';
@@ -23,9 +23,7 @@ import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss, start } from '../support/programs.ts';
 import { openScreen, openTerminal } from '../support/screen.ts';
 
-// Of this run alone, since the notices in /run are the whole machine's.
-const ALICE = 62_000 + 3 * (process.pid % 600);
-const [BOB, LAB] = [ALICE + 1, ALICE + 2];
+const [ALICE, BOB, LAB] = [61021, 61022, 61023];
 
 function copyProduct(to: string) {
   for (const part of ['dist', 'package.json', 'node_modules/koffi', 'node_modules/@koromix']) {
@@ -51,13 +49,11 @@ function sharedMachine() {
   for (const [name, line] of Object.entries(scripts))
     writeFileSync(join(bin, name), `#!/bin/sh\n${line}\n`, { mode: 0o755 });
   Object.assign(box.env, { PATH: `${bin}:${process.env.PATH}` });
-  onTestFinished(() => {
-    for (const uid of [ALICE, BOB]) rmSync(`/run/dumptop/notices/${uid}`, { recursive: true, force: true });
-  });
 
   const as = (uid: number) => [
     ...['setpriv', `--reuid=${uid}`, `--regid=${uid}`, uid === ALICE ? `--groups=${LAB}` : '--clear-groups'],
     ...['env', '-u', 'DUMPTOP_DIR', '-u', 'XDG_STATE_HOME', '-u', 'XDG_CONFIG_HOME', 'DUMPTOP_SOCKET='],
+    `DUMPTOP_RUN_DIR=${box.env.DUMPTOP_RUN_DIR}`,
     `HOME=${uid === ALICE ? home : '/nonexistent'}`,
   ];
   const commandOf = (uid: number, ...args) => [...as(uid), './node', 'dist/dumptop.js', ...args.map(String)];
@@ -205,7 +201,7 @@ describe.skipIf(lacks('one view', ...NEEDS))("root and a user's own store", () =
 
 describe.skipIf(lacks('one view', ...NEEDS))('a user whose job root has dumped', () => {
   test('is told by whom and why, and nobody else is', async () => {
-    const { alice, bob, job, json, run, commandOf, shellOf, box, store } = sharedMachine();
+    const { alice, bob, job, json, run, commandOf, shellOf, box, store, env } = sharedMachine();
     const hers = await job();
     await run(['dump', hers.pid, '--label', 'for the backup']);
     expect((await alice('list', '-p', hers.pid)).stdout).toMatch(/dumped +\[by root: for the backup, .* ago\]/);
@@ -231,7 +227,7 @@ describe.skipIf(lacks('one view', ...NEEDS))('a user whose job root has dumped',
       const { stdout, stderr } = await bob(...args);
       expect(stdout + stderr).not.toMatch(/backup|by root|"dumped":true/);
     }
-    const notices = `/run/dumptop/notices/${ALICE}`;
+    const notices = `${env.DUMPTOP_RUN_DIR}/notices/${ALICE}`;
     expect((await shellOf(BOB, `ls ${notices}/.. || ls ${notices} || stat ${notices}/dumps`)).exitCode).not.toBe(0);
     expect(
       (await shellOf(ALICE, `chmod 777 ${notices} || touch ${notices}/x || touch ${notices}/dumps/x`)).exitCode,
@@ -253,7 +249,7 @@ describe.skipIf(lacks('one view', ...NEEDS))('a user whose job root has dumped',
     await expect.poll(() => rss(hers.pid)).toBeLessThan(MIB);
     expect((await alice('list', '-p', hers.pid)).stdout).toContain('[by root because it was stopped');
     expect((await alice('restore', hers.pid)).stderr).toMatch(/because it was stopped.*comes back by itself/s);
-    const notices = `/run/dumptop/notices/${ALICE}/dumps`;
+    const notices = `${env.DUMPTOP_RUN_DIR}/notices/${ALICE}/dumps`;
     cpSync(notices, join(folder, 'old'), { recursive: true });
     process.kill(hers.pid, 'SIGCONT');
     expect(await hers.ask()).toBe('whole');

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { checkNode } from '../../scripts/release/node.js';
+import { listDescendants } from '../../src/processes/family.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss } from '../support/programs.ts';
 import { openTerminal } from '../support/screen.ts';
@@ -152,6 +153,8 @@ describe.skipIf(lacks('the packages', ...NEEDS))('the packages', { timeout: LIMI
     const said = await root.sh('apt-get remove -qq dumptop');
     for (const { pid } of holders) expect(said).toMatch(new RegExp(`^ *${pid} +(partly )?dumped .* holder`, 'm'));
     expect(said).toMatch(/install dumptop again.*\s.*`dumptop restore PID`/);
+    // Its standby has started already, and would still do one restore.
+    for (const pid of listDescendants([watcher.hostPid])) process.kill(pid, 'SIGKILL');
     process.kill(watched.hostPid, 'SIGCONT');
     expect(await root.sh('dpkg --purge dumptop')).toMatch(/\/var\/lib\/dumptop is kept.*\s.*`dumptop restore PID`/);
     await root.sh('test ! -e /usr/bin/dumptop -a ! -e /usr/lib/dumptop');
