@@ -4,6 +4,7 @@ import { type Range, subtract } from '../areas/ranges.ts';
 import { errorCode, Failure } from '../errors.ts';
 import { IMAGE_PAGE_BYTES, type Run } from '../image/format.ts';
 import { servedCaller } from '../proc/caller.ts';
+import { checkRightsAreKept } from '../proc/held-rights.ts';
 import { checkLock } from '../proc/locked-files.ts';
 import { readText } from '../proc/read.ts';
 import { addressOf, bind, type CFunction, callAsync } from '../sys/libc.ts';
@@ -74,9 +75,9 @@ export class ProcessMemory implements Disposable {
   private writableCode?: readonly Range[];
   /**
    * The descriptor stays with the memory that it was opened on. The faster calls go by the thread's id, and so would
-   * follow a caller's job into a setuid program.
+   * follow a job into a setuid program.
    */
-  private readonly mayGoById = !servedCaller();
+  private mayGoById = !servedCaller();
 
   constructor(
     private readonly tid: number,
@@ -84,6 +85,11 @@ export class ProcessMemory implements Disposable {
   ) {
     checkLock(tid);
     this.fd = openSync(`/proc/${tid}/mem`, mode);
+  }
+
+  /** Before writes that follow a call. That may have started a thread which nobody holds, and which can exec at any time. */
+  keepToThisProgram(): void {
+    this.mayGoById = false;
   }
 
   /** Reads whatever the protection is. */
@@ -112,8 +118,9 @@ export class ProcessMemory implements Disposable {
     return isWritten;
   }
 
-  readRuns(runs: readonly Run[], data: Buffer): Promise<void> {
-    return this.copy(readv(), runs, [data], (address, part) => this.peek(address, part));
+  async readRuns(runs: readonly Run[], data: Buffer): Promise<void> {
+    await this.copy(readv(), runs, [data], (address, part) => this.peek(address, part));
+    checkRightsAreKept(this.tid);
   }
 
   /** Slower than `readRuns`, which pins each page, and so gives the process a copy of any that it shares since fork. */

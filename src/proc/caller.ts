@@ -1,9 +1,8 @@
 // The user that the service acts for, and which processes are theirs: ptrace's own rule, without Yama.
 // The rule of kill(2) would be too wide, since it admits a running `sudo`.
 import { closeSync, fstatSync, openSync, statSync } from 'node:fs';
-import { constants } from 'node:os';
 import { Failure } from '../errors.ts';
-import { bind, systemError } from '../sys/libc.ts';
+import { bind } from '../sys/libc.ts';
 import { field, listThreads, readText, unlessGone } from './read.ts';
 
 export interface Caller {
@@ -76,16 +75,14 @@ function judgeThread({ uid, gid, capabilities }: Caller, folder: string): 'own' 
   return uids[0] === uid ? 'privileged' : 'foreign';
 }
 
-function tooPrivileged(): Failure {
-  const cause = 'it is setuid, has a group or a capability that you lack, or has made itself undumpable';
-  return new Failure('permission', cause, 'Run dumptop with sudo.');
-}
-
 /** Why the process is not the caller's, if it is not. The answer lasts only until a thread of it runs: it may exec. */
 export function findTrespass(caller: Caller, pid: number): Failure | undefined {
   const verdicts = new Set(listThreads(pid).map((tid) => judgeThread(caller, `/proc/${pid}/task/${tid}`)));
   if (verdicts.has('foreign')) return new Failure('permission', 'it belongs to another user', 'Run dumptop with sudo.');
-  if (verdicts.has('privileged')) return tooPrivileged();
+  if (verdicts.has('privileged')) {
+    const cause = 'it is setuid, has a group or a capability that you lack, or has made itself undumpable';
+    return new Failure('permission', cause, 'Run dumptop with sudo.');
+  }
   return verdicts.has('own') ? undefined : new Failure('not-found', 'there is no such process');
 }
 
@@ -93,11 +90,4 @@ export function findTrespass(caller: Caller, pid: number): Failure | undefined {
 export function checkCallerMayHold(pid: number): void {
   const trespass = served && findTrespass(served, pid);
   if (trespass) throw trespass;
-}
-
-/** For a thread that is known to be stopped. */
-export function checkIsCallers(caller: Caller, tid: number): void {
-  const verdict = judgeThread(caller, `/proc/${tid}`);
-  if (verdict === 'ended') throw systemError('ptrace', constants.errno.ESRCH);
-  if (verdict !== 'own') throw tooPrivileged();
 }

@@ -35,8 +35,8 @@ function removeRecords(store: string) {
 }
 
 describe.skipIf(lacks('the service', 'gcc', 'root'))('the service', () => {
-  test.runIf(process.arch === 'x64')('leaves alone a setuid program that a held job starts', async () => {
-    const { alice, serve, folder } = sharedServer();
+  test.runIf(process.arch === 'x64').each(['the user', 'root'])('leaves alone a setuid program that a job starts while it is held for %s', async (asker) => {
+    const { alice, serve, folder, run } = sharedServer();
     await serve();
     const program = join(folder, 'setuid');
     cpSync('/bin/cat', program, { dereference: true });
@@ -48,9 +48,9 @@ describe.skipIf(lacks('the service', 'gcc', 'root'))('the service', () => {
     const exec = Buffer.from('488d3d0b000000' + '31f6' + '31d2' + 'b83b000000' + '0f05', 'hex');
     writeBesideStub(job.pid, AT.code, Buffer.concat([exec, Buffer.from('setuid\0')]));
     writeBesideStub(job.pid, AT.isFilling, Buffer.of(1));
-    const { failed } = await (await alice.relay())({ kind: 'restore', pids: [job.pid] }).result();
+    const { exitCode } = await (asker === 'root' ? run(['restore', job.pid]) : alice.run('restore', job.pid));
     expect(await job.ask('untouched')).toBe('untouched');
-    expect(failed.error.message).toMatch(/^it is setuid/);
+    expect(exitCode).toBe(asker === 'root' ? 4 : 5);
   });
 
   test("says nothing of others' dumps to a caller who names their parent, or one of them", async () => {

@@ -3,7 +3,7 @@
 import type { Registers } from '../../arch/cpu.ts';
 import { cpu } from '../../arch/index.ts';
 import { errorCode } from '../../errors.ts';
-import { checkIsCallers, servedCaller } from '../../proc/caller.ts';
+import { checkRightsAreKept, hasNotedRights } from '../../proc/held-rights.ts';
 import { bindChecked } from '../../sys/libc.ts';
 import { readU64 } from '../../sys/u64.ts';
 
@@ -79,26 +79,17 @@ export function getSignalCode(tid: number): number {
 
 export const getRegisters = (tid: number): Registers => cpu().getRegisters(tid);
 
-/**
- * A job's owner can rewrite the code that it runs for a call, and under root's tracing an exec of a setuid program
- * gains its rights. So a caller's thread is judged anew before each change.
- */
 function checkMayChange(tid: number): void {
-  const caller = servedCaller();
-  if (!caller) return;
+  if (!hasNotedRights(tid)) return;
   // It fails unless the thread is stopped, and so not in the middle of an exec.
   getSignalMask(tid);
-  checkIsCallers(caller, tid);
+  checkRightsAreKept(tid);
 }
 
 export function setRegisters(tid: number, registers: Registers): void {
   checkMayChange(tid);
   cpu().setRegisters(tid, registers);
 }
-
-/** Of the call that a stop has broken. This is owed to any thread that was stopped, whoever it turns out to belong to. */
-export const setResult = (tid: number, registers: Registers, result: number): void =>
-  cpu().setRegisters(tid, registers.withResult(result));
 
 export function getSignalMask(tid: number): bigint {
   ptraceData(REQUEST.getSigmask, tid, 8, scratch);

@@ -10,6 +10,7 @@ import {
 } from '../../image/format.ts';
 import { ImageReader, type PageRecord } from '../../image/reader.ts';
 import type { ByteSource } from '../../image/streams.ts';
+import { hasNotedRights } from '../../proc/held-rights.ts';
 import { findEndOfLostPages } from '../../proc/mapped-file.ts';
 import type { Target } from '../../proc/target.ts';
 import { BufferRing } from '../../sys/buffers.ts';
@@ -85,6 +86,7 @@ export class PtraceRestore implements PendingRestore {
       this.filling = written ?? data.free;
       // A killed restore may have read a wrong image, with pages where the right one has none.
       if (this.hasLeftovers) {
+        if (hasNotedRights(this.target.pid)) this.attachment.memory.keepToThisProgram();
         await this.freeAgain(this.filling);
         // If that failed, its call may still be loaded, or the threads may have been let go.
         cancelLoadedCalls(this.attachment.tids, this.attachment.slot);

@@ -1,6 +1,7 @@
 import { cpu, findCpuRefusal } from '../../../arch/index.ts';
 import { Failure } from '../../../errors.ts';
 import { checkCallerMayHold } from '../../../proc/caller.ts';
+import { noteRights } from '../../../proc/held-rights.ts';
 import { isDenied, unlessGone } from '../../../proc/read.ts';
 import { readStatus } from '../../../proc/status.ts';
 import type { Target } from '../../../proc/target.ts';
@@ -59,7 +60,9 @@ export async function attach(target: Target): Promise<Attachment> {
     const slot = new NoteSlot(memory, target, vdso);
     cancelLoadedCalls(tids, slot);
     const sideMove = new SideMove(target.pid, seizure, slot);
+    const rights = noteRights(target);
     const dispose = (): void => {
+      rights[Symbol.dispose]();
       sideMove[Symbol.dispose]();
       seizure[Symbol.dispose]();
       memory[Symbol.dispose]();

@@ -6,7 +6,7 @@ import { readSignals } from '../../../proc/status.ts';
 import { copyDescriptor } from '../../../sys/descriptors.ts';
 import { bind } from '../../../sys/libc.ts';
 import { allowsRestart } from '../checks/seccomp.ts';
-import { getRegisters, setResult } from '../ptrace.ts';
+import { getRegisters, setRegisters } from '../ptrace.ts';
 
 const SOL_SOCKET = 1;
 const SO_ERROR = 4;
@@ -67,7 +67,7 @@ export function hideInterruption(pid: number, tid: number): void {
   if (!isInCall) return;
   const wouldFail = result === EINTR && FAILS_AFTER_STOP.has(registers.call?.name);
   if (wouldFail && cpu().settledCalls) restarted.add(tid);
-  if (wouldFail || (mayResumeSleep && !allowsRestart(tid, pc))) setResult(tid, registers, ERESTARTNOHAND);
+  if (wouldFail || (mayResumeSleep && !allowsRestart(tid, pc))) setRegisters(tid, registers.withResult(ERESTARTNOHAND));
   else if (result > 0) clearBatchError(pid, tid, registers);
 }
 
@@ -77,5 +77,5 @@ export function showInterruption(tid: number): void {
   const registers = getRegisters(tid);
   const { pending = 0n, blocked = 0n, caught = 0n } = readSignals(tid) ?? {};
   if (registers.isInCall && registers.result === ERESTARTNOHAND && pending & caught & ~blocked)
-    setResult(tid, registers, EINTR);
+    setRegisters(tid, registers.withResult(EINTR));
 }
