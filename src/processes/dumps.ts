@@ -5,6 +5,7 @@ import { isPartOf } from '../engine/shared/member.ts';
 import { listParked } from '../engine/state.ts';
 import { readMachine } from '../proc/machine.ts';
 import { readWaitingSignal, type WaitingSignal } from '../proc/waiting-signal.ts';
+import { recallServed } from '../store/notices.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { readSizes } from '../store/sizes.ts';
 import { idOfImage, Store } from '../store/store.ts';
@@ -47,7 +48,7 @@ async function recoverRecords(store: Store, known: readonly DumpRecord[]): Promi
     if (!header || header.id !== id) continue;
     const imageBytes = statSync(store.folder.at(name), { throwIfNoEntry: false })?.size;
     const { maxPages: _pages, areaCount: _areas, ...identity } = header;
-    recovered.push({ ...identity, place: 'store', path: name, imageBytes });
+    recovered.push({ ...identity, ...recallServed(header), place: 'store', path: name, imageBytes });
   }
   return recovered;
 }

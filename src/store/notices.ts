@@ -1,5 +1,5 @@
 // A user can't read root's store, so root leaves a notice of each dump of their processes where only they can read it.
-// A notice is only shown: nothing is restored, adopted or deleted on its word.
+// Nothing is adopted or deleted on a notice's word, and it never says which image a process gets.
 import { chmodSync, existsSync, fchmodSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { readText, unlessGone } from '../proc/read.ts';
@@ -56,6 +56,12 @@ export function leaveNotice(record: DumpRecord): void {
 /** For root: it made this dump, with whichever store. */
 export function hasNotice(subject: Subject): boolean {
   return existsSync(pathOf(subject));
+}
+
+/** For root, where a record is lost: for whom the service made the dump, if it did. */
+export function recallServed(subject: Subject): Partial<DumpRecord> {
+  const { isServed, dumperUid, label, group } = parseRecord(readText(pathOf(subject)) ?? '') ?? {};
+  return isServed ? { isServed, dumperUid, label, group } : {};
 }
 
 export function removeNotice(record: DumpRecord): void {

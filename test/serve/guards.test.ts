@@ -35,23 +35,26 @@ function removeRecords(store: string) {
 }
 
 describe.skipIf(lacks('the service', 'gcc', 'root'))('the service', () => {
-  test.runIf(process.arch === 'x64').each(['the user', 'root'])('leaves alone a setuid program that a job starts while it is held for %s', async (asker) => {
-    const { alice, serve, folder, run } = sharedServer();
-    await serve();
-    const program = join(folder, 'setuid');
-    cpSync('/bin/cat', program, { dereference: true });
-    chownSync(program, BOB, BOB);
-    chmodSync(program, 0o4755);
-    const job = await alice.job('sh', '-c', 'echo ready; read line');
-    await alice.json('dump', job.pid);
-    // execve("setuid", 0, 0), in place of the call with which a restore clears what a killed one has left.
-    const exec = Buffer.from('488d3d0b000000' + '31f6' + '31d2' + 'b83b000000' + '0f05', 'hex');
-    writeBesideStub(job.pid, AT.code, Buffer.concat([exec, Buffer.from('setuid\0')]));
-    writeBesideStub(job.pid, AT.isFilling, Buffer.of(1));
-    const { exitCode } = await (asker === 'root' ? run(['restore', job.pid]) : alice.run('restore', job.pid));
-    expect(await job.ask('untouched')).toBe('untouched');
-    expect(exitCode).toBe(asker === 'root' ? 4 : 5);
-  });
+  test.runIf(process.arch === 'x64').each(['the user', 'root'])(
+    'leaves alone a setuid program that a job starts while it is held for %s',
+    async (asker) => {
+      const { alice, serve, folder, run } = sharedServer();
+      await serve();
+      const program = join(folder, 'setuid');
+      cpSync('/bin/cat', program, { dereference: true });
+      chownSync(program, BOB, BOB);
+      chmodSync(program, 0o4755);
+      const job = await alice.job('sh', '-c', 'echo ready; read line');
+      await alice.json('dump', job.pid);
+      // execve("setuid", 0, 0), in place of the call with which a restore clears what a killed one has left.
+      const exec = Buffer.from('488d3d0b000000' + '31f6' + '31d2' + 'b83b000000' + '0f05', 'hex');
+      writeBesideStub(job.pid, AT.code, Buffer.concat([exec, Buffer.from('setuid\0')]));
+      writeBesideStub(job.pid, AT.isFilling, Buffer.of(1));
+      const { exitCode } = await (asker === 'root' ? run(['restore', job.pid]) : alice.run('restore', job.pid));
+      expect(await job.ask('untouched')).toBe('untouched');
+      expect(exitCode).toBe(asker === 'root' ? 4 : 5);
+    },
+  );
 
   test("says nothing of others' dumps to a caller who names their parent, or one of them", async () => {
     const { alice, bob, serve } = sharedServer();
@@ -63,6 +66,21 @@ describe.skipIf(lacks('the service', 'gcc', 'root'))('the service', () => {
     await ask({ kind: 'dump', pids: [own.pid] }).result();
     const { reports, error } = await ask({ kind: 'restore', pids: [process.pid, own.pid] }).result();
     expect([reports, error.message]).toMatchObject([[{ pid: own.pid, notes: [] }], 'it belongs to another user']);
+  });
+
+  test('gives a job back to its user, and to no other, when its record is lost', async () => {
+    const { alice, bob, serve, store, json } = sharedServer();
+    await serve();
+    const [served, roots] = await Promise.all([alice.job(), alice.job()]);
+    await alice.json('dump', served.pid, '--label', 'lunch');
+    await json('dump', roots.pid);
+    removeRecords(store);
+    const ask = await alice.relay();
+    expect((await ask({ kind: 'dumps' }).result()).values).toMatchObject([{ pid: served.pid, label: 'lunch' }]);
+    expect(await bob.json('images')).toEqual([]);
+    expect((await ask({ kind: 'restore', pids: [roots.pid] }).result()).error.kind).toBe('permission');
+    await alice.json('restore', served.pid);
+    expect([await served.ask(), isDumped(roots.pid)]).toEqual(['whole', true]);
   });
 
   test("lets no note take over the record of another user's image", async () => {
