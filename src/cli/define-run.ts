@@ -13,6 +13,11 @@ function addRoomOptions(command: Command): Command {
       'first dump jobs until this much is available, as 3G or 20%; +500M frees that much',
       checked(checkNeed),
     )
+    .addOption(
+      new Option('--need-gpu <size>', "the same for the memory of the command's GPU")
+        .argParser(checked(checkNeed))
+        .conflicts('need'),
+    )
     .option('--idle-for <time>', 'how long to watch a job to take it for idle (default: 2s)', duration)
     .option('-n, --dry-run', 'show what it would dump, and run nothing')
     .option('--json', 'print that plan as JSON')
@@ -41,13 +46,15 @@ export function defineRun(program: Command): void {
       ),
     )
     .action(async (words, flags, command: Command) => {
-      if (flags.need !== undefined) return (await import('./commands/run-need.ts')).runWithRoom(words, flags);
+      const asked = flags.needGpu === undefined ? flags : { ...flags, need: flags.needGpu, gpu: true };
+      if (asked.need !== undefined) return (await import('./commands/run-need.ts')).runWithRoom(words, asked);
       const given = command.options.find((option) => command.getOptionValueSource(option.attributeName()) === 'cli');
       if (given) throw new Failure('usage', `${given.long} means nothing without --need`);
       (await import('./commands/run.ts')).runCommand(words);
     });
   addRoomOptions(program.command('keep-room', { hidden: true }))
     .addOption(new Option('--orders <json>', 'dump just these jobs').argParser((text) => JSON.parse(text)))
+    .option('--gpu', "the need is of the GPU's memory")
     .option('--thorough', 'judge every job, also those that are not needed')
     .action(async (flags) => (await import('./commands/keep-room.ts')).runKeepRoom(flags));
   program

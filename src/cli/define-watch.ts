@@ -85,6 +85,12 @@ export function defineWatch(program: Command): Command {
       duration,
     )
     .option('--idle-for <time>', 'dump what has been idle this long; restore it on input or a signal', duration)
+    .option('--gpu', "dump stopped and idle CUDA jobs too, and free their GPU's memory")
+    .option(
+      '--min-gpu-available <size>',
+      'with --gpu: dump them sooner, to keep this much free on each GPU',
+      sizeText(),
+    )
     .optionsGroup('Which processes:');
   return addSelectionOptions(watch, 'only these; the watcher ends when they all have')
     .option('--group <group,...>', 'only those in one of these groups of users, by name or number', collectUsers)

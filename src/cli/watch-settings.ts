@@ -28,6 +28,8 @@ const DEFAULTS = {
   turnMs: 600_000,
   maxAwakeMs: 12 * 3_600_000,
 } as const;
+/** How long a GPU job must have rested to be dumped while its GPU is short. */
+const SHORT_GPU = { stoppedForMs: 1000, idleForMs: 10_000 } as const;
 
 interface ChooserFlags extends Pick<Choosers, 'match' | 'avoid'> {
   readonly user?: readonly string[];
@@ -42,6 +44,7 @@ interface ActionFlags {
   readonly userBudget?: string;
   readonly stoppedFor?: number;
   readonly idleFor?: number;
+  readonly gpu?: boolean;
 }
 
 export interface WatchFlags extends Storage, ChooserFlags, ActionFlags, Pick<Selection, 'prefer'> {
@@ -49,6 +52,7 @@ export interface WatchFlags extends Storage, ChooserFlags, ActionFlags, Pick<Sel
   readonly configIfPresent?: string;
   readonly check?: boolean;
   readonly minAvailable?: string;
+  readonly minGpuAvailable?: string;
   readonly maxPressure?: number;
   readonly pid?: readonly number[];
   readonly preferUser?: readonly string[];
@@ -173,11 +177,39 @@ function budgetsOf({ budget, userBudget }: ActionFlags, totalBytes: number): Lim
   return { budgetBytes, userBudgetBytes };
 }
 
+function gpuLineOf({ minGpuAvailable }: WatchFlags): string | undefined {
+  return parseSize(minGpuAvailable ?? '0', Number.MAX_SAFE_INTEGER) > 0 ? minGpuAvailable : undefined;
+}
+
+/** A time that a rule gives as "never" holds on a short GPU too. */
+function gpuPartOf(flags: WatchFlags, own: ActionFlags): Pick<ChoosingRule, 'takesGpu' | 'shortGpu'> {
+  if (!(own.gpu ?? flags.gpu)) return {};
+  const unlessNever = (key: 'stoppedFor' | 'idleFor'): number | undefined =>
+    key in own && own[key] === undefined ? undefined : SHORT_GPU[`${key}Ms`];
+  const shortGpu = { stoppedForMs: unlessNever('stoppedFor'), idleForMs: unlessNever('idleFor') };
+  return { takesGpu: true, shortGpu: gpuLineOf(flags) ? shortGpu : undefined };
+}
+
+function checkGpu(flags: WatchFlags, rules: readonly ChoosingRule[], config: Config | undefined): void {
+  const takers = rules.filter(({ takesGpu }) => takesGpu);
+  if (gpuLineOf(flags) && takers.length === 0) {
+    const remedy = config ? 'Give a rule gpu = true.' : 'Add --gpu.';
+    throw new Failure('usage', '--min-gpu-available has no GPU job that it may dump', remedy);
+  }
+  if (takers.length === 0) return;
+  if (flags.engine === 'module')
+    throw new Failure('usage', "the module can't free a GPU's memory", 'Leave out --engine module, or --gpu.');
+  if (takers.some(({ stoppedForMs, idleForMs, shortGpu }) => (stoppedForMs ?? idleForMs ?? shortGpu) !== undefined))
+    return;
+  const remedy = 'Add --stopped-for, --idle-for or --min-gpu-available.';
+  throw new Failure('usage', 'a GPU job is dumped only when it is stopped or idle', remedy);
+}
+
 /** Whoever asks only for stopped or idle processes does not expect working ones to be dumped. */
 function isForResting(flags: WatchFlags, own: ActionFlags): boolean {
   const { stoppedFor, idleFor } = { ...flags, ...own };
   const lines = [flags.minAvailable, flags.budget, flags.userBudget, own.budget, own.userBudget];
-  return (stoppedFor ?? idleFor) !== undefined && lines.every((line) => line === undefined);
+  return (stoppedFor ?? idleFor ?? gpuLineOf(flags)) !== undefined && lines.every((line) => line === undefined);
 }
 
 /** The times in `flags` hold for each rule that has none of its own. */
@@ -189,7 +221,9 @@ function ruleOf(
   if (own.never) return { isNever: true };
   const { stoppedFor, idleFor } = { ...flags, ...own };
   const lines = [flags.minAvailable, flags.maxPressure, flags.budget, flags.userBudget, own.budget, own.userBudget];
-  if (own.line !== undefined && [stoppedFor, idleFor, ...lines].every((trigger) => trigger === undefined)) {
+  const gpuPart = gpuPartOf(flags, own);
+  const triggers = [stoppedFor, idleFor, gpuPart.shortGpu, ...lines];
+  if (own.line !== undefined && triggers.every((trigger) => trigger === undefined)) {
     if ('stoppedFor' in own || 'idleFor' in own) return { isNever: true };
     const remedy = 'Give it stopped-for, idle-for, budget, user-budget or never = true, or set min-available above it.';
     throw new LineFailure(own.line, 'this rule does not say what happens to its jobs', remedy);
@@ -198,6 +232,7 @@ function ruleOf(
     isOnlyForResting: isForResting(flags, own) && !flags.maxPressure,
     stoppedForMs: stoppedFor,
     idleForMs: idleFor,
+    ...gpuPart,
     ...budgetsOf(own, totalBytes),
   };
 }
@@ -256,12 +291,14 @@ export function settingsOf(flags: WatchFlags, config?: Config, scope = lazily(()
   checkAmounts(flags);
   const { totalBytes } = readMemoryRoom();
   const rules = rulesOf(flags, config, totalBytes);
+  checkGpu(flags, rules, config);
+  const minGpuAvailable = gpuLineOf(flags);
   const keepsNoLine = rules.every((rule, index) => rule.isNever || isForResting(flags, config?.rules[index] ?? {}));
   const kept = flags.minAvailable ?? (keepsNoLine ? '0' : DEFAULTS.minAvailable);
   const minAvailable = parseSize(kept, totalBytes) > 0 ? kept : undefined;
   const maxPressure = (flags.maxPressure ?? (keepsNoLine ? 0 : DEFAULTS.maxPressure)) || undefined;
   const trigger = minAvailable ?? maxPressure ?? flags.budget ?? flags.userBudget ?? flags.stoppedFor ?? flags.idleFor;
-  if (trigger === undefined && !config?.rules.length) {
+  if ((trigger ?? minGpuAvailable) === undefined && !config?.rules.length) {
     throw new Failure('usage', 'every trigger is off, so there is nothing to watch for');
   }
   checkPlace(flags, config, scope);
@@ -270,7 +307,12 @@ export function settingsOf(flags: WatchFlags, config?: Config, scope = lazily(()
     ...(choosersOf({ user: config?.top.preferUser }, config).uids ?? []),
   ];
   const selection = { ...scope(), prefer: flags.prefer, preferUids, rules };
-  const settings = assemble(flags, selection, { minAvailable, ...budgetsOf(flags, totalBytes) }, maxPressure);
+  const settings = assemble(
+    flags,
+    selection,
+    { minAvailable, minGpuAvailable, ...budgetsOf(flags, totalBytes) },
+    maxPressure,
+  );
   return { ...settings, file: config && { path: config.path, isGood: true } };
 }
 

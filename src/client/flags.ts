@@ -165,6 +165,8 @@ export const WATCH_FLAGS: Flags<WatchRequest> = {
   configIfPresent: text,
   onEvent: oneOrMore(text),
   minAvailable: size,
+  gpu: toggle,
+  minGpuAvailable: size,
   maxPressure: textOrNumber,
   budget: size,
   userBudget: size,

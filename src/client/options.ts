@@ -156,6 +156,9 @@ export interface WatchRequest
   /** A shell command to run for each event. It is no callback: the loop gets the events. */
   readonly onEvent?: string | readonly string[];
   readonly minAvailable?: Size;
+  /** Dump stopped and idle GPU jobs too. */
+  readonly gpu?: boolean;
+  readonly minGpuAvailable?: Size;
   /** A percentage. */
   readonly maxPressure?: number | string;
   readonly budget?: Size;
@@ -187,6 +190,8 @@ export interface RoomRequest
   > {
   /** As for `run --need`. */
   readonly need: string;
+  /** `need` is of the GPU's memory. */
+  readonly gpu?: boolean;
   /** Just these jobs, in place of a proposal. */
   readonly orders?: readonly Order[];
   /** For a dry run: judge every job, also those that are not needed. */

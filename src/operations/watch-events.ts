@@ -37,6 +37,8 @@ export interface WatchEvent {
   /** The `[[rule]]` that the job is under: `rule 2 (line 14)`. */
   readonly rule?: string;
   readonly freedBytes?: number;
+  /** Only for a GPU job. */
+  readonly gpuFreedBytes?: number;
   /** What a job that was dumped in part has left to give. */
   readonly remainingBytes?: number;
   readonly restoredBytes?: number;

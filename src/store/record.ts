@@ -39,6 +39,8 @@ export interface DumpRecord extends Omit<ImageHeader, 'maxPages' | 'areaCount'> 
   readonly purpose?: Purpose;
   /** The same for the processes that were dumped as one. */
   readonly group?: string;
+  /** The UUID of the GPU that `gpuBytes` must go back to. */
+  readonly gpuDevice?: string;
   readonly imageBytes?: number;
   /** The memory that a restore takes. */
   readonly memoryBytes?: number;
@@ -87,6 +89,7 @@ const CHECKS: { readonly [Key in keyof DumpRecord]-?: (value: unknown) => boolea
   group: optional(isId),
   sharers: optional((value) => Array.isArray(value) && value.every(isCount)),
   gpuBytes: optional(isCount),
+  gpuDevice: optional(isText),
   imageBytes: optional(isCount),
   memoryBytes: optional(isCount),
   freedBytes: optional(isCount),

@@ -15,6 +15,7 @@ import { labelOf, ownPurpose } from '../store/purpose.ts';
 import type { DumpRecord } from '../store/record.ts';
 import { sum } from '../text/figures.ts';
 import { discardImage, findWatchedRecords } from './ownership.ts';
+import { CUT_SHORT } from './policy/gpu.ts';
 import { wakingLeadMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
 import type { Storage } from './settings.ts';
@@ -30,6 +31,7 @@ const TRIGGERS: Partial<Record<DumpCause, TriggerKind>> = { idle: 'everything', 
 export interface Dumped {
   readonly pids: readonly number[];
   readonly freedBytes: number;
+  readonly gpuFreedBytes?: number;
   readonly elapsedMs?: number;
   readonly startMs?: number;
 }
@@ -74,7 +76,7 @@ export class DumpedJob implements Disposable {
   get outBytes(): number {
     const unrecorded = this.parts.filter(({ record }) => !record);
     const recordedBytes = sum(this.records, ({ freedBytes = 0, memoryBytes = 0 }) => Math.max(freedBytes, memoryBytes));
-    return recordedBytes + sum(unrecorded, ({ report }) => report?.freedBytes ?? 0);
+    return recordedBytes + sum(unrecorded, ({ report }) => (report?.freedBytes ?? 0) + (report?.gpuFreedBytes ?? 0));
   }
 
   get ids(): string[] {
@@ -117,6 +119,7 @@ export class DumpedJob implements Disposable {
         engine,
         includeShared,
         includeNamed,
+        gpu: this.job.gpu !== undefined,
         together: true,
         expect: targets,
         label: labelOf(ownPurpose(this.cause, Date.now() + leftMs, targets.length > 1 ? targets[0]?.pid : undefined)),
@@ -142,7 +145,10 @@ export class DumpedJob implements Disposable {
     this.wakeBefore(leftMs - tookMs, tookMs);
     const freedBytes = sum(this.parts, ({ record, report }) => (report ?? record)?.freedBytes ?? 0);
     const pids = this.parts.map(({ member }) => member.target.pid);
-    return { pids, freedBytes, elapsedMs: outcome.value.at(-1)?.elapsedMs, startMs };
+    const gpuFreedBytes = sum(outcome.value, (report) => report.gpuFreedBytes);
+    // The job may be running with its GPU locked, or be parked with the copy still in RAM.
+    if (this.job.gpu && outcome.failure) this.job.wakeRequest ??= CUT_SHORT;
+    return { pids, freedBytes, gpuFreedBytes, elapsedMs: outcome.value.at(-1)?.elapsedMs, startMs };
   }
 
   /** From those of its processes that are partly dumped. */

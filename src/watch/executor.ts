@@ -1,5 +1,6 @@
 import type { InputWatch } from '../operations/wake/input.ts';
 import type { DumpCause, RestoreCause, WatchEvent } from '../operations/watch-events.ts';
+import type { GpuJobs } from './gpu-jobs.ts';
 import type { Job } from './policy/job.ts';
 import type { Pool } from './policy/world.ts';
 import type { Tracker } from './tracker.ts';
@@ -30,7 +31,7 @@ export interface Executor {
   /** Between two looks: whether a lock, a deadline or a timer calls for a dumped job. */
   isAnyDue(): boolean;
   /** Now and then: takes over the dumps of watchers that have ended. Returns whether there were any. */
-  adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean;
+  adopt(tracker: Pick<Tracker, 'find' | 'gather'>, gpus: Pick<GpuJobs, 'adopt'>): boolean;
   /** The pools as they would be if the decisions had been carried out. */
   adjust(pools: readonly Pool[], jobs: readonly Job[]): readonly Pool[];
   /** The job has ended, or is no longer chosen. */

@@ -14,6 +14,7 @@ import { nameOf } from '../text/names.ts';
 import { formatBytes } from '../text/sizes.ts';
 import { type Dumped, DumpedJob } from './dumped-job.ts';
 import { type Executor, type Log, type LogEntry, subjectOf } from './executor.ts';
+import type { GpuJobs } from './gpu-jobs.ts';
 import { GrowthHolds } from './hold-growth.ts';
 import type { IdleChecks } from './idle/idle-checks.ts';
 import { discardImage, listDumpsToAdopt, type WatchedDump } from './ownership.ts';
@@ -119,7 +120,7 @@ export class LiveExecutor implements Executor {
     return false;
   }
 
-  adopt(tracker: Pick<Tracker, 'find' | 'gather'>): boolean {
+  adopt(tracker: Pick<Tracker, 'find' | 'gather'>, gpus: Pick<GpuJobs, 'adopt'>): boolean {
     const before = this.dumped.size;
     const groups = new Map<string, [WatchedDump, ...WatchedDump[]]>();
     const known = new Set([...this.dumped.values()].flatMap(({ ids }) => ids));
@@ -131,6 +132,10 @@ export class LiveExecutor implements Executor {
       if (jobs.some((job) => this.dumped.has(job))) continue;
       const waiting = records.filter((record) => stateOf(record) === 'dumped');
       const job = tracker.gather(waiting.map(({ pid }) => pid));
+      for (const { pid, gpuBytes: bytes, gpuDevice: device } of waiting) {
+        const member = job?.members.find(({ target }) => target.pid === pid);
+        if (member && bytes) gpus.adopt(member, { bytes, device });
+      }
       // The image of a process that has ended may hold the shared memory of the others.
       if (job) this.takeOver(job, dumps[0], [...records.filter((record) => !waiting.includes(record)), ...waiting]);
       else if (waiting.length === 0) for (const record of records) discardImage(record);
@@ -170,13 +175,14 @@ export class LiveExecutor implements Executor {
     if (job.wakeRequest) dumped.cancelDump();
   }
 
-  private endDump(job: Job, dumped: DumpedJob, { pids, startMs, freedBytes, elapsedMs }: Dumped): void {
+  private endDump(job: Job, dumped: DumpedJob, { pids, startMs, freedBytes, gpuFreedBytes, elapsedMs }: Dumped): void {
     const { remainingBytes } = dumped;
     job.endDump(dumped.outBytes, performance.now(), remainingBytes);
-    this.pacer.learn(startMs, freedBytes, elapsedMs);
+    this.pacer.learn(startMs, freedBytes, job.gpu ? undefined : elapsedMs);
+    const onGpu = gpuFreedBytes ? `, and ${formatBytes(gpuFreedBytes)} on its GPU` : '';
     const rest = remainingBytes > 0 ? `, and ${formatBytes(remainingBytes)} is left to take` : '';
-    const details = { ...subjectOf(job, pids), freedBytes, remainingBytes, elapsedMs };
-    this.tell(job, 'dumped', `Dumped ${job.title}: freed ${formatBytes(freedBytes)}${rest}`, details);
+    const details = { ...subjectOf(job, pids), freedBytes, ...(onGpu && { gpuFreedBytes }), remainingBytes, elapsedMs };
+    this.tell(job, 'dumped', `Dumped ${job.title}: freed ${formatBytes(freedBytes)}${onGpu}${rest}`, details);
   }
 
   /** It stays dumped, whatever comes of this. */

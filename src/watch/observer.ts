@@ -1,5 +1,6 @@
 // How the status, the log and the metrics are joined to a watcher.
 import type { Executor } from './executor.ts';
+import type { GpuJobs } from './gpu-jobs.ts';
 import type { Job } from './policy/job.ts';
 import type { Settings } from './settings.ts';
 import type { Tracker } from './tracker.ts';
@@ -8,6 +9,7 @@ import type { Tracker } from './tracker.ts';
 export interface WatcherView extends Pick<Executor, 'sizes'> {
   readonly settings: Settings;
   readonly tracker: Pick<Tracker, 'jobs' | 'find' | 'ruleOf'>;
+  readonly gpus: Pick<GpuJobs, 'figures'>;
   /** What keeps it from counting as idle. */
   obstacleOf(job: Job): string | undefined;
   lookNow(): void;

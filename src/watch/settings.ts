@@ -26,6 +26,8 @@ export interface Selection extends Choosers {
 export interface Limits {
   /** A size or a percentage, as typed: each pool has its own 100%. */
   readonly minAvailable?: string;
+  /** The same, for each GPU. */
+  readonly minGpuAvailable?: string;
   /** For the jobs of all rules together, and for those of each user. */
   readonly budgetBytes?: number;
   readonly userBudgetBytes?: number;

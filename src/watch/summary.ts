@@ -36,6 +36,7 @@ function describeActions(rule: Rule): Phrases {
     ...describeBudgets(rule),
     rule.stoppedForMs !== undefined && `dumping those stopped for ${spellDuration(rule.stoppedForMs)}`,
     rule.idleForMs !== undefined && `dumping those idle for ${spellDuration(rule.idleForMs)}`,
+    rule.takesGpu && (rule.shortGpu ? 'GPU jobs too, and those at rest when their GPU is short' : 'GPU jobs too'),
   ];
 }
 
@@ -60,6 +61,7 @@ export function summarise({ selection, limits, rules, file }: Settings): string 
   const who = processes ? `PID ${processes.map(({ pid }) => pid).join(', ')}` : 'all processes';
   const aims = [
     limits.minAvailable !== undefined && `keeping ${limits.minAvailable} available`,
+    limits.minGpuAvailable !== undefined && `keeping ${limits.minGpuAvailable} available on each GPU`,
     ...describeBudgets(limits),
     rules.maxPressure !== undefined &&
       `keeping memory pressure under ${Number((100 * rules.maxPressure).toPrecision(12))}%`,

@@ -11,6 +11,7 @@ import { formatBytes } from '../text/sizes.ts';
 import { awaitStore } from './await-store.ts';
 import { DryRun } from './dry-run.ts';
 import { type Executor, type Log, subjectOf } from './executor.ts';
+import { GpuJobs } from './gpu-jobs.ts';
 import { IdleChecks } from './idle/idle-checks.ts';
 import { LazyFreeCounts } from './lazy-free.ts';
 import { LiveExecutor } from './live-executor.ts';
@@ -52,6 +53,7 @@ export class Watcher {
   private readonly executor: Executor;
   private readonly tracker: Tracker;
   private readonly pools: Pools;
+  private readonly gpus: GpuJobs;
   private readonly idleChecks: IdleChecks;
   private readonly lazyFree = new LazyFreeCounts();
   private readonly otherGrowth = new OtherGrowth();
@@ -80,10 +82,12 @@ export class Watcher {
     const judge = new PatternJudge((topic, reason) => queueMicrotask(() => this.warn(topic, reason)));
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), judge);
     this.pools = new Pools(settings);
+    this.gpus = new GpuJobs(settings, this.tracker);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
     observer?.open({
       settings,
       tracker: this.tracker,
+      gpus: this.gpus,
       obstacleOf: (job) => this.idleChecks.obstacleOf(job),
       sizes: () => this.executor.sizes(),
       lookNow: () => this.vigil.wake(),
@@ -93,6 +97,7 @@ export class Watcher {
   /** Until `stop`, or until the named processes have all ended. Returns the jobs that it had to leave dumped. */
   async run(): Promise<Job[]> {
     using _standby = this.standby;
+    using _gpus = this.gpus;
     // A round that starts again must not lose its lines in the log.
     const unlogged = new Set<Job>();
     while (!this.isStopping) {
@@ -135,6 +140,8 @@ export class Watcher {
     this.tracker.update(now);
     this.adopt(now);
     this.executor.listen();
+    this.gpus.update(now);
+    if (this.gpus.problem) this.warn('gpus', `the GPUs can't be read: ${this.gpus.problem}`);
     const { jobs } = this.tracker;
     this.observer?.see(jobs, now);
     const pools = this.executor.adjust(this.otherGrowth.add(this.pools.read(this.tracker, now), jobs, now), jobs);
@@ -156,7 +163,7 @@ export class Watcher {
     if (!this.hasStoreAnswered) return;
     this.hasStoreAnswered = false;
     this.askStoreAt = now + ADOPT_MS;
-    if (!this.executor.adopt(this.tracker)) return;
+    if (!this.executor.adopt(this.tracker, this.gpus)) return;
     this.tracker.hurry();
     this.tracker.update(now, Number.POSITIVE_INFINITY);
   }
@@ -184,6 +191,7 @@ export class Watcher {
     const chosen = [...this.jobsOf(decisions, 'dump'), ...this.jobsOf(decisions, 'split')];
     const victims = chosen.filter(({ phase }) => phase === 'running');
     if (victims.filter((job) => this.putOffIfStuck(job)).length > 0) return true;
+    if (this.gpus.discover(victims)) return true;
     if (this.tracker.doubtsChoice(victims) || this.tracker.correct(victims, performance.now())) return true;
     if ((await Promise.all(victims.map((job) => this.spareIfWatched(job)))).includes(true)) return true;
     return this.lazyFree.correct(processesOf(victims), processesOf(this.tracker.jobs));
@@ -223,8 +231,8 @@ export class Watcher {
 
   private act(decisions: readonly Decision[], held: Set<Job>): void {
     for (const decision of decisions) {
-      const job = decision.action === 'warn' ? undefined : this.tracker.find(decision.pid);
-      if (decision.action === 'warn') this.warn(decision.topic, decision.reason);
+      const job = decision.pid === undefined ? undefined : this.tracker.find(decision.pid);
+      if (decision.action === 'warn') this.warn(decision.topic, decision.reason, job);
       else if (job && (decision.action === 'dump' || decision.action === 'restore'))
         this.vigil.track(this.begin(job, decision).finally(() => this.pools.forgetPressure()));
       // A job that is being dumped has had its line in the log.

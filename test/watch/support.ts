@@ -17,10 +17,14 @@ export function startGrower(mib: number, mibPerSecond: number, workMs: number, t
 }
 
 /** Runs `dumptop watch --json` until the test ends, and resolves once it is watching. */
-export async function startWatcher(box: { env: object; program?: string }, ...args: Array<string | number>) {
+export async function startWatcher(
+  box: { env: object; program?: string; prefix?: string[] },
+  ...args: Array<string | number>
+) {
   if (!args.includes('-p') && !args.includes('--match')) throw new Error('a test must watch only its own processes');
   const words = [box.program ?? DUMPTOP, 'watch', '--json', ...args.map(String)];
-  const watcher = start(process.execPath, words, { env: { ...process.env, ...box.env } });
+  const [command = '', ...before] = [...(box.prefix ?? []), process.execPath];
+  const watcher = start(command, [...before, ...words], { env: { ...process.env, ...box.env } });
   const events: WatchEvent[] = [JSON.parse(await watcher.nextLine())];
   const logged = (async () => {
     for (let line = await watcher.nextLine(); line.startsWith('{'); line = await watcher.nextLine()) {

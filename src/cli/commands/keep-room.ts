@@ -4,6 +4,7 @@ import type { Progress } from '../../operations/progress.ts';
 import type { Order, RoomEvent } from '../../operations/room.ts';
 import { limitAllWaits } from '../../proc/locked-files.ts';
 import { lockMemory } from '../../watch/lock-memory.ts';
+import { GpuNeed } from '../../watch/room/gpu-need.ts';
 import { Keeper } from '../../watch/room/keeper.ts';
 import { Need } from '../../watch/room/need.ts';
 import { channel } from '../channel.ts';
@@ -24,9 +25,9 @@ export async function runKeepRoom(flags: KeepRoomFlags): Promise<void> {
   limitAllWaits();
   if (flags.idleFor === 0) throw new Failure('usage', 'expected an idle time of more than 0');
   const report = (event: RoomEvent): void => printJson(event);
-  const need = new Need(flags.need);
   const onDumpProgress = (progress: Progress): void => channel?.send({ type: 'progress', progress });
   const keeper = new Keeper(settingsOf({ ...flags, idleFor: flags.idleFor ?? IDLE_FOR_MS, onDumpProgress }), report);
+  const need = flags.gpu ? new GpuNeed(flags.need, keeper.gpus) : new Need(flags.need);
   // A second signal must not end it: one sent to every dumptop comes once directly, and once through the caller.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => keeper.stop());
   void channel?.abandoned.then(() => keeper.stop());

@@ -23,10 +23,10 @@ function say(text: string): void {
 }
 
 function requestOf(flags: KeepRoomFlags): RoomRequest {
-  const { need, pid: pids, user, avoidUser, minSize, output, compress, engine } = flags;
+  const { need, pid: pids, user, avoidUser, minSize, output, compress, engine, gpu } = flags;
   const [match, avoid] = [flags.match, flags.avoid].map((patterns) => patterns?.map(({ text }) => text));
   const idleFor = flags.idleFor === undefined ? undefined : `${flags.idleFor}ms`;
-  return { need, pids, match, avoid, user, avoidUser, minSize, idleFor, output, compress, engine };
+  return { need, pids, match, avoid, user, avoidUser, minSize, idleFor, output, compress, engine, gpu };
 }
 
 /** A slip in the command's name should not cost a dump and a restore. */

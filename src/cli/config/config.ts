@@ -16,7 +16,7 @@ const NARROWING = ['match', 'user', 'group', 'unit', 'cgroup'];
 const TIMES = ['stopped-for', 'idle-for'];
 const ACTIONS = [...TIMES, 'budget', 'user-budget'];
 /** The flags that a rule may have too. Its own keys follow. */
-const IN_RULES = [...NARROWING, 'avoid', 'avoid-user', ...ACTIONS];
+const IN_RULES = [...NARROWING, 'avoid', 'avoid-user', 'gpu', ...ACTIONS];
 const RULE_OPTIONS = [new Option('--name <name>').argParser(nonEmpty), new Option('--never')];
 
 type Keys = ReadonlyMap<string, Option>;

@@ -16,7 +16,16 @@ export interface Setup {
   readonly settings: Settings;
 }
 
-const TRIGGERS = ['minAvailable', 'maxPressure', 'budget', 'userBudget', 'stoppedFor', 'idleFor'];
+const TRIGGERS = [
+  'minAvailable',
+  'maxPressure',
+  'budget',
+  'userBudget',
+  'stoppedFor',
+  'idleFor',
+  'gpu',
+  'minGpuAvailable',
+];
 
 /** Better now than at the first shortage. */
 async function checkEngine({ engine, dryRun }: WatchFlags): Promise<void> {

@@ -82,9 +82,10 @@ export async function lockGpu(
 ): Promise<LockedGpu> {
   const owner = await findOwner(held, context);
   const { hold, target } = owner;
+  const onGpu = (): Pick<Held, 'gpuBytes' | 'gpuDevice'> => ({ gpuBytes: hold.gpuBytes, gpuDevice: hold.gpuDevice });
   const members = held.map((one) => one.target.pid);
   await onBehalfOf(target, context.signal, () => hold.checkWithDriver(members));
-  const image = opened.use(await openThreadsImage(owner, options, context));
+  const image = opened.use(await openThreadsImage({ ...owner, ...onGpu() }, options, context));
   await image.step(async () => {
     context.signal.throwIfAborted();
     image.mayBeNeeded = true;
@@ -98,7 +99,7 @@ export async function lockGpu(
     image.saveFigures();
     context.signal.throwIfAborted();
     await hold.park();
-    const emptied = { ...owner, hold: await hold.checkpoint(), gpuBytes: hold.gpuBytes };
+    const emptied = { ...owner, hold: await hold.checkpoint(), ...onGpu() };
     context.signal.throwIfAborted();
     const [leader = emptied, ...others] = held.map((one) => (one === owner ? emptied : one));
     return [leader, ...others];

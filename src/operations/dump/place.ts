@@ -41,7 +41,7 @@ function describeCommand(pid: number): Pick<DumpRecord, 'commandLine' | 'title'>
 }
 
 function describeNew(
-  { target, hold, engine, shared, gpuBytes }: ImagePlan,
+  { target, hold, engine, shared, gpuBytes, gpuDevice }: ImagePlan,
   { place, file }: Destination,
   options: DumpOptions,
 ): DumpRecord {
@@ -58,6 +58,7 @@ function describeNew(
     ...describeDumper(options),
     sharers: shared?.sharers,
     gpuBytes,
+    gpuDevice,
   };
 }
 

@@ -20,6 +20,7 @@ export interface Held {
   readonly hasGpuDevices?: boolean;
   /** What has been moved from its GPU into its memory. */
   readonly gpuBytes?: number;
+  readonly gpuDevice?: string;
   /** It is partly dumped already, to this file. */
   readonly earlier?: { readonly record: DumpRecord; readonly path: string };
 }

@@ -109,9 +109,10 @@ export class Deadlines {
   }
 
   /** The outlook of a held process is complete only if each thread stands where it slept at the last look. */
-  look(view: ProcessView, now: number, isHeld = false): Outlook {
+  look(view: ProcessView, now: number, isHeld = false, ignoredTids: readonly number[] = []): Outlook {
     const read = (tid: number): Thread => (isHeld ? this.readHeldThread(tid, view) : this.readThread(tid, view));
-    const threads = new Map(listThreads(this.pid).map((tid) => [tid, read(tid)]));
+    const tids = listThreads(this.pid).filter((tid) => !ignoredTids.includes(tid));
+    const threads = new Map(tids.map((tid) => [tid, read(tid)]));
     const hasLostThread = isHeld && threads.size < this.threads.size;
     const timers = new Map<number, Wait>();
     for (const fd of view.descriptors.ofKinds(['timer'])) {

@@ -11,9 +11,11 @@ import { field, isDenied, isGone, readText } from '../../proc/read.ts';
 import { findLiveThread } from '../../proc/stat.ts';
 import { lazily } from '../../sys/libc.ts';
 import { restAfter } from '../../sys/rest.ts';
+import { sum } from '../../text/figures.ts';
 import { Inquiry } from '../jupyter/inquiry.ts';
 import type { Job } from '../policy/job.ts';
 import { readLiveChildren } from './children.ts';
+import { DriverPart } from './driver-part.ts';
 import { findObstacle, WORKING } from './obstacles.ts';
 import { Traffic } from './traffic.ts';
 
@@ -34,7 +36,8 @@ export class IdleCheck implements Disposable {
   private readonly deadlines: Deadlines;
   private readonly inquiry: Inquiry;
   private outlook?: Outlook;
-  private written?: string;
+  private written?: number;
+  private driver?: DriverPart;
   /** Those that it was waiting for, at the last inspection. One that ends may leave no signal behind. */
   private children?: string;
   private workingAt = Number.NEGATIVE_INFINITY;
@@ -125,7 +128,9 @@ export class IdleCheck implements Disposable {
   /** A server that answers a request now and then uses no CPU time to speak of. Reads would count its timers too. */
   private hasWritten(): boolean {
     const before = this.written;
-    this.written = field(readText(`/proc/${this.job.target.pid}/io`) ?? '', 'wchar');
+    const read = (path: string): number =>
+      Number(field(readText(`/proc/${this.job.target.pid}/${path}`) ?? '', 'wchar') ?? 0);
+    this.written = read('io') - sum(this.driver?.tids ?? [], (tid) => read(`task/${tid}/io`));
     return before !== undefined && this.written !== before;
   }
 
@@ -156,13 +161,16 @@ export class IdleCheck implements Disposable {
     const tid = findLiveThread(pid) ?? pid;
     using memory = new ProcessMemory(tid);
     using descriptors = new Descriptors(pid, tid);
-    const hasTraffic = this.traffic.compare(descriptors);
+    const shared = lazily(() => readSharedRanges(tid));
+    const isShared = (address: number): boolean => shared().some(([start, end]) => start <= address && address < end);
+    const view = { memory, descriptors, isShared };
+    this.driver = this.job.gpu && (this.driver ?? new DriverPart(pid));
+    this.driver?.look(view);
+    const hasTraffic = this.traffic.compare(descriptors, this.driver?.fds);
     // Read before its threads, so that a child which ends in between shows as a change.
     const children = this.children === undefined ? undefined : readLiveChildren(pid);
     const hasOtherChildren = children !== this.children;
-    const shared = lazily(() => readSharedRanges(tid));
-    const isShared = (address: number): boolean => shared().some(([start, end]) => start <= address && address < end);
-    const outlook = this.deadlines.look({ memory, descriptors, isShared }, now, isHeld);
+    const outlook = this.deadlines.look(view, now, isHeld, this.driver?.tids);
     const awaitsChild = outlook.sleepers.some(({ awaited }) => awaited.kind === 'child');
     this.children = awaitsChild ? (children ?? readLiveChildren(pid)) : undefined;
     this.obstacle = findObstacle(pid, outlook, descriptors);

@@ -62,20 +62,17 @@ export class Traffic implements Disposable {
   }
 
   /** Finds what makes no event: a descriptor opened or closed, output to TCP or to a peer that doesn't read, and reading. */
-  compare(descriptors: Descriptors): boolean {
-    const inputs = descriptors
-      .ofKinds(POLLED)
-      .map((fd) => descriptors.links.get(fd))
-      .join();
+  compare(descriptors: Descriptors, ignored: readonly number[] = []): boolean {
+    const fds = descriptors.ofKinds(POLLED).filter((fd) => !ignored.includes(fd));
+    const inputs = fds.map((fd) => descriptors.links.get(fd)).join();
     if (inputs !== this.inputs) this.logs = readOutputs(readStat(descriptors.tid)?.ppid ?? 0);
-    const counts = descriptors
-      .ofKinds(['socket'])
+    const counts = fds
       .filter((fd) => this.hasOwnOutput(descriptors, fd))
       .map((fd) => descriptors.withCopy(fd, readCounts))
       .join();
     const hasChanged =
       this.wasDeaf || (this.inputs !== undefined && (inputs !== this.inputs || counts !== this.counts));
-    if (inputs !== this.inputs) this.listen(descriptors);
+    if (inputs !== this.inputs) this.listen(descriptors, fds);
     this.inputs = inputs;
     this.counts = counts;
     return hasChanged;
@@ -93,13 +90,13 @@ export class Traffic implements Disposable {
   }
 
   /** From scratch: a socket that the process has passed on and closed would stay in the old set. */
-  private listen(descriptors: Descriptors): void {
+  private listen(descriptors: Descriptors, fds: readonly number[]): void {
     this[Symbol.dispose]();
     this.wasDeaf = true;
     checkSpareSets(2, KEPT_FOR_DUMPS);
     const latch = new EventLatch();
     this.latch = latch;
-    for (const fd of descriptors.ofKinds(POLLED)) {
+    for (const fd of fds) {
       // EPOLLOUT comes when a datagram has left, or a Unix socket's peer has read.
       const events = inputEventsOf(descriptors, fd) + (this.hasOwnOutput(descriptors, fd) ? EPOLLOUT : 0);
       descriptors.withCopy(fd, (copy) => latch.add(copy, events));

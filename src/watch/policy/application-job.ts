@@ -63,6 +63,7 @@ export class ApplicationJob extends Job {
 
   /** Its members are under one rule, unless the rules have changed while it was away. */
   private takeChoice(): void {
+    this.gpu = this.parts.find((member) => member.gpu)?.gpu;
     this.isPreferred = this.parts.some((member) => member.isPreferred);
     this.rule = this.parts.every((member) => member.rule) ? this.parts[0]?.rule : undefined;
   }

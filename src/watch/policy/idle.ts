@@ -8,6 +8,8 @@ const MAX_PATIENCE = 8;
 const EARLY_MS = 1000;
 /** A dump that would last less than this is not worth making. */
 const LEAST_DUMPED_MS = 1000;
+/** A GPU's memory goes to RAM, and from there to the image. */
+const GPU_COPIES = 2;
 
 export function forecastDumpMs({ startMs, writeBytesPerMs }: Pace, bytes: number): number {
   return startMs + bytes / writeBytesPerMs;
@@ -18,8 +20,15 @@ export function wakingLeadMs(dumpMs: number): number {
   return EARLY_MS + 2 * dumpMs;
 }
 
-export function idleTimeNeededMs({ rule, relapses }: JobView): number {
-  return (rule?.idleForMs ?? Number.POSITIVE_INFINITY) * Math.min(2 ** relapses, MAX_PATIENCE);
+/** The time that its idleness is judged by. One that only a short GPU would dump is watched for that all along. */
+export function idleForMsOf({ rule, gpu }: JobView): number | undefined {
+  const shortMs = gpu && rule?.shortGpu?.idleForMs;
+  if (shortMs === undefined || rule?.idleForMs === undefined) return shortMs ?? rule?.idleForMs;
+  return gpu?.room?.isShort ? Math.min(shortMs, rule.idleForMs) : rule.idleForMs;
+}
+
+export function idleTimeNeededMs(job: JobView): number {
+  return (idleForMsOf(job) ?? Number.POSITIVE_INFINITY) * Math.min(2 ** job.relapses, MAX_PATIENCE);
 }
 
 export function isIdleEnough(job: JobView, now: number): boolean {
@@ -27,7 +36,7 @@ export function isIdleEnough(job: JobView, now: number): boolean {
 }
 
 export function isDueAsIdle(job: JobView, pace: Pace, now: number): boolean {
-  const dumpMs = forecastDumpMs(pace, job.ownBytes);
+  const dumpMs = forecastDumpMs(pace, job.ownBytes + GPU_COPIES * (job.gpu?.bytes ?? 0));
   const hasTime = job.deadline - now >= dumpMs + LEAST_DUMPED_MS + wakingLeadMs(dumpMs);
   return hasTime && job.retryAt <= now && isIdleEnough(job, now);
 }

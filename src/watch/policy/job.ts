@@ -4,6 +4,7 @@ import type { WakeRequest } from '../../operations/wake/triggers.ts';
 import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import type { Target } from '../../proc/target.ts';
 import { nameOf } from '../../text/names.ts';
+import type { JobGpu } from './job-gpu.ts';
 import type { Rule } from './rule.ts';
 
 export interface Sample {
@@ -41,6 +42,8 @@ const RELAPSE_MS = 60_000;
 const APART_MS = 600_000;
 const FIRST_RETRY_MS = { dumping: 15_000, restoring: 1000 } as const;
 const LAST_RETRY_MS = { dumping: 600_000, restoring: 15_000 } as const;
+/** A restore that fails on the GPU has read the whole image first. */
+const LAST_GPU_RETRY_MS = 60_000;
 
 /** The forecast of growth, after `rate` was seen for `elapsedMs`. */
 export function followGrowth(growth: number, rate: number, elapsedMs: number): number {
@@ -52,6 +55,8 @@ export class Job {
   phaseSince: number;
   /** A job that no rule chooses any more has none. It is a job only until it is back. */
   rule?: Rule;
+  /** Only under a rule that takes GPU jobs, or once such a rule has had it dumped. */
+  gpu?: JobGpu;
   /** The names of the pools that it draws on. */
   pools: readonly string[] = [];
   rssBytes = 0;
@@ -137,7 +142,8 @@ export class Job {
     this.isFrozen = sample.isFrozen ?? false;
     this.stoppedSince = sample.isStopped ? (this.stoppedSince ?? now) : undefined;
     this.rssBytes = sample.rssBytes;
-    if (this.phase !== 'running' && (this.phase !== 'dumping' || this.isGivingMore)) return;
+    // The copy that a GPU job makes in its dump is no growth.
+    if (this.phase !== 'running' && (this.phase !== 'dumping' || this.isGivingMore || this.gpu)) return;
     // It may grow until its dump has started. That it stands still then says nothing of how it will go on.
     const isFree = this.phase === 'running' || sample.ownBytes > this.ownBytes - this.sharedBytes;
     if (isFree) {
@@ -170,8 +176,8 @@ export class Job {
   }
 
   /** It has shown a sign of work that no sample does. */
-  noteWork(now: number): void {
-    this.busyAt = now;
+  noteWork(at: number): void {
+    this.busyAt = Math.max(this.busyAt, at);
   }
 
   beginDump(cause: DumpCause, now: number, bytes = Number.POSITIVE_INFINITY): void {
@@ -235,7 +241,8 @@ export class Job {
   /** Undoes a dump or a restore that failed. Returns how long until it may be tried again. */
   fail(now: number): number {
     const attempt = this.phase === 'restoring' ? 'restoring' : 'dumping';
-    const waitMs = Math.min(FIRST_RETRY_MS[attempt] * 2 ** this.failures++, LAST_RETRY_MS[attempt]);
+    const mostMs = Math.max(LAST_RETRY_MS[attempt], this.gpu ? LAST_GPU_RETRY_MS : 0);
+    const waitMs = Math.min(FIRST_RETRY_MS[attempt] * 2 ** this.failures++, mostMs);
     this.retryAt = now + waitMs;
     if (attempt === 'restoring') this.phase = 'dumped';
     else this.enter('running', now);

@@ -3,6 +3,7 @@
 import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import { sum } from '../../text/figures.ts';
 import type { Job } from './job.ts';
+import { passingBytes } from './job-gpu.ts';
 import type { Decision, Pool, Rules, World } from './world.ts';
 
 export type JobView = Readonly<Job>;
@@ -20,7 +21,8 @@ const MOST_SHARED_SHARE = 0.1;
 export const gainOf = (job: JobView): number => (job.phase === 'dumped' ? job.remainingBytes : job.ownBytes);
 
 export const mustGoWhole = (job: JobView, { isWholeOnly }: Rules): boolean =>
-  job.phase !== 'dumped' && (isWholeOnly || job.sharedBytes > MOST_SHARED_SHARE * job.ownBytes);
+  job.phase !== 'dumped' &&
+  (isWholeOnly || job.gpu !== undefined || job.sharedBytes > MOST_SHARED_SHARE * job.ownBytes);
 
 export class Projection {
   readonly decisions: Decision[] = [];
@@ -62,15 +64,17 @@ export class Projection {
     return this.inPhase(phase).length < MAX_CHILDREN;
   }
 
-  /** Counts the restores under way as done. */
+  /** Counts the restores under way as done, and the copies that GPU jobs make in their dumps. */
   spareBytes(pool: Pool): number {
     const missingBytes = (job: JobView): number => Math.max(0, job.ownBytes + job.remainingBytes - job.rssBytes);
-    return pool.spareBytes - sum(this.inPhase('restoring', pool), missingBytes);
+    const copiedBytes = pool.kind === 'memory' ? sum(this.inPhase('dumping', pool), passingBytes) : 0;
+    return pool.spareBytes - sum(this.inPhase('restoring', pool), missingBytes) - copiedBytes;
   }
 
   /** What the dumps under way will free. */
   leavingBytes(pool: Pool): number {
     return sum(this.inPhase('dumping', pool), (job) => {
+      if (job.gpu) return job.rssBytes;
       const bytes = Math.min(gainOf(job) + (pool.kind === 'budget' ? job.lazyFreeBytes : 0), job.rssBytes);
       return Math.max(0, bytes - this.keptBytes(job));
     });
@@ -112,7 +116,7 @@ export class Projection {
       return this.isPeer(job) && busy.length === 1 && busy[0] === job ? 3 : 2;
     };
     return this.inPhase('running', pool)
-      .filter((job) => this.isDumpable(job) && !job.rule?.isOnlyForResting && !isBystander(job))
+      .filter((job) => this.isDumpable(job) && !job.rule?.isOnlyForResting && !job.gpu && !isBystander(job))
       .sort((a, b) => rank(a) - rank(b) || b.ownBytes - a.ownBytes);
   }
 
@@ -138,8 +142,8 @@ export class Projection {
     this.decisions.push({ action: 'hold', pid: job.target.pid, reason });
   }
 
-  warn(topic: string, reason: string): void {
-    this.decisions.push({ action: 'warn', topic, reason });
+  warn(topic: string, reason: string, job?: JobView): void {
+    this.decisions.push({ action: 'warn', topic, reason, ...(job && { pid: job.target.pid }) });
   }
 
   private begin(job: JobView, phase: Job['phase']): void {

@@ -4,6 +4,7 @@ import type { WakeRequest } from '../../operations/wake/triggers.ts';
 import { formatDuration } from '../../text/durations.ts';
 import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
+import { mayReturnToGpu } from './gpu.ts';
 import { gainOf, type JobView, type Projection } from './projection.ts';
 import { headroomBytes, leadBytes, MAX_FORECAST_SHARE } from './shortage.ts';
 import type { Pool } from './world.ts';
@@ -133,6 +134,7 @@ export function bringBack(projection: Projection): void {
     // It is giving more for the sake of one before it.
     if (projection.phaseOf(job) !== 'dumped') continue;
     if (job.pools.some((name) => promised.has(name)) && !job.wakeRequest) continue;
+    if (!mayReturnToGpu(projection, job)) continue;
     const pools = projection.poolsOf(job);
     const hasRoom = (waitsForRoom(job) || !job.rule) && pools.every((pool) => hasRoomToSpare(projection, pool, job));
     const need = findNeed(projection, job);

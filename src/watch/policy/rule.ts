@@ -15,6 +15,10 @@ export interface Rule {
   readonly isOnlyForResting?: boolean;
   readonly stoppedForMs?: number;
   readonly idleForMs?: number;
+  /** Its GPU jobs are dumped too, and give their GPUs' memory back. */
+  readonly takesGpu?: boolean;
+  /** The times that are enough for a GPU job while its GPU is short. */
+  readonly shortGpu?: Pick<Rule, 'stoppedForMs' | 'idleForMs'>;
   /** For all its jobs together, and for those of each user. */
   readonly budgetBytes?: number;
   readonly userBudgetBytes?: number;

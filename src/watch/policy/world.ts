@@ -66,4 +66,4 @@ export type Decision =
   /** Lasts until the next decisions. */
   | { readonly action: 'hold'; readonly pid: number; readonly reason: string }
   /** Something is wrong that the watcher can't mend. `topic` stays the same while it lasts. */
-  | { readonly action: 'warn'; readonly topic: string; readonly reason: string };
+  | { readonly action: 'warn'; readonly topic: string; readonly reason: string; readonly pid?: number };

@@ -8,17 +8,19 @@ import type { JobKind } from '../../processes/proposal.ts';
 import { sum } from '../../text/figures.ts';
 import { nameOf } from '../../text/names.ts';
 import { type Log, subjectOf } from '../executor.ts';
+import { GpuJobs } from '../gpu-jobs.ts';
 import { IdleChecks } from '../idle/idle-checks.ts';
 import { ANSWER_MS } from '../jupyter/answers.ts';
 import { AWAITING_SERVER } from '../jupyter/inquiry.ts';
 import { LiveExecutor } from '../live-executor.ts';
 import { guessStartMs, Pacer } from '../pacer.ts';
 import { PatternJudge } from '../pattern-judge.ts';
+import { describeGpuLack, describeGpuWait } from '../policy/gpu.ts';
 import type { Job } from '../policy/job.ts';
 import { MAX_CHILDREN } from '../policy/projection.ts';
 import type { Settings } from '../settings.ts';
 import { Tracker } from '../tracker.ts';
-import type { Need } from './need.ts';
+import type { Lacks } from './need.ts';
 import { Survey } from './survey.ts';
 
 const CAUSES: Readonly<Record<JobKind, DumpCause>> = {
@@ -34,6 +36,7 @@ const SETTLING_MS = 500;
 const AT_END: WakeRequest = { cause: 'exit', reason: 'the room is no longer needed' };
 
 export class Keeper {
+  readonly gpus: GpuJobs;
   private readonly pacer = new Pacer(guessStartMs());
   private readonly idleChecks: IdleChecks;
   private readonly executor: LiveExecutor;
@@ -43,6 +46,9 @@ export class Keeper {
   /** By PID, since a job of several processes may be formed anew. */
   private readonly tries = new Map<number, number>();
   private readonly poolsOf = new Map<Job, readonly string[]>();
+  /** The GPU jobs whose wait for room has been told, and those that have been tried since the stop. */
+  private readonly told = new Set<Job>();
+  private readonly triedAtEnd = new Set<Job>();
   private isChoosing = true;
   private isStopping = false;
 
@@ -60,6 +66,7 @@ export class Keeper {
       log,
     );
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), new PatternJudge(warn));
+    this.gpus = new GpuJobs(settings, this.tracker);
     this.survey = new Survey(settings.rules, this.tracker, this.idleChecks, this.pacer);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   }
@@ -75,7 +82,8 @@ export class Keeper {
    * Watches the jobs for as long as it takes to tell which are idle. With `mayEndEarly`, it ends as soon as the stopped and
    * idle ones are enough.
    */
-  async plan(need: Need, mayEndEarly: boolean): Promise<RoomPlan> {
+  async plan(need: Lacks, mayEndEarly: boolean): Promise<RoomPlan> {
+    await this.gpus.refresh();
     if (need.findLacks(() => 0).length === 0) return { lacks: [], candidates: [], spared: [] };
     const isEnough = async (): Promise<boolean> => {
       const plan = await this.readPlan(need);
@@ -87,7 +95,7 @@ export class Keeper {
   }
 
   /** One job at a time, so that each dump is sized by what the earlier ones really gave. */
-  async makeRoom(need: Need): Promise<void> {
+  async makeRoom(need: Lacks): Promise<void> {
     for (let plan = await this.plan(need, true); plan.lacks.length > 0; ) {
       const [take] = proposeFor(plan).takes;
       const failure = findLackOfRoom(plan);
@@ -128,8 +136,8 @@ export class Keeper {
     this.isChoosing = false;
     for (this.look(); this.away.length > 0 || this.vigil.underWay.size > 0; this.look()) {
       const now = performance.now();
-      if (this.isStopping && this.vigil.underWay.size === 0 && this.away.every(({ retryAt }) => retryAt > now))
-        onStuck();
+      const isStuck = (job: Job): boolean => job.retryAt > now || describeGpuLack(job) !== undefined;
+      if (this.isStopping && this.vigil.underWay.size === 0 && this.away.every(isStuck)) onStuck();
       await this.sleep();
     }
   }
@@ -170,10 +178,13 @@ export class Keeper {
     return job.phase === 'dumped' || (this.tries.get(job.target.pid) ?? 0) < MAX_TRIES;
   }
 
-  private async readPlan(need: Need): Promise<RoomPlan> {
+  private async readPlan(need: Lacks): Promise<RoomPlan> {
+    await this.gpus.refresh();
     const jobs = await this.survey.read((job) => this.isOpen(job));
     const freedIn = (pool: string): number =>
-      sum(this.away, (job) => (job.phase === 'dumped' && this.poolsOf.get(job)?.includes(pool) ? job.ownBytes : 0));
+      sum(this.away, (job) =>
+        job.phase === 'dumped' && this.poolsOf.get(job)?.includes(pool) ? (job.gpu?.bytes ?? job.ownBytes) : 0,
+      );
     return { ...jobs, lacks: need.findLacks(freedIn) };
   }
 
@@ -206,6 +217,7 @@ export class Keeper {
       const now = performance.now();
       this.tracker.update(now);
       this.executor.listen();
+      this.gpus.update(now);
       const { jobs } = this.tracker;
       this.pacer.plan({ jobs, pools: [] }, this.settings.selection.rules);
       this.idleChecks.update(this.isChoosing ? jobs : [], now);
@@ -223,10 +235,24 @@ export class Keeper {
     for (const job of due.sort((a, b) => Number(a.isStopped) - Number(b.isStopped))) {
       const call = job.isStopped || this.vigil.underWay.size >= MAX_CHILDREN ? undefined : job.wakeRequest;
       const request = call ?? (this.isStopping && this.vigil.underWay.size === 0 ? AT_END : undefined);
-      if (!request) continue;
+      if (!request || this.waitsForGpu(job)) continue;
       this.log({ event: 'restore', ...subjectOf(job), ...request, message: `Waking ${job.title}: ${request.reason}` });
       this.vigil.track(this.executor.restore(job, request.cause));
     }
+  }
+
+  /** After a stop each gets one try, as the reading may be from before the command ended. */
+  private waitsForGpu(job: Job): boolean {
+    const lack = describeGpuLack(job);
+    if (this.isStopping && !this.triedAtEnd.has(job)) {
+      this.triedAtEnd.add(job);
+      return false;
+    }
+    if (lack && job.wakeRequest && !this.told.has(job)) {
+      this.told.add(job);
+      this.log({ event: 'warning', ...subjectOf(job), message: describeGpuWait(job, lack) });
+    }
+    return lack !== undefined;
   }
 
   private async sleep(mostMs = Number.POSITIVE_INFINITY): Promise<void> {

@@ -7,6 +7,8 @@ import { parseSize } from '../../text/sizes.ts';
 /** Available memory wavers, and each further dump starts a process. */
 const MARGIN_BYTES = 16 * 2 ** 20;
 
+export type Lacks = Pick<Need, 'marginBytes' | 'findLacks'>;
+
 export class Need {
   private readonly demand = new Demand({ pid: process.pid });
   private readonly bytes: number;

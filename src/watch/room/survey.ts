@@ -73,11 +73,14 @@ export class Survey {
   /** Those that are worth a dump, and those that are partly dumped and have not been called for. */
   private listGivers(): Job[] {
     const now = performance.now();
-    return this.tracker.jobs.filter((job) =>
-      job.phase === 'running'
-        ? job.ownBytes >= this.rules.minSizeBytes && job.retryAt <= now
-        : job.phase === 'dumped' && job.remainingBytes > 0 && job.takeMoreAt <= now && !job.wakeRequest,
-    );
+    // A keeper that takes GPU jobs makes room on a GPU alone.
+    return this.tracker.jobs
+      .filter(({ rule, gpu }) => !rule?.takesGpu || gpu?.isOnGpu)
+      .filter((job) =>
+        job.phase === 'running'
+          ? job.ownBytes >= this.rules.minSizeBytes && job.retryAt <= now
+          : job.phase === 'dumped' && job.remainingBytes > 0 && job.takeMoreAt <= now && !job.wakeRequest,
+      );
   }
 
   /** A job's first figure counts pages that a relative or another program would keep in memory. */
@@ -120,8 +123,8 @@ export class Survey {
       ...standing,
       title: readScript(tid, readArguments(tid))?.name ?? job.target.name,
       pids: job.members.map(({ target }) => target.pid),
-      bytes: gainOf(job),
-      pools: new Demand(job.target).readPools().map(({ name }) => name),
+      bytes: job.gpu?.bytes ?? gainOf(job),
+      pools: (job.gpu?.room ? [job.gpu.room] : new Demand(job.target).readPools()).map(({ name }) => name),
       isWholeOnly: mustGoWhole(job, this.rules),
       isAllowed: standing.kind !== 'working' || this.rules.isNarrowed,
     };

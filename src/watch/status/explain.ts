@@ -2,7 +2,8 @@
 import type { DumpCause } from '../../operations/watch-events.ts';
 import { formatDuration, spellDuration } from '../../text/durations.ts';
 import { formatBytes, spellBytes } from '../../text/sizes.ts';
-import { idleTimeNeededMs } from '../policy/idle.ts';
+import { describeGpuLack } from '../policy/gpu.ts';
+import { idleForMsOf, idleTimeNeededMs } from '../policy/idle.ts';
 import type { JobView } from '../policy/projection.ts';
 import type { Rule } from '../policy/rule.ts';
 import type { Rules } from '../policy/world.ts';
@@ -34,6 +35,7 @@ export function outlineRule(rule: Rule | undefined): string {
     idleForMs !== undefined && `idle for ${spellDuration(idleForMs)}`,
     budgetBytes !== undefined && `its jobs hold over ${spellBytes(budgetBytes)}`,
     userBudgetBytes !== undefined && `one user's jobs hold over ${spellBytes(userBudgetBytes)}`,
+    rule.shortGpu && 'at rest on a GPU that is short',
     !rule.isOnlyForResting && 'room is needed',
   ].filter(Boolean);
   return occasions.length > 0 ? `${rule.title}: dump when ${occasions.join(', or ')}` : rule.title;
@@ -42,8 +44,10 @@ export function outlineRule(rule: Rule | undefined): string {
 const progress = (ms: number, neededMs: number): string => `for ${formatDuration(ms)} of ${spellDuration(neededMs)}`;
 
 function describeWayBack(job: JobView, { turnMs }: Rules, now: number): string {
-  const room = `room for its ${formatBytes(job.ownBytes)}`;
-  if (job.retryAt > now) return `its restore failed, and is tried again in ${formatDuration(job.retryAt - now)}`;
+  const gpuLack = describeGpuLack(job);
+  const room = gpuLack ? `room: ${gpuLack}` : `room for its ${formatBytes(job.ownBytes)}`;
+  if (job.retryAt > now && !gpuLack)
+    return `its restore failed, and is tried again in ${formatDuration(job.retryAt - now)}`;
   if (!job.rule) return `waits for ${room}`;
   if (job.isStopped) return `comes back when it is ${job.isFrozen ? 'thawed' : 'continued'}`;
   if (job.wakeRequest) return `is needed, as ${job.wakeRequest.reason}, and waits for ${room}`;
@@ -53,19 +57,22 @@ function describeWayBack(job: JobView, { turnMs }: Rules, now: number): string {
 
 function describeIdleness(job: JobView, obstacle: string | undefined, now: number): string {
   const [idleMs, neededMs] = [job.idleMs(now), idleTimeNeededMs(job)];
+  if (!obstacle && now - (job.gpu?.workedAt ?? Number.NEGATIVE_INFINITY) < Math.min(WORKING_MS, neededMs))
+    return 'not idle: it may have work on its GPU';
   if (job.isBusy(now) && idleMs < Math.min(WORKING_MS, neededMs))
     return 'not idle: it is using the CPU, or has input or output';
   if (obstacle) return `not idle: ${obstacle}`;
-  const longer = neededMs > (job.rule?.idleForMs ?? 0) ? ', which is longer as it was soon woken last time' : '';
+  const longer = neededMs > (idleForMsOf(job) ?? 0) ? ', which is longer as it was soon woken last time' : '';
   if (idleMs < neededMs) return `idle ${progress(idleMs, neededMs)}${longer}`;
   const due = `idle for ${formatDuration(idleMs)}`;
   if (job.deadline <= now) return `${due}, but not all its threads were seen waiting`;
+  if (job.rule?.idleForMs === undefined && !job.gpu?.room?.isShort) return `${due}, and stays until its GPU is short`;
   if (job.deadline === Number.POSITIVE_INFINITY) return `${due}, and its dump is due`;
   return `${due}, but one of its waits ends in ${formatDuration(job.deadline - now)}`;
 }
 
 function describeRunning(job: JobView, obstacle: string | undefined, { minSizeBytes }: Rules, now: number): string {
-  const { stoppedForMs, idleForMs, isOnlyForResting } = job.rule ?? {};
+  const { stoppedForMs, isOnlyForResting, shortGpu } = job.rule ?? {};
   if (job.awakeUntil > now) return `kept awake for another ${formatDuration(job.awakeUntil - now)}`;
   if (job.isHeld) return "held for a moment, until another job's dump has made room";
   if (job.ownBytes < minSizeBytes) return `too small: a dump would free under ${spellBytes(minSizeBytes)}`;
@@ -73,10 +80,12 @@ function describeRunning(job: JobView, obstacle: string | undefined, { minSizeBy
   if (job.stoppedSince !== undefined) {
     const [state, ms] = [job.isFrozen ? 'frozen' : 'stopped', now - job.stoppedSince];
     if (stoppedForMs !== undefined) return `${state} ${progress(ms, stoppedForMs)}`;
+    if (job.gpu && shortGpu?.stoppedForMs !== undefined)
+      return `${state} for ${formatDuration(ms)}, and is dumped when its GPU is short`;
     return `${state} for ${formatDuration(ms)}, which its rule does not dump for`;
   }
-  if (idleForMs !== undefined) return describeIdleness(job, obstacle, now);
-  if (!isOnlyForResting) return 'runs until room is needed';
+  if (idleForMsOf(job) !== undefined) return describeIdleness(job, obstacle, now);
+  if (!isOnlyForResting && !job.gpu) return 'runs until room is needed';
   return stoppedForMs === undefined ? 'left alone' : 'runs until it is stopped';
 }
 

@@ -1,5 +1,6 @@
 // A watcher's figures in Prometheus's text format. They name no user and no program, since anyone may read them.
 import type { WatchEvent } from '../../operations/watch-events.ts';
+import type { GpuFigures } from '../gpu-jobs.ts';
 import type { Job } from '../policy/job.ts';
 import { JOB_STATES, type Totals } from './report.ts';
 
@@ -46,7 +47,7 @@ export class Metrics {
   }
 
   /** `watcher` tells the files of several apart, since node_exporter refuses a series that comes twice. */
-  format(watcher: string, { jobs, freedBytes, storedBytes }: Totals, isWatching: boolean): string {
+  format(watcher: string, { jobs, freedBytes, storedBytes }: Totals, isWatching: boolean, gpus?: GpuFigures): string {
     const family = (name: string, type: string, help: string, samples: readonly Sample[]): string => {
       const own = `watcher="${escapeLabel(watcher)}"`;
       const lines = samples.map(([suffix, labels, value]) => `dumptop_${name}${suffix}{${own}${labels}} ${value}\n`);
@@ -62,6 +63,14 @@ export class Metrics {
       ['_sum', '', wakes.seconds],
       ['_count', '', wakes.count],
     ];
+    const byGpu = (key: 'totalBytes' | 'freeBytes'): Sample[] =>
+      gpus?.rooms.map((room) => ['', `,gpu="${room.index}"`, room[key]]) ?? [];
+    const ofGpus = gpus && [
+      family('gpu_total_bytes', 'gauge', 'Memory of each GPU.', byGpu('totalBytes')),
+      family('gpu_available_bytes', 'gauge', 'Free memory of each GPU.', byGpu('freeBytes')),
+      family('gpu_freed_bytes', 'gauge', 'GPU memory that the dumped jobs have given back.', one(gpus.freedBytes)),
+      family('gpu_waiting_jobs', 'gauge', 'Jobs that are needed and have no room on their GPU.', one(gpus.waitingJobs)),
+    ];
     return [
       family('watching', 'gauge', 'Whether the watcher runs; 0 once it was stopped.', one(Number(isWatching))),
       family('freed_bytes', 'gauge', 'Memory that the dumped jobs have given back.', one(freedBytes)),
@@ -73,6 +82,7 @@ export class Metrics {
       family('restored_bytes_total', 'counter', 'Memory put back by all restores.', one(counts.restoredBytes)),
       family('failures_total', 'counter', 'Dumps and restores that failed.', failed),
       family('wake_seconds', 'histogram', 'Time from noticing that a job is needed until it is back.', histogram),
+      ...(ofGpus ?? []),
     ].join('');
   }
 

@@ -75,7 +75,8 @@ export class Status implements Observer, AsyncDisposable {
     void old?.close();
     if (path === undefined) return;
     const isInUse = (): boolean => this.isWatching && this.metricsFile?.path === path;
-    const format = (): string => this.metrics.format(basename(path, '.prom'), answers.totals(), isInUse());
+    const format = (): string =>
+      this.metrics.format(basename(path, '.prom'), answers.totals(), isInUse(), this.view?.gpus.figures);
     this.metricsFile = new MetricsFile(path, format, (reason) => this.warn(reason));
   }
 

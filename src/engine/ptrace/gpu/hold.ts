@@ -69,6 +69,10 @@ export class GpuHold implements Hold {
     return this.use.bytes;
   }
 
+  get gpuDevice(): string {
+    return this.use.device;
+  }
+
   /** The last refusals, which change nothing. `members` are all that are dumped as one with the process. */
   async checkWithDriver(members: readonly number[]): Promise<void> {
     const { driver, process, target } = this;
