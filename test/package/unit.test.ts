@@ -33,13 +33,14 @@ describe.skipIf(!SOAK || lacksGuest('root', 'mmdebstrap', 'dpkg-dev'))('the unit
       show() { inside systemctl show --value -p $1 dumptop-watch; }
       install() { inside sh -c 'dpkg -i /mnt/dumptop_*.deb' > /dev/null; }
       await inside systemctl is-active basic.target
-      install; show UnitFileState; show ActiveState
+      install; show UnitFileState; show ActiveState; inside systemctl show --value -p UnitFileState dumptop.socket
 
       mkfifo in; inside /mnt/holder 16 <> in > out &
       await grep ready out; job=$(pgrep -x holder); kill -STOP $job
       is_freed() { (( $(awk '/VmRSS/ { print $2 }' /proc/$job/status) < 1024 )); }
       inside tee /etc/default/dumptop-watch > /dev/null <<< ${quote(SETTINGS)}
-      inside systemctl -q enable --now dumptop-watch
+      inside systemctl -q enable --now dumptop-watch dumptop.socket
+      inside systemctl start dumptop.service; await inside sh -c 'journalctl -t dumptop-serve | grep Serving'
       await inside sh -c 'journalctl -t dumptop | grep Dumped'; watcher=$(show MainPID)
       inside journalctl -t dumptop | grep -o 'except [^:]*'
       inside stat -f -c %t /proc/$watcher/root/proc/dump | grep -qx $(stat -f -c %t /proc/dump); echo sees the module
@@ -47,12 +48,14 @@ describe.skipIf(!SOAK || lacksGuest('root', 'mmdebstrap', 'dpkg-dev'))('the unit
 
       install; [ $(show MainPID) = $watcher ]; is_freed; echo left running
       inside dpkg --purge dumptop 2>&1 | grep '^dumptop:' || :
-      show ActiveState; inside find /etc/systemd /var/lib/dumptop -name '*.dump' -o -name 'dumptop-*' 2> /dev/null || :
+      pgrep -f 'dumptop.js [s]erve' || :
+      show ActiveState; inside find /etc/systemd /var/lib/dumptop /var/log /run -maxdepth 3 -name '*.dump' -o -name 'dumptop*' 2> /dev/null || :
       kill -CONT $job $(ps -o ppid= -p $job); echo > in; await grep whole out; echo whole`;
     const lines = await guest.sh(script, { seconds: 1200 });
     expect(lines.split('\n')).toEqual([
       'disabled',
       'inactive',
+      'disabled',
       'except job\\d+',
       'sees the module',
       'left running',
