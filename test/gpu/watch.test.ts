@@ -98,6 +98,23 @@ describe.skipIf(lacks('GPU jobs', 'root') || process.arch !== 'x64')('unattended
     expect([await job.ask(), count(gpu, job.pid, 'Restore')]).toEqual(['whole', 1]);
   });
 
+  test('room that goes during the restore costs one try, and a watcher that stops then says so', async () => {
+    const gpu = await gpuMachine();
+    const job = await gpu.startJob(8, 'peeks');
+    await stop(job.pid);
+    const watcher = await watch(gpu, [job.pid], '--gpu', '--stopped-for', '100ms');
+    await watcher.until('dumped', job.pid);
+    const taken = gpu.at('Restore', () => gpu.set({ taken: GIB }));
+    process.kill(job.pid, 'SIGCONT');
+    await taken;
+    expect((await watcher.until('failed', job.pid))?.error?.kind).toBe('no-room');
+    await watcher.until('warning', job.pid);
+    expect([await watcher.stop(), count(gpu, job.pid, 'Restore'), isDumped(job.pid)]).toEqual([6, 1, true]);
+    gpu.set({ taken: 0 });
+    await (await watch(gpu, [job.pid], '--gpu', '--stopped-for', '1h')).until('restored', job.pid);
+    expect(await job.ask()).toBe('whole');
+  });
+
   test('--min-gpu-available takes a stopped job first, then an idle one, and never a working one', async () => {
     const gpu = await gpuMachine();
     const [stopped, idle, busy] = [await gpu.startJob(), await gpu.startJob(), await gpu.startJob(8, 'trains')];
@@ -168,6 +185,18 @@ describe.skipIf(lacks('GPU jobs', 'root') || process.arch !== 'x64')('unattended
     const { exitCode, stdout, stderr } = await run('70M');
     expect({ exitCode, stdout, stderr }).toMatchObject({ exitCode: 0, stdout: 'ready\nwhole' });
     expect([isDumped(job.pid), count(gpu, job.pid, 'Restore'), await job.ask()]).toEqual([false, 1, 'whole']);
+  });
+
+  test('a job that has no room when the command ends comes back in the background', async () => {
+    const gpu = await gpuMachine();
+    const job = await gpu.startJob();
+    await stop(job.pid);
+    const command = ['sh', '-c', `printf ${GIB} > "$0"`, join(gpu.gpuFolder, 'settings/taken')];
+    const { stderr } = await gpu.run(['run', '--need-gpu', '+1M', '--min-size', '1M', '-p', job.pid, '--', ...command]);
+    expect([stderr, isDumped(job.pid)]).toEqual([expect.stringContaining('keeps trying in the background'), true]);
+    gpu.set({ taken: 0 });
+    process.kill(job.pid, 'SIGCONT');
+    expect([await job.ask(), count(gpu, job.pid, 'Restore')]).toEqual(['whole', 1]);
   });
 
   test.each([
