@@ -12,7 +12,7 @@
 #include <sys/un.h>
 
 enum { INVALID_VALUE = 1, OUT_OF_MEMORY = 2, NOT_INITIALIZED = 3, OPERATING_SYSTEM = 304, ILLEGAL_STATE = 401 };
-enum { NOT_READY = 600, NOT_SUPPORTED = 801 };
+enum { NO_DEVICE = 100, NOT_READY = 600, NOT_SUPPORTED = 801 };
 enum { RUNNING, LOCKED, CHECKPOINTED };
 enum call { GET_STATE, GET_THREAD, LOCK, CHECKPOINT, RESTORE, UNLOCK };
 static const char *const CALLS[] = {"GetState", "GetRestoreThreadId", "Lock", "Checkpoint", "Restore", "Unlock"};
@@ -72,15 +72,15 @@ static void cover_windows(void) {
   windows = mmap(windows, (DEVICES - 1) * WINDOW_BYTES + UVM_BYTES, PROT_NONE, flags, -1, 0);
 }
 
-static int has_any_device(void) {
+static int count_devices(void) {
   char text[1024];
   int found = 0;
   FILE *maps = fopen("/proc/thread-self/maps", "re");
-  while (fgets(text, sizeof text, maps)) found |= strstr(text, " /dev/nvidia") != NULL;
+  while (fgets(text, sizeof text, maps)) found += strstr(text, " /dev/nvidia") != NULL;
   fclose(maps);
   DIR *all = opendir("/proc/thread-self/fd");
   for (struct dirent *entry; (entry = readdir(all));)
-    found |= readlinkat(dirfd(all), entry->d_name, text, sizeof text) > 11 && !strncmp(text, "/dev/nvidia", 11);
+    found += readlinkat(dirfd(all), entry->d_name, text, sizeof text) > 11 && !strncmp(text, "/dev/nvidia", 11);
   closedir(all);
   return found;
 }
@@ -136,6 +136,8 @@ static int lock(unsigned timeout_ms) {
 }
 
 static int has_managed_memory;
+/** The descriptors and mappings that are not CUDA's, which a Checkpoint leaves. */
+static int other_devices;
 
 static int checkpoint(void) {
   if (state != LOCKED) return ILLEGAL_STATE;
@@ -146,6 +148,7 @@ static int checkpoint(void) {
   cover_windows();
   reach("Checkpoint-half");
   for (int i = 0; i < DEVICES; i++) close(descriptors[i]);
+  other_devices = count_devices();
   give_room_back();
   state = CHECKPOINTED;
   return 0;
@@ -160,7 +163,7 @@ static int poison(int error) {
 static int restore(void) {
   if (poisoned) return OPERATING_SYSTEM;
   if (state != CHECKPOINTED) return ILLEGAL_STATE;
-  if (has_any_device()) return OPERATING_SYSTEM;
+  if (count_devices() != other_devices) return OPERATING_SYSTEM;
   for (int i = 0; i < LEFT_BY_FAILURE; i++) open_device(i);
   if (!take_room(0, device_bytes)) return poison(OUT_OF_MEMORY);
   uint64_t half = device_bytes / 2 & -(uint64_t)WINDOW_BYTES;
@@ -259,7 +262,8 @@ static int leave(int error) {
 static void close_listener(void) { close(listener); }
 
 int cuInit(unsigned flags) {
-  int error = reach("cuInit");
+  const char *visible = getenv("CUDA_VISIBLE_DEVICES");
+  int error = visible && !*visible ? NO_DEVICE : reach("cuInit");
   initialised = !error;
   return error;
 }

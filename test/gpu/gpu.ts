@@ -48,7 +48,8 @@ export type Moment =
   Call | `${Call}-done` | `${'Checkpoint' | 'Restore'}-half` | 'cuInit' | 'call' | 'kernel' | `nvml${string}`;
 
 /** job.c says what each means. */
-export type JobWord = 'peeks' | 'trains' | 'pinned' | 'workers' | 'managed' | 'ipc' | `gpus=${number}`;
+export type JobWord =
+  'peeks' | 'trains' | 'pinned' | 'workers' | 'managed' | 'ipc' | 'zeros' | 'monitors' | `gpus=${number}`;
 
 function build(): void {
   fs.mkdirSync(BUILT, { recursive: true });

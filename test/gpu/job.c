@@ -6,6 +6,8 @@
 //   workers  it forks two workers, as a DataLoader does
 //   managed  it has managed memory
 //   ipc      it maps a file of CUDA's in /dev/shm
+//   zeros    it has 256 MiB more on the GPU, which it never writes
+//   monitors it has a device open and mapped by itself, as a library beside CUDA may
 //   gpus=N   the mask of its GPUs, which is 1 otherwise
 #define _GNU_SOURCE
 #include <fcntl.h>
@@ -140,6 +142,11 @@ int main(int count, char **words) {
     fill(pinned, HOST_MIB * WORDS, 2);
   }
   if (find_word(words, "managed")) call(cuMemAllocManaged(&managed, 2 * MIB, 1));
+  if (find_word(words, "zeros")) call(cuMemAlloc_v2(&(uint64_t){0}, 256 * MIB));
+  if (find_word(words, "monitors")) {
+    open("/dev/nvidiactl", O_PATH);
+    mmap(NULL, 4096, PROT_READ, MAP_SHARED, open("/dev/nvidia0", O_RDONLY), 0);
+  }
   if (find_word(words, "ipc")) map_ipc_file();
   if (find_word(words, "peeks")) pthread_create(&thread, NULL, peek, NULL);
   if (find_word(words, "trains")) pthread_create(&thread, NULL, train, NULL);

@@ -90,3 +90,15 @@ export function checkFitsOnGpu({ device, bytes }: GpuUse, { gpus }: GpuSurvey): 
   if (freeBytes < neededBytes)
     throw noRoomOnGpu(`it needs ${formatBytes(neededBytes)} on its GPU, which has ${formatBytes(freeBytes)} free`);
 }
+
+/** Or else the GPU, left just as it is, would never pass that check. An image rounds the job's bytes up to a MiB. */
+export function checkCouldReturn({ device }: GpuUse, { gpus }: GpuSurvey): void {
+  const freeBytes = gpus.find(({ uuid }) => uuid === device)?.freeBytes ?? 0;
+  const spareBytes = UNCOUNTED_BYTES + 2 ** 20;
+  if (freeBytes >= spareBytes) return;
+  throw new Failure(
+    'no-room',
+    `its GPU has ${formatBytes(freeBytes)} free, and a restore needs ${formatBytes(spareBytes)} to spare`,
+    'Free that much on the GPU first, as torch.cuda.empty_cache() does.',
+  );
+}

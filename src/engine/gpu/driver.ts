@@ -33,7 +33,9 @@ export class NoAnswer extends Failure {}
 /** It has a session of its own, so that a key at the terminal doesn't end it in a call. */
 function startCaller(args: readonly string[], stdio: StdioOptions): ChildProcess {
   const file = join(import.meta.dirname, 'gpu-caller.js');
-  return spawn(process.execPath, [NO_DEBUGGER, file, ...args], { stdio, detached: true }).on('error', () => {});
+  // It chooses GPUs for the user's own programs, and may hide the job's.
+  const env = { ...process.env, CUDA_VISIBLE_DEVICES: undefined };
+  return spawn(process.execPath, [NO_DEBUGGER, file, ...args], { stdio, env, detached: true }).on('error', () => {});
 }
 
 /** Leaves a process behind that restores this one as soon as its driver answers, so that a late Lock hangs nothing. */

@@ -1,4 +1,4 @@
-import { intersect, type Range, RangeList } from '../../areas/ranges.ts';
+import { intersect, type Range, RangeList, totalBytes } from '../../areas/ranges.ts';
 import { Failure } from '../../errors.ts';
 import {
   damaged,
@@ -78,7 +78,7 @@ export class PtraceRestore implements PendingRestore {
     if (digest !== this.note.tablesDigest) throw damaged('it has been altered');
     const data = decodeEngineData(engineData, reader.header);
     const parked = this.findParked(data);
-    if (gpuBytes) await this.prepareGpu(gpuBytes, data, areas);
+    if (gpuBytes) await this.prepareGpu(reader.header, data, areas);
     // In any other phase all memory is there, and threads may have run: old pages must not be laid over it.
     if (this.note.phase === 'freeing') {
       // Where the note doesn't say how much of the image's list was freed, only what is written can go again.
@@ -142,12 +142,15 @@ export class PtraceRestore implements PendingRestore {
     return this.note.phase === 'parking' && (this.gpu !== undefined || this.isInStore);
   }
 
-  private async prepareGpu(bytes: number, data: EngineData, areas: readonly ImageArea[]): Promise<void> {
+  private async prepareGpu(header: ImageHeader, data: EngineData, areas: readonly ImageArea[]): Promise<void> {
     const { GpuReturn } = await import('./gpu/return.ts');
     const [driverThread] = data.threads;
     if (!driverThread || !data.gpuDevice) throw damaged('it names no GPU');
     const freed = intersect([...data.free], [[0, this.note.freedBelow ?? 0]]);
-    const image = { use: { device: data.gpuDevice, bytes }, driverThread, areas, freed };
+    const savedBytes = Math.min(header.maxPages * IMAGE_PAGE_BYTES, totalBytes(freed));
+    const zeroBytes = savedBytes - this.note.pages * IMAGE_PAGE_BYTES;
+    const use = { device: data.gpuDevice, bytes: header.gpuBytes ?? 0 };
+    const image = { use, driverThread, areas, freed, zeroBytes };
     const back = new GpuReturn(this.target.pid, this.attachment, image, this.options);
     this.gpu = { back, data };
     await back.prepare(this.note.phase);

@@ -8,11 +8,14 @@ import { loadEngine } from '../../engine/select.ts';
 import { Failure } from '../../errors.ts';
 import { encodeEnd } from '../../image/end.ts';
 import { findLiveThread, isInFamilyOf } from '../../proc/stat.ts';
-import type { Target } from '../../proc/target.ts';
+import { residentBytes, type Target } from '../../proc/target.ts';
+import { inheritedFd } from '../../store/inlet.ts';
 import type { Cleanup } from '../../sys/cleanup.ts';
+import { sum } from '../../text/figures.ts';
 import { onBehalfOf } from '../failures.ts';
 import type { OperationContext } from '../progress.ts';
 import { Image } from './image.ts';
+import { checkRoomAhead } from './image-room.ts';
 import type { DumpOptions } from './options.ts';
 import type { AllHeld, Held } from './plan.ts';
 
@@ -60,11 +63,25 @@ async function findOwner(held: AllHeld, { signal }: OperationContext): Promise<H
   return owner;
 }
 
-/** Whatever the place of the job's image, this one goes to the store, from where a restore can always fetch it. */
-function openThreadsImage(owner: Held, options: DumpOptions, context: OperationContext): Promise<Image> {
+/** It has no memory to write. */
+function openEmptyImage(owner: Held, options: DumpOptions, context: OperationContext): Promise<Image> {
   const amount = { freedBytes: 0, wantedBytes: 0, wantedOwnBytes: 0 };
   const plan = { ...owner, bytes: 0, amount, rssBeforeBytes: 0, index: 0 };
-  return Image.open(plan, { ...options, output: undefined, pipe: undefined }, context);
+  return Image.open(plan, options, context);
+}
+
+/** Whatever the place of the job's image, this one goes to the store, from where a restore can always fetch it. */
+function openThreadsImage(owner: Held, options: DumpOptions, context: OperationContext): Promise<Image> {
+  return openEmptyImage(owner, { ...options, output: undefined, pipe: undefined }, context);
+}
+
+/** The way back from a Checkpoint takes as much RAM again, and another job may take the GPU's room meanwhile. */
+async function checkPlace(owner: Held, bytes: number, options: DumpOptions, context: OperationContext): Promise<void> {
+  // A descriptor can be opened only once.
+  if (options.output !== undefined && inheritedFd(options.output, 1) !== undefined) return;
+  await using trial = await openEmptyImage(owner, options, context);
+  const { file } = trial.destination;
+  if (file) await trial.step(() => checkRoomAhead(file, bytes, options));
 }
 
 /** A job whose GPU is locked. */
@@ -85,6 +102,8 @@ export async function lockGpu(
   const onGpu = (): Pick<Held, 'gpuBytes' | 'gpuDevice'> => ({ gpuBytes: hold.gpuBytes, gpuDevice: hold.gpuDevice });
   const members = held.map((one) => one.target.pid);
   await onBehalfOf(target, context.signal, () => hold.checkWithDriver(members));
+  const ramBytes = sum(held, (one) => (one === owner ? residentBytes(target) : one.hold.memoryBytes));
+  await checkPlace(owner, hold.gpuBytes + ramBytes, options, context);
   const image = opened.use(await openThreadsImage({ ...owner, ...onGpu() }, options, context));
   await image.step(async () => {
     context.signal.throwIfAborted();

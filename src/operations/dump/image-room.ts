@@ -73,6 +73,18 @@ function reserve({ fd, path, room, isInherited }: ImageFile, from: number, bytes
   }
 }
 
+/** For a GPU job, of which only the size is known before its GPU is emptied. */
+export function checkRoomAhead(file: ImageFile, maxBytes: number, { force, pipe }: DumpOptions): void {
+  if (force) return;
+  if (file.room.isInMemory) throw inMemory(file);
+  if (pipe !== undefined || maxBytes <= file.room.freeBytes) return;
+  throw new Failure(
+    'no-room',
+    `${dirname(file.path)} has ${formatBytes(file.room.freeBytes)} free and the image may need ${formatBytes(maxBytes)}`,
+    'Choose another place with --output. If the image will be smaller, add --force.',
+  );
+}
+
 export async function takeRoom(plan: ImagePlan, destination: Destination, options: DumpOptions): Promise<Compression> {
   const { hold, shared, bytes } = plan;
   const { file, streamFd } = destination;

@@ -9,7 +9,15 @@ import { readWaitingSignal } from '../../../proc/waiting-signal.ts';
 import { randomId } from '../../../sys/random.ts';
 import { boundImageBytes } from '../../copy-pages.ts';
 import type { Hold, HoldOptions, Observer, SegmentWriter } from '../../engine.ts';
-import { checkCpu, checkFitsInRam, checkMappings, type GpuUse, gpuRefusal, judgeUse } from '../../gpu/checks.ts';
+import {
+  checkCouldReturn,
+  checkCpu,
+  checkFitsInRam,
+  checkMappings,
+  type GpuUse,
+  gpuRefusal,
+  judgeUse,
+} from '../../gpu/checks.ts';
 import { Driver, DriverError, NoAnswer } from '../../gpu/driver.ts';
 import { listDriverThreads } from '../../gpu/traces.ts';
 import { hasXdpSocket } from '../../hazards/drivers.ts';
@@ -76,9 +84,13 @@ export class GpuHold implements Hold {
   /** The last refusals, which change nothing. `members` are all that are dumped as one with the process. */
   async checkWithDriver(members: readonly number[]): Promise<void> {
     const { driver, process, target } = this;
+    // Only the Restore needs cuInit, and then it would be too late to learn that it fails.
+    using rehearsal = new Driver(target.pid);
+    const canRestore = rehearsal.init();
     await this.checkUse(members);
     const candidates = listDriverThreads(target.pid);
     try {
+      await canRestore;
       this.driverTid = await process.letAnswer(candidates, async () => {
         const state = await driver.readState();
         if (state !== 'running') throw new Failure('refused', `its GPU was found ${state}, and is left as it is`);
@@ -157,7 +169,9 @@ export class GpuHold implements Hold {
   }
 
   private async checkUse(members: readonly number[]): Promise<void> {
-    this.use = judgeUse(this.target.pid, members, await this.driver.survey());
+    const survey = await this.driver.survey();
+    this.use = judgeUse(this.target.pid, members, survey);
+    checkCouldReturn(this.use, survey);
     this.driver.gpuBytes = this.use.bytes;
     checkFitsInRam(this.target, this.use);
   }

@@ -2,7 +2,9 @@
 import type { Range } from '../../../areas/ranges.ts';
 import { Failure } from '../../../errors.ts';
 import type { ImageArea } from '../../../image/format.ts';
+import { findTarget } from '../../../proc/target.ts';
 import type { FillOptions } from '../../engine.ts';
+import { checkFit } from '../../fit.ts';
 import { checkFitsOnGpu, type GpuUse, noRoomOnGpu } from '../../gpu/checks.ts';
 import {
   Driver,
@@ -27,6 +29,8 @@ export interface GpuImage {
   readonly areas: readonly ImageArea[];
   /** The addresses whose pages the image can put back. */
   readonly freed: readonly Range[];
+  /** The pages of zeros among those, which a fill doesn't write. */
+  readonly zeroBytes: number;
 }
 
 /** The process was not yet parked, and has no image. A Lock may have landed, or may still. */
@@ -80,15 +84,15 @@ export class GpuReturn implements Disposable {
     if (phase === 'parking' && parkedDriver) this.releaseDriverThread();
     if (phase === 'parking' || !parkedDriver) await this.askDriver();
     if (!this.isAway) return;
-    // A Checkpoint that has succeeded leaves no device, and only a Restore opens one.
-    const isStuck = this.state === 'failed' || hasGpuDevice(this.driverTid);
-    if (phase === 'parking' && isStuck) {
+    if (phase === 'parking' && this.state === 'failed') {
       throw new Failure(
         'failed',
         "the GPU's driver has failed inside it before it had an image, so that can't be undone",
         'Its threads stay parked, since they would crash without the GPU.',
       );
     }
+    // A Checkpoint may leave a device that is not CUDA's, but such a job gets no further than `parking`.
+    const isStuck = this.state === 'failed' || hasGpuDevice(this.driverTid);
     // In this phase the driver's thread is parked only before it has run, or by an undoing.
     if (phase === 'resuming' && (isStuck || parkedDriver)) await this.undoToImage();
     checkFitsOnGpu(this.image.use, await this.driver.survey());
@@ -139,6 +143,9 @@ export class GpuReturn implements Disposable {
     // While it is parking, nothing has been freed, and the image may have none of its memory.
     const hasImage = phase !== 'parking';
     const snapshot = this.takeSnapshot(hasImage ? image.freed : []);
+    // The job itself would take them, to copy them to the GPU, so the OOM killer would take the job.
+    const zeroBytes = Math.min(image.zeroBytes, image.use.bytes);
+    if (zeroBytes > 0 && !this.options.force) checkFit([{ target: findTarget(process.pid), bytes: zeroBytes }]);
     const registers = getRegisters(driverTid);
     await this.isReady;
     checkFitsOnGpu(image.use, await driver.survey());
@@ -155,7 +162,7 @@ export class GpuReturn implements Disposable {
       if (error.code !== OUT_OF_MEMORY && (await this.isBackAnyway())) return;
       if (hasImage) await this.undoToImage(snapshot);
       else if (snapshot) {
-        await removeDevices(driverTid, slot.stub, snapshot.memory);
+        await removeDevices(driverTid, slot.stub, snapshot);
         await snapshot.putBack(this.attachment, driverTid);
         setRegisters(driverTid, registers);
       }
@@ -181,7 +188,7 @@ export class GpuReturn implements Disposable {
     if (stranger) throw new Failure('failed', `a failed Restore can't be undone: it has started thread ${stranger}`);
     setRegisters(driverTid, getRegisters(driverTid).parked(slot.stub, DRIVER_TICKET));
     const memory = image.areas.filter(isPlainMemory).map(({ start, end }): Range => [start, end]);
-    await removeDevices(driverTid, slot.stub, memory);
+    await removeDevices(driverTid, slot.stub, { memory });
     await snapshot?.putBack(attachment, driverTid);
     const note = slot.read();
     if (note) slot.write({ ...note, phase: 'freeing', isFilling: true });

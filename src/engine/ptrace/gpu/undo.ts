@@ -54,15 +54,25 @@ export function isPlainMemory(area: Pick<ImageArea, 'permissions' | 'fileBacked'
   return area.permissions === 'rw-p' && !area.fileBacked;
 }
 
-/** A checkpointed process has none of the GPU's devices. `memory` is the plain memory that it had, and needs again. */
-export async function removeDevices(tid: number, stub: number, memory: readonly Range[]): Promise<void> {
+/** What a process had before a Restore. Only one that has no image of its memory can have had a device. */
+export interface Layout {
+  /** Its plain memory, which it needs again. */
+  readonly memory: readonly Range[];
+  readonly fds?: ReadonlySet<number>;
+  /** Where its mappings of the GPU's devices start. */
+  readonly devices?: ReadonlySet<number>;
+}
+
+/** Those that a Restore has opened. */
+export async function removeDevices(tid: number, stub: number, { memory, fds, devices }: Layout): Promise<void> {
   const areas = readAreas(tid);
   const kept = areas.filter((area) => !isGpuDevice(area) && area.permissions !== '---p').map(rangeOf);
+  const added = areas.filter((area) => isGpuDevice(area) && !devices?.has(area.start));
   const calls = [
-    ...areas.filter(isGpuDevice).map((area) => mapping(rangeOf(area), PROT.none)),
+    ...added.map((area) => mapping(rangeOf(area), PROT.none)),
     ...subtract(memory, kept).map((range) => mapping(range, PROT.readWrite)),
     ...listOpenFiles([tid])
-      .filter(isGpuDevice)
+      .filter((file) => isGpuDevice(file) && !fds?.has(file.fd))
       .map(({ fd }) => closing(fd)),
   ];
   for (const call of calls) await callAsDriver(tid, stub, call);
@@ -92,9 +102,10 @@ function checkRoomForCopy(bytes: number): void {
 }
 
 /** What a process has that no image has. It lasts only as long as dumptop does. */
-export class Snapshot {
+export class Snapshot implements Layout {
   readonly memory: readonly Range[];
-  private readonly fds: ReadonlySet<number>;
+  readonly fds: ReadonlySet<number>;
+  readonly devices: ReadonlySet<number>;
   private readonly addresses: readonly Range[];
   private readonly pieces: Array<readonly [address: number, bytes: Buffer]> = [];
   private readonly pages: readonly Range[];
@@ -103,6 +114,7 @@ export class Snapshot {
   constructor({ tid, memory }: Attachment, inImage: readonly Range[]) {
     const areas = readAreas(tid);
     this.fds = new Set(listOpenFiles([tid]).map(({ fd }) => fd));
+    this.devices = new Set(areas.filter(isGpuDevice).map(({ start }) => start));
     this.memory = areas.filter((area) => isPlainMemory({ ...area, fileBacked: isFileBacked(area) })).map(rangeOf);
     this.addresses = subtract(areas.map(rangeOf), inImage);
     this.pages = intersect(findOwnPages(tid), this.addresses);
