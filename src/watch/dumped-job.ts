@@ -75,7 +75,9 @@ export class DumpedJob implements Disposable {
   /** What a restore will take. */
   get outBytes(): number {
     const unrecorded = this.parts.filter(({ record }) => !record);
-    const recordedBytes = sum(this.records, ({ freedBytes = 0, memoryBytes = 0 }) => Math.max(freedBytes, memoryBytes));
+    const recordedBytes = sum(this.records, ({ freedBytes = 0, gpuBytes = 0, memoryBytes = 0 }) =>
+      Math.max(freedBytes + gpuBytes, memoryBytes),
+    );
     return recordedBytes + sum(unrecorded, ({ report }) => (report?.freedBytes ?? 0) + (report?.gpuFreedBytes ?? 0));
   }
 
