@@ -1,7 +1,7 @@
 import { withDescendants } from '../../src/processes/family.ts';
 import type { Process } from '../../src/processes/process.ts';
 import { type ProcessRow, processesOf } from '../../src/processes/rows.ts';
-import { APPLICATION_KEYS, MOVE_KEYS, PROCESS_KEYS } from '../../src/tui/keymap.ts';
+import { APPLICATION_KEYS, FOLDED_KEYS, MOVE_KEYS, PROCESS_KEYS } from '../../src/tui/keymap.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';
 import { openMaps } from '../../src/tui/state/maps.ts';
 import {
@@ -26,6 +26,7 @@ import type { SelectedRows } from './use-selection.ts';
 import type { Sorting } from './use-sorting.ts';
 
 const KEYS = [...PROCESS_KEYS, ...MOVE_KEYS];
+const KEYS_ON_FOLDED = [...FOLDED_KEYS, ...MOVE_KEYS];
 const KEYS_BY_APPLICATION = [...APPLICATION_KEYS, ...MOVE_KEYS];
 
 /** An application folds or unfolds, and a process shows its maps. */
@@ -105,8 +106,9 @@ export function useProcessKeys(selection: SelectedRows<ProcessRow>, sorting: Sor
       dispatch(scrollCommandsOn, inSight);
     },
   };
+  const keysByProcess = selection.current?.application ? KEYS_ON_FOLDED : KEYS;
   // As in htop, a digit starts a search for a PID.
-  useKeys(isByApplication ? KEYS_BY_APPLICATION : KEYS, actions, {
+  useKeys(isByApplication ? KEYS_BY_APPLICATION : keysByProcess, actions, {
     onOtherKey: (key) => /^\d$/.test(key) && search.start(key),
   });
 }

@@ -87,6 +87,11 @@ export const APPLICATION_KEYS = PROCESS_KEYS.map((binding) => {
   return { ...binding, label: labels[binding.action] ?? binding.label };
 });
 
+/** On the row of several dumps, in the view by process. */
+export const FOLDED_KEYS = PROCESS_KEYS.map((binding) =>
+  binding.action === 'maps' ? { ...binding, label: 'Open' } : binding,
+);
+
 export const MAPS_KEYS = [
   bind('leave', 'escape backspace', 'back to the processes', { label: 'Back' }),
   bind('fold', 'enter space + -', 'open or close a group', { label: 'Open' }),

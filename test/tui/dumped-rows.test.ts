@@ -37,7 +37,9 @@ test('six dumped applications take three of twelve rows, in the list, the tree a
 
 test('a row for several unfolds, and a key acts on what the selected row shows', async () => {
   const screen = await open([leak, ...family(1)]);
+  expect(screen.text()).toContain('Enter Open');
   await screen.type(`r\r${DOWN}${DOWN}r`);
+  expect(screen.text()).toContain('Enter Maps');
   expect(screen.pids()).toEqual([10, 10, 11, 12, 13, 5]);
   await screen.type('-r');
   expect(screen.pids()).toEqual([10, 5]);
