@@ -5,6 +5,7 @@ import { readCommandLine } from '../proc/cmdline.ts';
 import { readStrings } from '../proc/locked-files.ts';
 import { readProgramPath } from '../proc/program-path.ts';
 import type { Stat } from '../proc/stat.ts';
+import { readStatus } from '../proc/status.ts';
 import { listSome } from '../text/names.ts';
 import { Families } from './family.ts';
 
@@ -37,15 +38,28 @@ function offerName(name: string, all: readonly Stat[]): string {
   return alike ? `Did you mean ${alike}?` : '`ps -e` shows the names.';
 }
 
-/** Where several families have the name, only those with a member that `isWanted` count, if there are any. */
+function preferring(heads: readonly Stat[], isPreferred: (head: Stat) => boolean): readonly Stat[] {
+  const preferred = heads.filter(isPreferred);
+  return preferred.length > 0 ? preferred : heads;
+}
+
+/** Root may mean anyone's. */
+function isOwn({ pid }: Stat): boolean {
+  const uid = process.getuid?.();
+  return uid === 0 || readStatus(pid)?.uid === uid;
+}
+
+/** Of several families with the name, those with a member that `isWanted` count, and of those the user's own. */
 export function findProgram(name: string, all: readonly Stat[], isWanted?: (member: Stat) => boolean): Stat {
   const families = new Families(all);
   const named = listNamed(name, all);
   const below = new Set(named.flatMap(({ pid }) => families.childrenOf(pid)).map(({ pid }) => pid));
   for (const { pid } of families.descendantsOf([...below])) below.add(pid);
   const heads = named.filter(({ pid }) => !below.has(pid));
-  const wanted = isWanted ? heads.filter((head) => [head, ...families.descendantsOf([head.pid])].some(isWanted)) : [];
-  const [first, ...others] = wanted.length > 0 ? wanted : heads;
+  const wanted = isWanted
+    ? preferring(heads, (head) => [head, ...families.descendantsOf([head.pid])].some(isWanted))
+    : heads;
+  const [first, ...others] = preferring(wanted, isOwn);
   if (!first) throw new Failure('not-found', `there is no program named ${name}`, offerName(name, all));
   if (others.length === 0) return first;
   const listed = [first, ...others].map(({ pid }) => `${pid} (${readCommandLine(pid).slice(0, COMMAND_CHARACTERS)})`);

@@ -19,6 +19,7 @@ import { readText } from '../../src/proc/read.ts';
 import { readStatus } from '../../src/proc/status.ts';
 import { listDescendants } from '../../src/processes/family.ts';
 import { DUMPTOP, ROOT, sandbox, scratchFolder } from '../support/dumptop.ts';
+import { uniqueName } from '../support/family.ts';
 import { lacks } from '../support/needs.ts';
 import { compile, MIB, rss, start } from '../support/programs.ts';
 import { openScreen, openTerminal } from '../support/screen.ts';
@@ -240,6 +241,21 @@ describe.skipIf(lacks('one view', ...NEEDS))('a user whose job root has dumped',
     expect([await hers.ask(), readdirSync(`${notices}/dumps`)]).toEqual(['whole', []]);
   });
 
+  test("means their own program by a name that another user's has too", async () => {
+    const { alice, run, commandOf, folder } = sharedMachine();
+    const name = uniqueName();
+    cpSync(join(folder, 'holder'), join(folder, name));
+    const [hers, his] = [ALICE, BOB].map((uid) => {
+      const [file, ...args] = commandOf(uid, 'run', '--', `./${name}`, 16);
+      return start(file, args, { cwd: folder });
+    });
+    expect([await hers.nextLine(), await his.nextLine()]).toEqual(['ready', 'ready']);
+    expect(await run(['dump', name])).toMatchObject({ exitCode: 2 });
+    for (const command of ['dump', 'restore'])
+      expect(JSON.parse((await alice(command, name, '--json')).stdout)).toMatchObject([{ pid: hers.pid }]);
+    expect([await hers.ask(), await his.ask()]).toEqual(['whole', 'whole']);
+  });
+
   test("hears a watcher's cause, and not of a dump that is over", async () => {
     const { alice, job, env, folder } = sharedMachine();
     const hers = await job();
@@ -248,7 +264,9 @@ describe.skipIf(lacks('one view', ...NEEDS))('a user whose job root has dumped',
     start(process.execPath, args, { env: { ...process.env, ...env }, stdio: 'ignore' });
     await expect.poll(() => rss(hers.pid)).toBeLessThan(MIB);
     expect((await alice('list', '-p', hers.pid)).stdout).toContain('[by root because it was stopped');
-    expect((await alice('restore', hers.pid)).stderr).toMatch(/because it was stopped.*comes back by itself/s);
+    expect((await alice('restore', hers.pid)).stderr).toMatch(
+      /because it was stopped.*comes back by itself when it is continued/s,
+    );
     const notices = `${env.DUMPTOP_RUN_DIR}/notices/${ALICE}/dumps`;
     cpSync(notices, join(folder, 'old'), { recursive: true });
     process.kill(hers.pid, 'SIGCONT');

@@ -29,15 +29,21 @@ interface Waiting {
   readonly parked: Parked;
 }
 
+/** By the watcher's cause, where the job's user can bring it back. */
+function describeOwnWay(cause: string, pid: number): string {
+  if (cause === 'stopped') return `by itself when it is continued, as by \`fg\` or \`kill -CONT ${pid}\``;
+  return cause === 'idle' ? `by itself on input or after \`dumptop keep-awake ${pid} --for 1h\`` : 'by itself';
+}
+
 async function refuseRootsDumps(pids: readonly number[]): Promise<void> {
   const [dump] = await listNoticed(pids);
   if (!dump?.notice) return;
   const { pid, purpose, notice } = dump;
-  const hasWaker = purpose !== undefined && isAlive(purpose.waker);
+  const ownWay = purpose && isAlive(purpose.waker) ? `${describeOwnWay(purpose.cause, pid)}, or at once ` : '';
   const remedy = [
     'Nothing is lost.',
     notice.isServed && 'The service is off or does not answer, so try again later.',
-    `It comes back ${hasWaker ? 'by itself, or at once ' : ''}when root runs \`dumptop restore ${pid}\`.`,
+    `It comes back ${ownWay}when root runs \`dumptop restore ${pid}\`.`,
   ];
   throw new ProcessFailure(
     dump,
