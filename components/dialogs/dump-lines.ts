@@ -53,12 +53,24 @@ function describeLackOfRoom(choices: DumpChoices): string {
   return bytes > 0 ? `${problem} Press a to free as much as fits: ${formatBytes(bytes)}.` : problem;
 }
 
+function findGpuObstacle(choices: DumpChoices, reading: GainReading | undefined): string | undefined {
+  const isInPart = (choices.amount ?? 'all') !== 'all' || addsToImages(choices);
+  return (
+    reading?.gpuRefusal ?? (isInPart && cudaBytesOf(choices) > 0 ? 'a GPU job can be dumped only whole' : undefined)
+  );
+}
+
 function listWarnings(choices: DumpChoices, reading: GainReading | undefined): string[] {
   const { members, includeNamed, place } = choices;
   const warnings = members.flatMap((member) => {
     const role = sessionRole(member.name);
     return role ? `${nameAll([member])} is ${role}, and the session may hang without it.` : [];
   });
+  const gpuObstacle = findGpuObstacle(choices, reading);
+  if (gpuObstacle)
+    warnings.push(
+      `${formatBytes(cudaBytesOf(choices))} on the GPU can't be dumped: ${gpuObstacle}. The ptrace engine refuses this dump.`,
+    );
   if (includeNamed)
     warnings.push('a program that opens their named shared memory meanwhile sees zeros. m undoes this.');
   if (typeof place.room === 'string') return [...warnings, `${place.room}.`];
@@ -82,11 +94,12 @@ function describeGain(choices: DumpChoices, reading: GainReading | undefined): s
   return `Frees ${only}${frees} and writes ${formatBytes(gain.writtenBytes)}; ${formatBytes(gain.keptBytes)} stays.`;
 }
 
-function describeGpu(choices: DumpChoices): string[] {
+function describeGpu(choices: DumpChoices, reading: GainReading | undefined): string[] {
   const cudaBytes = cudaBytesOf(choices);
   const otherBytes = sum(choices.members, ({ gpuUse }) => gpuUse?.bytes ?? 0) - cudaBytes;
   if (otherBytes > 0) return [`${formatBytes(otherBytes)} on the GPU can't be dumped: only CUDA's memory can.`];
-  if (cudaBytes === 0) return [];
+  if (cudaBytes === 0 || findGpuObstacle(choices, reading)) return [];
+  if (!reading?.gain) return [`May also free ${formatBytes(cudaBytes)} on the GPU.`];
   return [`Also frees ${formatBytes(cudaBytes)} on the GPU, which goes through RAM into the image.`];
 }
 
@@ -148,7 +161,7 @@ export function dumpLines(
   return [
     ...listWarnings(choices, reading).flatMap((warning) => paragraph(`Warning: ${warning}`, width, 'bad')),
     ...paragraph(isWaiting ? 'Checking what it would free…' : describeGain(choices, reading), width, 'strong'),
-    ...describeGpu(choices).flatMap((text) => paragraph(text, width, 'strong')),
+    ...describeGpu(choices, reading).flatMap((text) => paragraph(text, width, 'strong')),
     ...listCautions(choices, reading).flatMap((caution) => paragraph(caution, width, 'caution')),
     amountLine(choices, width),
     ...paragraph(describePlace(choices), width),

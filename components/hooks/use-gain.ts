@@ -12,6 +12,8 @@ export interface GainReading {
   readonly gain?: Gain;
   /** The part of the gain that is shared memory. */
   readonly sharedBytes?: number;
+  /** Why the dump can't take what they have on a GPU. */
+  readonly gpuRefusal?: string;
 }
 
 /** The maps tell what a first dump would do. What is left after that, the table knows. */
@@ -26,10 +28,12 @@ export function useGain({ members, includeShared, includeNamed }: DumpChoices): 
     if (isAdding) return undefined;
     const closing = new AbortController();
     const pids = members.map(({ pid }) => pid);
-    void readSummaries(pids, { includeShared, includeNamed }, closing.signal).then((summaries) => {
+    const skipGpu = !members.some(({ gpuUse }) => gpuUse?.cudaBytes);
+    void readSummaries(pids, { includeShared, includeNamed, skipGpu }, closing.signal).then((summaries) => {
       const gain = summaries && addUpGain(summaries, includeShared);
       const sharedBytes = sum(sharedMemoryOf(summaries ?? []), ({ bytes, reason }) => (reason === null ? bytes : 0));
-      if (!closing.signal.aborted) setLast({ gain, sharedBytes, includeShared, includeNamed });
+      const gpuRefusal = summaries?.find((summary) => summary.gpuRefusal)?.gpuRefusal ?? undefined;
+      if (!closing.signal.aborted) setLast({ gain, sharedBytes, gpuRefusal, includeShared, includeNamed });
     });
     return () => closing.abort();
   }, [members, isAdding, includeShared, includeNamed, readSummaries]);

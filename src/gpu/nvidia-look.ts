@@ -84,9 +84,9 @@ export class NvidiaLook {
     const served = nvml.processes(device, 'MPSCompute');
     const work = tracksWork ? this.logWork(nvml, device) : undefined;
     const processes = new Map<number, GpuProcess>();
-    for (const one of nvml.processes(device, 'Graphics')) processes.set(one.pid, one);
+    for (const one of nvml.processes(device, 'Graphics')) processes.set(one.pid, { ...one, isGraphics: true });
     for (const one of [...served, ...nvml.processes(device, 'Compute')])
-      processes.set(one.pid, { ...one, isCuda: true });
+      processes.set(one.pid, { ...processes.get(one.pid), ...one, isCuda: true });
     return {
       vendor: 'NVIDIA',
       ...identity,

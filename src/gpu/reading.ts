@@ -10,6 +10,8 @@ export interface GpuProcess {
   readonly bytes?: number;
   /** It has a CUDA context, and doesn't only draw. */
   readonly isCuda?: boolean;
+  /** It draws. Only NVIDIA's driver says. */
+  readonly isGraphics?: boolean;
   /** When the driver last saw it work on this GPU, by `Date.now()`. Only where `Gpu.tracksWorkSinceMs` is set. */
   readonly workedAtMs?: number;
 }

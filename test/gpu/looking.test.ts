@@ -126,6 +126,27 @@ describe.skipIf(lacks('The stand-in GPU', 'root'))('looking at GPUs', () => {
     if (!hasGpu()) expect(await doctorOf(gpu)).toMatchObject(warning(/can't be loaded/));
   });
 
+  test('maps and the dump dialog promise no GPU memory that the engine would refuse', async () => {
+    const gpu = await gpuMachine();
+    const managed = await gpu.startJob(8, 'managed');
+    expect((await gpu.json('maps', managed.pid, '--summary')).gpuRefusal).toContain('managed memory');
+    const screen = await openScreen([managed.pid], { box: gpu, prefix: gpu.prefix, width: 80, height: 24 });
+    await screen.shows(/ 10M .*job/);
+    screen.press('d');
+    await screen.shows(/on the GPU can't be dumped: it seems to use managed/);
+    expect(screen.text()).not.toContain('Also frees');
+  });
+
+  test.each([{ mig: 1 }, { graphics: 1 }, { driver: 550 }] as const)(
+    'maps foresees the refusal with %o',
+    async (settings) => {
+      const gpu = await gpuMachine(settings);
+      const { pid } = await gpu.startJob(8);
+      const { gpuRefusal } = await gpu.json('maps', pid, '--summary');
+      expect((await gpu.run(['dump', pid, '--engine', 'ptrace'])).stderr).toContain(`: ${gpuRefusal}.`);
+    },
+  );
+
   test('the screen has a meter for each of 8 GPUs at 80x24, and the figure in every view of a job', async () => {
     const gpu = await gpuMachine({ gpus: 8, total: 64 * MIB });
     const [small, large] = [await gpu.startJob(4), await gpu.startJob(30, 'gpus=128', 'workers')];

@@ -38,6 +38,7 @@ function printTotals(summary: MapsSummary): void {
     ['Process', `${pid} (${name})${dumped ? ', dumped' : ''}`],
     ['Resident', formatBytes(rssBytes)],
     ...(summary.gpuBytes ? [['On the GPU', formatBytes(summary.gpuBytes)]] : []),
+    ...(summary.gpuRefusal ? [['Stays on the GPU', summary.gpuRefusal]] : []),
     ['Written to the image', formatBytes(writtenBytes)],
     ['Freed', formatBytes(gainBytes)],
     ...(cacheBytes > 0 ? [['Cached files', `${formatBytes(cacheBytes)}, which the kernel can take already`]] : []),

@@ -89,11 +89,12 @@ export function addUpGain(summaries: readonly MapsSummary[], includeShared = fal
     .sort((a, b) => b.bytes - a.bytes);
   const gainBytes = total('gainBytes');
   const missedBytes = sum(shortfalls, ({ bytes }) => bytes);
+  const gpuBytes = sum(summaries, (summary) => (summary.gpuRefusal ? 0 : (summary.gpuBytes ?? 0)));
   return {
     gainBytes,
     writtenBytes: total('writtenBytes'),
     keptBytes: total('keptBytes'),
     shortfalls,
-    isLittle: isLittleGain(gainBytes, missedBytes),
+    isLittle: isLittleGain(gainBytes + gpuBytes, missedBytes),
   };
 }

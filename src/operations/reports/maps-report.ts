@@ -45,6 +45,8 @@ export interface MapsSummary extends Outcome {
   readonly areaCount: number;
   /** Null if it maps no GPU, or the driver doesn't say. None of the other figures includes it. */
   readonly gpuBytes: number | null;
+  /** Why a dump could not take that memory, as far as shows beforehand. */
+  readonly gpuRefusal: string | null;
   /** Its part of the pages shared since fork. The parts of the processes that go as one add up to those pages. */
   readonly forkedBytes: number;
   /** The part of that which `includeShared` frees. */

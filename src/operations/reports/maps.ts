@@ -23,6 +23,7 @@ import { lazily } from '../../sys/libc.ts';
 import { sum } from '../../text/figures.ts';
 import { type Grouping, groupsOf } from '../groups.ts';
 import { type ForkedPages, findForkedPages, NO_FORKED_PAGES } from './forked-pages.ts';
+import { foreseeGpuRefusal } from './gpu-refusal.ts';
 import { describePlace, describePrivate, describeShared } from './maps-areas.ts';
 import { addUp, type MapsArea, type MapsReport, type SharedMemory, weigh } from './maps-report.ts';
 
@@ -101,6 +102,7 @@ function report(
   surveyed: readonly SurveyedObject[],
   forked: ReadonlyMap<AreaPlan, ForkedPages>,
   gpu: GpuReading | undefined,
+  members: readonly number[],
 ): MapsReport {
   const held = surveyed.flatMap((object) => {
     const holding = object.holdings.find((one) => one.pid === pid);
@@ -128,6 +130,14 @@ function report(
     dumped,
     areaCount: areas.length,
     gpuBytes: mapsGpu({ plan }) ? gpuBytesOf(usesOf(gpu).get(pid), gpu) : null,
+    gpuRefusal: mapsGpu({ plan })
+      ? foreseeGpuRefusal(
+          pid,
+          members,
+          plan.areas.map(({ area }) => area),
+          gpu,
+        )
+      : null,
     ...addUp([...areas, ...[...uncounted].map(weigh)]),
     forkedBytes: totalForked('onceBytes'),
     forkedGainBytes: totalForked('gainBytes'),
@@ -162,7 +172,8 @@ export async function listAreas(
   });
   const forked = findForkedPages([...looks.values()].map(({ plan }) => plan));
   const gpu = !options.skipGpu && [...looks.values()].some(mapsGpu) ? await readGpus() : undefined;
-  return [...looks.values()].map((look) => report(look, surveyed, forked, gpu));
+  const members = [...looks.keys()];
+  return [...looks.values()].map((look) => report(look, surveyed, forked, gpu, members));
 }
 
 /** The same for each group that would be dumped as one, with one look at the machine's other processes for all. */

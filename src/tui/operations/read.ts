@@ -71,14 +71,10 @@ export async function readAreas(
 export async function readSummaries(
   _: Services,
   pids: readonly number[],
-  request: Pick<MapsRequest, 'includeShared' | 'includeNamed'>,
+  request: Pick<MapsRequest, 'includeShared' | 'includeNamed' | 'skipGpu'>,
   signal: AbortSignal,
 ): Promise<MapsSummary[] | undefined> {
   const controls = { signal, stopWithCaller: true };
-  const { value } = await client.mapsOfAll(
-    pids,
-    { ...request, summary: true, together: true, skipGpu: true },
-    controls,
-  );
+  const { value } = await client.mapsOfAll(pids, { ...request, summary: true, together: true }, controls);
   return value.length > 0 ? value : undefined;
 }
