@@ -12,8 +12,13 @@ import { type GpuMachine, gpuMachine } from './gpu.ts';
 
 const skips = lacks('The way back to a GPU', 'root') || process.arch !== 'x64';
 
-/** In the machine's own mount namespace. */
-const mount = (gpu: GpuMachine, ...args: string[]) => execa('env', [...gpu.prefix, 'mount', ...args]);
+/** Has the machine's own mount namespace show only so much memory as available, until the result is called. */
+async function showAvailable(gpu: GpuMachine, bytes: number): Promise<() => void> {
+  const [meminfo, real] = [join(gpu.folder, 'meminfo'), readFileSync('/proc/meminfo', 'utf8')];
+  writeFileSync(meminfo, real.replace(/^(MemAvailable:\s+)\d+/m, `$1${bytes / 1024}`));
+  await execa('env', [...gpu.prefix, 'mount', '--bind', meminfo, '/proc/meminfo']);
+  return () => writeFileSync(meminfo, real);
+}
 
 describe.skipIf(skips)('the way back to a GPU', { timeout: 120_000 }, () => {
   test('a job with a device that a Checkpoint leaves open goes on, and keeps it through an undoing', async () => {
@@ -72,21 +77,37 @@ describe.skipIf(skips)('the way back to a GPU', { timeout: 120_000 }, () => {
     expect(await job.ask()).toBe('whole');
   });
 
+  test.each(['works', 'fails'])(
+    'a dump is called off when the copy has filled RAM, and the Restore %s',
+    async (how) => {
+      const gpu = await gpuMachine();
+      const job = await gpu.startJob(32, 'peeks');
+      const mend = gpu.fail('Restore-half', how === 'fails' ? 2 : 0);
+      const dump = gpu.run(['dump', job.pid]);
+      await gpu.at('Checkpoint-done', async () => {
+        await showAvailable(gpu, 16 * MIB);
+        dump.kill('SIGINT');
+      });
+      const outcome = how === 'fails' ? 'ran out of room' : 'is running';
+      expect(await dump).toMatchObject({ exitCode: 130, stderr: expect.stringContaining(outcome) });
+      mend();
+      if (how === 'fails') await gpu.json('restore', job.pid);
+      expect([await job.ask(), readdirSync(gpu.store)]).toEqual(['whole', []]);
+    },
+  );
+
   test("a restore needs memory for the GPU's pages of zeros, which the image leaves out", async () => {
     const gpu = await gpuMachine();
     const job = await gpu.startJob(4, 'zeros');
     const [{ imageBytes }] = await gpu.json('dump', job.pid);
     expect(imageBytes).toBeLessThan(32 * MIB);
-    const meminfo = join(gpu.folder, 'meminfo');
-    const real = readFileSync('/proc/meminfo', 'utf8');
-    writeFileSync(meminfo, real.replace(/^(MemAvailable:\s+)\d+/m, `$1${240 * 1024}`));
-    await mount(gpu, '--bind', meminfo, '/proc/meminfo');
+    const makeRoom = await showAvailable(gpu, 240 * MIB);
     expect(await gpu.run(['restore', job.pid])).toMatchObject({
       exitCode: 6,
       stderr: expect.stringContaining('needs 25'),
     });
     expect(gpu.moments(job.pid)).not.toContain('Restore');
-    writeFileSync(meminfo, real);
+    makeRoom();
     await gpu.json('restore', job.pid);
     expect(await job.ask()).toBe('whole');
   });

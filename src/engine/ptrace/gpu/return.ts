@@ -142,7 +142,7 @@ export class GpuReturn implements Disposable {
     const phase = slot.read()?.phase;
     // While it is parking, nothing has been freed, and the image may have none of its memory.
     const hasImage = phase !== 'parking';
-    const snapshot = this.takeSnapshot(hasImage ? image.freed : []);
+    using snapshot = this.takeSnapshot(hasImage ? image.freed : []);
     // The job itself would take them, to copy them to the GPU, so the OOM killer would take the job.
     const zeroBytes = Math.min(image.zeroBytes, image.use.bytes);
     if (zeroBytes > 0 && !this.options.force) checkFit([{ target: findTarget(process.pid), bytes: zeroBytes }]);

@@ -2,14 +2,11 @@
 // its descriptors, its mappings, its private memory and the registers of the driver's thread.
 import type { Call } from '../../../arch/cpu.ts';
 import { cpu } from '../../../arch/index.ts';
-import { intersect, type Range, subtract, totalBytes, unite } from '../../../areas/ranges.ts';
+import { intersect, type Range, subtract, unite } from '../../../areas/ranges.ts';
 import { Failure } from '../../../errors.ts';
 import type { ImageArea } from '../../../image/format.ts';
 import { PAGE_BYTES } from '../../../proc/page.ts';
 import { isFileBacked, readAreas } from '../../../proc/smaps.ts';
-import { findTarget } from '../../../proc/target.ts';
-import { formatBytes } from '../../../text/sizes.ts';
-import { Demand, findShortage } from '../../fit.ts';
 import { isGpuDevice } from '../../gpu/devices.ts';
 import { listOpenFiles } from '../../hazards/subject.ts';
 import { readPlan } from '../../plan.ts';
@@ -19,12 +16,12 @@ import type { StoppedThread } from '../holding/threads.ts';
 import { inject } from '../parking/inject.ts';
 import { getRegisters, getRseq } from '../ptrace.ts';
 import { DRIVER_TICKET } from './driver-thread.ts';
+import { PageCopy, PIECE_BYTES } from './page-copy.ts';
 
 const PROT = { none: 0, readWrite: 3 } as const;
 /** MAP_PRIVATE, MAP_FIXED, MAP_ANONYMOUS and MAP_NORESERVE. */
 const OVER_WHAT_IS_THERE = 0x4032;
 const MADV_DONTNEED = 4;
-const PIECE_BYTES = 2 * 2 ** 20;
 /** Areas that a dump skips, although they are ordinary memory of the process's own. */
 const OWN_ALL_THE_SAME = new Set(['locked', 'removable-file', 'patched-code']);
 
@@ -89,25 +86,13 @@ function findOwnPages(tid: number): Range[] {
   return unite([...intersect([...save], rangesOf(writable)), ...rangesOf(skipped)]);
 }
 
-function checkRoomForCopy(bytes: number): void {
-  const demand = new Demand(findTarget(process.pid));
-  const shortage = findShortage(() => demand.atWorst(bytes));
-  if (!shortage) return;
-  const { name, roomBytes } = shortage.pool;
-  throw new Failure(
-    'no-room',
-    `it takes ${formatBytes(bytes)} of memory to be able to undo a failed return to its GPU, and ${name} has ${formatBytes(roomBytes)} available`,
-    'Make room first. With --force it goes ahead without, and is lost if its GPU fills up at that moment.',
-  );
-}
-
 /** What a process has that no image has. It lasts only as long as dumptop does. */
-export class Snapshot implements Layout {
+export class Snapshot implements Layout, Disposable {
   readonly memory: readonly Range[];
   readonly fds: ReadonlySet<number>;
   readonly devices: ReadonlySet<number>;
   private readonly addresses: readonly Range[];
-  private readonly pieces: Array<readonly [address: number, bytes: Buffer]> = [];
+  private readonly copy: PageCopy;
   private readonly pages: readonly Range[];
 
   /** `inImage` are the addresses that the image can put back. */
@@ -118,11 +103,11 @@ export class Snapshot implements Layout {
     this.memory = areas.filter((area) => isPlainMemory({ ...area, fileBacked: isFileBacked(area) })).map(rangeOf);
     this.addresses = subtract(areas.map(rangeOf), inImage);
     this.pages = intersect(findOwnPages(tid), this.addresses);
-    checkRoomForCopy(totalBytes(this.pages));
-    for (const [start, end] of this.pages) {
-      for (let at = start; at < end; at += PIECE_BYTES)
-        this.pieces.push([at, memory.peek(at, Buffer.allocUnsafeSlow(Math.min(PIECE_BYTES, end - at)))]);
-    }
+    this.copy = new PageCopy(memory, this.pages);
+  }
+
+  [Symbol.dispose](): void {
+    this.copy[Symbol.dispose]();
   }
 
   /** After `removeDevices`. It writes only the pages that differ, so the others stay shared with any forked worker. */
@@ -135,7 +120,7 @@ export class Snapshot implements Layout {
     const rseqs = tids.map(getRseq).filter(({ address }) => address !== 0);
     const current = rseqs.map(({ address, bytes }) => [address, memory.peek(address, Buffer.alloc(bytes))] as const);
     const now = Buffer.allocUnsafeSlow(PIECE_BYTES);
-    for (const [address, bytes] of this.pieces) {
+    for (const [address, bytes] of this.copy.read()) {
       memory.peek(address, now.subarray(0, bytes.length));
       for (let at = 0; at < bytes.length; at += PAGE_BYTES) {
         const page = bytes.subarray(at, at + PAGE_BYTES);
