@@ -20,6 +20,13 @@ async function stop(pid: number) {
   await expect.poll(() => state(pid)).toBe('T');
 }
 
+function killDumper(pid: number) {
+  const tracers = readdirSync(`/proc/${pid}/task`).map((tid) =>
+    Number(/TracerPid:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/task/${tid}/status`, 'utf8'))?.[1]),
+  );
+  process.kill(tracers.find((tracer) => tracer > 0) ?? Number.NaN, 'SIGKILL');
+}
+
 describe.skipIf(lacks('GPU jobs', 'root') || process.arch !== 'x64')('unattended', { timeout: 180_000 }, () => {
   test('without --gpu, a watcher loads no library and leaves the job on its GPU', async () => {
     const gpu = await gpuMachine();
@@ -141,14 +148,27 @@ describe.skipIf(lacks('GPU jobs', 'root') || process.arch !== 'x64')('unattended
     const locking = gpu.hang('Lock-done');
     const watcher = await watch(gpu, [job.pid], '--gpu', '--idle-for', '1s');
     await expect.poll(() => count(gpu, job.pid, 'Lock-done'), PATIENCE).toBe(1);
-    const tracers = readdirSync(`/proc/${job.pid}/task`).map((tid) =>
-      Number(/TracerPid:\s*(\d+)/.exec(readFileSync(`/proc/${job.pid}/task/${tid}/status`, 'utf8'))?.[1]),
-    );
-    const dumper = tracers.find((pid) => pid > 0) ?? Number.NaN;
-    process.kill(dumper, 'SIGKILL');
+    killDumper(job.pid);
     locking.release();
     await watcher.until('restored', job.pid);
     expect([count(gpu, job.pid, 'Unlock'), await job.ask()]).toEqual([1, 'whole']);
+  });
+
+  test('a locked job that someone else unlocks is back, although its size has not changed', async () => {
+    const gpu = await gpuMachine();
+    const job = await gpu.startJob(8, 'peeks');
+    await stop(job.pid);
+    const locking = gpu.hang('Lock-done');
+    const watcher = await watch(gpu, [job.pid], '--gpu', '--stopped-for', '100ms');
+    await expect.poll(() => count(gpu, job.pid, 'Lock-done'), PATIENCE).toBe(1);
+    killDumper(job.pid);
+    locking.release();
+    await watcher.until('dumped', job.pid);
+    await expect.poll(() => why(gpu, job.pid), PATIENCE).toContain('comes back when it is continued');
+    await gpu.json('restore', job.pid);
+    process.kill(job.pid, 'SIGCONT');
+    await watcher.until('restored', job.pid);
+    expect([await watcher.stop(), await job.ask()]).toEqual([0, 'whole']);
   });
 
   // The job waits for the GPU with the first, and is back in its read after the second.

@@ -1,5 +1,5 @@
 // A job leaves its GPU only if it has a way back, and a dump that fails afterwards takes that way.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
@@ -95,6 +95,19 @@ describe.skipIf(skips)('the way back to a GPU', { timeout: 120_000 }, () => {
       expect([await job.ask(), readdirSync(gpu.store)]).toEqual(['whole', []]);
     },
   );
+
+  test.each([
+    ['Lock', /\.(json|dump)$/],
+    ['Checkpoint-half', /\.json$/],
+  ] as const)('a dump that is killed at %s needs no record, nor an image that is empty', async (moment, lost) => {
+    const gpu = await gpuMachine();
+    const job = await gpu.startJob(4, 'peeks');
+    const dump = gpu.run(['dump', job.pid]);
+    await Promise.all([dump, gpu.at(moment, () => dump.kill('SIGKILL'))]);
+    for (const name of readdirSync(gpu.store)) if (lost.test(name)) rmSync(join(gpu.store, name));
+    await gpu.json('restore', job.pid);
+    expect(await job.ask()).toBe('whole');
+  });
 
   test("a restore needs memory for the GPU's pages of zeros, which the image leaves out", async () => {
     const gpu = await gpuMachine();

@@ -1,5 +1,6 @@
 // A dumped process that a restore holds, and where its image is.
 
+import { join } from 'node:path';
 import type { Engine, EngineName, PendingRestore } from '../../engine/engine.ts';
 import { loadEngine } from '../../engine/select.ts';
 import { isParked, mayBeParked, readState } from '../../engine/state.ts';
@@ -11,6 +12,7 @@ import { findTarget, type Target } from '../../proc/target.ts';
 import { type Dump, listRecorded } from '../../processes/dumps.ts';
 import { isTrustedOwner } from '../../store/folder.ts';
 import type { Origin } from '../../store/inlet.ts';
+import { imageName, storePath } from '../../store/store.ts';
 import { lazily } from '../../sys/libc.ts';
 import { onBehalfOf } from '../failures.ts';
 import { Meter, type OperationContext } from '../progress.ts';
@@ -106,6 +108,16 @@ function locateImage(target: Target, dump: Dump | undefined, { input, pipe, forc
   throw new Failure('not-found', 'there is no record of where its image went', remedy);
 }
 
+/** No option names such an image, so its name must do where the store has had no room for its record. */
+function inStore(
+  target: Target,
+  { id }: PendingRestore,
+  dump: Dump | undefined,
+  options: SourceOptions,
+): SourceOptions {
+  return { ...options, pipe: undefined, input: dump ? undefined : join(storePath(), imageName({ ...target, id })) };
+}
+
 export function checkBelongs(header: ImageHeader, { target, pending }: Held): void {
   if (header.id === pending.id) return;
   const isThisBoot = [readMachine().bootId, UNKNOWN_BOOT_ID].includes(header.bootId);
@@ -143,11 +155,7 @@ export async function holdDumped(
         engine: engine.name,
         pending,
         dump,
-        origin: locateImage(
-          target,
-          dump,
-          pending.isInStore ? { ...options, input: undefined, pipe: undefined } : options,
-        ),
+        origin: locateImage(target, dump, pending.isInStore ? inStore(target, pending, dump, options) : options),
         meter: new Meter(context, target),
         restoredBytes: 0,
         [Symbol.asyncDispose]: lazily(async () => pending[Symbol.asyncDispose]()),

@@ -95,7 +95,8 @@ export class WakeGroup implements Disposable {
     if (member.waitingRssBytes === rssBytes) return true;
     const state = readState(member.target);
     if (isParked(state) ? state.id !== member.id : state.kind !== 'unknown') return false;
-    member.waitingRssBytes = rssBytes;
+    // One that lacks no memory, such as a GPU job that is only locked, comes back at the same size.
+    if (state.kind === 'dumped' || state.kind === 'unknown') member.waitingRssBytes = rssBytes;
     return true;
   }
 
