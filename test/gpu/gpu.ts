@@ -33,7 +33,7 @@ export interface GpuSettings {
   'hide-bytes'?: 0 | 1;
   /** What NVML writes for a process: 24, or 32 as some 535 drivers do. */
   'entry-bytes'?: 24 | 32;
-  /** What GetState says after a failed Restore: 2. The real driver's answer is not known. */
+  /** What GetState says after a failed Restore: 2, as NVIDIA/cuda-checkpoint's issue 44 reports of driver 580. */
   'state-when-poisoned'?: 2 | 3;
 }
 
