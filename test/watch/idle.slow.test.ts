@@ -149,7 +149,7 @@ describe.skipIf(lacks('idle jobs', 'gcc', 'python3', 'ptrace'))('watch --idle-fo
 });
 
 describe.skipIf(lacks('Jupyter', 'python3-ipykernel', 'ptrace'))('under watch --idle-for, a Jupyter kernel', () => {
-  test('is dumped while it is idle, and not while a cell or a task sleeps between steps', async () => {
+  test('is dumped while it is idle, and not while a cell, a task or a thread sleeps between steps', async () => {
     const box = sandbox();
     const env = { PATH: '/usr/bin', HOME: box.folder };
     const notebook = start('/usr/bin/python3', [join(PROGRAMS, 'notebook.py')], {
@@ -173,8 +173,16 @@ describe.skipIf(lacks('Jupyter', 'python3-ipykernel', 'ptrace'))('under watch --
     await watcher.stop();
     const next = await startWatcher(box, '-p', pid, '--idle-for', '3s');
     await expectLeftAlone(next, pid, 'an asyncio task in it waits for a timer');
-    await notebook.ask('task.cancel()');
-    await next.until('dumped');
+    const steps = 'lambda: [time.sleep(0.5) for _ in iter(done.is_set, True)]';
+    await notebook.ask(
+      `import threading; done = threading.Event(); threading.Thread(target=${steps}).start(); task.cancel()`,
+    );
+    // A watcher warns of a job only once.
+    await next.stop();
+    const last = await startWatcher(box, '-p', pid, '--idle-for', '3s');
+    await expectLeftAlone(last, pid, 'a thread in it sleeps between steps');
+    await notebook.ask('done.set()');
+    await last.until('dumped');
   });
 });
 

@@ -55,8 +55,7 @@ export class IdleCheck implements Disposable {
 
   /** Why it is not idle, if it is a Jupyter kernel. */
   get veto(): string | undefined {
-    const main = this.outlook?.sleepers.find(({ tid }) => tid === this.job.target.pid);
-    return this.inquiry.findVeto(main?.hasTick ?? false);
+    return this.inquiry.findVeto(this.outlook?.sleepers ?? []);
   }
 
   /** At every look. While the process doesn't run, it costs two system calls. */

@@ -2,12 +2,14 @@
 import { spawn } from 'node:child_process';
 import { findProgram, NO_DEBUGGER } from '../../client/program.ts';
 import { toFailure } from '../../errors.ts';
+import type { Sleeper } from '../../operations/wake/deadlines.ts';
 import type { Target } from '../../proc/target.ts';
 import { ANSWER_MS, type Answer, parseAnswer, VETOES } from './answers.ts';
 import { findKernel, isIpykernel } from './kernel.ts';
 
 export const AWAITING_SERVER = 'its Jupyter server has yet to say whether it is busy';
 const TIMED_TASK = 'an asyncio task in it waits for a timer';
+const SLEEPING_THREAD = 'a thread in it sleeps between steps, and a cell may be waiting for that thread';
 
 /** Each child is a Node. */
 const MOST_AT_ONCE = 2;
@@ -20,6 +22,11 @@ const NEVER = Number.POSITIVE_INFINITY;
 /** The users who have a child. One that has stopped its child, or hung it on a disk, gets no other until that has ended. */
 const owners = new Set<number>();
 let awaited = 0;
+
+/** Before Python 3.11, `time.sleep` is a `select` on nothing. */
+function isInShortSleep({ awaited, hasTick }: Sleeper): boolean {
+  return hasTick && (awaited.kind === 'time' || (awaited.kind === 'descriptors' && awaited.interests.length === 0));
+}
 
 function hasTurn(uid: number): boolean {
   return !owners.has(uid) && awaited < MOST_AT_ONCE;
@@ -81,10 +88,13 @@ export class Inquiry {
 
   /**
    * Why the process must be left alone, as far as `update` has found. A server's "idle" proves nothing: it follows any
-   * request, such as a widget's in the middle of a cell. But ipykernel sets no timer of its own in its main thread.
+   * request, such as a widget's in the middle of a cell. But ipykernel sets no timer of its own in its main thread, and
+   * only one of its own threads sleeps: the one that watches its parent.
    */
-  findVeto(hasMainTick: boolean): string | undefined {
-    return this.last?.veto ?? (this.isIpykernel && hasMainTick ? TIMED_TASK : undefined);
+  findVeto(sleepers: readonly Sleeper[]): string | undefined {
+    if (this.last?.veto || !this.isIpykernel) return this.last?.veto;
+    if (sleepers.some(({ tid, hasTick }) => hasTick && tid === this.target.pid)) return TIMED_TASK;
+    return sleepers.filter(isInShortSleep).length > 1 ? SLEEPING_THREAD : undefined;
   }
 
   /** Only input starts a cell, so an answer holds until the process next works. */
