@@ -43,6 +43,7 @@ function facts(process: Process, { ageMs, cpuMs }: ProcessHistory, width: number
         dump?.notice !== undefined && ([[printable(`dumped ${describeWhoAndWhy(dump.notice)}`), 'dumped']] as const),
         process.isPartlyDumped && ([['partly dumped', 'dumped']] as const),
         size('freed', dump?.freedBytes),
+        dump?.gpuBytes !== undefined && size('GPU', dump.gpuBytes),
         process.isPartlyDumped && size('left to take', process.freeableBytes),
         size('image', dump?.imageBytes),
         dump?.path !== undefined && [dump.path],

@@ -2,6 +2,7 @@ import { type ReactElement, useMemo } from 'react';
 import type { Dump } from '../../src/processes/dumps.ts';
 import { userLabelOf } from '../../src/store/purpose.ts';
 import { describeOrigin, describeWaiting } from '../../src/text/dumps.ts';
+import { formatBytes } from '../../src/text/sizes.ts';
 import { IMAGE_KEYS, MOVE_KEYS } from '../../src/tui/keymap.ts';
 import { fact, paragraph, type Span, type Spans } from '../../src/tui/look/spans.ts';
 import { openDialog } from '../../src/tui/state/dialog.ts';
@@ -37,6 +38,7 @@ function describeRow(row: ImageRow, all: readonly Dump[], width: number): Spans[
     [stateCell(row), ': ', meaning],
     ...(commandLine ? [fact('Command:', commandLine, 'plain')] : []),
     ...(createdMs === undefined ? [] : paragraph(describeOrigin({ createdMs, ...origin }), width)),
+    ...(row.gpuBytes ? [fact('Needs on its GPU:', formatBytes(row.gpuBytes))] : []),
     ...(label ? [fact('Label:', label)] : []),
     ['Image: ', placeCell(row)],
   ];

@@ -50,7 +50,9 @@ function describeWayBack(job: JobView, { turnMs }: Rules, now: number): string {
     return `its restore failed, and is tried again in ${formatDuration(job.retryAt - now)}`;
   if (!job.rule) return `waits for ${room}`;
   if (job.isStopped) return `comes back when it is ${job.isFrozen ? 'thawed' : 'continued'}`;
-  if (job.wakeRequest) return `is needed, as ${job.wakeRequest.reason}, and waits for ${room}`;
+  // The answer to `keep-awake` comes before anything has looked for room.
+  const next = gpuLack ? `waits for ${room}` : `comes back as soon as there is ${room}`;
+  if (job.wakeRequest) return `is needed, as ${job.wakeRequest.reason}, and ${next}`;
   if (job.cause === 'idle') return 'comes back on input or a signal';
   return `waits for ${room}, or for its turn after ${spellDuration(turnMs)}`;
 }

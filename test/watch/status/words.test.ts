@@ -19,7 +19,10 @@ test.each([
   [{ retryAt: NOW + 15_000 }, 'could not be dumped, and may be tried again in 15 s'],
   [{ rule: { title: '' } }, 'runs until room is needed'],
   [{ ...DUMPED, cause: 'stopped', stoppedSince: 0 }, /as it was stopped; comes back when it is continued$/],
-  [{ ...DUMPED, wakeRequest: { reason: 'it was sent SIGINT' } }, /needed, as it was sent SIGINT, and waits for room/],
+  [
+    { ...DUMPED, wakeRequest: { reason: 'it was sent SIGINT' } },
+    /needed, as it was sent SIGINT, and comes back as soon as there is room/,
+  ],
   [{ ...DUMPED, cause: 'memory', remainingBytes: MIB }, /^partly dumped 2 min ago .* or for its turn after 10 min$/],
   [{ ...DUMPED, retryAt: NOW + 4000 }, /its restore failed, and is tried again in 4 s$/],
 ])('%j: %s', (facts, why) => {
