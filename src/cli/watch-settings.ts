@@ -177,9 +177,14 @@ function budgetsOf({ budget, userBudget }: ActionFlags, totalBytes: number): Lim
   return { budgetBytes, userBudgetBytes };
 }
 
-function gpuLineOf({ minGpuAvailable }: WatchFlags): string | undefined {
-  return parseSize(minGpuAvailable ?? '0', Number.MAX_SAFE_INTEGER) > 0 ? minGpuAvailable : undefined;
-}
+/** A line of 0 is switched off. */
+const unlessZero = (line: string | undefined): string | undefined =>
+  parseSize(line ?? '0', Number.MAX_SAFE_INTEGER) > 0 ? line : undefined;
+
+const gpuLineOf = ({ minGpuAvailable }: WatchFlags): string | undefined => unlessZero(minGpuAvailable);
+
+const hasSizeLine = (flags: WatchFlags, own: ActionFlags): boolean =>
+  (unlessZero(flags.minAvailable) ?? flags.budget ?? flags.userBudget ?? own.budget ?? own.userBudget) !== undefined;
 
 /** A time that a rule gives as "never" holds on a short GPU too. */
 function gpuPartOf(flags: WatchFlags, own: ActionFlags): Pick<ChoosingRule, 'takesGpu' | 'shortGpu'> {
@@ -208,8 +213,7 @@ function checkGpu(flags: WatchFlags, rules: readonly ChoosingRule[], config: Con
 /** Whoever asks only for stopped or idle processes does not expect working ones to be dumped. */
 function isForResting(flags: WatchFlags, own: ActionFlags): boolean {
   const { stoppedFor, idleFor } = { ...flags, ...own };
-  const lines = [flags.minAvailable, flags.budget, flags.userBudget, own.budget, own.userBudget];
-  return (stoppedFor ?? idleFor ?? gpuLineOf(flags)) !== undefined && lines.every((line) => line === undefined);
+  return (stoppedFor ?? idleFor ?? gpuLineOf(flags)) !== undefined && !hasSizeLine(flags, own);
 }
 
 /** The times in `flags` hold for each rule that has none of its own. */
@@ -220,10 +224,9 @@ function ruleOf(
 ): Omit<ChoosingRule, 'title' | 'choosers'> {
   if (own.never) return { isNever: true };
   const { stoppedFor, idleFor } = { ...flags, ...own };
-  const lines = [flags.minAvailable, flags.maxPressure, flags.budget, flags.userBudget, own.budget, own.userBudget];
   const gpuPart = gpuPartOf(flags, own);
-  const triggers = [stoppedFor, idleFor, gpuPart.shortGpu, ...lines];
-  if (own.line !== undefined && triggers.every((trigger) => trigger === undefined)) {
+  const hasTime = (stoppedFor ?? idleFor ?? gpuPart.shortGpu) !== undefined;
+  if (own.line !== undefined && !hasTime && !hasSizeLine(flags, own) && !flags.maxPressure) {
     if ('stoppedFor' in own || 'idleFor' in own) return { isNever: true };
     const remedy = 'Give it stopped-for, idle-for, budget, user-budget or never = true, or set min-available above it.';
     throw new LineFailure(own.line, 'this rule does not say what happens to its jobs', remedy);

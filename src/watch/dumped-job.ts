@@ -18,7 +18,7 @@ import { discardImage, findWatchedRecords } from './ownership.ts';
 import { CUT_SHORT } from './policy/gpu.ts';
 import { wakingLeadMs } from './policy/idle.ts';
 import type { Job } from './policy/job.ts';
-import type { Storage } from './settings.ts';
+import type { Settings, Storage } from './settings.ts';
 
 /** A hung disk or `--pipe` command must not keep a process held for ever. */
 const MAX_SILENCE_MS = 600_000;
@@ -55,15 +55,19 @@ export class DumpedJob implements Disposable {
   private parts: Part[];
   /** The store did not lead to the images, so each file outside it is named. */
   private namesFiles = false;
+  /** As it was at the dump. */
+  private readonly storage: Storage;
+  private failedRestores = 0;
 
   /** With `records`, it is dumped already. */
   constructor(
     private readonly job: Job,
     private readonly cause: DumpCause,
-    private readonly storage: Storage,
+    private readonly settings: Pick<Settings, 'storage'>,
     private readonly standby: Standby | undefined,
     private records: readonly DumpRecord[] = [],
   ) {
+    this.storage = settings.storage;
     this.parts = job.members
       .filter((member, index) => index === 0 || records.length > 0 || !isFleeting(member))
       .map((member) => ({ member, record: this.recordOf(member) }));
@@ -177,7 +181,7 @@ export class DumpedJob implements Disposable {
     // If none is, the restore says what has become of them.
     const parts = waiting.length > 0 ? waiting : this.parts;
     const isPiped = ({ record, report }: Part): boolean => (record ?? report)?.place === 'pipe';
-    const pipe = parts.some(isPiped) ? this.storage.restorePipe : undefined;
+    const pipe = parts.some(isPiped) ? this.chooseRestorePipe() : undefined;
     const isNamed = ({ record }: Part): boolean => !record || (this.namesFiles && record.place === 'file');
     const recorded = parts.filter((part) => !isNamed(part) || isPiped(part));
     // One that has no record must be told its file, and so can't go with the others.
@@ -195,6 +199,7 @@ export class DumpedJob implements Disposable {
         standby: this.standby,
         maxSilenceMs: MAX_SILENCE_MS,
       });
+      if (failure) this.failedRestores++;
       // The two ways take turns, since a record may be put right meanwhile.
       if (failure?.kind === 'not-found' || failure?.kind === 'bad-image') this.namesFiles = !this.namesFiles;
       // A member that has ended, or is back already, is reported as a failure beside the rest.
@@ -239,6 +244,12 @@ export class DumpedJob implements Disposable {
   [Symbol.dispose](): void {
     this.group[Symbol.dispose]();
     for (const record of this.records) discardImage(record);
+  }
+
+  /** The dump's own goes first. It takes turns with the one in force, which may have been mended since. */
+  private chooseRestorePipe(): string | undefined {
+    const pipes = [this.storage, this.settings.storage].flatMap(({ restorePipe }) => restorePipe ?? []);
+    return pipes[this.failedRestores % pipes.length];
   }
 
   /** One whose process has ended since is still to be removed, and may hold the shared memory of the others. */

@@ -52,7 +52,7 @@ export class LiveExecutor implements Executor {
     job.beginDump(cause, performance.now(), bytes);
     if (earlier) return this.takeMore(job, earlier, bytes);
     try {
-      const dumped = new DumpedJob(job, cause, this.settings.storage, this.standby);
+      const dumped = new DumpedJob(job, cause, this.settings, this.standby);
       this.dumped.set(job, dumped);
       this.endDump(
         job,
@@ -200,16 +200,7 @@ export class LiveExecutor implements Executor {
 
   private takeOver(job: Job, { record, cause, dueMs, owner }: WatchedDump, records: readonly DumpRecord[]): void {
     const ageMs = Math.max(0, Date.now() - record.createdMs);
-    const { settings } = this;
-    const { restorePipe } = settings.storage;
-    const storage = {
-      ...settings.storage,
-      // A watcher that has started with a bad file learns this only once the file is mended.
-      get restorePipe(): string | undefined {
-        return restorePipe ?? settings.storage.restorePipe;
-      },
-    };
-    const dumped = new DumpedJob(job, cause, storage, this.standby, records.map(withSizeFromProcess));
+    const dumped = new DumpedJob(job, cause, this.settings, this.standby, records.map(withSizeFromProcess));
     job.adopt(cause, dumped.outBytes, performance.now() - ageMs, dumped.remainingBytes);
     this.dumped.set(job, dumped);
     if (dueMs !== undefined) dumped.wakeBefore(dueMs - Date.now(), forecastDumpMs(this.pacer.pace, job.ownBytes));

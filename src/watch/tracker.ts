@@ -139,11 +139,9 @@ export class Tracker {
     this.hurry();
   }
 
-  /** Before these jobs are dumped: a process may have been moved to a cgroup, or a group, that another rule is for. */
+  /** Before these jobs are dumped: a process may have changed its user, group, cgroup or title, and so its rule. */
   doubtsChoice(victims: readonly Job[]): boolean {
     const { selection } = this.settings;
-    const all = [selection, ...selection.rules.flatMap((rule) => rule.choosers)];
-    if (!all.some(({ gids, units, cgroups }) => gids ?? units ?? cgroups)) return false;
     const doubted = victims
       .flatMap((job) => this.processesOf(job))
       .flatMap(({ stat }) => {
@@ -336,9 +334,9 @@ export class Tracker {
     }
     const { job, process } = entry.chosen;
     const isFollowed = matters() || job.phase !== 'running';
-    // Freezing makes a process run too, unless it is stopped or the module holds it.
-    const isFrozen =
-      isStill && process.state === 'S' ? job.isFrozen : isFollowed && this.freezes.isFrozen(process, now);
+    // Freezing makes a process run too, unless it is stopped or the module holds it. A thaw need not.
+    const isStillThawed = isStill && process.state === 'S' && !job.isFrozen;
+    const isFrozen = !isStillThawed && isFollowed && this.freezes.isFrozen(process, now);
     job.see(toSample(process, job, isFrozen, this.settings.storage.includeShared ?? false), now);
     if (isFollowed) {
       entry.lookAt = now;

@@ -118,6 +118,16 @@ test("a rule's time comes before the flag's, and that before the one at the top 
   expect(await timesOf('--stopped-for', '9s')).toEqual([2000, true, 9000]);
 });
 
+test.for(['min-available = 0', 'max-pressure = 0', 'min-available = "0%"\nmax-pressure = 0'])(
+  'to switch a trigger off lets no more jobs be dumped: %s',
+  async (off) => {
+    const text = `stopped-for = "1h"\n[[rule]]\nuser = 1\nstopped-for = "never"\n[[rule]]\nuser = 2`;
+    const { settings } = await loadText(`${off}\n${text}`);
+    expect(settings.selection.rules).toMatchObject([{ isNever: true }, { isOnlyForResting: true }]);
+    expect([settings.limits.minAvailable, settings.rules.maxPressure]).toEqual([undefined, undefined]);
+  },
+);
+
 test("a flag's default does not beat the file, and commands add up", async () => {
   const folder = scratchFolder();
   mkdirSync(join(folder, 'images'));

@@ -85,6 +85,46 @@ describe.skipIf(lacks('watch --config', 'gcc', 'root'))('watch --config', () => 
     await expectWhole(large);
   });
 
+  test("a rule's budget holds, and one that is raised during a dump takes no further job", async () => {
+    const { box, save, begin, watch } = setUp();
+    const run = (word: string, mib: number) => begin(word, { mib, isStopped: false });
+    const [large, small, other] = [await run('sim', 48), await run('sim', 24), await run('other', 56)];
+    const [gate, image] = [join(box.folder, 'gate'), join(box.folder, '$DUMPTOP_PID')];
+    const slow = `pipe = 'until [ -e ${gate} ] || [ ! -d ${box.folder} ]; do sleep 0.1; done; cat > ${image}'`;
+    const top = `min-available = 0\nmax-pressure = 0\n${slow}\nrestore-pipe = 'cat ${image}'\n`;
+    save(`${top}[[rule]]\nmatch = " sim "\nbudget = "64M"`);
+    const watcher = await watch();
+    await watcher.until('dump', large.pid);
+    save(`${top}[[rule]]\nmatch = " (sim|other) "\nbudget = "1G"`);
+    await watcher.until('reloaded');
+    writeFileSync(gate, '');
+    await watcher.until('dumped', large.pid);
+    expect(await watcher.stop()).toBe(0);
+    expect(watcher.all('dump')).toMatchObject([
+      { pid: large.pid, cause: 'budget', reason: expect.stringContaining('the jobs under rule 1') },
+    ]);
+    await expectWhole(large, small, other);
+  });
+
+  test('a job comes back by the restore-pipe of its dump, or by a mended one', async () => {
+    const { box, save, begin, watch } = setUp();
+    const [first, second] = [await begin('first'), await begin('second')];
+    const pipes = (to: string, from: string) =>
+      `pipe = 'cat > ${box.folder}/${to}$DUMPTOP_PID'\nrestore-pipe = 'cat ${box.folder}/${from}$DUMPTOP_PID'\n`;
+    save(pipes('old', 'old') + stopped('first'));
+    const watcher = await watch();
+    await watcher.until('dumped', first.pid);
+    save(pipes('new', 'typo') + stopped('first|second'));
+    await watcher.until('dumped', second.pid);
+    await expectWhole(first);
+    second.child.kill('SIGCONT');
+    await watcher.until('failed', second.pid);
+    save(pipes('new', 'new') + stopped('first|second'));
+    await watcher.until('restored', second.pid);
+    await expectWhole(second);
+    expect(watcher.all('failed', first.pid)).toEqual([]);
+  });
+
   test('a saved change is taken up, a bad one is not, and a job that no rule chooses comes back', async () => {
     const { box, path, save, begin, watch } = setUp();
     const [first, second, kept] = [await begin('first'), await begin('second'), await begin('kept')];

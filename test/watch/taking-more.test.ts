@@ -16,7 +16,13 @@ describe.skipIf(lacks('taking more', 'gcc', 'ptrace'))('a watcher that takes mor
     vi.stubEnv('DUMPTOP_DIR', box.store);
     await box.json('dump', holder.pid, '--free', '4M');
     const records = (await listRecorded()).map(({ record }) => record);
-    using dumped = new DumpedJob(new Job(findTarget(holder.pid), false, 0), 'budget', {}, undefined, records);
+    using dumped = new DumpedJob(
+      new Job(findTarget(holder.pid), false, 0),
+      'budget',
+      { storage: {} },
+      undefined,
+      records,
+    );
     expect((await dumped.takeMore(4 * MIB)).freedBytes).toBeGreaterThan(0);
     await box.json('restore', holder.pid);
     await expect(dumped.takeMore(4 * MIB)).rejects.toThrow('no longer dumped');

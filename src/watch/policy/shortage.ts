@@ -134,7 +134,7 @@ export function holdGrowth(projection: Projection, pool: Pool): void {
   if (leaving.length === 0) return;
   const starting = leaving.filter((job) => job.phase !== 'dumped' && !job.isGivingMore);
   for (const job of starting.filter(isGrowing)) projection.hold(job, 'its dump is starting');
-  const growing = projection.inPhase('running', pool).filter(isGrowing);
+  const growing = projection.inPhase('running', pool).filter((job) => isGrowing(job) && !job.rule?.isOnlyForResting);
   const childBytes = pool.kind === 'memory' ? CHILD_BYTES * leaving.length : 0;
   // Where a start is slow, so is the watcher's next look. A hold costs little, so it errs early.
   const { tickMs, startMs } = projection.world.pace;

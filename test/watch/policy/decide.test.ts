@@ -142,6 +142,13 @@ describe('under different rules', () => {
     expect(actions([...spared, running(4, 50)], [pool(-1)])).toEqual(['dump 4']);
   });
 
+  test("a job that is only for resting is not held for another's dump either", () => {
+    const jobs = [running(1, 300, { phase: 'dumping' }), running(2, 200, { growth: MIB, ...resting })];
+    expect(actions([...jobs, running(3, 4, { growth: MIB })], [pool(10)]).filter((one) => /hold/.test(one))).toEqual([
+      'hold 3',
+    ]);
+  });
+
   test('only the jobs that a rule names take turns', () => {
     const named = { rule: { ...RULE, isNarrowed: true } };
     const jobs = [running(1, 400), running(2, 300, named), dumped(3, 200, 'memory', named)];
