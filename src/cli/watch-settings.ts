@@ -275,7 +275,7 @@ function assemble(flags: WatchFlags, selection: Selection, limits: Limits, maxPr
   return {
     selection,
     limits,
-    rules: {
+    policy: {
       isNarrowed: Boolean(selection.processes ?? selection.match),
       minSizeBytes: Math.max(1, parseSize(flags.minSize ?? DEFAULTS.minSize, readMemoryRoom().totalBytes)),
       turnMs: flags.turn ?? DEFAULTS.turnMs,

@@ -74,7 +74,7 @@ export class Pools {
     if (now - this.mappedAt > REMAP_MS) [this.mapped, this.mappedAt] = [new WeakMap(), now];
     const byCgroup = new Map<string | undefined, string[]>();
     for (const job of jobs) {
-      const isSmall = job.phase === 'running' && job.ownBytes < this.settings.rules.minSizeBytes;
+      const isSmall = job.phase === 'running' && job.ownBytes < this.settings.policy.minSizeBytes;
       if (!isSmall) this.confinements.follow(job, now);
       if (isSmall || this.mapped.has(job)) continue;
       const cgroup = readText(`/proc/${job.target.pid}/cgroup`);
@@ -94,7 +94,7 @@ export class Pools {
     const keptBytes = asked < sizeBytes || name === MACHINE ? asked : parseSize(FALLBACK_RESERVE, sizeBytes);
     // With half of it free, the stalls are those of a cgroup within, and a dump from here would not end them.
     const isTight =
-      this.settings.rules.maxPressure !== undefined && (name !== MACHINE || availableBytes < sizeBytes / 2);
+      this.settings.policy.maxPressure !== undefined && (name !== MACHINE || availableBytes < sizeBytes / 2);
     if (!isTight) this.gauges.delete(name);
     return {
       name,
@@ -110,7 +110,7 @@ export class Pools {
   }
 
   private describeBlindness(doubt: string, pressureFile = ''): string | undefined {
-    const lacksPressure = this.settings.rules.maxPressure !== undefined && readStalledMs(pressureFile) === undefined;
+    const lacksPressure = this.settings.policy.maxPressure !== undefined && readStalledMs(pressureFile) === undefined;
     const flags = [this.settings.limits.minAvailable && '--min-available', lacksPressure && '--max-pressure'];
     const idle = flags.filter(Boolean).join(' and ');
     return idle

@@ -5,7 +5,7 @@ import type { ProcessId } from '../proc/target.ts';
 import type { Pattern } from '../text/patterns.ts';
 import type { Choosers } from './choosers.ts';
 import type { Rule } from './policy/rule.ts';
-import type { Rules } from './policy/world.ts';
+import type { Policy } from './policy/world.ts';
 
 export interface ChoosingRule extends Rule {
   /** A process must pass them all: the rule's own, and those at the top of its file. */
@@ -52,7 +52,7 @@ export interface Storage {
 export interface Settings {
   readonly selection: Selection;
   readonly limits: Limits;
-  readonly rules: Rules;
+  readonly policy: Policy;
   readonly storage: Storage;
   readonly isDryRun: boolean;
   /** The longest that a user may ask to have a job kept awake. */

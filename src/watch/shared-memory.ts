@@ -51,7 +51,7 @@ export class SharedMemory {
 
   /** The holders of each object that is worth a dump by itself, and that only a dump of them all would take. */
   get sharers(): Array<readonly number[]> {
-    const { minSizeBytes } = this.settings.rules;
+    const { minSizeBytes } = this.settings.policy;
     return this.objects
       .filter((object) => object.pids.length > 1 && object.bytes >= minSizeBytes && this.mayTake(object))
       .map(({ pids }) => pids);

@@ -56,15 +56,15 @@ export function describeUnreachable({ selection: { rules } }: Settings): string 
 }
 
 /** `all processes matching sim: keeping 10% available` */
-export function summarise({ selection, limits, rules, file }: Settings): string {
+export function summarise({ selection, limits, policy, file }: Settings): string {
   const { processes } = selection;
   const who = processes ? `PID ${processes.map(({ pid }) => pid).join(', ')}` : 'all processes';
   const aims = [
     limits.minAvailable !== undefined && `keeping ${limits.minAvailable} available`,
     limits.minGpuAvailable !== undefined && `keeping ${limits.minGpuAvailable} available on each GPU`,
     ...describeBudgets(limits),
-    rules.maxPressure !== undefined &&
-      `keeping memory pressure under ${Number((100 * rules.maxPressure).toPrecision(12))}%`,
+    policy.maxPressure !== undefined &&
+      `keeping memory pressure under ${Number((100 * policy.maxPressure).toPrecision(12))}%`,
     ...(file ? [] : selection.rules.flatMap(describeActions)),
     file?.isGood && `following ${count(selection.rules.length, 'rule')} in ${file.path}`,
     file?.isGood === false && `dumping none until ${file.path} is mended`,

@@ -217,7 +217,7 @@ export class Tracker {
     const stat = this.sample(pid, entry, now, bootedAt);
     const isChoiceSettled = !entry.isInDoubt && (entry.chosen !== undefined || entry.chooseAt === entry.lookAt);
     if (!stat || clock === undefined || !'SI'.includes(stat.state) || !isChoiceSettled) return;
-    if (stat.rssPages * PAGE_BYTES < Math.max(SLEEPER.bytes, this.settings.rules.minSizeBytes))
+    if (stat.rssPages * PAGE_BYTES < Math.max(SLEEPER.bytes, this.settings.policy.minSizeBytes))
       entry.sleeper = { clock, startTicks: stat.startTicks, until: now + SLEEPER.factor * (entry.lookAt - now) };
   }
 
@@ -247,7 +247,7 @@ export class Tracker {
     this.hasChanged = false;
     this.mustGroup = false;
     const all = [...this.entries.values()].flatMap(({ chosen }) => chosen ?? []);
-    this.large = this.grouping.after(now, () => findLargeApplications(all, this.settings.rules.minSizeBytes));
+    this.large = this.grouping.after(now, () => findLargeApplications(all, this.settings.policy.minSizeBytes));
     this.inLarge = new Set(this.large.flat().map(({ job }) => job));
     const bootedAt = now - 1000 * uptime();
     // One that was not followed may have called exec since it was chosen, and no longer be.
@@ -297,7 +297,7 @@ export class Tracker {
   }
 
   private look(entry: Entry, stat: Stat, now: number, ageMs: number, isStill: boolean): void {
-    const { isNarrowed, minSizeBytes } = this.settings.rules;
+    const { isNarrowed, minSizeBytes } = this.settings.policy;
     let laterAt = now + neglectMs(ageMs);
     if (entry.chosen && entry.chosen.process.startTicks !== stat.startTicks) this.drop(entry);
     const isMember = entry.chosen !== undefined && this.inLarge.has(entry.chosen.job);

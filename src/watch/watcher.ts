@@ -103,7 +103,7 @@ export class Watcher {
     while (!this.isStopping) {
       try {
         const { selection } = this.settings;
-        const decisions = decide(this.look(), this.settings.rules);
+        const decisions = decide(this.look(), this.settings.policy);
         // Holds first: all else takes a while.
         for (const job of await this.executor.holdOnly(this.jobsOf(decisions, 'hold'))) unlogged.add(job);
         if ((await this.isMisinformed(decisions)) || selection !== this.settings.selection) continue;
@@ -172,7 +172,7 @@ export class Watcher {
   private noticeUnseenGrowth(pools: readonly Pool[], jobs: readonly Job[], now: number): void {
     const machine = pools.findLast(({ kind }) => kind === 'memory');
     const bytes = (machine?.spareBytes ?? 0) + sum(jobs, (job) => job.rssBytes);
-    const yardstick = this.settings.rules.isNarrowed ? machine : pools[0];
+    const yardstick = this.settings.policy.isNarrowed ? machine : pools[0];
     const isDue = now - this.hurriedAt >= HURRY_MS;
     const hasGrown = isDue && this.accountedBytes - bytes > UNSEEN_SHARE * (yardstick?.sizeBytes ?? 0);
     if (hasGrown) {

@@ -103,7 +103,7 @@ test.for([
   const loaded = await loadText(text, '--min-size', '1M');
   expect(loaded.said).toMatch(said);
   expect(loaded.settings.limits).toEqual({});
-  expect(loaded.settings.rules.maxPressure).toBeUndefined();
+  expect(loaded.settings.policy.maxPressure).toBeUndefined();
   expect(loaded.settings.selection.rules).toEqual([
     { title: expect.any(String), isOnlyForResting: true, choosers: [] },
   ]);
@@ -124,7 +124,7 @@ test.for(['min-available = 0', 'max-pressure = 0', 'min-available = "0%"\nmax-pr
     const text = `stopped-for = "1h"\n[[rule]]\nuser = 1\nstopped-for = "never"\n[[rule]]\nuser = 2`;
     const { settings } = await loadText(`${off}\n${text}`);
     expect(settings.selection.rules).toMatchObject([{ isNever: true }, { isOnlyForResting: true }]);
-    expect([settings.limits.minAvailable, settings.rules.maxPressure]).toEqual([undefined, undefined]);
+    expect([settings.limits.minAvailable, settings.policy.maxPressure]).toEqual([undefined, undefined]);
   },
 );
 

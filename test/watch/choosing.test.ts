@@ -35,7 +35,7 @@ test('chosen processes take turns at being judged again', () => {
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40);
     return true;
   });
-  const settings = { selection, rules: { isNarrowed: true, minSizeBytes: 0 }, limits: {}, storage: {} };
+  const settings = { selection, policy: { isNarrowed: true, minSizeBytes: 0 }, limits: {}, storage: {} };
   const tracker = new Tracker(settings as unknown as Settings, () => {}, judge);
   tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   expect(judged).toHaveBeenCalledTimes(processes.length);

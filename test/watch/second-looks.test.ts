@@ -28,7 +28,7 @@ vi.mock('../../src/proc/stat.ts', async (original) => ({ ...(await original<obje
 function track(pid: number, spared?: Choosers) {
   const never = spared ? [{ title: 'never', isNever: true, choosers: [spared] }] : [];
   const selection = { processes: [findTarget(pid)], rules: [...never, { title: 'all', choosers: [] }] };
-  const settings = { selection, rules: { isNarrowed: true, minSizeBytes: 1 }, limits: {}, storage: {} };
+  const settings = { selection, policy: { isNarrowed: true, minSizeBytes: 1 }, limits: {}, storage: {} };
   const tracker = new Tracker(settings as unknown as Settings, () => {}, new PatternJudge(() => {}));
   let now = performance.now() + 60_000;
   const look = () => {

@@ -19,7 +19,7 @@ export class IdleChecks {
   ) {}
 
   update(jobs: readonly Job[], now: number): void {
-    const { minSizeBytes } = this.settings.rules;
+    const { minSizeBytes } = this.settings.policy;
     const large = jobs.filter((job) => idleForMsOf(job) !== undefined && job.ownBytes >= minSizeBytes);
     const members = new Set(large.flatMap((job) => job.members));
     for (const member of this.checks.keys()) if (!members.has(member)) this.forget(member);

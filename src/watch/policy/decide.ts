@@ -5,7 +5,7 @@ import { idleForMsOf, isDueAsIdle } from './idle.ts';
 import { type JobView, Projection } from './projection.ts';
 import { bringBack } from './restores.ts';
 import { holdGrowth, relievePressure, relieveShortage } from './shortage.ts';
-import type { Decision, Rules, World } from './world.ts';
+import type { Decision, Policy, World } from './world.ts';
 
 function dumpResting(projection: Projection): void {
   const { now, jobs, pace } = projection.world;
@@ -35,8 +35,8 @@ function dumpResting(projection: Projection): void {
 }
 
 /** The policy: what to do now. It reads nothing but its arguments, and changes nothing. */
-export function decide(world: World, rules: Rules): Decision[] {
-  const projection = new Projection(world, rules);
+export function decide(world: World, policy: Policy): Decision[] {
+  const projection = new Projection(world, policy);
   for (const { name, warning } of world.pools) if (warning) projection.warn(`figures of ${name}`, warning);
   const enforced = world.pools.filter((pool) => pool.isEnforced);
   for (const pool of enforced) relieveShortage(projection, pool);

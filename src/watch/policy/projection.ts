@@ -4,7 +4,7 @@ import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import { sum } from '../../text/figures.ts';
 import type { Job } from './job.ts';
 import { passingBytes } from './job-gpu.ts';
-import type { Decision, Pool, Rules, World } from './world.ts';
+import type { Decision, Policy, Pool, World } from './world.ts';
 
 export type JobView = Readonly<Job>;
 
@@ -20,7 +20,7 @@ const MOST_SHARED_SHARE = 0.1;
 /** What a dump of all that it still has would give. */
 export const gainOf = (job: JobView): number => (job.phase === 'dumped' ? job.remainingBytes : job.ownBytes);
 
-export const mustGoWhole = (job: JobView, { isWholeOnly }: Rules): boolean =>
+export const mustGoWhole = (job: JobView, { isWholeOnly }: Policy): boolean =>
   job.phase !== 'dumped' &&
   (isWholeOnly || job.gpu !== undefined || job.sharedBytes > MOST_SHARED_SHARE * job.ownBytes);
 
@@ -34,7 +34,7 @@ export class Projection {
 
   constructor(
     readonly world: World,
-    readonly rules: Rules,
+    readonly policy: Policy,
   ) {}
 
   phaseOf(job: JobView): Job['phase'] {
@@ -57,7 +57,7 @@ export class Projection {
 
   /** The user has named it as a job, so it takes turns with its like. */
   isPeer(job: JobView): boolean {
-    return this.rules.isNarrowed || (job.rule?.isNarrowed ?? false);
+    return this.policy.isNarrowed || (job.rule?.isNarrowed ?? false);
   }
 
   mayBegin(phase: 'dumping' | 'restoring'): boolean {
@@ -94,18 +94,18 @@ export class Projection {
 
   /** The jobs that run, or are about to. A wrapper script that only waits for its child is too small to count. */
   active(pool?: Pool): JobView[] {
-    const running = this.inPhase('running', pool).filter((job) => job.ownBytes >= this.rules.minSizeBytes);
+    const running = this.inPhase('running', pool).filter((job) => job.ownBytes >= this.policy.minSizeBytes);
     return [...running, ...this.inPhase('restoring', pool)].filter((job) => !job.isStopped);
   }
 
   isDumpable(job: JobView): boolean {
     if (!job.rule) return false;
-    return this.phaseOf(job) === 'running' && job.ownBytes >= this.rules.minSizeBytes && job.retryAt <= this.world.now;
+    return this.phaseOf(job) === 'running' && job.ownBytes >= this.policy.minSizeBytes && job.retryAt <= this.world.now;
   }
 
   /** The jobs whose dump would relieve a pool, the first choice first. */
   candidates(pool: Pool): JobView[] {
-    const { turnMs } = this.rules;
+    const { turnMs } = this.policy;
     const isBystander = (job: JobView): boolean => !this.isPeer(job) && job.ownBytes < BYSTANDER_SHARE * pool.sizeBytes;
     const busy = this.active(pool).filter((job) => job.isBusy(this.world.now));
     const rank = (job: JobView): number => {
@@ -121,9 +121,9 @@ export class Projection {
   }
 
   dump(job: JobView, cause: DumpCause, reason: string, wantedBytes = Number.POSITIVE_INFINITY): void {
-    const bytes = Math.ceil(Math.max(wantedBytes, this.rules.minSizeBytes, 1));
-    const leastRemainingBytes = Math.max(LEAST_REMAINING_SHARE * gainOf(job), this.rules.minSizeBytes);
-    const isPart = !mustGoWhole(job, this.rules) && gainOf(job) - bytes >= leastRemainingBytes;
+    const bytes = Math.ceil(Math.max(wantedBytes, this.policy.minSizeBytes, 1));
+    const leastRemainingBytes = Math.max(LEAST_REMAINING_SHARE * gainOf(job), this.policy.minSizeBytes);
+    const isPart = !mustGoWhole(job, this.policy) && gainOf(job) - bytes >= leastRemainingBytes;
     this.begin(job, 'dumping');
     this.takenBytes.set(job, isPart ? bytes : gainOf(job));
     this.decisions.push({ action: 'dump', pid: job.target.pid, cause, reason, ...(isPart && { bytes }) });

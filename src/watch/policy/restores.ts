@@ -37,7 +37,7 @@ function findPeers(projection: Projection, job: JobView): JobView[] {
 function findNeed(projection: Projection, job: JobView): Need | undefined {
   if (job.wakeRequest && !job.isStopped) return { ...job.wakeRequest, seniorityMs: SETTLE_MS };
   if (!waitsForRoom(job)) return undefined;
-  const { turnMs } = projection.rules;
+  const { turnMs } = projection.policy;
   const waitedMs = projection.ageMs(job);
   const peers = findPeers(projection, job);
   if (peers.length === 0) return { cause: 'turn', reason: 'no other job is running', seniorityMs: 0 };
@@ -105,7 +105,7 @@ function meetNeed(projection: Projection, job: JobView, need: Need): boolean {
 }
 
 function hasRoomToSpare(projection: Projection, pool: Pool, job: JobView): boolean {
-  const { maxPressure = Number.POSITIVE_INFINITY } = projection.rules;
+  const { maxPressure = Number.POSITIVE_INFINITY } = projection.policy;
   if (projection.inPhase('dumping', pool).length > 0 || pool.pressure > maxPressure / 2) return false;
   const together = [...projection.active(pool), job];
   const soonBytes = Math.min(
@@ -113,7 +113,7 @@ function hasRoomToSpare(projection: Projection, pool: Pool, job: JobView): boole
     MAX_FORECAST_SHARE * pool.sizeBytes,
   );
   const lead = Math.max(
-    ...together.map((victim) => leadBytes(together, victim, pool, projection.world.pace, projection.rules)),
+    ...together.map((victim) => leadBytes(together, victim, pool, projection.world.pace, projection.policy)),
   );
   return projection.spareBytes(pool) - job.ownBytes >= MARGIN_SHARE * pool.sizeBytes + soonBytes + lead;
 }

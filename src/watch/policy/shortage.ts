@@ -3,7 +3,7 @@
 import { sum } from '../../text/figures.ts';
 import { formatBytes } from '../../text/sizes.ts';
 import { gainOf, type JobView, type Projection } from './projection.ts';
-import type { Pace, Pool, Rules } from './world.ts';
+import type { Pace, Policy, Pool } from './world.ts';
 
 /** Growth and start-up times both vary. */
 const CAUTION = 1.5;
@@ -27,10 +27,10 @@ function reactionBytes(growth: number, { tickMs, startMs }: Pace): number {
 }
 
 /** How much the pool's use rises, from the next look on, before a dump of `victim` has turned it. */
-export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace, rules: Rules): number {
+export function leadBytes(jobs: readonly JobView[], victim: JobView, pool: Pool, pace: Pace, policy: Policy): number {
   const { otherGrowth = 0 } = pool;
   const growth = CAUTION * (growthOf(jobs.filter((job) => job !== victim)) + otherGrowth);
-  const firstBytes = rules.isWholeOnly ? gainOf(victim) : Math.min(gainOf(victim), FIRST_SEGMENTS_BYTES);
+  const firstBytes = policy.isWholeOnly ? gainOf(victim) : Math.min(gainOf(victim), FIRST_SEGMENTS_BYTES);
   const waitMs = Math.max(0, pace.startMs - MAX_REACTION_MS) + firstBytes / pace.writeBytesPerMs;
   // From then on memory comes back as fast as the disk writes.
   const overtakingBytes = Math.max(0, growth / pace.writeBytesPerMs - 1) * (gainOf(victim) - firstBytes);
@@ -66,17 +66,17 @@ function chooseVictim(projection: Projection, pool: Pool): JobView | undefined {
  * it is a row of workers, such as a build's, that might never fit again all at once.
  */
 function chooseSplit(projection: Projection, pool: Pool, victim: JobView | undefined): JobView | undefined {
-  const { minSizeBytes } = projection.rules;
+  const { minSizeBytes } = projection.policy;
   const largeOf = (job: JobView): JobView[] => job.members.filter(({ ownBytes }) => ownBytes >= minSizeBytes);
   if (!victim) return projection.candidates(pool).find((job) => largeOf(job).length > 1);
   const workers = largeOf(victim).filter((member) => member.isBusy(projection.world.now));
   return !projection.isPeer(victim) && workers.length > 1 && victim.sharedBytes < minSizeBytes ? victim : undefined;
 }
 
-function leadOfSplit(jobs: readonly JobView[], split: JobView, pool: Pool, { world, rules }: Projection): number {
+function leadOfSplit(jobs: readonly JobView[], split: JobView, pool: Pool, { world, policy }: Projection): number {
   const processes = jobs.flatMap((job) => job.members);
   const largest = split.members.reduce((most, member) => (member.ownBytes > most.ownBytes ? member : most));
-  return leadBytes(processes, largest, pool, world.pace, rules);
+  return leadBytes(processes, largest, pool, world.pace, policy);
 }
 
 function warnOfNoVictim(projection: Projection, pool: Pool, trouble: string): void {
@@ -86,7 +86,7 @@ function warnOfNoVictim(projection: Projection, pool: Pool, trouble: string): vo
 }
 
 export function relieveShortage(projection: Projection, pool: Pool): void {
-  const { world, rules } = projection;
+  const { world, policy } = projection;
   while (projection.mayBegin('dumping')) {
     const [paused] = projection.partlyDumped(pool);
     const victim = paused ?? chooseVictim(projection, pool);
@@ -99,7 +99,7 @@ export function relieveShortage(projection: Projection, pool: Pool): void {
       if (spareBytes < leadOfSplit(running, split, pool, projection)) projection.split(split, describeUse(pool));
       return;
     }
-    const lackingBytes = (victim ? leadBytes(running, victim, pool, world.pace, rules) : 0) - spareBytes;
+    const lackingBytes = (victim ? leadBytes(running, victim, pool, world.pace, policy) : 0) - spareBytes;
     if (lackingBytes <= 0) return;
     if (!victim) {
       if (comingBytes === 0) warnOfNoVictim(projection, pool, describeUse(pool));
@@ -113,7 +113,7 @@ export function relieveShortage(projection: Projection, pool: Pool): void {
 
 /** One step at a time: pressure doesn't say how much is missing, and is measured afresh after each dump. */
 export function relievePressure(projection: Projection, pool: Pool): void {
-  const { maxPressure = Number.POSITIVE_INFINITY } = projection.rules;
+  const { maxPressure = Number.POSITIVE_INFINITY } = projection.policy;
   if (pool.pressure < maxPressure || projection.inPhase('dumping', pool).length > 0) return;
   const trouble = `work in ${pool.name} waits for memory ${Math.round(100 * pool.pressure)}% of the time`;
   const [paused] = projection.partlyDumped(pool);

@@ -3,7 +3,7 @@ import type { DumpCause, RestoreCause } from '../../operations/watch-events.ts';
 import type { Job } from './job.ts';
 
 /** What holds for all jobs, whichever rule they are under. */
-export interface Rules {
+export interface Policy {
   /** The flags say which processes are jobs, so they are peers that may be made to take turns. */
   readonly isNarrowed: boolean;
   readonly minSizeBytes: number;

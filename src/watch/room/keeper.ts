@@ -67,7 +67,7 @@ export class Keeper {
     );
     this.tracker = new Tracker(settings, (job) => this.executor.forget(job), new PatternJudge(warn));
     this.gpus = new GpuJobs(settings, this.tracker);
-    this.survey = new Survey(settings.rules, this.tracker, this.idleChecks, this.pacer);
+    this.survey = new Survey(settings.policy, this.tracker, this.idleChecks, this.pacer);
     this.tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   }
 
@@ -148,7 +148,7 @@ export class Keeper {
 
   /** `isEnough` is asked at the start, and again after one idle time. */
   private async observe(isEnough: () => Promise<boolean>): Promise<void> {
-    const { minSizeBytes } = this.settings.rules;
+    const { minSizeBytes } = this.settings.policy;
     const idleForMs = this.settings.selection.rules[0]?.idleForMs ?? 0;
     this.look();
     const startedAt = performance.now();

@@ -16,7 +16,7 @@ import type { Pacer } from '../pacer.ts';
 import { isDueAsIdle } from '../policy/idle.ts';
 import type { Job } from '../policy/job.ts';
 import { gainOf, mustGoWhole } from '../policy/projection.ts';
-import type { Rules } from '../policy/world.ts';
+import type { Policy } from '../policy/world.ts';
 import type { Tracker } from '../tracker.ts';
 import { Watchdogs } from '../watchdogs.ts';
 import { Pipeline } from './pipeline.ts';
@@ -46,7 +46,7 @@ export class Survey {
   private readonly pipeline = new Pipeline(process.ppid);
 
   constructor(
-    private readonly rules: Rules,
+    private readonly policy: Policy,
     private readonly tracker: Tracker,
     private readonly idleChecks: IdleChecks,
     private readonly pacer: Pacer,
@@ -78,7 +78,7 @@ export class Survey {
       .filter(({ rule, gpu }) => !rule?.takesGpu || gpu?.isOnGpu)
       .filter((job) =>
         job.phase === 'running'
-          ? job.ownBytes >= this.rules.minSizeBytes && job.retryAt <= now
+          ? job.ownBytes >= this.policy.minSizeBytes && job.retryAt <= now
           : job.phase === 'dumped' && job.remainingBytes > 0 && job.takeMoreAt <= now && !job.wakeRequest,
       );
   }
@@ -110,7 +110,7 @@ export class Survey {
       if (shown.some((number) => this.ownTerminals.includes(number)))
         return 'it shows the terminal that dumptop runs in';
       // Through tmux or ssh, any terminal may be the one that the user sits at.
-      if (shown.length > 0 && !this.rules.isNarrowed) return 'it shows a terminal';
+      if (shown.length > 0 && !this.policy.isNarrowed) return 'it shows a terminal';
     }
     return (await this.watchdogs.check(processes.map(({ tid }) => tid)))?.reason;
   }
@@ -125,8 +125,8 @@ export class Survey {
       pids: job.members.map(({ target }) => target.pid),
       bytes: job.gpu?.bytes ?? gainOf(job),
       pools: (job.gpu?.room ? [job.gpu.room] : new Demand(job.target).readPools()).map(({ name }) => name),
-      isWholeOnly: mustGoWhole(job, this.rules),
-      isAllowed: standing.kind !== 'working' || this.rules.isNarrowed,
+      isWholeOnly: mustGoWhole(job, this.policy),
+      isAllowed: standing.kind !== 'working' || this.policy.isNarrowed,
     };
   }
 

@@ -54,7 +54,7 @@ export class Answers {
   }
 
   private get notableJobs(): Job[] {
-    const { minSizeBytes } = this.view.settings.rules;
+    const { minSizeBytes } = this.view.settings.policy;
     return this.view.tracker.jobs.filter(({ phase, ownBytes }) => phase !== 'running' || ownBytes >= minSizeBytes);
   }
 
@@ -120,7 +120,7 @@ export class Answers {
         state: stateOfJob(job),
         bytes: isWhole ? job.ownBytes : sum(owned, ({ ownBytes }) => ownBytes),
         rule: outlineRule(job.rule),
-        why: explain(job, shown, this.view.settings.rules, now),
+        why: explain(job, shown, this.view.settings.policy, now),
         cause: job.phase === 'running' ? null : (job.cause ?? null),
         awakeUntil: job.awakeUntil > now ? new Date(Date.now() + job.awakeUntil - now).toISOString() : null,
       },

@@ -6,7 +6,7 @@ import { describeGpuLack } from '../policy/gpu.ts';
 import { idleForMsOf, idleTimeNeededMs } from '../policy/idle.ts';
 import type { JobView } from '../policy/projection.ts';
 import type { Rule } from '../policy/rule.ts';
-import type { Rules } from '../policy/world.ts';
+import type { Policy } from '../policy/world.ts';
 import type { JobState } from './report.ts';
 
 /** A job that has worked this lately is called working, and not idle for a moment. */
@@ -43,7 +43,7 @@ export function outlineRule(rule: Rule | undefined): string {
 
 const progress = (ms: number, neededMs: number): string => `for ${formatDuration(ms)} of ${spellDuration(neededMs)}`;
 
-function describeWayBack(job: JobView, { turnMs }: Rules, now: number): string {
+function describeWayBack(job: JobView, { turnMs }: Policy, now: number): string {
   const gpuLack = describeGpuLack(job);
   const room = gpuLack ? `room: ${gpuLack}` : `room for its ${formatBytes(job.ownBytes)}`;
   if (job.retryAt > now && !gpuLack)
@@ -73,7 +73,7 @@ function describeIdleness(job: JobView, obstacle: string | undefined, now: numbe
   return `${due}, but one of its waits ends in ${formatDuration(job.deadline - now)}`;
 }
 
-function describeRunning(job: JobView, obstacle: string | undefined, { minSizeBytes }: Rules, now: number): string {
+function describeRunning(job: JobView, obstacle: string | undefined, { minSizeBytes }: Policy, now: number): string {
   const { stoppedForMs, isOnlyForResting, shortGpu } = job.rule ?? {};
   if (job.awakeUntil > now) return `kept awake for another ${formatDuration(job.awakeUntil - now)}`;
   if (job.isHeld) return "held for a moment, until another job's dump has made room";
@@ -92,11 +92,11 @@ function describeRunning(job: JobView, obstacle: string | undefined, { minSizeBy
 }
 
 /** `obstacle` is what keeps it from counting as idle. */
-export function explain(job: JobView, obstacle: string | undefined, rules: Rules, now: number): string {
-  if (job.phase === 'running') return describeRunning(job, obstacle, rules, now);
+export function explain(job: JobView, obstacle: string | undefined, policy: Policy, now: number): string {
+  if (job.phase === 'running') return describeRunning(job, obstacle, policy, now);
   if (job.phase === 'restoring') return `being restored${job.wakeRequest ? `, as ${job.wakeRequest.reason}` : ''}`;
   const cause = job.cause ? ` ${CAUSES[job.cause]}` : '';
   if (job.phase === 'dumping') return `being dumped${cause}`;
   const how = job.remainingBytes > 0 ? 'partly dumped' : 'dumped';
-  return `${how} ${formatDuration(now - job.phaseSince)} ago${cause}; ${describeWayBack(job, rules, now)}`;
+  return `${how} ${formatDuration(now - job.phaseSince)} ago${cause}; ${describeWayBack(job, policy, now)}`;
 }

@@ -3,8 +3,8 @@ import type { DumpCause } from '../../../src/operations/watch-events.ts';
 import { ApplicationJob } from '../../../src/watch/policy/application-job.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
 import { Job } from '../../../src/watch/policy/job.ts';
-import type { Pool, Rules } from '../../../src/watch/policy/world.ts';
-import { MIB, RULE, RULES } from './simulation.ts';
+import type { Policy, Pool } from '../../../src/watch/policy/world.ts';
+import { MIB, POLICY, RULE } from './simulation.ts';
 
 const NOW = 100_000;
 const PACE = { tickMs: 100, startMs: 100, writeBytesPerMs: MIB };
@@ -23,9 +23,9 @@ function pool(spareMiB: number, more: Partial<Pool> = {}): Pool {
 }
 
 /** Frozen, so that a policy which changed its arguments would throw. */
-function actions(jobs: Job[], pools: Pool[], rules: Partial<Rules> = {}) {
+function actions(jobs: Job[], pools: Pool[], policy: Partial<Policy> = {}) {
   const freeze = <T>(items: T[]) => Object.freeze(items.map((item) => Object.freeze(item)));
-  return decide({ now: NOW, jobs: freeze(jobs), pools: freeze(pools), pace: PACE }, { ...RULES, ...rules }).map(
+  return decide({ now: NOW, jobs: freeze(jobs), pools: freeze(pools), pace: PACE }, { ...POLICY, ...policy }).map(
     (one) => (one.action === 'warn' ? 'warn' : `${one.action} ${one.pid}`),
   );
 }
@@ -93,10 +93,10 @@ describe('in a shortage', () => {
 });
 
 test('under pressure, one job goes at a time, and none comes back', () => {
-  const [pools, rules] = [[pool(400, { pressure: 0.3 })], { maxPressure: 0.25 }];
+  const [pools, policy] = [[pool(400, { pressure: 0.3 })], { maxPressure: 0.25 }];
   const others = [running(2, 100), running(3, 100), dumped(4, 10, 'pressure')];
-  expect(actions([running(1, 200), ...others], pools, rules)).toEqual(['dump 1']);
-  expect(actions([running(1, 200, { phase: 'dumping' }), ...others], pools, rules)).toEqual([]);
+  expect(actions([running(1, 200), ...others], pools, policy)).toEqual(['dump 1']);
+  expect(actions([running(1, 200, { phase: 'dumping' }), ...others], pools, policy)).toEqual([]);
 });
 
 describe('a job that is called for', () => {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { sum } from '../../../src/text/figures.ts';
-import { LIMIT, MIB, RULES, type Scenario, type Script, Simulation } from './simulation.ts';
+import { LIMIT, MIB, POLICY, type Scenario, type Script, Simulation } from './simulation.ts';
 
 const between = (min: number, max: number) => fc.noBias(fc.integer({ min, max }));
 
@@ -84,9 +84,9 @@ describe('particular jobs', () => {
     const run = new Simulation({ ...machine, scripts: [600, 600, 600].map((mib) => job(mib, endless)) });
     for (const pid of [0, 1, 2]) expect(run.decisions('restore', pid).length).toBeGreaterThan(0);
     // At first they are small enough to come back together.
-    const turns = run.decisions('restore').flatMap(({ at }) => (at > 2 * RULES.turnMs ? at : []));
+    const turns = run.decisions('restore').flatMap(({ at }) => (at > 2 * POLICY.turnMs ? at : []));
     expect(turns.length).toBeGreaterThan(2);
-    for (const [index, at] of turns.slice(1).entries()) expect(at - turns[index]).toBeGreaterThan(RULES.turnMs);
+    for (const [index, at] of turns.slice(1).entries()) expect(at - turns[index]).toBeGreaterThan(POLICY.turnMs);
     expect(run.peakBytes / LIMIT).toBeLessThan(1.05);
   });
 
@@ -97,7 +97,7 @@ describe('particular jobs', () => {
     });
     expect(run.decisions('dump')[0]).toMatchObject({ pid: 1 });
     expect(run.isFinished).toBe(true);
-    expect(run.now).toBeLessThan(RULES.turnMs / 2);
+    expect(run.now).toBeLessThan(POLICY.turnMs / 2);
   });
 
   test('give what a shortage needs, and then more before another is paused', () => {
@@ -122,14 +122,14 @@ describe('particular jobs', () => {
   test('go whole where an image cannot be added to', () => {
     const run = new Simulation(
       { ...machine, scripts: [job(800), job(450, { mibPerSecond: 10 })] },
-      { ...RULES, isWholeOnly: true },
+      { ...POLICY, isWholeOnly: true },
     );
     expect(run.decisions('dump').map(({ bytes }) => bytes)).toEqual([undefined]);
   });
 
   test('among all processes: a leak is paused, and the others are not dumped for its sake', () => {
     const scripts = [job(300, { ...endless, mibPerSecond: 300 }), job(5000, { arrivesMs: 5000 })];
-    const run = new Simulation({ ...machine, kind: 'memory', scripts }, { ...RULES, isNarrowed: false });
+    const run = new Simulation({ ...machine, kind: 'memory', scripts }, { ...POLICY, isNarrowed: false });
     expect(run.decisions('dump', 0)).toEqual([]);
     expect(run.pauses(1).length).toBeLessThanOrEqual(6);
     expect(run.peakBytes / LIMIT).toBeLessThan(1.05);

@@ -5,12 +5,12 @@ import { OtherGrowth } from '../../../src/watch/other-growth.ts';
 import { Pacer } from '../../../src/watch/pacer.ts';
 import { decide } from '../../../src/watch/policy/decide.ts';
 import { Job } from '../../../src/watch/policy/job.ts';
-import type { Decision, Pool, Rules } from '../../../src/watch/policy/world.ts';
+import type { Decision, Policy, Pool } from '../../../src/watch/policy/world.ts';
 
 export const MIB = 2 ** 20;
 export const LIMIT = 1000 * MIB;
 export const RULE = { title: 'the command line' };
-export const RULES: Rules = { isNarrowed: true, minSizeBytes: 8 * MIB, turnMs: 600_000 };
+export const POLICY: Policy = { isNarrowed: true, minSizeBytes: 8 * MIB, turnMs: 600_000 };
 const STEP_MS = 20;
 
 export interface Script {
@@ -82,7 +82,7 @@ export class Simulation {
 
   constructor(
     private readonly scenario: Scenario,
-    private readonly rules = RULES,
+    private readonly policy = POLICY,
   ) {
     this.processes = scenario.scripts.map((script, pid) => new Process(script, pid));
     this.pacer = new Pacer(scenario.startMs);
@@ -167,7 +167,7 @@ export class Simulation {
       this.now,
     );
     this.pacer.plan({ jobs, pools }, [RULE]);
-    const decisions = decide({ now: this.now, jobs, pools, pace: this.pacer.pace }, this.rules);
+    const decisions = decide({ now: this.now, jobs, pools, pace: this.pacer.pace }, this.policy);
     for (const job of jobs) job.isHeld = false;
     for (const decision of decisions) this.apply(decision);
     this.lookAt = this.now + this.pacer.pace.tickMs;
