@@ -78,8 +78,12 @@ export class Journal implements Disposable {
     const { pid, startTicks } = findTarget(process.pid);
     this.entry = { version: VERSION, ...readMachine(), pid, startTicks, summary, events: [] };
     using store = Store.create();
-    for (const { name, isRunning } of readEntries(store)) {
-      if (!isRunning) rmSync(store.folder.at(name), { force: true });
+    try {
+      for (const { name, isRunning } of readEntries(store)) {
+        if (!isRunning) rmSync(store.folder.at(name), { force: true });
+      }
+    } catch {
+      // A store that has become read-only may still hold the images of jobs that wait for this watcher.
     }
   }
 

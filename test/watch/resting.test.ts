@@ -63,6 +63,20 @@ describe.skipIf(lacks('watch --stopped-for', 'gcc', 'root', 'tmux'))('watch --st
     expect(await watcher.stop()).toBe(0);
     expect([isDumped(stopped.pid), state(stopped.pid)]).toEqual([false, 'T']);
   });
+
+  test('the next watcher restores a job from a store that has become read-only', async () => {
+    const [box, holder] = [sandbox(), await startHolder(16)];
+    const first = await startWatcher(box, '-p', holder.pid, '--stopped-for', '0');
+    holder.child.kill('SIGSTOP');
+    await first.until('dumped');
+    await first.stop('SIGKILL');
+    holder.child.kill('SIGCONT');
+    const prefix = ['unshare', '--mount', 'sh', '-c', 'mount --bind -o ro "$0" "$0" && exec "$@"', box.store];
+    const next = await startWatcher({ ...box, prefix }, '-p', holder.pid, '--stopped-for', '0');
+    await next.until('restored');
+    expect(await holder.ask()).toBe('whole');
+    expect(await next.stop()).toBe(0);
+  });
 });
 
 describe.skipIf(lacks('watch --idle-for', 'gcc', 'root', 'redis-server', 'python3', 'tmux'))('watch --idle-for', () => {
