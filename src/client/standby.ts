@@ -28,11 +28,13 @@ interface Waiting {
   startMs?: number;
 }
 
-/** What a child that started now would run and inherit. A package's files keep their times, but not their inodes. */
+/**
+ * What a child that started now would run and inherit. A package's files keep their times, but not their inodes.
+ * Node's inode is neither written to nor used again while the standby runs it, and its ctime moves with every new link.
+ */
 function describeOrigin(): string {
-  const files = [findProgram(), process.execPath]
-    .map((path) => statSync(path))
-    .map(({ ino, ctimeMs }) => [ino, ctimeMs]);
+  const [program, node] = [statSync(findProgram()), statSync(process.execPath)];
+  const files = [program.ino, program.ctimeMs, node.dev, node.ino];
   return JSON.stringify([files, process.env, readText('/proc/self/cgroup'), readText('/proc/self/limits')]);
 }
 

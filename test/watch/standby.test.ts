@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
+import { cpSync, linkSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import * as client from '../../src/client/commands.ts';
@@ -91,6 +91,21 @@ describe.skipIf(lacks("the watcher's standby", 'gcc', 'root'))("the watcher's st
     renameSync(program, `${program}.gone`);
     expect(await restore()).toBe(last);
     expect(await holder.ask()).toBe('whole');
+  });
+
+  test('gives way to an upgraded Node, and not to a new link to the same one', async () => {
+    const box = sandbox();
+    const node = join(box.folder, 'node');
+    cpSync(process.execPath, node);
+    const underCopy = { ...box, prefix: ['sh', '-c', 'shift; exec "$0" "$@"', node] };
+    const { watcher, dump, restore } = await watchHolder(underCopy);
+    const first = await findStandby(watcher.pid);
+    linkSync(node, `${node}.link`);
+    expect(await dump()).toBe(first);
+    const old = await findStandby(watcher.pid, first);
+    cpSync(node, `${node}.new`, { preserveTimestamps: true });
+    renameSync(`${node}.new`, node);
+    expect(await restore()).not.toBe(old);
   });
 
   test('that ends just as it is given its command is made up for at once', async () => {
