@@ -15,7 +15,10 @@ import type { JobStatus, Question, Totals, WatcherReport } from './report.ts';
 
 /** Each request is an event, which takes room in the log and runs the `--on-event` commands. */
 const AWAKE_RATE = { burst: 60, gapMs: 30_000 } as const;
+/** Someone who means no limit may give a `max-awake` that ends after any date. */
+const LAST_DATE_MS = Date.UTC(10_000, 0) - 1;
 
+const dateIn = (ms: number): string => new Date(Math.min(Date.now() + ms, LAST_DATE_MS)).toISOString();
 const maySee = (uid: number, owner: number): boolean => isTrustedOwner(uid) || owner === uid;
 const ownedBy = (uid: number, job: Job): Job[] => job.members.filter(({ target }) => maySee(uid, target.uid));
 
@@ -122,7 +125,7 @@ export class Answers {
         rule: outlineRule(job.rule),
         why: explain(job, shown, this.view.settings.policy, now),
         cause: job.phase === 'running' ? null : (job.cause ?? null),
-        awakeUntil: job.awakeUntil > now ? new Date(Date.now() + job.awakeUntil - now).toISOString() : null,
+        awakeUntil: job.awakeUntil > now ? dateIn(job.awakeUntil - now) : null,
       },
     ];
   }

@@ -93,6 +93,13 @@ describe.skipIf(lacks('status', 'gcc', 'ptrace', 'python3', 'tmux'))('status', (
     await untilWhy(box, kept.pid, /to keep a budget; waits for room/);
   });
 
+  test('a job that is kept awake for longer than a date can say leaves the status working', async () => {
+    const [box, holder] = [sandbox(), await startHolder(16)];
+    await startWatcher(box, '-p', holder.pid, '--stopped-for', '1h', '--max-awake', '999999999d');
+    await box.json('keep-awake', holder.pid, '--for', '999999999d');
+    expect((await box.json('status'))[0].jobs[0].awakeUntil).toBe('9999-12-31T23:59:59.999Z');
+  });
+
   test("a killed watcher's socket misleads nobody, and the next watcher removes it", async () => {
     const [box, holder] = [sandbox(), await startHolder()];
     await (await startWatcher(box, '-p', holder.pid, '--stopped-for', '1h')).stop('SIGKILL');
