@@ -1,4 +1,4 @@
-// Which processes are frozen. Nothing in a process's own files says so, so its cgroups are asked.
+// Which processes are frozen. Nothing in a process's own files says so, so each cgroup is asked, once a look.
 import { readHomeFolders } from '../engine/freezer/side-cgroup.ts';
 import { isSetToFreeze } from '../proc/freezer.ts';
 import type { Process } from '../processes/process.ts';
@@ -14,15 +14,11 @@ interface Place {
 
 export class Freezes {
   private readonly places = new WeakMap<Process, Place>();
-  /**
-   * In this look. That one is frozen is not remembered: a dumped process that was thawed since would be taken as frozen
-   * until it next ran, which is never.
-   */
-  private readonly unfrozen = new Set<string>();
+  private readonly answers = new Map<string, boolean>();
   private answeredAt = Number.NaN;
 
   isFrozen(process: Process, now: number): boolean {
-    if (now !== this.answeredAt) this.unfrozen.clear();
+    if (now !== this.answeredAt) this.answers.clear();
     this.answeredAt = now;
     const place = this.places.get(process);
     if (place && now < place.until && !this.isAnySet(place)) return false;
@@ -32,9 +28,9 @@ export class Freezes {
 
   private isAnySet({ folders }: Place): boolean {
     return folders.some((folder) => {
-      const isSet = !this.unfrozen.has(folder) && isSetToFreeze(folder);
-      if (!isSet) this.unfrozen.add(folder);
-      return isSet;
+      const answer = this.answers.get(folder) ?? isSetToFreeze(folder);
+      this.answers.set(folder, answer);
+      return answer;
     });
   }
 

@@ -29,7 +29,7 @@ test('a dumped job is called for if it is thawed just after its cgroup was read 
   vi.mocked(readHomeFolders).mockReturnValue(['/paused', '/']);
   vi.mocked(isSetToFreeze).mockReturnValue(true);
   const selection = { processes: [dumped, other].map(findTarget), rules: [{ title: 'all', choosers: [] }] };
-  const settings = { selection, rules: { isNarrowed: true, minSizeBytes: 0 }, limits: {}, storage: {} };
+  const settings = { selection, policy: { isNarrowed: true, minSizeBytes: 0 }, limits: {}, storage: {} };
   const tracker = new Tracker(settings as unknown as Settings, () => {}, new PatternJudge(() => {}));
   const look = () => tracker.update(performance.now(), Number.POSITIVE_INFINITY);
   look();
