@@ -234,7 +234,7 @@ export class DumpedJob implements Disposable {
   count(): { dumped: number; back: number } {
     const members = new Set(this.job.members);
     const live = this.parts.filter(({ member }) => members.has(member));
-    const left = live.filter(({ member }) => !this.group.isWaiting(member.target.pid, member.rssBytes));
+    const left = live.filter(({ member }) => !this.group.isWaiting(member.target.pid, residentBytes(member.target)));
     const back = left.filter(({ member }) => residentBytes(member.target) > 0).length;
     // Those that were never dumped may outlive all that were.
     return { dumped: live.length - left.length, back: live.length === 0 ? members.size : back };

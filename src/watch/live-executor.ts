@@ -83,7 +83,9 @@ export class LiveExecutor implements Executor {
       this.release(job);
       this.tell(job, 'restored', message, { ...subjectOf(job, pids), restoredBytes, elapsedMs });
     } catch (error) {
-      this.fail(job, 'restore', error);
+      const count = dumped.count();
+      if (count.dumped === 0 && count.back > 0) this.noteRestoreByOther(job);
+      else this.fail(job, 'restore', error);
     }
   }
 
@@ -104,11 +106,7 @@ export class LiveExecutor implements Executor {
       }
       const count = dumped.count();
       if (count.dumped > 0) job.wakeRequest ??= count.back > 0 ? PARTLY_BACK : dumped.ask('check');
-      else if (count.back > 0) {
-        job.endRestore(performance.now());
-        this.release(job);
-        this.tell(job, 'restored', `${job.title} was restored by someone else`);
-      }
+      else if (count.back > 0) this.noteRestoreByOther(job);
       // One that is neither dumped nor back is asked again.
       for (const member of job.members) member.hasStirred = count.dumped === 0;
     }
@@ -209,6 +207,12 @@ export class LiveExecutor implements Executor {
     const history = owner ? `which a watcher dumped ${formatDuration(ageMs)} ago` : 'whose record is lost';
     const message = `Picked up ${job.title}, ${history}`;
     this.tell(job, 'adopted', message, { cause });
+  }
+
+  private noteRestoreByOther(job: Job): void {
+    job.endRestore(performance.now());
+    this.release(job);
+    this.tell(job, 'restored', `${job.title} was restored by someone else`);
   }
 
   private release(job: Job): void {

@@ -154,6 +154,26 @@ describe.skipIf(lacks('GPU jobs', 'root') || process.arch !== 'x64')('unattended
     expect([count(gpu, job.pid, 'Unlock'), await job.ask()]).toEqual([1, 'whole']);
   });
 
+  test.for(
+    ['Lock-done', 'Checkpoint', 'Checkpoint-done', 'Restore', 'Restore-done'].flatMap((moment) =>
+      ['alone', 'with its child'].map((how) => [how, moment] as const),
+    ),
+  )('the next watcher brings a job back after one is killed %s at %s', async ([how, moment]) => {
+    const gpu = await gpuMachine();
+    const job = await gpu.startJob();
+    const hang = gpu.hang(moment);
+    const first = await watch(gpu, [job.pid], '--gpu', '--idle-for', '1s');
+    const isOnWayBack = moment.startsWith('Restore');
+    if (isOnWayBack) await first.until('dumped', job.pid);
+    const early = isOnWayBack ? job.ask() : undefined;
+    await expect.poll(() => count(gpu, job.pid, moment), PATIENCE).toBe(1);
+    process.kill(first.pid, 'SIGKILL');
+    if (how !== 'alone') killDumper(job.pid);
+    const second = await watch(gpu, [job.pid], '--gpu', '--idle-for', '1h');
+    hang.release();
+    expect([await (early ?? job.ask()), gpu.gpuBytes(job.pid), await second.stop()]).toEqual(['whole', JOB_BYTES, 0]);
+  });
+
   test('a locked job that someone else unlocks is back, although its size has not changed', async () => {
     const gpu = await gpuMachine();
     const job = await gpu.startJob(8, 'peeks');
