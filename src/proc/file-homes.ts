@@ -26,12 +26,12 @@ export const sharedMemoryDevice = lazily((): string => {
   return `0:${(dev & 0xff) | ((dev >>> 12) & 0xfff00)}`;
 });
 
-/** Before Linux 6.8, a mapping under an overlay shows the device of its layer. So the C library's counts too. */
+/** Before Linux 6.8, a mapping under an overlay shows the device of its layer. So those of the C library and its loader count too. */
 function readSystemDevices(): Set<string> {
   const mounts = readMounts('self');
   const devices = new Set(['/', '/usr'].flatMap((top) => mounts.findLast(({ point }) => point === top)?.device ?? []));
-  const loader = / (\w+):(\w+) \d+ +\/.*\/ld-[^/\n]*$/m.exec(readText('/proc/self/maps') ?? '');
-  if (loader) devices.add(`${Number(`0x${loader[1]}`)}:${Number(`0x${loader[2]}`)}`);
+  const libraries = (readText('/proc/self/maps') ?? '').matchAll(/ (\w+):(\w+) \d+ +\/.*\/(ld-|libc\.so)[^/\n]*$/gm);
+  for (const [, major, minor] of libraries) devices.add(`${Number(`0x${major}`)}:${Number(`0x${minor}`)}`);
   for (const { type, device } of mounts) if (type.startsWith('fuse')) devices.delete(device);
   return devices;
 }
