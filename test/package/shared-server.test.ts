@@ -91,7 +91,7 @@ describe.skipIf(lacksGuest('python3', 'systemd'))('a shared server', { timeout: 
       try alice Restored restore $own
       ask own; ask setuid; ask other; kill $own $setuid $job`);
     expect(lines).toEqual([
-      ...['inactive', '5 Dumped setuid', '1', '5 another user', '5 another user', '0 Restored'],
+      ...['inactive', '5 setuid Dumped', '1', '5 another user', '5 another user', '0 Restored'],
       ...['whole', 'whole', 'whole'],
     ]);
   });
