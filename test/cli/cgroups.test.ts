@@ -34,6 +34,7 @@ describe.skipIf(lacksGuest())('real cgroups', { timeout: 600_000 }, () => {
 
   test("choose a watcher's rule, also for a process that has just been moved", async () => {
     const script = `${begin()}
+      export INVOCATION_ID=1 # As under systemd, which then need not be asked about a watchdog.
       begin lab lab-ann.service 0; a=$!; begin moved lab-bob.service 0; b=$!; begin vip lab-bob.service/vip 0; c=$!
       begin plain plain.service 0; d=$!
       printf '[[rule]]\\ncgroup = "%s"\\nnever = true\\n[[rule]]\\nunit = "lab-*"\\nstopped-for = 0\\n' \\
