@@ -297,6 +297,7 @@ enum dump_room dump_make_room(struct vm_area_struct *vma, unsigned long start, u
 /* nodes.c */
 bool dump_find_nodes(struct vm_area_struct *vma, nodemask_t *nodes);
 unsigned long dump_available_pages(const nodemask_t *nodes);
+unsigned long dump_refill_pages(const nodemask_t *nodes);
 
 /* zfs.c */
 unsigned long dump_spare_arc_pages(void);

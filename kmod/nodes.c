@@ -5,6 +5,12 @@
 #include <linux/cpuset.h>
 #include <linux/mempolicy.h>
 
+#ifdef CONFIG_PCP_BATCH_SCALE_MAX
+#define DUMP_REFILL_SHIFT CONFIG_PCP_BATCH_SCALE_MAX
+#else
+#define DUMP_REFILL_SHIFT 0
+#endif
+
 #ifdef CONFIG_NUMA
 /*
  * For a fault that the caller makes in an area: the caller's cpuset counts and not the process's, and
@@ -67,4 +73,16 @@ unsigned long dump_available_pages(const nodemask_t *nodes)
 	for_each_node_mask(node, *nodes)
 		pages += max(available_in(NODE_DATA(node)), 0L);
 	return pages;
+}
+
+/* The most pages that one allocation moves from a zone to a CPU's list: see nr_pcp_alloc(). */
+unsigned long dump_refill_pages(const nodemask_t *nodes)
+{
+	int node, index, batch = 0;
+
+	for_each_node_mask(node, *nodes) {
+		for (index = 0; index < MAX_NR_ZONES; index++)
+			batch = max(batch, NODE_DATA(node)->node_zones[index].pageset_batch);
+	}
+	return (unsigned long)batch << DUMP_REFILL_SHIFT;
 }

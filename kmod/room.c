@@ -224,13 +224,21 @@ static bool can_allocate(struct vm_area_struct *vma, unsigned long address,
 		if (got <= before)
 			break;
 	}
-	/*
-	 * The freed pages wait on a CPU's list, which no watermark counts. A fault on a file's page
-	 * heeds the watermarks, and would wake the OOM killer without looking there.
-	 */
-	if (!vma_is_anonymous(vma))
-		dump_call(drain_all_pages)(NULL);
 	return got == pages;
+}
+
+/*
+ * No watermark counts the pages on a CPU's list, and a fault wakes the OOM killer without looking
+ * there. So the lists are emptied, and there must be room to refill one for the faults that follow,
+ * and one for whoever faults next.
+ */
+static bool nodes_can_give(struct vm_area_struct *vma, unsigned long address,
+			   const nodemask_t *nodes, unsigned long pages)
+{
+	bool can = can_allocate(vma, address, NULL, pages + 2 * dump_refill_pages(nodes));
+
+	dump_call(drain_all_pages)(NULL);
+	return can;
 }
 
 /* @payer is 0 for the process's own cgroup. */
@@ -245,8 +253,9 @@ static enum dump_room make_room_in(struct vm_area_struct *vma, unsigned long sta
 
 	if (nodes_have_room && cgroup_has_room(memcg, pages + AMPLE_PAGES))
 		room = DUMP_AMPLE_ROOM;
-	else if ((nodes_have_room && cgroup_has_room(memcg, pages + SLACK_PAGES)) ||
-		 can_allocate(vma, start, memcg, pages + SLACK_PAGES))
+	else if ((nodes_have_room || nodes_can_give(vma, start, &nodes, pages + SLACK_PAGES)) &&
+		 (cgroup_has_room(memcg, pages + SLACK_PAGES) ||
+		  can_allocate(vma, start, memcg, pages + SLACK_PAGES)))
 		room = DUMP_LITTLE_ROOM;
 	mem_cgroup_put(memcg);
 	return room;
