@@ -93,7 +93,8 @@ describe.each(['bin', 'bash as sh', 'node'])('dumptop run through %s', (way) => 
   });
 
   test('passes on the environment, with names that a shell would drop, and nothing of its own', async () => {
-    const line = `greet() { echo "it's me"; }; export -f greet; env 'a.b=1 2' $D run -- bash -c 'greet; printenv a.b; env | grep ^DUMPTOP_ | cut -d= -f1 | grep -v _TEST_'`;
-    expect(await setUp(way).run(line, 'bash')).toBe("it's me\n1 2\nDUMPTOP_DIR");
+    const line = `greet() { echo "it's me"; }; export -f greet; env 'a.b=1 2' $D run -- bash -c 'greet; printenv a.b; env | grep ^DUMPTOP_ | cut -d= -f1 | grep -v _TEST_ | sort'`;
+    const ofSandbox = ['DUMPTOP_DIR', 'DUMPTOP_LOG_DIR', 'DUMPTOP_RUN_DIR', 'DUMPTOP_SOCKET'];
+    expect(await setUp(way).run(line, 'bash')).toBe(["it's me", '1 2', ...ofSandbox].join('\n'));
   });
 });

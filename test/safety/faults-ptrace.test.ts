@@ -29,7 +29,7 @@ describe.skipIf(lacks('faults', 'gcc', 'strace', 'root'))('faults, with ptrace',
       HOST,
       `begin ${programPath('holder')} 5
       kill -STOP $pid; await_state T
-      first() { tampered ptrace:error=EIO:when=65535 $1 $pid || true; grep 'ptrace(' strace.log | grep -n -m 1 $2 | cut -d : -f 1; }
+      first() { tampered ptrace:error=EIO:when=65535 $1 $pid || true; grep -n -m 1 $2 < <(grep 'ptrace(' strace.log) | cut -d : -f 1; }
       freeing=$(first dump PTRACE_SYSCALL) releasing=$(first restore PTRACE_SETSIGMASK)
       for later in 0 1; do
         kill -STOP $pid; await_state T

@@ -121,7 +121,10 @@ export function testFrozen(bench: Bench) {
       eventually is_tidy; look; thaw $home; hear
       mkdir v1; mount -t cgroup -o freezer v1 v1; mkdir v1/ice; echo $pid > v1/ice/cgroup.procs
       echo FROZEN > v1/ice/freezer.state; attempt dumptop $DUMP; echo THAWED > v1/ice/freezer.state
-      echo $pid > v1/cgroup.procs; rmdir v1/ice; umount v1
+      echo $pid > v1/cgroup.procs; rmdir v1/ice
+      # A hierarchy outlives its last mount if a cgroup in it is still dying, and then Slurm refuses to start.
+      eventually grep -qP '^freezer\\t\\d+\\t1\\t' /proc/cgroups; umount v1
+      eventually grep -qP '^freezer\\t0\\t' /proc/cgroups
       ask; fact left "$(ls $DUMPTOP_DIR)"`);
     const causes = [
       /can't be moved out/,
