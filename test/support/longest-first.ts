@@ -17,6 +17,8 @@ const LONGEST = [
   'safety/other-guests',
   'safety/machine',
   'watch/frozen',
+  'hub/hub',
+  'real/install',
   'package/dkms',
   'safety/faults-ptrace',
   'module/dumptop',
