@@ -297,6 +297,8 @@ enum dump_room dump_make_room(struct vm_area_struct *vma, unsigned long start, u
 /* nodes.c */
 bool dump_find_nodes(struct vm_area_struct *vma, nodemask_t *nodes);
 unsigned long dump_available_pages(const nodemask_t *nodes);
+unsigned long dump_least_available_pages(const nodemask_t *nodes);
+void dump_empty_cpu_lists(const nodemask_t *nodes);
 unsigned long dump_refill_pages(const nodemask_t *nodes);
 
 /* zfs.c */

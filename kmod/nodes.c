@@ -75,6 +75,32 @@ unsigned long dump_available_pages(const nodemask_t *nodes)
 	return pages;
 }
 
+/* For a fault that may be bound to any one of them. */
+unsigned long dump_least_available_pages(const nodemask_t *nodes)
+{
+	long pages = LONG_MAX;
+	int node;
+
+	for_each_node_mask(node, *nodes)
+		pages = min(pages, available_in(NODE_DATA(node)));
+	return nodes_empty(*nodes) ? 0 : max(pages, 0L);
+}
+
+/* Zone by zone, since a drain of all zones is skipped while another is under way. */
+void dump_empty_cpu_lists(const nodemask_t *nodes)
+{
+	int node, index;
+
+	for_each_node_mask(node, *nodes) {
+		for (index = 0; index < MAX_NR_ZONES; index++) {
+			struct zone *zone = &NODE_DATA(node)->node_zones[index];
+
+			if (populated_zone(zone))
+				dump_call(drain_all_pages)(zone);
+		}
+	}
+}
+
 /* The most pages that one allocation moves from a zone to a CPU's list: see nr_pcp_alloc(). */
 unsigned long dump_refill_pages(const nodemask_t *nodes)
 {

@@ -229,7 +229,7 @@ static bool can_allocate(struct vm_area_struct *vma, unsigned long address,
 
 /*
  * No watermark counts the pages on a CPU's list, and a fault wakes the OOM killer without looking
- * there. So the lists are emptied, and there must be room to refill one for the faults that follow,
+ * there. So the lists are emptied last, and there must be room to refill one for the faults that follow,
  * and one for whoever faults next.
  */
 static bool nodes_can_give(struct vm_area_struct *vma, unsigned long address,
@@ -237,7 +237,7 @@ static bool nodes_can_give(struct vm_area_struct *vma, unsigned long address,
 {
 	bool can = can_allocate(vma, address, NULL, pages + 2 * dump_refill_pages(nodes));
 
-	dump_call(drain_all_pages)(NULL);
+	dump_empty_cpu_lists(nodes);
 	return can;
 }
 
@@ -248,14 +248,15 @@ static enum dump_room make_room_in(struct vm_area_struct *vma, unsigned long sta
 	struct mem_cgroup *memcg = charged_cgroup(vma->vm_mm, payer);
 	enum dump_room room = DUMP_NO_ROOM;
 	nodemask_t nodes;
-	bool nodes_have_room =
-		dump_find_nodes(vma, &nodes) && dump_available_pages(&nodes) >= pages + AMPLE_PAGES;
+	unsigned long available = dump_find_nodes(vma, &nodes) ? dump_available_pages(&nodes) :
+								 dump_least_available_pages(&nodes);
+	bool nodes_have_room = available >= pages + AMPLE_PAGES;
 
 	if (nodes_have_room && cgroup_has_room(memcg, pages + AMPLE_PAGES))
 		room = DUMP_AMPLE_ROOM;
-	else if ((nodes_have_room || nodes_can_give(vma, start, &nodes, pages + SLACK_PAGES)) &&
-		 (cgroup_has_room(memcg, pages + SLACK_PAGES) ||
-		  can_allocate(vma, start, memcg, pages + SLACK_PAGES)))
+	else if ((cgroup_has_room(memcg, pages + SLACK_PAGES) ||
+		  can_allocate(vma, start, memcg, pages + SLACK_PAGES)) &&
+		 (nodes_have_room || nodes_can_give(vma, start, &nodes, pages + SLACK_PAGES)))
 		room = DUMP_LITTLE_ROOM;
 	mem_cgroup_put(memcg);
 	return room;

@@ -30,6 +30,13 @@ function testFullNode(lab: Lab, forbidSwap = 'echo 0 > $c/memory.swap.max') {
       kill -9 $neighbour; eventually gone $neighbour; within $c restore $p; ask $p; grep '^oom_kill ' /proc/vmstat`;
     expect(await lab.lines(script)).toEqual([NO_ROOM, 'dumped', 'whole', 'whole', 'oom_kill 0']);
   });
+
+  test('where every node has room, a private mapping of a memfd is restored without trial allocations', async () => {
+    const [pages] = await lab.numbers(`allocated() { awk '/^pgalloc/ { sum += $2 } END { print sum }' /proc/vmstat; }
+      p=$(subject bound_file 4); dump $p; before=$(allocated); restore $p; echo $(($(allocated) - before)); is whole ask $p`);
+    // A trial before each 128 KiB would take nine times the area's 1,024 pages, or more.
+    expect(pages).toBeLessThan(8 * 1024);
+  });
 }
 
 function testProtectedPages(lab: Lab) {
