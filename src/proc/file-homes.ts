@@ -26,12 +26,18 @@ export const sharedMemoryDevice = lazily((): string => {
   return `0:${(dev & 0xff) | ((dev >>> 12) & 0xfff00)}`;
 });
 
-/** Before Linux 6.8, a mapping under an overlay shows the device of its layer. So those of the C library and its loader count too. */
+/** The file that dumptop itself has mapped under a name that starts so. */
+function findOwnLibrary(prefix: string): { device: string; inode: string } | undefined {
+  const line = new RegExp(` (\\w+):(\\w+) (\\d+) +/.*/${prefix}[^/\\n]*$`, 'm').exec(readText('/proc/self/maps') ?? '');
+  return line ? { device: `${Number(`0x${line[1]}`)}:${Number(`0x${line[2]}`)}`, inode: line[3] ?? '' } : undefined;
+}
+
+/** Before Linux 6.8, a mapping under an overlay shows the device of its layer. So the loader's counts too. */
 function readSystemDevices(): Set<string> {
   const mounts = readMounts('self');
   const devices = new Set(['/', '/usr'].flatMap((top) => mounts.findLast(({ point }) => point === top)?.device ?? []));
-  const libraries = (readText('/proc/self/maps') ?? '').matchAll(/ (\w+):(\w+) \d+ +\/.*\/(ld-|libc\.so)[^/\n]*$/gm);
-  for (const [, major, minor] of libraries) devices.add(`${Number(`0x${major}`)}:${Number(`0x${minor}`)}`);
+  const loader = findOwnLibrary('ld-');
+  if (loader) devices.add(loader.device);
   for (const { type, device } of mounts) if (type.startsWith('fuse')) devices.delete(device);
   return devices;
 }
@@ -42,9 +48,12 @@ export function readFileHomes(tid: number): (area: Area) => FileHome {
   const inMemory = mounts.filter(({ type }) => MEMORY_FILE_SYSTEMS.has(type));
   const memoryDevices = new Set([sharedMemoryDevice(), ...inMemory.map(({ device }) => device)]);
   const systemDevices = readSystemDevices();
-  // Before Linux 6.8 only its mount shows that a file on another layer than the C library's is under the same overlay.
-  const isOnSystemMount = ({ device }: Area, mountId: number | undefined): boolean =>
-    mounts.some((mount) => mount.id === mountId && systemDevices.has(mount.device)) &&
+  const libc = findOwnLibrary('libc[.]so');
+  // Before Linux 6.8 only its mount shows that a file on another layer than the loader's is under the same overlay.
+  // An ordinary user may not learn the mount, but knows dumptop's own C library.
+  const isOnSystemMount = ({ device, inode }: Area, mountId: number | undefined): boolean =>
+    (mounts.some((mount) => mount.id === mountId && systemDevices.has(mount.device)) ||
+      (device === libc?.device && `${inode}` === libc.inode)) &&
     !mounts.some((mount) => mount.device === device && mount.type.startsWith('fuse'));
   const find = (area: Area): FileHome => {
     const isInMemory = memoryDevices.has(area.device);
