@@ -53,7 +53,7 @@ export function readFileHomes(tid: number): (area: Area) => FileHome {
   // An ordinary user may not learn the mount, but knows dumptop's own C library.
   const isOnSystemMount = ({ device, inode }: Area, mountId: number | undefined): boolean =>
     (mounts.some((mount) => mount.id === mountId && systemDevices.has(mount.device)) ||
-      (device === libc?.device && `${inode}` === libc.inode)) &&
+      (device === libc?.device && inode === libc.inode)) &&
     !mounts.some((mount) => mount.device === device && mount.type.startsWith('fuse'));
   const find = (area: Area): FileHome => {
     const isInMemory = memoryDevices.has(area.device);
